@@ -11,10 +11,11 @@ const LAYERS = [
   ['daemon'],
   ['transfer'],
   ['tfmcc'],
+  ['filter'],
   ['tagger', 'probe', 'threshold'],
   ['config'],
   ['kernel'],
-  ['wire'],
+  ['wire', 'math'],
 ];
 
 const layering = LAYERS.slice(1).map((folders, row) => ({

@@ -2,12 +2,12 @@
 export * from './tagger/index.js';
 export * from './tfmcc/index.js';
 export * from './transfer/index.js';
-export { LayeredSender, type LayeredSenderOptions } from './transfer/layered-sender.js';
+export { LayeredSender, type LayeredSenderOptions } from './tfmcc/endpoint/layered-sender.js';
 export { UsageError } from './config/errors.js';
 export { readKeyFile } from './config/key-file.js';
 export { loadConfig, parseConfig } from './config/load.js';
 export type { Config } from './config/schema.js';
 export { formatRate, parseDuration, parseRate } from './config/units.js';
 export { VERSION } from './config/version.js';
-export { readStatus, requestReload } from './daemon/control-client.js';
-export type { FilterStatus, FlowStatus, Status, TaggerStatus } from './daemon/status.js';
+export { readStatus, requestReload } from './daemon/control/client.js';
+export type { FilterStatus, FlowStatus, Status, TaggerStatus } from './daemon/control/status.js';

@@ -1,5 +1,5 @@
-import type { LinkSpec } from '../lab/link.js';
-import type { Network, NetworkOptions } from '../lab/network.js';
+import type { LinkSpec } from '../lab/network/link.js';
+import type { Network, NetworkOptions } from '../lab/network/network.js';
 
 /** One figure, and the target that it is held to, if any. */
 export interface Row {

@@ -1,4 +1,4 @@
-import type { Port } from '../lab/node.js';
+import type { Port } from '../lab/network/node.js';
 import { native } from './native.js';
 import { CPU } from './process.js';
 

@@ -1,7 +1,7 @@
 import { availableParallelism, cpus, release } from 'node:os';
 import { Command, InvalidArgumentError } from 'commander';
-import { canMakeNamespaces } from '../lab/machine.js';
-import { Network } from '../lab/network.js';
+import { canMakeNamespaces } from '../lab/host/machine.js';
+import { Network } from '../lab/network/network.js';
 import { meetsTarget, type Bench, type Benchmark, type Row } from './benchmark.js';
 import { BENCHMARKS } from './cases/index.js';
 import { formatRows } from './table.js';

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { machine, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PACKAGE_ROOT } from '../config/version.js';
-import { run } from '../lab/program.js';
+import { run } from '../lab/host/program.js';
 
 const FLAGS = {
   load: ['-lbpf'],

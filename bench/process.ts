@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { run, type Program } from '../lab/program.js';
+import { run, type Program } from '../lab/host/program.js';
 
 const TICKS_PER_SECOND = 100;
 const [generatorCpu, daemonCpu] = allowedCpus();

@@ -1,5 +1,5 @@
-import { AS_IN_THE_UNIT, startDaemon, type Daemon } from '../lab/daemon.js';
-import type { Network } from '../lab/network.js';
+import { AS_IN_THE_UNIT, startDaemon, type Daemon } from '../lab/daemons/daemon.js';
+import type { Network } from '../lab/network/network.js';
 import type { Bench } from './benchmark.js';
 import { offer, THRESHOLD_RATE, verify, type Load, type LoadResult } from './load.js';
 import { native } from './native.js';

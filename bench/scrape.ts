@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Socket } from 'node:net';
-import type { Node } from '../lab/node.js';
+import type { Node } from '../lab/network/node.js';
 
 const METRICS_PORT = 9464;
 

@@ -10,7 +10,7 @@ import {
   MIN_RATE,
   parseGroup,
   type EndpointOptions,
-} from '../tfmcc/options.js';
+} from '../tfmcc/endpoint/options.js';
 
 export interface EndpointFlags {
   group: string;

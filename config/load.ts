@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import { readKeyFile } from './key-file.js';
 import { configSchema, type Config } from './schema.js';
-import { parseYaml, readYamlFile } from './yaml-file.js';
+import { parseYaml, readYamlFile } from './yaml/file.js';
 
 /** Throws a UsageError that names the file, line and key of each mistake. */
 export function loadConfig(path: string): Config {

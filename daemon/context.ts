@@ -1,10 +1,10 @@
 import { randomInt } from 'node:crypto';
 import { messageOf } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
-import type { Driver, PacketQueue, QueueHandler } from '../kernel/driver.js';
-import { Links, type Link } from '../kernel/links.js';
+import type { Driver, PacketQueue, QueueHandler } from '../kernel/nfqueue/driver.js';
+import { Links, type Link } from '../kernel/netlink/links.js';
 import type { Log } from './log.js';
-import { LoopCopies } from './loop-copies.js';
+import { LoopCopies } from './tagger/loop-copies.js';
 
 export interface Settings {
   config: Config;

@@ -4,18 +4,18 @@ import { messageOf, UsageError } from '../config/errors.js';
 import { loadConfig, loadProbeKey } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
-import { addonsDriver } from '../kernel/addons-driver.js';
-import { ffiDriver } from '../kernel/ffi-driver.js';
-import { notifySystemd } from '../kernel/notify.js';
+import { addonsDriver } from '../kernel/nfqueue/addons-driver.js';
+import { ffiDriver } from '../kernel/nfqueue/ffi-driver.js';
+import { notifySystemd } from '../kernel/host/notify.js';
 import { Context, type Settings } from './context.js';
-import { ControlServer } from './control-server.js';
-import { removeStaleEbpf } from './ebpf-dataplane.js';
-import { claimNamespace } from './instance-lock.js';
+import { ControlServer } from './control/server.js';
+import { removeStaleEbpf } from './dataplane/ebpf.js';
+import { claimNamespace } from './control/instance-lock.js';
 import { Log } from './log.js';
-import { MetricsServer } from './metrics-server.js';
+import { MetricsServer } from './metrics/server.js';
 import { checkPrivilege } from './privilege.js';
 import { Roles } from './roles.js';
-import type { Status } from './status.js';
+import type { Status } from './control/status.js';
 
 function readSettings(path: string): Settings {
   const config = loadConfig(path);

@@ -1,5 +1,5 @@
 import type { Config } from '../config/schema.js';
-import { hasCapability, type Capability } from '../kernel/capabilities.js';
+import { hasCapability, type Capability } from '../kernel/host/capabilities.js';
 
 /** Says at once what would otherwise fail as "operation not permitted" somewhere deep. */
 export function checkPrivilege({ filter, tag, boundary, probe }: Config): void {

@@ -1,15 +1,15 @@
 import { queueNumbers } from '../config/schema.js';
-import { monotonicSeconds } from '../kernel/clock.js';
-import { watchLinks } from '../kernel/links.js';
-import { joinedGroups, routesMulticast } from '../kernel/multicast-state.js';
+import { monotonicSeconds } from '../kernel/host/clock.js';
+import { watchLinks } from '../kernel/netlink/links.js';
+import { joinedGroups, routesMulticast } from '../kernel/host/multicast-state.js';
 import type { Context, Settings } from './context.js';
-import { Dataplanes } from './dataplanes.js';
-import { FilterRole } from './filter-role.js';
-import { Firewall } from './firewall.js';
-import { ResponderRole } from './responder-role.js';
-import type { RulePlan } from './rules.js';
-import type { Status } from './status.js';
-import { TaggerRole } from './tagger-role.js';
+import { Dataplanes } from './dataplane/selection.js';
+import { FilterRole } from './filter/role.js';
+import { Firewall } from './firewall/firewall.js';
+import { ResponderRole } from './responder/role.js';
+import type { RulePlan } from './firewall/rules.js';
+import type { Status } from './control/status.js';
+import { TaggerRole } from './tagger/role.js';
 
 const KEEP_ALIVE_MILLISECONDS = 250;
 /** Reviews share the timer, since waking up is the dearer part. */

@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { UsageError } from '../config/errors.js';
 import { nearest } from '../config/nearest.js';
 import { PACKAGE_ROOT } from '../config/version.js';
-import { readScenario, type LoadOptions } from './load.js';
+import { readScenario, type LoadOptions } from './format/load.js';
 import type { Scenario } from './model.js';
 
 const FOLDER = join(PACKAGE_ROOT, 'scenario/builtin');

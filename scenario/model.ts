@@ -1,5 +1,5 @@
 import type { ThresholdSettings } from '../config/threshold.js';
-import type { Expectation } from './expectation-schema.js';
+import type { Expectation } from './format/expectation-schema.js';
 
 // A scenario file once its templates are expanded and its defaults filled in. Times are seconds
 // from the start of the run. Rates are bits a second of IP packets, tag included.

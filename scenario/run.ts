@@ -1,9 +1,9 @@
 import { UsageError } from '../config/errors.js';
-import { matches } from './fields.js';
-import { some } from './mistake.js';
+import { matches } from './format/fields.js';
+import { some } from './format/mistake.js';
 import type { Engine, Scenario, Variant } from './model.js';
-import { evaluate, type Result } from './result.js';
-import type { Trace } from './trace.js';
+import { evaluate, type Result } from './results/result.js';
+import type { Trace } from './results/trace.js';
 
 export interface RunContext {
   seed: number;
@@ -16,7 +16,7 @@ export interface Runner {
   engine: Engine;
   run(variant: Variant, context: RunContext): Promise<Trace>;
   /** Throws if a variant cannot be run. Asked of all before the first starts. */
-  vet?(variant: Variant): Promise<void>;
+  preflight?(variant: Variant): Promise<void>;
 }
 
 export interface RunOptions {
@@ -39,7 +39,7 @@ export async function runScenario(
     throw new UsageError(`${scenario.name} runs only with: tufnet ${scenario.runsOn[0]}`);
   }
   const variants = choose(scenario.variants, options.variants);
-  for (const variant of variants) await runner.vet?.(variant);
+  for (const variant of variants) await runner.preflight?.(variant);
   const traces: { variant: Variant; trace: Trace }[] = [];
   const result = (): Result => {
     const notRun = variants.slice(traces.length).map(({ name }) => name);

@@ -1,6 +1,6 @@
 import type { Link } from '../scenario/model.js';
 import { linkAt } from '../scenario/topology.js';
-import type { LinkTrace } from '../scenario/trace.js';
+import type { LinkTrace } from '../scenario/results/trace.js';
 import type { FilteredLink } from './net/filtered-link.js';
 import type { Port } from './net/port.js';
 

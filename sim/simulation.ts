@@ -1,6 +1,6 @@
 import { UsageError } from '../config/errors.js';
 import type { Flow, Variant } from '../scenario/model.js';
-import { sampleCount, type Trace } from '../scenario/trace.js';
+import { sampleCount, type Trace } from '../scenario/results/trace.js';
 import { observeFigures } from './figures/index.js';
 import type { Findings } from './figures/observer.js';
 import { LinkRecorder } from './link-recorder.js';

@@ -1,6 +1,6 @@
 import { UsageError } from '../config/errors.js';
-import { MAX_RATE, MIN_RATE } from '../tfmcc/options.js';
-import { MAX_RECEIVERS } from './audience.js';
+import { MAX_RATE, MIN_RATE } from '../tfmcc/endpoint/options.js';
+import { MAX_RECEIVERS } from './send/audience.js';
 import type { ReceiveFileOptions, SendFileOptions } from './options.js';
 
 /** Holds a signed announcement with the longest name. */

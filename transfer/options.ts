@@ -1,7 +1,7 @@
-import type { ReceiverOptions, SenderOptions } from '../tfmcc/options.js';
-import type { AdmissionRules } from './admission.js';
-import type { ReceiverRecord } from './audience.js';
-import type { FileInfo } from './offer.js';
+import type { ReceiverOptions, SenderOptions } from '../tfmcc/endpoint/options.js';
+import type { AdmissionRules } from './receive/admission.js';
+import type { ReceiverRecord } from './send/audience.js';
+import type { FileInfo } from './send/offer.js';
 
 export interface SendFileOptions extends Omit<SenderOptions, 'content' | 'minRate' | 'repair'> {
   /**

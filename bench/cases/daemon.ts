@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { readStatus } from '../../daemon/control-client.js';
-import type { Status } from '../../daemon/status.js';
-import type { Daemon } from '../../lab/daemon.js';
-import { waitFor } from '../../lab/program.js';
+import { readStatus } from '../../daemon/control/client.js';
+import type { Status } from '../../daemon/control/status.js';
+import type { Daemon } from '../../lab/daemons/daemon.js';
+import { waitFor } from '../../lab/host/program.js';
 import { median, type Bench, type Benchmark, type Row } from '../benchmark.js';
 import { scrape } from '../scrape.js';
 import { cpuSeconds, residentMegabytes } from '../process.js';

@@ -1,5 +1,5 @@
-import { tagMatchBytecode } from '../../kernel/classic-bpf.js';
-import type { Network } from '../../lab/network.js';
+import { tagMatchBytecode } from '../../kernel/firewall/classic-bpf.js';
+import type { Network } from '../../lab/network/network.js';
 import { interleave, median, ratio, type Benchmark, type Row } from '../benchmark.js';
 import {
   DATAPLANES,

@@ -1,4 +1,4 @@
-import { readStatus } from '../../daemon/control-client.js';
+import { readStatus } from '../../daemon/control/client.js';
 import { median, type Benchmark, type Row } from '../benchmark.js';
 import { verify } from '../load.js';
 import { residentMegabytes } from '../process.js';

@@ -1,4 +1,4 @@
-import { labRunner } from '../../lab/runner.js';
+import { labRunner } from '../../lab/run/runner.js';
 import { loadScenario } from '../../scenario/catalogue.js';
 import { runScenario } from '../../scenario/run.js';
 import { simulator } from '../../sim/runner.js';

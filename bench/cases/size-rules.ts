@@ -1,4 +1,4 @@
-import { randomStream } from '../../sim/random.js';
+import { randomStream } from '../../math/random.js';
 import { DEFAULT_B0, FlowTagger, tagOfRate, type SizeRule } from '../../tagger/index.js';
 import type { Benchmark, Row } from '../benchmark.js';
 

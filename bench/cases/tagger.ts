@@ -1,4 +1,4 @@
-import type { Network } from '../../lab/network.js';
+import type { Network } from '../../lab/network/network.js';
 import { interleave, median, ratio, type Benchmark } from '../benchmark.js';
 import { verify, type Load, type LoadResult } from '../load.js';
 import { residentMegabytes } from '../process.js';

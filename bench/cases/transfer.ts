@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Program } from '../../lab/program.js';
+import type { Program } from '../../lab/host/program.js';
 import { median, ratio, type Benchmark, type Row } from '../benchmark.js';
 import { residentMegabytes } from '../process.js';
 import { TransferLab } from '../transfer/lab.js';

@@ -1,11 +1,11 @@
 /** The programs under test, each between two nodes of a lab network. */
 import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { TUFNET } from '../../lab/daemon.js';
-import type { LinkSpec } from '../../lab/link.js';
-import { Network } from '../../lab/network.js';
-import type { Node } from '../../lab/node.js';
-import type { Program } from '../../lab/program.js';
+import { TUFNET } from '../../lab/daemons/daemon.js';
+import type { LinkSpec } from '../../lab/network/link.js';
+import { Network } from '../../lab/network/network.js';
+import type { Node } from '../../lab/network/node.js';
+import type { Program } from '../../lab/host/program.js';
 import type { SenderStatistics, StreamStatistics } from '../../tfmcc/index.js';
 
 export const GROUP = '239.46.54.1';

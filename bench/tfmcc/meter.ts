@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Node } from '../../lab/node.js';
-import { waitFor } from '../../lab/program.js';
+import type { Node } from '../../lab/network/node.js';
+import { waitFor } from '../../lab/host/program.js';
 
 export const SAMPLE_SECONDS = 0.5;
 const ETHERNET_HEADER_BYTES = 14;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { startDaemon } from '../../lab/daemon.js';
+import { startDaemon } from '../../lab/daemons/daemon.js';
 import type { SenderStatistics, StreamStatistics } from '../../tfmcc/index.js';
 import {
   GROUP,

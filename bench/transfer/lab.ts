@@ -3,11 +3,11 @@ import { createReadStream, existsSync, mkdirSync, rmSync } from 'node:fs';
 import { appendFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { startDaemon } from '../../lab/daemon.js';
-import type { LinkSpec } from '../../lab/link.js';
-import type { Network } from '../../lab/network.js';
-import type { Node } from '../../lab/node.js';
-import type { Program } from '../../lab/program.js';
+import { startDaemon } from '../../lab/daemons/daemon.js';
+import type { LinkSpec } from '../../lab/network/link.js';
+import type { Network } from '../../lab/network/network.js';
+import type { Node } from '../../lab/network/node.js';
+import type { Program } from '../../lab/host/program.js';
 import type { Bench } from '../benchmark.js';
 
 export const GROUP = '239.7.7.7';

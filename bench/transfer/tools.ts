@@ -1,4 +1,4 @@
-import { TUFNET } from '../../lab/daemon.js';
+import { TUFNET } from '../../lab/daemons/daemon.js';
 import { GROUP, type Tool } from './lab.js';
 
 const ENDPOINT = ['--group', `${GROUP}:5007`, '--interface', 'eth0'];

@@ -4,7 +4,7 @@ import { messageOf, UsageError } from '../../config/errors.js';
 import { loadConfig, parseConfig } from '../../config/load.js';
 import { DEFAULT_CONFIG_PATH } from '../../config/schema.js';
 import { parseDuration } from '../../config/units.js';
-import { findInstance, readStatus } from '../../daemon/control-client.js';
+import { findInstance, readStatus } from '../../daemon/control/client.js';
 
 /** With no config to go by, every role is checked for. */
 const ANY_ROLE =

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { canMakeNamespaces } from '../../lab/machine.js';
-import { labRunner } from '../../lab/runner.js';
-import { rerunInUserNamespace, userNamespaceWorks } from '../../lab/user-namespace.js';
+import { canMakeNamespaces } from '../../lab/host/machine.js';
+import { labRunner } from '../../lab/run/runner.js';
+import { rerunInUserNamespace, userNamespaceWorks } from '../../lab/host/user-namespace.js';
 import { scenarioCommand, SIGNALS } from '../scenario/command.js';
 
 export function register(program: Command): void {

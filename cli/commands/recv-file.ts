@@ -10,7 +10,7 @@ import {
   secondsFlag,
   type EndpointFlags,
 } from '../endpoint-flags.js';
-import { formatBar, ProgressLine } from '../progress-bar.js';
+import { formatBar, ProgressLine } from '../terminal/progress-bar.js';
 
 interface Flags extends EndpointFlags {
   output: string;

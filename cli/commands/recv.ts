@@ -2,7 +2,7 @@ import { pipeline } from 'node:stream/promises';
 import type { Command } from 'commander';
 import { formatDuration, formatPercent, formatRate, formatSize } from '../../config/units.js';
 import { ReceiveStream, type StreamStatistics } from '../../tfmcc/index.js';
-import { StreamRepairDecoder } from '../../transfer/stream-repair-decoder.js';
+import { StreamRepairDecoder } from '../../transfer/repair/decoder.js';
 import {
   addEndpointFlags,
   endpointOptions,
@@ -10,15 +10,15 @@ import {
   secondsFlag,
   type EndpointFlags,
 } from '../endpoint-flags.js';
-import { udpAddressOf } from '../stream-input.js';
-import { openOutput } from '../stream-output.js';
+import { udpAddressOf } from '../stream/input.js';
+import { openOutput } from '../stream/output.js';
 import {
   addReportFlags,
   describeIgnored,
   StreamReport,
   type ReportFlags,
   type Wording,
-} from '../stream-report.js';
+} from '../stream/report.js';
 
 interface Flags extends EndpointFlags, ReportFlags {
   output?: string;
@@ -87,7 +87,7 @@ export function register(program: Command): void {
 }
 
 async function receive(flags: Flags): Promise<void> {
-  const metrics = flags.metrics && (await import('../stream-metrics.js'));
+  const metrics = flags.metrics && (await import('../stream/metrics.js'));
   const stream = new ReceiveStream({
     ...endpointOptions(flags),
     source: flags.source,

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { UsageError } from '../../config/errors.js';
-import { requestReload } from '../../daemon/control-client.js';
+import { requestReload } from '../../daemon/control/client.js';
 
 async function reload({ socket }: { socket?: string }): Promise<void> {
   const { configPath, reload } = await requestReload(socket);

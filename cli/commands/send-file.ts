@@ -2,8 +2,8 @@ import { Option, type Command } from 'commander';
 import { UsageError } from '../../config/errors.js';
 import { decimal, integer } from '../../config/fields.js';
 import { formatDuration, formatRate, formatSize } from '../../config/units.js';
-import { MAX_PACKET_BYTES } from '../../tfmcc/options.js';
-import { MAX_RECEIVERS } from '../../transfer/audience.js';
+import { MAX_PACKET_BYTES } from '../../tfmcc/endpoint/options.js';
+import { MAX_RECEIVERS } from '../../transfer/send/audience.js';
 import { MIN_FILE_PACKET_BYTES } from '../../transfer/check-options.js';
 import {
   sendFile,
@@ -20,7 +20,7 @@ import {
   secondsFlag,
   type EndpointFlags,
 } from '../endpoint-flags.js';
-import { formatBar, ProgressLine } from '../progress-bar.js';
+import { formatBar, ProgressLine } from '../terminal/progress-bar.js';
 
 interface Flags extends EndpointFlags {
   rate?: number;

@@ -3,8 +3,8 @@ import type { Command } from 'commander';
 import { choice, decimal, integer, parsed } from '../../config/fields.js';
 import { formatDuration, formatPercent, formatRate, formatSize } from '../../config/units.js';
 import { DatagramSender, type SenderStatistics } from '../../tfmcc/index.js';
-import { MAX_PACKET_BYTES, MIN_PACKET_BYTES } from '../../tfmcc/options.js';
-import { StreamRepairEncoder } from '../../transfer/stream-repair-encoder.js';
+import { MAX_PACKET_BYTES, MIN_PACKET_BYTES } from '../../tfmcc/endpoint/options.js';
+import { StreamRepairEncoder } from '../../transfer/repair/encoder.js';
 import {
   addEndpointFlags,
   endpointOptions,
@@ -14,14 +14,14 @@ import {
   secondsFlag,
   type EndpointFlags,
 } from '../endpoint-flags.js';
-import { MAX_QUEUE_SECONDS, openInput, type Input } from '../stream-input.js';
+import { MAX_QUEUE_SECONDS, openInput, type Input } from '../stream/input.js';
 import {
   addReportFlags,
   describeIgnored,
   StreamReport,
   type ReportFlags,
   type Wording,
-} from '../stream-report.js';
+} from '../stream/report.js';
 
 interface Flags extends EndpointFlags, ReportFlags {
   minRate?: number;
@@ -115,7 +115,7 @@ export function register(program: Command): void {
 }
 
 async function send(input: Input, flags: Flags): Promise<void> {
-  const metrics = flags.metrics && (await import('../stream-metrics.js'));
+  const metrics = flags.metrics && (await import('../stream/metrics.js'));
   const sender = new DatagramSender({
     ...endpointOptions(flags),
     minRate: flags.minRate,

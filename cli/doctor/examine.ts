@@ -1,6 +1,6 @@
 import { messageOf } from '../../config/errors.js';
-import { hasCapability } from '../../kernel/capabilities.js';
-import { Links } from '../../kernel/links.js';
+import { hasCapability } from '../../kernel/host/capabilities.js';
+import { Links } from '../../kernel/netlink/links.js';
 import { conntrack, firewall, kernel, queues, tools } from './netfilter.js';
 import { skipped, type Check, type Finding, type Subject } from './finding.js';
 import { congestionSignal, interfaces, narrowLinks } from './interfaces.js';

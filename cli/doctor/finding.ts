@@ -1,6 +1,6 @@
 import type { Config } from '../../config/schema.js';
-import type { Status } from '../../daemon/status.js';
-import type { Link } from '../../kernel/links.js';
+import type { Status } from '../../daemon/control/status.js';
+import type { Link } from '../../kernel/netlink/links.js';
 
 /** A problem stops this config working. A warning may, depending on the traffic. */
 export type Level = 'ok' | 'skipped' | 'warning' | 'problem';

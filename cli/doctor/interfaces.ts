@@ -1,4 +1,4 @@
-import { Links } from '../../kernel/links.js';
+import { Links } from '../../kernel/netlink/links.js';
 import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../../wire/ipv4.js';
 import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
 import { isRouter, orElse, problem, warning, type Check, type Finding } from './finding.js';

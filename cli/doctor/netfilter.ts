@@ -1,8 +1,8 @@
 import { queueNumbers, type Config } from '../../config/schema.js';
-import { CHAIN_PREFIX } from '../../kernel/iptables.js';
-import { boundQueues, sysctl } from '../../kernel/proc.js';
-import { canMakeNamespaces, hasProgram } from '../../lab/machine.js';
-import { Program, run } from '../../lab/program.js';
+import { CHAIN_PREFIX } from '../../kernel/firewall/iptables.js';
+import { boundQueues, sysctl } from '../../kernel/host/proc.js';
+import { canMakeNamespaces, hasProgram } from '../../lab/host/machine.js';
+import { Program, run } from '../../lab/host/program.js';
 import {
   isRouter,
   mayQueue,

@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { createServer } from 'node:net';
 import { messageOf } from '../../config/errors.js';
 import { PACKAGE_ROOT } from '../../config/version.js';
-import { EbpfDataplane } from '../../daemon/ebpf-dataplane.js';
+import { EbpfDataplane } from '../../daemon/dataplane/ebpf.js';
 import { checkPrivilege } from '../../daemon/privilege.js';
 import { Tc } from '../../kernel/ebpf/tc.js';
 import { hasTcx } from '../../kernel/ebpf/tcx.js';

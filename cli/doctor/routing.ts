@@ -4,7 +4,7 @@ import {
   multicastRoutingInterfaces,
   reversePathDrops,
   sysctl,
-} from '../../kernel/proc.js';
+} from '../../kernel/host/proc.js';
 import { isRouter, ok, orElse, problem, warning, type Check } from './finding.js';
 
 const KEEP = 'and keep it in /etc/sysctl.d/';

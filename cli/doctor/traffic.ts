@@ -1,7 +1,7 @@
 /** Faults that only the packets themselves show. */
 import { networkInterfaces } from 'node:os';
-import type { Link } from '../../kernel/links.js';
-import { samplePackets } from '../../kernel/packet-sample.js';
+import type { Link } from '../../kernel/netlink/links.js';
+import { samplePackets } from '../../kernel/capture/packet-sample.js';
 import {
   formatAddress,
   headerBytes,

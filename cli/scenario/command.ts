@@ -4,12 +4,12 @@ import type { Command } from 'commander';
 import { parse } from 'yaml';
 import { messageOf, UsageError } from '../../config/errors.js';
 import { builtIns, loadScenario, scenarioFile } from '../../scenario/catalogue.js';
-import { readHead } from '../../scenario/load.js';
+import { readHead } from '../../scenario/format/load.js';
 import type { Engine, Scenario } from '../../scenario/model.js';
 import { checkReportPath, writeReport } from '../../scenario/report/index.js';
-import { summaryOf, type Result } from '../../scenario/result.js';
+import { summaryOf, type Result } from '../../scenario/results/result.js';
 import { runScenario, type Runner } from '../../scenario/run.js';
-import { formatResult } from '../../scenario/table.js';
+import { formatResult } from '../../scenario/results/table.js';
 import { Progress } from './progress.js';
 
 interface Options {

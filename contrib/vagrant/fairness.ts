@@ -1,5 +1,5 @@
 import { formatRate } from '../../config/units.js';
-import { maxMinRates } from '../../scenario/max-min.js';
+import { maxMinRates } from '../../scenario/shares/max-min.js';
 import { cardOf, type Card } from './links.js';
 import type { Plan } from './traffic.js';
 

@@ -1,4 +1,4 @@
-// The filter of daemon/filter.ts, at tc egress. kernel/ebpf/filter.ts shares its memory.
+// The filter of filter/packet-filter.ts, at tc egress. kernel/ebpf/filter.ts shares its memory.
 #include "packet.h"
 #include "tally.h"
 

@@ -1,5 +1,5 @@
 import koffi from 'koffi';
-import type { Pointer } from '../libc.js';
+import type { Pointer } from '../ffi/libc.js';
 
 /** Ubuntu 22.04 ships only the older one, which has every function used here. */
 const SONAMES = ['libbpf.so.1', 'libbpf.so.0'];

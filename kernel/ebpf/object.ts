@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { bind, check, errno, SystemError, viewOf } from '../libc.js';
+import { bind, check, errno, SystemError, viewOf } from '../ffi/libc.js';
 import { libbpf } from './libbpf.js';
 
 export const MAX_CPUS = 1024;

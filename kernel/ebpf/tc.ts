@@ -1,5 +1,12 @@
-import { SystemError } from '../libc.js';
-import { attribute, attributesOf, Netlink, NETLINK_ROUTE, NLM_F, stringOf } from '../netlink.js';
+import { SystemError } from '../ffi/libc.js';
+import {
+  attribute,
+  attributesOf,
+  Netlink,
+  NETLINK_ROUTE,
+  NLM_F,
+  stringOf,
+} from '../netlink/netlink.js';
 import type { LoadedProgram } from './object.js';
 
 const RTM = {

@@ -1,5 +1,5 @@
 import { release } from 'node:os';
-import { check, libc } from '../libc.js';
+import { check, libc } from '../ffi/libc.js';
 import { libbpf } from './libbpf.js';
 import type { LoadedProgram } from './object.js';
 import type { Hook } from './tc.js';

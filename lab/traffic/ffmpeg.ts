@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
-import type { ReceiverTrace } from '../../scenario/trace.js';
+import type { ReceiverTrace } from '../../scenario/results/trace.js';
 import { listen, openListener } from './listener.js';
 import { destinationOf, runUntil, TTL, type Stage, type Traffic } from './stage.js';
 import { Tally } from './tally.js';

@@ -1,5 +1,5 @@
 import { createSocket, type Socket } from 'node:dgram';
-import { check, libc } from '../../kernel/libc.js';
+import { check, libc } from '../../kernel/ffi/libc.js';
 import {
   AF_INET,
   growBuffer,
@@ -8,9 +8,9 @@ import {
   SOCK_DGRAM,
   SOCKADDR_IN_BYTES,
   sockaddrIn,
-} from '../../kernel/socket.js';
+} from '../../kernel/sockets/socket.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
-import type { Node } from '../node.js';
+import type { Node } from '../network/node.js';
 import { destinationOf, stayOf, type Stage } from './stage.js';
 
 const BUFFER_BYTES = 8 << 20;

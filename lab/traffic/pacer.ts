@@ -1,6 +1,6 @@
 import { setImmediate as breathe } from 'node:timers/promises';
 import type { Datagram } from '../../scenario/datagrams.js';
-import type { Clock } from '../clock.js';
+import type { Clock } from '../run/clock.js';
 
 /** Few enough that receivers in this process get their turn before their buffers fill. */
 const MAX_IN_A_ROW = 24;

@@ -1,10 +1,10 @@
 import { Socket } from 'node:net';
-import { libc } from '../../kernel/libc.js';
-import { acceptTcp, connectReno, dataSegments, listenTcp } from '../../kernel/tcp.js';
+import { libc } from '../../kernel/ffi/libc.js';
+import { acceptTcp, connectReno, dataSegments, listenTcp } from '../../kernel/sockets/tcp.js';
 import type { Flow } from '../../scenario/model.js';
 import { MTU } from '../../scenario/shaping.js';
 import { IP_HEADER_BYTES, parseAddress } from '../../wire/ipv4.js';
-import { Readings } from '../readings.js';
+import { Readings } from '../run/readings.js';
 import { destinationOf, stayOf, type Stage, type Traffic } from './stage.js';
 
 const TIMESTAMP_OPTION_BYTES = 12;

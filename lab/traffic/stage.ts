@@ -1,9 +1,9 @@
 import type { Flow, Receiver, Variant } from '../../scenario/model.js';
-import type { FlowTrace, ReceiverTrace } from '../../scenario/trace.js';
-import { groupOf, portsOf } from '../addresses.js';
-import type { Clock } from '../clock.js';
-import type { Network } from '../network.js';
-import type { Program } from '../program.js';
+import type { FlowTrace, ReceiverTrace } from '../../scenario/results/trace.js';
+import { groupOf, portsOf } from '../network/addresses.js';
+import type { Clock } from '../run/clock.js';
+import type { Network } from '../network/network.js';
+import type { Program } from '../host/program.js';
 import type { Pacer } from './pacer.js';
 
 /** What the flows of one run share. */

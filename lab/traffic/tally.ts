@@ -1,6 +1,6 @@
 import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow, Variant } from '../../scenario/model.js';
-import { emptySeries, type Series } from '../../scenario/trace.js';
+import { emptySeries, type Series } from '../../scenario/results/trace.js';
 
 /** Adds a flow's datagrams up to rates of IP packets, in all and by layer. */
 export class Tally {

@@ -1,10 +1,10 @@
 import { createInterface } from 'node:readline';
 import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
-import type { FlowTrace, ReceiverTrace, Series } from '../../scenario/trace.js';
-import { TUFNET } from '../daemon.js';
-import type { Port } from '../node.js';
-import { Readings } from '../readings.js';
+import type { FlowTrace, ReceiverTrace, Series } from '../../scenario/results/trace.js';
+import { TUFNET } from '../daemons/daemon.js';
+import type { Port } from '../network/node.js';
+import { Readings } from '../run/readings.js';
 import { destinationOf, stayOf, type Stage, type Traffic } from './stage.js';
 
 const MAX_INTERVAL_SECONDS = 0.1;

@@ -1,4 +1,4 @@
-import { errno, libc, SystemError } from '../../kernel/libc.js';
+import { errno, libc, SystemError } from '../../kernel/ffi/libc.js';
 import {
   AF_INET,
   growBuffer,
@@ -9,14 +9,14 @@ import {
   SOCKADDR_IN_BYTES,
   sockaddrIn,
   SOL_IP,
-} from '../../kernel/socket.js';
+} from '../../kernel/sockets/socket.js';
 import { datagramsOf, leavesTagged, type Datagram } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
-import type { ReceiverTrace } from '../../scenario/trace.js';
-import { randomStream } from '../../sim/random.js';
+import type { ReceiverTrace } from '../../scenario/results/trace.js';
+import { randomStream } from '../../math/random.js';
 import { parseAddress } from '../../wire/ipv4.js';
 import { TAG_OPTION_BYTES, writeTagOption } from '../../wire/tag-option.js';
-import { dscpOf } from '../addresses.js';
+import { dscpOf } from '../network/addresses.js';
 import { listen } from './listener.js';
 import { destinationOf, TTL, type Stage, type Traffic } from './stage.js';
 import { Tally } from './tally.js';

@@ -1,6 +1,6 @@
 import { rateOfTag } from '../../wire/tag-units.js';
-import type { Result, Run } from '../result.js';
-import type { Series } from '../trace.js';
+import type { Result, Run } from '../results/result.js';
+import type { Series } from '../results/trace.js';
 
 const HEADER = 'variant,metric,name,flow,node,link,start_seconds,end_seconds,value';
 

@@ -11,7 +11,7 @@ import {
 import { dirname, extname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { messageOf, UsageError } from '../../config/errors.js';
-import type { Result } from '../result.js';
+import type { Result } from '../results/result.js';
 import { renderCsv } from './csv.js';
 import { renderJson } from './json.js';
 import { renderPage } from './page.js';

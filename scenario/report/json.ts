@@ -1,4 +1,4 @@
-import { summaryOf, type Result } from '../result.js';
+import { summaryOf, type Result } from '../results/result.js';
 
 /** What `--json` prints, and with each run its series and plots. */
 export function renderJson(result: Result): string {

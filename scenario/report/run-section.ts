@@ -1,9 +1,9 @@
-import { formatValue } from '../check.js';
-import type { ReceiverResult, Run } from '../result.js';
-import { most } from '../series.js';
-import { colorOf, grid, INK, legend } from './chart.js';
+import { formatValue } from '../results/check.js';
+import type { ReceiverResult, Run } from '../results/result.js';
+import { most } from '../../math/statistics.js';
+import { colorOf, grid, INK, legend } from './charts/chart.js';
 import { counted, folded, markup, note, type Content, type Markup } from './markup.js';
-import { plotFigure, rankFigure, ratiosOf } from './summary-charts.js';
+import { plotFigure, rankFigure, ratiosOf } from './charts/summary.js';
 import { badge, figureTable, flowTable, linkTable, receiverTable } from './tables.js';
 import {
   LARGE,
@@ -13,8 +13,8 @@ import {
   samplesAPoint,
   senderFigure,
   SMALL,
-} from './time-charts.js';
-import { describeLink } from './topology-figure.js';
+} from './charts/time.js';
+import { describeLink } from './charts/topology-figure.js';
 
 /** For receivers, for links and for senders. */
 export const MAX_CHARTED = 200;

@@ -1,11 +1,11 @@
 import { rateOfTag, TAG_INFINITY } from '../../wire/tag-units.js';
-import { formatValue } from '../check.js';
-import type { Unit } from '../metrics.js';
+import { formatValue } from '../results/check.js';
+import type { Unit } from '../results/metrics.js';
 import type { Flow } from '../model.js';
-import type { Check, Run } from '../result.js';
-import { least, mean, most } from '../series.js';
+import type { Check, Run } from '../results/result.js';
+import { least, mean, most } from '../../math/statistics.js';
 import { counted, markup, note, type Content, type Markup } from './markup.js';
-import { ratiosOf } from './summary-charts.js';
+import { ratiosOf } from './charts/summary.js';
 
 export const MAX_ROWS = 1000;
 

@@ -1,4 +1,4 @@
-import type { Figure, Plot } from '../../scenario/trace.js';
+import type { Figure, Plot } from '../../scenario/results/trace.js';
 import type { Network } from '../net/network.js';
 import type { Source } from '../traffic/source.js';
 import { TfmccSession } from '../traffic/tfmcc.js';

@@ -1,7 +1,7 @@
 import { FlowTagger } from '../../tagger/flow-tagger.js';
 import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
 import type { Clock } from '../clock.js';
-import type { Random } from '../random.js';
+import type { Random } from '../../math/random.js';
 import type { Packet } from './route.js';
 
 /** The far end of an untrusted link, where arriving UDP gets new tags. */

@@ -1,5 +1,5 @@
-import { Filter } from '../../daemon/filter.js';
-import { LinkControl } from '../../daemon/link-control.js';
+import { Filter } from '../../filter/packet-filter.js';
+import { ControlLoop } from '../../filter/control-loop.js';
 import { ArrivalCounter } from '../../probe/arrivals.js';
 import type { Probe } from '../../probe/prober.js';
 import type { QdiscReading } from '../../probe/qdisc-signal.js';
@@ -24,7 +24,7 @@ function readQdisc({ sentBytes, sentPackets, droppedPackets, qdisc }: Port): Qdi
 
 /** The daemons at both ends of a filtered link: the product's filter, control loop and responder. */
 export class FilteredLink implements Gate {
-  readonly control: LinkControl;
+  readonly control: ControlLoop;
   private readonly filter = new Filter();
   private readonly arrivals: ArrivalCounter;
 
@@ -34,7 +34,7 @@ export class FilteredLink implements Gate {
     const random = network.random(`filter ${link.name}`);
     const random32 = (): number => random() * 2 ** 32;
     const threshold = { ...settings, neighbor: signal === 'probes' ? PEER : undefined };
-    this.control = new LinkControl({ threshold, b0, intervalSeconds }, this.filter, 0, random32);
+    this.control = new ControlLoop({ threshold, b0, intervalSeconds }, this.filter, 0, random32);
     this.arrivals = new ArrivalCounter(random32);
     const port = network.portsOf(link).forward;
     port.gate = this;
@@ -49,7 +49,7 @@ export class FilteredLink implements Gate {
       replies.send({ bytes: ipBytes(PROBE_BYTES, false), tag: UNTAGGED, payload });
     });
     clock.every(random() * intervalSeconds, intervalSeconds, () => {
-      if (this.control.rests(clock.now)) return;
+      if (this.control.skipsIdleTick(clock.now)) return;
       const linkBytes = port.sentBytes + ETHERNET_HEADER_BYTES * port.sentPackets;
       for (const probe of this.control.tick(clock.now, { linkBytes, qdisc: readQdisc(port) })) {
         if (probe.tagged) this.filter.markProbe(probe.request.id);

@@ -2,7 +2,7 @@ import type { Link, Shape, Variant } from '../../scenario/model.js';
 import { Topology } from '../../scenario/topology.js';
 import { Clock } from '../clock.js';
 import { DelayLine } from '../delay-line.js';
-import { type Random, randomStream } from '../random.js';
+import { type Random, randomStream } from '../../math/random.js';
 import { Boundary } from './boundary.js';
 import { Port } from './port.js';
 import { Htb, type Qdisc, Tbf } from './qdisc.js';
@@ -31,7 +31,7 @@ export class Network {
   private readonly topology: Topology;
   private readonly ports = new Map<Link, Duplex>();
   private readonly boundaries = new Map<Port, Boundary>();
-  private readonly wires = new Map<number, DelayLine<Transit>>();
+  private readonly delayLines = new Map<number, DelayLine<Transit>>();
   private groups = 0;
 
   constructor(
@@ -80,19 +80,20 @@ export class Network {
   }
 
   /** Links of one fixed delay share a line, so that thousands of them need only one timer. */
-  private wireOf({ delaySeconds, changes }: Link): DelayLine<Transit> {
+  private delayLineOf({ delaySeconds, changes }: Link): DelayLine<Transit> {
     const isFixed = changes.every((change) => change.delaySeconds === undefined);
-    const wire =
-      (isFixed ? this.wires.get(delaySeconds) : undefined) ?? new DelayLine(this.clock, deliver);
-    if (isFixed) this.wires.set(delaySeconds, wire);
-    return wire;
+    const delayLine =
+      (isFixed ? this.delayLines.get(delaySeconds) : undefined) ??
+      new DelayLine(this.clock, deliver);
+    if (isFixed) this.delayLines.set(delaySeconds, delayLine);
+    return delayLine;
   }
 
   private addLink(link: Link): void {
     const { clock, variant } = this;
     const random = this.random(`link ${link.name}`);
     const port = (qdisc: Qdisc | undefined, { lossRatio }: Shape): Port =>
-      new Port(clock, qdisc, link.delaySeconds, lossRatio, this.wireOf(link), random);
+      new Port(clock, qdisc, link.delaySeconds, lossRatio, this.delayLineOf(link), random);
     const tbf = tbfOf(link);
     const forward = port(link.classes ? new Htb(link, link.classes) : tbf, link);
     const reverse = port(tbfOf(link.reverse), link.reverse);

@@ -1,6 +1,6 @@
 import { type Clock, Timer } from '../clock.js';
 import type { DelayLine } from '../delay-line.js';
-import type { Random } from '../random.js';
+import type { Random } from '../../math/random.js';
 import type { Qdisc } from './qdisc.js';
 import type { Branch, Packet, Transit } from './route.js';
 
@@ -30,7 +30,7 @@ export class Port {
     readonly qdisc: Qdisc | undefined,
     public delaySeconds: number,
     public lossRatio: number,
-    private readonly wire: DelayLine<Transit>,
+    private readonly delayLine: DelayLine<Transit>,
     private readonly random: Random,
   ) {}
 
@@ -66,6 +66,6 @@ export class Port {
     branch.sentBytes += packet.bytes;
     this.tap?.(packet);
     if (this.lossRatio > 0 && this.random() < this.lossRatio) return;
-    this.wire.push(transit, this.delaySeconds + HOP_SECONDS);
+    this.delayLine.push(transit, this.delaySeconds + HOP_SECONDS);
   }
 }

@@ -1,6 +1,6 @@
 import type { Flow, Receiver, Variant } from '../../scenario/model.js';
-import type { FlowTrace, ReceiverTrace, Series } from '../../scenario/trace.js';
-import { emptySeries } from '../../scenario/trace.js';
+import type { FlowTrace, ReceiverTrace, Series } from '../../scenario/results/trace.js';
+import { emptySeries } from '../../scenario/results/trace.js';
 import type { Route } from '../net/route.js';
 
 /** A running flow. Its traces fill as the clock advances. */

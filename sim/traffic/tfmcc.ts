@@ -1,16 +1,16 @@
 import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
-import type { FlowTrace, ReceiverTrace } from '../../scenario/trace.js';
+import type { FlowTrace, ReceiverTrace } from '../../scenario/results/trace.js';
 import { FlowTagger } from '../../tagger/flow-tagger.js';
-import { ReceiverState } from '../../tfmcc/receiver-state.js';
-import { SenderState } from '../../tfmcc/sender-state.js';
+import { ReceiverState } from '../../tfmcc/receiver/state.js';
+import { SenderState } from '../../tfmcc/sender/state.js';
 import { UNTAGGED } from '../../wire/tag-option.js';
 import { DATA_HEADER_BYTES, FEEDBACK_BYTES } from '../../wire/tfmcc.js';
 import type { Feedback, SenderHeader } from '../../wire/tfmcc.js';
 import { Timer } from '../clock.js';
 import type { Network } from '../net/network.js';
 import type { Route } from '../net/route.js';
-import type { Random } from '../random.js';
+import type { Random } from '../../math/random.js';
 import { HOST_JITTER_SECONDS, Meter, Reception, type Source } from './source.js';
 
 interface Sent {

@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe } from 'vitest';
-import { run } from '../../lab/program.js';
+import { run } from '../../lab/host/program.js';
 import { pack, testInstallation } from '../kernel/deploy/installation.js';
 import { scratchFolder } from '../support/scratch.js';
 

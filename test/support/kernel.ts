@@ -1,16 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'vitest';
-import { TUFNET } from '../../lab/daemon.js';
-import type { LinkSpec } from '../../lab/link.js';
-import { canMakeNamespaces, hasNetem, hasWirefilter } from '../../lab/machine.js';
-import { Network, type NetworkOptions } from '../../lab/network.js';
-import type { Node } from '../../lab/node.js';
-import { Program, type ProgramOptions } from '../../lab/program.js';
+import { TUFNET } from '../../lab/daemons/daemon.js';
+import type { LinkSpec } from '../../lab/network/link.js';
+import { canMakeNamespaces, hasNetem, hasWirefilter } from '../../lab/host/machine.js';
+import { Network, type NetworkOptions } from '../../lab/network/network.js';
+import type { Node } from '../../lab/network/node.js';
+import { Program, type ProgramOptions } from '../../lab/host/program.js';
 
-export { startDaemon, TUFNET } from '../../lab/daemon.js';
-export { hasProgram } from '../../lab/machine.js';
-export { Network } from '../../lab/network.js';
-export { Program, waitFor } from '../../lab/program.js';
+export { startDaemon, TUFNET } from '../../lab/daemons/daemon.js';
+export { hasProgram } from '../../lab/host/machine.js';
+export { Network } from '../../lab/network/network.js';
+export { Program, waitFor } from '../../lab/host/program.js';
 export { sleep };
 
 export const privileged = await canMakeNamespaces();

@@ -1,4 +1,4 @@
-import type { Check, LinkResult, ReceiverResult } from '../../scenario/result.js';
+import type { Check, LinkResult, ReceiverResult } from '../../scenario/results/result.js';
 import { tufnet } from './kernel.js';
 
 interface Summary {

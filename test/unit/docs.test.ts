@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { PACKAGE_ROOT } from '../../config/version.js';
-import { METRICS } from '../../daemon/metrics.js';
+import { METRICS } from '../../daemon/metrics/metrics.js';
 
 const read = (page) => readFileSync(join(PACKAGE_ROOT, page), 'utf8');
 const prose = (page) => read(page).replace(/^```[^]*?^```/gm, '');

@@ -1,7 +1,7 @@
 // Runs, on Debian 12's kernel, the tests whose subject differs from one kernel to the next.
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { run } from '../../lab/program.js';
+import { run } from '../../lab/host/program.js';
 import { scratchFolder } from '../support/scratch.js';
 import { Guest } from './guest.js';
 

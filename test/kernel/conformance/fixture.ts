@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { readStatus } from '../../../daemon/control-client.js';
+import { readStatus } from '../../../daemon/control/client.js';
 import { hasTcx } from '../../../kernel/ebpf/tcx.js';
-import { AS_IN_THE_UNIT, type Daemon } from '../../../lab/daemon.js';
-import type { Node } from '../../../lab/node.js';
+import { AS_IN_THE_UNIT, type Daemon } from '../../../lab/daemons/daemon.js';
+import type { Node } from '../../../lab/network/node.js';
 import { DEFAULT_B0, tagOfRate } from '../../../wire/tag-units.js';
 import {
   inUserNamespace,

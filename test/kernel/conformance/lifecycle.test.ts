@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, type onTestFinished } from 'vitest';
 import { hasTcx } from '../../../kernel/ebpf/tcx.js';
-import { withCapabilities } from '../../../lab/daemon.js';
-import type { Network } from '../../../lab/network.js';
+import { withCapabilities } from '../../../lab/daemons/daemon.js';
+import type { Network } from '../../../lab/network/network.js';
 import { sleep, waitFor } from '../../support/kernel.js';
 import {
   arrivalsOf,

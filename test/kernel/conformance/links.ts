@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { bind, check, libc } from '../../../kernel/libc.js';
-import type { Daemon } from '../../../lab/daemon.js';
+import { bind, check, libc } from '../../../kernel/ffi/libc.js';
+import type { Daemon } from '../../../lab/daemons/daemon.js';
 
 const SYS_BPF = process.arch === 'x64' ? 321 : 280;
 const BPF_LINK = { GET_FD_BY_ID: 30, DETACH: 34 };

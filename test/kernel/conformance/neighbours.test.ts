@@ -1,7 +1,7 @@
 //     src ── router (filter) eth1 ── eth0 (responder) dst
 import { describe } from 'vitest';
 import { CPU, pin } from '../../../bench/process.js';
-import { run } from '../../../lab/program.js';
+import { run } from '../../../lab/host/program.js';
 import { sleep, waitFor } from '../../support/kernel.js';
 import { DATAPLANES, filterStatus, K, LINE, start, staticFilter, testOn } from './fixture.js';
 import { tcxLinksOf } from './links.js';

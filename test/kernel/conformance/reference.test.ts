@@ -1,9 +1,9 @@
-// NFQUEUE runs daemon/filter.ts itself. These tests hold the eBPF programs to that code in what the
+// NFQUEUE runs filter/packet-filter.ts itself. These tests hold the eBPF programs to that code in what the
 // daemon does not show: the histogram, the buckets, and the counts at each probe.
 //
 //     a eth0 (filter) ── eth0 (arrivals) b
 import fc from 'fast-check';
-import { Filter } from '../../../daemon/filter.js';
+import { Filter } from '../../../filter/packet-filter.js';
 import { EbpfArrivals } from '../../../dist/daemon/ebpf-arrivals.js';
 import { EbpfDataplane } from '../../../dist/daemon/ebpf-dataplane.js';
 import { ArrivalCounter } from '../../../probe/arrivals.js';

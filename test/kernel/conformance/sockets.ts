@@ -1,6 +1,6 @@
 import { closeSync, constants, openSync, readSync } from 'node:fs';
-import { bind, check, libc } from '../../../kernel/libc.js';
-import { Links, type Link } from '../../../kernel/links.js';
+import { bind, check, libc } from '../../../kernel/ffi/libc.js';
+import { Links, type Link } from '../../../kernel/netlink/links.js';
 import {
   AF_INET,
   AF_PACKET,
@@ -10,8 +10,8 @@ import {
   SOCK_DGRAM,
   SOCK_RAW,
   sockaddrIn,
-} from '../../../kernel/socket.js';
-import type { Node } from '../../../lab/node.js';
+} from '../../../kernel/sockets/socket.js';
+import type { Node } from '../../../lab/network/node.js';
 import { parseAddress } from '../../../wire/ipv4.js';
 import { PORT, unframe } from './packets.js';
 

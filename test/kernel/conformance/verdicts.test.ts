@@ -3,10 +3,10 @@
 //                            └─ eth1.7, where the kernel has VLAN devices
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { Filter } from '../../../daemon/filter.js';
-import type { Daemon } from '../../../lab/daemon.js';
-import { hasTun } from '../../../lab/machine.js';
-import { succeeds } from '../../../lab/program.js';
+import { Filter } from '../../../filter/packet-filter.js';
+import type { Daemon } from '../../../lab/daemons/daemon.js';
+import { hasTun } from '../../../lab/host/machine.js';
+import { succeeds } from '../../../lab/host/program.js';
 import { Network } from '../../support/kernel.js';
 import {
   anyOptions,

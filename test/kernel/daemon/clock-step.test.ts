@@ -2,7 +2,7 @@
 // packet timestamps then disagree with them for good, which is worse than a real step.
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { run } from '../../../lab/program.js';
+import { run } from '../../../lab/host/program.js';
 import { kernelTest } from '../../support/kernel.js';
 import { afterSamples, line, probing, RESPOND, start, STATIC } from './support.js';
 

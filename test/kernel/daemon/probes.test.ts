@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe } from 'vitest';
-import { requestReload } from '../../../daemon/control-client.js';
+import { requestReload } from '../../../daemon/control/client.js';
 import { answer } from '../../../probe/responder.js';
 import { decodeProbe, encodeProbe } from '../../../wire/probe.js';
 import { kernelTest, receiveUdp, sleep, waitFor } from '../../support/kernel.js';

@@ -1,6 +1,6 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { describe } from 'vitest';
-import { requestReload } from '../../../daemon/control-client.js';
+import { requestReload } from '../../../daemon/control/client.js';
 import { httpGet, kernelTest, receiveUdp, sendUdp, tufnet, waitFor } from '../../support/kernel.js';
 import { DRIVERS, exactly, flood, line, numbersOf, ourRules, start, STATIC } from './support.js';
 

@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { beforeAll, test } from 'vitest';
-import { Program, run } from '../../../lab/program.js';
+import { Program, run } from '../../../lab/host/program.js';
 import { kernelTest } from '../../support/kernel.js';
 
 const SHORT_DEMO = ['--variant=tuf', '--set=duration=6s', '--set=settle=4s', '--set=scale=0.5'];

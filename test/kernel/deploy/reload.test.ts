@@ -1,4 +1,4 @@
-import { readStatus } from '../../../daemon/control-client.js';
+import { readStatus } from '../../../daemon/control/client.js';
 import { kernelTest, startDaemon, tufnet } from '../../support/kernel.js';
 
 kernelTest(

@@ -2,8 +2,8 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSy
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { withCapabilities } from '../../../lab/daemon.js';
-import { Program, run, succeeds } from '../../../lab/program.js';
+import { withCapabilities } from '../../../lab/daemons/daemon.js';
+import { Program, run, succeeds } from '../../../lab/host/program.js';
 import { delayTest, kernelTest, TUFNET, tufnet, waitFor } from '../../support/kernel.js';
 import { runLab } from '../../support/lab.js';
 

@@ -1,9 +1,9 @@
 //   source ── sink, with the endpoints and the garbage in the test's own process
 import fc from 'fast-check';
-import { UdpSendBatch } from '../../../kernel/udp-send-batch.js';
-import { UdpSocket } from '../../../kernel/udp-socket.js';
+import { UdpSendBatch } from '../../../kernel/sockets/udp-send-batch.js';
+import { UdpSocket } from '../../../kernel/sockets/udp-socket.js';
 import { DatagramSender, ReceiveStream } from '../../../tfmcc/index.js';
-import { StreamRepairDecoder } from '../../../transfer/stream-repair-decoder.js';
+import { StreamRepairDecoder } from '../../../transfer/repair/decoder.js';
 import { parseAddress } from '../../../wire/ipv4.js';
 import { writePacket } from '../../../wire/tfmcc.js';
 import { timestampOf } from '../../../wire/tfmcc-numbers.js';

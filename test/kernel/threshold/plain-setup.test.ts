@@ -1,5 +1,5 @@
 import { describe } from 'vitest';
-import { readStatus } from '../../../daemon/control-client.js';
+import { readStatus } from '../../../daemon/control/client.js';
 import { kernelTest, receiveUdp, sendUdp, sleep, startDaemon } from '../../support/kernel.js';
 
 const BYTES = 1000;

@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { run } from '../../../lab/program.js';
+import { run } from '../../../lab/host/program.js';
 import { DatagramSender } from '../../../tfmcc/index.js';
 import { receiveFile } from '../../../transfer/index.js';
 import { TRANSFER_CONTENT, writeTransferMessage } from '../../../wire/transfer.js';

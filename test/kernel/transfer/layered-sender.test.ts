@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { LayeredSender } from '../../../transfer/layered-sender.js';
+import { LayeredSender } from '../../../tfmcc/endpoint/layered-sender.js';
 import { kernelTest, receiveUdp, sleep, startDaemon, waitFor } from '../../support/kernel.js';
 import { bytesOf } from '../../unit/transfer/support.js';
 import { ENDPOINT, GROUP, pair, star } from './support.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { stringify } from 'yaml';
 import { loadConfig, parseConfig } from '../../../config/load.js';
-import { keyPaths } from '../../../config/schema-keys.js';
+import { keyPaths } from '../../../config/yaml/schema-keys.js';
 import { configSchema } from '../../../config/schema.js';
 import { thresholdShape } from '../../../config/threshold.js';
 import { PACKAGE_ROOT } from '../../../config/version.js';

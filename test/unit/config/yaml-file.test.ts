@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { UsageError } from '../../../config/errors.js';
 import { choice, decimal, duration, flag, integer, rate } from '../../../config/fields.js';
-import { MAX_YAML_BYTES, parseYaml, readYamlFile } from '../../../config/yaml-file.js';
+import { MAX_YAML_BYTES, parseYaml, readYamlFile } from '../../../config/yaml/file.js';
 import { scratchFiles } from '../../support/scratch.js';
 
 const { write } = scratchFiles();

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { LoopCopies } from '../../../daemon/loop-copies.js';
+import { LoopCopies } from '../../../daemon/tagger/loop-copies.js';
 import { ipPacket, udp } from '../wire/datagrams.js';
 
 /** Judges the packet with this id, and tells which of the pair it was taken for. */

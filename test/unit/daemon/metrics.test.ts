@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { createMetrics, METRICS } from '../../../daemon/metrics.js';
+import { createMetrics, METRICS } from '../../../daemon/metrics/metrics.js';
 import { filterStatus, status, taggerStatus } from './statuses.js';
 
 const metrics = createMetrics();

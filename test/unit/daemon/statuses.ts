@@ -1,4 +1,4 @@
-import { noProbeCounts } from '../../../daemon/status.js';
+import { noProbeCounts } from '../../../daemon/control/status.js';
 
 export function filterStatus(changes = {}) {
   return {

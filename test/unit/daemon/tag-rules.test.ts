@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { parseConfig } from '../../../config/load.js';
-import { TagRule } from '../../../daemon/tag-rules.js';
+import { TagRule } from '../../../daemon/tagger/tag-rules.js';
 import { parseAddress } from '../../../wire/ipv4.js';
 
 const rule = (entry, b0 = 0.01) => TagRule.of(parseConfig(`tag: {${entry}}`).tag[0], b0);

@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import { run } from '../../../lab/program.js';
+import { run } from '../../../lab/host/program.js';
 import { parseAddress } from '../../../wire/ipv4.js';
 
 export interface Datagram {

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { hasProgram } from '../../../lab/machine.js';
-import { run } from '../../../lab/program.js';
+import { hasProgram } from '../../../lab/host/machine.js';
+import { run } from '../../../lab/host/program.js';
 
 const path = (name: string) => `contrib/prometheus/${name}`;
 const read = (name: string) => parse(readFileSync(path(name), 'utf8'));

@@ -2,9 +2,9 @@ import { existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { CONFIG_PATH, renderUnit, UNIT_PATH } from '../../../cli/install/unit.js';
-import { TUFNET } from '../../../lab/daemon.js';
-import { hasProgram } from '../../../lab/machine.js';
-import { Program, run } from '../../../lab/program.js';
+import { TUFNET } from '../../../lab/daemons/daemon.js';
+import { hasProgram } from '../../../lab/host/machine.js';
+import { Program, run } from '../../../lab/host/program.js';
 import { scratchFolder } from '../../support/scratch.js';
 
 const folder = scratchFolder();

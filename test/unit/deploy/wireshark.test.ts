@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { hasProgram } from '../../../lab/machine.js';
+import { hasProgram } from '../../../lab/host/machine.js';
 import { encodeProbe } from '../../../wire/probe.js';
 import { writeTagOption } from '../../../wire/tag-option.js';
 import { FLAG_SIGNED, writePacket } from '../../../wire/tfmcc.js';

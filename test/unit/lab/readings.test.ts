@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Readings } from '../../../lab/readings.js';
+import { Readings } from '../../../lab/run/readings.js';
 
 function readingsOf(...entries) {
   const readings = new Readings({ durationSeconds: 4, sampleSeconds: 1 });

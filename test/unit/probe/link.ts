@@ -1,4 +1,4 @@
-import { Filter } from '../../../daemon/filter.js';
+import { Filter } from '../../../filter/packet-filter.js';
 import { ArrivalCounter } from '../../../probe/arrivals.js';
 import { Prober } from '../../../probe/prober.js';
 import { answer } from '../../../probe/responder.js';

@@ -8,7 +8,7 @@ import { renderCsv } from '../../../scenario/report/csv.js';
 import { checkReportPath, writeReport } from '../../../scenario/report/index.js';
 import { renderJson } from '../../../scenario/report/json.js';
 import { renderPage } from '../../../scenario/report/page.js';
-import { summaryOf } from '../../../scenario/result.js';
+import { summaryOf } from '../../../scenario/results/result.js';
 import { simulator } from '../../../sim/runner.js';
 import { scratchFiles } from '../../support/scratch.js';
 import { PAIR, simulate, withText } from './results.js';

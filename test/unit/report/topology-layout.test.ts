@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { layOut, MAX_LEAVES } from '../../../scenario/report/topology-layout.js';
+import { layOut, MAX_LEAVES } from '../../../scenario/report/charts/topology-layout.js';
 
 it('gives every node and link of any tree a place of its own, each link pointing right', () => {
   const joins = fc.array(fc.tuple(fc.nat(), fc.boolean()), {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { loadScenario } from '../../../scenario/catalogue.js';
 import { runScenario } from '../../../scenario/run.js';
-import { formatResult } from '../../../scenario/table.js';
+import { formatResult } from '../../../scenario/results/table.js';
 import { simulator } from '../../../sim/runner.js';
 
 // In virtual time no machine is too busy, so the scenarios' own bounds apply.

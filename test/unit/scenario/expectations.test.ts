@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { parseScenario } from '../../../scenario/load.js';
+import { parseScenario } from '../../../scenario/format/load.js';
 import { runScenario } from '../../../scenario/run.js';
-import { formatResult } from '../../../scenario/table.js';
+import { formatResult } from '../../../scenario/results/table.js';
 
 const mbit = (...values) => values.map((value) => value * 1e6);
 

@@ -4,9 +4,9 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { UsageError } from '../../../config/errors.js';
 import { builtIns, loadScenario } from '../../../scenario/catalogue.js';
-import { substitute } from '../../../scenario/expression.js';
-import { matches } from '../../../scenario/fields.js';
-import { parseScenario, readHead } from '../../../scenario/load.js';
+import { substitute } from '../../../scenario/format/expression.js';
+import { matches } from '../../../scenario/format/fields.js';
+import { parseScenario, readHead } from '../../../scenario/format/load.js';
 
 const FILE = `version: 1
 params: { hosts: 3 }

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { fairShares } from '../../../scenario/fair-share.js';
-import { parseScenario } from '../../../scenario/load.js';
-import { maxMinRates } from '../../../scenario/max-min.js';
+import { fairShares } from '../../../scenario/shares/fair-share.js';
+import { parseScenario } from '../../../scenario/format/load.js';
+import { maxMinRates } from '../../../scenario/shares/max-min.js';
 
 const RESOURCES = 5;
 const networks = fc.record({

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Clock, Timer } from '../../../sim/clock.js';
 import { DelayLine } from '../../../sim/delay-line.js';
-import { randomStream } from '../../../sim/random.js';
+import { randomStream } from '../../../math/random.js';
 
 test('timers that are set, moved and cancelled fire once each, in order of time', () => {
   const step = fc.tuple(fc.nat(19), fc.oneof(fc.nat(50), fc.constant(Infinity)));

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { TUFNET } from '../../../lab/daemon.js';
+import { TUFNET } from '../../../lab/daemons/daemon.js';
 
 const [node, ...main] = TUFNET;
 const sim = (...args) =>

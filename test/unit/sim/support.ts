@@ -1,4 +1,4 @@
-import { parseScenario } from '../../../scenario/load.js';
+import { parseScenario } from '../../../scenario/format/load.js';
 import { runScenario } from '../../../scenario/run.js';
 import { simulator } from '../../../sim/runner.js';
 

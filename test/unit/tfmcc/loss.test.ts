@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { LossHistory } from '../../../tfmcc/loss-history.js';
+import { LossHistory } from '../../../tfmcc/receiver/loss-history.js';
 import { ReceiverRig } from './receiver-rig.js';
-import { SteadyLossRate } from '../../../tfmcc/steady-loss-rate.js';
+import { SteadyLossRate } from '../../../tfmcc/receiver/steady-loss-rate.js';
 
 const WEIGHTS = [1, 1, 1, 1, 0.8, 0.6, 0.4, 0.2];
 

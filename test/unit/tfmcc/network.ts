@@ -1,5 +1,5 @@
-import { ReceiverState } from '../../../tfmcc/receiver-state.js';
-import { SenderState } from '../../../tfmcc/sender-state.js';
+import { ReceiverState } from '../../../tfmcc/receiver/state.js';
+import { SenderState } from '../../../tfmcc/sender/state.js';
 import { seededRandom } from '../../support/random.js';
 
 export const PACKET_BYTES = 1500;

@@ -1,4 +1,4 @@
-import { ReceiverState } from '../../../tfmcc/receiver-state.js';
+import { ReceiverState } from '../../../tfmcc/receiver/state.js';
 import { timestampOf } from '../../../wire/tfmcc-numbers.js';
 import { headerAt } from './packets.js';
 

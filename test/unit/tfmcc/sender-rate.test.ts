@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { SenderState } from '../../../tfmcc/sender-state.js';
+import { SenderState } from '../../../tfmcc/sender/state.js';
 import { RTT, SenderRig, STEP } from './sender-rig.js';
 
 describe('§3.1 initialisation', () => {

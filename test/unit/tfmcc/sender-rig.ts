@@ -1,4 +1,4 @@
-import { SenderState } from '../../../tfmcc/sender-state.js';
+import { SenderState } from '../../../tfmcc/sender/state.js';
 import { reportAt } from './packets.js';
 
 export const RTT = 0.1;

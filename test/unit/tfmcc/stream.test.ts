@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { MAX_HELD_PACKETS } from '../../../tfmcc/reorder-buffer.js';
-import { SendQueue } from '../../../tfmcc/send-queue.js';
-import { REORDER_SECONDS, StreamAssembler } from '../../../tfmcc/stream-assembler.js';
-import { StreamRepairDecoder } from '../../../transfer/stream-repair-decoder.js';
-import { StreamRepairEncoder } from '../../../transfer/stream-repair-encoder.js';
+import { MAX_HELD_PACKETS } from '../../../tfmcc/stream/reorder-buffer.js';
+import { SendQueue } from '../../../tfmcc/endpoint/send-queue.js';
+import { REORDER_SECONDS, StreamAssembler } from '../../../tfmcc/stream/stream-assembler.js';
+import { StreamRepairDecoder } from '../../../transfer/repair/decoder.js';
+import { StreamRepairEncoder } from '../../../transfer/repair/encoder.js';
 import { seededRandom } from '../../support/random.js';
 import { positionAt } from './packets.js';
 

@@ -2,9 +2,9 @@ import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { admit, prepareDirectory } from '../../../transfer/admission.js';
-import { nameFault, quoteName } from '../../../transfer/file-name.js';
-import { layoutOf, MAX_FILE_BYTES, planLayout } from '../../../transfer/layout.js';
+import { admit, prepareDirectory } from '../../../transfer/receive/admission.js';
+import { nameFault, quoteName } from '../../../transfer/disk/file-name.js';
+import { layoutOf, MAX_FILE_BYTES, planLayout } from '../../../transfer/coding/layout.js';
 import { bytesOf, scratchDirectory, sha256Of } from './support.js';
 
 const CONTENT = bytesOf(3000);

@@ -3,11 +3,11 @@ import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { Assembler } from '../../../transfer/assembler.js';
-import { SPARE_SLOTS } from '../../../transfer/block-slots.js';
-import { runCodecJob } from '../../../transfer/codec-jobs.js';
-import { layoutOf, STRETCH } from '../../../transfer/layout.js';
-import { SymbolSource } from '../../../transfer/symbol-source.js';
+import { Assembler } from '../../../transfer/receive/assembler.js';
+import { SPARE_SLOTS } from '../../../transfer/coding/block-slots.js';
+import { runCodecJob } from '../../../transfer/coding/codec-jobs.js';
+import { layoutOf, STRETCH } from '../../../transfer/coding/layout.js';
+import { SymbolSource } from '../../../transfer/send/symbol-source.js';
 import { bytesOf, scratchDirectory, seededRandom, sha256Of } from './support.js';
 
 const T = 64;

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { Audience, MAX_RECEIVERS } from '../../../transfer/audience.js';
+import { Audience, MAX_RECEIVERS } from '../../../transfer/send/audience.js';
 
 const tell = (audience, id, state, seconds, progress = 0) =>
   audience.onStatus({ id, address: '10.0.0.1' }, { state, progress }, seconds);

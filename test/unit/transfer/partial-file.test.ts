@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { PartialFile } from '../../../transfer/partial-file.js';
+import { PartialFile } from '../../../transfer/disk/partial-file.js';
 import { scratchDirectory } from './support.js';
 
 async function written() {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { formatBar } from '../../../cli/progress-bar.js';
-import { Pace } from '../../../transfer/pace.js';
+import { formatBar } from '../../../cli/terminal/progress-bar.js';
+import { Pace } from '../../../transfer/receive/pace.js';
 
 describe('progress', () => {
   it.each([

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { FlowTagger } from '../../../tagger/flow-tagger.js';
-import { STRETCH } from '../../../transfer/layout.js';
-import { Schedule } from '../../../transfer/schedule.js';
+import { STRETCH } from '../../../transfer/coding/layout.js';
+import { Schedule } from '../../../transfer/send/schedule.js';
 import { DEFAULT_B0, tagOfRate } from '../../../wire/tag-units.js';
 import { seededRandom } from './support.js';
 

@@ -1,0 +1,100 @@
+/** Where `send` gets its data. */
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { open } from 'node:fs/promises';
+import type { Readable } from 'node:stream';
+import { messageOf, UsageError } from '../../config/errors.js';
+import type { DatagramSender } from '../../tfmcc/index.js';
+import { isMulticast, parseAddress } from '../../wire/ipv4.js';
+import { parseHostAndPort, type HostAndPort } from '../endpoint-flags.js';
+
+/** UDP cannot be pushed back, so it queues: this much, and for this long. */
+const MAX_QUEUE_BYTES = 8 * 2 ** 20;
+export const MAX_QUEUE_SECONDS = 5;
+
+export interface Input {
+  /** It has an end of its own, so stopping sooner cuts it short. */
+  finite: boolean;
+  /** Bytes that came while the queue was full. */
+  droppedBytes: number;
+  /** Resolves when the input has ended. */
+  feed(sender: DatagramSender): Promise<void>;
+  close(): void;
+}
+
+/** The address in ffmpeg's spelling, `udp://ADDR:PORT`; undefined for any other name. */
+export function udpAddressOf(name: string): HostAndPort | undefined {
+  const [, rest] = /^udp:(?:\/\/)?@?(.*)$/i.exec(name) ?? [];
+  if (rest === undefined) return undefined;
+  if (rest.includes('?')) throw new UsageError(`${name}: leave out the options after the ?`);
+  try {
+    return parseHostAndPort(rest);
+  } catch (error) {
+    throw new UsageError(`${name}: ${messageOf(error)}`);
+  }
+}
+
+export async function openInput(name: string | undefined): Promise<Input> {
+  if (name === undefined) return generated();
+  if (name === '-') return streamed(process.stdin);
+  const address = udpAddressOf(name);
+  if (address) return listening(address);
+  const file = await open(name).catch((error: unknown) => {
+    throw new UsageError(`cannot read the input: ${messageOf(error)}`);
+  });
+  if (!(await file.stat()).isDirectory()) return streamed(file.createReadStream());
+  await file.close();
+  throw new UsageError(`the input ${name} is a directory`);
+}
+
+function generated(): Input {
+  return {
+    finite: false,
+    droppedBytes: 0,
+    feed: (sender) => new Promise(() => sender.pull((payload) => payload.fill(0).length)),
+    close: () => undefined,
+  };
+}
+
+function streamed(stream: Readable): Input {
+  return {
+    finite: true,
+    droppedBytes: 0,
+    async feed(sender) {
+      sender.on('drain', () => stream.resume());
+      stream.on('data', (chunk: Buffer) => {
+        if (!stream.destroyed && !sender.write(chunk)) stream.pause();
+      });
+      await once(stream, 'end');
+    },
+    close: () => stream.destroy(),
+  };
+}
+
+async function listening({ host, port }: HostAndPort): Promise<Input> {
+  if (isMulticast(parseAddress(host) ?? 0)) {
+    throw new UsageError(`the input ${host} is a group; name a local address, such as 127.0.0.1`);
+  }
+  const socket = createSocket({ type: 'udp4', recvBufferSize: MAX_QUEUE_BYTES });
+  await once(socket.bind(port, host), 'listening').catch((error: unknown) => {
+    socket.close();
+    throw new Error(`cannot listen for input: ${messageOf(error)}`);
+  });
+  let closed = false;
+  const input: Input = {
+    finite: false,
+    droppedBytes: 0,
+    feed: (sender) =>
+      new Promise((_resolve, reject) => {
+        socket.on('error', reject).on('message', (datagram) => {
+          if (sender.queuedBytes > MAX_QUEUE_BYTES) input.droppedBytes += datagram.length;
+          else sender.send(datagram);
+        });
+      }),
+    close: () => {
+      if (!closed) socket.close();
+      closed = true;
+    },
+  };
+  return input;
+}

@@ -1,0 +1,40 @@
+/** Where `recv` puts its data. */
+import { createSocket } from 'node:dgram';
+import { constants, ftruncateSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { Writable } from 'node:stream';
+import { messageOf, UsageError } from '../../config/errors.js';
+import type { HostAndPort } from '../endpoint-flags.js';
+import { udpAddressOf } from './input.js';
+
+export interface Output {
+  output: Writable;
+  /** Removes what a file held before. Call it before the first write. */
+  empty: () => void;
+}
+
+const plain = (output: Writable): Output => ({ output, empty: () => undefined });
+
+export async function openOutput(name: string | undefined): Promise<Output> {
+  if (name === undefined)
+    return plain(new Writable({ write: (_chunk, _encoding, done) => done() }));
+  if (name === '-') return plain(process.stdout);
+  const address = udpAddressOf(name);
+  if (address) return plain(datagramsTo(address));
+  const file = await open(name, constants.O_WRONLY | constants.O_CREAT).catch((error: unknown) => {
+    throw new UsageError(`cannot write the output: ${messageOf(error)}`);
+  });
+  const isFile = (await file.stat()).isFile();
+  const output = file.createWriteStream();
+  return isFile ? { output, empty: () => ftruncateSync(file.fd) } : plain(output);
+}
+
+/** Not connected, so that a player that starts late or restarts is no error. */
+function datagramsTo({ host, port }: HostAndPort): Writable {
+  const socket = createSocket('udp4');
+  return new Writable({
+    objectMode: true,
+    write: (datagram: Buffer, _encoding, done) => socket.send(datagram, port, host, done),
+    destroy: (error, done) => socket.close(() => done(error)),
+  });
+}

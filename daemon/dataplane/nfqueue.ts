@@ -1,0 +1,61 @@
+import type { PacketQueue, QueueHandler } from '../../kernel/nfqueue/driver.js';
+import type { Link } from '../../kernel/netlink/links.js';
+import { IP_MAX_HEADER_BYTES } from '../../wire/ipv4.js';
+import type { Context } from '../context.js';
+import type { AttachedFilter, Dataplane } from './dataplane.js';
+import { Filter } from '../../filter/packet-filter.js';
+
+/** Filters in this process. All interfaces share one queue, so that its batches are fuller. */
+export class NfqueueDataplane implements Dataplane, QueueHandler {
+  readonly name = 'nfqueue';
+  readonly queue: PacketQueue;
+  private readonly filters = new Map<number, Filter>();
+
+  constructor(
+    private readonly context: Context,
+    queueNumber: number,
+  ) {
+    this.queue = context.openQueue('filter', queueNumber, IP_MAX_HEADER_BYTES, this);
+  }
+
+  attach({ index }: Link): AttachedFilter {
+    const filter = new Filter();
+    this.filters.set(index, filter);
+    return {
+      setThreshold: (k) => filter.setThreshold(k),
+      read: () => filter.read(),
+      takeProbeCounts: (id) => filter.takeProbeCounts(id),
+      detach: () => void (this.filters.get(index) === filter && this.filters.delete(index)),
+    };
+  }
+
+  onPacket(packet: Buffer, start: number, end: number, outIndex: number): boolean {
+    const filter = this.filters.get(outIndex);
+    if (!filter) return true;
+    if (!this.context.loopCopies.comesTwice(packet, start, outIndex)) {
+      return filter.judge(packet, start, end);
+    }
+    return this.judgeOnce(filter, packet, start, end, outIndex);
+  }
+
+  /** The firewall holds this dataplane's lease, with the tagger's. */
+  keepAlive(): void {}
+
+  close(): void {
+    this.queue.close();
+  }
+
+  /** Counted twice, half of the group's traffic would read as lost. */
+  private judgeOnce(
+    filter: Filter,
+    packet: Buffer,
+    start: number,
+    end: number,
+    out: number,
+  ): boolean {
+    return this.context.loopCopies.judge(packet, start, end, out, {
+      first: () => filter.judge(packet, start, end),
+      second: (verdict) => verdict,
+    });
+  }
+}

@@ -1,0 +1,45 @@
+import { remember } from '../../probe/counts.js';
+import { IP, IP_MAX_HEADER_BYTES, isMulticast, read32 } from '../../wire/ipv4.js';
+
+/** Packets from other cores may come between the two of a pair. */
+const MAX_UNPAIRED = 64;
+
+/**
+ * When a router has itself joined a group on an egress interface, each packet that it forwards
+ * there passes POSTROUTING twice: first the copy for its own listener, which no rule can tell apart.
+ */
+export class LoopCopies {
+  /** By interface index. */
+  joined = new Map<number, Set<number>>();
+  /** Set by multicast, so that `joined` is read often only while there is any. */
+  consulted = false;
+  private readonly unpaired = new Map<string, boolean>();
+
+  comesTwice(packet: Buffer, start: number, outIndex: number): boolean {
+    const destination = read32(packet, start + IP.DESTINATION);
+    if (!isMulticast(destination)) return false;
+    this.consulted = true;
+    if (this.joined.size === 0) return false;
+    return this.joined.get(outIndex)?.has(destination) ?? false;
+  }
+
+  /** Judges one packet of a pair; `second` is told the verdict on the first. */
+  judge(
+    packet: Buffer,
+    start: number,
+    end: number,
+    outIndex: number,
+    judges: { first(): boolean; second(verdict: boolean): boolean },
+  ): boolean {
+    const head = packet.toString('latin1', start, Math.min(end, start + IP_MAX_HEADER_BYTES));
+    const key = `${outIndex} ${head}`;
+    const earlier = this.unpaired.get(key);
+    if (earlier !== undefined) {
+      this.unpaired.delete(key);
+      return judges.second(earlier);
+    }
+    const verdict = judges.first();
+    remember(this.unpaired, key, verdict, MAX_UNPAIRED);
+    return verdict;
+  }
+}

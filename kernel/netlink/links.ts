@@ -1,0 +1,110 @@
+import { check, libc, SystemError } from '../ffi/libc.js';
+import { attributesOf, Netlink, NETLINK_ROUTE, NLM_F, stringOf } from './netlink.js';
+import { watchReadable } from '../ffi/readable.js';
+import { AF_NETLINK, openSocket, SOCK_RAW } from '../sockets/socket.js';
+
+const RTMGRP_LINK = 1;
+const RTM_GETLINK = 18;
+const RTM_GETQDISC = 38;
+const IFINFOMSG_BYTES = 16;
+const TCMSG_BYTES = 20;
+const IFLA = { IFNAME: 3, MTU: 4, STATS64: 23 } as const;
+const TCA = { KIND: 1, STATS: 3 } as const;
+const TC_H_ROOT = 0xffff_ffff;
+const IFF = { UP: 1, LOOPBACK: 8, LOWER_UP: 0x10000 } as const;
+
+export interface Link {
+  name: string;
+  index: number;
+  mtu: number;
+  /** Up, and with a carrier. */
+  up: boolean;
+  loopback: boolean;
+  /** ARPHRD_…; 1 is Ethernet. */
+  hardwareType: number;
+  txBytes: number;
+}
+
+export interface RootQdisc {
+  kind: string;
+  sentBytes: number;
+  sentPackets: number;
+  drops: number;
+  backlogPackets: number;
+  backlogBytes: number;
+}
+
+/** This network namespace's interfaces, by rtnetlink: /sys may show those of another. */
+export class Links {
+  private readonly netlink = new Netlink(NETLINK_ROUTE);
+
+  list(): Link[] {
+    const request = Buffer.alloc(IFINFOMSG_BYTES);
+    return this.netlink.request('list interfaces', RTM_GETLINK, NLM_F.DUMP, request).map(linkOf);
+  }
+
+  get(index: number): Link | undefined {
+    const request = Buffer.alloc(IFINFOMSG_BYTES);
+    request.writeInt32LE(index, 4);
+    try {
+      return this.netlink.request('read an interface', RTM_GETLINK, 0, request).map(linkOf).at(0);
+    } catch (error) {
+      if (error instanceof SystemError && error.code === 'ENODEV') return undefined;
+      throw error;
+    }
+  }
+
+  /** By interface index. */
+  rootQdiscs(): Map<number, RootQdisc> {
+    const roots = new Map<number, RootQdisc>();
+    const request = Buffer.alloc(TCMSG_BYTES);
+    for (const body of this.netlink.request('list qdiscs', RTM_GETQDISC, NLM_F.DUMP, request)) {
+      const attributes = attributesOf(body, TCMSG_BYTES);
+      const stats = attributes.get(TCA.STATS);
+      if (body.readUInt32LE(12) !== TC_H_ROOT || !stats) continue;
+      roots.set(body.readInt32LE(4), {
+        kind: stringOf(attributes.get(TCA.KIND)),
+        sentBytes: Number(stats.readBigUInt64LE(0)),
+        sentPackets: stats.readUInt32LE(8),
+        drops: stats.readUInt32LE(12),
+        backlogPackets: stats.readUInt32LE(28),
+        backlogBytes: stats.readUInt32LE(32),
+      });
+    }
+    return roots;
+  }
+
+  close(): void {
+    this.netlink.close();
+  }
+}
+
+/** Calls `onChange` when an interface comes, goes or changes. Returns what stops it. */
+export function watchLinks(onChange: () => void): () => void {
+  const fd = openSocket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE, 'a netlink socket');
+  const address = Uint32Array.of(AF_NETLINK, 0, RTMGRP_LINK);
+  check(libc.bind(fd, address, address.byteLength), 'watch interfaces');
+  const unread = Buffer.alloc(1);
+  const unwatch = watchReadable(fd, () => {
+    for (let events = 0; events < 1024 && libc.recv(fd, unread, 1, 0) >= 0;) events++;
+    onChange();
+  });
+  return () => {
+    unwatch();
+    libc.close(fd);
+  };
+}
+
+function linkOf(body: Buffer): Link {
+  const attributes = attributesOf(body, IFINFOMSG_BYTES);
+  const flags = body.readUInt32LE(8);
+  return {
+    name: stringOf(attributes.get(IFLA.IFNAME)),
+    index: body.readInt32LE(4),
+    mtu: attributes.get(IFLA.MTU)?.readUInt32LE(0) ?? 1500,
+    up: (flags & IFF.UP) !== 0 && (flags & IFF.LOWER_UP) !== 0,
+    loopback: (flags & IFF.LOOPBACK) !== 0,
+    hardwareType: body.readUInt16LE(2),
+    txBytes: Number(attributes.get(IFLA.STATS64)?.readBigUInt64LE(24) ?? 0),
+  };
+}

@@ -1,0 +1,103 @@
+import { check, errno, libc, SystemError } from '../ffi/libc.js';
+import { AF_NETLINK, openSocket, SOCK_RAW } from '../sockets/socket.js';
+
+export const NETLINK_ROUTE = 0;
+export const NETLINK_NETFILTER = 12;
+export const NLM_F = {
+  REQUEST: 1,
+  ACK: 4,
+  ECHO: 8,
+  REPLACE: 0x100,
+  EXCL: 0x200,
+  CREATE: 0x400,
+  DUMP: 0x300,
+} as const;
+export const NLMSG_HEADER_BYTES = 16;
+export const NLMSG_ERROR = 2;
+const NLMSG_DONE = 3;
+const NLA_TYPE_MASK = 0x3fff;
+const EAGAIN = 11;
+const MSG_PEEK = 2;
+
+export const align4 = (bytes: number): number => (bytes + 3) & ~3;
+
+export function attribute(type: number, ...parts: Uint8Array[]): Buffer {
+  const bytes = Buffer.concat([Buffer.alloc(4), ...parts]);
+  bytes.writeUInt16LE(bytes.length, 0);
+  bytes.writeUInt16LE(type, 2);
+  return Buffer.concat([bytes], align4(bytes.length));
+}
+
+export function attributesOf(body: Buffer, start = 0): Map<number, Buffer> {
+  const found = new Map<number, Buffer>();
+  for (let at = start; at + 4 <= body.length;) {
+    const length = body.readUInt16LE(at);
+    if (length < 4) break;
+    found.set(body.readUInt16LE(at + 2) & NLA_TYPE_MASK, body.subarray(at + 4, at + length));
+    at += align4(length);
+  }
+  return found;
+}
+
+export function stringOf(bytes: Buffer | undefined): string {
+  return bytes?.toString().replace(/\0.*$/s, '') ?? '';
+}
+
+/** Requests that the kernel answers within the system call, so that nothing here waits. */
+export class Netlink {
+  readonly fd: number;
+  private readonly buffer = Buffer.alloc(65_536);
+  private sequence = 0;
+
+  constructor(protocol: number) {
+    this.fd = openSocket(AF_NETLINK, SOCK_RAW, protocol, 'a netlink socket');
+  }
+
+  /** The bodies of the replies. `action` names the request in a SystemError. */
+  request(action: string, type: number, flags: number, ...parts: Uint8Array[]): Buffer[] {
+    const sequence = this.write(action, type, NLM_F.ACK | flags, parts);
+    const bodies: Buffer[] = [];
+    for (;;) {
+      const end = libc.recv(this.fd, this.buffer, this.buffer.length, 0);
+      if (end < 0 && errno() === EAGAIN) return bodies;
+      check(end, action);
+      for (let at = 0; at + NLMSG_HEADER_BYTES <= end; at += align4(this.buffer.readUInt32LE(at))) {
+        if (this.buffer.readUInt32LE(at + 8) !== sequence) continue;
+        const kind = this.buffer.readUInt16LE(at + 4);
+        const body = this.buffer.subarray(
+          at + NLMSG_HEADER_BYTES,
+          at + this.buffer.readUInt32LE(at),
+        );
+        if (kind !== NLMSG_ERROR && kind !== NLMSG_DONE) bodies.push(Buffer.from(body));
+        else if (body.readInt32LE(0) < 0) throw new SystemError(action, -body.readInt32LE(0));
+        else return bodies;
+      }
+    }
+  }
+
+  /** A request with no reply but an error. Other messages, such as queued packets, stay unread. */
+  send(action: string, type: number, ...parts: Uint8Array[]): void {
+    const sequence = this.write(action, type, 0, parts);
+    const { buffer } = this;
+    const end = libc.recv(this.fd, buffer, buffer.length, MSG_PEEK);
+    const ours = end > NLMSG_HEADER_BYTES && buffer.readUInt32LE(8) === sequence;
+    if (ours && buffer.readUInt16LE(4) === NLMSG_ERROR) {
+      throw new SystemError(action, -buffer.readInt32LE(NLMSG_HEADER_BYTES));
+    }
+  }
+
+  close(): void {
+    libc.close(this.fd);
+  }
+
+  private write(action: string, type: number, flags: number, parts: Uint8Array[]): number {
+    const message = Buffer.concat([Buffer.alloc(NLMSG_HEADER_BYTES), ...parts]);
+    this.sequence = (this.sequence % 0xffff_ffff) + 1;
+    message.writeUInt32LE(message.length, 0);
+    message.writeUInt16LE(type, 4);
+    message.writeUInt16LE(NLM_F.REQUEST | flags, 6);
+    message.writeUInt32LE(this.sequence, 8);
+    check(libc.sendto(this.fd, message, message.length, 0, null, 0), action);
+    return this.sequence;
+  }
+}

@@ -1,0 +1,50 @@
+import type { PacketWriter } from '../../wire/retag.js';
+
+export interface QueueHandler {
+  /** True to let the packet at `start..end` go on. `outIndex` is its egress interface. */
+  onPacket(packet: Buffer, start: number, end: number, outIndex: number, mark: number): boolean;
+  /** For a handler that sends packets itself: called before any later packet is let go on. */
+  flush?(): void;
+}
+
+export interface QueueOptions {
+  number: number;
+  /** How much of each packet the handler needs. */
+  copyBytes: number;
+  bufferBytes: number;
+  /** Told of a handler that threw. The packet has been let through. */
+  onError(error: unknown): void;
+}
+
+export interface PacketQueue {
+  /** Packets that found the queue full. */
+  readonly overruns: number;
+  /** Judges what is still queued first: the kernel would drop it. */
+  close(): void;
+}
+
+/** Sends whole IPv4 packets, never looped back. The route holds for the packets written next. */
+export interface RawSender extends PacketWriter {
+  /** An `outIndex` or `source` of 0 leaves the choice to the routing table. */
+  route(outIndex: number, source: number, mark: number): void;
+  flush(): void;
+  close(): void;
+}
+
+export interface Driver {
+  /** Larger packets must not be queued. */
+  readonly maxQueuedBytes?: number;
+  openQueue(options: QueueOptions, handler: QueueHandler): PacketQueue;
+  openSender(onError: (error: unknown) => void): RawSender;
+}
+
+export const IPPROTO_RAW = 255;
+export const RAW_SEND_BUFFER_BYTES = 16 * 2 ** 20;
+
+export function queueRefusal(number: number, cause: unknown): Error {
+  return new Error(
+    `cannot bind NFQUEUE ${number}: another program holds that number (change ` +
+      'nfqueue.first_queue), or this process lacks CAP_NET_ADMIN, or the kernel lacks NFQUEUE',
+    { cause },
+  );
+}

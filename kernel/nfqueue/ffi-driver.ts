@@ -1,0 +1,8 @@
+import type { Driver } from './driver.js';
+import { NfQueue } from './queue.js';
+import { BatchedRawSender } from '../sockets/raw-sender.js';
+
+export const ffiDriver: Driver = {
+  openQueue: (options, handler) => new NfQueue(options, handler),
+  openSender: (onError) => new BatchedRawSender(onError),
+};

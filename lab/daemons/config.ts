@@ -1,0 +1,69 @@
+import type { ThresholdSettings } from '../../config/threshold.js';
+import type { Flow, Variant } from '../../scenario/model.js';
+import { dscpOf, MAX_FLOWS, needsTagger, PORT_BLOCKS, portsOf } from '../network/addresses.js';
+import type { Network } from '../network/network.js';
+
+const ANYWHERE = '0.0.0.0/0';
+const RATE_KEYS = ['rate', 'capacity', 'step', 'floor'];
+const DURATION_KEYS = ['queue_target', 'r_udp', 't0', 'floor_hold'];
+
+const rateText = (bitsPerSecond: number): string => `${bitsPerSecond.toFixed(3)}bit`;
+const durationText = (seconds: number): string => `${seconds.toFixed(6)}s`;
+
+/** The config that an operator would write for this node; undefined if it needs no daemon. */
+export function daemonConfig(node: string, variant: Variant, network: Network): object | undefined {
+  const links = variant.links.map((spec, index) => ({ spec, real: network.links[index] }));
+  const arriving = links.filter(({ spec }) => spec.to === node);
+  const filter = links.flatMap(({ spec: { from, filter }, real }) => {
+    if (from !== node || !filter) return [];
+    const neighbor = filter.signal === 'probes' ? real.to.address : undefined;
+    return { interface: real.from.interface, neighbor, ...spelled(filter.settings) };
+  });
+  const respondOn = arriving
+    .filter(({ spec }) => spec.filter?.signal === 'probes')
+    .map(({ real }) => real.to.interface);
+  const boundary = arriving
+    .filter(({ spec }) => spec.untrusted)
+    .map(({ spec, real }) => ({ interface: real.to.interface, per: spec.untrusted }));
+  const tag = tagEntries(node, variant.flows);
+  if ([filter, respondOn, boundary, tag].every((list) => list.length === 0)) return undefined;
+  return {
+    dataplane: variant.dataplane,
+    driver: variant.driver,
+    b0: variant.b0,
+    filter,
+    tag,
+    boundary,
+    probe: { respond_on: respondOn, interval: durationText(variant.probeIntervalSeconds) },
+  };
+}
+
+function spelled(settings: ThresholdSettings): object {
+  const entries = Object.entries(settings).map(([key, value]): [string, unknown] => {
+    if (typeof value !== 'number') return [key, value];
+    if (RATE_KEYS.includes(key)) return [key, rateText(value)];
+    return [key, DURATION_KEYS.includes(key) ? durationText(value) : value];
+  });
+  return Object.fromEntries(entries);
+}
+
+function tagEntries(node: string, flows: Flow[]): object[] {
+  const mine = flows.filter((flow) => flow.from === node && needsTagger(flow));
+  const plain = mine.filter((flow) => flow.layers.length === 0);
+  const blocks = [...new Set(plain.map((flow) => flow.sizeRule))].map((rule) => ({
+    to: ANYWHERE,
+    ports: `${PORT_BLOCKS[rule]}-${PORT_BLOCKS[rule] + MAX_FLOWS - 1}`,
+    size_rule: rule,
+  }));
+  const layered = mine
+    .filter((flow) => flow.layers.length > 0)
+    .map((flow) => {
+      const ports = portsOf(flow, flows.indexOf(flow));
+      const layers = flow.layers.map(({ reservedBitsPerSecond }, layer) => ({
+        rate: rateText(reservedBitsPerSecond),
+        ...(flow.layersBy === 'port' ? { ports: ports[layer] } : { dscp: dscpOf(layer) }),
+      }));
+      return { to: ANYWHERE, ports, size_rule: flow.sizeRule, layers };
+    });
+  return [...blocks, ...layered];
+}

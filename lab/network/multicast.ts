@@ -1,0 +1,68 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { hasMulticastRouting } from '../host/machine.js';
+import type { Node } from './node.js';
+
+export interface MulticastRoute {
+  group: string;
+  input: string;
+  outputs: string[];
+}
+
+export interface MulticastRouter {
+  /** Replaces the group's route. With no outputs, the group stops here. */
+  set(route: MulticastRoute): Promise<void>;
+}
+
+export function multicastRouterOn(node: Node): MulticastRouter {
+  return hasMulticastRouting() ? new Smcroute(node) : new Duplicator(node);
+}
+
+/** The kernel's own multicast routing. */
+class Smcroute implements MulticastRouter {
+  private started?: Promise<unknown>;
+  private readonly routes = new Map<string, MulticastRoute>();
+  private readonly socket: string;
+
+  constructor(private readonly node: Node) {
+    this.socket = join(node.folder, 'smcroute.sock');
+  }
+
+  async set(route: MulticastRoute): Promise<void> {
+    const { group, input, outputs } = route;
+    const old = this.routes.get(group);
+    this.routes.set(group, route);
+    await (this.started ??= this.start());
+    const gone = old?.outputs.filter((name) => old.input !== input || !outputs.includes(name));
+    if (old && gone?.length) await this.control(['remove', old.input, group, ...gone]);
+    if (outputs.length > 0) await this.control(['add', input, group, ...outputs]);
+  }
+
+  private start(): Promise<unknown> {
+    const files = ['-f', '/dev/null', '-P', join(this.node.folder, 'smcroute.pid')];
+    const daemon = this.node.spawn(['smcrouted', '-n', ...files, '-u', this.socket]);
+    return daemon.until('smcrouted to start', () => existsSync(this.socket));
+  }
+
+  private control(words: string[]): Promise<string> {
+    return this.node.run(['smcroutectl', '-u', this.socket, ...words]);
+  }
+}
+
+/** For kernels without multicast routing. The copies pass POSTROUTING, as routed packets do. */
+class Duplicator implements MulticastRouter {
+  constructor(private readonly node: Node) {}
+
+  async set({ group, input, outputs }: MulticastRoute): Promise<void> {
+    const chain = `ip lab_multicast to_${group.replaceAll('.', '_')}`;
+    const match = `iifname ${input} ip daddr ${group} ip ttl > 1`;
+    const rules = [
+      'add table ip lab_multicast',
+      // After every other prerouting hook, which is where the kernel would route.
+      `add chain ${chain} { type filter hook prerouting priority 1000; }`,
+      `flush chain ${chain}`,
+      ...outputs.map((output) => `add rule ${chain} ${match} dup to ${group} device ${output}`),
+    ];
+    await this.node.run(['nft', '-f', '-'], `${rules.join('\n')}\n`);
+  }
+}

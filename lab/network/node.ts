@@ -1,0 +1,92 @@
+import { createSocket, type Socket } from 'node:dgram';
+import { inNetworkNamespace } from '../../kernel/host/netns.js';
+import { Program, run, type ProgramOptions } from '../host/program.js';
+
+/** One end of a link. */
+export interface Port {
+  node: Node;
+  interface: string;
+  address: string;
+}
+
+/** A host or router: a network namespace. */
+export class Node {
+  /** In the order of the links: eth0, eth1, … */
+  readonly ports: Port[] = [];
+  private readonly sockets = new Set<Socket>();
+  private readonly programs = new Set<Program>();
+  private closed = false;
+
+  constructor(
+    readonly name: string,
+    readonly namespace: string,
+    /** For this node's files. It is removed with the network. */
+    readonly folder: string,
+  ) {}
+
+  /** The address of eth0. */
+  get address(): string {
+    return this.ports[0].address;
+  }
+
+  /** Starts a program, which ends with the network at the latest. */
+  spawn(argv: string[], options?: ProgramOptions): Program {
+    if (this.closed) throw new Error(`the node ${this.name} is gone`);
+    const program = new Program(['ip', 'netns', 'exec', this.namespace, ...argv], options);
+    this.programs.add(program);
+    void program.exited.then(() => this.programs.delete(program));
+    return program;
+  }
+
+  /** Runs a program to its end and returns its output. Throws if it fails. */
+  run(argv: string[], input = ''): Promise<string> {
+    return this.spawn(argv, { input }).output();
+  }
+
+  /** Runs several `ip` or `tc` commands in one process. */
+  async batch(tool: 'ip' | 'tc', lines: string[]): Promise<void> {
+    if (lines.length === 0) return;
+    await run([tool, '-n', this.namespace, '-batch', '-'], `${lines.join('\n')}\n`);
+  }
+
+  /** Sockets that a synchronous action opens, and files under /proc/sys/net, are this node's. */
+  inside<T>(action: () => T): T {
+    return inNetworkNamespace(this.namespace, action);
+  }
+
+  /** A bound UDP socket of this process that lives in the node. It closes with the network. */
+  socket(port = 0, address?: string): Socket {
+    const socket = udpSocketIn(this.namespace, port, address);
+    this.sockets.add(socket.once('close', () => this.sockets.delete(socket)));
+    return socket;
+  }
+
+  close(): void {
+    this.closed = true;
+    // One that has only just started is not in the namespace yet, where the janitor looks.
+    for (const { child } of this.programs) child.kill('SIGKILL');
+    for (const socket of this.sockets) {
+      try {
+        socket.close();
+      } catch {
+        // Its owner has just closed it.
+      }
+    }
+  }
+}
+
+export function udpSocketIn(namespace: string, port = 0, address = '0.0.0.0'): Socket {
+  const socket = createSocket({
+    type: 'udp4',
+    reuseAddr: port !== 0,
+    // Node opens the socket once the address is resolved, which must happen before we leave.
+    lookup: (host, _options, found) => found(null, host, 4),
+  });
+  let failure: Error | undefined;
+  const note = (error: Error): void => void (failure = error);
+  socket.on('error', note);
+  inNetworkNamespace(namespace, () => socket.bind({ port, address, exclusive: true }));
+  socket.off('error', note);
+  if (failure) throw failure;
+  return socket;
+}

@@ -1,0 +1,38 @@
+import type { Flow, Variant } from '../../scenario/model.js';
+import { groupOf } from '../network/addresses.js';
+import type { Clock } from './clock.js';
+import type { Network } from '../network/network.js';
+
+/** Routes each group to the receivers that are there at the start. */
+export async function routeGroups(variant: Variant, network: Network): Promise<void> {
+  for (const flow of variant.flows) await route(flow, 0, variant, network);
+}
+
+async function route(flow: Flow, at: number, variant: Variant, network: Network): Promise<void> {
+  if (!flow.multicast) return;
+  const present = flow.receivers.filter((r) => r.joinSeconds <= at && at < r.leaveSeconds);
+  const nodes = present.map(({ node }) => node);
+  await network.multicast(groupOf(variant.flows.indexOf(flow)), flow.from, nodes);
+}
+
+/** Changes links, and grafts and prunes groups, each at its time. */
+export async function playEvents(variant: Variant, network: Network, clock: Clock): Promise<void> {
+  const inTurn = async <T extends { atSeconds: number }>(
+    events: T[],
+    apply: (event: T) => Promise<void>,
+  ): Promise<void> => {
+    for (const event of events.filter(({ atSeconds }) => atSeconds < variant.durationSeconds)) {
+      await clock.until(event.atSeconds);
+      await apply(event);
+    }
+  };
+  await Promise.all([
+    ...variant.links.map((link, i) => inTurn(link.changes, (c) => network.links[i].change(c))),
+    ...variant.flows.map((flow) => {
+      const times = new Set(flow.receivers.flatMap((r) => [r.joinSeconds, r.leaveSeconds]));
+      times.delete(0);
+      const events = [...times].sort((a, b) => a - b).map((atSeconds) => ({ atSeconds }));
+      return inTurn(events, ({ atSeconds }) => route(flow, atSeconds, variant, network));
+    }),
+  ]);
+}

@@ -1,0 +1,40 @@
+import { Links, type RootQdisc } from '../../kernel/netlink/links.js';
+import type { Link, Variant } from '../../scenario/model.js';
+import { linkAt } from '../../scenario/topology.js';
+import type { LinkTrace } from '../../scenario/results/trace.js';
+import type { Clock } from './clock.js';
+import type { Port } from '../network/node.js';
+import { Readings } from './readings.js';
+
+const READINGS_A_SAMPLE = 5;
+const IDLE = { sentBytes: NaN, sentPackets: NaN, drops: NaN, backlogBytes: NaN };
+
+/** Follows a link's queue through a run. A link without a rate has none, and reads NaN. */
+export async function meterQueue(
+  link: Link,
+  port: Port,
+  variant: Variant,
+  clock: Clock,
+): Promise<LinkTrace> {
+  const readings = new Readings<Pick<RootQdisc, keyof typeof IDLE> & { delay: number }>(variant);
+  const links = port.node.inside(() => new Links());
+  try {
+    const index = links.list().find(({ name }) => name === port.interface)?.index ?? 0;
+    const step = variant.sampleSeconds / READINGS_A_SAMPLE;
+    await clock.every(step, 0, variant.durationSeconds, () => {
+      const qdisc = (link.bitsPerSecond < Infinity && links.rootQdiscs().get(index)) || IDLE;
+      const now = clock.now();
+      const delay = (8 * qdisc.backlogBytes) / linkAt(link, now).bitsPerSecond;
+      readings.add(now, { ...qdisc, delay });
+    });
+  } finally {
+    links.close();
+  }
+  return {
+    link: link.name,
+    rate: readings.bitsPerSecond(({ sentBytes }) => sentBytes),
+    sentPackets: readings.growth(({ sentPackets }) => sentPackets),
+    droppedPackets: readings.growth(({ drops }) => drops),
+    queueDelaySeconds: readings.gauge(({ delay }) => delay),
+  };
+}

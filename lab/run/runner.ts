@@ -1,0 +1,123 @@
+import { setMaxListeners } from 'node:events';
+import { formatPercent } from '../../config/units.js';
+import type { Flow, Link, Variant } from '../../scenario/model.js';
+import type { RunContext, Runner } from '../../scenario/run.js';
+import { most, sum } from '../../math/statistics.js';
+import { linkAt, Topology, type Hop } from '../../scenario/topology.js';
+import type { Trace } from '../../scenario/results/trace.js';
+import { Clock } from './clock.js';
+import { playEvents, routeGroups } from './events.js';
+import { Fleet } from '../daemons/fleet.js';
+import type { LinkSpec } from '../network/link.js';
+import { Network } from '../network/network.js';
+import { meterQueue } from './queue-meter.js';
+import { runFfmpeg } from '../traffic/ffmpeg.js';
+import { Pacer } from '../traffic/pacer.js';
+import { runReno } from '../traffic/reno.js';
+import type { Stage, Traffic } from '../traffic/stage.js';
+import { runTfmcc } from '../traffic/tfmcc.js';
+import { runUdp } from '../traffic/udp.js';
+import { preflight } from '../host/preflight.js';
+
+const LEAD_SECONDS = 0.1;
+const DRAIN_SECONDS = { spare: 0.25, most: 10 };
+const NOTABLE = { stallSeconds: 0.1, skippedRatio: 0.005 };
+
+const TRAFFIC: Record<Flow['kind'], (flow: Flow, stage: Stage) => Promise<Traffic>> = {
+  udp: runUdp,
+  ffmpeg: runFfmpeg,
+  reno: runReno,
+  tfmcc: runTfmcc,
+};
+
+/** Runs scenarios with real packets and real daemons, on network namespaces. */
+export const labRunner: Runner = { engine: 'lab', preflight, run };
+
+async function run(variant: Variant, context: RunContext): Promise<Trace> {
+  const network = await Network.create(variant.links.map(specOf));
+  const over = new AbortController();
+  const callOff = (): void => over.abort();
+  setMaxListeners(0, over.signal);
+  context.signal.addEventListener('abort', callOff);
+  try {
+    await routeGroups(variant, network);
+    context.signal.throwIfAborted();
+    const fleet = await Fleet.start(variant, network);
+    context.signal.throwIfAborted();
+    const clock = new Clock(over.signal, LEAD_SECONDS);
+    const stage: Stage = {
+      variant,
+      network,
+      clock,
+      pacer: new Pacer(clock),
+      seed: context.seed,
+      endSeconds: variant.durationSeconds + drainSeconds(variant),
+      remarks: new Set(),
+    };
+    return await play(stage, fleet, context);
+  } finally {
+    callOff();
+    context.signal.removeEventListener('abort', callOff);
+    await network.close();
+  }
+}
+
+async function play(stage: Stage, fleet: Fleet, { onProgress }: RunContext): Promise<Trace> {
+  const { variant, network, clock, pacer, remarks } = stage;
+  const meter = (link: Link, index: number): ReturnType<typeof meterQueue>[] =>
+    link.filter || link.bitsPerSecond < Infinity
+      ? [meterQueue(link, network.links[index].from, variant, clock)]
+      : [];
+  const [traffic, queues, filters] = await Promise.all([
+    Promise.all(variant.flows.map((flow) => TRAFFIC[flow.kind](flow, stage))),
+    Promise.all(variant.links.flatMap(meter)),
+    fleet.watch(clock, remarks),
+    pacer.run(stage.endSeconds),
+    playEvents(variant, network, clock),
+    clock.every(0.25, 0, variant.durationSeconds, () => onProgress(clock.now())),
+  ]);
+  return {
+    flows: traffic.map(({ flow }) => flow),
+    receivers: traffic.flatMap(({ receivers }) => receivers),
+    links: queues.map((queue) => ({ ...queue, ...filters.get(queue.link) })),
+    remarks: [...remarks, ...remarksOnLoad(stage)],
+  };
+}
+
+function remarksOnLoad({ variant, clock, pacer }: Stage): string[] {
+  const [stall, skipped] = [clock.worstStallSeconds, pacer.skippedRatio];
+  const signs = [
+    stall > NOTABLE.stallSeconds && `the lab stalled for up to ${stall.toFixed(2)} s`,
+    skipped > NOTABLE.skippedRatio && `${formatPercent(skipped)} of datagrams went unsent`,
+  ].filter(Boolean);
+  if (signs.length === 0) return [];
+  return [`The machine was too busy during ${variant.name}: ${signs.join(', and ')}.`];
+}
+
+/** A link gets the means to delay or lose packets only if it needs them. */
+function specOf(link: Link): LinkSpec {
+  const ifNeeded = (key: 'delaySeconds' | 'lossRatio'): number | undefined =>
+    link[key] > 0 || link.changes.some((change) => change[key] !== undefined)
+      ? link[key]
+      : undefined;
+  return {
+    ...link,
+    delaySeconds: ifNeeded('delaySeconds'),
+    lossRatio: ifNeeded('lossRatio'),
+    reverse: { ...link.reverse, lossRatio: link.reverse.lossRatio || undefined },
+  };
+}
+
+/** How long a packet can be under way at the end of the run. */
+function drainSeconds({ links, flows, durationSeconds }: Variant): number {
+  const topology = new Topology(links);
+  const transit = ({ link, forward }: Hop): number => {
+    const last = linkAt(link, durationSeconds);
+    const { queueBytes, bitsPerSecond } = forward ? { ...link, ...last } : link.reverse;
+    return last.delaySeconds + (bitsPerSecond < Infinity ? (8 * queueBytes) / bitsPerSecond : 0);
+  };
+  const paths = flows.flatMap(({ from, receivers }) =>
+    receivers.map(({ node }) => sum(topology.path(from, node).map(transit))),
+  );
+  return Math.min(DRAIN_SECONDS.most, DRAIN_SECONDS.spare + most(paths));
+}

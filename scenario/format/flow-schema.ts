@@ -1,0 +1,110 @@
+import { z } from 'zod';
+import { UsageError } from '../../config/errors.js';
+import { choice, decimal, duration, flag, parsed, rate } from '../../config/fields.js';
+import { parseSize } from '../../config/units.js';
+import { name, oneOrMore, pattern } from './fields.js';
+import type { Flow } from '../model.js';
+import { MAX_COPIES } from './template.js';
+
+const flowRate = rate(1e3, 1e11);
+const payload = parsed((text) => {
+  const bytes = parseSize(text);
+  if (bytes >= 16 && bytes <= 65_000) return bytes;
+  throw new UsageError('allowed: 16 to 65000 bytes');
+});
+
+const receiver = z.preprocess(
+  (value) => (typeof value === 'object' ? value : { node: value }),
+  z.strictObject({
+    node: pattern,
+    join: duration().default(0),
+    leave: duration().optional(),
+    kill: duration().optional(),
+  }),
+);
+
+const keys = z.strictObject({
+  name,
+  kind: choice(['udp', 'ffmpeg', 'reno', 'tfmcc']).default('udp'),
+  from: name,
+  to: oneOrMore(receiver, MAX_COPIES),
+  start: duration().default(0),
+  stop: duration().optional(),
+  rate: flowRate.optional(),
+  min_rate: flowRate.optional(),
+  timers: choice(['biased', 'unbiased']).optional(),
+  size: oneOrMore(payload, 64).optional(),
+  frames: decimal(0.1, 1000).optional(),
+  unicast: flag().optional(),
+  tagging: choice(['honest', 'zero', 'none']).optional(),
+  size_rule: choice(['scaled', 'literal']).optional(),
+  layers: oneOrMore(z.strictObject({ rate: flowRate, send: flowRate.optional() }), 8).optional(),
+  layers_by: choice(['port', 'dscp']).optional(),
+});
+
+type Key = keyof z.infer<typeof keys>;
+const TFMCC_ONLY: Key[] = ['min_rate', 'timers'];
+const NOT_FOR: Record<Flow['kind'], Key[]> = {
+  udp: TFMCC_ONLY,
+  ffmpeg: [...TFMCC_ONLY, 'size', 'frames', 'layers', 'layers_by'],
+  reno: [...TFMCC_ONLY, 'rate', 'frames', 'unicast', 'tagging', 'size_rule', 'layers', 'layers_by'],
+  tfmcc: ['frames', 'unicast', 'size_rule', 'layers', 'layers_by'],
+};
+const DEFAULT_PAYLOAD: Record<Flow['kind'], number> = {
+  udp: 1316,
+  ffmpeg: 1316,
+  reno: 1448,
+  tfmcc: 1464,
+};
+
+/** Receivers' names are still patterns, and the stop is Infinity when the file gives none. */
+export const flowSchema = keys.transform((given, context): Flow => {
+  const refuse = (key: Key, message: string): void =>
+    context.addIssue({ code: 'custom', path: [key], message });
+  const { kind } = given;
+  for (const key of NOT_FOR[kind]) {
+    if (given[key] !== undefined) refuse(key, `does not apply to a flow of kind ${kind}`);
+  }
+  const layers = (given.layers ?? []).map((layer) => ({
+    reservedBitsPerSecond: layer.rate,
+    bitsPerSecond: layer.send ?? layer.rate,
+  }));
+  const layered = layers.reduce((sum, layer) => sum + layer.bitsPerSecond, 0);
+  if (given.layers && given.rate) refuse('rate', 'with layers, each layer gives its own rate');
+  if ((kind === 'udp' || kind === 'ffmpeg') && !given.rate && !given.layers) {
+    refuse('name', `a flow of kind ${kind} needs a rate`);
+  }
+  if (kind !== 'udp' && given.size && (given.size.length > 1 || given.size[0] > 1464)) {
+    refuse('size', `a flow of kind ${kind} has one size, of at most 1464 bytes`);
+  }
+  if (kind !== 'udp' && given.tagging === 'zero') refuse('tagging', 'only kind udp can tag zero');
+  if ((given.min_rate ?? 0) > (given.rate ?? Infinity)) refuse('min_rate', 'exceeds the rate');
+  if (given.stop !== undefined && given.stop <= given.start) refuse('stop', 'must follow start');
+  for (const { node, join, leave, kill } of given.to) {
+    if (leave !== undefined && kill !== undefined) refuse('to', `${node}: give leave or kill`);
+    if ((leave ?? kill ?? Infinity) <= join) refuse('to', `${node} goes before it has joined`);
+  }
+  return {
+    name: given.name,
+    kind,
+    from: given.from,
+    receivers: given.to.map(({ node, join, leave, kill }) => ({
+      node,
+      joinSeconds: join,
+      leaveSeconds: leave ?? kill ?? Infinity,
+      killed: kill !== undefined,
+    })),
+    multicast: kind !== 'reno' && !given.unicast,
+    startSeconds: given.start,
+    stopSeconds: given.stop ?? Infinity,
+    bitsPerSecond: given.rate ?? (layered || Infinity),
+    minBitsPerSecond: given.min_rate,
+    biasedTimers: given.timers !== 'unbiased',
+    payloadBytes: given.size ?? [DEFAULT_PAYLOAD[kind]],
+    framesPerSecond: given.frames,
+    tagging: kind === 'reno' ? 'none' : (given.tagging ?? 'honest'),
+    sizeRule: given.size_rule ?? 'scaled',
+    layers,
+    layersBy: given.layers_by ?? 'port',
+  };
+});

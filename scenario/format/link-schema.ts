@@ -1,0 +1,122 @@
+import { z } from 'zod';
+import { UsageError } from '../../config/errors.js';
+import { choice, duration, flag, parsed, rate } from '../../config/fields.js';
+import { checkThreshold, thresholdShape } from '../../config/threshold.js';
+import { parseDuration, parseSize } from '../../config/units.js';
+import { name, percentage } from './fields.js';
+import type { Link, Shape } from '../model.js';
+import { defaultQueueBytes, MTU } from '../shaping.js';
+
+const linkRate = rate(8e3, 1e11);
+const delay = duration(0, 10);
+
+/** Bytes, given the link's rate. */
+const queue = parsed((text): ((bitsPerSecond: number) => number) => {
+  const packets = /^(\d+)\s*(p|pkts?|packets?)$/i.exec(text);
+  if (packets) return () => Number(packets[1]) * MTU;
+  if (/\d\s*m?s$/i.test(text)) {
+    const seconds = parseDuration(text);
+    return (bitsPerSecond) => Math.round((seconds * bitsPerSecond) / 8);
+  }
+  if (!/\d\s*([km]i?)?(b|bytes?)$/i.test(text)) {
+    throw new UsageError(
+      'expected a time, bytes or full packets, such as 50ms, 64kB or 40 packets',
+    );
+  }
+  const bytes = parseSize(text);
+  return () => bytes;
+});
+
+const shapeKeys = {
+  rate: linkRate.optional(),
+  queue: queue.optional(),
+  loss: percentage.optional(),
+};
+
+function toShape(given: z.infer<z.ZodObject<typeof shapeKeys>>, context: z.RefinementCtx): Shape {
+  const bitsPerSecond = given.rate ?? Infinity;
+  const queueBytes = (given.queue ?? defaultQueueBytes)(bitsPerSecond);
+  if (given.queue && given.rate === undefined) {
+    context.addIssue({
+      code: 'custom',
+      path: ['queue'],
+      message: 'only a link with a rate queues',
+    });
+  } else if (given.queue && !(queueBytes >= MTU && queueBytes <= 1e9)) {
+    const message = `comes to ${queueBytes} bytes; allowed: ${MTU} bytes to 1 GB`;
+    context.addIssue({ code: 'custom', path: ['queue'], message });
+  }
+  return { bitsPerSecond, queueBytes, lossRatio: given.loss ?? 0 };
+}
+
+// `filter: mimd` is short for `filter: { strategy: mimd }`.
+const filter = z.preprocess(
+  (value) => {
+    if (typeof value !== 'string') return value ?? {};
+    return value.toLowerCase() === 'none' ? false : { strategy: value };
+  },
+  z.preprocess(
+    (value) => (value === false ? undefined : value),
+    z
+      .strictObject({ ...thresholdShape, signal: choice(['probes', 'qdisc']).default('probes') })
+      .superRefine(checkThreshold)
+      .transform(({ signal, ...settings }) => ({ signal, settings }))
+      .optional(),
+  ),
+);
+
+const change = z.strictObject({
+  at: duration(),
+  rate: linkRate.optional(),
+  delay: delay.optional(),
+  loss: percentage.optional(),
+});
+
+export const linkSchema = z
+  .strictObject({
+    name: name.optional(),
+    from: name,
+    to: name,
+    ...shapeKeys,
+    delay: delay.default(0),
+    reverse: z.strictObject(shapeKeys).transform(toShape).optional(),
+    classes: z
+      .strictObject({ udp: linkRate, tcp: linkRate, borrow: flag().default(true) })
+      .optional(),
+    changes: z.array(change).max(1000).default([]),
+    filter: filter.optional(),
+    untrusted: choice(['flow', 'source', 'no']).default('no'),
+  })
+  .transform((given, context): Link => {
+    const refuse = (key: string, message: string): void =>
+      context.addIssue({ code: 'custom', path: [key], message });
+    const changesRate = given.changes.some((entry) => entry.rate !== undefined);
+    if (given.classes && given.classes.udp + given.classes.tcp > (given.rate ?? 0)) {
+      refuse('classes', 'the link needs a rate of at least that of both classes together');
+    }
+    if (changesRate && (given.classes || given.rate === undefined)) {
+      refuse('changes', 'the rate can change only on a link with a rate and without classes');
+    }
+    if (given.filter?.signal === 'qdisc' && given.rate === undefined) {
+      refuse('filter', 'signal: qdisc needs a link with a rate');
+    }
+    return {
+      name: given.name ?? `${given.from}-${given.to}`,
+      from: given.from,
+      to: given.to,
+      ...toShape(given, context),
+      delaySeconds: given.delay,
+      reverse: given.reverse ?? toShape({}, context),
+      classes: given.classes,
+      changes: given.changes
+        .map((entry) => ({
+          atSeconds: entry.at,
+          bitsPerSecond: entry.rate,
+          delaySeconds: entry.delay,
+          lossRatio: entry.loss,
+        }))
+        .sort((a, b) => a.atSeconds - b.atSeconds),
+      filter: given.filter,
+      untrusted: given.untrusted === 'no' ? undefined : given.untrusted,
+    };
+  });

@@ -1,0 +1,81 @@
+import type { Expectation } from './expectation-schema.js';
+import { isMap, type Scope } from './expression.js';
+import { Mistake, type Path } from './mistake.js';
+import type { Engine, Variant } from '../model.js';
+import { combinations, type Template } from './template.js';
+
+const MAX_RUNS = 200;
+/** The name of the only variant of a file that lists none. */
+export const MAIN_VARIANT = 'main';
+
+type Values = Record<string, unknown>;
+
+/** A run that a file asks for, and the parameters that its templates see. */
+export interface Plan extends Pick<Variant, 'name' | 'family' | 'swept'> {
+  tuf?: boolean;
+  scope: Scope;
+}
+
+interface Choices {
+  params: Values;
+  sweep: Values;
+  variants?: { name: string; tuf?: boolean; params: Values }[];
+}
+
+/** Every variant, for every combination of the swept values. */
+export function planRuns(file: Choices, set: Values, engine: Engine, template: Template): Plan[] {
+  const families = file.variants ?? [{ name: MAIN_VARIANT, params: {} }];
+  const sweep = Object.entries(file.sweep).map(([key, values]) => [key, set[key] ?? values]);
+  const rows =
+    sweep.length > 0
+      ? combinations(Object.fromEntries(sweep), ['sweep'], Math.floor(MAX_RUNS / families.length))
+      : [{}];
+  if (families.length > MAX_RUNS) throw new Mistake(['variants'], `allowed: ${MAX_RUNS} at most`);
+  if (rows.length === 0) throw new Mistake(['sweep'], 'has no values');
+
+  const names = new Set<string>();
+  return families.flatMap((family, index) =>
+    rows.map((row): Plan => {
+      const scope = new Map(Object.entries({ ...row, variant: family.name, engine }));
+      // In the file's order, so that a parameter can build on those above it.
+      for (const [key, value] of Object.entries({ ...file.params, ...family.params })) {
+        const path: Path = key in family.params ? ['variants', index, 'params'] : ['params'];
+        if (key in row) throw new Mistake([...path, key], 'is swept too; give it in one place');
+        (scope as Map<string, unknown>).set(
+          key,
+          template.expand(set[key] ?? value, scope, [...path, key]),
+        );
+      }
+      const swept = Object.fromEntries(Object.entries(row).map(([k, v]) => [k, labelOf(v)]));
+      const words = Object.entries(swept).map(([key, label]) => `${key}=${label}`);
+      const name = [...(file.variants || words.length === 0 ? [family.name] : []), ...words].join(
+        ' ',
+      );
+      if (names.has(name)) {
+        throw new Mistake([file.variants ? 'variants' : 'sweep'], `gives "${name}" twice`);
+      }
+      names.add(name);
+      return { name, family: family.name, swept, tuf: family.tuf, scope };
+    }),
+  );
+}
+
+function labelOf(value: unknown): string | number {
+  if (Array.isArray(value)) return value.map(labelOf).join('+');
+  if (isMap(value)) return labelOf(value.name ?? Object.values(value));
+  return typeof value === 'number' ? value : String(value);
+}
+
+/** The variant that an expectation of `variant` compares with. */
+export function counterpart(
+  variant: Variant,
+  { family = variant.family, swept }: NonNullable<Expectation['relativeTo']>,
+  all: Variant[],
+): Variant | undefined {
+  const wanted = Object.entries({ ...variant.swept, ...swept });
+  return all.find(
+    (other) =>
+      other.family === family &&
+      wanted.every(([key, value]) => String(other.swept[key]) === String(value)),
+  );
+}

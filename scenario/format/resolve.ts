@@ -1,0 +1,117 @@
+import { nearest } from '../../config/nearest.js';
+import type { Selection } from './expectation-schema.js';
+import { matches } from './fields.js';
+import { Mistake, some, type Path } from './mistake.js';
+import type { Flow, Variant } from '../model.js';
+import { Topology } from '../topology.js';
+import { sampleCount } from '../results/trace.js';
+
+const MAX_SERIES_VALUES = 20_000_000;
+
+/** Checks what one part of a variant says about another, and turns patterns into receivers. */
+export function resolve(variant: Variant): Variant {
+  const { durationSeconds } = variant;
+  if (variant.settleSeconds >= durationSeconds) {
+    throw new Mistake(['settle'], 'must be shorter than the duration');
+  }
+  if (variant.sampleSeconds > durationSeconds - variant.settleSeconds) {
+    throw new Mistake(['sample'], 'must fit between settle and the end');
+  }
+  refuseRepeats(variant.links, 'links');
+  refuseRepeats(variant.flows, 'flows');
+  requireTree(variant);
+  let receivers = 0;
+  const flows = variant.flows.map((flow, index) => {
+    const resolved = resolveFlow(flow, variant, ['flows', index]);
+    receivers += resolved.receivers.length;
+    if ((receivers + variant.links.length) * sampleCount(variant) <= MAX_SERIES_VALUES) {
+      return resolved;
+    }
+    const limit = `samples × (receivers + links) may be at most ${MAX_SERIES_VALUES}`;
+    throw new Mistake(['duration'], `${limit}; shorten it, or lengthen sample`);
+  });
+  const resolved = { ...variant, flows };
+  variant.expectations.forEach((expectation, index) =>
+    checkSelection(expectation, resolved, ['expect', index]),
+  );
+  return resolved;
+}
+
+function refuseRepeats(items: { name: string }[], key: string): void {
+  const seen = new Set<string>();
+  items.forEach(({ name }, index) => {
+    if (seen.has(name)) throw new Mistake([key, index], `a second one named "${name}"`);
+    seen.add(name);
+  });
+}
+
+function requireTree({ links, nodes }: Variant): void {
+  const topology = new Topology(links);
+  const reached = new Set<string>();
+  links.forEach(({ from, to }, index) => {
+    const [a, b] = [topology.depth(from), topology.depth(to)];
+    if (a === undefined || b === undefined) {
+      const connected = nodes.filter((node) => topology.depth(node) !== undefined);
+      const hint = hintFor(from, connected) || hintFor(to, connected);
+      const message = `nothing connects ${from} and ${to} to ${topology.root}${hint}`;
+      throw new Mistake(['links', index], message);
+    }
+    // In a tree, each link leads to a node of its own, one step further from the root.
+    const further = a > b ? from : to;
+    if (a === b || reached.has(further)) {
+      throw new Mistake(['links', index], `closes a loop at ${further}; links must form a tree`);
+    }
+    reached.add(further);
+  });
+}
+
+function hintFor(name: string, names: string[]): string {
+  const guess = nearest(name, names.slice(0, 1000));
+  return guess ? ` (did you mean "${guess}"?)` : '';
+}
+
+function matching(glob: string, names: string[], kind: string, path: Path): string[] {
+  const found = names.filter((name) => matches(glob, name));
+  if (found.length > 0) return found;
+  const hint = hintFor(glob, names);
+  throw new Mistake(path, `no ${kind} matches "${glob}"${hint}; there are: ${some(names)}`);
+}
+
+function resolveFlow(flow: Flow, { nodes, durationSeconds }: Variant, path: Path): Flow {
+  matching(flow.from, nodes, 'node', [...path, 'from']);
+  const to = [...path, 'to'];
+  const receivers = flow.receivers.flatMap((receiver) =>
+    matching(receiver.node, nodes, 'node', to)
+      .filter((node) => node !== flow.from)
+      .map((node) => ({ ...receiver, node })),
+  );
+  if (receivers.length === 0) throw new Mistake(to, 'a flow cannot go to its own source');
+  if (new Set(receivers.map(({ node }) => node)).size < receivers.length) {
+    throw new Mistake(to, 'names a node twice');
+  }
+  if (!flow.multicast && receivers.length > 1) {
+    throw new Mistake(to, 'a reno or unicast flow has one receiver');
+  }
+  if (flow.startSeconds >= durationSeconds) {
+    throw new Mistake([...path, 'start'], 'must come before the end of the run');
+  }
+  return { ...flow, receivers, stopSeconds: Math.min(flow.stopSeconds, durationSeconds) };
+}
+
+export function checkSelection(selection: Selection, variant: Variant, path: Path): void {
+  const namesOf = (items: { name: string }[]): string[] => items.map(({ name }) => name);
+  for (const [key, globs, names] of [
+    ['flow', selection.flows, namesOf(variant.flows)],
+    ['node', selection.nodes, variant.nodes],
+    ['link', selection.links, namesOf(variant.links)],
+  ] as const) {
+    for (const glob of globs ?? []) matching(glob, names, key, [...path, key]);
+  }
+  const { fromSeconds = variant.settleSeconds, toSeconds = variant.durationSeconds } = selection;
+  if (toSeconds > variant.durationSeconds) {
+    throw new Mistake([...path, 'to'], 'lies after the end of the run');
+  }
+  if (fromSeconds >= toSeconds) {
+    throw new Mistake(path, `the window from ${fromSeconds} s to ${toSeconds} s is empty`);
+  }
+}

@@ -1,0 +1,112 @@
+import { check, type Check } from './check.js';
+import { Measurements } from './measure.js';
+import type { Engine, Scenario, Variant } from '../model.js';
+import { mean } from '../../math/statistics.js';
+import type { Series, Trace } from './trace.js';
+
+export type { Check };
+
+export interface Result {
+  scenario: string;
+  description: string;
+  notes?: string;
+  engine: Engine;
+  seed: number;
+  /** Every variant asked for was run, and no expectation was missed. */
+  passed: boolean;
+  runs: Run[];
+  /** The variants that a failure or an interruption cut off. */
+  notRun: string[];
+}
+
+/** Its means cover the time from the variant's `settleSeconds` on. NaN is "not measured". */
+export interface Run {
+  variant: Variant;
+  trace: Trace;
+  receivers: ReceiverResult[];
+  links: LinkResult[];
+  checks: Check[];
+}
+
+/** Means leave out the time in which the flow was silent or the receiver away. */
+export interface ReceiverResult {
+  flow: string;
+  node: string;
+  sentBitsPerSecond: number;
+  bitsPerSecond: number;
+  shareBitsPerSecond: number;
+  /** Rate ÷ max-min share. */
+  shareRatio: number;
+  deliveredRatio: number;
+  /** Over time: the rate received, and the max-min share (NaN while it has none). */
+  rate: Series;
+  share: Series;
+}
+
+export interface LinkResult {
+  link: string;
+  capacityBitsPerSecond: number;
+  utilizationRatio: number;
+  queueLossRatio: number;
+  queueDelaySeconds: number;
+  /** The rate that the threshold allowed each flow. */
+  thresholdBitsPerSecond: number;
+}
+
+/** Holds what an engine measured against the scenario's fair shares and expectations. */
+export function evaluate(
+  scenario: Scenario,
+  traces: { variant: Variant; trace: Trace }[],
+  { engine, seed }: Pick<Result, 'engine' | 'seed'>,
+  notRun: string[] = [],
+): Result {
+  const all = traces.map(({ variant, trace }) => new Measurements(variant, trace));
+  const runs = all.map((run): Run => ({
+    variant: run.variant,
+    trace: run.trace,
+    receivers: run.receivers.map((receiver) => ({
+      flow: receiver.flow,
+      node: receiver.node,
+      sentBitsPerSecond: run.ofReceiver('sent', receiver),
+      bitsPerSecond: run.ofReceiver('rate', receiver),
+      shareBitsPerSecond: mean(run.samples({}).map((i) => receiver.share[i])),
+      shareRatio: run.ofReceiver('share', receiver),
+      deliveredRatio: run.ofReceiver('delivered', receiver),
+      rate: receiver.rate,
+      share: receiver.share,
+    })),
+    links: run.links.map((link) => ({
+      link: link.link,
+      capacityBitsPerSecond: run.capacityOf(link),
+      utilizationRatio: link.spec.bitsPerSecond < Infinity ? run.ofLink('utilization', link) : NaN,
+      queueLossRatio: run.ofLink('queue_loss', link),
+      queueDelaySeconds: run.ofLink('queue_delay', link),
+      thresholdBitsPerSecond: run.ofLink('threshold', link),
+    })),
+    checks: run.variant.expectations.map((expectation) => check(expectation, run, all)),
+  }));
+  const missed = runs.some((run) => run.checks.some(({ outcome }) => outcome === 'missed'));
+  const passed = !missed && notRun.length === 0;
+  const { name, description, notes } = scenario;
+  return { scenario: name, description, notes, engine, seed, passed, runs, notRun };
+}
+
+/** The figures without the series: what `--json` prints. */
+export function summaryOf({ runs, ...rest }: Result): object {
+  return {
+    version: 1,
+    ...rest,
+    runs: runs.map(({ variant, trace, receivers, links, checks }) => ({
+      variant: variant.name,
+      swept: variant.swept,
+      tuf: variant.tuf,
+      durationSeconds: variant.durationSeconds,
+      settleSeconds: variant.settleSeconds,
+      receivers: receivers.map((receiver) => ({ ...receiver, rate: undefined, share: undefined })),
+      links,
+      checks,
+      figures: trace.figures ?? [],
+      remarks: trace.remarks ?? [],
+    })),
+  };
+}

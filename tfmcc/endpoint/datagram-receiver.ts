@@ -1,0 +1,243 @@
+import { randomInt } from 'node:crypto';
+import { UsageError } from '../../config/errors.js';
+import { UdpSocket, type Arrival, type Endpoint } from '../../kernel/sockets/udp-socket.js';
+import { formatAddress } from '../../wire/ipv4.js';
+import type { Feedback, Packet, RepairHeader, StreamPosition } from '../../wire/tfmcc.js';
+import { Alarm, monotonicSeconds } from './alarm.js';
+import { OVERLOAD_SECONDS } from '../constants.js';
+import {
+  checkEndpoint,
+  DEFAULT_TTL,
+  deviceOf,
+  IP_OVERHEAD_BYTES,
+  MAX_MESSAGE_BYTES,
+  MAX_PACKET_BYTES,
+  type ReceiverOptions,
+} from './options.js';
+import { PacketCodec } from './packet-codec.js';
+import { ReceiverState } from '../receiver/state.js';
+import { SessionEndpoint, type EndpointEvents } from './session-endpoint.js';
+import type { ReceivedCounters, ReceiverStatistics } from './statistics.js';
+
+/** Four missed beacons: after this silence another sender's session may take over. */
+const TAKEOVER_SECONDS = 2;
+const RECEIVE_BUFFER_BYTES = 8 * 2 ** 20;
+
+type SenderPacket = Extract<Packet, { type: 'data' | 'beacon' }>;
+
+interface Session {
+  id: number;
+  sender: Endpoint;
+  state: ReceiverState;
+  last: SenderPacket;
+  heardSeconds: number;
+  ended: boolean;
+}
+
+/** Payloads are views that are valid during the call. Sequence numbers wrap at 2³². */
+export interface ReceiverEvents extends EndpointEvents {
+  /** A sender is heard: the first, or a new one after the last has ended or fallen silent. */
+  session: [id: number, senderAddress: string];
+  /** A data packet, in order of arrival. */
+  datagram: [payload: Buffer, sequence: number, position: StreamPosition];
+  /** Everything before `nextSequence` has been sent. */
+  beacon: [nextSequence: number, position: StreamPosition];
+  repair: [payload: Buffer, repair: RepairHeader];
+  /** The packets that came together have all been handed over. */
+  batch: [];
+  /** The sender has ended its session. */
+  end: [];
+  clr: [isClr: boolean];
+}
+
+/** Joins a group, follows one sender's session, and reports the rate that its path allows. */
+export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
+  readonly id = randomInt(2 ** 32);
+  /** While true, data packets are dropped as if lost, so that the sender slows down. */
+  overrun = false;
+  private readonly group: Endpoint;
+  private readonly codec: PacketCodec;
+  private readonly socket: UdpSocket;
+  private readonly alarm = new Alarm(() => this.guard(() => this.onAlarm()));
+  private readonly scratch = Buffer.alloc(2 * MAX_MESSAGE_BYTES);
+  private readonly counters: ReceivedCounters = {
+    packets: 0,
+    payloadBytes: 0,
+    ipBytes: 0,
+    markedPackets: 0,
+    overrunPackets: 0,
+    repairPackets: 0,
+    beacons: 0,
+    peerReports: 0,
+    reports: 0,
+  };
+  private session: Session | undefined;
+  private wasClr = false;
+
+  constructor(private readonly options: ReceiverOptions) {
+    super(options.signal);
+    const { group, source } = checkEndpoint(options);
+    const device = deviceOf(options.interface);
+    this.group = group;
+    this.codec = new PacketCodec(options.key, this.warn);
+    this.socket = UdpSocket.open((socket) => {
+      socket.join(group, device, source);
+      socket.multicastVia(device, options.ttl ?? DEFAULT_TTL);
+      socket.growReceiveBuffer(RECEIVE_BUFFER_BYTES);
+      socket.listen(MAX_PACKET_BYTES, {
+        datagram: (bytes, arrival) => this.guard(() => this.onArrival(bytes, arrival)),
+        batch: () => this.guard(() => this.afterBatch()),
+      });
+    });
+    this.closeOnAbort();
+  }
+
+  get statistics(): ReceiverStatistics {
+    const { session } = this;
+    const state = session?.last.position.fixedRate ? undefined : session?.state;
+    return {
+      ...this.counters,
+      id: this.id,
+      session: session?.id,
+      sender: session && formatAddress(session.sender.address),
+      silentSeconds: session ? monotonicSeconds() - session.heardSeconds : 0,
+      sendingRate: session?.last.header.sendingRate ?? 0,
+      desiredRate: state?.rate ?? 0,
+      lossEventRate: state?.path.lossEventRate ?? 0,
+      rttSeconds: state?.path.rtt.seconds,
+      isClr: state?.isClr ?? false,
+      ignored: { ...this.codec.ignored },
+    };
+  }
+
+  /** One unreliable packet for the sender's 'message' event. False while no sender is known. */
+  sendMessage(payload: Buffer): boolean {
+    if (payload.length > MAX_MESSAGE_BYTES) {
+      throw new UsageError(`a message of ${payload.length} bytes exceeds ${MAX_MESSAGE_BYTES}`);
+    }
+    if (!this.session || this.closed) return false;
+    const { id, sender } = this.session;
+    return this.transmit({ type: 'message', session: id, receiver: this.id, payload }, sender);
+  }
+
+  /** `close` leaves the group, and says so to a sender that follows this receiver. */
+  protected release(): void {
+    // Twice, since the sender would otherwise wait ten RTTs.
+    for (let copy = 0; copy < 2; copy++) this.report(this.session?.state.leave(monotonicSeconds()));
+    this.alarm.cancel();
+    this.socket.close();
+  }
+
+  private onArrival(bytes: Buffer, arrival: Arrival): void {
+    const { codec, counters } = this;
+    const packet = codec.read(bytes);
+    if (!packet) return;
+    if (packet.session !== this.session?.id) this.considerSession(packet, arrival);
+    const { session } = this;
+    if (packet.session !== session?.id) {
+      codec.ignored.otherSession++;
+    } else if (packet.type === 'message') {
+      codec.ignored.unexpected++;
+    } else if (packet.type === 'feedback') {
+      if (packet.feedback.receiver === this.id) return; // Multicast loops back.
+      counters.peerReports++;
+      session.state.onPeerFeedback(packet.feedback);
+    } else if (packet.type === 'repair') {
+      counters.repairPackets++;
+      if (!this.overrun) this.emit('repair', packet.payload, packet.repair);
+    } else {
+      session.last = packet;
+      session.heardSeconds = arrival.seconds;
+      if (packet.type === 'beacon') this.onBeacon(session, packet, arrival);
+      else this.onData(session, packet, bytes.length + IP_OVERHEAD_BYTES, arrival);
+    }
+  }
+
+  private considerSession(packet: Packet, { address, port, seconds }: Arrival): void {
+    if (packet.type !== 'data' && packet.type !== 'beacon') return;
+    const { content, end, offset } = packet.position;
+    // The last beacons of a stream that we missed entirely are not a session to follow.
+    if (end && offset > 0) return;
+    if (content !== (this.options.content ?? 0)) {
+      const kind = ['a stream (see recv)', 'a file transfer (see recv-file)'][content];
+      return this.warn(`ignoring ${kind ?? 'content of an unknown kind'} on this group`);
+    }
+    const current = this.session;
+    if (current && !current.ended && seconds - current.heardSeconds < TAKEOVER_SECONDS) {
+      return this.warn('ignoring a second sender on this group');
+    }
+    this.session = {
+      id: packet.session,
+      sender: { address, port },
+      state: new ReceiverState({ id: this.id }, Math.random),
+      last: packet,
+      heardSeconds: seconds,
+      ended: false,
+    };
+    this.emit('session', packet.session, formatAddress(address));
+  }
+
+  private onData(session: Session, packet: SenderPacket, ipBytes: number, arrival: Arrival): void {
+    const { counters } = this;
+    const { header, position, payload } = packet;
+    session.state.path.onWait(arrival.waitSeconds, arrival.seconds);
+    if (this.overrun) {
+      counters.overrunPackets++;
+    } else if (
+      position.fixedRate ||
+      session.state.onData(header, ipBytes, arrival.seconds, arrival.marked)
+    ) {
+      counters.packets++;
+      counters.payloadBytes += payload.length;
+      counters.ipBytes += ipBytes;
+      if (arrival.marked) counters.markedPackets++;
+      this.emit('datagram', payload, header.sequence, position);
+    } else {
+      this.codec.ignored.stale++;
+    }
+  }
+
+  private onBeacon(session: Session, { header, position }: SenderPacket, arrival: Arrival): void {
+    this.counters.beacons++;
+    if (session.ended) return;
+    if (!position.fixedRate && !this.overrun) session.state.onBeacon(header, arrival.seconds);
+    session.ended = position.end;
+    this.emit('beacon', header.sequence, position);
+    if (position.end) this.emit('end');
+  }
+
+  private afterBatch(): void {
+    this.emit('batch');
+    const state = this.session?.state;
+    if (!state || this.closed) return;
+    if (state.mustLeave) {
+      throw new Error(
+        `left the group: for ${OVERLOAD_SECONDS} s the path could not carry even TFMCC's lowest rate`,
+      );
+    }
+    this.onAlarm();
+    if (state.isClr !== this.wasClr) this.emit('clr', (this.wasClr = state.isClr));
+  }
+
+  private onAlarm(): void {
+    if (!this.session) return;
+    this.report(this.session.state.poll(monotonicSeconds()));
+    this.alarm.ringBy(this.session.state.deadlineSeconds);
+  }
+
+  private report(feedback: Feedback | undefined): void {
+    const { session } = this;
+    if (!feedback || !session || session.ended) return;
+    const to = session.last.header.asm ? this.group : session.sender;
+    if (this.transmit({ type: 'feedback', session: session.id, feedback }, to)) {
+      this.counters.reports++;
+    }
+  }
+
+  private transmit(packet: Packet, to: Endpoint): boolean {
+    const length = this.codec.write(this.scratch, packet);
+    const failure = this.socket.sendTo(this.scratch.subarray(0, length), to);
+    if (failure) this.warn(`the sender does not hear this receiver: ${failure.message}`);
+    return !failure;
+  }
+}

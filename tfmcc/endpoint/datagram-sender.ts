@@ -1,0 +1,242 @@
+import { randomInt } from 'node:crypto';
+import { once } from 'node:events';
+import { UsageError } from '../../config/errors.js';
+import type { Arrival } from '../../kernel/sockets/udp-socket.js';
+import { formatAddress } from '../../wire/ipv4.js';
+import type { Feedback } from '../../wire/tfmcc.js';
+import { Alarm, monotonicSeconds } from './alarm.js';
+import { FIXED_RATE_BURST_SECONDS } from '../constants.js';
+import { MAX_DATAGRAM_BYTES, type SenderOptions } from './options.js';
+import { SendQueue } from './send-queue.js';
+import { SenderState } from '../sender/state.js';
+import { SessionEndpoint, type EndpointEvents } from './session-endpoint.js';
+import type { LimitingReceiver, SenderStatistics } from './statistics.js';
+import { Transmitter } from './transmitter.js';
+
+const HIGH_WATER_BYTES = 256 * 1024;
+/** Packets in one turn of the event loop, so that feedback is read even when we fall behind. */
+const TURN_PACKETS = 256;
+const END_BEACONS = 8;
+const END_BEACON_SECONDS = 0.05;
+const FULL_SOCKET_RETRY_SECONDS = 0.001;
+const RATE_EVENT_CHANGE = 0.01;
+
+/** Fills `payload` and returns the bytes used, or 0 to stop being called. */
+export type PacketSource = (payload: Buffer, tag: number) => number;
+
+export interface SenderEvents extends EndpointEvents {
+  /** The allowed rate, in bit/s, has changed by more than 1%. */
+  rate: [bitsPerSecond: number];
+  clr: [receiver: LimitingReceiver | undefined];
+  /** From `DatagramReceiver.sendMessage`. The view is valid during the call. */
+  message: [payload: Buffer, receiver: number, address: string];
+  /** The queue has room again after `send` or `write` returned false. */
+  drain: [];
+}
+
+/** Multicasts datagrams at TFMCC's rate, tagged. Delivery is not reliable. */
+export class DatagramSender extends SessionEndpoint<SenderEvents> {
+  private readonly out: Transmitter;
+  private readonly state: SenderState;
+  private readonly queue: SendQueue;
+  private readonly alarm = new Alarm(() => this.guard(() => this.pump()));
+  private readonly addresses = new WeakMap<Feedback, number>();
+  private source: PacketSource | undefined;
+  private readonly heard = { reports: 0, messages: 0 };
+  private announced: { rate: number; clr?: number } = { rate: 0 };
+  private needsDrain = false;
+  private ending: { beaconsLeft: number; nextSeconds: number } | undefined;
+
+  constructor(private readonly options: SenderOptions) {
+    super(options.signal);
+    this.out = new Transmitter(
+      options,
+      randomInt(2 ** 32),
+      (bytes, arrival) => this.guard(() => this.onArrival(bytes, arrival)),
+      this.warn,
+    );
+    const burstSeconds = this.out.fixedRate ? FIXED_RATE_BURST_SECONDS : undefined;
+    const settings = { burstSeconds, ...options, packetBytes: this.out.packetBytes };
+    this.state = new SenderState(settings, monotonicSeconds());
+    this.queue = new SendQueue(this.maxPayloadBytes);
+    this.closeOnAbort();
+    this.alarm.ringBy(this.state.beaconSeconds);
+  }
+
+  /** The largest datagram that travels in one packet. */
+  get maxPayloadBytes(): number {
+    return this.out.maxPayloadBytes;
+  }
+
+  get queuedBytes(): number {
+    return this.queue.bytes;
+  }
+
+  get clr(): LimitingReceiver | undefined {
+    if (!this.state.clr) return undefined;
+    const { report, rate, rttSeconds } = this.state.clr;
+    const address = formatAddress(this.addresses.get(report) ?? 0);
+    return { id: report.receiver, address, rate, rttSeconds, lossEventRate: report.lossEventRate };
+  }
+
+  get statistics(): SenderStatistics {
+    const { state, out } = this;
+    return {
+      ...out.counters,
+      session: out.session,
+      tagged: out.tagged,
+      fixedRate: out.fixedRate,
+      allowedRate: state.rate,
+      expiredBytes: this.queue.expiredBytes,
+      slowStart: state.slowStart && !out.fixedRate,
+      maxRttSeconds: state.maxRttSeconds,
+      rounds: state.rounds.count,
+      clr: this.clr,
+      ...this.heard,
+      receiversHeard: state.receivers.size,
+      ignored: { ...out.codec.ignored },
+    };
+  }
+
+  /** Queues a datagram, which must not change until it has left. False: wait for 'drain'. */
+  send(datagram: Buffer): boolean {
+    if (datagram.length > MAX_DATAGRAM_BYTES) {
+      throw new UsageError(`a datagram of ${datagram.length} bytes exceeds ${MAX_DATAGRAM_BYTES}`);
+    }
+    return this.enqueue(datagram, true);
+  }
+
+  /** Like `send`, for a stream of bytes without boundaries. */
+  write(bytes: Buffer): boolean {
+    return this.enqueue(bytes, false);
+  }
+
+  /** Calls `source` whenever a packet may leave and none is queued. */
+  pull(source: PacketSource): void {
+    this.assertOpen();
+    this.source = source;
+    this.alarm.ringBy(this.state.nextSendSeconds);
+  }
+
+  /** Sends one packet out of turn; those after it wait that much longer. */
+  sendNow(payload: Buffer, tag?: number): void {
+    this.assertOpen();
+    if (payload.length > this.maxPayloadBytes) {
+      throw new UsageError(`${payload.length} bytes do not fit one packet`);
+    }
+    this.out.data(this.state, { payload, part: 0, tag }, monotonicSeconds());
+    this.alarm.ringBy(0);
+  }
+
+  /** Forgets what is queued, and returns its size in bytes. */
+  discard(): number {
+    const { bytes } = this.queue;
+    this.queue.clear();
+    this.alarm.ringBy(this.closed ? Infinity : 0);
+    return bytes;
+  }
+
+  /** Sends what is queued, tells the receivers that the stream is over, and closes. */
+  async end(): Promise<void> {
+    if (!this.closed) {
+      this.source = undefined;
+      this.ending ??= { beaconsLeft: END_BEACONS, nextSeconds: 0 };
+      this.alarm.ringBy(0);
+      await once(this, 'close');
+    }
+    this.options.signal?.throwIfAborted();
+  }
+
+  /** `close` stops at once, without a word to the receivers. */
+  protected release(): void {
+    this.alarm.cancel();
+    this.out.close();
+  }
+
+  private assertOpen(): void {
+    if (this.closed || this.ending) throw new Error('the sender has ended');
+  }
+
+  private enqueue(data: Buffer, isDatagram: boolean): boolean {
+    this.assertOpen();
+    const { maxQueueSeconds = Infinity } = this.options;
+    this.queue.push(data, isDatagram, isDatagram ? monotonicSeconds() + maxQueueSeconds : Infinity);
+    this.alarm.ringBy(this.state.nextSendSeconds);
+    this.needsDrain ||= this.queue.bytes >= HIGH_WATER_BYTES;
+    return !this.needsDrain;
+  }
+
+  private onArrival(bytes: Buffer, arrival: Arrival): void {
+    const { codec, session } = this.out;
+    const packet = codec.read(bytes);
+    if (!packet) return;
+    if (packet.session !== session) {
+      codec.ignored.otherSession++;
+    } else if (packet.type === 'message') {
+      this.heard.messages++;
+      this.emit('message', packet.payload, packet.receiver, formatAddress(arrival.address));
+    } else if (packet.type !== 'feedback') {
+      codec.ignored.unexpected++;
+    } else if (this.state.onFeedback(packet.feedback, arrival.seconds)) {
+      this.heard.reports++;
+      this.addresses.set(packet.feedback, arrival.address);
+      this.alarm.ringBy(this.deadlineSeconds);
+      this.announce();
+    } else {
+      codec.ignored.stale++;
+    }
+  }
+
+  private get hasData(): boolean {
+    return !this.closed && (!this.queue.empty || this.source !== undefined);
+  }
+
+  private get deadlineSeconds(): number {
+    if (this.out.blocked) return monotonicSeconds() + FULL_SOCKET_RETRY_SECONDS;
+    const other = Math.min(this.state.beaconSeconds, this.out.repairSeconds);
+    if (this.hasData) return Math.min(other, this.state.nextSendSeconds);
+    return this.ending && this.out.repairSeconds === Infinity ? this.ending.nextSeconds : other;
+  }
+
+  private pump(): void {
+    const { state, out, ending } = this;
+    const now = monotonicSeconds();
+    out.flush();
+    for (let left = TURN_PACKETS; left > 0 && !out.blocked; left--) {
+      if (out.repair(state, now)) continue;
+      this.queue.expire(now);
+      if (!this.hasData || state.nextSendSeconds > now) break;
+      if (!this.queue.empty) out.data(state, this.queue.take(), now);
+      else if (this.source && !out.pull(state, this.source, now)) this.source = undefined;
+    }
+    if (this.closed) return;
+    if (ending && !this.hasData && out.repairSeconds === Infinity) {
+      if (!out.blocked && now >= ending.nextSeconds) {
+        if (ending.beaconsLeft-- === 0) return this.close();
+        out.beacon(state, now, true);
+        ending.nextSeconds = now + END_BEACON_SECONDS;
+      }
+    } else if (!out.blocked && now >= state.beaconSeconds) {
+      out.beacon(state, now, false);
+    }
+    out.flush();
+    this.alarm.ringBy(this.deadlineSeconds);
+    this.announce();
+  }
+
+  private announce(): void {
+    const { announced, state } = this;
+    if (state.clr?.report.receiver !== announced.clr) {
+      announced.clr = state.clr?.report.receiver;
+      this.emit('clr', this.clr);
+    }
+    if (Math.abs(state.rate - announced.rate) > RATE_EVENT_CHANGE * announced.rate) {
+      announced.rate = state.rate;
+      this.emit('rate', state.rate);
+    }
+    if (this.needsDrain && this.queue.bytes < HIGH_WATER_BYTES / 2) {
+      this.needsDrain = false;
+      this.emit('drain');
+    }
+  }
+}

@@ -1,0 +1,125 @@
+import { networkInterfaces } from 'node:os';
+import { UsageError } from '../../config/errors.js';
+import { formatRate } from '../../config/units.js';
+import { findDevice, type Device } from '../../kernel/sockets/udp-interface.js';
+import type { Endpoint } from '../../kernel/sockets/udp-socket.js';
+import { isMulticast, parseAddress } from '../../wire/ipv4.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import type { RepairEncoder } from '../stream/repair-layer.js';
+
+/** Enough for any lab or site; the kernel's default of 1 dies at the first router. */
+export const DEFAULT_TTL = 32;
+/** The IP and UDP headers and the tag. Rates count the tag whether or not we could add it. */
+export const IP_OVERHEAD_BYTES = 20 + TAG_OPTION_BYTES + 8;
+export const MIN_PACKET_BYTES = 256;
+export const MAX_PACKET_BYTES = 9216;
+export const MAX_DATAGRAM_BYTES = 65_507;
+export const MAX_MESSAGE_BYTES = 1024;
+export const MIN_RATE = 1000;
+export const MAX_RATE = 100e9;
+const MIN_KEY_BYTES = 16;
+
+export interface EndpointOptions {
+  /** Such as `239.1.2.3:5000`. */
+  group: string;
+  /** Such as `eth0`. */
+  interface: string;
+  /** Authenticates packets in both directions; at least 16 bytes. */
+  key?: Buffer;
+  /** 32 by default. A receiver needs it only for multicast feedback. */
+  ttl?: number;
+  /** What the payloads are, 0 to 255; receivers follow only their own kind. 0 by default. */
+  content?: number;
+  signal?: AbortSignal;
+}
+
+export interface ReceiverOptions extends EndpointOptions {
+  /** Join for this sender's address alone (SSM). */
+  source?: string;
+}
+
+/** Rates are bits a second of whole IP packets. */
+export interface SenderOptions extends EndpointOptions {
+  /** Never slower, whatever receivers report. Equal to `maxRate`: a fixed rate, with no feedback. */
+  minRate?: number;
+  maxRate?: number;
+  /** The size of a full IP packet, tag included. By default the interface's MTU, at most 1500. */
+  packetBytes?: number;
+  /** Above the RTT of every receiver. 0.5 by default. */
+  initialRttSeconds?: number;
+  /** Receivers multicast their feedback to the group. */
+  asm?: boolean;
+  /** The sender measures RTTs and tells the receivers. */
+  senderSideRtt?: boolean;
+  /** Mark packets as ECN-capable. Receivers always treat a mark as a loss. */
+  ecn?: boolean;
+  /** False: send without tags. */
+  tag?: boolean;
+  /** The network's rate quantum B0. */
+  b0?: number;
+  /** For live data: a datagram that has waited this long is dropped. No limit by default. */
+  maxQueueSeconds?: number;
+  repair?: RepairEncoder;
+}
+
+export function parseGroup(text: string): Endpoint {
+  const [, host = '', digits] = /^(.*):(\d+)$/.exec(text.trim()) ?? [];
+  const address = parseAddress(host);
+  if (address === undefined)
+    throw new UsageError('expected an IPv4 group and a port, such as 239.1.2.3:5000');
+  if (!isMulticast(address)) {
+    throw new UsageError(`${host} is not a multicast address (224.0.0.0 to 239.255.255.255)`);
+  }
+  checkRange('the port', Number(digits), 1, 65_535);
+  return { address, port: Number(digits) };
+}
+
+export function deviceOf(name: string): Device {
+  const device = findDevice(name);
+  if (device?.up) return device;
+  if (device) throw new Error(`the interface ${name} is down`);
+  const names = Object.keys(networkInterfaces()).join(', ') || 'none';
+  throw new UsageError(`there is no interface named ${JSON.stringify(name)}; in use: ${names}`);
+}
+
+function checkRange(name: string, value: number | undefined, min: number, max: number): void {
+  if (value === undefined || (value >= min && value <= max)) return;
+  throw new UsageError(`${name} is ${value}; allowed: ${min} to ${max}`);
+}
+
+function checkWhole(name: string, value: number | undefined, min: number, max: number): void {
+  checkRange(name, value, min, max);
+  if (!Number.isInteger(value ?? 0)) throw new UsageError(`${name} must be a whole number`);
+}
+
+export function checkEndpoint(options: ReceiverOptions): { group: Endpoint; source?: number } {
+  const { key, source } = options;
+  for (const name of ['group', 'interface'] as const) {
+    if (typeof options[name] !== 'string') throw new UsageError(`the option ${name} is required`);
+  }
+  checkWhole('ttl', options.ttl, 0, 255);
+  checkWhole('content', options.content, 0, 255);
+  if (key && key.length < MIN_KEY_BYTES) {
+    throw new UsageError(`the key has ${key.length} bytes; it needs at least ${MIN_KEY_BYTES}`);
+  }
+  if (source !== undefined && parseAddress(source) === undefined) {
+    throw new UsageError(`the source ${JSON.stringify(source)} is not an IPv4 address`);
+  }
+  return { group: parseGroup(options.group), source: source ? parseAddress(source) : undefined };
+}
+
+export function checkSender(options: SenderOptions): Endpoint {
+  const { minRate = 0, maxRate = Infinity } = options;
+  checkRange('minRate', minRate, 0, MAX_RATE);
+  checkRange('maxRate', maxRate, MIN_RATE, Infinity);
+  if (minRate > maxRate) {
+    throw new UsageError(
+      `the minimum rate, ${formatRate(minRate)}, is above the maximum, ${formatRate(maxRate)}`,
+    );
+  }
+  checkWhole('packetBytes', options.packetBytes, MIN_PACKET_BYTES, MAX_PACKET_BYTES);
+  checkRange('initialRttSeconds', options.initialRttSeconds, 0.001, 60);
+  checkRange('maxQueueSeconds', options.maxQueueSeconds, 0.001, Infinity);
+  checkRange('b0', options.b0, 1e-6, 1);
+  return checkEndpoint(options).group;
+}

@@ -1,0 +1,217 @@
+import { UsageError } from '../../config/errors.js';
+import { UdpSendBatch } from '../../kernel/sockets/udp-send-batch.js';
+import { UdpSocket, type Listener } from '../../kernel/sockets/udp-socket.js';
+import { FlowTagger } from '../../tagger/flow-tagger.js';
+import { TAG_OPTION_BYTES, writeTagOption } from '../../wire/tag-option.js';
+import { DATA_HEADER_BYTES, PacketType, type StreamPosition } from '../../wire/tfmcc.js';
+import { FIXED_RATE_BURST_SECONDS } from '../constants.js';
+import {
+  checkSender,
+  DEFAULT_TTL,
+  deviceOf,
+  IP_OVERHEAD_BYTES,
+  MAX_MESSAGE_BYTES,
+  MAX_PACKET_BYTES,
+  MIN_PACKET_BYTES,
+  type SenderOptions,
+} from './options.js';
+import { PacketCodec } from './packet-codec.js';
+import type { Outgoing } from './send-queue.js';
+import type { SenderState } from '../sender/state.js';
+import type { SentCounters } from './statistics.js';
+
+const ETHERNET_MTU = 1500;
+const FEEDBACK_BUFFER_BYTES = 2 ** 20;
+/** The base layer reserves a little more than the rate, for the bursts that pacing allows. */
+const BASE_LAYER_HEADROOM = 1.1;
+/** A slow input reserves this multiple of its own rate, or its repair would be tagged too high. */
+const BASE_LAYER_PEAK = 2;
+const NO_PAYLOAD = Buffer.alloc(0);
+
+/** The sender's sockets: it frames, signs, tags and counts what the sender decides to send. */
+export class Transmitter {
+  readonly counters: SentCounters = {
+    packets: 0,
+    payloadBytes: 0,
+    ipBytes: 0,
+    repairPackets: 0,
+    refusedPackets: 0,
+  };
+  readonly codec: PacketCodec;
+  readonly packetBytes: number;
+  readonly maxPayloadBytes: number;
+  readonly fixedRate: boolean;
+  readonly tagged: boolean;
+  private readonly sockets: UdpSocket[] = [];
+  private readonly batch: UdpSendBatch;
+  private readonly tagger: FlowTagger;
+  private readonly pulled: Buffer;
+  private reservedFor = 0;
+  private pulledSeconds = Infinity;
+  /** How far the tagger's clock is behind. */
+  private stalledSeconds = 0;
+
+  constructor(
+    private readonly options: SenderOptions,
+    readonly session: number,
+    onArrival: Listener['datagram'],
+    warn: (message: string) => void,
+  ) {
+    const group = checkSender(options);
+    const device = deviceOf(options.interface);
+    this.packetBytes = options.packetBytes ?? Math.min(device.mtu, ETHERNET_MTU);
+    if (this.packetBytes > device.mtu || device.mtu < MIN_PACKET_BYTES) {
+      const wanted = Math.max(this.packetBytes, MIN_PACKET_BYTES);
+      throw new UsageError(
+        `packets of ${wanted} bytes exceed the MTU of ${options.interface}, ${device.mtu}`,
+      );
+    }
+    this.codec = new PacketCodec(options.key, warn);
+    const udpBytes = this.packetBytes - IP_OVERHEAD_BYTES;
+    this.maxPayloadBytes = udpBytes - DATA_HEADER_BYTES - this.codec.signatureBytes;
+    this.pulled = Buffer.alloc(this.maxPayloadBytes);
+    this.fixedRate = options.minRate !== undefined && options.minRate === options.maxRate;
+    this.tagger = new FlowTagger({ b0: options.b0 });
+
+    const socket = UdpSocket.open((opened) => {
+      opened.multicastVia(device, options.ttl ?? DEFAULT_TTL);
+      if (options.ecn) opened.markEcnCapable();
+      opened.growReceiveBuffer(FEEDBACK_BUFFER_BYTES);
+      opened.listen(2 * MAX_MESSAGE_BYTES, { datagram: onArrival });
+    });
+    this.sockets.push(socket);
+    try {
+      if (options.asm)
+        this.sockets.push(
+          UdpSocket.open((opened) => {
+            opened.keepOnly(1, PacketType.feedback);
+            opened.join(group, device);
+            opened.listen(MAX_PACKET_BYTES, { datagram: onArrival });
+          }),
+        );
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+    this.batch = new UdpSendBatch(socket, group, udpBytes, (error) => {
+      this.counters.refusedPackets++;
+      warn(`packets are being lost on ${options.interface}: ${error.message}`);
+    });
+
+    const option = Buffer.alloc(TAG_OPTION_BYTES);
+    writeTagOption(option, 0, 0);
+    this.tagged = options.tag !== false && socket.maySend(option);
+    if (options.tag !== false && !this.tagged) {
+      warn(
+        'sending untagged: tags need CAP_NET_RAW. A tagger daemon on this host can add them instead',
+      );
+    }
+  }
+
+  get blocked(): boolean {
+    return this.batch.blocked;
+  }
+
+  get repairSeconds(): number {
+    return this.options.repair?.deadlineSeconds ?? Infinity;
+  }
+
+  data(state: SenderState, { payload, part, tag }: Outgoing, nowSeconds: number): void {
+    const { counters, batch, session } = this;
+    const ipBytes = this.packetBytes - this.maxPayloadBytes + payload.length;
+    const header = state.send(ipBytes, nowSeconds);
+    const position = this.position(part, false);
+    const length = this.codec.write(batch.slot, {
+      type: 'data',
+      session,
+      header,
+      position,
+      payload,
+    });
+    batch.commit(
+      length,
+      this.tagged ? (tag ?? this.tag(state, ipBytes, 0, nowSeconds)) : undefined,
+    );
+    this.options.repair?.add(header.sequence, part, payload, nowSeconds);
+    counters.packets++;
+    counters.payloadBytes += payload.length;
+    counters.ipBytes += ipBytes;
+  }
+
+  /** False if `source` had nothing. */
+  pull(
+    state: SenderState,
+    source: (payload: Buffer, tag: number) => number,
+    nowSeconds: number,
+  ): boolean {
+    // A greedy source never makes up for a stall. With the low tags that the stall left unused,
+    // its next packets would pass every filter at its full rate, and overflow the queues.
+    const usualGap = FIXED_RATE_BURST_SECONDS + (8 * this.packetBytes) / state.rate;
+    this.stalledSeconds += Math.max(0, nowSeconds - this.pulledSeconds - usualGap);
+    this.pulledSeconds = nowSeconds;
+    const tag = this.tag(state, this.packetBytes, 0, nowSeconds);
+    const bytes = source(this.pulled, tag);
+    if (bytes > 0)
+      this.data(state, { payload: this.pulled.subarray(0, bytes), part: 0, tag }, nowSeconds);
+    return bytes > 0;
+  }
+
+  /** False if no repair packet is due. */
+  repair(state: SenderState, nowSeconds: number): boolean {
+    const packet = this.options.repair?.take(nowSeconds, state.rate);
+    if (!packet) return false;
+    const length = this.codec.write(this.batch.slot, {
+      type: 'repair',
+      session: this.session,
+      ...packet,
+    });
+    const tag = this.tag(state, length + IP_OVERHEAD_BYTES, 1, nowSeconds);
+    this.batch.commit(length, this.tagged ? tag : undefined);
+    this.counters.repairPackets++;
+    return true;
+  }
+
+  /** Beacons are few and small, and have the lowest tag so that every receiver gets them. */
+  beacon(state: SenderState, nowSeconds: number, end: boolean): void {
+    const length = this.codec.write(this.batch.slot, {
+      type: 'beacon',
+      session: this.session,
+      header: state.beacon(nowSeconds),
+      position: this.position(0, end),
+      payload: NO_PAYLOAD,
+    });
+    this.batch.commit(length, this.tagged ? 0 : undefined);
+  }
+
+  flush(): void {
+    this.batch.flush();
+  }
+
+  close(): void {
+    for (const socket of this.sockets) socket.close();
+  }
+
+  private position(part: number, end: boolean): StreamPosition {
+    const { content = 0, repair } = this.options;
+    const offset = this.counters.payloadBytes;
+    return {
+      offset,
+      content,
+      repaired: repair !== undefined,
+      end,
+      fixedRate: this.fixedRate,
+      part,
+    };
+  }
+
+  private tag(state: SenderState, ipBytes: number, layer: number, nowSeconds: number): number {
+    if (this.options.repair) {
+      const rate = Math.min(state.rate, BASE_LAYER_PEAK * state.usedRate);
+      if (Math.abs(rate - this.reservedFor) > 0.01 * rate) {
+        this.reservedFor = rate;
+        this.tagger.reserve([BASE_LAYER_HEADROOM * rate]);
+      }
+    }
+    return this.tagger.tag(nowSeconds - this.stalledSeconds, ipBytes, layer);
+  }
+}

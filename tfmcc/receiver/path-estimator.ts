@@ -1,0 +1,164 @@
+import type { Echo, SenderHeader } from '../../wire/tfmcc.js';
+import { RTT_FLOAT, unwrapSequence } from '../../wire/tfmcc-numbers.js';
+import {
+  DEFAULT_PACKET_BYTES,
+  GRANULARITY_SECONDS,
+  LOSS_EVENT_RTTS,
+  MAX_PACKET_INTERVAL_SECONDS,
+  MIN_RTT_SECONDS,
+  MIN_TIMEOUT_RTT_SECONDS,
+  PACKET_SIZE_GAIN,
+  TIMEOUT_RTTS,
+} from '../constants.js';
+import { initialLossInterval, initialRate, tcpRate } from '../equation.js';
+import { LossDetector } from './loss-detector.js';
+import { LossHistory, type LossRun } from './loss-history.js';
+import { ReceiveRate } from './receive-rate.js';
+import { ReceiverRtt } from './rtt.js';
+import { SteadyLossRate } from './steady-loss-rate.js';
+
+/** §4.3.4: k. */
+const RATE_WINDOW_RTTS = 2;
+
+/** §4.3 and §4.4: what one receiver knows of its path, and the rate that follows from it. */
+export class PathEstimator {
+  haveLoss = false;
+  readonly history = new LossHistory();
+  readonly rtt = new ReceiverRtt();
+  private readonly steadyLoss = new SteadyLossRate();
+  private readonly receiveRate = new ReceiveRate();
+  private readonly detector = new LossDetector({
+    lost: (run) => this.onLoss(run, false),
+    late: (sequence) => this.onLatePacket(sequence),
+  });
+  private packetBytes: number | undefined;
+  private maxRttSeconds = RTT_FLOAT.max;
+  private sendingRate = 0;
+  /** §4.3.1: with no data by then, the sender is taken to be idle. */
+  private idleSeconds = Infinity;
+  private initialIntervalRtt = 0;
+  /** The longest that a packet has lately waited for this process. */
+  private readonly wait = { seconds: 0, untilSeconds: -Infinity };
+  /** `calculatedRate`, or NaN when a packet has come since. */
+  private rate = NaN;
+
+  /** R: R_max until the first measurement (§4.1). */
+  get rttSeconds(): number {
+    return Math.max(this.rtt.seconds ?? this.maxRttSeconds, MIN_RTT_SECONDS);
+  }
+
+  /**
+   * As in RFC 5348 §4.5, the rate follows the mean RTT and the square root of the present one.
+   * With one smoothed RTT, a flow alone on a deep queue swings between filling and draining it.
+   */
+  get equationRttSeconds(): number {
+    if (this.rtt.seconds === undefined) return this.rttSeconds;
+    return Math.sqrt(this.rttSeconds * Math.max(this.rtt.meanSeconds, MIN_RTT_SECONDS));
+  }
+
+  get lossEventRate(): number {
+    return this.history.lossEventRate(this.detector.beforeHoles);
+  }
+
+  /** X_r in bit/s, before §4.4's lower limit. */
+  get calculatedRate(): number {
+    if (Number.isNaN(this.rate)) this.rate = this.calculate();
+    return this.rate;
+  }
+
+  get lowestRate(): number {
+    return (8 * this.s) / MAX_PACKET_INTERVAL_SECONDS;
+  }
+
+  /** For data packets and beacons alike. */
+  onHeader(header: SenderHeader, nowSeconds: number): void {
+    if (nowSeconds > this.idleSeconds) {
+      this.haveLoss = false;
+      this.receiveRate.reset();
+    }
+    this.maxRttSeconds = header.maxRttSeconds;
+    this.sendingRate = header.sendingRate;
+  }
+
+  /** Call before `onData`, with the time that the packet lay unread after it arrived. */
+  onWait(waitSeconds: number, nowSeconds: number): void {
+    const { wait } = this;
+    if (waitSeconds < wait.seconds && nowSeconds < wait.untilSeconds) return;
+    wait.seconds = waitSeconds;
+    wait.untilSeconds = nowSeconds + 2 * waitSeconds;
+  }
+
+  /** False for a duplicate. */
+  onData(sequence: number, ipBytes: number, nowSeconds: number, marked: boolean): boolean {
+    if (!this.detector.onPacket(sequence, nowSeconds)) return false;
+    this.rate = NaN;
+    this.history.stretchInitialInterval(this.detector.beforeHoles);
+    const interval = (8 * this.s) / this.sendingRate;
+    const rtt = Math.max(this.rttSeconds, MIN_TIMEOUT_RTT_SECONDS, interval);
+    this.idleSeconds = nowSeconds + TIMEOUT_RTTS * rtt;
+    this.packetBytes ??= ipBytes;
+    this.packetBytes += PACKET_SIZE_GAIN * (ipBytes - this.packetBytes);
+    const window = RATE_WINDOW_RTTS * Math.max(this.rttSeconds, GRANULARITY_SECONDS);
+    this.receiveRate.onPacket(ipBytes, nowSeconds, window);
+    if (marked) {
+      const first = unwrapSequence(sequence, this.detector.highest);
+      this.onLoss({ first, count: 1, firstSeconds: nowSeconds, stepSeconds: 0 }, true);
+    }
+    if (this.history.isFull) this.steadyLoss.update(this.lossEventRate, nowSeconds);
+    else this.steadyLoss.reset();
+    return true;
+  }
+
+  onEcho(echo: Echo, sentTimestamp: number, nowSeconds: number): void {
+    const first = this.rtt.seconds === undefined;
+    if (this.rtt.onEcho(echo, sentTimestamp, nowSeconds) && first && this.history.eventCount > 0) {
+      this.history.remodel(
+        LOSS_EVENT_RTTS * this.rttSeconds,
+        (this.rttSeconds / this.initialIntervalRtt) ** 2,
+      );
+    }
+  }
+
+  /** §4.3.3, after any echo in the same packet. */
+  onTimestamp(sentTimestamp: number, nowSeconds: number): void {
+    this.rtt.onPacket(sentTimestamp, nowSeconds);
+    this.rate = NaN;
+  }
+
+  private calculate(): number {
+    if (this.haveLoss) {
+      return tcpRate(this.s, this.equationRttSeconds, this.steadyLoss.near(this.lossEventRate));
+    }
+    const received = this.receiveRate.bitsPerSecond() ?? this.sendingRate;
+    return Math.max(2 * received, initialRate(this.rttSeconds));
+  }
+
+  private get s(): number {
+    return this.packetBytes ?? DEFAULT_PACKET_BYTES;
+  }
+
+  private onLoss(run: LossRun, marked: boolean): void {
+    if (this.history.eventCount === 0) {
+      const window = Math.max(this.rttSeconds, GRANULARITY_SECONDS);
+      // Across a stall of this process, the receive rate says nothing about the path.
+      const measured =
+        this.wait.seconds > window ? undefined : this.receiveRate.bitsPerSecond(window);
+      const rate = measured ?? this.sendingRate / 2;
+      this.initialIntervalRtt = this.equationRttSeconds;
+      this.history.initialInterval = Math.max(
+        1,
+        initialLossInterval(this.s, this.initialIntervalRtt, rate),
+      );
+    }
+    // No report can stop the losses sooner than this process reads its packets.
+    const responseSeconds = Math.max(this.rttSeconds, this.wait.seconds);
+    this.history.add(run, LOSS_EVENT_RTTS * responseSeconds, marked);
+    this.haveLoss = true;
+  }
+
+  private onLatePacket(sequence: number): boolean {
+    const filled = this.history.fill(sequence);
+    if (this.history.eventCount === 0) this.haveLoss = false;
+    return filled;
+  }
+}

@@ -1,0 +1,177 @@
+import type { Feedback, SenderHeader } from '../../wire/tfmcc.js';
+import {
+  addSeconds,
+  RATE_FLOAT,
+  RTT_FLOAT,
+  secondsBetween,
+  timestampOf,
+} from '../../wire/tfmcc-numbers.js';
+import { OVERLOAD_SECONDS } from '../constants.js';
+import { biasedDelay, FeedbackTimer, timerRtts, unbiasedDelay } from './feedback-timer.js';
+import { PathEstimator } from './path-estimator.js';
+
+export interface ReceiverSettings {
+  /** 32 bits, unique in the session. */
+  id: number;
+  /** The paper's bias towards receivers with low rates. On by default. */
+  biasedTimers?: boolean;
+}
+
+/**
+ * RFC 4654 §4, without I/O. Hand it each packet, and call `poll` at `deadlineSeconds`, which any
+ * call may move.
+ */
+export class ReceiverState {
+  readonly id: number;
+  readonly path = new PathEstimator();
+  isClr = false;
+  private readonly biased: boolean;
+  private readonly timer = new FeedbackTimer();
+  /** The newest header, and when it came. */
+  private header: SenderHeader | undefined;
+  private headerSeconds = 0;
+  /** X_fbr. */
+  private roundStartRate = 0;
+  private reportSeconds = -Infinity;
+  private awaitingEcho = false;
+  private overloadedSince = Infinity;
+
+  constructor(
+    settings: ReceiverSettings,
+    private readonly random: () => number,
+  ) {
+    this.id = settings.id;
+    this.biased = settings.biasedTimers ?? true;
+  }
+
+  /** X_r in bit/s. */
+  get rate(): number {
+    return Math.max(this.path.calculatedRate, this.path.lowestRate);
+  }
+
+  get haveRtt(): boolean {
+    return this.path.rtt.seconds !== undefined;
+  }
+
+  /** §4.4: even the lowest rate has been too much for this path for two minutes. */
+  get mustLeave(): boolean {
+    return this.headerSeconds - this.overloadedSince > OVERLOAD_SECONDS;
+  }
+
+  /** Infinity while no report is planned. */
+  get deadlineSeconds(): number {
+    if (!this.isClr || !this.header) return this.timer.deadlineSeconds;
+    if (this.headerSeconds <= this.reportSeconds) return Infinity;
+    const interval = Math.min(this.path.rttSeconds, this.header.maxRttSeconds);
+    return Math.max(this.reportSeconds + interval, this.headerSeconds);
+  }
+
+  /** `marked` is ECN's congestion experienced. Returns false for a duplicate. */
+  onData(header: SenderHeader, ipBytes: number, nowSeconds: number, marked = false): boolean {
+    const newest = this.isNewest(header, nowSeconds);
+    if (newest) this.path.onHeader(header, nowSeconds);
+    if (!this.path.onData(header.sequence, ipBytes, nowSeconds, marked)) return false;
+    if (newest) this.follow(header, nowSeconds);
+    return true;
+  }
+
+  onBeacon(header: SenderHeader, nowSeconds: number): void {
+    if (!this.isNewest(header, nowSeconds)) return;
+    this.path.onHeader(header, nowSeconds);
+    this.follow(header, nowSeconds);
+  }
+
+  /** §4.5, ASM: another receiver's report, heard on the group. */
+  onPeerFeedback(report: Feedback): void {
+    if (report.isClr || report.leave || report.round !== this.header?.round) return;
+    // Before any loss, suppression is left to the sender, which wants to hear all of a small group.
+    if (!this.header.slowStart || report.haveLoss) this.suppress(report.rate, this.header, false);
+  }
+
+  /** The report to send now, if one is due. */
+  poll(nowSeconds: number): Feedback | undefined {
+    if (!this.header || nowSeconds < this.deadlineSeconds) return undefined;
+    return this.report(this.header, nowSeconds, false);
+  }
+
+  /** §4.2: the report that announces leaving, if the sender could be following this receiver. */
+  leave(nowSeconds: number): Feedback | undefined {
+    if (!this.header || !(this.isClr || this.awaitingEcho)) return undefined;
+    return this.report(this.header, nowSeconds, true);
+  }
+
+  /** Reordered packets carry old news. After a long silence the timestamps cannot be compared. */
+  private isNewest(header: SenderHeader, nowSeconds: number): boolean {
+    return (
+      !this.header ||
+      secondsBetween(this.header.timestamp, header.timestamp) >= 0 ||
+      nowSeconds - this.headerSeconds > RTT_FLOAT.max
+    );
+  }
+
+  private follow(header: SenderHeader, nowSeconds: number): void {
+    const newRound = !this.header || header.round !== this.header.round;
+    this.header = header;
+    this.headerSeconds = nowSeconds;
+    this.measureRtt(header, nowSeconds);
+    this.timer.onPacket(nowSeconds, header.maxRttSeconds);
+    if (newRound) this.beginRound(header);
+    if (this.isClr) this.timer.cancel();
+    else this.suppress(header.suppressionRate, header, header.slowStart);
+
+    const overloaded = this.path.calculatedRate < this.path.lowestRate;
+    this.overloadedSince = overloaded ? Math.min(this.overloadedSince, nowSeconds) : Infinity;
+  }
+
+  private measureRtt({ echo, timestamp }: SenderHeader, nowSeconds: number): void {
+    const mine = echo?.receiver === this.id;
+    if (mine) this.isClr = echo.isClr;
+    else if (echo?.isClr) this.isClr = false;
+
+    // The CLR's last report is echoed in every packet, but makes only one sample.
+    if (mine && this.awaitingEcho) {
+      this.awaitingEcho = false;
+      this.path.onEcho(echo, timestamp, nowSeconds);
+    }
+    this.path.onTimestamp(timestamp, nowSeconds);
+  }
+
+  private beginRound(header: SenderHeader): void {
+    this.roundStartRate = this.rate;
+    // A timer outlives its round only where most packets are lost. Were it cancelled, the
+    // receiver that most needs a lower rate would never be heard.
+    if (this.timer.running) return;
+    const x = 1 - this.random();
+    // A sender that echoes nobody has no CLR, and needs any report, high or low.
+    const ratio = header.echo ? this.roundStartRate / header.sendingRate : 0;
+    const delay = this.biased ? biasedDelay(x, ratio) : unbiasedDelay(x);
+    this.timer.start(delay * timerRtts(header));
+  }
+
+  /** In slow start only news of loss may silence news of loss (the paper's §2.6). */
+  private suppress(rate: number, header: SenderHeader, lossGoesFirst: boolean): void {
+    if (!this.timer.running || rate >= RATE_FLOAT.max) return;
+    if (lossGoesFirst && this.path.haveLoss) return;
+    if ((this.path.rtt.seconds ?? 0) > header.maxRttSeconds) return;
+    if (rate < Math.max(this.rate, this.roundStartRate)) this.timer.cancel();
+  }
+
+  private report(header: SenderHeader, nowSeconds: number, leave: boolean): Feedback {
+    this.timer.cancel();
+    this.reportSeconds = nowSeconds;
+    this.awaitingEcho = true;
+    return {
+      receiver: this.id,
+      round: header.round,
+      timestamp: timestampOf(nowSeconds),
+      echoTimestamp: addSeconds(header.timestamp, nowSeconds - this.headerSeconds),
+      rate: RATE_FLOAT.quantize(this.rate, Math.floor),
+      rttSeconds: RTT_FLOAT.quantize(this.path.rttSeconds),
+      lossEventRate: this.path.lossEventRate,
+      haveRtt: this.haveRtt,
+      haveLoss: this.path.haveLoss,
+      leave,
+      isClr: this.isClr,
+    };
+  }
+}

@@ -1,0 +1,89 @@
+import { DEFAULT_PACKET_BYTES, MAX_PACKET_INTERVAL_SECONDS } from '../constants.js';
+
+/** The mean of X that a dip may return to spans this long. */
+const USUAL_SECONDS = 2;
+
+/** X, and how it moves towards what the CLR asks for (§3.3, §3.6). Rates are in bit/s. */
+export class SendingRate {
+  slowStart = true;
+  /** s, the mean packet size. */
+  packetBytes: number;
+  private x = 0;
+  private target = 0;
+  /** Bit/s gained each second while below the target. */
+  private slope = 0;
+  /** X's recent mean under the present CLR, and the slope back up to it. */
+  private usual = 0;
+  private returnSlope = 0;
+  /** §3.6: X', where slow start after a pause ends. */
+  private resumeRate = Infinity;
+
+  constructor(
+    initialRttSeconds: number,
+    private readonly min = 0,
+    private readonly max = Infinity,
+    packetBytes = DEFAULT_PACKET_BYTES,
+  ) {
+    this.packetBytes = packetBytes;
+    this.set((8 * packetBytes) / initialRttSeconds);
+  }
+
+  get value(): number {
+    return this.x;
+  }
+
+  /**
+   * Falls to `rate` at once, or rises to it by one packet per R_max every `rttSeconds`. A brief dip
+   * is undone in one RTT: a host that stalls looks like a long RTT, and would cost seconds.
+   */
+  aim(rate: number, maxRttSeconds: number, rttSeconds: number): void {
+    if (rate < this.x) this.set(rate);
+    this.target = rate;
+    const step = (8 * this.packetBytes) / maxRttSeconds;
+    this.slope = (this.slowStart ? Math.max(step, rate - this.x) : step) / rttSeconds;
+    this.returnSlope = (this.usual - this.x) / rttSeconds;
+  }
+
+  rise(seconds: number): void {
+    if (!this.slowStart)
+      this.usual += ((this.x - this.usual) * seconds) / (seconds + USUAL_SECONDS);
+    if (this.target <= this.x) return;
+    const limit = this.slowStart ? Math.min(this.target, this.resumeRate) : this.target;
+    const returned = Math.min(this.x + this.returnSlope * seconds, this.usual);
+    const risen = Math.max(this.x + this.slope * seconds, returned);
+    this.x = Math.max(this.x, Math.min(risen, limit, this.max));
+    if (this.slowStart && this.x >= this.resumeRate) this.endSlowStart();
+  }
+
+  /** The rates so far were another receiver's. */
+  forgetUsual(): void {
+    this.usual = this.returnSlope = 0;
+  }
+
+  /** Stays put until the next `aim`. */
+  freeze(): void {
+    this.target = this.x;
+  }
+
+  halve(): void {
+    this.set(this.x / 2);
+  }
+
+  /** Call before the halvings of a pause, so that slow start can undo them. */
+  pause(): void {
+    if (!this.slowStart) this.resumeRate = this.x;
+    this.slowStart = true;
+    this.freeze();
+  }
+
+  endSlowStart(): void {
+    this.slowStart = false;
+    this.resumeRate = Infinity;
+    this.freeze();
+  }
+
+  private set(rate: number): void {
+    const lowest = Math.max(this.min, (8 * this.packetBytes) / MAX_PACKET_INTERVAL_SECONDS);
+    this.x = this.target = Math.min(Math.max(rate, lowest), this.max);
+  }
+}

@@ -1,0 +1,127 @@
+import { Readable } from 'node:stream';
+import { formatDuration } from '../../config/units.js';
+import { Alarm, monotonicSeconds } from '../endpoint/alarm.js';
+import { DatagramReceiver } from '../endpoint/datagram-receiver.js';
+import type { ReceiverOptions } from '../endpoint/options.js';
+import type { RepairDecoder } from './repair-layer.js';
+import type { StreamStatistics } from '../endpoint/statistics.js';
+import { StreamAssembler } from './stream-assembler.js';
+
+/** What may wait for the reader. Beyond it packets are dropped, and the sender slows down. */
+const MAX_UNREAD_BYTES = 16 * 2 ** 20;
+const MAX_UNREAD_DATAGRAMS = 8192;
+
+export interface ReceiveStreamOptions extends ReceiverOptions {
+  /** Each chunk is one whole datagram, as the sender was given it. */
+  datagrams?: boolean;
+  /** Rebuilds lost packets when the sender adds repair packets. */
+  repair?: RepairDecoder;
+  /** Fail when a sender, once heard, is silent for this long. No limit by default. */
+  timeoutSeconds?: number;
+}
+
+/**
+ * A Readable of what a sender multicasts, in order, with lost data left out. It ends when the
+ * sender does, and also emits the receiver's 'session', 'clr' and 'warning'.
+ */
+export class ReceiveStream extends Readable {
+  readonly receiver: DatagramReceiver;
+  private readonly assembler: StreamAssembler;
+  private readonly alarm = new Alarm(() => this.settle());
+  private readonly timeoutSeconds: number;
+  private heardSeconds = Infinity;
+  private ready: Buffer[] = [];
+  private senderEnded = false;
+  private stopped = false;
+
+  constructor(options: ReceiveStreamOptions) {
+    const { signal, datagrams = false } = options;
+    const receiver = new DatagramReceiver({ ...options, signal: undefined });
+    const highWaterMark = datagrams ? MAX_UNREAD_DATAGRAMS : MAX_UNREAD_BYTES;
+    super({ signal, objectMode: datagrams, highWaterMark });
+    this.receiver = receiver;
+    this.timeoutSeconds = options.timeoutSeconds ?? Infinity;
+    this.assembler = new StreamAssembler(
+      (data) => this.ready.push(data),
+      datagrams,
+      options.repair,
+    );
+
+    const { assembler } = this;
+    receiver.on('session', (id, address) => {
+      if (this.senderEnded) return this.stop();
+      assembler.finishSession();
+      this.emit('session', id, address);
+    });
+    receiver.on('datagram', (payload, sequence, position) => {
+      if (!this.stopped) assembler.onData(payload, sequence, position, this.heard());
+    });
+    receiver.on('beacon', (sequence, position) => {
+      if (!this.stopped) assembler.onBeacon(sequence, position, this.heard());
+    });
+    receiver.on('repair', (payload, repair) => assembler.onRepair(payload, repair, this.heard()));
+    receiver.on('end', () => (this.senderEnded = true));
+    receiver.on('batch', () => this.settle());
+    receiver.on('clr', (isClr) => this.emit('clr', isClr));
+    receiver.on('warning', (message) => this.emit('warning', message));
+    receiver.on('error', (error) => this.destroy(error));
+  }
+
+  get statistics(): StreamStatistics {
+    return { ...this.receiver.statistics, ...this.assembler.statistics, ended: this.senderEnded };
+  }
+
+  /** Leaves the group, and ends the stream after what has already come. */
+  stop(): void {
+    if (this.stopped) return;
+    this.stopped = true;
+    this.alarm.cancel();
+    this.receiver.close();
+    this.assembler.finishSession();
+    this.handOver();
+    this.push(null);
+  }
+
+  override _read(): void {
+    this.receiver.overrun = false;
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.stopped = true;
+    this.alarm.cancel();
+    this.receiver.close();
+    done(error);
+  }
+
+  private heard(): number {
+    return (this.heardSeconds = monotonicSeconds());
+  }
+
+  private settle(): void {
+    if (this.stopped) return;
+    const now = monotonicSeconds();
+    this.assembler.expire(now);
+    this.handOver();
+    const gapSeconds = this.assembler.deadlineSeconds;
+    if (this.senderEnded && gapSeconds === Infinity) return this.stop();
+
+    // Packets dropped for a slow reader are still signs of life.
+    if (now >= this.heardSeconds + this.timeoutSeconds) {
+      this.heardSeconds = now - this.receiver.statistics.silentSeconds;
+    }
+    if (now >= this.heardSeconds + this.timeoutSeconds) {
+      this.destroy(
+        new Error(`the sender has been silent for ${formatDuration(this.timeoutSeconds)}`),
+      );
+    } else if (!this.stopped) {
+      this.alarm.ringBy(Math.min(gapSeconds, this.heardSeconds + this.timeoutSeconds));
+    }
+  }
+
+  private handOver(): void {
+    if (this.ready.length === 0) return;
+    const chunks = this.readableObjectMode ? this.ready : [Buffer.concat(this.ready)];
+    this.ready = [];
+    for (const chunk of chunks) this.receiver.overrun = !this.push(chunk);
+  }
+}

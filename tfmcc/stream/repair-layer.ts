@@ -1,0 +1,36 @@
+import type { RepairHeader } from '../../wire/tfmcc.js';
+
+// RR-3728 §4.2: a second layer beside the paced data. transfer/ has the RaptorQ implementation.
+
+export interface RepairPacket {
+  repair: RepairHeader;
+  payload: Buffer;
+}
+
+export interface RepairEncoder {
+  /** Repair packets for each data packet. */
+  readonly ratio: number;
+  /** When `take` next has something; Infinity when nothing is owed. */
+  readonly deadlineSeconds: number;
+  /** Must copy what it keeps. */
+  add(sequence: number, part: number, payload: Buffer, nowSeconds: number): void;
+  /** The next repair packet, if one is due beside data that flows at `rate` bit/s. */
+  take(nowSeconds: number, rate: number): RepairPacket | undefined;
+}
+
+export interface StreamPacket {
+  /** Unwrapped. */
+  sequence: number;
+  part: number;
+  payload: Buffer;
+  /** Payload bytes before this packet; unknown for a packet rebuilt from repair packets. */
+  offset?: number;
+}
+
+/** Both methods return the data packets that they made it possible to rebuild. */
+export interface RepairDecoder {
+  onData(packet: StreamPacket): StreamPacket[];
+  /** `firstSequence` is unwrapped. Must copy what it keeps. */
+  onRepair(repair: RepairHeader, payload: Buffer): StreamPacket[];
+  reset(): void;
+}

@@ -1,0 +1,55 @@
+import { isValidBlock, SYMBOL_ALIGNMENT } from '../../wire/raptorq.js';
+
+export const MAX_FILE_BYTES = 64 * 2 ** 30;
+/** Each block has this many times K symbols, source and repair together. A power of two. */
+export const STRETCH = 8;
+
+const MAX_BLOCKS = 2 ** 16;
+const MAX_BLOCK_SYMBOLS = 4096;
+const USUAL_BLOCK_SYMBOLS = 1024;
+/** A receiver spends three bytes of memory on each. */
+const MAX_FILE_SYMBOLS = 2 ** 26;
+/** Bounds the encoder, which holds ten times a block. */
+const MAX_BLOCK_BYTES = 6 * 2 ** 20;
+
+/** A file cut into equal blocks of equal symbols; the last block is padded with zeros. */
+export interface Layout {
+  sizeBytes: number;
+  symbolBytes: number;
+  /** RaptorQ's K. */
+  blockSymbols: number;
+  blockBytes: number;
+  blocks: number;
+}
+
+/** Undefined when the figures, which may come from the network, break a limit. */
+export function layoutOf(
+  sizeBytes: number,
+  symbolBytes: number,
+  blockSymbols: number,
+): Layout | undefined {
+  const blockBytes = blockSymbols * symbolBytes;
+  const blocks = Math.ceil(sizeBytes / blockBytes);
+  const valid =
+    isValidBlock(blockSymbols, symbolBytes) &&
+    sizeBytes <= MAX_FILE_BYTES &&
+    blockSymbols <= MAX_BLOCK_SYMBOLS &&
+    blocks <= MAX_BLOCKS &&
+    blocks * blockSymbols <= MAX_FILE_SYMBOLS;
+  return valid ? { sizeBytes, symbolBytes, blockSymbols, blockBytes, blocks } : undefined;
+}
+
+/**
+ * Small blocks decode faster, but a transfer lasts until its unluckiest block is full. With more
+ * blocks that one is further behind, so blocks grow with the file.
+ */
+export function planLayout(sizeBytes: number, roomBytes: number): Layout | undefined {
+  const symbolBytes = roomBytes - (roomBytes % SYMBOL_ALIGNMENT);
+  const symbols = Math.max(1, Math.ceil(sizeBytes / symbolBytes));
+  const largest = Math.min(
+    Math.max(USUAL_BLOCK_SYMBOLS, Math.floor(2 * Math.sqrt(symbols))),
+    Math.floor(MAX_BLOCK_BYTES / symbolBytes),
+    MAX_BLOCK_SYMBOLS,
+  );
+  return layoutOf(sizeBytes, symbolBytes, Math.ceil(symbols / Math.ceil(symbols / largest)));
+}
