@@ -1,4 +1,4 @@
-# Six Debian 12 machines; docs/vagrant.md draws them. `vagrant up`, then `npm run fairness`.
+# Six Debian 12 machines; docs/guide/vagrant.md draws them. `vagrant up`, then `npm run fairness`.
 
 lab = File.join(__dir__, "contrib", "vagrant")
 bundle = File.join(__dir__, ".vagrant", "bundle")

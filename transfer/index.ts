@@ -1,4 +1,4 @@
-/** Reliable multicast of one file, at each receiver's own rate. See docs/transfer.md. */
+/** Reliable multicast of one file, at each receiver's own rate. See docs/guide/transfer.md. */
 export type { ReceiverState as TransferReceiverState } from '../wire/transfer.js';
 export { DEFAULT_MAX_BYTES } from './receive/admission.js';
 export type { ReceiverRecord } from './send/audience.js';

@@ -1,4 +1,4 @@
-/** TFMCC packets, as laid out in docs/tfmcc-packets.md. All fields are big-endian. */
+/** TFMCC packets, as laid out in docs/reference/tfmcc-packets.md. All fields are big-endian. */
 import { LOSS_FLOAT, RATE_FLOAT, RTT_FLOAT } from './tfmcc-numbers.js';
 
 export const TFMCC_VERSION = 1;

@@ -1,4 +1,4 @@
-/** File transfer messages, as laid out in docs/transfer-packets.md. All fields are big-endian. */
+/** File transfer messages, as laid out in docs/reference/transfer-packets.md. All fields are big-endian. */
 
 export const TRANSFER_VERSION = 1;
 /** The `content` byte of the TFMCC packets that carry these messages. */

@@ -6,7 +6,7 @@ import { METRICS } from '../../daemon/metrics/metrics.js';
 
 const read = (page) => readFileSync(join(PACKAGE_ROOT, page), 'utf8');
 const prose = (page) => read(page).replace(/^```[^]*?^```/gm, '');
-const DOCS = readdirSync(join(PACKAGE_ROOT, 'docs'))
+const DOCS = readdirSync(join(PACKAGE_ROOT, 'docs'), { recursive: true })
   .filter((name) => name.endsWith('.md'))
   .map((name) => `docs/${name}`);
 
@@ -37,7 +37,7 @@ test('the README lists every page', () => {
 });
 
 test("the metrics page lists the daemon's metrics, with their labels", () => {
-  const rows = [...read('docs/metrics.md').matchAll(/^\| `(tuf_\w+)` +\|([^|]*)/gm)];
+  const rows = [...read('docs/reference/metrics.md').matchAll(/^\| `(tuf_\w+)` +\|([^|]*)/gm)];
   const listed = Object.fromEntries(
     rows.map(([, name, labels]) => [name, labels.match(/\w+/g) ?? []]),
   );

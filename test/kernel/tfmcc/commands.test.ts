@@ -137,7 +137,7 @@ test.concurrent(
     );
     expect(pages[0]).toMatch(/^tfmcc_sender_packets_total [1-9]/m);
     expect(pages[1]).toMatch(/^tfmcc_receiver_packets_total [1-9]/m);
-    const manual = readFileSync('docs/tfmcc.md', 'utf8');
+    const manual = readFileSync('docs/guide/tfmcc.md', 'utf8');
     for (const [, name] of pages.join('').matchAll(/^# TYPE tfmcc_[a-z]+_(\w+)/gm))
       expect(manual).toContain(`\`${name}`);
     await sender.stop('SIGKILL');

@@ -9,7 +9,7 @@ import { thresholdShape } from '../../../config/threshold.js';
 import { PACKAGE_ROOT } from '../../../config/version.js';
 import { configWarnings } from '../../../config/warnings.js';
 
-const read = (name) => readFileSync(join(PACKAGE_ROOT, 'docs', name), 'utf8');
+const read = (name) => readFileSync(join(PACKAGE_ROOT, 'docs/reference', name), 'utf8');
 const page = read('config.md');
 /** Key and default. */
 const rows = [...page.matchAll(/^\| `([\w.]+)` +\| (.+?) +\|/gm)].map((row) => row.slice(1));

@@ -25,6 +25,6 @@ test('every alert has a test, and a line in the docs', () => {
   const alerts = read('tufnet-alerts.yml').groups[0].rules.map(({ alert }) => alert);
   const tests = read('tufnet-alerts.test.yml').tests.flatMap((entry) => entry.alert_rule_test);
   expect(tests.map(({ alertname }) => alertname)).toEqual(alerts);
-  const docs = readFileSync('docs/monitoring.md', 'utf8');
+  const docs = readFileSync('docs/guide/monitoring.md', 'utf8');
   expect(alerts.filter((alert) => !docs.includes(`\`${alert}\``))).toEqual([]);
 });

@@ -160,7 +160,10 @@ test('every built-in scenario describes itself, and a near miss is suggested', (
 });
 
 test('the example in the manual is a valid scenario', () => {
-  const manual = readFileSync(new URL('../../../docs/scenarios.md', import.meta.url), 'utf8');
+  const manual = readFileSync(
+    new URL('../../../docs/reference/scenarios.md', import.meta.url),
+    'utf8',
+  );
   const [, example] = /```yaml\n(version: 1\n.*?)```/s.exec(manual);
   expect(parse(example).variants.map(({ name }) => name)).toEqual(['fifo', 'tuf']);
 });
