@@ -10,4 +10,6 @@ export type { Config } from './config/schema.js';
 export { formatRate, parseDuration, parseRate } from './config/units.js';
 export { VERSION } from './config/version.js';
 export { readStatus, requestReload } from './daemon/control/client.js';
-export type { FilterStatus, FlowStatus, Status, TaggerStatus } from './daemon/control/status.js';
+export type { FilterStatus } from './daemon/filter/status.js';
+export type { FlowStatus, TaggerStatus } from './daemon/tagger/status.js';
+export type { Status } from './daemon/control/status.js';

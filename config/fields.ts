@@ -72,3 +72,10 @@ export function flag(): z.ZodType<boolean, unknown> {
     )
     .transform((word) => ['true', 'yes', 'on'].includes(word));
 }
+
+/** A section may be left out, or stand empty with its keys commented out. */
+export function section<S extends z.ZodRawShape>(
+  shape: S,
+): z.ZodType<z.output<z.ZodObject<S>>, unknown> {
+  return z.preprocess((value) => value ?? {}, z.strictObject(shape));
+}

@@ -94,3 +94,13 @@ export function listenAddress(): z.ZodType<ListenAddress | 'off', unknown> {
   });
   return z.preprocess((value) => (value === false ? 'off' : value), address);
 }
+
+export const MAX_INTERFACES = 64;
+
+export function onceEach(entries: { interface: string }[], context: z.RefinementCtx): void {
+  entries.forEach((entry, index) => {
+    if (entries.findIndex((other) => other.interface === entry.interface) === index) return;
+    const message = 'allowed: one entry for each interface';
+    context.addIssue({ code: 'custom', path: [index, 'interface'], message });
+  });
+}

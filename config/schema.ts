@@ -1,16 +1,9 @@
 import { z } from 'zod';
 import { DEFAULT_B0 } from '../wire/tag-units.js';
-import { choice, decimal, duration, integer, parsed, rate } from './fields.js';
-import {
-  dscp,
-  hostAddress,
-  interfaceName,
-  listenAddress,
-  oneOrMore,
-  portRange,
-  prefix,
-} from './network-fields.js';
-import { checkThreshold, thresholdShape } from './threshold.js';
+import { choice, decimal, duration, integer, parsed, section } from './fields.js';
+import { filterShape } from './filter-keys.js';
+import { interfaceName, listenAddress, MAX_INTERFACES, oneOrMore } from './network-fields.js';
+import { taggerShape } from './tagger-keys.js';
 import { parseSize } from './units.js';
 
 export const DEFAULT_CONFIG_PATH = '/etc/tufnet/tufnet.yaml';
@@ -18,17 +11,8 @@ export const DEFAULT_CONTROL_SOCKET = '/run/tufnet/control.sock';
 export const DEFAULT_PROBE_PORT = 3728;
 export const DEFAULT_PROBE_INTERVAL_SECONDS = 0.1;
 
-const MAX_INTERFACES = 64;
-const MAX_TAG_ENTRIES = 64;
-const MAX_PORT_RANGES = 16;
-const MAX_LAYERS = 16;
 /** The size of sockaddr_un's path, less its final zero. */
 const MAX_SOCKET_PATH_BYTES = 107;
-
-/** A section may be left out, or stand empty with its keys commented out. */
-function section<S extends z.ZodRawShape>(shape: S): z.ZodType<z.output<z.ZodObject<S>>, unknown> {
-  return z.preprocess((value) => value ?? {}, z.strictObject(shape));
-}
 
 function path(maxBytes: number): z.ZodType<string, unknown> {
   return parsed((text) => {
@@ -45,53 +29,13 @@ function bufferSize(): z.ZodType<number, unknown> {
   });
 }
 
-function onceEach(entries: { interface: string }[], context: z.RefinementCtx): void {
-  entries.forEach((entry, index) => {
-    if (entries.findIndex((other) => other.interface === entry.interface) === index) return;
-    const message = 'allowed: one entry for each interface';
-    context.addIssue({ code: 'custom', path: [index, 'interface'], message });
-  });
-}
-
-const filterEntry = z
-  .strictObject({
-    interface: interfaceName(),
-    neighbor: hostAddress().optional(),
-    ...thresholdShape,
-  })
-  .superRefine(checkThreshold);
-
-const layer = z
-  .strictObject({
-    rate: rate(1000),
-    ports: oneOrMore(portRange(), MAX_PORT_RANGES),
-    dscp: oneOrMore(dscp(), 64),
-  })
-  .refine((entry) => entry.ports.length + entry.dscp.length > 0, {
-    message: 'a layer needs "ports" or "dscp" to say which packets belong to it',
-  });
-
-const tagEntry = z.strictObject({
-  to: prefix(),
-  ports: oneOrMore(portRange(), MAX_PORT_RANGES),
-  size_rule: choice(['scaled', 'literal']).default('scaled'),
-  layers: oneOrMore(layer, MAX_LAYERS),
-});
-
-const boundaryEntry = z.strictObject({
-  interface: interfaceName(),
-  per: choice(['flow', 'source']).default('flow'),
-});
-
 export const configSchema = z
   .strictObject({
     dataplane: choice(['auto', 'ebpf', 'nfqueue']).default('auto'),
     driver: choice(['ffi', 'addons']).default('ffi'),
     b0: decimal(0.0001, 1).default(DEFAULT_B0),
-    filter: oneOrMore(filterEntry, MAX_INTERFACES).superRefine(onceEach),
-    tag: oneOrMore(tagEntry, MAX_TAG_ENTRIES),
-    boundary: oneOrMore(boundaryEntry, MAX_INTERFACES).superRefine(onceEach),
-    flows: section({ max: integer(1, 1_000_000).default(16_384) }),
+    ...filterShape,
+    ...taggerShape,
     probe: section({
       respond_on: oneOrMore(interfaceName(), MAX_INTERFACES),
       interval: duration(0.01, 10).default(DEFAULT_PROBE_INTERVAL_SECONDS),

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { messageOf } from '../../config/errors.js';
 import { loadConfig } from '../../config/load.js';
 import { readStatus } from '../../daemon/control/client.js';
-import { statusText } from '../terminal/status-text.js';
+import { statusText } from '../status/text.js';
 
 const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 

@@ -1,4 +1,5 @@
-import type { NeighborState } from '../../probe/prober.js';
+import type { FilterStatus } from '../filter/status.js';
+import type { TaggerStatus } from '../tagger/status.js';
 
 /** One snapshot feeds `tufnet status`, its `--json`, and the metrics. Bytes are IP bytes. */
 export interface Status {
@@ -21,69 +22,6 @@ export interface Status {
   firewall: FirewallStatus;
   /** Faults that were caught and survived; the log has each. */
   errors: number;
-}
-
-export interface FilterTotals {
-  passedPackets: number;
-  passedBytes: number;
-  droppedPackets: number;
-  droppedBytes: number;
-  malformedPackets: number;
-}
-
-export interface FilterStatus extends FilterTotals {
-  interface: string;
-  present: boolean;
-  up: boolean;
-  dataplane: 'ebpf' | 'nfqueue' | null;
-  /** Why `auto` did not take eBPF. */
-  fallback: string | null;
-  strategy: string;
-  k: number;
-  /** Null while nothing is dropped, however fast. */
-  fairBitsPerSecond: number | null;
-  atFloor: boolean;
-  lossRatio: number;
-  rttSeconds: number | null;
-  neighbor: {
-    address: string;
-    state: NeighborState;
-    b0: number | null;
-    b0Mismatch: boolean;
-  } | null;
-  passedBitsPerSecond: number;
-  droppedBitsPerSecond: number;
-  /** Running totals of the link's measurements, not smoothed. */
-  measured: { samples: number; lossySamples: number; bytes: number; lostBytes: number };
-}
-
-export interface TaggingCounts {
-  packets: number;
-  bytes: number;
-  /** With no room for the option: a host sends these untagged, and a boundary drops them. */
-  untaggablePackets: number;
-}
-
-export interface TaggerStatus {
-  host: TaggingCounts;
-  boundary: TaggingCounts;
-  sendErrors: number;
-  flows: number;
-  maxFlows: number;
-  flowsCreated: number;
-  overflowPackets: number;
-  /** At most 100. */
-  fastestFlows: FlowStatus[];
-}
-
-/** What does not tell a rule's flows apart is null. */
-export interface FlowStatus {
-  source: string;
-  sourcePort: number | null;
-  destination: string | null;
-  destinationPort: number | null;
-  rule: string;
-  bitsPerSecond: number;
 }
 
 export interface FirewallStatus {

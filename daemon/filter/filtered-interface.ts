@@ -10,7 +10,7 @@ import type { FilterPort } from '../../filter/port.js';
 import type { Attachment, Dataplanes } from '../dataplane/selection.js';
 import { ControlLoop, type LinkSettings } from '../../filter/control-loop.js';
 import { silenceHint } from './silence-hint.js';
-import type { FilterStatus, FilterTotals } from '../control/status.js';
+import type { FilterStatus, FilterTotals } from './status.js';
 
 /** A new neighbour gets this long to answer before its silence is news. */
 const GRACE_SECONDS = 3;

@@ -5,7 +5,7 @@ import type { PacketQueue, QueueHandler, RawSender } from '../../kernel/nfqueue/
 import { FlowTable, type Flow } from '../../tagger/flow-table.js';
 import { formatAddress, IP_MAX_PACKET_BYTES } from '../../wire/ipv4.js';
 import type { Context } from '../context.js';
-import type { FlowStatus, TaggerStatus, TaggingCounts } from '../control/status.js';
+import type { FlowStatus, TaggerStatus, TaggingCounts } from './status.js';
 import { TagRule } from './tag-rules.js';
 import { Tagging } from './tagging.js';
 

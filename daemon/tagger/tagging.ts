@@ -15,7 +15,7 @@ import { Retagger } from '../../wire/retag.js';
 import { readTag, UNTAGGED } from '../../wire/tag-option.js';
 import { FragmentTags } from './fragment-tags.js';
 import { BOUNDARY_MARKS } from '../firewall/rules.js';
-import type { TaggingCounts } from '../control/status.js';
+import type { TaggingCounts } from './status.js';
 import type { TagRule } from './tag-rules.js';
 
 /** The other fragments of a datagram, if cut like its first. Headers count, or tiny ones would gain. */

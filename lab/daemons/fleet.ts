@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readStatus } from '../../daemon/control/client.js';
-import type { FilterStatus, Status } from '../../daemon/control/status.js';
+import type { FilterStatus } from '../../daemon/filter/status.js';
+import type { Status } from '../../daemon/control/status.js';
 import type { Variant } from '../../scenario/model.js';
 import type { LinkTrace } from '../../scenario/results/trace.js';
 import type { Clock } from '../run/clock.js';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { statusText } from '../../../cli/terminal/status-text.js';
+import { statusText } from '../../../cli/status/text.js';
 import { filterStatus, status, taggerStatus } from '../daemon/statuses.js';
 
 const TAGGER_QUEUE = [{ role: 'tagger', number: 3729, overruns: 0 }];

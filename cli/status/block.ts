@@ -1,0 +1,13 @@
+export const count = (value: number): string => value.toLocaleString('en-US');
+export const packetsText = (n: number): string => `${count(n)} packet${n === 1 ? '' : 's'}`;
+
+export type Row = [label: string, text: string] | false;
+
+export function block(title: string, rows: Row[]): string {
+  const lines = rows.flatMap((row) => (row ? `  ${row[0].padEnd(11)}${row[1]}` : []));
+  return [title, ...lines].join('\n');
+}
+
+export function interfaceText(use: { interface: string; present: boolean }): string {
+  return `${use.interface}${use.present ? '' : ' (NO SUCH INTERFACE)'}`;
+}

@@ -1,0 +1,43 @@
+import { z } from 'zod';
+import { choice, integer, rate, section } from './fields.js';
+import {
+  dscp,
+  interfaceName,
+  MAX_INTERFACES,
+  onceEach,
+  oneOrMore,
+  portRange,
+  prefix,
+} from './network-fields.js';
+
+const MAX_TAG_ENTRIES = 64;
+const MAX_PORT_RANGES = 16;
+const MAX_LAYERS = 16;
+
+const layer = z
+  .strictObject({
+    rate: rate(1000),
+    ports: oneOrMore(portRange(), MAX_PORT_RANGES),
+    dscp: oneOrMore(dscp(), 64),
+  })
+  .refine((entry) => entry.ports.length + entry.dscp.length > 0, {
+    message: 'a layer needs "ports" or "dscp" to say which packets belong to it',
+  });
+
+const tagEntry = z.strictObject({
+  to: prefix(),
+  ports: oneOrMore(portRange(), MAX_PORT_RANGES),
+  size_rule: choice(['scaled', 'literal']).default('scaled'),
+  layers: oneOrMore(layer, MAX_LAYERS),
+});
+
+const boundaryEntry = z.strictObject({
+  interface: interfaceName(),
+  per: choice(['flow', 'source']).default('flow'),
+});
+
+export const taggerShape = {
+  tag: oneOrMore(tagEntry, MAX_TAG_ENTRIES),
+  boundary: oneOrMore(boundaryEntry, MAX_INTERFACES).superRefine(onceEach),
+  flows: section({ max: integer(1, 1_000_000).default(16_384) }),
+};

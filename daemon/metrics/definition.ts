@@ -1,0 +1,12 @@
+import type { Status } from '../control/status.js';
+
+export type Value = number | boolean | null | undefined;
+export type Series = [labels: Record<string, string>, value: Value][];
+export type Reader = (status: Status) => Series;
+
+export const one =
+  (read: (status: Status) => Value): Reader =>
+  (status) => [[{}, read(status)]];
+
+/** A name that ends in _total is a counter. */
+export type Metric = [name: string, help: string, labels: string[], read: Reader];
