@@ -1,3 +1,4 @@
+import { median } from '../math/statistics.js';
 import type { LinkSpec } from '../lab/network/link.js';
 import type { Network, NetworkOptions } from '../lab/network/network.js';
 
@@ -48,11 +49,6 @@ export async function interleave<Name extends string, T>(
     }
   }
   return samples;
-}
-
-export function median(values: number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 /** The median over the rounds of one variant's figure divided by another's. */

@@ -6,7 +6,7 @@ export type Random = () => number;
  * Uniform numbers in [0, 1), by sfc32. Each part of a simulation draws from a stream of its own
  * name, so adding a flow does not change what the others draw.
  */
-export function randomStream(seed: number, name: string): Random {
+export function seededRandom(seed: number, name = ''): Random {
   const digest = createHash('sha256').update(`${seed} ${name}`).digest();
   const state = Int32Array.from([0, 4, 8, 12], (offset) => digest.readInt32LE(offset));
   return () => {

@@ -1,3 +1,4 @@
+import { renoRate } from '../math/tcp-equation.js';
 import { MIN_TIMEOUT_RTT_SECONDS } from './constants.js';
 
 /** TCP's initial window (RFC 3390). */
@@ -5,9 +6,7 @@ const INITIAL_WINDOW_BYTES = 4380;
 
 /** Equation (1): Reno's rate X in bit/s for packets of s bytes, RTT R and loss event rate p. */
 export function tcpRate(s: number, R: number, p: number): number {
-  return (
-    (8 * s) / (R * (Math.sqrt((2 * p) / 3) + 12 * Math.sqrt((3 * p) / 8) * p * (1 + 32 * p * p)))
-  );
+  return renoRate(p, R, { b: 1, t0: 4 * R, segmentBytes: s, maxTimeoutChance: Infinity });
 }
 
 /** §5.6: l_0, the loss interval in packets at which the simplified equation yields X bit/s. */

@@ -1,6 +1,6 @@
 import type { ThresholdSettings } from '../config/threshold.js';
 import type { LinkSample } from '../probe/sample.js';
-import { renoLoss, renoRate, type TcpModel } from './equation.js';
+import { renoLoss, renoRate, type TcpModel } from '../math/tcp-equation.js';
 import { MIN_FLOW_RATE, type LinkView, type Strategy } from './strategy.js';
 
 const DEFAULT_R_UDP = 0.02;

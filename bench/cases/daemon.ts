@@ -3,7 +3,8 @@ import { readStatus } from '../../daemon/control/client.js';
 import type { Status } from '../../daemon/control/status.js';
 import type { Daemon } from '../../lab/daemons/daemon.js';
 import { waitFor } from '../../lab/host/program.js';
-import { median, type Bench, type Benchmark, type Row } from '../benchmark.js';
+import { median } from '../../math/statistics.js';
+import type { Bench, Benchmark, Row } from '../benchmark.js';
 import { scrape } from '../scrape.js';
 import { cpuSeconds, residentMegabytes } from '../process.js';
 import {

@@ -1,6 +1,7 @@
 import { tagMatchBytecode } from '../../kernel/firewall/classic-bpf.js';
 import type { Network } from '../../lab/network/network.js';
-import { interleave, median, ratio, type Benchmark, type Row } from '../benchmark.js';
+import { median } from '../../math/statistics.js';
+import { interleave, ratio, type Benchmark, type Row } from '../benchmark.js';
 import {
   DATAPLANES,
   directNetwork,

@@ -1,5 +1,6 @@
 import { readStatus } from '../../daemon/control/client.js';
-import { median, type Benchmark, type Row } from '../benchmark.js';
+import { median } from '../../math/statistics.js';
+import type { Benchmark, Row } from '../benchmark.js';
 import { verify } from '../load.js';
 import { residentMegabytes } from '../process.js';
 import { directNetwork, offerAcross, startPinned, TAG_ALL } from '../router.js';

@@ -3,7 +3,8 @@ import { loadScenario } from '../../scenario/catalogue.js';
 import { runScenario } from '../../scenario/run.js';
 import { simulator } from '../../sim/runner.js';
 import { Simulation } from '../../sim/simulation.js';
-import { median, type Benchmark, type Row } from '../benchmark.js';
+import { median } from '../../math/statistics.js';
+import type { Benchmark, Row } from '../benchmark.js';
 
 const HOPS_PER_SECOND = 1e6;
 const EVENTS_PER_SLICE = 10_000;

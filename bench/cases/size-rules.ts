@@ -1,4 +1,4 @@
-import { randomStream } from '../../math/random.js';
+import { seededRandom } from '../../math/random.js';
 import { DEFAULT_B0, FlowTagger, tagOfRate, type SizeRule } from '../../tagger/index.js';
 import type { Benchmark, Row } from '../benchmark.js';
 
@@ -32,7 +32,7 @@ const TRAFFIC: Traffic[] = [
 
 /** What a filter set to the share passes, over what the flow should get. The first second is left out. */
 function delivered({ payloads, timesShare, frameSeconds }: Traffic, sizeRule: SizeRule): number {
-  const tagger = new FlowTagger({ sizeRule }, randomStream(1, 'offset'));
+  const tagger = new FlowTagger({ sizeRule }, seededRandom(1, 'offset'));
   const k = tagOfRate(SHARE, DEFAULT_B0);
   let passedBits = 0;
   for (let due = 0, i = 0; due < SECONDS + 1; i++) {

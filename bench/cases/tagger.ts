@@ -1,5 +1,6 @@
 import type { Network } from '../../lab/network/network.js';
-import { interleave, median, ratio, type Benchmark } from '../benchmark.js';
+import { median } from '../../math/statistics.js';
+import { interleave, ratio, type Benchmark } from '../benchmark.js';
 import { verify, type Load, type LoadResult } from '../load.js';
 import { residentMegabytes } from '../process.js';
 import { directNetwork, offerAcross, startPinned, TAG_ALL } from '../router.js';

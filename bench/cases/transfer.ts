@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Program } from '../../lab/host/program.js';
-import { median, ratio, type Benchmark, type Row } from '../benchmark.js';
+import { median } from '../../math/statistics.js';
+import { ratio, type Benchmark, type Row } from '../benchmark.js';
 import { residentMegabytes } from '../process.js';
 import { TransferLab } from '../transfer/lab.js';
 import { tufnetTool, UFTP } from '../transfer/tools.js';

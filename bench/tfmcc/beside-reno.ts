@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GROUP, prepareUftp, startReceiver, startReno, startSender, withNetwork } from './flows.js';
-import { after, firstData, mean, meter, secondsToReach, variation } from './meter.js';
+import { mean, variation } from '../../math/statistics.js';
+import { after, firstData, meter, secondsToReach } from './meter.js';
 
 const LINK_RATE = 10e6;
 

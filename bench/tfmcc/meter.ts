@@ -1,3 +1,4 @@
+import { mean } from '../../math/statistics.js';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Node } from '../../lab/network/node.js';
@@ -36,15 +37,6 @@ export async function firstData(node: Node): Promise<void> {
   const hasData = async (): Promise<boolean> =>
     (await meter([node], SAMPLE_SECONDS))[0][0] * SAMPLE_SECONDS >= 8 * 1400;
   await waitFor('the first data', hasData, 120);
-}
-
-export const mean = (values: number[]): number =>
-  values.reduce((sum, value) => sum + value, 0) / values.length;
-
-/** The standard deviation ÷ the mean. */
-export function variation(rates: number[]): number {
-  const average = mean(rates);
-  return Math.sqrt(mean(rates.map((rate) => (rate - average) ** 2))) / average;
 }
 
 /** The middle of the first five seconds whose mean reaches `rate`: an overshoot does not count. */

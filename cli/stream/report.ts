@@ -1,7 +1,7 @@
 /** What `send` and `recv` show while they run and when they finish. */
 import type { Command } from 'commander';
 import { parsed } from '../../config/fields.js';
-import { monotonicSeconds } from '../../tfmcc/endpoint/alarm.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Ignored } from '../../tfmcc/index.js';
 import { flagOf, parseHostAndPort, secondsFlag, type HostAndPort } from '../endpoint-flags.js';
 import { LiveLine } from '../terminal/live-line.js';

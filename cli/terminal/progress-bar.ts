@@ -1,4 +1,4 @@
-import { monotonicSeconds } from '../../tfmcc/endpoint/alarm.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { LiveLine } from './live-line.js';
 
 const BAR_COLUMNS = 20;

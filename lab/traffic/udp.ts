@@ -13,7 +13,7 @@ import {
 import { datagramsOf, leavesTagged, type Datagram } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
 import type { ReceiverTrace } from '../../scenario/results/trace.js';
-import { randomStream } from '../../math/random.js';
+import { seededRandom } from '../../math/random.js';
 import { parseAddress } from '../../wire/ipv4.js';
 import { TAG_OPTION_BYTES, writeTagOption } from '../../wire/tag-option.js';
 import { dscpOf } from '../network/addresses.js';
@@ -35,7 +35,7 @@ export async function runUdp(flow: Flow, stage: Stage): Promise<Traffic> {
     const tagged = leavesTagged(flow, variant);
     if (tagged && flow.tagging === 'zero') tagEverythingZero(fd);
     const sent = new Tally(flow, variant);
-    const random = randomStream(stage.seed, flow.name);
+    const random = seededRandom(stage.seed, flow.name);
     stage.pacer.add(datagramsOf(flow, tagged, random), senderOn(fd, flow, stage, sent));
     const [receivers] = await Promise.all([
       Promise.all(flow.receivers.map((receiver) => receive(flow, receiver, stage))),

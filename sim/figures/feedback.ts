@@ -1,3 +1,4 @@
+import { mean } from '../../math/statistics.js';
 import { sessionObserver } from './observer.js';
 
 interface Round {
@@ -9,10 +10,6 @@ interface Round {
   /** For each report, in order of arrival: its receiver's entry in `rates`. */
   reported: number[];
   firstReportRtts: number;
-}
-
-function mean(values: number[]): number {
-  return values.reduce((sum, value) => sum + value, 0) / values.length;
 }
 
 /**

@@ -2,7 +2,7 @@ import type { Link, Shape, Variant } from '../../scenario/model.js';
 import { Topology } from '../../scenario/topology.js';
 import { Clock } from '../clock.js';
 import { DelayLine } from '../delay-line.js';
-import { type Random, randomStream } from '../../math/random.js';
+import { type Random, seededRandom } from '../../math/random.js';
 import { Boundary } from './boundary.js';
 import { Port } from './port.js';
 import { Htb, type Qdisc, Tbf } from './qdisc.js';
@@ -52,7 +52,7 @@ export class Network {
   }
 
   random(name: string): Random {
-    return randomStream(this.seed, name);
+    return seededRandom(this.seed, name);
   }
 
   portsOf(link: Link): Duplex {

@@ -1,4 +1,4 @@
-export const monotonicSeconds = (): number => performance.now() / 1000;
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 
 /** One timer for a deadline that keeps moving. It may ring early: the callback sets it again. */
 export class Alarm {

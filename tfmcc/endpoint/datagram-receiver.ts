@@ -3,7 +3,8 @@ import { UsageError } from '../../config/errors.js';
 import { UdpSocket, type Arrival, type Endpoint } from '../../kernel/sockets/udp-socket.js';
 import { formatAddress } from '../../wire/ipv4.js';
 import type { Feedback, Packet, RepairHeader, StreamPosition } from '../../wire/tfmcc.js';
-import { Alarm, monotonicSeconds } from './alarm.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
+import { Alarm } from './alarm.js';
 import { OVERLOAD_SECONDS } from '../constants.js';
 import {
   checkEndpoint,

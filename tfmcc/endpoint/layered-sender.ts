@@ -2,7 +2,7 @@ import { UsageError } from '../../config/errors.js';
 import { UdpSendBatch } from '../../kernel/sockets/udp-send-batch.js';
 import { UdpSocket } from '../../kernel/sockets/udp-socket.js';
 import { FlowTagger, type FlowTaggerOptions } from '../../tagger/flow-tagger.js';
-import { monotonicSeconds } from './alarm.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 import {
   checkEndpoint,
   DEFAULT_TTL,

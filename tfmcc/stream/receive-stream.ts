@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { formatDuration } from '../../config/units.js';
-import { Alarm, monotonicSeconds } from '../endpoint/alarm.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
+import { Alarm } from '../endpoint/alarm.js';
 import { DatagramReceiver } from '../endpoint/datagram-receiver.js';
 import type { ReceiverOptions } from '../endpoint/options.js';
 import type { RepairDecoder } from './repair-layer.js';

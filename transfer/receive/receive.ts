@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { formatDuration } from '../../config/units.js';
-import { monotonicSeconds } from '../../tfmcc/endpoint/alarm.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { DatagramReceiver } from '../../tfmcc/endpoint/datagram-receiver.js';
 import { TRANSFER_CONTENT, TRANSFER_VERSION, type Announcement } from '../../wire/transfer.js';
 import { admit, prepareDirectory } from './admission.js';

@@ -1,5 +1,5 @@
 import { EventEmitter, once } from 'node:events';
-import { monotonicSeconds } from '../../tfmcc/endpoint/alarm.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { DatagramReceiver } from '../../tfmcc/endpoint/datagram-receiver.js';
 import * as wire from '../../wire/transfer.js';
 import { TransferError } from '../errors.js';

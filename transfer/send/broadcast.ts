@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { monotonicSeconds } from '../../tfmcc/endpoint/alarm.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { DatagramSender } from '../../tfmcc/endpoint/datagram-sender.js';
 import { DEFAULT_B0, tagOfRate } from '../../wire/tag-units.js';
 import * as wire from '../../wire/transfer.js';

@@ -4,7 +4,7 @@ import { describe } from 'vitest';
 import { encodeProbe } from '../../../wire/probe.js';
 import { MALFORMED, readTag, UNTAGGED } from '../../../wire/tag-option.js';
 import { kernelTest } from '../../support/kernel.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 import { line, nodesOf, rawSender, start, STATIC, udpPacket } from './support.js';
 
 const MILLION = 1_000_000;

@@ -1,5 +1,6 @@
 //   source ── sink, with the endpoints and the garbage in the test's own process
 import fc from 'fast-check';
+import { monotonicSeconds } from '../../../kernel/host/clock.js';
 import { UdpSendBatch } from '../../../kernel/sockets/udp-send-batch.js';
 import { UdpSocket } from '../../../kernel/sockets/udp-socket.js';
 import { DatagramSender, ReceiveStream } from '../../../tfmcc/index.js';
@@ -8,7 +9,7 @@ import { parseAddress } from '../../../wire/ipv4.js';
 import { writePacket } from '../../../wire/tfmcc.js';
 import { timestampOf } from '../../../wire/tfmcc-numbers.js';
 import { kernelTest, receiveUdp, waitFor } from '../../support/kernel.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 import { anyPacket } from '../../unit/tfmcc/packets.js';
 import { GROUP, PAIR, PORT } from './endpoints.js';
 
@@ -31,7 +32,7 @@ function garbage(session) {
     if (kind === 1) out[below(length)] = below(256);
     if (kind === 2) {
       // Plausible enough to get past the checks for stale packets, and into the repair decoder.
-      const now = timestampOf(performance.now() / 1000);
+      const now = timestampOf(monotonicSeconds());
       out.writeUInt32BE((sequence++ - below(40)) >>> 0, 8);
       if (out[1] === 3) out.set([0, 4, 0, 4 + below(4)], 12);
       else for (const at of [12, 16]) out.writeUInt32BE((now - below(1e5)) >>> 0, at);

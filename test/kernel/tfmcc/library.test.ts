@@ -10,6 +10,7 @@ import {
   ReceiveStream,
   SendStream,
 } from '../../../tfmcc/index.js';
+import { monotonicSeconds } from '../../../kernel/host/clock.js';
 import { writePacket } from '../../../wire/tfmcc.js';
 import { inUserNamespace, kernelTest, receiveUdp, waitFor } from '../../support/kernel.js';
 import { reportAt } from '../../unit/tfmcc/packets.js';
@@ -154,7 +155,7 @@ test.concurrent(
         writePacket(bytes, {
           type: 'feedback',
           session,
-          feedback: reportAt(performance.now() / 1000, { rtt }),
+          feedback: reportAt(monotonicSeconds(), { rtt }),
         });
         return bytes;
       };

@@ -7,7 +7,8 @@ import {
   startReceiver,
   startSender,
 } from '../../../bench/tfmcc/flows.js';
-import { mean, meter } from '../../../bench/tfmcc/meter.js';
+import { mean } from '../../../math/statistics.js';
+import { meter } from '../../../bench/tfmcc/meter.js';
 import { completeness, layeredStream } from '../../../bench/tfmcc/repair.js';
 import {
   delayTest,

@@ -47,5 +47,5 @@ it('has YAML blocks and examples that load without a warning, and links each exa
   const files = examples.map((name) => loadConfig(join(PACKAGE_ROOT, 'config/examples', name)));
   expect(Math.min(blocks.length, files.length)).toBeGreaterThan(2);
   expect([...blocks, ...files].flatMap(configWarnings)).toEqual([]);
-  expect(examples.filter((name) => !page.includes(`(../config/examples/${name})`))).toEqual([]);
+  expect(examples.filter((name) => !page.includes(`(../../config/examples/${name})`))).toEqual([]);
 });

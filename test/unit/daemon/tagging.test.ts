@@ -7,7 +7,7 @@ import { Tagging } from '../../../daemon/tagger/tagging.js';
 import { FlowTable } from '../../../tagger/flow-table.js';
 import { readTag } from '../../../wire/tag-option.js';
 import { tagOfRate } from '../../../wire/tag-units.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 import { fieldsOf, ipPacket, packetSink, udp } from '../wire/datagrams.js';
 
 const ETH = { index: 2, mtu: 1500, loopback: false };

@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { Filter } from '../../../filter/packet-filter.js';
 import { tagBin } from '../../../wire/tag-bins.js';
 import { TAG_INFINITY } from '../../../wire/tag-units.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 import { probePacket, udpPacket } from '../wire/packets.js';
 
 /** As from NFQUEUE, which copies 60 bytes. */

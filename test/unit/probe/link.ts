@@ -3,7 +3,7 @@ import { ArrivalCounter } from '../../../probe/arrivals.js';
 import { Prober } from '../../../probe/prober.js';
 import { answer } from '../../../probe/responder.js';
 import { decodeProbe, encodeProbe } from '../../../wire/probe.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 
 export const GROUP = 0xef010101;
 export const ROUTER = 1;

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Clock, Timer } from '../../../sim/clock.js';
 import { DelayLine } from '../../../sim/delay-line.js';
-import { randomStream } from '../../../math/random.js';
+import { seededRandom } from '../../../math/random.js';
 
 test('timers that are set, moved and cancelled fire once each, in order of time', () => {
   const step = fc.tuple(fc.nat(19), fc.oneof(fc.nat(50), fc.constant(Infinity)));
@@ -46,7 +46,7 @@ test('a delay line keeps its order when the delay shrinks, and as it grows in si
 });
 
 test('random streams are uniform, and differ by seed and by name', () => {
-  const draw = (seed, name) => Array.from({ length: 10_000 }, randomStream(seed, name));
+  const draw = (seed, name) => Array.from({ length: 10_000 }, seededRandom(seed, name));
   const tenths = new Array(10).fill(0);
   for (const value of draw(1, 'a')) tenths[Math.floor(10 * value)]++;
   for (const count of tenths) expect(Math.abs(count - 1000)).toBeLessThan(120);

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { DEFAULT_MAX_FLOWS, FlowTable } from '../../../tagger/flow-table.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 import { thresholdOf } from './traffic.js';
 
 const policy = { name: 'video' };

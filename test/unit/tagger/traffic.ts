@@ -1,5 +1,5 @@
 import { FlowTagger, tagOfRate } from '../../../tagger/index.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 
 /** IP header, tag option and UDP header. */
 export const OVERHEAD = 36;

@@ -1,6 +1,6 @@
 import { ReceiverState } from '../../../tfmcc/receiver/state.js';
 import { SenderState } from '../../../tfmcc/sender/state.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 
 export const PACKET_BYTES = 1500;
 

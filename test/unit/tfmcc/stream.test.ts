@@ -5,7 +5,7 @@ import { SendQueue } from '../../../tfmcc/endpoint/send-queue.js';
 import { REORDER_SECONDS, StreamAssembler } from '../../../tfmcc/stream/stream-assembler.js';
 import { StreamRepairDecoder } from '../../../transfer/repair/decoder.js';
 import { StreamRepairEncoder } from '../../../transfer/repair/encoder.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 import { positionAt } from './packets.js';
 
 function packetsOf(chunks, datagrams, { firstSequence = 0, repaired = false } = {}) {

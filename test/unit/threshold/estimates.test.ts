@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { renoLoss, renoRate } from '../../../threshold/equation.js';
+import { renoLoss, renoRate } from '../../../math/tcp-equation.js';
 import { OfferedLoad } from '../../../threshold/offered-load.js';
 import { PathEstimate } from '../../../threshold/path-estimate.js';
 import { QueueGauge } from '../../../threshold/queue-gauge.js';

@@ -1,6 +1,6 @@
 import { ThresholdController } from '../../../threshold/controller.js';
 import { DEFAULT_B0, rateOfTag } from '../../../wire/tag-units.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 import { offeredBytes } from './traffic.js';
 
 const STEP = 0.002;

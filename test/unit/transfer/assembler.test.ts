@@ -8,7 +8,8 @@ import { SPARE_SLOTS } from '../../../transfer/coding/block-slots.js';
 import { runCodecJob } from '../../../transfer/coding/codec-jobs.js';
 import { layoutOf, STRETCH } from '../../../transfer/coding/layout.js';
 import { SymbolSource } from '../../../transfer/send/symbol-source.js';
-import { bytesOf, scratchDirectory, seededRandom, sha256Of } from './support.js';
+import { seededRandom } from '../../../math/random.js';
+import { bytesOf, scratchDirectory, sha256Of } from './support.js';
 
 const T = 64;
 const K = 10;

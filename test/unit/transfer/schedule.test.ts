@@ -3,7 +3,7 @@ import { FlowTagger } from '../../../tagger/flow-tagger.js';
 import { STRETCH } from '../../../transfer/coding/layout.js';
 import { Schedule } from '../../../transfer/send/schedule.js';
 import { DEFAULT_B0, tagOfRate } from '../../../wire/tag-units.js';
-import { seededRandom } from './support.js';
+import { seededRandom } from '../../../math/random.js';
 
 const RATE = 50e6;
 const TOP_TAG = tagOfRate(RATE, DEFAULT_B0);

@@ -14,9 +14,3 @@ export function scratchDirectory() {
   onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
   return directory;
 }
-
-/** Numerical Recipes' linear congruential generator. */
-export function seededRandom(seed) {
-  let state = seed;
-  return () => (state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32;
-}

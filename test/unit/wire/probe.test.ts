@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { answer } from '../../../probe/responder.js';
 import { bucketOf, decodeProbe, encodeProbe, probeIdOf } from '../../../wire/probe.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 import { probePacket } from './packets.js';
 
 const KEY = Buffer.from('a key that two routers share');

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { MALFORMED, readTag, UNTAGGED, writeTagOption } from '../../../wire/tag-option.js';
-import { seededRandom } from '../../support/random.js';
+import { seededRandom } from '../../../math/random.js';
 
 const TAG = [158, 8, 0, 0, 1, 2, 3, 4];
 const ROUTER_ALERT = [148, 4, 0, 0];
