@@ -12,7 +12,7 @@ const LAYERS = [
   ['transfer'],
   ['tfmcc'],
   ['filter'],
-  ['tagger', 'probe', 'threshold'],
+  ['tagger', 'probe', 'threshold', 'ceiling'],
   ['config'],
   ['kernel'],
   ['wire', 'math'],

@@ -35,5 +35,5 @@ mkdir -p dist
 remove_stale_output
 node_modules/.bin/tsc --incremental --tsBuildInfoFile dist/.tsbuildinfo >&2
 chmod +x dist/cli/main.js
-shopt -s nullglob
-for source in kernel/ebpf/*.bpf.c; do compile_ebpf "$source"; done
+shopt -s nullglob globstar
+for source in kernel/ebpf/**/*.bpf.c; do compile_ebpf "$source"; done
