@@ -1,6 +1,12 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { MALFORMED, readTag, UNTAGGED, writeTagOption } from '../../../wire/tag-option.js';
+import {
+  MALFORMED,
+  readTag,
+  UNTAGGED,
+  writeTagHeader,
+  writeTagOption,
+} from '../../../wire/tag-option.js';
 import { seededRandom } from '../../../math/random.js';
 
 const TAG = [158, 8, 0, 0, 1, 2, 3, 4];
@@ -54,9 +60,38 @@ it.each([
   ['an option with no length', packet([1, 1, 1, 7], [2]), MALFORMED],
   ['a header cut short', packet(TAG).subarray(0, 27), MALFORMED],
   ['a header length below 20', Buffer.alloc(40, 0x44), MALFORMED],
-  ['IPv6', Buffer.alloc(40, 0x65), MALFORMED],
+  ['another version', Buffer.alloc(40, 0x55), MALFORMED],
   ['no bytes', Buffer.alloc(0), MALFORMED],
 ])('judges a packet with %s', (_, bytes, expected) => {
+  expect(readTag(bytes)).toBe(expected);
+});
+
+const HOP_TAG = [0x1e, 4, 1, 2, 3, 4];
+
+function packet6(options, nextHeader = 0) {
+  const header = Buffer.alloc(42);
+  header.set([0x60, 0, 0, 0, 0, 0, nextHeader]);
+  header.set([17, Math.ceil((options.length + 2) / 8) - 1], 40);
+  return Buffer.concat([header, Buffer.from(options)]);
+}
+
+it('writes a hop-by-hop header of 8 bytes: type 0x1E, length 4 and the tag', () => {
+  const buffer = Buffer.alloc(10, 0xaa);
+  writeTagHeader(buffer, 1, 0xfedcba98, 17);
+  expect(buffer.toString('hex')).toBe('aa11001e04fedcba98aa');
+});
+
+it.each([
+  ['the tag alone', packet6(HOP_TAG), 0x01020304],
+  ['a router alert and padding first', packet6([5, 2, 0, 0, 0, 0, 1, 0, ...HOP_TAG]), 0x01020304],
+  ['other options only', packet6([5, 2, 0, 0, 1, 0]), UNTAGGED],
+  ['the option in a destination header', packet6(HOP_TAG, 60), UNTAGGED],
+  ['a short tag option', packet6([0x1e, 2, 0, 0, 1, 0]), MALFORMED],
+  ['an option that runs past the header', packet6([5, 9, 0, 0, 0, 0]), MALFORMED],
+  ['16 options before the tag', packet6([...Array(16).fill(0), ...HOP_TAG]), MALFORMED],
+  ['a header cut short', packet6(HOP_TAG).subarray(0, 47), MALFORMED],
+  ['no header where one is announced', packet6(HOP_TAG).subarray(0, 40), MALFORMED],
+])('judges an IPv6 packet with %s', (_, bytes, expected) => {
   expect(readTag(bytes)).toBe(expected);
 });
 
