@@ -18,25 +18,47 @@ const LAYERS = [
   ['wire', 'math'],
 ];
 
-const layering = LAYERS.slice(1).map((folders, row) => ({
-  files: folders.map((folder) => `${folder}/**/*.ts`),
+// Time and randomness come into these as arguments, and what to send goes out as data.
+const PROTOCOL_CODE = [
+  ...['wire', 'math', 'tagger', 'probe', 'threshold', 'ceiling', 'filter'],
+  ...['tfmcc/sender', 'tfmcc/receiver', 'sim/net', 'sim/traffic', 'sim/figures'],
+];
+const PURE = 'Protocol code does no I/O, and reads no clock or random source.';
+const IMPURE_IMPORTS = [
+  { regex: '^node:(?!(crypto|buffer)$)', message: PURE },
+  { regex: '^node:crypto$', importNamePattern: '^(random|getRandom|default$)', message: PURE },
+  { regex: '^(\\.\\./)+(kernel|endpoint|stream|tfmcc/(endpoint|stream))/', message: PURE },
+  { regex: '/config/(load|key-file|text-file|version|yaml/file)\\.js$', message: PURE },
+];
+const IMPURE_GLOBALS = [
+  ...['Date', 'performance', 'setTimeout', 'setInterval', 'setImmediate'],
+  ...['process', 'console', 'fetch', 'crypto'],
+];
+
+function importRule(folder, more = []) {
+  const top = folder.split('/')[0];
+  const row = LAYERS.findIndex((folders) => folders.includes(top));
+  const patterns = [
+    {
+      regex: `^(\\.\\./)+(${LAYERS.slice(0, row).flat().join('|')})/`,
+      message: 'Imports point down the layer list in eslint.config.js.',
+    },
+    ...(top === 'kernel' ? [] : [{ regex: '^koffi$', message: 'Only kernel/ makes system calls.' }]),
+    ...more,
+  ];
+  return { 'no-restricted-imports': ['error', { patterns }] };
+}
+
+const layering = LAYERS.slice(1)
+  .flat()
+  .map((folder) => ({ files: [`${folder}/**/*.ts`], rules: importRule(folder) }));
+
+const purity = PROTOCOL_CODE.map((folder) => ({
+  files: [`${folder}/**/*.ts`],
   rules: {
-    'no-restricted-imports': [
-      'error',
-      {
-        patterns: [
-          {
-            regex: `^(\\.\\./)+(${LAYERS.slice(0, row + 1)
-              .flat()
-              .join('|')})/`,
-            message: 'Imports point down the layer list in eslint.config.js.',
-          },
-          ...(folders.includes('kernel')
-            ? []
-            : [{ regex: '^koffi$', message: 'Only kernel/ makes system calls.' }]),
-        ],
-      },
-    ],
+    ...importRule(folder, IMPURE_IMPORTS),
+    'no-restricted-globals': ['error', ...IMPURE_GLOBALS.map((name) => ({ name, message: PURE }))],
+    'no-restricted-properties': ['error', { object: 'Math', property: 'random', message: PURE }],
   },
 }));
 
@@ -65,4 +87,5 @@ export default defineConfig(
     },
   },
   layering,
+  purity,
 );
