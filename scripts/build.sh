@@ -8,6 +8,7 @@ remove_stale_output() {
   while read -r output; do
     name=${output#dist/}
     case $name in
+      vendor/*) ;;
       *.js) [ -f "${name%.js}.ts" ] ;;
       *.d.ts) [ -f "${name%.d.ts}.ts" ] ;;
       *.bpf.o) [ -f "${name%.o}.c" ] ;;
@@ -30,10 +31,24 @@ compile_ebpf() {
   fi
 }
 
+# Reports embed these two files, so an install is spared the 42 packages that they come in.
+copy_chart_libraries() {
+  local bundle
+  mkdir -p dist/vendor
+  for bundle in d3/dist/d3.min.js @observablehq/plot/dist/plot.umd.min.js; do
+    echo "/* ${bundle%/dist/*}"
+    cat "node_modules/${bundle%/dist/*}/LICENSE"
+    echo '*/'
+    cat "node_modules/$bundle"
+    echo ';'
+  done >dist/vendor/charts.js
+}
+
 [ -x node_modules/.bin/tsc ] || bash scripts/setup.sh lint
 mkdir -p dist
 remove_stale_output
 node_modules/.bin/tsc --incremental --tsBuildInfoFile dist/.tsbuildinfo >&2
+copy_chart_libraries
 chmod +x dist/cli/main.js
 shopt -s nullglob globstar
 for source in kernel/ebpf/**/*.bpf.c; do compile_ebpf "$source"; done

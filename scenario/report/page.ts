@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { pathToFileURL } from 'node:url';
+import { join } from 'node:path';
+import { PACKAGE_ROOT } from '../../config/version.js';
 import { VERSION } from '../../config/version.js';
 import type { Check, Result } from '../results/result.js';
 import { grid } from './charts/chart.js';
@@ -14,23 +14,16 @@ import { sweepFigures } from './charts/sweep.js';
 import { badge, checkTable, overviewTable } from './tables.js';
 import { topologyFigure } from './charts/topology-figure.js';
 
+/** d3 and Observable Plot, with their licences; the build writes it. */
+const CHART_LIBRARIES = join(PACKAGE_ROOT, 'dist/vendor/charts.js');
 const MAX_OPEN_RUNS = 3;
 const MAX_OPEN_CHECKS = 30;
 const ENGINES = { lab: 'real packets in network namespaces', sim: 'simulated in virtual time' };
 
-/** A library's browser bundle as text, under the notice that its licence asks for. */
-function bundle(name: string, file: string): string {
-  const entry = pathToFileURL(createRequire(import.meta.url).resolve(name));
-  const read = (path: string): string => readFileSync(new URL(`../${path}`, entry), 'utf8');
-  return `/* ${name}\n${read('LICENSE')}*/\n${read(`dist/${file}`)}`;
-}
-
 /** One page that needs no other file and no network. */
 export function renderPage(result: Result): string {
   const { runs } = result;
-  const script = [
-    bundle('d3', 'd3.min.js'),
-    bundle('@observablehq/plot', 'plot.umd.min.js'),
+  const script = [readFileSync(CHART_LIBRARIES, 'utf8'),
     DRAWING_SCRIPT,
   ]
     .join(';\n')
