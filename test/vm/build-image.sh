@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the Debian 12 guest that stands in for the Vagrant box: build-image.sh FOLDER
+# Builds the Debian 12 guest of the tests, which is also their Vagrant box: build-image.sh FOLDER
 set -euo pipefail
 out=$1
 
@@ -7,11 +7,12 @@ system=linux-image-amd64,systemd-sysv,udev,dbus,kmod,procps,qemu-guest-agent
 # Guests have no route out, so what provisioning would fetch is there already, but not enabled.
 provisioned=iproute2,iptables,libbpf1,smcroute,prometheus
 checks=nftables,conntrack,ethtool,iperf3,curl,tcpdump
+vagrant=openssh-server,sudo
 
 rm -rf "$out.partial"
 mkdir -p "$out.partial"
 root=$out.partial/root
-mmdebstrap --variant=apt --include="$system,$provisioned,$checks" \
+mmdebstrap --variant=apt --include="$system,$provisioned,$checks,$vagrant" \
   --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
   --dpkgopt='path-exclude=/lib/modules/*/kernel/drivers/gpu/*' \
   --dpkgopt='path-exclude=/lib/modules/*/kernel/drivers/media/*' \
@@ -23,7 +24,18 @@ mmdebstrap --variant=apt --include="$system,$provisioned,$checks" \
   --essential-hook='printf "%s\n" virtio_pci virtio_blk ext4 crc32c_generic >"$1/usr/share/initramfs-tools/modules.d/guest"' \
   bookworm "$root"
 
-systemctl --root="$root" disable smcroute prometheus iperf3
+systemctl --root="$root" disable smcroute prometheus iperf3 ssh
+
+# What Vagrant expects of a box. Only the box's kernel arguments start ssh and DHCP.
+ssh-keygen -q -t ed25519 -N '' -C vagrant -f "$out.partial/key"
+chroot "$root" useradd --create-home --shell /bin/bash vagrant
+install -D -m 644 "$out.partial/key.pub" "$root/home/vagrant/.ssh/authorized_keys"
+echo 'vagrant ALL=(ALL) NOPASSWD: ALL' >"$root/etc/sudoers.d/vagrant"
+printf '[Match]\nName=eth0\n[Network]\nDHCP=ipv4\n' >"$root/etc/systemd/network/management.network"
+: >"$root/etc/resolv.conf"
+: >"$root/etc/machine-id"
+echo '127.0.0.1 localhost' >"$root/etc/hosts"
+
 systemctl --root="$root" mask apt-daily.timer apt-daily-upgrade.timer
 echo '/dev/vda / ext4 defaults 0 0' >"$root/etc/fstab"
 cp "$root"/boot/vmlinuz-* "$out.partial/vmlinuz"
