@@ -43,7 +43,9 @@ function importRule(folder, more = []) {
       regex: `^(\\.\\./)+(${LAYERS.slice(0, row).flat().join('|')})/`,
       message: 'Imports point down the layer list in eslint.config.js.',
     },
-    ...(top === 'kernel' ? [] : [{ regex: '^koffi$', message: 'Only kernel/ makes system calls.' }]),
+    ...(top === 'kernel'
+      ? []
+      : [{ regex: '^koffi$', message: 'Only kernel/ makes system calls.' }]),
     ...more,
   ];
   return { 'no-restricted-imports': ['error', { patterns }] };

@@ -23,9 +23,7 @@ const ENGINES = { lab: 'real packets in network namespaces', sim: 'simulated in 
 /** One page that needs no other file and no network. */
 export function renderPage(result: Result): string {
   const { runs } = result;
-  const script = [readFileSync(CHART_LIBRARIES, 'utf8'),
-    DRAWING_SCRIPT,
-  ]
+  const script = [readFileSync(CHART_LIBRARIES, 'utf8'), DRAWING_SCRIPT]
     .join(';\n')
     .replace(/<(?=\/script|!--)/gi, '\\x3c');
   const hash = createHash('sha256').update(script).digest('base64');
