@@ -57,6 +57,8 @@ const layering = LAYERS.slice(1)
 
 const purity = PROTOCOL_CODE.map((folder) => ({
   files: [`${folder}/**/*.ts`],
+  // An entry point of the library is a shell, and may supply defaults.
+  ignores: ['tagger/index.ts'],
   rules: {
     ...importRule(folder, IMPURE_IMPORTS),
     'no-restricted-globals': ['error', ...IMPURE_GLOBALS.map((name) => ({ name, message: PURE }))],
