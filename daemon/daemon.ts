@@ -127,6 +127,7 @@ export class Daemon {
       reload: this.reloads,
       metrics: this.metrics.address,
       ...this.roles.status(),
+      warnings: this.log.warnings,
       errors: this.context.errors,
     };
   }

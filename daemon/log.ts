@@ -16,6 +16,7 @@ function writesToJournal(): boolean {
 /** One line an event on standard error, at most BURST a minute on each topic. */
 export class Log {
   private readonly topics = new Map<string, { since: number; lines: number }>();
+  private readonly conditions = new Map<string, string>();
   /** The journal reads a priority from the start of a line, and adds the time itself. */
   private readonly journal = writesToJournal();
 
@@ -37,5 +38,18 @@ export class Log {
       this.topics.set(topic, (state = { since: now, lines: 0 }));
     }
     if (++state.lines <= BURST) this.always(level, text);
+  }
+
+  /** A warning that holds for a while, logged when it starts or changes. An empty text ends it. */
+  condition(topic: string, text: string): void {
+    if (text === this.conditions.get(topic)) return;
+    if (text === '') return void this.conditions.delete(topic);
+    this.conditions.set(topic, text);
+    this.limited('warning', text, topic);
+  }
+
+  /** The conditions that hold now. */
+  get warnings(): string[] {
+    return [...this.conditions.values()];
   }
 }

@@ -20,6 +20,8 @@ export interface Status {
   probes: { sent: number; replies: ProbeCounts; requests: ProbeCounts };
   queues: { role: string; number: number; overruns: number }[];
   firewall: FirewallStatus;
+  /** What the daemon has warned of, and still holds. */
+  warnings: string[];
   /** Faults that were caught and survived; the log has each. */
   errors: number;
 }
