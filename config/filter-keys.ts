@@ -6,6 +6,7 @@ import {
   onceEach,
   oneOrMore,
 } from './network-fields.js';
+import type { Address } from '../wire/address.js';
 import { checkThreshold, thresholdShape } from './threshold.js';
 
 const filterEntry = z
@@ -19,3 +20,10 @@ const filterEntry = z
 export const filterShape = {
   filter: oneOrMore(filterEntry, MAX_INTERFACES).superRefine(onceEach),
 };
+
+/** The neighbours that an entry names, however it spells them. */
+export function neighborsOf(entry: {
+  neighbor?: Address | Address[] | 'auto';
+}): Address[] | 'auto' {
+  return entry.neighbor === 'auto' ? 'auto' : [entry.neighbor ?? []].flat();
+}
