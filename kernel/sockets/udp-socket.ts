@@ -2,6 +2,7 @@ import { UDP_HEADER_BYTES } from '../../wire/ipv4.js';
 import { bind, check, errno, libc, pinned, SystemError, type Pointer } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
 import { watchReadable } from '../ffi/readable.js';
+import { monotonicSeconds } from '../host/clock.js';
 import {
   AF_INET,
   growBuffer,
@@ -47,7 +48,7 @@ export interface Endpoint {
 }
 
 export interface Arrival extends Endpoint {
-  /** When the kernel received it, on the clock of `performance.now()`. Never runs backwards. */
+  /** When the kernel received it, on the clock of `monotonicSeconds`. Never runs backwards. */
   seconds: number;
   /** How long it then lay in the socket's buffer. */
   waitSeconds: number;
@@ -162,7 +163,7 @@ export class UdpSocket {
       for (let left = TURN_BATCHES; left > 0 && !this.closed; left--) {
         const count = batch.receive(this.fd);
         clockGettime(CLOCK_REALTIME, time);
-        const nowSeconds = performance.now() / 1000;
+        const nowSeconds = monotonicSeconds();
         for (let i = 0; i < count && !this.closed; i++) {
           const start = i * maxBytes;
           const end = start + (batch.wasTruncated(i) ? 0 : batch.receivedBytes(i));
