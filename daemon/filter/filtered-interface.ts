@@ -3,10 +3,9 @@ import type { Config, FilterEntry } from '../../config/schema.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Link } from '../../kernel/netlink/links.js';
 import { formatAddress } from '../../wire/ipv4.js';
-import { TAG_BINS } from '../../wire/tag-bins.js';
 import { rateOfTag, TAG_INFINITY } from '../../wire/tag-units.js';
 import { random32, type Context } from '../context.js';
-import type { FilterPort } from '../../filter/port.js';
+import { Filter } from '../../filter/packet-filter.js';
 import type { Attachment, Dataplanes } from '../dataplane/selection.js';
 import { ControlLoop, type LinkSettings } from '../../filter/control-loop.js';
 import { silenceHint } from './silence-hint.js';
@@ -21,12 +20,8 @@ const NO_TOTALS: FilterTotals = {
   droppedBytes: 0,
   malformedPackets: 0,
 };
-const NO_COUNTS = { ...NO_TOTALS, offeredBytes: new Float64Array(TAG_BINS) };
-const ABSENT: FilterPort = {
-  setThreshold: () => undefined,
-  read: () => NO_COUNTS,
-  takeProbeCounts: () => undefined,
-};
+/** Stands in while the interface is missing: it never meets a packet. */
+const ABSENT = new Filter();
 
 function settingsOf(entry: FilterEntry, config: Config): LinkSettings {
   return { threshold: entry, b0: config.b0, intervalSeconds: config.probe.interval };

@@ -8,10 +8,19 @@ const RTM_GETLINK = 18;
 const RTM_GETQDISC = 38;
 const IFINFOMSG_BYTES = 16;
 const TCMSG_BYTES = 20;
-const IFLA = { IFNAME: 3, MTU: 4, STATS64: 23 } as const;
+const IFLA = {
+  IFNAME: 3,
+  MTU: 4,
+  LINK: 5,
+  MASTER: 10,
+  LINKINFO: 18,
+  STATS64: 23,
+  LINK_NETNSID: 37,
+} as const;
+const IFLA_INFO_KIND = 1;
 const TCA = { KIND: 1, STATS: 3 } as const;
 const TC_H_ROOT = 0xffff_ffff;
-const IFF = { UP: 1, LOOPBACK: 8, LOWER_UP: 0x10000 } as const;
+const IFF = { UP: 1, LOOPBACK: 8, POINTOPOINT: 0x10, LOWER_UP: 0x10000 } as const;
 
 export interface Link {
   name: string;
@@ -20,6 +29,14 @@ export interface Link {
   /** Up, and with a carrier. */
   up: boolean;
   loopback: boolean;
+  /** As tunnels and PPP are. */
+  pointToPoint: boolean;
+  /** Such as `bridge` or `veth`; empty for hardware. */
+  kind: string;
+  /** The index of the bridge or bond that it is a port of. */
+  master: number | undefined;
+  /** The index of the interface that it is stacked on, as a VLAN is. */
+  parent: number | undefined;
   /** ARPHRD_…; 1 is Ethernet. */
   hardwareType: number;
   txBytes: number;
@@ -98,12 +115,21 @@ export function watchLinks(onChange: () => void): () => void {
 function linkOf(body: Buffer): Link {
   const attributes = attributesOf(body, IFINFOMSG_BYTES);
   const flags = body.readUInt32LE(8);
+  const kind = stringOf(
+    attributesOf(attributes.get(IFLA.LINKINFO) ?? Buffer.alloc(0)).get(IFLA_INFO_KIND),
+  );
+  // For a veth, IFLA_LINK is the other end.
+  const stacked = kind !== 'veth' && !attributes.has(IFLA.LINK_NETNSID);
   return {
     name: stringOf(attributes.get(IFLA.IFNAME)),
     index: body.readInt32LE(4),
     mtu: attributes.get(IFLA.MTU)?.readUInt32LE(0) ?? 1500,
     up: (flags & IFF.UP) !== 0 && (flags & IFF.LOWER_UP) !== 0,
     loopback: (flags & IFF.LOOPBACK) !== 0,
+    pointToPoint: (flags & IFF.POINTOPOINT) !== 0,
+    kind,
+    master: attributes.get(IFLA.MASTER)?.readUInt32LE(0),
+    parent: (stacked && attributes.get(IFLA.LINK)?.readUInt32LE(0)) || undefined,
     hardwareType: body.readUInt16LE(2),
     txBytes: Number(attributes.get(IFLA.STATS64)?.readBigUInt64LE(24) ?? 0),
   };

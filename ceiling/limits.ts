@@ -1,0 +1,13 @@
+/** Destinations that have a ceiling on one link. Beyond this, the lightest go without. */
+export const MAX_CEILINGS = 4096;
+
+/**
+ * A router asks for this much more than its link can use. A filter that saw only what fits could
+ * not tell whether more is wanted, and would open.
+ */
+export const HEADROOM = 1.02;
+
+/** An exit is presumed to carry a destination for this long after its last packet. */
+export function memorySeconds(intervalSeconds: number): number {
+  return Math.max(1, 3 * intervalSeconds);
+}

@@ -1,0 +1,100 @@
+import type { Address } from '../wire/address.js';
+import {
+  CEILING_HEADER_BYTES,
+  entryBytes,
+  MAX_CEILING_BYTES,
+  type Ceiling,
+  type CeilingReport,
+  type CeilingRequest,
+} from '../wire/ceiling.js';
+import { MAX_CEILINGS } from './limits.js';
+
+/** However long the table, each page is asked for once in this many intervals. */
+const SWEEP_INTERVALS = 5;
+/** A page outlives one lost report even then. */
+const LIFE = { intervals: 2 * SWEEP_INTERVALS + 2, leastSeconds: 1 };
+/** A request leaves this much room for new entries. */
+const SPARE_BYTES = 2 * entryBytes('ipv6');
+const MAX_PAGES = Math.ceil(
+  MAX_CEILINGS / Math.floor((MAX_CEILING_BYTES - CEILING_HEADER_BYTES) / entryBytes('ipv6')),
+);
+
+interface Page {
+  ceilings: readonly Ceiling[];
+  askedSeconds: number;
+  heardSeconds: number;
+}
+
+/** Keeps a copy of one neighbour's ceilings. It is soft state: what is not renewed is dropped. */
+export class CeilingPoller {
+  private readonly pages = new Map<number, Page>();
+  private readonly outstanding = new Map<number, CeilingRequest & { askedSeconds: number }>();
+  private merged: Map<Address, number> | undefined;
+  private pageCount = 1;
+  private nextPage = 0;
+  private requestBytes = CEILING_HEADER_BYTES + 3 * SPARE_BYTES;
+
+  /** `random32` must be unpredictable: it is what keeps others from answering. */
+  constructor(private readonly random32: () => number) {}
+
+  get ceilings(): ReadonlyMap<Address, number> {
+    // A destination that has moved is on two pages for a while, and the newer one is right.
+    return (this.merged ??= new Map(
+      [...this.pages.values()]
+        .sort((a, b) => a.askedSeconds - b.askedSeconds)
+        .flatMap(({ ceilings }) => ceilings),
+    ));
+  }
+
+  /** The requests to send now; call once an interval. */
+  tick(nowSeconds: number, intervalSeconds: number): CeilingRequest[] {
+    const oldest = nowSeconds - Math.max(LIFE.leastSeconds, LIFE.intervals * intervalSeconds);
+    this.dropPages((_, { heardSeconds }) => heardSeconds < oldest);
+    for (const [id, { askedSeconds }] of this.outstanding) {
+      if (askedSeconds < oldest) this.outstanding.delete(id);
+    }
+    const count = Math.max(Math.min(2, this.pageCount), this.pageCount / SWEEP_INTERVALS);
+    return Array.from({ length: Math.ceil(count) }, () => this.newRequest(nowSeconds));
+  }
+
+  /** False for a report that is forged, replayed, too late, or overtaken by a later one. */
+  onReport(report: CeilingReport, nowSeconds: number): boolean {
+    const request = this.outstanding.get(report.id);
+    if (request?.secret !== report.secret || request.page !== report.page) return false;
+    this.outstanding.delete(report.id);
+    const { page, askedSeconds } = request;
+    if (askedSeconds < (this.pages.get(page)?.askedSeconds ?? -Infinity)) return false;
+
+    this.pages.set(page, { ceilings: report.ceilings, askedSeconds, heardSeconds: nowSeconds });
+    this.merged = undefined;
+    this.pageCount = Math.max(1, Math.min(report.pages, MAX_PAGES));
+    this.dropPages((number) => number >= this.pageCount);
+    const needed = Math.max(report.pageBytes, CEILING_HEADER_BYTES) + SPARE_BYTES;
+    this.requestBytes = Math.min(MAX_CEILING_BYTES, this.pageCount > 1 ? Infinity : needed);
+    return true;
+  }
+
+  /** In place of `tick`, while the neighbour has no ceilings or they are not wanted. */
+  forget(): void {
+    this.dropPages(() => true);
+    this.outstanding.clear();
+    this.pageCount = 1;
+  }
+
+  private newRequest(askedSeconds: number): CeilingRequest {
+    const page = this.nextPage < this.pageCount ? this.nextPage : 0;
+    this.nextPage = page + 1;
+    const nonce = { id: this.random32(), secret: this.random32() };
+    const request = { type: 'request', ...nonce, page, bytes: this.requestBytes } as const;
+    this.outstanding.set(request.id, { ...request, askedSeconds });
+    return request;
+  }
+
+  private dropPages(isDropped: (number: number, page: Page) => boolean): void {
+    for (const [number, page] of this.pages) {
+      if (!isDropped(number, page)) continue;
+      this.pages.delete(number);
+      this.merged = undefined;
+    }
+  }
+}
