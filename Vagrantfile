@@ -15,6 +15,16 @@ Vagrant.configure("2") do |config|
   config.vm.box = ENV.fetch("TUFNET_BOX", "debian/bookworm64")
   config.vm.synced_folder ".", "/vagrant", disabled: true
 
+  # Without KVM, libvirt has to be told to emulate the processor, and everything takes longer.
+  unless File.exist?("/dev/kvm")
+    config.vm.boot_timeout = 1800
+    config.vm.provider("libvirt") do |libvirt|
+      libvirt.driver = "qemu"
+      libvirt.cpu_mode = "custom"
+      libvirt.cpu_model = "qemu64"
+    end
+  end
+
   links.group_by(&:first).each do |name, own_links|
     config.vm.define name do |machine|
       machine.vm.hostname = name
@@ -39,7 +49,7 @@ Vagrant.configure("2") do |config|
         args: [name, "/tmp/tufnet-bundle/tufnet.tar"]
 
       if name == "monitor"
-        machine.vm.provision "shell", path: File.join(lab, "grafana.sh")
+        machine.vm.provision "shell", path: File.join(lab, "grafana.sh") if ENV["TUFNET_GRAFANA"] != "no"
         [9090, 3000].each do |port|
           machine.vm.network "forwarded_port", guest: port, host: port, host_ip: "127.0.0.1"
         end

@@ -7,16 +7,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const BOOT_SECONDS = 900;
-const KERNEL_ARGUMENTS = [
-  ...['root=/dev/vda', 'rw', 'console=ttyS0', 'quiet'],
-  // An emulator translates a library anew for each address that it is loaded at.
-  ...['norandmaps', 'mitigations=off', 'init_on_alloc=0', 'cryptomgr.notests', 'audit=0'],
-  // On a busy host, a guest may stand still for seconds.
-  ...['no_timer_check', 'nowatchdog', 'systemd.default_timeout_start_sec=600'],
-  ...['getty.target', 'timers.target', 'systemd-logind.service', 'e2scrub_reap.service'].map(
-    (unit) => `systemd.mask=${unit}`,
-  ),
-];
+const KERNEL_ARGUMENTS = readFileSync('test/vm/kernel-arguments.txt', 'utf8').match(/^[^#\n].*/gm);
 
 function accelerator() {
   try {
