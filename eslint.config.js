@@ -4,7 +4,7 @@ import tseslint from 'typescript-eslint';
 
 // A folder may import from its own row and the rows below it.
 const LAYERS = [
-  ['bench'],
+  ['bench', 'packaging'],
   ['cli'],
   ['lab', 'sim'],
   ['scenario'],

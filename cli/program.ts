@@ -6,23 +6,40 @@ interface CommandModule {
   register(program: Command): void;
 }
 
-/** The files of commands/, by task, in the order that help lists them. */
-const TASKS: [heading: string, commands: string[]][] = [
-  ['Set up a machine:', ['check', 'install', 'uninstall']],
-  ['Run and watch the daemon:', ['run', 'status', 'reload', 'doctor']],
-  ['Send to a group:', ['send', 'recv', 'send-file', 'recv-file']],
-  ['Experiment:', ['sim', 'lab']],
-];
+/** By task, in the order that help lists them. */
+const TASKS: Record<string, Record<string, () => Promise<CommandModule>>> = {
+  'Set up a machine:': {
+    check: () => import('./commands/check.js'),
+    install: () => import('./commands/install.js'),
+    uninstall: () => import('./commands/uninstall.js'),
+  },
+  'Run and watch the daemon:': {
+    run: () => import('./commands/run.js'),
+    status: () => import('./commands/status.js'),
+    reload: () => import('./commands/reload.js'),
+    doctor: () => import('./commands/doctor.js'),
+  },
+  'Send to a group:': {
+    send: () => import('./commands/send.js'),
+    recv: () => import('./commands/recv.js'),
+    'send-file': () => import('./commands/send-file.js'),
+    'recv-file': () => import('./commands/recv-file.js'),
+  },
+  'Experiment:': {
+    sim: () => import('./commands/sim.js'),
+    lab: () => import('./commands/lab.js'),
+  },
+};
 
-export const COMMANDS = TASKS.flatMap(([, commands]) => commands);
+export const COMMANDS = Object.values(TASKS).flatMap((commands) => Object.keys(commands));
 
 export const EXAMPLES: [purpose: string, line: string][] = [
   ['write a config that fits this machine', 'tufnet init | sudo tee /etc/tufnet/tufnet.yaml'],
   ['find what keeps it from working', 'sudo tufnet doctor'],
-  ['take files from a group', 'tufnet recv-file --group 239.1.2.3:5000 --output .'],
+  ['take files from a group', 'tufnet recv-file -g 239.1.2.3:5000 -i eth0 --output .'],
   [
     'send a folder to three such hosts',
-    'tufnet send-file kit --group 239.1.2.3:5000 --receivers 3',
+    'tufnet send-file kit -g 239.1.2.3:5000 -i eth0 --receivers 3',
   ],
   ['compare FIFO with tufnet, in virtual time', 'tufnet sim demo'],
 ];
@@ -35,10 +52,10 @@ export async function createProgram(commands = COMMANDS): Promise<Command> {
     .showHelpAfterError('(add --help for usage)')
     .addHelpText('after', `\nExamples:\n${examples.join('\n')}`)
     .exitOverride();
-  for (const [heading, names] of TASKS) {
+  for (const [heading, loaders] of Object.entries(TASKS)) {
     program.commandsGroup(heading);
-    for (const name of names.filter((name) => commands.includes(name))) {
-      ((await import(`./commands/${name}.js`)) as CommandModule).register(program);
+    for (const [name, load] of Object.entries(loaders)) {
+      if (commands.includes(name)) (await load()).register(program);
     }
   }
   return program.commandsGroup('Help:').helpCommand(true);

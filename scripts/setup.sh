@@ -9,9 +9,11 @@ case ${1:-} in
   daemon) purposes=(daemon ebpf) ;;
   demo) purposes=(daemon lab) ;;
   test | bench) purposes=(daemon lab "$1") ;;
-  vm) purposes=(vm) ;;
+  deb) purposes=(deb) ;;
+  vm) purposes=(deb vm) ;;
+  vagrant) purposes=(vm vagrant) ;;
   *)
-    say "usage: setup.sh lint|daemon|demo|test|bench|vm"
+    say "usage: setup.sh lint|daemon|demo|test|bench|deb|vm|vagrant"
     exit 2
     ;;
 esac

@@ -2,7 +2,7 @@ import { lstatSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:
 import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
 import { PACKAGE_ROOT } from '../../config/version.js';
-import { requireRoot, runVisibly, systemdIsRunning } from '../install/system.js';
+import { refuseIfPackaged, requireRoot, runVisibly, systemdIsRunning } from '../install/system.js';
 import { CONFIG_PATH, renderUnit, UNIT_PATH } from '../install/unit.js';
 
 interface Options {
@@ -22,6 +22,7 @@ function create(path: string, text: string): boolean {
 function install({ root, replaceUnit }: Options): void {
   const unit = renderUnit();
   if (root === undefined) {
+    refuseIfPackaged('sudo systemctl enable --now tufnet');
     requireRoot('install');
     runVisibly('bash', join(PACKAGE_ROOT, 'scripts/setup.sh'), 'daemon');
   }

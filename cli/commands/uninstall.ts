@@ -1,11 +1,14 @@
 import { existsSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
-import { requireRoot, runVisibly, systemdIsRunning } from '../install/system.js';
+import { refuseIfPackaged, requireRoot, runVisibly, systemdIsRunning } from '../install/system.js';
 import { CONFIG_PATH, UNIT_PATH } from '../install/unit.js';
 
 function uninstall({ root }: { root?: string }): void {
-  if (root === undefined) requireRoot('uninstall');
+  if (root === undefined) {
+    refuseIfPackaged('sudo apt remove tufnet');
+    requireRoot('uninstall');
+  }
   const unitPath = join(root ?? '/', UNIT_PATH);
   if (existsSync(unitPath)) {
     const live = root === undefined && systemdIsRunning();

@@ -38,7 +38,11 @@ function bashCommand(command: Command): string {
   const options = optionsOf(command);
   const withValues = options.flatMap((option) => {
     const values = valuesOfOption(option);
-    return values ? `        ${namesOf(option).map((name) => `${name}\\ *`).join(' | ')}) ${bashOffer(values)} ;;\n` : [];
+    return values
+      ? `        ${namesOf(option)
+          .map((name) => `${name}\\ *`)
+          .join(' | ')}) ${bashOffer(values)} ;;\n`
+      : [];
   });
   return `    ${command.name()})
       case "$3 $2" in
@@ -78,7 +82,8 @@ complete -o filenames -F _tufnet tufnet
 }
 
 function zshAction({ words, kind }: Values): string {
-  const action = kind && { file: '_files', folder: '_files -/', interface: '_net_interfaces' }[kind];
+  const action =
+    kind && { file: '_files', folder: '_files -/', interface: '_net_interfaces' }[kind];
   if (!words) return action ?? ' ';
   return `{compadd -- ${words.join(' ')}${action ? `; ${action}` : ''}}`;
 }
@@ -87,7 +92,9 @@ function zshCommand(command: Command): string {
   const specs = optionsOf(command).flatMap((option) => {
     const values = valuesOfOption(option);
     const description = option.description.replace(/[\\[\]:]/g, '\\$&');
-    return namesOf(option).map((name) => `*${name}[${description}]${values ? `:value:${zshAction(values)}` : ''}`);
+    return namesOf(option).map(
+      (name) => `*${name}[${description}]${values ? `:value:${zshAction(values)}` : ''}`,
+    );
   });
   const all = [...specs, `*:argument:${zshAction(valuesOfArguments(command))}`];
   return `  ${command.name()}) _arguments \\\n${all.map((spec) => `    ${quote(spec)}`).join(' \\\n')} ;;`;
@@ -95,7 +102,9 @@ function zshCommand(command: Command): string {
 
 export function zshCompletion(program: Command): string {
   const help = program.createHelp();
-  const commands = program.commands.map((command) => `  ${quote(`${command.name()}:${help.subcommandDescription(command)}`)}`);
+  const commands = program.commands.map(
+    (command) => `  ${quote(`${command.name()}:${help.subcommandDescription(command)}`)}`,
+  );
   return `#compdef tufnet
 
 local -a commands=(

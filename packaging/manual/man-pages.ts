@@ -17,8 +17,12 @@ function commandSection(command: Command): string[] {
   return [
     `.SS ${escape(help.commandUsage(command))}`,
     escape(command.description()),
-    ...help.visibleArguments(command).flatMap((argument) => item(help.argumentTerm(argument), help.argumentDescription(argument))),
-    ...command.options.flatMap((option) => (option.hidden ? [] : item(option.flags, help.optionDescription(option)))),
+    ...help
+      .visibleArguments(command)
+      .flatMap((argument) => item(help.argumentTerm(argument), help.argumentDescription(argument))),
+    ...command.options.flatMap((option) =>
+      option.hidden ? [] : item(option.flags, help.optionDescription(option)),
+    ),
   ];
 }
 

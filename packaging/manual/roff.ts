@@ -2,7 +2,15 @@ import { lexer, type MarkedToken, type Token, type Tokens } from 'marked';
 
 /** Text as roff shows it literally, in ASCII. */
 export function escape(text: string): string {
-  const special: Record<string, string> = { '\\': '\\e', '-': '\\-', "'": '\\(aq', '`': '\\(ga', '"': '\\(dq', '^': '\\(ha', '~': '\\(ti' };
+  const special: Record<string, string> = {
+    '\\': '\\e',
+    '-': '\\-',
+    "'": '\\(aq',
+    '`': '\\(ga',
+    '"': '\\(dq',
+    '^': '\\(ha',
+    '~': '\\(ti',
+  };
   const unicode = (sign: string): string =>
     `\\[u${(sign.codePointAt(0) ?? 0).toString(16).toUpperCase().padStart(4, '0')}]`;
   return text
@@ -12,7 +20,13 @@ export function escape(text: string): string {
 
 export const bold = (roff: string): string => `\\fB${roff}\\fR`;
 
-export function header(name: string, section: number, summary: string, version: string, date: string): string[] {
+export function header(
+  name: string,
+  section: number,
+  summary: string,
+  version: string,
+  date: string,
+): string[] {
   return [
     `.TH ${escape(name.toUpperCase())} ${section} ${date} "tufnet ${version}"`,
     ...['.nh', '.ad l', '.SH NAME'],
@@ -49,7 +63,11 @@ function block(token: MarkedToken): string[] {
   switch (token.type) {
     case 'heading':
       if (token.depth === 1) return ['.SH DESCRIPTION'];
-      return [token.depth === 2 ? `.SH ${escape(token.text.replaceAll('`', '').toUpperCase())}` : `.SS ${inline(token.tokens)}`];
+      return [
+        token.depth === 2
+          ? `.SH ${escape(token.text.replaceAll('`', '').toUpperCase())}`
+          : `.SS ${inline(token.tokens)}`,
+      ];
     case 'paragraph':
       return ['.PP', inline(token.tokens)];
     case 'code':
