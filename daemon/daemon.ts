@@ -1,16 +1,18 @@
-import type { Server } from 'node:net';
 import { resolve } from 'node:path';
 import { messageOf, UsageError } from '../config/errors.js';
 import { loadConfig, loadProbeKey } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
+import { configWarnings } from '../config/warnings.js';
 import { addonsDriver } from '../kernel/nfqueue/addons-driver.js';
 import { ffiDriver } from '../kernel/nfqueue/ffi-driver.js';
 import { notifySystemd } from '../kernel/host/notify.js';
 import { Context, type Settings } from './context.js';
 import { ControlServer } from './control/server.js';
 import { removeStaleEbpf } from './dataplane/ebpf.js';
-import { claimNamespace } from './control/instance-lock.js';
+import { digestOf, healthOf } from './control/health.js';
+import type { Greeting } from './control/instance.js';
+import { InstanceLock } from './control/instance-lock.js';
 import { Log } from './log.js';
 import { MetricsServer } from './metrics/server.js';
 import { checkPrivilege } from './privilege.js';
@@ -42,7 +44,7 @@ export class Daemon {
   }, this.log);
   private readonly roles: Roles;
   private readonly reloads: Status['reload'] = { count: 0, error: null };
-  private lock: Server | undefined;
+  private readonly lock = new InstanceLock(() => this.greeting(), this.log);
   private watchdog: NodeJS.Timeout | undefined;
   /** Starting, reloading and stopping happen one at a time. */
   private work: Promise<unknown> = Promise.resolve();
@@ -61,22 +63,18 @@ export class Daemon {
 
   start(): Promise<void> {
     return this.inTurn(async () => {
-      const { configPath } = this;
-      this.lock = await claimNamespace(() => ({
-        pid: process.pid,
-        configPath,
-        controlSocket: this.control.path,
-      }));
+      await this.lock.claim();
       removeStaleEbpf();
       await this.roles.configure(this.settings);
       // Last, so that scripts may take an open socket as the sign that traffic is being handled.
       await this.listen(this.settings.config);
+      this.adopt(this.settings);
       const watchdogMilliseconds = Number(process.env.WATCHDOG_USEC) / 1000;
       if (watchdogMilliseconds > 0) {
         this.watchdog = setInterval(() => notifySystemd('WATCHDOG=1'), watchdogMilliseconds / 4);
       }
       notifySystemd('READY=1');
-      this.log.always('info', `tufnet ${VERSION} is ready, with ${configPath}`);
+      this.log.always('info', `tufnet ${VERSION} is ready, with ${this.configPath}`);
     });
   }
 
@@ -92,7 +90,7 @@ export class Daemon {
           await this.apply(this.settings).catch((again) => this.context.report('reload', again));
           throw error;
         });
-        this.settings = settings;
+        this.adopt(settings);
         this.reloads.error = null;
         this.log.always('info', `reloaded ${this.configPath}`);
       } catch (error) {
@@ -100,6 +98,7 @@ export class Daemon {
         this.log.always('error', `reload refused, the old config stays: ${this.reloads.error}`);
       }
       this.reloads.count++;
+      this.lock.refresh();
     });
   }
 
@@ -111,7 +110,7 @@ export class Daemon {
       clearInterval(this.watchdog);
       this.metrics.close();
       this.control.close();
-      this.lock?.close();
+      this.lock.release();
     });
   }
 
@@ -127,9 +126,27 @@ export class Daemon {
       reload: this.reloads,
       metrics: this.metrics.address,
       ...this.roles.status(),
-      warnings: this.log.warnings,
+      warnings: Object.values(this.log.warnings).flatMap((text) => text.split('\n')),
       errors: this.context.errors,
     };
+  }
+
+  private greeting(): Greeting {
+    const greeting: Greeting = {
+      pid: process.pid,
+      configPath: this.configPath,
+      controlSocket: this.control.path,
+    };
+    this.context.guard('health', () => {
+      greeting.health = healthOf(this.status(), digestOf(this.settings.config), this.log.warnings);
+    });
+    return greeting;
+  }
+
+  private adopt(settings: Settings): void {
+    this.settings = settings;
+    this.log.condition('config', configWarnings(settings.config).join('\n'));
+    this.lock.refresh();
   }
 
   private async apply(settings: Settings): Promise<void> {

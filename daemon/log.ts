@@ -48,8 +48,8 @@ export class Log {
     this.limited('warning', text, topic);
   }
 
-  /** The conditions that hold now. */
-  get warnings(): string[] {
-    return [...this.conditions.values()];
+  /** The conditions that hold now, by topic. */
+  get warnings(): Record<string, string> {
+    return Object.fromEntries(this.conditions);
   }
 }

@@ -1,24 +1,40 @@
 import type { Command } from 'commander';
 import { messageOf } from '../../config/errors.js';
+import { neighborsOf } from '../../config/filter-keys.js';
 import { loadConfig, loadProbeKey } from '../../config/load.js';
 import type { PortRange } from '../../config/network-fields.js';
-import { DEFAULT_CONFIG_PATH, type Config } from '../../config/schema.js';
+import { DEFAULT_CONFIG_PATH, type Config, type FilterEntry } from '../../config/schema.js';
 import { formatRate } from '../../config/units.js';
 import { configWarnings } from '../../config/warnings.js';
-import { formatAddress, formatPrefix } from '../../wire/ipv4.js';
+import { formatAddress, formatPrefix } from '../../wire/address.js';
+import { namedConfig, withConfigArgument } from '../config-argument.js';
 
 function portsOf(ports: PortRange[]): string {
   const ranges = ports.map(({ first, last }) => (first === last ? first : `${first}-${last}`));
   return ranges.length > 0 ? `, ports ${ranges.join(' ')}` : '';
 }
 
+function neighborAsWritten(entry: FilterEntry): string | string[] | undefined {
+  const neighbors = neighborsOf(entry);
+  if (neighbors === 'auto') return neighbors;
+  const texts = neighbors.map(formatAddress);
+  return texts.length > 1 ? texts : texts.at(0);
+}
+
+function neighborsInWords(entry: FilterEntry): string {
+  const written = neighborAsWritten(entry);
+  if (written === undefined) return 'no neighbour';
+  if (written === 'auto') return 'with the neighbours that it finds';
+  return Array.isArray(written) ? `neighbours ${written.join(', ')}` : `neighbour ${written}`;
+}
+
 /** The config in words, so that a value read otherwise than it was meant shows. */
 function summarize({ filter, tag, boundary, probe }: Config): string[] {
   return [
-    ...filter.map(({ interface: name, strategy, rate, capacity, neighbor }) => {
+    ...filter.map((entry) => {
+      const { interface: name, strategy, rate, capacity } = entry;
       const figure = rate ?? capacity;
-      const signal =
-        neighbor === undefined ? 'no neighbour' : `neighbour ${formatAddress(neighbor)}`;
+      const signal = neighborsInWords(entry);
       return `filter ${name}: ${strategy}${figure ? ` at ${formatRate(figure)}` : ''}, ${signal}`;
     }),
     ...tag.flatMap(({ to, ports, size_rule: rule, layers }) => [
@@ -38,14 +54,14 @@ function withAddressesAsText(config: Config): object {
     ...config,
     filter: config.filter.map((entry) => ({
       ...entry,
-      neighbor: entry.neighbor && formatAddress(entry.neighbor),
+      neighbor: neighborAsWritten(entry),
     })),
     tag: config.tag.map((entry) => ({ ...entry, to: formatPrefix(entry.to) })),
   };
 }
 
-function check(file: string | undefined, options: { config: string; json?: boolean }): void {
-  const path = file ?? options.config;
+function check(file: string | undefined, options: { config?: string; json?: boolean }): void {
+  const path = namedConfig(file, options) ?? DEFAULT_CONFIG_PATH;
   const config = loadConfig(path);
   const warnings = configWarnings(config);
   try {
@@ -65,11 +81,8 @@ function check(file: string | undefined, options: { config: string; json?: boole
 }
 
 export function register(program: Command): void {
-  program
-    .command('check')
+  withConfigArgument(program.command('check'), `the config (default: ${DEFAULT_CONFIG_PATH})`)
     .description('validate a config and say what it does; needs no privilege')
-    .argument('[file]', 'the same as --config')
-    .option('-c, --config <file>', 'the config', DEFAULT_CONFIG_PATH)
     .option('--json', 'print the config as it was read, defaults included')
     .action(check);
 }

@@ -4,7 +4,9 @@ import { messageOf, UsageError } from '../../config/errors.js';
 import { loadConfig, parseConfig } from '../../config/load.js';
 import { DEFAULT_CONFIG_PATH } from '../../config/schema.js';
 import { parseDuration } from '../../config/units.js';
-import { findInstance, readStatus } from '../../daemon/control/client.js';
+import { readStatus } from '../../daemon/control/client.js';
+import { findInstance } from '../../daemon/control/instance.js';
+import { namedConfig, withConfigArgument } from '../config-argument.js';
 
 /** With no config to go by, every role is checked for. */
 const ANY_ROLE =
@@ -27,11 +29,11 @@ function parseListen(text: string): number {
   }
 }
 
-async function doctor(options: Options): Promise<void> {
+async function doctor(file: string | undefined, options: Options): Promise<void> {
   const listenSeconds = parseListen(options.listen);
   const instance = await findInstance();
   const standard = existsSync(DEFAULT_CONFIG_PATH) ? DEFAULT_CONFIG_PATH : undefined;
-  const configPath = options.config ?? instance?.configPath ?? standard;
+  const configPath = namedConfig(file, options) ?? instance?.configPath ?? standard;
   const config = configPath === undefined ? parseConfig(ANY_ROLE) : loadConfig(configPath);
   const daemon = instance && (await readStatus().catch(() => undefined));
 
@@ -49,13 +51,11 @@ async function doctor(options: Options): Promise<void> {
 }
 
 export function register(program: Command): void {
-  program
-    .command('doctor')
+  withConfigArgument(
+    program.command('doctor'),
+    `the config (default: the running daemon's, or ${DEFAULT_CONFIG_PATH})`,
+  )
     .description('say what on this machine would stop tufnet or multicast working, and the fix')
-    .option(
-      '-c, --config <file>',
-      `the config (default: the running daemon's, or ${DEFAULT_CONFIG_PATH})`,
-    )
     .option('--listen <duration>', 'how long to watch the traffic', '2s')
     .option('--json', 'as JSON')
     .action(doctor);

@@ -3,9 +3,11 @@ import { UsageError } from '../../config/errors.js';
 import { requestReload } from '../../daemon/control/client.js';
 
 async function reload({ socket }: { socket?: string }): Promise<void> {
-  const { configPath, reload } = await requestReload(socket);
+  // A daemon of the first release tells no warnings.
+  const { configPath, reload, warnings = [] } = await requestReload(socket);
   if (reload.error !== null)
     throw new UsageError(`refused, so the old config stays: ${reload.error}`);
+  for (const warning of warnings) console.error(`tufnet: warning: ${warning}`);
   console.log(`reloaded ${configPath}`);
 }
 

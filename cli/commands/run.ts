@@ -2,15 +2,16 @@ import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { messageOf } from '../../config/errors.js';
 import { DEFAULT_CONFIG_PATH } from '../../config/schema.js';
+import { namedConfig, withConfigArgument } from '../config-argument.js';
 
-async function run({ config }: { config: string }): Promise<void> {
+async function run(file: string | undefined, options: { config?: string }): Promise<void> {
   // A log reader that went away must not take the daemon with it.
   process.stderr.on('error', () => {});
   // V8 would let garbage take 30 MB in the young generation, and three times the live data in the old.
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--heap-growing-percent=25');
   const { Daemon } = await import('../../daemon/daemon.js');
-  const daemon = new Daemon(config);
+  const daemon = new Daemon(namedConfig(file, options) ?? DEFAULT_CONFIG_PATH);
   const stopRequested = new Promise((resolve) => {
     process.on('SIGTERM', resolve).on('SIGINT', resolve);
   });
@@ -30,9 +31,10 @@ async function run({ config }: { config: string }): Promise<void> {
 }
 
 export function register(program: Command): void {
-  program
-    .command('run')
+  withConfigArgument(
+    program.command('run'),
+    `the config; SIGHUP reads it again (default: ${DEFAULT_CONFIG_PATH})`,
+  )
     .description('run the daemon: tag, filter and answer probes, as the config says')
-    .option('-c, --config <file>', 'the config; SIGHUP reads it again', DEFAULT_CONFIG_PATH)
     .action(run);
 }

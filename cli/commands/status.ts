@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { messageOf } from '../../config/errors.js';
 import { loadConfig } from '../../config/load.js';
+import { DEFAULT_CONTROL_SOCKET } from '../../config/schema.js';
 import { readStatus } from '../../daemon/control/client.js';
 import { statusText } from '../status/text.js';
 
@@ -14,8 +15,14 @@ interface Options {
   watch?: boolean;
 }
 
+/** The default path says nothing of whose it is: every network namespace shares /run. */
+function socketNamedIn(configPath: string): string | undefined {
+  const { socket } = loadConfig(configPath).control;
+  return socket === DEFAULT_CONTROL_SOCKET ? undefined : socket;
+}
+
 async function status({ config, socket, json, watch }: Options): Promise<void> {
-  const path = socket ?? (config === undefined ? undefined : loadConfig(config).control.socket);
+  const path = socket ?? (config === undefined ? undefined : socketNamedIn(config));
   const read = async (): Promise<string> => {
     const snapshot = await readStatus(path);
     return json ? JSON.stringify(snapshot, null, watch ? 0 : 2) : statusText(snapshot);

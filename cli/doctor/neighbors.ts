@@ -3,6 +3,7 @@ import { randomInt } from 'node:crypto';
 import { networkInterfaces } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../config/errors.js';
+import { neighborsOf } from '../../config/filter-keys.js';
 import { loadProbeKey } from '../../config/load.js';
 import { IP_OPT, setOption, SO, SOL_IP, SOL_SOCKET } from '../../kernel/sockets/socket.js';
 import { UdpSocket, type Endpoint } from '../../kernel/sockets/udp-socket.js';
@@ -101,11 +102,11 @@ async function examine(
 
 export const neighbors: Check = async (subject) => {
   const { config, configPath, links, privileged } = subject;
-  const probed = config.filter.flatMap(({ interface: name, neighbor }) =>
-    neighbor !== undefined && links.some((link) => link.up && link.name === name)
-      ? { name, neighbor }
-      : [],
-  );
+  const probed = config.filter.flatMap((entry) => {
+    const [name, listed] = [entry.interface, neighborsOf(entry)];
+    if (listed === 'auto' || !links.some((link) => link.up && link.name === name)) return [];
+    return listed.flatMap((neighbor) => (typeof neighbor === 'number' ? { name, neighbor } : []));
+  });
   if (probed.length === 0) return [];
   if (!privileged) return [skipped('sending a tagged probe needs root')];
   let key: Buffer | undefined;

@@ -1,65 +1,55 @@
-import { connect } from 'node:net';
 import { messageOf } from '../../config/errors.js';
-import { DEFAULT_CONTROL_SOCKET } from '../../config/schema.js';
+import { connectUnix, type Listener } from '../../kernel/sockets/unix-socket.js';
+import { exchange } from './exchange.js';
+import { describeSquatter, findInstance } from './instance.js';
 import { codeOf } from './listen.js';
 import type { Status } from './status.js';
 
-/** Abstract, so that there is one in each network namespace and a crash leaves nothing behind. */
-export const INSTANCE_SOCKET = '\0tufnet'.padEnd(108, '\0');
-const MAX_REPLY_BYTES = 2 ** 20;
-
-/** What the daemon of this network namespace tells anyone. */
-export interface Instance {
-  pid: number;
-  configPath: string;
-  controlSocket: string | null;
-}
-
 export type ControlRequest = 'status' | 'reload';
 
-function exchange<T>(path: string, request: string, timeoutSeconds: number): Promise<T> {
-  return new Promise((resolve, reject) => {
-    let text = '';
-    const socket = connect(path).setEncoding('utf8');
-    socket.setTimeout(1000 * timeoutSeconds, () => {
-      socket.destroy(new Error(`no answer in ${timeoutSeconds} s; the daemon may be hung`));
-    });
-    socket.on('error', reject).on('data', (chunk: string) => {
-      text += chunk;
-      if (text.length > MAX_REPLY_BYTES) socket.destroy(new Error('the answer is too long'));
-    });
-    socket.on('end', () => {
-      try {
-        resolve(JSON.parse(text) as T);
-      } catch {
-        reject(new Error('the answer is not from tufnet'));
-      }
-    });
-    if (request) socket.write(`${request}\n`);
-  });
+const NO_DAEMON = 'no daemon is running here (start one with "tufnet run", or name its socket)';
+const CAUSES: Record<string, string> = {
+  ENOENT: NO_DAEMON,
+  ECONNREFUSED: 'the daemon that made this socket is no longer running',
+  EACCES: 'permission denied; run this as root',
+  EAGAIN: 'the daemon takes no connection, and may be hung',
+};
+
+/** A control socket, and who must be behind it if the user did not name it. */
+interface Target {
+  path: string;
+  listener?: Listener;
 }
 
-export function findInstance(): Promise<Instance | undefined> {
-  return exchange<Instance>(INSTANCE_SOCKET, '', 2).catch(() => undefined);
+async function locate(): Promise<Target> {
+  const instance = await findInstance();
+  if (!instance) throw new Error([NO_DAEMON, describeSquatter()].filter(Boolean).join('; '));
+  const { controlSocket, listener, pid } = instance;
+  if (controlSocket === null) throw new Error(`the daemon (pid ${pid}) is still starting`);
+  return { path: controlSocket, listener };
 }
 
 async function ask(
   request: ControlRequest,
-  path: string | undefined,
+  named: string | undefined,
   seconds: number,
 ): Promise<Status> {
-  path ??= (await findInstance())?.controlSocket ?? DEFAULT_CONTROL_SOCKET;
+  const { path, listener: expected }: Target =
+    named === undefined ? await locate() : { path: named };
   try {
-    return await exchange<Status>(path, request, seconds);
+    const { socket, listener } = connectUnix(path);
+    // Namespaces share files, and containers share a network but not their files.
+    if (expected && (listener.pid !== expected.pid || listener.uid !== expected.uid)) {
+      socket.destroy();
+      throw new Error(`it belongs to pid ${listener.pid}, not to the daemon, pid ${expected.pid}`);
+    }
+    return await exchange<Status>(socket, request, seconds);
   } catch (error) {
-    const causes: Record<string, string> = {
-      ENOENT: 'no daemon is running here (start one with "tufnet run", or name its socket)',
-      ECONNREFUSED: 'the daemon that made this socket is no longer running',
-      EACCES: 'permission denied; run this as root',
-    };
-    throw new Error(`${path}: ${causes[codeOf(error) ?? ''] ?? messageOf(error)}`, {
-      cause: error,
-    });
+    const lost = expected && codeOf(error) === 'ENOENT';
+    const cause = lost
+      ? `the daemon (pid ${expected.pid}) runs, but its socket is not there`
+      : (CAUSES[codeOf(error) ?? ''] ?? messageOf(error));
+    throw new Error(`${path}: ${cause}`, { cause: error });
   }
 }
 

@@ -7,11 +7,18 @@ import type { Log } from '../log.js';
 import { createMetrics } from './metrics.js';
 import type { Status } from '../control/status.js';
 
+const TOPIC = 'metrics';
 const TIMEOUT_MILLISECONDS = 10_000;
 const RETRY_MILLISECONDS = 1000;
 
 function format({ host, port }: ListenAddress): string {
   return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+export function listenFailure(address: ListenAddress, error: unknown): string {
+  if (codeOf(error) === 'EADDRNOTAVAIL') return `no interface has ${address.host}`;
+  if (codeOf(error) === 'EADDRINUSE') return `another program has ${format(address)} (EADDRINUSE)`;
+  return messageOf(error);
 }
 
 export class MetricsServer {
@@ -30,38 +37,35 @@ export class MetricsServer {
     return bound ? format({ host: bound.address, port: bound.port }) : null;
   }
 
+  /** Never fails: the traffic matters more than its metrics, so a listener is tried until it opens. */
   async configure(address: ListenAddress | 'off'): Promise<void> {
     const wanted = address === 'off' ? address : format(address);
     if (wanted === this.wanted) return;
     // The old listener goes first, as 127.0.0.1:P would be in the way of 0.0.0.0:P.
     this.close();
-    if (address === 'off') return;
-    try {
-      await this.open(address);
-    } catch (error) {
-      if (codeOf(error) !== 'EADDRNOTAVAIL') {
-        throw new Error(`metrics.listen: ${messageOf(error)}`, { cause: error });
-      }
-      this.log.always(
-        'warning',
-        `metrics.listen: no interface has ${address.host}; waiting for it`,
-      );
-      this.retry = setInterval(() => void this.open(address).catch(() => {}), RETRY_MILLISECONDS);
-    }
     this.wanted = wanted;
+    if (address !== 'off') await this.open(address);
   }
 
   close(): void {
-    clearInterval(this.retry);
+    clearTimeout(this.retry);
     this.server?.close().closeAllConnections();
     this.server = undefined;
     this.wanted = 'off';
+    this.log.condition(TOPIC, '');
   }
 
   private async open(address: ListenAddress): Promise<void> {
     const server = createServer((request, response) => void this.serve(request, response));
-    this.server = await listen(server.setTimeout(TIMEOUT_MILLISECONDS), address);
-    clearInterval(this.retry);
+    try {
+      this.server = await listen(server.setTimeout(TIMEOUT_MILLISECONDS), address);
+      if (TOPIC in this.log.warnings) this.log.always('info', `metrics are at ${this.address}`);
+      this.log.condition(TOPIC, '');
+    } catch (error) {
+      const why = listenFailure(address, error);
+      this.log.condition(TOPIC, `metrics.listen: ${why}; trying again every second`);
+      this.retry = setTimeout(() => void this.open(address), RETRY_MILLISECONDS);
+    }
   }
 
   private async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {

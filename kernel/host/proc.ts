@@ -1,8 +1,9 @@
 /** What /proc tells of this network namespace. */
 import { readFileSync } from 'node:fs';
+import type { Family } from '../../wire/address.js';
 
 /** Undefined when the kernel lacks the feature behind the file, or we may not read it. */
-function read(path: string): string | undefined {
+export function readProc(path: string): string | undefined {
   try {
     return readFileSync(`/proc/${path}`, 'utf8');
   } catch {
@@ -11,7 +12,7 @@ function read(path: string): string | undefined {
 }
 
 function rowsOf(path: string): string[][] | undefined {
-  return read(path)
+  return readProc(path)
     ?.split('\n')
     .filter((line) => line !== '')
     .map((line) => line.trim().split(/\s+/));
@@ -19,7 +20,7 @@ function rowsOf(path: string): string[][] | undefined {
 
 /** `key` is spelled with slashes, since an interface's name may contain a dot. */
 export function sysctl(key: string): number | undefined {
-  const text = read(`sys/${key}`);
+  const text = readProc(`sys/${key}`);
   return text === undefined ? undefined : Number(text);
 }
 
@@ -29,9 +30,15 @@ export function boundQueues(): Map<number, number> {
   return new Map(rows.map(([queue, port]) => [Number(queue), Number(port)]));
 }
 
+/** The names of the abstract Unix sockets, less the zero bytes that pad them. */
+export function abstractSockets(): Set<string> {
+  const paths = rowsOf('net/unix')?.map((row) => row[7] ?? '') ?? [];
+  return new Set(paths.flatMap((path) => /^@([^@]+)@*$/.exec(path)?.[1] ?? []));
+}
+
 /** The interfaces that route multicast; undefined when the kernel cannot. */
-export function multicastRoutingInterfaces(): string[] | undefined {
-  return rowsOf('net/ip_mr_vif')
+export function multicastRoutingInterfaces(family: Family = 'ipv4'): string[] | undefined {
+  return rowsOf(family === 'ipv4' ? 'net/ip_mr_vif' : 'net/ip6_mr_vif')
     ?.slice(1)
     .map(([, name]) => name);
 }

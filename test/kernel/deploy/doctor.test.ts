@@ -126,7 +126,7 @@ test('queues, a port and interfaces that are taken or missing are named', async 
 }) => {
   const router = (await network(LINKS)).node('router');
   const other = `import { createServer } from 'node:net';
-    import { NfQueue } from './dist/kernel/nfqueue.js';
+    import { NfQueue } from './dist/kernel/nfqueue/queue.js';
     new NfQueue({ number: 3728, copyBytes: 60, bufferBytes: 65536, onError() {} }, { onPacket: () => true });
     createServer().listen(9464, () => console.log('ready'));`;
   await router.spawn([process.execPath, '--input-type=module', '-e', other]).printed(/ready/);

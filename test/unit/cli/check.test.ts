@@ -61,10 +61,34 @@ it('refuses a wrong file as wrong usage', () => {
   expect(() => check('filters:')).toThrow(UsageError);
 });
 
+it('refuses two different configs', () => {
+  expect(() => check('', 'b.yaml')).toThrow(/name one config, not both b.yaml and/);
+});
+
 it.each([
   ['tag: [{to: 239.0.0.0/8}, {to: 239.1.1.1, ports: 53}]', 'tag[1] is never used: tag[0]'],
   ['tag: [{to: 239.1.1.1, ports: 1-99}, {to: 239.1.1.1, ports: 53}]', 'tag[1] is never used'],
   ['tag: {to: 239.1.1.1, ports: 53, layers: {rate: 1mbit, ports: 54}}', 'layers[0] is never used'],
+  [
+    'probe: {respond_on: 10.0.2.2}',
+    "respond_on takes the name of one of this machine's interfaces",
+  ],
+  ['probe: {respond_on: auto}', '"auto" has no special meaning'],
+  ['filter: {interface: 10.0.2.1}', '10.0.2.1 is an address'],
+  ['boundary: {interface: lo}', 'boundary[0].interface is lo'],
+  ['filter: {interface: eth0, neighbor: 127.0.0.1}', 'cannot be the far end of a link'],
+  [
+    'filter: [{interface: eth0, neighbor: 10.0.2.2}, {interface: eth1, neighbor: 10.0.2.2}]',
+    'filter[1].neighbor is 10.0.2.2, which is also the neighbour on eth0',
+  ],
+  ['filter: {interface: eth0, strategy: static, rate: 2kbit}', 'less than one full packet'],
+  ['tag: {to: 239.0.0.0}', 'one group alone'],
+  ['tag: {to: 0.0.0.0}', 'write 0.0.0.0/0'],
+  ['tag: {to: 127.0.0.1}', 'on no link'],
+  ['tag: {to: 224.0.0.251}', 'no router forwards'],
+  ['filter: {interface: eth0, neighbor: 10.0.2.2}\nprobe: {interval: 10s}', 'probe.interval is 10'],
+  ['metrics: {listen: "239.1.1.1:9464"}', 'is a group'],
+  ['control: {socket: control.sock}', 'relative path'],
   ['probe: {key_file: none.key}', 'none.key: cannot be read'],
 ])('accepts %s with a warning', (text, warning) => {
   expect(check(text).err).toEqual([expect.stringContaining(warning)]);
@@ -72,6 +96,9 @@ it.each([
 
 it.each([
   'tag: [{to: 239.0.0.0}, {to: 239.0.0.0/8}]',
+  'tag: [{to: 224.0.0.0/4}, {to: 0.0.0.0/0}]',
+  'filter: [{interface: eth0, neighbor: 169.254.0.1}, {interface: eth1, neighbor: 169.254.0.1}]',
+  'probe: {respond_on: eth0, interval: 10s}',
   'tag: [{to: 238.0.0.0/8}, {to: 239.1.1.1}]',
   'tag: [{to: 239.0.0.0/8, ports: 53}, {to: 239.1.1.1}]',
   'tag: [{to: 239.0.0.0/8, ports: 53}, {to: 239.1.1.1, ports: [53, 54]}]',

@@ -70,3 +70,12 @@ it('forgets old topics rather than grow without bound', () => {
   log.limited('info', 'first');
   expect(texts().at(-1)).toBe('first');
 });
+
+it('logs a condition when it starts or changes, and lists it until it ends', () => {
+  const log = new Log();
+  for (const text of ['down', 'down', 'missing']) log.condition('eth0', text);
+  expect(log.warnings).toEqual({ eth0: 'missing' });
+  log.condition('eth0', '');
+  expect(log.warnings).toEqual({});
+  expect(texts()).toEqual(['warning: down', 'warning: missing']);
+});

@@ -1,0 +1,72 @@
+import { multicastRoutingInterfaces, sysctl } from '../kernel/host/proc.js';
+import { listAddresses, type LinkAddress } from '../kernel/netlink/addresses.js';
+import { Links, type Link } from '../kernel/netlink/links.js';
+import { listRoutes, type MulticastRoute, type Route } from '../kernel/netlink/routes.js';
+import { familyOf, isLinkLocal, type Family } from '../wire/address.js';
+
+export interface Interface extends Link {
+  addresses: LinkAddress[];
+  /** The kind of its root qdisc. */
+  qdisc: string;
+}
+
+/** The network state that `init` and `doctor` go by. Reading it needs no privilege. */
+export interface Machine {
+  interfaces: Interface[];
+  routes: Route[];
+  multicastRoutes: MulticastRoute[];
+  forwards: Record<Family, boolean>;
+  /** The interfaces that a multicast routing daemon has enabled; undefined if the kernel cannot. */
+  multicastRouting: Record<Family, string[] | undefined>;
+}
+
+export const FORWARDING_SYSCTL = {
+  ipv4: 'net/ipv4/ip_forward',
+  ipv6: 'net/ipv6/conf/all/forwarding',
+} as const;
+
+export const FAMILY_NAME = { ipv4: 'IPv4', ipv6: 'IPv6' } as const;
+
+function byFamily<T>(read: (family: Family) => T): Record<Family, T> {
+  return { ipv4: read('ipv4'), ipv6: read('ipv6') };
+}
+
+export function surveyMachine(): Machine {
+  const netlink = new Links();
+  const [links, qdiscs] = [netlink.list(), netlink.rootQdiscs()];
+  netlink.close();
+  const addresses = listAddresses();
+  const { unicast, multicast } = listRoutes();
+  return {
+    interfaces: links.map((link) => ({
+      ...link,
+      addresses: addresses.filter(({ linkIndex }) => linkIndex === link.index),
+      qdisc: qdiscs.get(link.index)?.kind ?? 'noqueue',
+    })),
+    routes: unicast,
+    multicastRoutes: multicast,
+    forwards: byFamily((family) => sysctl(FORWARDING_SYSCTL[family]) === 1),
+    multicastRouting: byFamily(multicastRoutingInterfaces),
+  };
+}
+
+/** The bridges that Docker and its like make, which turn forwarding on and make no host a router. */
+const GUEST_BRIDGE = /^(docker\d+|br-[\da-f]{12}|(virbr|lxcbr|lxdbr|podman|cni)\d+)$/;
+
+/** The interfaces by which this machine itself speaks IP to others. */
+export function networkInterfaces({ interfaces }: Machine): Interface[] {
+  // A port of a bridge or bond has at most a link-local address, which is of no use there.
+  const isPort = ({ master }: Interface): boolean =>
+    interfaces.some(({ index, kind }) => index === master && kind !== 'vrf');
+  return interfaces.filter(
+    (link) =>
+      !link.loopback && !isPort(link) && link.addresses.length > 0 && !GUEST_BRIDGE.test(link.name),
+  );
+}
+
+/** Nearly every interface has an IPv6 link-local address, so those count only when all are such. */
+export function familiesOf(interfaces: Interface[]): Family[] {
+  const all = interfaces.flatMap(({ addresses }) => addresses.map(({ address }) => address));
+  const routable = all.filter((address) => familyOf(address) === 'ipv4' || !isLinkLocal(address));
+  return [...new Set((routable.length > 0 ? routable : all).map(familyOf))].sort();
+}

@@ -1,0 +1,65 @@
+import type { Address, Prefix } from '../../wire/address.js';
+import { addressOf, dumpAll } from './dump.js';
+import { align4, attributesOf } from './netlink.js';
+
+const RTM_GETROUTE = 26;
+const RTMSG_BYTES = 12;
+const RTMSG = { FAMILY: 0, DST_LEN: 1, TABLE: 4, TYPE: 7 } as const;
+const RTA = { DST: 1, IIF: 3, OIF: 4, GATEWAY: 5, MULTIPATH: 9 } as const;
+const RTN = { UNICAST: 1, MULTICAST: 5 } as const;
+const RT_TABLE_LOCAL = 255;
+const RTNEXTHOP_BYTES = 8;
+/** By AF_INET and AF_INET6. */
+const ANY_ADDRESS = new Map<number, Address>([
+  [2, 0],
+  [10, 0n],
+]);
+const RTNL_FAMILY = { IPMR: 128, IP6MR: 129 } as const;
+
+/** Where this machine sends packets for a prefix, which may be one of groups. */
+export interface Route {
+  to: Prefix;
+  /** Undefined on the link itself, and when there are several paths. */
+  gateway?: Address;
+  outputs: number[];
+}
+
+/** What smcroute or a PIM daemon has told the kernel to forward. Interfaces are indexes. */
+export interface MulticastRoute {
+  group: Address;
+  input: number;
+  outputs: number[];
+}
+
+function outputsOf(attributes: Map<number, Buffer>): number[] {
+  const hops = attributes.get(RTA.MULTIPATH) ?? Buffer.alloc(0);
+  const single = attributes.get(RTA.OIF);
+  const outputs = single ? [single.readInt32LE()] : [];
+  for (let at = 0; at + RTNEXTHOP_BYTES <= hops.length;) {
+    outputs.push(hops.readInt32LE(at + 4));
+    at += Math.max(RTNEXTHOP_BYTES, align4(hops.readUInt16LE(at)));
+  }
+  return outputs;
+}
+
+/** Those of every table but the kernel's own local one. Slow with a full Internet table. */
+export function listRoutes(): { unicast: Route[]; multicast: MulticastRoute[] } {
+  const unicast: Route[] = [];
+  const multicast: MulticastRoute[] = [];
+  for (const body of dumpAll('list routes', RTM_GETROUTE, RTMSG_BYTES)) {
+    const attributes = attributesOf(body, RTMSG_BYTES);
+    const [family, type] = [body[RTMSG.FAMILY], body[RTMSG.TYPE]];
+    const address = addressOf(attributes.get(RTA.DST)) ?? ANY_ADDRESS.get(family);
+    if (address === undefined || (type !== RTN.UNICAST && type !== RTN.MULTICAST)) continue;
+    const outputs = outputsOf(attributes);
+    if (family === RTNL_FAMILY.IPMR || family === RTNL_FAMILY.IP6MR) {
+      // A packet that awaits its route makes an entry with no input.
+      const input = attributes.get(RTA.IIF)?.readInt32LE();
+      if (input !== undefined) multicast.push({ group: address, input, outputs });
+    } else if (ANY_ADDRESS.has(family) && body[RTMSG.TABLE] !== RT_TABLE_LOCAL) {
+      const gateway = addressOf(attributes.get(RTA.GATEWAY));
+      unicast.push({ to: { address, length: body[RTMSG.DST_LEN] }, gateway, outputs });
+    }
+  }
+  return { unicast, multicast };
+}
