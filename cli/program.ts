@@ -9,6 +9,7 @@ interface CommandModule {
 /** By task, in the order that help lists them. */
 const TASKS: Record<string, Record<string, () => Promise<CommandModule>>> = {
   'Set up a machine:': {
+    init: () => import('./commands/init.js'),
     check: () => import('./commands/check.js'),
     install: () => import('./commands/install.js'),
     uninstall: () => import('./commands/uninstall.js'),
