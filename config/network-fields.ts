@@ -1,6 +1,12 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { isMulticast, networkOf, parseAddress, type Prefix } from '../wire/ipv4.js';
+import {
+  isMulticast,
+  parseAddress,
+  parsePrefix,
+  type Address,
+  type Prefix,
+} from '../wire/address.js';
 import { parsed } from './fields.js';
 
 export interface PortRange {
@@ -32,23 +38,27 @@ export function interfaceName(): z.ZodType<string, unknown> {
   return z.custom((value) => typeof value !== 'number', quoted).pipe(name);
 }
 
-export function hostAddress(): z.ZodType<number, unknown> {
+export function machineAddress(): z.ZodType<Address, unknown> {
   return parsed((text) => {
     const address = parseAddress(text);
     if (address && !isMulticast(address) && address !== 0xffff_ffff) return address;
-    throw new RangeError('allowed: the IPv4 address of one machine, such as 10.0.2.2');
+    throw new RangeError(
+      'allowed: the IPv4 address of one machine, such as 10.0.2.2, or its IPv6 one, such as fe80::2',
+    );
   });
+}
+
+export function hostAddress(): z.ZodType<number, unknown> {
+  return machineAddress().pipe(z.number('allowed: the IPv4 address of one machine'));
 }
 
 export function prefix(): z.ZodType<Prefix, unknown> {
   return parsed((text) => {
-    const match = /^([\d.]+)(?:\/(\d\d?))?$/.exec(text);
-    const address = parseAddress(match?.[1] ?? '');
-    const length = Number(match?.[2] ?? 32);
-    if (address !== undefined && length <= 32) {
-      return { address: networkOf(address, length), length };
-    }
-    throw new RangeError('allowed: an IPv4 address or prefix, such as 239.0.0.0/8');
+    const found = parsePrefix(text);
+    if (found) return found;
+    throw new RangeError(
+      'allowed: an IPv4 address or prefix, such as 239.0.0.0/8, or an IPv6 one, such as ff3e::/16',
+    );
   });
 }
 

@@ -1,7 +1,7 @@
 import { queueNumbers, type Config } from '../../config/schema.js';
 import { tagMatchBytecode } from '../../kernel/firewall/classic-bpf.js';
 import type { TableRules } from '../../kernel/firewall/iptables.js';
-import { formatPrefix } from '../../wire/ipv4.js';
+import { familyOf, formatPrefix } from '../../wire/address.js';
 
 /** Bits of the packet mark: POSTROUTING cannot otherwise tell where a packet came in. */
 export const BOUNDARY_MARKS = { flow: 0x2000_0000, source: 0x4000_0000 } as const;
@@ -65,6 +65,7 @@ export function mangleRules(plan: RulePlan): TableRules {
         (end) => `! ${MULTICAST} -p udp --${end} ${config.probe.port} -j RETURN`,
       ),
       ...config.tag.flatMap(({ to, ports }) => {
+        if (familyOf(to.address) !== 'ipv4') return [];
         const ranges = ports.map(({ first, last }) => `--dport ${first}:${last} `);
         return (ranges.length > 0 ? ranges : ['']).map(
           (range) => `-d ${formatPrefix(to)} -p udp ${range}${queue(queues.tagger)}`,

@@ -1,7 +1,7 @@
 import { inRanges } from '../../config/network-fields.js';
 import type { TagEntry } from '../../config/schema.js';
 import type { TagPolicy } from '../../tagger/flow-table.js';
-import { formatPrefix, inPrefix } from '../../wire/ipv4.js';
+import { formatPrefix, inPrefix } from '../../wire/address.js';
 
 const NO_LAYER = -1;
 const MAX_POLICIES = 4096;
