@@ -1,22 +1,35 @@
+import type { Family } from '../wire/address.js';
 import { TAG_OPTION_BYTES } from '../wire/tag-option.js';
 import type { Flow, Variant } from './model.js';
 import { MTU } from './shaping.js';
 
-const IP_HEADER_BYTES = 20;
+export const IP_HEADER_BYTES: Record<Family, number> = { ipv4: 20, ipv6: 40 };
+const FRAGMENT_HEADER_BYTES: Record<Family, number> = { ipv4: 0, ipv6: 8 };
 const UDP_HEADER_BYTES = 8;
+export const TCP_TIMESTAMP_BYTES = 12;
+
+/** IP, TCP and the timestamp option. */
+export function tcpHeaderBytes(family: Family): number {
+  return IP_HEADER_BYTES[family] + 20 + TCP_TIMESTAMP_BYTES;
+}
 
 /** The IP packets that carry one UDP datagram over a link: their sizes, headers included. */
-export function fragmentBytes(payloadBytes: number, tagged: boolean): number[] {
-  const header = IP_HEADER_BYTES + (tagged ? TAG_OPTION_BYTES : 0);
+export function fragmentBytes(
+  payloadBytes: number,
+  tagged: boolean,
+  family: Family = 'ipv4',
+): number[] {
+  let header = IP_HEADER_BYTES[family] + (tagged ? TAG_OPTION_BYTES : 0);
+  let left = payloadBytes + UDP_HEADER_BYTES;
+  if (header + left > MTU) header += FRAGMENT_HEADER_BYTES[family];
   const step = (MTU - header) & ~7;
   const sizes = [];
-  let left = payloadBytes + UDP_HEADER_BYTES;
   for (; header + left > MTU; left -= step) sizes.push(header + step);
   return [...sizes, header + left];
 }
 
-export function ipBytes(payloadBytes: number, tagged: boolean): number {
-  return fragmentBytes(payloadBytes, tagged).reduce((sum, bytes) => sum + bytes);
+export function ipBytes(payloadBytes: number, tagged: boolean, family: Family = 'ipv4'): number {
+  return fragmentBytes(payloadBytes, tagged, family).reduce((sum, bytes) => sum + bytes);
 }
 
 /** Whether the flow's packets leave their source with a tag. */
@@ -38,7 +51,7 @@ export function* datagramsOf(
   random: () => number,
 ): Generator<Datagram, void> {
   const { startSeconds, stopSeconds, payloadBytes, framesPerSecond } = flow;
-  const bits = payloadBytes.map((payload) => 8 * ipBytes(payload, tagged));
+  const bits = payloadBytes.map((payload) => 8 * ipBytes(payload, tagged, flow.family));
   const rates = (flow.layers.length > 0 ? flow.layers : [flow]).map((part) => part.bitsPerSecond);
   // Flows that start together must not stay in step with each other.
   const due = rates.map((rate) => (random() * bits[0]) / rate);

@@ -1,4 +1,5 @@
 import type { ThresholdSettings } from '../config/threshold.js';
+import type { Family } from '../wire/address.js';
 import type { Expectation } from './format/expectation-schema.js';
 
 // A scenario file once its templates are expanded and its defaults filled in. Times are seconds
@@ -33,6 +34,8 @@ export interface Variant {
   dataplane: 'auto' | 'ebpf' | 'nfqueue';
   driver: 'ffi' | 'addons';
   nodes: string[];
+  /** The nodes that are snooping bridges. They run no daemon, and neither send nor receive. */
+  switches: string[];
   /** They form a tree, so there is one path between any two nodes. */
   links: Link[];
   flows: Flow[];
@@ -58,15 +61,32 @@ export interface Link extends Shape {
   /** HTB: TCP has one class and all else the other. With `borrow`, each may use the whole link. */
   classes?: { udp: number; tcp: number; borrow: boolean };
   /** In order of time. The queue keeps its size in bytes. */
-  changes: {
-    atSeconds: number;
-    bitsPerSecond?: number;
-    delaySeconds?: number;
-    lossRatio?: number;
-  }[];
-  filter?: { signal: 'probes' | 'qdisc'; settings: ThresholdSettings };
+  changes: LinkChange[];
+  filter?: LinkFilter;
+  /** Whether the node that this link joins to a filtered segment answers probes. */
+  responder: boolean;
+  /** What befalls that node's responder, in order of time. One that stops says goodbye. */
+  responderChanges: { atSeconds: number; action: 'stop' | 'kill' | 'start' }[];
   /** Node `to` re-tags the UDP that arrives on this link. */
   untrusted?: 'flow' | 'source';
+}
+
+export interface LinkChange {
+  atSeconds: number;
+  bitsPerSecond?: number;
+  delaySeconds?: number;
+  lossRatio?: number;
+  reverseLossRatio?: number;
+}
+
+export interface LinkFilter {
+  signal: 'probes' | 'qdisc';
+  settings: ThresholdSettings;
+  prune?: 'auto' | 'always' | 'never';
+  /** The nodes that it probes; none with `signal: qdisc`. */
+  neighbors: string[] | 'auto';
+  /** The nodes on its link or segment that answer probes; none with `signal: qdisc`. */
+  responders: string[];
 }
 
 export interface Receiver {
@@ -78,26 +98,33 @@ export interface Receiver {
   killed: boolean;
 }
 
+export const TCP_KINDS = ['reno', 'cubic', 'bbr'] as const;
+
+export function isTcp({ kind }: Pick<Flow, 'kind'>): boolean {
+  return TCP_KINDS.some((tcp) => tcp === kind);
+}
+
 export interface Flow {
   name: string;
-  kind: 'udp' | 'ffmpeg' | 'reno' | 'tfmcc';
+  kind: 'udp' | 'ffmpeg' | 'tfmcc' | (typeof TCP_KINDS)[number];
+  family: Family;
   from: string;
-  /** A `reno` or unicast flow has exactly one. */
+  /** A TCP or unicast flow has exactly one. */
   receivers: Receiver[];
   multicast: boolean;
   startSeconds: number;
   stopSeconds: number;
-  /** What `udp` and `ffmpeg` send; the most that `tfmcc` sends; Infinity for no limit. */
+  /** What `udp` and `ffmpeg` send; the most that the others send; Infinity for no limit. */
   bitsPerSecond: number;
   /** The least that `tfmcc` sends. */
   minBitsPerSecond?: number;
   /** `tfmcc`: whether receivers with lower rates report sooner. */
   biasedTimers: boolean;
-  /** UDP payloads, each datagram drawing one at random. For `reno`, the segment size. */
+  /** UDP payloads, each datagram drawing one at random. For TCP, the segment size. */
   payloadBytes: number[];
   /** Each frame's datagrams leave back to back. Absent: they are evenly spaced. */
   framesPerSecond?: number;
-  /** `zero` and `none` cheat. `reno` is always `none`. */
+  /** `zero` and `none` cheat. TCP is always `none`. */
   tagging: 'honest' | 'zero' | 'none';
   sizeRule: 'scaled' | 'literal';
   /** Lowest first; empty without layers. What they send adds up to `bitsPerSecond`. */

@@ -49,6 +49,15 @@ export class Topology {
     return this.depths.get(node);
   }
 
+  /** The last hop to each node that hears `link.from` on this link, directly or through switches. */
+  segment(link: Link, switches: ReadonlySet<string>): Hop[] {
+    const through = (hop: Hop): Hop[] =>
+      switches.has(hop.to)
+        ? this.hopsFrom(hop.to).flatMap((next) => (next.link === hop.link ? [] : through(next)))
+        : [hop];
+    return this.path(link.from, link.to).flatMap(through);
+  }
+
   path(from: string, to: string): Hop[] {
     const ups: Hop[] = [];
     const downs: Hop[] = [];

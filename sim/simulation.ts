@@ -1,13 +1,13 @@
 import { UsageError } from '../config/errors.js';
-import type { Flow, Variant } from '../scenario/model.js';
+import { type Flow, isTcp, type Variant } from '../scenario/model.js';
 import { sampleCount, type Trace } from '../scenario/results/trace.js';
 import { observeFigures } from './figures/index.js';
 import type { Findings } from './figures/observer.js';
 import { LinkRecorder } from './link-recorder.js';
 import { FilteredLink } from './net/filtered-link.js';
 import { Network } from './net/network.js';
-import { startReno } from './traffic/reno.js';
 import type { Source } from './traffic/source.js';
+import { startTcp } from './traffic/tcp.js';
 import { TfmccSession } from './traffic/tfmcc.js';
 import { startUdp } from './traffic/udp.js';
 
@@ -20,7 +20,7 @@ function checkBounded(network: Network, flow: Flow): void {
 
 function startFlow(network: Network, flow: Flow): Source {
   checkBounded(network, flow);
-  if (flow.kind === 'reno') return startReno(network, flow);
+  if (isTcp(flow)) return startTcp(network, flow);
   return flow.kind === 'tfmcc' ? new TfmccSession(network, flow) : startUdp(network, flow);
 }
 

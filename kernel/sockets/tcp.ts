@@ -41,10 +41,15 @@ export function acceptTcp(listener: number): number | undefined {
 }
 
 /** Returns at once, with the handshake under way. `maxSegmentBytes` includes TCP's options. */
-export function connectReno(address: number, port: number, maxSegmentBytes: number): number {
+export function connectReno(
+  address: number,
+  port: number,
+  maxSegmentBytes: number,
+  congestion: string,
+): number {
   const fd = openSocket(AF_INET, SOCK_STREAM, 0, 'a TCP socket');
   return preparing(fd, () => {
-    setOption(fd, SOL_TCP, TCP.CONGESTION, Buffer.from('reno'));
+    setOption(fd, SOL_TCP, TCP.CONGESTION, Buffer.from(congestion));
     setOption(fd, SOL_TCP, TCP.MAXSEG, maxSegmentBytes);
     const result = connect(fd, sockaddrIn(address, port), SOCKADDR_IN_BYTES);
     if (result === 0 || errno() === constants.errno.EINPROGRESS) return fd;

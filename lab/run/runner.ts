@@ -27,6 +27,8 @@ const TRAFFIC: Record<Flow['kind'], (flow: Flow, stage: Stage) => Promise<Traffi
   udp: runUdp,
   ffmpeg: runFfmpeg,
   reno: runReno,
+  cubic: runReno,
+  bbr: runReno,
   tfmcc: runTfmcc,
 };
 

@@ -36,7 +36,7 @@ export async function runReno(flow: Flow, stage: Stage): Promise<Traffic> {
     const maxSegment = segment + TIMESTAMP_OPTION_BYTES;
     const out = network
       .node(flow.from)
-      .inside(() => connectReno(parseAddress(address) ?? 0, ports[0], maxSegment));
+      .inside(() => connectReno(parseAddress(address) ?? 0, ports[0], maxSegment, flow.kind));
     sockets.push(keepFull(adopt(out), Buffer.alloc(64 * segment)));
     let accepted: number | undefined;
     while ((accepted = acceptTcp(listener)) === undefined && clock.now() < to) {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { UsageError } from '../../config/errors.js';
-import { parsed } from '../../config/fields.js';
+import { duration, parsed, rate } from '../../config/fields.js';
 
 export const name = parsed((text) => {
   if (/^[a-z0-9][\w.-]{0,47}$/i.test(text)) return text;
@@ -38,10 +38,13 @@ export const percentage = parsed((text) => {
   throw new UsageError('allowed: 0% to 100%, with the percent sign');
 });
 
+export const linkRate = rate(8e3, 1e11);
+export const delay = duration(0, 10);
+
 /** A list, or its only item without the brackets. */
-export function oneOrMore<T>(item: z.ZodType<T>, max: number): z.ZodType<T[], unknown> {
+export function oneOrMore<T>(item: z.ZodType<T>, max: number, min = 1): z.ZodType<T[], unknown> {
   return z.preprocess(
     (value) => (Array.isArray(value) || value === undefined ? (value as unknown) : [value]),
-    z.array(item).min(1).max(max),
+    z.array(item).min(min).max(max),
   );
 }

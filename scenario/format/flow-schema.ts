@@ -3,7 +3,9 @@ import { UsageError } from '../../config/errors.js';
 import { choice, decimal, duration, flag, parsed, rate } from '../../config/fields.js';
 import { parseSize } from '../../config/units.js';
 import { name, oneOrMore, pattern } from './fields.js';
-import type { Flow } from '../model.js';
+import { FAMILIES, type Family } from '../../wire/address.js';
+import { IP_HEADER_BYTES } from '../datagrams.js';
+import { type Flow, isTcp, TCP_KINDS } from '../model.js';
 import { MAX_COPIES } from './template.js';
 
 const flowRate = rate(1e3, 1e11);
@@ -25,7 +27,8 @@ const receiver = z.preprocess(
 
 const keys = z.strictObject({
   name,
-  kind: choice(['udp', 'ffmpeg', 'reno', 'tfmcc']).default('udp'),
+  kind: choice(['udp', 'ffmpeg', ...TCP_KINDS, 'tfmcc']).default('udp'),
+  family: choice(FAMILIES).optional(),
   from: name,
   to: oneOrMore(receiver, MAX_COPIES),
   start: duration().default(0),
@@ -44,25 +47,41 @@ const keys = z.strictObject({
 
 type Key = keyof z.infer<typeof keys>;
 const TFMCC_ONLY: Key[] = ['min_rate', 'timers'];
-const NOT_FOR: Record<Flow['kind'], Key[]> = {
+type Sort = 'udp' | 'ffmpeg' | 'tcp' | 'tfmcc';
+const NOT_FOR: Record<Sort, Key[]> = {
   udp: TFMCC_ONLY,
   ffmpeg: [...TFMCC_ONLY, 'size', 'frames', 'layers', 'layers_by'],
-  reno: [...TFMCC_ONLY, 'rate', 'frames', 'unicast', 'tagging', 'size_rule', 'layers', 'layers_by'],
+  tcp: [...TFMCC_ONLY, 'frames', 'unicast', 'tagging', 'size_rule', 'layers', 'layers_by'],
   tfmcc: ['frames', 'unicast', 'size_rule', 'layers', 'layers_by'],
 };
-const DEFAULT_PAYLOAD: Record<Flow['kind'], number> = {
-  udp: 1316,
-  ffmpeg: 1316,
-  reno: 1448,
-  tfmcc: 1464,
-};
+const MPEG_TS_PAYLOAD_BYTES = 1316;
+/** What fills a packet over IPv4. */
+const FULL_PAYLOAD_BYTES = { tcp: 1448, tfmcc: 1464 };
+
+function sortOf(kind: Flow['kind']): Sort {
+  return kind === 'udp' || kind === 'ffmpeg' || kind === 'tfmcc' ? kind : 'tcp';
+}
+
+/** A flow before the run's family is known, on which the default size depends. */
+type GivenFlow = Omit<Flow, 'family' | 'payloadBytes'> & Partial<Flow>;
+
+export function inFamily(flow: GivenFlow, runFamily: Family): Flow {
+  const family = flow.family ?? runFamily;
+  const sort = sortOf(flow.kind);
+  if (sort === 'udp' || sort === 'ffmpeg') {
+    return { ...flow, family, payloadBytes: flow.payloadBytes ?? [MPEG_TS_PAYLOAD_BYTES] };
+  }
+  // These two never fragment, so a size beyond a full packet means a full packet.
+  const full = FULL_PAYLOAD_BYTES[sort] - (IP_HEADER_BYTES[family] - IP_HEADER_BYTES.ipv4);
+  return { ...flow, family, payloadBytes: [Math.min(flow.payloadBytes?.[0] ?? full, full)] };
+}
 
 /** Receivers' names are still patterns, and the stop is Infinity when the file gives none. */
-export const flowSchema = keys.transform((given, context): Flow => {
+export const flowSchema = keys.transform((given, context): GivenFlow => {
   const refuse = (key: Key, message: string): void =>
     context.addIssue({ code: 'custom', path: [key], message });
   const { kind } = given;
-  for (const key of NOT_FOR[kind]) {
+  for (const key of NOT_FOR[sortOf(kind)]) {
     if (given[key] !== undefined) refuse(key, `does not apply to a flow of kind ${kind}`);
   }
   const layers = (given.layers ?? []).map((layer) => ({
@@ -87,6 +106,7 @@ export const flowSchema = keys.transform((given, context): Flow => {
   return {
     name: given.name,
     kind,
+    family: given.family,
     from: given.from,
     receivers: given.to.map(({ node, join, leave, kill }) => ({
       node,
@@ -94,15 +114,15 @@ export const flowSchema = keys.transform((given, context): Flow => {
       leaveSeconds: leave ?? kill ?? Infinity,
       killed: kill !== undefined,
     })),
-    multicast: kind !== 'reno' && !given.unicast,
+    multicast: !isTcp(given) && !given.unicast,
     startSeconds: given.start,
     stopSeconds: given.stop ?? Infinity,
     bitsPerSecond: given.rate ?? (layered || Infinity),
     minBitsPerSecond: given.min_rate,
     biasedTimers: given.timers !== 'unbiased',
-    payloadBytes: given.size ?? [DEFAULT_PAYLOAD[kind]],
+    payloadBytes: given.size,
     framesPerSecond: given.frames,
-    tagging: kind === 'reno' ? 'none' : (given.tagging ?? 'honest'),
+    tagging: isTcp(given) ? 'none' : (given.tagging ?? 'honest'),
     sizeRule: given.size_rule ?? 'scaled',
     layers,
     layersBy: given.layers_by ?? 'port',

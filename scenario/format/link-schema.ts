@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import { UsageError } from '../../config/errors.js';
-import { choice, duration, flag, parsed, rate } from '../../config/fields.js';
+import { choice, flag, parsed } from '../../config/fields.js';
 import { checkThreshold, thresholdShape } from '../../config/threshold.js';
 import { parseDuration, parseSize } from '../../config/units.js';
-import { name, percentage } from './fields.js';
-import type { Link, Shape } from '../model.js';
+import { changeSchema, toChanges } from './change-schema.js';
+import { delay, linkRate, name, oneOrMore, pattern, percentage } from './fields.js';
+import type { Link, LinkFilter, Shape } from '../model.js';
 import { defaultQueueBytes, MTU } from '../shaping.js';
 
-const linkRate = rate(8e3, 1e11);
-const delay = duration(0, 10);
+const MAX_NEIGHBORS = 256;
 
 /** Bytes, given the link's rate. */
 const queue = parsed((text): ((bitsPerSecond: number) => number) => {
@@ -58,20 +58,25 @@ const filter = z.preprocess(
   z.preprocess(
     (value) => (value === false ? undefined : value),
     z
-      .strictObject({ ...thresholdShape, signal: choice(['probes', 'qdisc']).default('probes') })
+      .strictObject({
+        ...thresholdShape,
+        signal: choice(['probes', 'qdisc']).default('probes'),
+        neighbor: oneOrMore(pattern, MAX_NEIGHBORS).default([]),
+        prune: choice(['auto', 'always', 'never']).optional(),
+      })
       .superRefine(checkThreshold)
-      .transform(({ signal, ...settings }) => ({ signal, settings }))
+      .transform(({ signal, neighbor, prune, ...settings }): LinkFilter => ({
+        signal,
+        settings,
+        prune,
+        neighbors: neighbor.join() === 'auto' ? 'auto' : neighbor,
+        responders: [],
+      }))
       .optional(),
   ),
 );
 
-const change = z.strictObject({
-  at: duration(),
-  rate: linkRate.optional(),
-  delay: delay.optional(),
-  loss: percentage.optional(),
-});
-
+/** A filter's neighbours are still patterns, and its responders are not yet known. */
 export const linkSchema = z
   .strictObject({
     name: name.optional(),
@@ -83,22 +88,29 @@ export const linkSchema = z
     classes: z
       .strictObject({ udp: linkRate, tcp: linkRate, borrow: flag().default(true) })
       .optional(),
-    changes: z.array(change).max(1000).default([]),
+    changes: z.array(changeSchema).max(1000).default([]),
     filter: filter.optional(),
+    responder: flag().default(true),
     untrusted: choice(['flow', 'source', 'no']).default('no'),
   })
   .transform((given, context): Link => {
     const refuse = (key: string, message: string): void =>
       context.addIssue({ code: 'custom', path: [key], message });
-    const changesRate = given.changes.some((entry) => entry.rate !== undefined);
+    const changesRate = given.changes.some((entry) => (entry.rate ?? entry.stall) !== undefined);
     if (given.classes && given.classes.udp + given.classes.tcp > (given.rate ?? 0)) {
       refuse('classes', 'the link needs a rate of at least that of both classes together');
     }
     if (changesRate && (given.classes || given.rate === undefined)) {
-      refuse('changes', 'the rate can change only on a link with a rate and without classes');
+      refuse(
+        'changes',
+        'the rate can change or stall only on a link with a rate and without classes',
+      );
     }
     if (given.filter?.signal === 'qdisc' && given.rate === undefined) {
       refuse('filter', 'signal: qdisc needs a link with a rate');
+    }
+    if (given.filter?.signal === 'qdisc' && given.filter.neighbors.length > 0) {
+      refuse('filter', 'signal: qdisc probes no neighbor');
     }
     return {
       name: given.name ?? `${given.from}-${given.to}`,
@@ -108,14 +120,8 @@ export const linkSchema = z
       delaySeconds: given.delay,
       reverse: given.reverse ?? toShape({}, context),
       classes: given.classes,
-      changes: given.changes
-        .map((entry) => ({
-          atSeconds: entry.at,
-          bitsPerSecond: entry.rate,
-          delaySeconds: entry.delay,
-          lossRatio: entry.loss,
-        }))
-        .sort((a, b) => a.atSeconds - b.atSeconds),
+      ...toChanges(given.changes, given.rate ?? Infinity),
+      responder: given.responder,
       filter: given.filter,
       untrusted: given.untrusted === 'no' ? undefined : given.untrusted,
     };

@@ -1,3 +1,6 @@
+import { nearest } from '../../config/nearest.js';
+import { matches } from './fields.js';
+
 export type Path = PropertyKey[];
 
 /** Something wrong in a scenario, with the place where it stands. */
@@ -16,6 +19,19 @@ export class Mistake extends Error {
 export function some(names: Iterable<string>): string {
   const all = [...names];
   return all.slice(0, 12).join(', ') + (all.length > 12 ? `, … (${all.length} in all)` : '');
+}
+
+export function hintFor(name: string, names: string[]): string {
+  const guess = nearest(name, names.slice(0, 1000));
+  return guess ? ` (did you mean "${guess}"?)` : '';
+}
+
+/** The names that a pattern matches. It is a mistake when there is none. */
+export function matching(glob: string, names: string[], kind: string, path: Path): string[] {
+  const found = names.filter((name) => matches(glob, name));
+  if (found.length > 0) return found;
+  const hint = hintFor(glob, names);
+  throw new Mistake(path, `no ${kind} matches "${glob}"${hint}; there are: ${some(names)}`);
 }
 
 /** Follows a path, but no further than a plain value: a shorthand or a parameter stands there. */

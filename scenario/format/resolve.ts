@@ -1,7 +1,6 @@
-import { nearest } from '../../config/nearest.js';
 import type { Selection } from './expectation-schema.js';
-import { matches } from './fields.js';
-import { Mistake, some, type Path } from './mistake.js';
+import { hintFor, matching, Mistake, type Path } from './mistake.js';
+import { resolveSegments } from './segments.js';
 import type { Flow, Variant } from '../model.js';
 import { Topology } from '../topology.js';
 import { sampleCount } from '../results/trace.js';
@@ -9,17 +8,18 @@ import { sampleCount } from '../results/trace.js';
 const MAX_SERIES_VALUES = 20_000_000;
 
 /** Checks what one part of a variant says about another, and turns patterns into receivers. */
-export function resolve(variant: Variant): Variant {
-  const { durationSeconds } = variant;
-  if (variant.settleSeconds >= durationSeconds) {
+export function resolve(given: Variant): Variant {
+  const { durationSeconds } = given;
+  if (given.settleSeconds >= durationSeconds) {
     throw new Mistake(['settle'], 'must be shorter than the duration');
   }
-  if (variant.sampleSeconds > durationSeconds - variant.settleSeconds) {
+  if (given.sampleSeconds > durationSeconds - given.settleSeconds) {
     throw new Mistake(['sample'], 'must fit between settle and the end');
   }
-  refuseRepeats(variant.links, 'links');
-  refuseRepeats(variant.flows, 'flows');
-  requireTree(variant);
+  refuseRepeats(given.links, 'links');
+  refuseRepeats(given.flows, 'flows');
+  requireTree(given);
+  const variant = resolveSegments(given);
   let receivers = 0;
   const flows = variant.flows.map((flow, index) => {
     const resolved = resolveFlow(flow, variant, ['flows', index]);
@@ -65,19 +65,15 @@ function requireTree({ links, nodes }: Variant): void {
   });
 }
 
-function hintFor(name: string, names: string[]): string {
-  const guess = nearest(name, names.slice(0, 1000));
-  return guess ? ` (did you mean "${guess}"?)` : '';
-}
-
-function matching(glob: string, names: string[], kind: string, path: Path): string[] {
-  const found = names.filter((name) => matches(glob, name));
-  if (found.length > 0) return found;
-  const hint = hintFor(glob, names);
-  throw new Mistake(path, `no ${kind} matches "${glob}"${hint}; there are: ${some(names)}`);
-}
-
-function resolveFlow(flow: Flow, { nodes, durationSeconds }: Variant, path: Path): Flow {
+function resolveFlow(flow: Flow, variant: Variant, path: Path): Flow {
+  const { durationSeconds, switches } = variant;
+  const refuseSwitch = (node: string, key: string): void => {
+    if (!switches.includes(node)) return;
+    throw new Mistake([...path, key], `${node} is a switch; link a host to it, and name that`);
+  };
+  refuseSwitch(flow.from, 'from');
+  for (const { node } of flow.receivers) refuseSwitch(node, 'to');
+  const nodes = variant.nodes.filter((node) => !switches.includes(node));
   matching(flow.from, nodes, 'node', [...path, 'from']);
   const to = [...path, 'to'];
   const receivers = flow.receivers.flatMap((receiver) =>
@@ -90,7 +86,7 @@ function resolveFlow(flow: Flow, { nodes, durationSeconds }: Variant, path: Path
     throw new Mistake(to, 'names a node twice');
   }
   if (!flow.multicast && receivers.length > 1) {
-    throw new Mistake(to, 'a reno or unicast flow has one receiver');
+    throw new Mistake(to, 'a TCP or unicast flow has one receiver');
   }
   if (flow.startSeconds >= durationSeconds) {
     throw new Mistake([...path, 'start'], 'must come before the end of the run');

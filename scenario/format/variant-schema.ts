@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import { choice, decimal, duration, flag } from '../../config/fields.js';
+import { FAMILIES } from '../../wire/address.js';
 import { DEFAULT_B0 } from '../../wire/tag-units.js';
 import { expectationSchema } from './expectation-schema.js';
-import { flowSchema } from './flow-schema.js';
+import { oneOrMore, pattern } from './fields.js';
+import { flowSchema, inFamily } from './flow-schema.js';
 import { linkSchema } from './link-schema.js';
 import type { Variant } from '../model.js';
 import { MAX_COPIES } from './template.js';
@@ -15,12 +17,14 @@ export const settingKeys = {
   sample: duration(0.01, 60).default(0.5),
   b0: decimal(0.0001, 1).default(DEFAULT_B0),
   probe_interval: duration(0.01, 10).default(0.1),
+  family: choice(FAMILIES).default('ipv4'),
   dataplane: choice(['auto', 'ebpf', 'nfqueue']).default('auto'),
   driver: choice(['ffi', 'addons']).default('ffi'),
 };
 
 export const runKeys = {
   ...settingKeys,
+  switches: oneOrMore(pattern, MAX_COPIES, 0).default([]),
   links: z.array(linkSchema).min(1, 'needs at least one link').max(MAX_COPIES),
   flows: z.array(flowSchema).min(1, 'needs at least one flow').max(MAX_COPIES),
   expect: z.array(expectationSchema).max(1000).default([]),
@@ -39,7 +43,8 @@ export const variantSchema = z
     dataplane: given.dataplane,
     driver: given.driver,
     nodes: [...new Set(given.links.flatMap((link) => [link.from, link.to]))],
+    switches: given.switches,
     links: given.links,
-    flows: given.flows,
+    flows: given.flows.map((flow) => inFamily(flow, given.family)),
     expectations: given.expect,
   }));

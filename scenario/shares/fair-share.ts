@@ -1,5 +1,5 @@
 import { maxMinRates, type Claim } from './max-min.js';
-import type { Flow, Receiver, Variant } from '../model.js';
+import { type Flow, isTcp, type Receiver, type Variant } from '../model.js';
 import { sum } from '../../math/statistics.js';
 import { linkAt, Topology, type Hop } from '../topology.js';
 import { emptySeries, type Series } from '../results/trace.js';
@@ -29,14 +29,14 @@ export function fairShares(variant: Variant): Share[] {
     };
     pipes.set(hop, ofHop);
     if (!hop.forward || !hop.link.classes) return ofHop.all;
-    return flow.kind === 'reno' ? ofHop.tcp : ofHop.udp;
+    return isTcp(flow) ? ofHop.tcp : ofHop.udp;
   };
   const rows = variant.flows.flatMap((flow) =>
     flow.receivers.map((receiver) => {
       const hops = topology.path(flow.from, receiver.node);
       const limit = Math.min(...hops.map((hop) => staticLimit(hop, flow)));
       const path = hops.map((hop) => pipeOf(hop, flow));
-      const pooled = flow.kind !== 'reno' && hops.some(retagsPerSource);
+      const pooled = !isTcp(flow) && hops.some(retagsPerSource);
       return { flow, receiver, limit, path, pooled, share: emptySeries(variant, NaN) };
     }),
   );
@@ -90,7 +90,7 @@ function weightsOf(flows: Set<Flow>): Map<Flow, number> {
 
 /** A static threshold is the operator's word on what a flow's share is. */
 function staticLimit({ link, forward }: Hop, flow: Flow): number {
-  const settings = forward && flow.kind !== 'reno' ? link.filter?.settings : undefined;
+  const settings = forward && !isTcp(flow) ? link.filter?.settings : undefined;
   return (settings?.strategy === 'static' ? settings.rate : undefined) ?? Infinity;
 }
 

@@ -1,4 +1,4 @@
-import type { Branch } from '../net/route.js';
+import type { Branch } from '../net/packet.js';
 import type { Observer } from './observer.js';
 
 /**
@@ -25,8 +25,9 @@ export const redundancy: Observer = {
       plots: [],
       figures: variant.links.flatMap((link) =>
         sources.flatMap(({ flow, route }) => {
-          const branch = route.branches.get(network.portsOf(link).forward);
-          if (!branch?.port.qdisc || branch.members === 0) return [];
+          const port = network.portsOf(link).forward;
+          const branch = route.branches.get(port);
+          if (!port.qdisc || !branch || branch.members === 0) return [];
           const value = carried(branch) / mostReceived(branch);
           return [{ name: 'redundancy', value, flow: flow.name, link: link.name }];
         }),

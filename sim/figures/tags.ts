@@ -19,7 +19,7 @@ function watchLink(network: Network, link: Link): () => Findings {
     port.tap = ({ tag }) => {
       if (tag < 0 || tags.length >= MAX_TAGS) return;
       tags.push(tag);
-      sumOfK += port.gate?.k ?? NaN;
+      sumOfK += (port.filter ?? port.gate)?.k ?? NaN;
     };
   });
 
@@ -59,7 +59,7 @@ export const tags: Observer = {
   watch: (network) =>
     combine(
       network.variant.links
-        .filter((link) => network.portsOf(link).forward.gate)
+        .filter((link) => network.variant.tuf && link.filter)
         .map((link) => watchLink(network, link)),
     ),
 };

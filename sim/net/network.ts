@@ -1,16 +1,27 @@
 import type { Link, Shape, Variant } from '../../scenario/model.js';
-import { Topology } from '../../scenario/topology.js';
+import { type Hop, Topology } from '../../scenario/topology.js';
+import type { Address, Family } from '../../wire/address.js';
 import { Clock } from '../clock.js';
 import { DelayLine } from '../delay-line.js';
 import { type Random, seededRandom } from '../../math/random.js';
 import { Boundary } from './boundary.js';
 import { Port } from './port.js';
 import { Htb, type Qdisc, Tbf } from './qdisc.js';
-import { Branch, Route, type Transit } from './route.js';
+import { Branch, type FlowHeader, type Transit } from './packet.js';
+import { Route } from './route.js';
 
-/** 239.1.0.1 and 10.0.0.1. Probes count traffic by its destination. */
-const FIRST_GROUP = 0xef01_0001;
-const ANY_HOST = 0x0a00_0001;
+/** Groups count up from 239.1.0.1 or ff3e::1, and nodes from 10.0.0.1 or fd00::1. */
+const groupAddress = (index: number, family: Family): Address =>
+  family === 'ipv4' ? 0xef01_0001 + index : (0xff3en << 112n) + BigInt(index + 1);
+const hostAddress = (index: number, family: Family): Address =>
+  family === 'ipv4' ? 0x0a00_0001 + index : (0xfd00n << 112n) + BigInt(index + 1);
+
+/** A node on a segment, and the link and port by which the segment's packets reach it. */
+export interface Attachment {
+  node: string;
+  link: Link;
+  port: Port;
+}
 
 export interface Duplex {
   forward: Port;
@@ -32,13 +43,18 @@ export class Network {
   private readonly ports = new Map<Link, Duplex>();
   private readonly boundaries = new Map<Port, Boundary>();
   private readonly delayLines = new Map<number, DelayLine<Transit>>();
+  private readonly nodeNumbers: Map<string, number>;
+  private readonly switches: Set<string>;
   private groups = 0;
+  private sockets = 0;
 
   constructor(
     readonly variant: Variant,
     private readonly seed: number,
   ) {
     this.topology = new Topology(variant.links);
+    this.nodeNumbers = new Map(variant.nodes.map((node, index) => [node, index]));
+    this.switches = new Set(variant.switches);
     for (const link of variant.links) this.addLink(link);
   }
 
@@ -59,24 +75,51 @@ export class Network {
     return this.ports.get(link) as Duplex;
   }
 
+  addressOf(node: string, family: Family = 'ipv4'): Address {
+    return hostAddress(this.nodeNumbers.get(node) as number, family);
+  }
+
   path(from: string, to: string): Port[] {
+    return this.topology.path(from, to).map((hop) => this.portOf(hop));
+  }
+
+  /** The far end of a link, or all the nodes on the switches that it leads to. */
+  segmentOf(link: Link): Attachment[] {
     return this.topology
-      .path(from, to)
-      .map(({ link, forward }) => this.portsOf(link)[forward ? 'forward' : 'reverse']);
+      .segment(link, this.switches)
+      .map((hop) => ({ node: hop.to, link: hop.link, port: this.portOf(hop) }));
   }
 
   /** The route of one socket's packets. */
-  route<T>(from: string, traffic: 'multicast' | 'unicast' | 'tcp' | 'probe'): Route<T> {
+  route<T>(
+    from: string,
+    traffic: 'multicast' | 'unicast' | 'tcp' | 'probe',
+    family: Family = 'ipv4',
+  ): Route<T> {
     const isData = traffic === 'multicast' || traffic === 'unicast';
-    const destination = traffic === 'multicast' ? FIRST_GROUP + this.groups++ : ANY_HOST;
+    const group = traffic === 'multicast' ? groupAddress(this.groups++, family) : undefined;
+    const socket = this.sockets++;
+    const headerTo = (receiver: string): FlowHeader => ({
+      family,
+      source: this.addressOf(from, family),
+      destination: group ?? this.addressOf(receiver, family),
+      protocol: traffic === 'tcp' ? 'tcp' : 'udp',
+      port: socket,
+      isProbe: traffic === 'probe',
+    });
     return new Route<T>(
       (to) => this.path(from, to),
-      (port) => {
-        const branch = new Branch(port, traffic === 'tcp', destination);
+      (port, receiver, parent) => {
+        const sender = parent && this.switches.has(port.node) ? parent.sender : port.node;
+        const branch = new Branch(port, parent?.flow ?? headerTo(receiver), sender);
         if (isData) branch.retag = this.boundaries.get(port)?.retagger(from);
         return branch;
       },
     );
+  }
+
+  private portOf({ link, forward }: Hop): Port {
+    return this.portsOf(link)[forward ? 'forward' : 'reverse'];
   }
 
   /** Links of one fixed delay share a line, so that thousands of them need only one timer. */
@@ -92,11 +135,11 @@ export class Network {
   private addLink(link: Link): void {
     const { clock, variant } = this;
     const random = this.random(`link ${link.name}`);
-    const port = (qdisc: Qdisc | undefined, { lossRatio }: Shape): Port =>
-      new Port(clock, qdisc, link.delaySeconds, lossRatio, this.delayLineOf(link), random);
+    const port = (node: string, qdisc: Qdisc | undefined, { lossRatio }: Shape): Port =>
+      new Port(clock, node, qdisc, link.delaySeconds, lossRatio, this.delayLineOf(link), random);
     const tbf = tbfOf(link);
-    const forward = port(link.classes ? new Htb(link, link.classes) : tbf, link);
-    const reverse = port(tbfOf(link.reverse), link.reverse);
+    const forward = port(link.from, link.classes ? new Htb(link, link.classes) : tbf, link);
+    const reverse = port(link.to, tbfOf(link.reverse), link.reverse);
     this.ports.set(link, { forward, reverse });
 
     if (variant.tuf && link.untrusted) {
@@ -105,6 +148,7 @@ export class Network {
     for (const change of link.changes) {
       clock.at(change.atSeconds, () => {
         forward.lossRatio = change.lossRatio ?? forward.lossRatio;
+        reverse.lossRatio = change.reverseLossRatio ?? reverse.lossRatio;
         forward.delaySeconds = reverse.delaySeconds = change.delaySeconds ?? forward.delaySeconds;
         if (change.bitsPerSecond === undefined) return;
         tbf?.setRate(change.bitsPerSecond);

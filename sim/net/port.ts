@@ -2,10 +2,16 @@ import { type Clock, Timer } from '../clock.js';
 import type { DelayLine } from '../delay-line.js';
 import type { Random } from '../../math/random.js';
 import type { Qdisc } from './qdisc.js';
-import type { Branch, Packet, Transit } from './route.js';
+import type { Branch, Egress, Packet, Transit } from './packet.js';
 
 /** What a kernel takes to forward a packet over a veth, so that no round trip is zero. */
 const HOP_SECONDS = 10e-6;
+
+/** Sees each packet before the queue, tagged or not, probes included. */
+export interface PortFilter {
+  readonly k: number;
+  admit(packet: Packet, branch: Branch): boolean;
+}
 
 /** Sees each tagged packet before the queue, and again at the far end. */
 export interface Gate {
@@ -15,7 +21,10 @@ export interface Gate {
 }
 
 /** One direction of a link: filter, queue, random loss, delay. */
-export class Port {
+export class Port implements Egress {
+  filter: PortFilter | undefined = undefined;
+  /** Sees each packet that reaches the far end. */
+  onArrival: ((packet: Packet, branch: Branch) => void) | undefined = undefined;
   gate: Gate | undefined = undefined;
   /** Sees each packet that leaves the queue. */
   tap: ((packet: Packet) => void) | undefined = undefined;
@@ -27,6 +36,8 @@ export class Port {
   /** Without a qdisc the link is not shaped. */
   constructor(
     private readonly clock: Clock,
+    /** The node that it leaves. */
+    readonly node: string,
     readonly qdisc: Qdisc | undefined,
     public delaySeconds: number,
     public lossRatio: number,
@@ -35,7 +46,9 @@ export class Port {
   ) {}
 
   send(packet: Packet, branch: Branch): void {
-    if (packet.tag >= 0 && this.gate?.admit(packet, branch.destination) === false) return;
+    if (this.filter?.admit(packet, branch) === false) return;
+    if (packet.tag >= 0 && this.gate?.admit(packet, Number(branch.flow.destination)) === false)
+      return;
     const transit = { packet, branch };
     if (!this.qdisc) return this.transmit(transit);
     if (!this.qdisc.enqueue(transit)) {
@@ -44,6 +57,11 @@ export class Port {
     }
     branch.queuedPackets++;
     this.drain(false);
+  }
+
+  arrive(packet: Packet, branch: Branch): void {
+    this.onArrival?.(packet, branch);
+    if (packet.tag >= 0) this.gate?.arrived(packet, Number(branch.flow.destination));
   }
 
   /** Sends what the shaper allows. A sender is woken only by the timer, never inside its own call. */

@@ -1,7 +1,7 @@
 import type { Link } from '../../scenario/model.js';
 import { burstBytes } from '../../scenario/shaping.js';
 import { Fifo } from '../fifo.js';
-import type { Transit } from './route.js';
+import type { Transit } from './packet.js';
 
 /** The kernel counts whole nanoseconds; a shorter wait is rounding error. */
 const TICK_SECONDS = 1e-9;
@@ -121,7 +121,7 @@ export class Htb implements Qdisc {
   }
 
   enqueue(transit: Transit): boolean {
-    return this.classes[Number(transit.branch.isTcp)].queue.push(transit);
+    return this.classes[Number(transit.branch.flow.protocol === 'tcp')].queue.push(transit);
   }
 
   dequeue(nowSeconds: number): Transit | undefined {

@@ -22,13 +22,19 @@ export function startUdp(network: Network, given: Flow): Source {
   const flow =
     given.kind === 'ffmpeg' ? { ...given, framesPerSecond: VIDEO_FRAMES_PER_SECOND } : given;
   const random = network.random(`flow ${flow.name}`);
-  const route = network.route<Sent>(flow.from, flow.multicast ? 'multicast' : 'unicast');
+  const route = network.route<Sent>(
+    flow.from,
+    flow.multicast ? 'multicast' : 'unicast',
+    flow.family,
+  );
   const tagged = leavesTagged(flow, variant);
   const layers = flow.layers.map((layer) => layer.reservedBitsPerSecond);
   const tagger = new FlowTagger({ b0: variant.b0, sizeRule: flow.sizeRule, layers }, random);
   const sent = new Meter(variant);
   const sentByLayer = layers.map(() => new Meter(variant));
-  const sizes = new Map(flow.payloadBytes.map((size) => [size, fragmentBytes(size, tagged)]));
+  const sizes = new Map(
+    flow.payloadBytes.map((size) => [size, fragmentBytes(size, tagged, flow.family)]),
+  );
 
   const send = (payloadBytes: number, layer: number): void => {
     const fragments = sizes.get(payloadBytes) as number[];

@@ -76,7 +76,7 @@ test.each([
   ['from: r, to: h', 'from: R, to: h', /:6: .*nothing connects R and h1 to s \(did you mean "r"/],
   ['metric', 'when: { variant: mian }, metric', /:10: .*no variant "mian"; there are: main/],
   ['name: f,', 'name: f, unicast: yes,', /:8: .*has one receiver/],
-  ['name: f,', 'name: f, kind: reno,', /:8: flows\[0\].rate: .*does not apply/],
+  ['name: f,', 'name: f, kind: cubic, frames: 25,', /:8: flows\[0\].frames: .*does not apply/],
   ['name: f,', 'name: "f; reboot",', /:8: flows\[0\].name: .*allowed: up to 48 letters/],
   ['name: f,', 'name: f, start: 7s,', /:8: flows\[0\].start: .*before the end/],
   ['6s', '6s\nsettle: 6s', /:4: settle: .*shorter than the duration/],

@@ -10,6 +10,24 @@ export interface Segment {
   inFlight: boolean;
   /** The receiver's: the transmission that arrived next. Stands in for SACK blocks. */
   nextArrival?: Segment;
+  /** When it left: how many had arrived, when the sender learnt that, and when the last was sent. */
+  priorDelivered: number;
+  priorDeliveredSeconds: number;
+  priorSentSeconds: number;
+}
+
+/** The transmission before the first, which both ends know. */
+export function handshakeAt(sentSeconds: number): Segment {
+  return {
+    sequence: -1,
+    order: 0,
+    sentSeconds,
+    inFlight: false,
+    nextArrival: undefined,
+    priorDelivered: 0,
+    priorDeliveredSeconds: sentSeconds,
+    priorSentSeconds: sentSeconds,
+  };
 }
 
 export interface Ack {
@@ -27,7 +45,7 @@ const TCP_MAX_QUICKACKS = 16;
 const TCP_DELACK_MIN_SECONDS = 0.04;
 
 /** Linux's receiver: acknowledges every second segment, and at once around a gap or at the start. */
-export class RenoReceiver {
+export class TcpReceiver {
   private cumulative = 0;
   private readonly beyondGap = new Set<number>();
   private unanswered = 0;
@@ -35,7 +53,7 @@ export class RenoReceiver {
   private echoSeconds = 0;
   private readonly delayedAck = new Timer(() => this.acknowledge());
 
-  /** `newest` is the handshake, which both ends know. */
+  /** `newest` is at first the handshake. */
   constructor(
     private readonly clock: Clock,
     private newest: Segment,

@@ -1,26 +1,41 @@
+import type { Random } from '../../math/random.js';
+import { tcpHeaderBytes } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import { UNTAGGED } from '../../wire/tag-option.js';
 import { DelayLine } from '../delay-line.js';
 import type { Network } from '../net/network.js';
-import { type Ack, RenoReceiver, type Segment } from './reno-receiver.js';
-import { RenoSender } from './reno-sender.js';
+import { Bbr } from '../tcp/bbr.js';
+import type { CongestionControl } from '../tcp/congestion-control.js';
+import { Cubic } from '../tcp/cubic.js';
+import { Reno } from '../tcp/loss-based.js';
+import { type Ack, handshakeAt, type Segment, TcpReceiver } from '../tcp/receiver.js';
+import { TcpSender } from '../tcp/sender.js';
 import { HOST_JITTER_SECONDS, Meter, type Source } from './source.js';
 
-/** IP, TCP and the timestamp option. */
-const HEADER_BYTES = 52;
 /** TCP small queues: how many segments of one flow its own host's egress queue may hold. */
 const SMALL_QUEUE_SEGMENTS = 3;
 /** Programs started together do not connect in the same instant. */
 const START_JITTER_SECONDS = 0.05;
 
-/** One greedy TCP connection. */
-export function startReno(network: Network, flow: Flow): Source {
+function controlFor(
+  { kind }: Flow,
+  rttSeconds: number,
+  nowSeconds: number,
+  random: Random,
+): CongestionControl {
+  if (kind === 'bbr') return new Bbr(rttSeconds, nowSeconds, random);
+  return kind === 'cubic' ? new Cubic() : new Reno();
+}
+
+/** One bulk TCP connection. */
+export function startTcp(network: Network, flow: Flow): Source {
   const { clock, variant } = network;
   const [{ node, joinSeconds, leaveSeconds }] = flow.receivers;
   const random = network.random(`flow ${flow.name}`);
-  const bytes = flow.payloadBytes[0] + HEADER_BYTES;
-  const route = network.route<Segment>(flow.from, 'tcp');
-  const back = network.route<Ack>(node, 'tcp');
+  const headerBytes = tcpHeaderBytes(flow.family);
+  const bytes = flow.payloadBytes[0] + headerBytes;
+  const route = network.route<Segment>(flow.from, 'tcp', flow.family);
+  const back = network.route<Ack>(node, 'tcp', flow.family);
   const sent = new Meter(variant);
   const rate = new Meter(variant);
 
@@ -28,18 +43,20 @@ export function startReno(network: Network, flow: Flow): Source {
     const handshakeSeconds = network
       .path(flow.from, node)
       .reduce((sum, port) => sum + 2 * port.delaySeconds, HOST_JITTER_SECONDS);
-    const handshake = { sequence: -1, order: 0, sentSeconds: clock.now, inFlight: false };
+    const handshake = handshakeAt(clock.now);
     const acks = new DelayLine<Ack>(clock, (ack) =>
-      back.send({ bytes: HEADER_BYTES, tag: UNTAGGED, payload: ack }),
+      back.send({ bytes: headerBytes, tag: UNTAGGED, payload: ack }),
     );
-    const receiver = new RenoReceiver(clock, handshake, (ack) =>
+    const receiver = new TcpReceiver(clock, handshake, (ack) =>
       acks.push(ack, random() * HOST_JITTER_SECONDS),
     );
     route.join(node, ({ payload }) => {
       if (receiver.onSegment(payload)) rate.add(clock.now, bytes);
     });
     const [uplink] = route.roots;
-    const sender = new RenoSender(clock, handshake, handshakeSeconds, {
+    const control = controlFor(flow, handshakeSeconds, clock.now, random);
+    const sender = new TcpSender(clock, handshake, handshakeSeconds, control, {
+      maxRate: flow.bitsPerSecond / (8 * bytes),
       hasRoom: () => uplink.queuedPackets < SMALL_QUEUE_SEGMENTS,
       send(segment) {
         sent.add(clock.now, bytes);

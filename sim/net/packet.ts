@@ -1,0 +1,63 @@
+import type { Address, Family } from '../../wire/address.js';
+
+/** An IP packet. Multicast copies share one, so nothing may change it on its way. */
+export interface Packet<T = unknown> {
+  readonly bytes: number;
+  /** `UNTAGGED` without the option. */
+  readonly tag: number;
+  readonly payload: T;
+}
+
+/** What the headers of all of one socket's packets say. */
+export interface FlowHeader {
+  readonly family: Family;
+  readonly source: Address;
+  readonly destination: Address;
+  readonly protocol: 'udp' | 'tcp';
+  /** Each socket has its own, so it stands for the whole 5-tuple. */
+  readonly port: number;
+  readonly isProbe: boolean;
+}
+
+/** Where a branch's packets go in: a port, as the branch sees it. */
+export interface Egress {
+  send(packet: Packet, branch: Branch): void;
+  arrive(packet: Packet, branch: Branch): void;
+}
+
+/** One copy of a packet, in a queue or on a wire. */
+export interface Transit {
+  readonly packet: Packet;
+  readonly branch: Branch;
+}
+
+/** One hop of a flow's tree. */
+export class Branch {
+  readonly children: Branch[] = [];
+  /** Receivers at or beyond its end. Nothing is sent down a branch without any. */
+  members = 0;
+  queuedPackets = 0;
+  sentBytes = 0;
+  /** A boundary at its end. */
+  retag: ((packet: Packet) => Packet) | undefined = undefined;
+  receive: ((packet: Packet) => void) | undefined = undefined;
+  onDeparture: (() => void) | undefined = undefined;
+
+  constructor(
+    readonly port: Egress,
+    readonly flow: FlowHeader,
+    /** The node that put its packets on this link or segment: their link-layer source. */
+    readonly sender: string,
+  ) {}
+
+  deliver(arrived: Packet): void {
+    this.port.arrive(arrived, this);
+    const packet = this.retag ? this.retag(arrived) : arrived;
+    this.receive?.(packet);
+    forward(packet, this.children);
+  }
+}
+
+export function forward(packet: Packet, branches: Branch[]): void {
+  for (const branch of branches) if (branch.members > 0) branch.port.send(packet, branch);
+}

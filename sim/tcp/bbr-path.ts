@@ -1,0 +1,64 @@
+import type { AckEvent } from './congestion-control.js';
+
+const BANDWIDTH_ROUNDS = 10;
+const MIN_RTT_SECONDS = 10;
+const MAX_AGGREGATION_SECONDS = 0.1;
+
+/** The highest value of the last `BANDWIDTH_ROUNDS` round trips. */
+class RecentMaximum {
+  value = 0;
+  private readonly rounds = [0];
+
+  add(sample: number, startsRound: boolean): void {
+    const { rounds } = this;
+    if (startsRound && rounds.unshift(0) > BANDWIDTH_ROUNDS) {
+      rounds.pop();
+      this.value = Math.max(...rounds);
+    }
+    rounds[0] = Math.max(rounds[0], sample);
+    this.value = Math.max(this.value, sample);
+  }
+}
+
+/** What BBR believes of its path. Rates are segments a second. */
+export class BbrPath {
+  private readonly rates = new RecentMaximum();
+  private readonly excess = new RecentMaximum();
+  private burst = { startSeconds: 0, delivered: 0 };
+
+  constructor(
+    public minRttSeconds: number,
+    /** When `minRttSeconds` was last confirmed. */
+    public minRttAtSeconds: number,
+  ) {}
+
+  get bandwidth(): number {
+    return this.rates.value;
+  }
+
+  /** The segments that ACKs have lately brought ahead of the bandwidth, by arriving in bursts. */
+  get aggregation(): number {
+    return Math.min(this.excess.value, this.bandwidth * MAX_AGGREGATION_SECONDS);
+  }
+
+  /** True when the least round trip had gone stale, and needs measuring on an empty queue. */
+  update(event: AckEvent, cwnd: number): boolean {
+    const { nowSeconds, delivered, startsRound, rttSeconds } = event;
+    if (event.deliveryRate > 0) this.rates.add(event.deliveryRate, startsRound);
+
+    let expected = this.bandwidth * (nowSeconds - this.burst.startSeconds);
+    if (this.burst.delivered <= expected) {
+      this.burst = { startSeconds: nowSeconds, delivered: 0 };
+      expected = 0;
+    }
+    this.burst.delivered += delivered;
+    this.excess.add(Math.min(Math.ceil(this.burst.delivered - expected), cwnd), startsRound);
+
+    const isStale = nowSeconds > this.minRttAtSeconds + MIN_RTT_SECONDS;
+    if (rttSeconds < this.minRttSeconds || isStale) {
+      this.minRttSeconds = rttSeconds;
+      this.minRttAtSeconds = nowSeconds;
+    }
+    return isStale;
+  }
+}
