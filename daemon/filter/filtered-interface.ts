@@ -1,8 +1,9 @@
+import { neighborsOf, pruneOf } from '../../config/filter-keys.js';
 import { formatRate } from '../../config/units.js';
 import type { Config, FilterEntry } from '../../config/schema.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Link } from '../../kernel/netlink/links.js';
-import { formatAddress } from '../../wire/ipv4.js';
+import { formatAddress } from '../../wire/address.js';
 import { rateOfTag, TAG_INFINITY } from '../../wire/tag-units.js';
 import { random32, type Context } from '../context.js';
 import { Filter } from '../../filter/packet-filter.js';
@@ -23,8 +24,13 @@ const NO_TOTALS: FilterTotals = {
 /** Stands in while the interface is missing: it never meets a packet. */
 const ABSENT = new Filter();
 
+export function firstNeighbor(entry: FilterEntry): number | undefined {
+  return [...neighborsOf(entry)].find((address) => typeof address === 'number');
+}
+
 function settingsOf(entry: FilterEntry, config: Config): LinkSettings {
-  return { threshold: entry, b0: config.b0, intervalSeconds: config.probe.interval };
+  const threshold = { ...entry, neighbor: firstNeighbor(entry) };
+  return { threshold, b0: config.b0, intervalSeconds: config.probe.interval };
 }
 
 /** One `filter` entry. Its threshold and totals outlive the interface, which may come and go. */
@@ -119,7 +125,16 @@ export class FilteredInterface {
   status(): FilterStatus {
     const { controller, prober, measured } = this.control;
     const { k } = controller;
-    const { neighbor } = this.entry;
+    const neighbor = firstNeighbor(this.entry);
+    const first =
+      prober && neighbor !== undefined
+        ? {
+            address: formatAddress(neighbor),
+            state: prober.state(monotonicSeconds()),
+            b0: prober.neighborB0 ?? null,
+            b0Mismatch: (prober.neighborB0 ?? this.config.b0) !== this.config.b0,
+          }
+        : null;
     return {
       interface: this.entry.interface,
       present: this.link !== undefined,
@@ -132,15 +147,12 @@ export class FilteredInterface {
       atFloor: controller.atFloor,
       lossRatio: controller.lossRatio,
       rttSeconds: controller.rttSeconds ?? null,
-      neighbor:
-        prober && neighbor !== undefined
-          ? {
-              address: formatAddress(neighbor),
-              state: prober.state(monotonicSeconds()),
-              b0: prober.neighborB0 ?? null,
-              b0Mismatch: (prober.neighborB0 ?? this.config.b0) !== this.config.b0,
-            }
-          : null,
+      neighbor: first,
+      neighbors: first ? [first] : [],
+      discovers: this.entry.neighbor === 'auto',
+      prune: pruneOf(this.entry),
+      follow: this.entry.follow ?? 'slowest',
+      ceilings: { count: 0, heaviest: [] },
       ...this.totals(),
       passedBitsPerSecond: this.rates.passed,
       droppedBitsPerSecond: this.rates.dropped,

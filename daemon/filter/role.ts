@@ -4,7 +4,7 @@ import { NeighborSocket, type NeighborDatagram } from '../../kernel/sockets/neig
 import { decodeProbe, encodeProbe } from '../../wire/probe.js';
 import type { Context, Settings } from '../context.js';
 import type { Dataplanes } from '../dataplane/selection.js';
-import { FilteredInterface } from './filtered-interface.js';
+import { FilteredInterface, firstNeighbor } from './filtered-interface.js';
 import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
 
 /** Runs the control loop of every filtered interface. */
@@ -87,7 +87,12 @@ export class FilterRole {
 
     const linkBytes = this.context.links.get(index)?.txBytes;
     const { config, key } = this.settings;
-    const peer = { index, address: neighbor ?? 0, port: config.probe.port, local: 0 };
+    const peer = {
+      index,
+      address: firstNeighbor(filtered.entry) ?? 0,
+      port: config.probe.port,
+      local: 0,
+    };
     for (const probe of filtered.control.tick(monotonicSeconds(), { linkBytes, qdisc })) {
       const tag = probe.tagged ? 0 : undefined;
       if (this.socket?.send(encodeProbe(probe.request, key), peer, tag)) this.probesSent++;
@@ -99,7 +104,7 @@ export class FilterRole {
     if (typeof reply === 'string') return reply;
     if (reply.type !== 'reply') return 'malformed';
     for (const { link, entry, control } of this.links.values()) {
-      if (!onLink || link?.index !== peer.index || entry.neighbor !== peer.address) continue;
+      if (!onLink || link?.index !== peer.index || firstNeighbor(entry) !== peer.address) continue;
       // A router that is named as its own neighbour would find every link perfect.
       if (peer.address === peer.local) break;
       return control.onReply(reply, monotonicSeconds()) ? 'accepted' : 'stale';

@@ -1,3 +1,4 @@
+import type { Follow, Prune } from '../../config/filter-keys.js';
 import type { NeighborState } from '../../probe/prober.js';
 
 export interface FilterTotals {
@@ -6,6 +7,19 @@ export interface FilterTotals {
   droppedPackets: number;
   droppedBytes: number;
   malformedPackets: number;
+}
+
+export interface NeighborStatus {
+  address: string;
+  state: NeighborState;
+  b0: number | null;
+  b0Mismatch: boolean;
+}
+
+export interface CeilingStatus {
+  destination: string;
+  /** The highest rate that anything beyond this filter can use of a flow to the destination. */
+  bitsPerSecond: number;
 }
 
 export interface FilterStatus extends FilterTotals {
@@ -22,12 +36,15 @@ export interface FilterStatus extends FilterTotals {
   atFloor: boolean;
   lossRatio: number;
   rttSeconds: number | null;
-  neighbor: {
-    address: string;
-    state: NeighborState;
-    b0: number | null;
-    b0Mismatch: boolean;
-  } | null;
+  /** The first of `neighbors` that has a fault, or else the first. */
+  neighbor: NeighborStatus | null;
+  neighbors: NeighborStatus[];
+  /** True with `neighbor: auto`. */
+  discovers: boolean;
+  prune: Prune;
+  follow: Follow;
+  /** How many destinations have a ceiling here, and the heaviest of them. */
+  ceilings: { count: number; heaviest: CeilingStatus[] };
   passedBitsPerSecond: number;
   droppedBitsPerSecond: number;
   /** Running totals of the link's measurements, not smoothed. */
