@@ -1,5 +1,6 @@
-# As it stands this does nothing to traffic. Uncomment the roles that this machine plays, then:
-#   tufnet doctor && systemctl reload-or-restart tufnet
+# As it stands this does nothing to traffic. `tufnet init` prints a config that fits this machine.
+# Or uncomment the roles that it plays. Then:
+#   tufnet check && systemctl reload-or-restart tufnet && tufnet doctor
 
 # A router: one entry for each egress link that may be congested.
 #filter:

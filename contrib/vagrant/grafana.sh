@@ -20,11 +20,7 @@ if [ ! -d /etc/grafana ] && ! install_grafana; then
   exit
 fi
 
-cat >/etc/grafana/provisioning/datasources/tufnet.yaml <<YAML
-apiVersion: 1
-datasources:
-  - { name: Prometheus, type: prometheus, access: proxy, url: 'http://127.0.0.1:9090', isDefault: true }
-YAML
+cp "$package/contrib/grafana/datasource.yaml" /etc/grafana/provisioning/datasources/tufnet.yaml
 cat >/etc/grafana/provisioning/dashboards/tufnet.yaml <<YAML
 apiVersion: 1
 providers:

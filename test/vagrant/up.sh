@@ -53,7 +53,7 @@ Vagrant.configure("2") do |config|
 end
 RUBY
   tar -C "$box" -cf "$box.tar" .
-  vagrant box add --name "$TUFNET_BOX" "$box.tar"
+  vagrant box add --no-tty --name "$TUFNET_BOX" "$box.tar"
 }
 
 # Through the port that the Vagrantfile forwards, as a user's browser would.
@@ -66,7 +66,7 @@ check_prometheus() {
 
 start_libvirt
 add_box
-vagrant up
+vagrant up --no-tty
 npm run --silent fairness
 check_prometheus
 vagrant destroy --force

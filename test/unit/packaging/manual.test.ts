@@ -67,20 +67,25 @@ test.for(COMPLETIONS)('bash completes "tufnet %s" to %s', ([typed, completed]) =
 
 test.skipIf(!hasProgram('zsh'))('zsh completes the same, at a terminal', () => {
   writeFileSync(join(folder, '_tufnet'), zshCompletion(program));
-  // The `tufnet` of that shell only prints the last word that it was given.
-  const script = `zmodload zsh/zpty; zpty shell zsh -fi
-    zpty -w shell 'fpath+=($PWD); autoload compinit; compinit -uD; tufnet() { print "<$@[-1]"">" }; print "<ready"">"'
-    zpty -r shell line '*<ready>*'
+  // That shell says when its line editor listens, and its `tufnet` only prints its last word.
+  writeFileSync(
+    join(folder, '.zshrc'),
+    `fpath+=($PWD); autoload compinit; compinit -u -D
+    zle-line-init() { print -n READY }; zle -N zle-line-init
+    tufnet() { print -r -- "BEGIN$@[-1]END" }`,
+  );
+  const script = `zmodload zsh/zpty; zpty shell zsh -di
+    zpty -r shell line '*READY'
     for typed; do
-      zpty -w shell "tufnet $typed"$'\\t'; zpty -r shell line '*<[a-z-]*>*'
-      print -r -- \${\${line##*<}%%>*}
+      zpty -w shell "tufnet $typed"$'\\t'; zpty -r shell line '*END*READY'
+      print -r -- \${\${line##*BEGIN}%%END*}
     done`;
   const argv = ['-fc', script, 'zsh', ...COMPLETIONS.map(([typed]) => typed)];
   const options = {
     cwd: folder,
     encoding: 'utf8',
     timeout: 60_000,
-    env: { ...process.env, TERM: 'dumb' },
+    env: { ...process.env, TERM: 'dumb', ZDOTDIR: folder },
   };
   expect(execFileSync('zsh', argv, options).trim().split('\n')).toEqual(
     COMPLETIONS.map(([, completed]) => completed),
