@@ -1,11 +1,12 @@
 import type { Status } from '../../daemon/control/status.js';
-import { block, count, interfaceText, packetsText, type Row } from './block.js';
+import { block, packetsText, type Row } from './block.js';
 import { filterBlock } from './filter.js';
+import { responderBlock } from './responder.js';
 import { taggerBlock } from './tagger.js';
 
 export function statusText(status: Status): string {
-  const { reload, respondOn, queues } = status;
-  const { accepted, ...refused } = status.probes.requests;
+  // A daemon of the first release tells no warnings.
+  const { reload, respondOn, queues, warnings = [] } = status;
   const blocks = [
     block(`tufnet ${status.version}, pid ${status.pid}`, [
       ['config', status.configPath],
@@ -16,19 +17,11 @@ export function statusText(status: Status): string {
         ({ role, overruns }): Row =>
           overruns > 0 && ['overruns', `${packetsText(overruns)} missed the ${role} queue`],
       ),
+      ...warnings.map((text): Row => ['warning', text]),
     ]),
     ...status.filters.map(filterBlock),
   ];
   if (queues.some(({ role }) => role !== 'filter')) blocks.push(taggerBlock(status));
-  if (respondOn.length > 0) {
-    blocks.push(
-      block(`probe responder: ${respondOn.map(interfaceText).join(', ')}`, [
-        ['answered', count(accepted)],
-        ...Object.entries(refused).map(
-          ([why, n]): Row => n > 0 && ['ignored', `${count(n)} ${why}`],
-        ),
-      ]),
-    );
-  }
+  if (respondOn.length > 0) blocks.push(responderBlock(status));
   return blocks.join('\n\n');
 }

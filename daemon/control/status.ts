@@ -18,6 +18,8 @@ export interface Status {
   boundaries: { interface: string; present: boolean; per: 'flow' | 'source' }[];
   respondOn: { interface: string; present: boolean }[];
   probes: { sent: number; replies: ProbeCounts; requests: ProbeCounts };
+  /** Who has sent requests in the last 10 s. The first release does not tell. */
+  probers?: ProberStatus[];
   queues: { role: string; number: number; overruns: number }[];
   firewall: FirewallStatus;
   /** What the daemon has warned of, and still holds. */
@@ -29,6 +31,18 @@ export interface Status {
 export interface FirewallStatus {
   ok: boolean;
   repairs: number;
+}
+
+export interface ProberStatus {
+  interface: string;
+  address: string;
+  outcome: ProbeOutcome;
+  /** It has only looked for responders, and has not addressed this one. */
+  discovery: boolean;
+  requests: number;
+  /** That have arrived from it, modulo 2³². */
+  taggedPackets: number | null;
+  silentSeconds: number;
 }
 
 /** A 'stranger' is not on the link, or not the configured neighbour or interface. */
