@@ -42,7 +42,7 @@ function install({ root, replaceUnit }: Options): void {
   if (root !== undefined) return;
   if (systemdIsRunning()) {
     runVisibly('systemctl', 'daemon-reload');
-    console.log(`Next: edit ${CONFIG_PATH}, run tufnet doctor, then systemctl enable --now tufnet`);
+    console.log(`Next: tufnet init >${CONFIG_PATH}; systemctl enable --now tufnet; tufnet doctor`);
   } else {
     console.log(`systemd is not running here: edit ${CONFIG_PATH}, then start tufnet run yourself`);
   }

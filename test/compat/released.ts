@@ -15,6 +15,25 @@ export function releasedTufnet(): string[] {
   return [process.execPath, join(RELEASED_ROOT, 'dist/cli/main.js')];
 }
 
+/** A module of the released build, such as 'config/load'. */
+export function importReleased(name: string) {
+  releasedTufnet();
+  return import(join(RELEASED_ROOT, 'dist', `${name}.js`));
+}
+
+/** The path and type of every value in some JSON, with `[]` for any index. Null says no type. */
+export function shapeOf(value: unknown, path = ''): string[] {
+  if (value === null) return [path];
+  if (typeof value !== 'object') return [path, `${path}: ${typeof value}`];
+  const below = Object.entries(value).flatMap(([key, child]) =>
+    shapeOf(child, Array.isArray(value) ? `${path}[]` : `${path}.${key}`),
+  );
+  return [...new Set([path, ...below])];
+}
+
+export const missingFrom = <T>(today: T[], released: T[]) =>
+  released.filter((item) => !today.includes(item));
+
 function build(): void {
   mkdirSync(CACHE, { recursive: true });
   const folder = mkdtempSync(`${RELEASED_ROOT}.`);
