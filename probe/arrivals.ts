@@ -1,74 +1,72 @@
-import { headerBytes, IP, read16, read32 } from '../wire/ipv4.js';
-import { bucketOf, BUCKETS, probeIdOf } from '../wire/probe.js';
-import { readTag } from '../wire/tag-option.js';
-import { MAX_OUTSTANDING, remember } from './counts.js';
+import type { Address } from '../wire/address.js';
+import { flowBin } from '../wire/buckets.js';
+import { probeIdOf } from '../wire/probe.js';
+import { flowBinOf, ipBytesOf, ipHeaderBytes, tagToJudge } from './counting/headers.js';
+import { Tally } from './counting/tally.js';
+import { MAX_OUTSTANDING, remember, type Counts } from './counts.js';
+import { FlowSketch } from './flow-sketch.js';
+import { Upstream, type ProbeArrival } from './upstream.js';
 
 /** Upstream routers counted on one interface. Beyond this, one that sends no probes is forgotten. */
 export const MAX_SENDERS = 64;
-
-/** What had arrived from one router when its probe did. */
-export interface ProbeArrival {
-  epoch: number;
-  packets: number;
-  bytes: number;
-  arrivalSeconds: number;
-  /** By bucket, the value of `packets` just after its latest packet. */
-  lastHeard: Uint32Array;
-}
 
 /** Where a responder gets its counts. */
 export interface ArrivalSource {
   takeProbe(id: number): ProbeArrival | undefined;
 }
 
-interface Sender {
+class Sender extends Upstream {
+  readonly tally = new Tally();
+}
+
+interface MarkedProbe {
+  sender: Sender;
   epoch: number;
-  packets: number;
-  bytes: number;
-  lastHeard: Uint32Array;
-  answeredSeconds: number;
+  counts: Counts;
+  seconds: number;
 }
 
 /** Counts the tagged packets that arrive on one interface, by the link address that sent them. */
 export class ArrivalCounter implements ArrivalSource {
+  /** Tagged packets from a sender that does not probe are in it too. */
+  readonly untagged = new FlowSketch();
   private readonly senders = new Map<number, Sender>();
-  private readonly probes = new Map<number, { sender: Sender; arrival: ProbeArrival }>();
+  private readonly probes = new Map<number, MarkedProbe>();
 
   constructor(private readonly random32: () => number) {}
 
-  /** Takes the headers of an IPv4 packet, tagged or not. */
+  /** Takes the headers of an IP packet that may be tagged. */
   onPacket(from: number, packet: Uint8Array, start: number, end: number, seconds: number): void {
-    const tag = readTag(packet, start, end);
+    const tag = tagToJudge(packet, start, end);
     if (tag < 0) return;
     const id = tag === 0 ? probeIdOf(packet, start, end) : -1;
     if (id >= 0) return this.markProbe(from, id, seconds);
-    const payloadBytes = read16(packet, start + IP.TOTAL_LENGTH) - headerBytes(packet, start);
-    this.count(from, read32(packet, start + IP.DESTINATION), payloadBytes);
+    const ipBytes = ipBytesOf(packet, start, end);
+    const tally = this.senders.get(from)?.tally;
+    if (!tally) return this.untagged.add(flowBinOf(packet, start, end), ipBytes);
+    const payloadBytes = ipBytes - ipHeaderBytes(packet, start, end);
+    tally.count(tally.destinations.ofPacket(packet, start), ipBytes, payloadBytes);
   }
 
-  /** Senders that have never probed get no state. */
-  count(from: number, destination: number, payloadBytes: number): void {
-    const sender = this.senders.get(from);
-    if (!sender) return;
-    sender.packets = (sender.packets + 1) >>> 0;
-    sender.bytes = (sender.bytes + payloadBytes) >>> 0;
-    sender.lastHeard[bucketOf(destination)] = sender.packets;
+  count(from: number, to: Address, payloadBytes: number, ipBytes = payloadBytes + 28): void {
+    const tally = this.senders.get(from)?.tally;
+    if (tally) tally.count(tally.destinations.of(to), ipBytes, payloadBytes);
+    else this.untagged.add(flowBin(from, to, 0, false), ipBytes);
   }
 
-  markProbe(from: number, id: number, arrivalSeconds: number): void {
+  markProbe(from: number, id: number, seconds: number): void {
     if (this.probes.has(id)) return;
     const sender = this.senders.get(from) ?? this.admit(from);
-    const { epoch, packets, bytes, lastHeard } = sender;
-    const arrival = { epoch, packets, bytes, arrivalSeconds, lastHeard };
-    remember(this.probes, id, { sender, arrival }, MAX_OUTSTANDING);
+    const counts = sender.tally.snapshot(sender.watchList.ids);
+    remember(this.probes, id, { sender, epoch: sender.epoch, counts, seconds }, MAX_OUTSTANDING);
   }
 
   takeProbe(id: number): ProbeArrival | undefined {
     const probe = this.probes.get(id);
     if (!probe) return undefined;
     this.probes.delete(id);
-    probe.sender.answeredSeconds = probe.arrival.arrivalSeconds;
-    return probe.arrival;
+    const { sender, epoch, counts, seconds } = probe;
+    return { ...sender.onProbe(counts, seconds, this.untagged.bins, this.senders.values()), epoch };
   }
 
   /** Call when packets went uncounted, so that no prober reads the gap as loss. */
@@ -79,18 +77,10 @@ export class ArrivalCounter implements ArrivalSource {
   private admit(from: number): Sender {
     if (this.senders.size >= MAX_SENDERS) {
       // Forged probes are never answered, so they evict each other and not a real neighbour.
-      const [stalest] = [...this.senders].reduce((a, b) =>
-        b[1].answeredSeconds < a[1].answeredSeconds ? b : a,
-      );
+      const [stalest] = [...this.senders].reduce((a, b) => (b[1].seconds < a[1].seconds ? b : a));
       this.senders.delete(stalest);
     }
-    const sender = {
-      epoch: this.random32(),
-      packets: 0,
-      bytes: 0,
-      lastHeard: new Uint32Array(BUCKETS),
-      answeredSeconds: -Infinity,
-    };
+    const sender = new Sender(this.random32());
     this.senders.set(from, sender);
     return sender;
   }

@@ -1,15 +1,17 @@
-import type { ProbeReply, ProbeRequest } from '../wire/probe.js';
-import { MAX_OUTSTANDING, remember, takeThrough, type SentCounts } from './counts.js';
-import { LossLedger } from './loss-ledger.js';
-import type { LinkSample } from './sample.js';
+import type { Address } from '../wire/address.js';
+import { MAX_EXTENSION_BYTES } from '../wire/probe-extension.js';
+import type { Nonce, ProbeReply, ProbeRequest } from '../wire/probe.js';
+import { MAX_OUTSTANDING, remember, takeThrough, type Counts, type ProbePort } from './counts.js';
+import { LinkMeter } from './loss/meter.js';
+import type { NeighborSample } from './sample.js';
 
 const SILENT_SECONDS = 1;
 const SILENT_INTERVALS = 3;
 const PLAIN_PROBE_SECONDS = 0.5;
 /** This many answers in a row that no tag reached are no accident of congestion. */
 const OPTIONS_DROPPED_ANSWERS = 6;
-/** Over a longer gap the 32-bit byte counts may have wrapped unseen. */
-const MAX_SPAN_BYTES = 2 ** 31;
+/** Beyond what the last reply needed, for a few new destinations or flows. */
+const SPARE_ROOM_BYTES = 24;
 
 export type NeighborState = 'up' | 'down' | 'options-dropped';
 
@@ -19,27 +21,26 @@ export interface Probe {
   tagged: boolean;
 }
 
-interface Outstanding {
-  secret: number;
+interface Outstanding extends Nonce {
   sentSeconds: number;
-}
-
-interface Baseline {
-  reply: ProbeReply;
-  sent: SentCounts;
-  sentSeconds: number;
-  ledger: LossLedger;
+  sent?: Counts;
 }
 
 /** Measures the link to one neighbour (RR-3728 §3.2). */
 export class Prober {
   neighborB0: number | undefined;
+  neighborHasCeilings = false;
+  /** From a goodbye until the next answer. */
+  hasLeft = false;
+  private readonly meter = new LinkMeter();
   private readonly outstanding = new Map<number, Outstanding>();
   /** Secrets by id. A long round trip outlasts the pause between two plain probes. */
   private readonly plain = new Map<number, number>();
   private plainSeconds = -Infinity;
-  private baseline: Baseline | undefined;
-  private answered = false;
+  private lastAsked: Outstanding | undefined;
+  private lastAnswered: Nonce | undefined;
+  private roomBytes = 0;
+  private ticks = 0;
   private heardSeconds: number;
   private rttSeconds = 0;
   private taglessAnswers = 0;
@@ -60,25 +61,41 @@ export class Prober {
 
   /** True when the last tagged probe has been answered, tag and all. */
   get isCalm(): boolean {
-    return this.answered && this.outstanding.size === 0 && this.taglessAnswers === 0;
+    return this.lastAnswered !== undefined && this.outstanding.size + this.taglessAnswers === 0;
   }
 
   /** True when tagged probes have gone unanswered for a while. */
   isSilent(nowSeconds: number): boolean {
-    return nowSeconds - this.heardSeconds > this.patienceSeconds;
+    return this.hasLeft || nowSeconds - this.heardSeconds > this.patienceSeconds;
+  }
+
+  /** The age of the oldest tagged probe since the last that was answered; 0 if there is none. */
+  unansweredSeconds(nowSeconds: number): number {
+    const [oldest] = this.outstanding.values();
+    return nowSeconds - (oldest?.sentSeconds ?? nowSeconds);
+  }
+
+  /** Whether tagged packets for this destination reach the neighbour. */
+  hears(destination: Address, nowSeconds: number): boolean {
+    return this.meter.hears(destination, nowSeconds);
   }
 
   state(nowSeconds: number): NeighborState {
     const recent = nowSeconds - this.taglessSeconds < 2 * this.patienceSeconds;
     if (recent && this.taglessAnswers >= OPTIONS_DROPPED_ANSWERS) return 'options-dropped';
-    return this.answered && !this.isSilent(nowSeconds) ? 'up' : 'down';
+    return this.lastAnswered && !this.isSilent(nowSeconds) ? 'up' : 'down';
   }
 
   /** The probes to send now; call once an interval. */
-  tick(nowSeconds: number): Probe[] {
+  tick(nowSeconds: number, port?: ProbePort): Probe[] {
+    // A filter keeps counts for only a while, and an answer may take seconds.
+    if (this.lastAsked) this.lastAsked.sent ??= port?.takeProbeCounts(this.lastAsked.id);
     const request = this.newRequest();
-    const sent = { secret: request.secret, sentSeconds: nowSeconds };
-    remember(this.outstanding, request.id, sent, MAX_OUTSTANDING);
+    request.id = port?.openProbe(request.id, this.meter.watched) ?? request.id;
+    // The first release, which may have taken a silent neighbour's place, ignores a padded request.
+    if (!this.isSilent(nowSeconds) || this.ticks++ % 2 === 0) request.roomBytes = this.roomBytes;
+    this.lastAsked = { id: request.id, secret: request.secret, sentSeconds: nowSeconds };
+    remember(this.outstanding, request.id, this.lastAsked, MAX_OUTSTANDING);
     const probes = [{ request, tagged: true }];
 
     const plainDue = nowSeconds - this.plainSeconds >= PLAIN_PROBE_SECONDS;
@@ -98,11 +115,7 @@ export class Prober {
 
   /** Nothing was sent from the last probe until `seconds`, so the next sample starts there. */
   wasIdleUntil(seconds: number): void {
-    const { baseline } = this;
-    if (!baseline) return;
-    const arrivalSeconds = baseline.reply.arrivalSeconds + seconds - baseline.sentSeconds;
-    baseline.reply = { ...baseline.reply, arrivalSeconds };
-    baseline.sentSeconds = seconds;
+    this.meter.wasIdleUntil(seconds);
   }
 
   /**
@@ -112,8 +125,9 @@ export class Prober {
   onReply(
     reply: ProbeReply,
     nowSeconds: number,
-    takeCounts: (id: number) => SentCounts | undefined,
-  ): LinkSample | 'alive' | 'stale' {
+    takeCounts: (id: number) => Counts | undefined,
+  ): NeighborSample | 'alive' | 'stale' {
+    if (reply.goodbye) return this.onGoodbye(reply);
     if (this.plain.get(reply.id) === reply.secret) {
       takeThrough(this.plain, reply.id);
       return this.onTagless(reply, nowSeconds);
@@ -121,28 +135,42 @@ export class Prober {
     const probe = this.outstanding.get(reply.id);
     if (probe?.secret !== reply.secret) return 'stale';
     takeThrough(this.outstanding, reply.id);
-    const sent = takeCounts(reply.id);
-    this.answered = true;
+    const sent = probe.sent ?? takeCounts(reply.id);
+    this.lastAnswered = probe;
+    this.hasLeft = false;
     this.heardSeconds = nowSeconds;
-    const elapsedSeconds = nowSeconds - probe.sentSeconds;
-    this.rttSeconds = Math.max(1e-6, elapsedSeconds - reply.holdSeconds);
+    this.rttSeconds = Math.max(1e-6, nowSeconds - probe.sentSeconds - reply.holdSeconds);
     if (!reply.counted) return this.onTagless(reply, nowSeconds);
 
+    const { wantedBytes } = reply;
     this.neighborB0 = reply.b0;
+    this.neighborHasCeilings = reply.hasCeilings ?? false;
     this.taglessAnswers = 0;
-    // The probe went round the filter: its queue was full, or its rules were gone.
-    if (!sent) return 'alive';
-    return this.measure(reply, sent, probe.sentSeconds) ?? 'alive';
+    this.roomBytes = wantedBytes
+      ? Math.min(MAX_EXTENSION_BYTES, wantedBytes + SPARE_ROOM_BYTES)
+      : 0;
+    // The probe went round the filter (a full queue, or no rules), or left no room for the counts.
+    if (!sent || (wantedBytes && !reply.extension)) return 'alive';
+    const sample = this.meter.measure({ sent, sentSeconds: probe.sentSeconds, reply });
+    if (!sample) return 'alive';
+    // The controller takes every enumerable field for a number.
+    const timed = { ...sample, rttSeconds: this.rttSeconds };
+    return Object.defineProperty(timed, 'competition', { enumerable: false });
   }
 
   /** Call when the filter's counts start again. */
   forgetCounts(): void {
-    this.baseline = undefined;
+    this.meter.forget();
+    for (const probe of this.outstanding.values()) probe.sent = undefined;
   }
 
   private newRequest(): ProbeRequest {
-    const since = this.baseline?.reply.packets ?? 0;
-    return { type: 'request', id: this.random32(), secret: this.random32(), since };
+    return {
+      type: 'request',
+      id: this.random32(),
+      secret: this.random32(),
+      since: this.meter.since,
+    };
   }
 
   private onTagless(reply: ProbeReply, nowSeconds: number): 'alive' {
@@ -152,36 +180,14 @@ export class Prober {
     return 'alive';
   }
 
-  private measure(
-    reply: ProbeReply,
-    sent: SentCounts,
-    sentSeconds: number,
-  ): LinkSample | undefined {
-    const before = this.baseline;
-    const comparable =
-      before?.reply.epoch === reply.epoch &&
-      sentSeconds > before.sentSeconds &&
-      sent.bytes >= before.sent.bytes &&
-      sent.bytes - before.sent.bytes < MAX_SPAN_BYTES;
-    const ledger = comparable ? before.ledger : new LossLedger(sent.buckets);
-    this.baseline = { reply, sent, sentSeconds, ledger };
-    if (!comparable) return undefined;
-
-    const sentPackets = sent.packets - before.sent.packets;
-    const sentBytes = sent.bytes - before.sent.bytes;
-    const received = (reply.bytes - before.reply.bytes) >>> 0;
-    const settled = ledger.settle(sent.buckets, reply.heard, received, sentPackets, sentSeconds);
-    const spanSeconds = sentSeconds - before.sentSeconds;
-    const receivedSeconds = reply.arrivalSeconds - before.reply.arrivalSeconds;
-    return {
-      spanSeconds,
-      sentPackets,
-      sentBytes,
-      receivedBytes: sentBytes * settled.carriedRatio,
-      receivedSeconds: receivedSeconds > 0 ? receivedSeconds : spanSeconds,
-      lossRatio: settled.lossRatio,
-      rttSeconds: this.rttSeconds,
-      transitSeconds: reply.arrivalSeconds - sentSeconds,
-    };
+  /** It echoes a request that has had its answer, unless that was lost. A later answer voids it. */
+  private onGoodbye({ id, secret }: Nonce): 'alive' | 'stale' {
+    const echoed = this.lastAnswered?.id === id ? this.lastAnswered : this.outstanding.get(id);
+    if (echoed?.secret !== secret) return 'stale';
+    takeThrough(this.outstanding, id);
+    this.hasLeft = true;
+    this.neighborHasCeilings = false;
+    this.roomBytes = 0;
+    return 'alive';
   }
 }

@@ -1,36 +1,56 @@
-import { BUCKETS, type ProbeReply, type ProbeRequest } from '../wire/probe.js';
-import type { ProbeArrival } from './arrivals.js';
+import { BUCKETS } from '../wire/buckets.js';
+import { extensionLength, fitExtension } from '../wire/probe-extension.js';
+import type { Nonce, ProbeReply, ProbeRequest } from '../wire/probe.js';
+import type { ProbeArrival } from './upstream.js';
 
-/** Packets may arrive between a probe and its answer, but never this many. */
-const MAX_LATER_PACKETS = 1 << 20;
-
-/** The reply to a request. It keeps no state, so a replayed request changes nothing. */
+/** The reply to a request, which is never the larger of the two. */
 export function answer(
   request: ProbeRequest,
   arrival: ProbeArrival | undefined,
   b0: number,
   nowSeconds: number,
 ): ProbeReply {
-  const heard = new Uint8Array(BUCKETS / 8);
-  if (arrival) {
-    const span = ((arrival.packets - request.since) >>> 0) + MAX_LATER_PACKETS;
-    arrival.lastHeard.forEach((packets, bucket) => {
-      const after = (packets - request.since) >>> 0;
-      if (packets !== 0 && after > 0 && after <= span) heard[bucket >> 3] |= 1 << (bucket & 7);
-    });
-  }
-  const arrivalSeconds = arrival?.arrivalSeconds ?? nowSeconds;
+  const reply = { ...emptyReply(request, b0), arrivalSeconds: nowSeconds };
+  if (!arrival) return reply;
+  const { epoch, packets, bytes, arrivalSeconds } = arrival;
+  const whole = arrival.extension && {
+    ...arrival.extension,
+    heardIpv6: heardSince(request.since, arrival, BUCKETS),
+  };
   return {
-    type: 'reply',
-    id: request.id,
-    secret: request.secret,
-    counted: arrival !== undefined,
-    epoch: arrival?.epoch ?? 0,
-    packets: arrival?.packets ?? 0,
-    bytes: arrival?.bytes ?? 0,
+    ...reply,
+    counted: true,
+    epoch,
+    packets,
+    bytes,
     arrivalSeconds,
     holdSeconds: nowSeconds - arrivalSeconds,
-    b0,
-    heard,
+    heard: heardSince(request.since, arrival, 0) ?? reply.heard,
+    wantedBytes: whole && extensionLength(whole),
+    extension: whole && fitExtension(whole, request.roomBytes ?? 0),
   };
+}
+
+/** What a responder that stops sends to each prober, in answer to its last request. */
+export function farewell(request: Nonce, b0: number): ProbeReply {
+  return { ...emptyReply(request, b0), goodbye: true };
+}
+
+function emptyReply({ id, secret }: Nonce, b0: number): ProbeReply {
+  const counts = { epoch: 0, packets: 0, bytes: 0, heard: new Uint8Array(BUCKETS / 8) };
+  const times = { arrivalSeconds: 0, holdSeconds: 0 };
+  return { type: 'reply', id, secret, counted: false, b0, ...counts, ...times };
+}
+
+/** A bit for each of one family's buckets; undefined if none is set. */
+function heardSince(since: number, arrival: ProbeArrival, first: number): Uint8Array | undefined {
+  const span = (arrival.packets - since) >>> 0;
+  let heard: Uint8Array | undefined;
+  for (let bucket = 0; bucket < BUCKETS; bucket++) {
+    const packets = arrival.lastHeard[first + bucket];
+    const after = (packets - since) >>> 0;
+    if (packets === 0 || after === 0 || after > span) continue;
+    (heard ??= new Uint8Array(BUCKETS / 8))[bucket >> 3] |= 1 << (bucket & 7);
+  }
+  return heard;
 }

@@ -1,3 +1,5 @@
+import type { Competition } from './flow-sketch.js';
+
 /** What one measurement says of the tagged traffic that a filter let onto its link. */
 export interface LinkSample {
   /** The time that the counts cover: one probe interval, or more after lost probes. */
@@ -8,12 +10,23 @@ export interface LinkSample {
   /** IP bytes that arrived, and the time they took to: together, the rate that the link carried. */
   receivedBytes: number;
   receivedSeconds: number;
-  /** The share of the bytes sent that was lost, 0 to 1, not smoothed. */
+  /**
+   * The share of the bytes sent that was lost, 0 to 1, not smoothed. For groups it is of the
+   * sample before: until this one, the neighbour might have left them.
+   */
   lossRatio: number;
+  /** Of `sentBytes`, those that were for this neighbour, and those that it got. */
+  meantBytes?: number;
+  arrivedBytes?: number;
   /** This probe's round trip, egress queue included. Absent when the qdisc is the signal. */
   rttSeconds?: number;
   /** This probe's one-way delay, plus the unknown offset between the two routers' clocks. */
   transitSeconds?: number;
   /** The wait in the egress queue, given only when the qdisc is the signal. */
   queueDelaySeconds?: number;
+}
+
+export interface NeighborSample extends LinkSample {
+  /** Everything else that reached the neighbour, from anyone. The first release does not say. */
+  competition?: Competition;
 }

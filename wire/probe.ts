@@ -1,21 +1,34 @@
 import { headerBytes, IP, PROTOCOL_UDP, read16, read32, UDP_HEADER_BYTES } from './ipv4.js';
+import type { Address } from './address.js';
+import { findUpperLayer, IP6 } from './ipv6.js';
 import { computeMac, MAC_BYTES, verifyMac } from './mac.js';
+import {
+  extensionLength,
+  MAX_EXTENSION_BYTES,
+  readExtension,
+  writeExtension,
+  type ProbeExtension,
+} from './probe-extension.js';
+
+export { bucketOf, BUCKETS } from './buckets.js';
 
 /** "TUF" and the format's version. */
 export const PROBE_MAGIC = 0x5455_4601;
 /** No router forwards a packet with this TTL, so it proves an on-link sender (RFC 5082). */
 export const PROBE_TTL = 255;
-/** Requests are padded to the size of replies, so that a responder amplifies nothing. */
+/** Without an extension. Requests are padded to the size of replies, so nothing is amplified. */
 export const PROBE_BYTES = 80;
-export const BUCKETS = 256;
+/** 224.0.0.1 and ff02::1: every machine on a link gets a request sent there. */
+export const ALL_HOSTS: readonly Address[] = [0xe000_0001, (0xff02n << 112n) | 1n];
 
 const REQUEST = 1;
 const REPLY = 2;
-const AUTHENTICATED = 1;
-const COUNTED = 2;
+const FLAG = { authenticated: 1, counted: 2, goodbye: 4, hasCeilings: 8 } as const;
+const REPLY_FLAGS = ['counted', 'goodbye', 'hasCeilings'] as const;
 const AT = {
   type: 4,
   flags: 5,
+  wanted: 6,
   id: 8,
   secret: 12,
   since: 16,
@@ -29,7 +42,7 @@ const AT = {
 } as const;
 
 /** Together `id` and `secret` are a random nonce, which a reply must echo. */
-interface Nonce {
+export interface Nonce {
   id: number;
   secret: number;
 }
@@ -38,49 +51,69 @@ export interface ProbeRequest extends Nonce {
   type: 'request';
   /** `packets` of the last reply that the prober took. */
   since: number;
+  /** Padding, which the reply may fill with an extension. The first release accepts none. */
+  roomBytes?: number;
 }
 
 export interface ProbeReply extends Nonce {
   type: 'reply';
   /** False when the request was not seen among the tagged packets, so the counts mean nothing. */
   counted: boolean;
+  /** The responder is stopping. It echoes the last request that it answered. */
+  goodbye?: boolean;
+  hasCeilings?: boolean;
   /** Counts of different epochs cannot be compared. */
   epoch: number;
-  /** Tagged packets from the prober before this request, and their IP payload, modulo 2³². */
+  /** In place of `epoch` when not `counted`: the same at all of one responder's addresses. */
+  responderId?: number;
+  /** Tagged packets from the prober before this request, and IPv4's payload, modulo 2³². */
   packets: number;
   bytes: number;
   /** When the request arrived, on the responder's monotonic clock, and how long it waited there. */
   arrivalSeconds: number;
   holdSeconds: number;
   b0: number;
-  /** A bit for each destination bucket in which a packet has arrived since `since`. */
+  /** A bit for each IPv4 destination bucket in which a packet has arrived since `since`. */
   heard: Uint8Array;
+  /** The room that the whole extension needs. Absent from the first release, which has none. */
+  wantedBytes?: number;
+  extension?: ProbeExtension;
 }
 
 export type ProbeMessage = ProbeRequest | ProbeReply;
 export type ProbeFault = 'malformed' | 'unauthenticated';
 
+/** The UDP payload of a message, without a MAC. */
+export function probeBytes(message: ProbeMessage): number {
+  if (message.type === 'request') return PROBE_BYTES + (message.roomBytes ?? 0);
+  return PROBE_BYTES + (message.extension ? extensionLength(message.extension) : 0);
+}
+
 export function encodeProbe(message: ProbeMessage, key?: Uint8Array): Buffer {
-  const bytes = Buffer.alloc(PROBE_BYTES + (key ? MAC_BYTES : 0));
+  const length = probeBytes(message);
+  const bytes = Buffer.alloc(length + (key ? MAC_BYTES : 0));
   bytes.writeUInt32BE(PROBE_MAGIC, 0);
   bytes[AT.type] = message.type === 'request' ? REQUEST : REPLY;
-  bytes[AT.flags] = key ? AUTHENTICATED : 0;
+  bytes[AT.flags] = key ? FLAG.authenticated : 0;
   bytes.writeUInt32BE(message.id, AT.id);
   bytes.writeUInt32BE(message.secret, AT.secret);
-  if (message.type === 'request') {
-    bytes.writeUInt32BE(message.since, AT.since);
-  } else {
-    if (message.counted) bytes[AT.flags] |= COUNTED;
-    bytes.writeUInt32BE(message.epoch, AT.epoch);
-    bytes.writeUInt32BE(message.packets, AT.packets);
-    bytes.writeUInt32BE(message.bytes, AT.bytes);
-    bytes.writeUInt32BE(Math.min(0xffff_ffff, microseconds(message.holdSeconds)), AT.hold);
-    bytes.writeBigUInt64BE(BigInt(microseconds(message.arrivalSeconds)), AT.arrival);
-    bytes.writeDoubleBE(message.b0, AT.b0);
-    bytes.set(message.heard, AT.heard);
-  }
-  if (key) bytes.set(computeMac(key, bytes.subarray(0, PROBE_BYTES)), PROBE_BYTES);
+  if (message.type === 'request') bytes.writeUInt32BE(message.since, AT.since);
+  else writeReply(bytes, message);
+  if (key) bytes.set(computeMac(key, bytes.subarray(0, length)), length);
   return bytes;
+}
+
+function writeReply(bytes: Buffer, reply: ProbeReply): void {
+  for (const flag of REPLY_FLAGS) if (reply[flag]) bytes[AT.flags] |= FLAG[flag];
+  bytes.writeUInt16BE(reply.wantedBytes ?? 0, AT.wanted);
+  bytes.writeUInt32BE(reply.counted ? reply.epoch : (reply.responderId ?? 0), AT.epoch);
+  bytes.writeUInt32BE(reply.packets, AT.packets);
+  bytes.writeUInt32BE(reply.bytes, AT.bytes);
+  bytes.writeUInt32BE(Math.min(0xffff_ffff, microseconds(reply.holdSeconds)), AT.hold);
+  bytes.writeBigUInt64BE(BigInt(microseconds(reply.arrivalSeconds)), AT.arrival);
+  bytes.writeDoubleBE(reply.b0, AT.b0);
+  bytes.set(reply.heard, AT.heard);
+  if (reply.extension) writeExtension(bytes.subarray(PROBE_BYTES), reply.extension);
 }
 
 function microseconds(seconds: number): number {
@@ -90,46 +123,62 @@ function microseconds(seconds: number): number {
 /** Without a key, a message's MAC is ignored: keys can then be added one router at a time. */
 export function decodeProbe(bytes: Buffer, key?: Uint8Array): ProbeMessage | ProbeFault {
   if (bytes.length < PROBE_BYTES || read32(bytes, 0) !== PROBE_MAGIC) return 'malformed';
-  const flags = bytes[AT.flags];
-  if (bytes.length !== PROBE_BYTES + (flags & AUTHENTICATED ? MAC_BYTES : 0)) return 'malformed';
-  if (key && !verifyMac(key, bytes.subarray(PROBE_BYTES), bytes.subarray(0, PROBE_BYTES))) {
-    return 'unauthenticated';
-  }
+  const length = bytes.length - (bytes[AT.flags] & FLAG.authenticated ? MAC_BYTES : 0);
+  const roomBytes = length - PROBE_BYTES;
+  if (roomBytes < 0 || roomBytes > MAX_EXTENSION_BYTES) return 'malformed';
+  const body = bytes.subarray(0, length);
+  if (key && !verifyMac(key, bytes.subarray(length), body)) return 'unauthenticated';
   const nonce = { id: read32(bytes, AT.id), secret: read32(bytes, AT.secret) };
   if (bytes[AT.type] === REQUEST) {
-    return { type: 'request', ...nonce, since: read32(bytes, AT.since) };
+    return { type: 'request', ...nonce, since: read32(bytes, AT.since), roomBytes };
   }
+  return bytes[AT.type] === REPLY ? readReply(body, nonce) : 'malformed';
+}
+
+function readReply(bytes: Buffer, nonce: Nonce): ProbeReply | 'malformed' {
   const b0 = bytes.readDoubleBE(AT.b0);
-  if (bytes[AT.type] !== REPLY || !(b0 > 0 && b0 <= 1)) return 'malformed';
+  const extension = readExtension(bytes.subarray(PROBE_BYTES));
+  if (!(b0 > 0 && b0 <= 1) || (bytes.length > PROBE_BYTES && !extension)) return 'malformed';
+  const [counted, goodbye, hasCeilings] = REPLY_FLAGS.map(
+    (flag) => (bytes[AT.flags] & FLAG[flag]) !== 0,
+  );
   return {
     type: 'reply',
     ...nonce,
-    counted: (flags & COUNTED) !== 0,
-    epoch: read32(bytes, AT.epoch),
+    counted,
+    goodbye,
+    hasCeilings,
+    epoch: counted ? read32(bytes, AT.epoch) : 0,
+    responderId: counted ? undefined : read32(bytes, AT.epoch),
     packets: read32(bytes, AT.packets),
     bytes: read32(bytes, AT.bytes),
     holdSeconds: read32(bytes, AT.hold) / 1e6,
     arrivalSeconds: Number(bytes.readBigUInt64BE(AT.arrival)) / 1e6,
     b0,
     heard: Uint8Array.from(bytes.subarray(AT.heard, PROBE_BYTES)),
+    wantedBytes: read16(bytes, AT.wanted) || undefined,
+    extension,
   };
 }
 
-/** The id of the probe in a tagged IPv4 packet, or -1. Both ends leave probes out of their counts. */
+/** The id of the probe in a tagged IP packet, or -1. Both ends leave probes out of their counts. */
 export function probeIdOf(packet: Uint8Array, start: number, end: number): number {
-  if (packet[start + IP.TTL] !== PROBE_TTL) return -1;
-  const payload = start + headerBytes(packet, start) + UDP_HEADER_BYTES;
-  const isProbe =
-    packet[start + IP.PROTOCOL] === PROTOCOL_UDP &&
-    (read16(packet, start + IP.FRAGMENT) & 0x3fff) === 0 &&
-    payload + AT.secret <= end &&
-    read32(packet, payload) === PROBE_MAGIC;
+  const udp = findOnLinkUdp(packet, start, end);
+  const payload = udp + UDP_HEADER_BYTES;
+  const isProbe = udp >= 0 && payload + AT.secret <= end && read32(packet, payload) === PROBE_MAGIC;
   return isProbe ? read32(packet, payload + AT.id) : -1;
 }
 
-/** Groups take the upper half. Addresses that differ in one byte by under 128 never collide. */
-export function bucketOf(destination: number): number {
-  const mixed =
-    destination + 37 * (destination >>> 8) + 59 * (destination >>> 16) + 83 * (destination >>> 24);
-  return (destination >>> 28 === 0xe ? 128 : 0) | (mixed & 127);
+/** Where the header of a whole UDP datagram that no router has forwarded starts, or -1. */
+function findOnLinkUdp(packet: Uint8Array, start: number, end: number): number {
+  if (packet[start] >> 4 === 6) {
+    if (packet[start + IP6.HOP_LIMIT] !== PROBE_TTL) return -1;
+    const upper = findUpperLayer(packet, start, end);
+    return upper?.protocol === PROTOCOL_UDP && upper.fragmentAt < 0 ? upper.at : -1;
+  }
+  const found =
+    packet[start + IP.TTL] === PROBE_TTL &&
+    packet[start + IP.PROTOCOL] === PROTOCOL_UDP &&
+    (read16(packet, start + IP.FRAGMENT) & 0x3fff) === 0;
+  return found ? start + headerBytes(packet, start) : -1;
 }

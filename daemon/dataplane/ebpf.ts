@@ -1,6 +1,7 @@
 import { removeStaleAttachments } from '../../kernel/ebpf/clsact.js';
 import { FilterProgram } from '../../kernel/ebpf/filter.js';
 import type { Link } from '../../kernel/netlink/links.js';
+import { FLOW_BINS } from '../../wire/buckets.js';
 import type { AttachedFilter, Dataplane } from './dataplane.js';
 import { isEthernet, KeptProgram, type Warn } from './ebpf-hook.js';
 
@@ -27,10 +28,20 @@ export class EbpfDataplane implements Dataplane {
     // A late call, such as for a reply in flight, must not touch memory that is unmapped.
     const attached = (): boolean => this.filters.has(filter);
     let counts = filter.read();
+    const read = (): typeof counts => (counts = attached() ? filter.read() : counts);
+    const notCounted = { prunedPackets: 0, prunedBytes: 0, untaggedMulticastPackets: 0 };
     return {
       setThreshold: (k) => void (attached() && filter.setThreshold(k)),
-      read: () => (counts = attached() ? filter.read() : counts),
-      takeProbeCounts: (id) => (attached() ? filter.snapshots.take(id) : undefined),
+      read: () => ({ ...notCounted, ...read() }),
+      readOffered: () => read().offeredBytes,
+      readUntagged: () => new Uint32Array(FLOW_BINS),
+      setCeilings: () => undefined,
+      takeDestinations: () => ({ rows: new Map(), complete: false }),
+      openProbe: (id) => id,
+      takeProbeCounts: (id) => {
+        const snapshot = attached() ? filter.snapshots.take(id) : undefined;
+        return snapshot && { ...snapshot, destinations: new Map() };
+      },
       detach: () => this.detach(filter),
     };
   }

@@ -1,6 +1,6 @@
 import type { PacketQueue, QueueHandler } from '../../kernel/nfqueue/driver.js';
 import type { Link } from '../../kernel/netlink/links.js';
-import { IP_MAX_HEADER_BYTES } from '../../wire/ipv4.js';
+import { READ_BYTES } from '../../probe/counting/headers.js';
 import type { Context } from '../context.js';
 import type { AttachedFilter, Dataplane } from './dataplane.js';
 import { Filter } from '../../filter/packet-filter.js';
@@ -15,18 +15,16 @@ export class NfqueueDataplane implements Dataplane, QueueHandler {
     private readonly context: Context,
     queueNumber: number,
   ) {
-    this.queue = context.openQueue('filter', queueNumber, IP_MAX_HEADER_BYTES, this);
+    this.queue = context.openQueue('filter', queueNumber, READ_BYTES, this);
   }
 
   attach({ index }: Link): AttachedFilter {
     const filter = new Filter();
     this.filters.set(index, filter);
-    return {
-      setThreshold: (k) => filter.setThreshold(k),
-      read: () => filter.read(),
-      takeProbeCounts: (id) => filter.takeProbeCounts(id),
-      detach: () => void (this.filters.get(index) === filter && this.filters.delete(index)),
+    const detach = (): void => {
+      if (this.filters.get(index) === filter) this.filters.delete(index);
     };
+    return Object.assign(filter, { detach });
   }
 
   onPacket(packet: Buffer, start: number, end: number, outIndex: number): boolean {

@@ -1,7 +1,8 @@
 import { ArrivalsProgram, SENDER_SLOTS, UNCOUNTED } from '../../kernel/ebpf/arrivals.js';
 import { kernelNanoseconds } from '../../kernel/ebpf/clock.js';
 import type { Link } from '../../kernel/netlink/links.js';
-import type { ArrivalSource, ProbeArrival } from '../../probe/arrivals.js';
+import type { ArrivalSource } from '../../probe/arrivals.js';
+import type { ProbeArrival } from '../../probe/upstream.js';
 import { BUCKETS } from '../../wire/probe.js';
 import { isEthernet, KeptProgram, type Warn } from '../dataplane/ebpf-hook.js';
 

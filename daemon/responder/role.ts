@@ -4,7 +4,7 @@ import {
   type NeighborDatagram,
   type Peer,
 } from '../../kernel/sockets/neighbor-socket.js';
-import type { ProbeArrival } from '../../probe/arrivals.js';
+import type { ProbeArrival } from '../../probe/upstream.js';
 import { answer } from '../../probe/responder.js';
 import { BUCKETS, decodeProbe, encodeProbe, type ProbeRequest } from '../../wire/probe.js';
 import { ArrivalSources } from './arrival-sources.js';

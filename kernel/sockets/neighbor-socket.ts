@@ -23,7 +23,7 @@ const IP_RECVTTL = 12;
 const SO_DONTROUTE = 5;
 const PKTINFO_BYTES = 12;
 /** Longer than any probe, so that an oversized one is seen to be. */
-const SLOT_BYTES = 256;
+const SLOT_BYTES = 1280;
 const CONTROL_BYTES = 128;
 
 export interface Peer {

@@ -32,8 +32,8 @@ it('counts whole packets by verdict and by tag, and leaves untagged ones alone',
   const payload = Buffer.alloc(964);
   const verdicts = [5, 5, 9000, undefined].map((tag) => judge(filter, udpPacket({ tag, payload })));
   expect(verdicts).toEqual([true, true, false, true]);
-  const { offeredBytes, ...counts } = filter.read();
-  expect(counts).toMatchObject({
+  const offeredBytes = filter.readOffered();
+  expect(filter.read()).toMatchObject({
     passedPackets: 2,
     passedBytes: 2000,
     droppedPackets: 1,

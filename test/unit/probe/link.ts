@@ -68,7 +68,7 @@ export class ProbedLink {
   }
 
   tick() {
-    return this.prober.tick(this.now);
+    return this.prober.tick(this.now, this.filter);
   }
 
   onReply(reply) {

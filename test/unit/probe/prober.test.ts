@@ -15,13 +15,15 @@ function expectNoLoss(link, leastSamples) {
 
 it('reads no loss in any interval at 20,000 packets/s, and the right counts and times', () => {
   const link = new ProbedLink({ packetsEachMs: 20, delayMs: 20 }).run(3);
-  expectNoLoss(link, 29);
+  expectNoLoss(link, 28);
   expect(link.samples.at(-1)).toEqual({
     spanSeconds: expect.closeTo(0.1),
     receivedSeconds: expect.closeTo(0.1),
     sentPackets: 2000,
     sentBytes: 2000 * 1028,
     receivedBytes: 2000 * 1028,
+    meantBytes: 2000 * 1028,
+    arrivedBytes: 2000 * 1028,
     lossRatio: 0,
     rttSeconds: expect.closeTo(0.04, 6),
     transitSeconds: expect.closeTo(5000.02, 5),
@@ -35,13 +37,16 @@ it.each([
   [0.9, 2],
 ])('reads a loss of %d at %d packets/ms', (lossRatio, packetsEachMs) => {
   const link = new ProbedLink({ lossRatio, packetsEachMs }).run(10);
-  expect(Math.abs(meanLoss(link.samples) - lossRatio)).toBeLessThan(Math.min(0.005, lossRatio / 4));
+  // A group's loss shows from the third sample: it must be heard both before and after.
+  expect(Math.abs(meanLoss(link.samples.slice(2)) - lossRatio)).toBeLessThan(
+    Math.min(0.005, lossRatio / 4),
+  );
 });
 
 it('does not count what the filter dropped as lost', () => {
   const link = new ProbedLink();
   link.filter.setThreshold(30_000);
-  expectNoLoss(link.run(3), 29);
+  expectNoLoss(link.run(3), 28);
   expect(link.filter.droppedPackets).toBeGreaterThan(4000);
 });
 
@@ -72,7 +77,7 @@ describe.each([5, 130])('on a link of %d ms', (delayMs) => {
   ])('there is no false loss when %s, and measuring goes on', (_, restart) => {
     const link = new ProbedLink({ delayMs }).run(2.033);
     restart(link);
-    expectNoLoss(link.run(2), 30);
+    expectNoLoss(link.run(2), 27);
     link.lossRatio = 0.2;
     expect(meanLoss(link.run(3).samples.slice(-20))).toBeCloseTo(0.2, 1);
   });
@@ -95,14 +100,14 @@ it('shows no false loss for any mix of lost, late and duplicated replies and los
 describe('counters that wrap', () => {
   it.each([0, 0.05])('leave a loss of %d as it is', (lossRatio) => {
     const link = new ProbedLink({ payloadBytes: 60_000, packetsEachMs: 20, lossRatio }).run(0.008);
-    link.arrivals.senders.get(1).packets = 2 ** 32 - 30_000;
+    link.arrivals.senders.get(1).tally.packets = 2 ** 32 - 30_000;
     link.run(5);
     const counts = link.replies.map((bytes) => decodeProbe(bytes));
     for (const field of ['packets', 'bytes']) {
       expect(counts.some((reply, i) => reply[field] < counts[i - 1]?.[field])).toBe(true);
     }
-    expect(link.samples).toHaveLength(49);
-    for (const loss of link.losses)
+    expect(link.samples).toHaveLength(48);
+    for (const loss of link.losses.slice(2))
       expect(Math.abs(loss - lossRatio)).toBeLessThanOrEqual(lossRatio / 2);
   });
 
@@ -110,7 +115,7 @@ describe('counters that wrap', () => {
     const link = new ProbedLink({ payloadBytes: 60_000, packetsEachMs: 20 }).run(0.5);
     Object.assign(link, { replyDelays: () => [], lossRatio: 0.9 }).run(5);
     Object.assign(link, { replyDelays: () => [0], lossRatio: 0 }).run(0.5);
-    expectNoLoss(link, 8);
+    expectNoLoss(link, 7);
   });
 });
 
@@ -131,7 +136,7 @@ describe('on a shared segment', () => {
 
   it("others' groups and next hops are not loss, and the neighbour's own loss shows", () => {
     const link = new ProbedLink({ destinations, packetsEachMs: 3, reaches: (to) => to === GROUP });
-    expectNoLoss(link.run(3), 29);
+    expectNoLoss(link.run(3), 28);
     link.lossRatio = 0.1;
     expect(meanLoss(link.run(5).samples.slice(-45))).toBeCloseTo(0.1, 1);
   });
@@ -181,7 +186,7 @@ describe('a reply counts only if it echoes an outstanding probe', () => {
     const link = new ProbedLink({ packetsEachMs: 0, replyDelays: () => [] }).run(30);
     link.receive(link.replies[0]);
     expect(link.stale).toBe(1);
-    expect([link.prober.outstanding.size, link.filter.probes.size]).toEqual([256, 256]);
+    expect([link.prober.outstanding.size, link.filter.probes.size]).toEqual([256, 1]);
   });
 });
 

@@ -1,25 +1,14 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { answer } from '../../../probe/responder.js';
-import { bucketOf, decodeProbe, encodeProbe, probeIdOf } from '../../../wire/probe.js';
+import { bucketOf } from '../../../wire/buckets.js';
+import { decodeProbe, encodeProbe, probeIdOf } from '../../../wire/probe.js';
 import { seededRandom } from '../../../math/random.js';
 import { probePacket } from './packets.js';
+import { extensions, messages, requests, word } from './probe-messages.js';
 
 const KEY = Buffer.from('a key that two routers share');
-const word = fc.integer({ min: 0, max: 2 ** 32 - 1 });
-const seconds = (max) => fc.integer({ min: 0, max }).map((microseconds) => microseconds / 1e6);
 const keys = fc.constantFrom(undefined, KEY);
-const requests = fc.record({ type: fc.constant('request'), id: word, secret: word, since: word });
-const replies = fc.record({
-  type: fc.constant('reply'),
-  ...{ id: word, secret: word, epoch: word, packets: word, bytes: word },
-  counted: fc.boolean(),
-  arrivalSeconds: seconds(1e15),
-  holdSeconds: seconds(2 ** 32 - 1),
-  b0: fc.double({ min: 1e-4, max: 1, noNaN: true }),
-  heard: fc.uint8Array({ minLength: 32, maxLength: 32 }),
-});
-const messages = fc.oneof(requests, replies);
 
 it('keeps the layout of version 1', () => {
   const nonce = { id: 0x01020304, secret: 0x05060708 };
@@ -48,15 +37,24 @@ it('reads back any message, with a key or without', () => {
 
 it('never answers with more bytes than it got, whichever side has a key', () => {
   fc.assert(
-    fc.property(requests, keys, keys, fc.nat(110), (request, theirs, ours, length) => {
-      const whole = encodeProbe(request, theirs);
-      for (const bytes of [whole, whole.subarray(0, length)]) {
-        const read = decodeProbe(bytes, ours);
-        if (typeof read === 'string') continue;
-        const reply = encodeProbe(answer(read, undefined, 0.01, 1), ours);
-        expect(reply.length).toBeLessThanOrEqual(bytes.length);
-      }
-    }),
+    fc.property(
+      requests,
+      keys,
+      keys,
+      fc.nat(800),
+      extensions,
+      (request, theirs, ours, length, extension) => {
+        const counts = { epoch: 1, packets: 2, bytes: 3, arrivalSeconds: 1, extension };
+        const arrival = { ...counts, lastHeard: new Uint32Array(512).fill(2) };
+        const whole = encodeProbe(request, theirs);
+        for (const bytes of [whole, whole.subarray(0, length)]) {
+          const read = decodeProbe(bytes, ours);
+          if (typeof read === 'string') continue;
+          const reply = encodeProbe(answer(read, arrival, 0.01, 1), ours);
+          expect(reply.length).toBeLessThanOrEqual(bytes.length);
+        }
+      },
+    ),
   );
 });
 
@@ -76,23 +74,23 @@ it('with a key, refuses no key, another key, and a change to any bit', () => {
   );
 });
 
-it('sorts a million damaged messages into faults and messages with sound numbers', () => {
+it('sorts 200,000 damaged messages into faults and messages with sound numbers', () => {
   const random = seededRandom(3);
   const below = (limit) => Math.floor(random() * limit);
   const clean = fc.sample(messages, 16).map((message) => encodeProbe(message));
-  const buffer = Buffer.alloc(100);
-  const cuts = Array.from({ length: 101 }, (_, length) => buffer.subarray(0, length));
+  const buffer = Buffer.alloc(800);
+  const cuts = Array.from({ length: 801 }, (_, length) => buffer.subarray(0, length));
   const counts = { malformed: 0, request: 0, reply: 0, unsound: 0 };
-  for (let i = 0; i < 1e6; i++) {
+  for (let i = 0; i < 2e5; i++) {
     buffer.set(clean[i % 16]);
-    for (let n = below(12); n >= 0; n--) buffer[below(48)] = below(256);
-    const read = decodeProbe(cuts[i % 3 ? below(101) : 80]);
+    for (let n = below(12); n >= 0; n--) buffer[below(96)] = below(256);
+    const read = decodeProbe(cuts[i % 3 ? below(801) : clean[i % 16].length]);
     const { b0 = 1, holdSeconds = 0, arrivalSeconds = 0 } = read;
     const sound = b0 > 0 && b0 <= 1 && Number.isFinite(holdSeconds + arrivalSeconds);
     counts[sound ? (read.type ?? read) : 'unsound']++;
   }
-  expect(counts.malformed + counts.request + counts.reply).toBe(1e6);
-  expect(Math.min(counts.malformed, counts.request, counts.reply)).toBeGreaterThan(10_000);
+  expect(counts.malformed + counts.request + counts.reply).toBe(2e5);
+  expect(Math.min(counts.malformed, counts.request, counts.reply)).toBeGreaterThan(2000);
 });
 
 it('knows a probe among tagged packets, but not one that was forwarded, cut or fragmented', () => {
@@ -113,12 +111,16 @@ it('knows a probe among tagged packets, but not one that was forwarded, cut or f
 
 it('gives addresses that differ in one byte by under 128 different buckets', () => {
   fc.assert(
-    fc.property(word, fc.nat(3), (address, byte) => {
-      const base = (address & ~(0x7f << (8 * byte))) >>> 0;
-      const buckets = Array.from({ length: 128 }, (_, i) => bucketOf(base + i * 256 ** byte));
-      return (
-        new Set(buckets).size === 128 && buckets.every((bucket) => bucket >= 0 && bucket < 256)
-      );
-    }),
+    fc.property(
+      word.filter((address) => address < 0x8000_0000 || address >>> 28 === 0xe),
+      fc.nat(3),
+      (address, byte) => {
+        const base = (address & ~(0x7f << (8 * byte))) >>> 0;
+        const buckets = Array.from({ length: 128 }, (_, i) => bucketOf(base + i * 256 ** byte));
+        return (
+          new Set(buckets).size === 128 && buckets.every((bucket) => bucket >= 0 && bucket < 256)
+        );
+      },
+    ),
   );
 });

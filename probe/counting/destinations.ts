@@ -1,0 +1,81 @@
+import { readAddress, writeAddress, type Address } from '../../wire/address.js';
+import { destinationId, ipv6IdAt, mix } from '../../wire/buckets.js';
+import { IP, read32 } from '../../wire/ipv4.js';
+import { IP6 } from '../../wire/ipv6.js';
+import { isIpv6 } from './headers.js';
+
+/** Beyond this many, destinations that have paused make room for new ones. */
+export const MAX_DESTINATIONS = 8192;
+
+/** The counters of one destination of tagged packets. */
+export class Destination {
+  packets = 0;
+  /** These three start again at each `FilterPort.takeDestinations`. IP bytes. */
+  offeredBytes = 0;
+  passedBytes = 0;
+  highestTag = 0;
+  inUse = false;
+  private readonly bytes = new Uint8Array(16);
+
+  constructor(
+    readonly address: Address,
+    readonly id: number,
+    /** Modulo 2³². It starts anywhere, so that nobody takes a new count for more of an old one. */
+    public payloadBytes: number,
+  ) {
+    if (typeof address === 'bigint') writeAddress(this.bytes, 0, address);
+  }
+
+  isAt(packet: Uint8Array, at: number): boolean {
+    for (let i = 0; i < 16; i++) if (packet[at + i] !== this.bytes[i]) return false;
+    return true;
+  }
+}
+
+/** Destinations by id. Of two with one id, the later is not kept. */
+export class DestinationTable {
+  private readonly rows = new Map<number, Destination>();
+  /** The hand of the clock algorithm, which evicts what was not used since its last round. */
+  private hand = this.rows.values();
+  private admitted = 0;
+
+  get(id: number): Destination | undefined {
+    return this.rows.get(id | 0);
+  }
+
+  values(): Iterable<Destination> {
+    return this.rows.values();
+  }
+
+  of(address: Address): Destination {
+    const id = destinationId(address);
+    const row = this.get(id);
+    if (row?.address === address) {
+      row.inUse = true;
+      return row;
+    }
+    const added = new Destination(address, id, mix(id, ++this.admitted));
+    if (!row) this.admit(added);
+    return added;
+  }
+
+  /** Makes no bigint for a destination that it knows. */
+  ofPacket(packet: Uint8Array, start: number): Destination {
+    if (!isIpv6(packet, start)) return this.of(read32(packet, start + IP.DESTINATION));
+    const at = start + IP6.DESTINATION;
+    const row = this.get(ipv6IdAt(packet, at));
+    if (!row?.isAt(packet, at)) return this.of(readAddress(packet, at, 'ipv6'));
+    row.inUse = true;
+    return row;
+  }
+
+  private admit(added: Destination): void {
+    while (this.rows.size >= MAX_DESTINATIONS) {
+      const { value: row } = this.hand.next();
+      if (!row) this.hand = this.rows.values();
+      else if (row.inUse) row.inUse = false;
+      else this.rows.delete(row.id | 0);
+    }
+    this.rows.set(added.id | 0, added);
+  }
+}

@@ -1,0 +1,28 @@
+import type { ProbeReply, ProbeRequest } from '../wire/probe.js';
+import { remember } from './counts.js';
+
+const INTERVAL_SECONDS = 1;
+/** A request may wait in a deep queue for longer than the interval. */
+const REQUESTS_REMEMBERED = 4;
+
+/** Finds the responders on a link: each answers an untagged request that is sent to `ALL_HOSTS`. */
+export class Discovery {
+  private readonly secrets = new Map<number, number>();
+  private askedSeconds = -Infinity;
+
+  /** `random32` must be unpredictable. */
+  constructor(private readonly random32: () => number) {}
+
+  tick(nowSeconds: number): ProbeRequest | undefined {
+    if (nowSeconds - this.askedSeconds < INTERVAL_SECONDS) return undefined;
+    this.askedSeconds = nowSeconds;
+    const [id, secret] = [this.random32(), this.random32()];
+    remember(this.secrets, id, secret, REQUESTS_REMEMBERED);
+    return { type: 'request', id, secret, since: 0 };
+  }
+
+  /** Whether the reply comes from a responder that got a recent request and is still running. */
+  accepts(reply: ProbeReply): boolean {
+    return !reply.goodbye && this.secrets.get(reply.id) === reply.secret;
+  }
+}

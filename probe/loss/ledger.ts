@@ -1,0 +1,141 @@
+import { Deficit } from './deficit.js';
+
+/** A run of unheard packets that loss would cause less often than this is an absence. */
+const LEAST_CHANCE = 1e-3;
+/** The chance is judged by the recent loss, taken to lie in this range. */
+const ASSUMED_LOSS = { least: 0.1, most: 0.97 };
+const SMOOTHING_PACKETS = 50;
+const FORGET_SECONDS = 10;
+
+/** One destination, or one bucket of them, between two probes. Bytes are IP payload. */
+export interface Entry {
+  key: number;
+  isGroup: boolean;
+  sentBytes: number;
+  sentPackets: number;
+  heard: boolean;
+  /** Absent when the neighbour gives only one total. */
+  receivedBytes?: number;
+}
+
+export interface Interval {
+  entries: Entry[];
+  /** What arrived for the entries that have no figure of their own. */
+  pooledBytes: number;
+}
+
+export interface Settlement {
+  /** Of the bytes whose fate is now known, some of which were sent in earlier intervals. */
+  lossRatio: number;
+  /** This interval's bytes for destinations that the neighbour gets, and those that arrived. */
+  meantBytes: number;
+  receivedBytes: number;
+}
+
+class Balance {
+  sentBytes = 0;
+  sentPackets = 0;
+  missingBytes = 0;
+
+  add(sent: Pick<Entry, 'sentBytes' | 'sentPackets'>, missingBytes: number): void {
+    this.sentBytes += sent.sentBytes;
+    this.sentPackets += sent.sentPackets;
+    this.missingBytes += missingBytes;
+  }
+}
+
+/** A destination that the neighbour gets. */
+interface Account {
+  /** Lost, or sent after the neighbour left: the destination's next packets will tell. */
+  doubt: Balance;
+  unheardPackets: number;
+  seconds: number;
+}
+
+/** An interval's heard entries, apart from those that the neighbour joined during it. */
+interface Unsettled extends Interval {
+  hadJoin: boolean;
+}
+
+/**
+ * Sets what was sent against what one neighbour received. On a shared segment it gets only some
+ * destinations, and those change, so bytes count only when it heard their destination both before
+ * and after them.
+ */
+export class LossLedger {
+  private readonly accounts = new Map<number, Account>();
+  private readonly deficit = new Deficit();
+  private held: Unsettled | undefined;
+  private recentLoss = 0;
+
+  isMeant(key: number): boolean {
+    return this.accounts.has(key);
+  }
+
+  settle({ entries, pooledBytes }: Interval, nowSeconds: number): Settlement {
+    const known = new Balance();
+    const unheard = entries.filter(({ heard, sentBytes }) => !heard && sentBytes > 0);
+    if (this.held) this.close(this.held, new Set(unheard.map(({ key }) => key)), known);
+    for (const entry of unheard) this.doubt(entry);
+
+    const meant = entries.filter(({ key }) => this.isMeant(key));
+    const steady = meant.filter(({ heard }) => heard);
+    const heard = entries.filter((entry) => entry.heard);
+    for (const { key } of heard) this.open(key, nowSeconds, known);
+    this.held = { entries: steady, pooledBytes, hadJoin: steady.length < heard.length };
+    // Only a group can be left.
+    if (!steady.some(({ isGroup }) => isGroup)) this.close(this.held, new Set(), known);
+
+    for (const [key, { seconds }] of this.accounts) {
+      if (nowSeconds - seconds > FORGET_SECONDS) this.accounts.delete(key);
+    }
+    const counted = pooledBytes > 0 ? new Set([...meant, ...heard]) : meant;
+    const settlement = { lossRatio: this.lossOf(known), meantBytes: 0, receivedBytes: pooledBytes };
+    for (const { sentBytes, receivedBytes = 0 } of counted) {
+      settlement.meantBytes += sentBytes;
+      settlement.receivedBytes += receivedBytes;
+    }
+    return settlement;
+  }
+
+  /** The neighbour may have left the `unheard` destinations at any time during the interval. */
+  private close(interval: Unsettled, unheard: Set<number>, known: Balance): void {
+    const balance = new Balance();
+    let changed = interval.hadJoin;
+    for (const entry of interval.entries) {
+      const { key, sentBytes, receivedBytes } = entry;
+      if (unheard.has(key)) {
+        changed = true;
+        this.accounts.get(key)?.doubt.add(entry, sentBytes - (receivedBytes ?? sentBytes));
+      } else balance.add(entry, sentBytes - (receivedBytes ?? 0));
+    }
+    // A pool then holds bytes of other entries too, so it shows only the least that was lost.
+    const missingBytes = balance.missingBytes - interval.pooledBytes;
+    const isBound = changed && interval.pooledBytes > 0;
+    known.add(balance, isBound ? Math.max(0, missingBytes) : missingBytes);
+    this.held = undefined;
+  }
+
+  private doubt(entry: Entry): void {
+    const account = this.accounts.get(entry.key);
+    if (!account) return;
+    account.doubt.add(entry, entry.sentBytes);
+    account.unheardPackets += entry.sentPackets;
+    const loss = Math.min(ASSUMED_LOSS.most, Math.max(ASSUMED_LOSS.least, this.recentLoss));
+    if (loss ** account.unheardPackets < LEAST_CHANCE) this.accounts.delete(entry.key);
+  }
+
+  private open(key: number, seconds: number, known: Balance): void {
+    const doubt = this.accounts.get(key)?.doubt;
+    if (doubt) known.add(doubt, doubt.missingBytes);
+    this.accounts.set(key, { doubt: new Balance(), unheardPackets: 0, seconds });
+  }
+
+  private lossOf({ sentBytes, sentPackets, missingBytes }: Balance): number {
+    if (sentBytes === 0 && missingBytes === 0) return 0;
+    const lostBytes = this.deficit.settle(sentBytes, sentPackets, missingBytes);
+    const lossRatio = sentBytes > 0 ? Math.min(1, lostBytes / sentBytes) : 0;
+    this.recentLoss += (lossRatio - this.recentLoss) * Math.min(1, sentPackets / SMOOTHING_PACKETS);
+    return lossRatio;
+  }
+}

@@ -1,0 +1,91 @@
+import { ALL_BUCKETS, BUCKETS, flowBin } from '../wire/buckets.js';
+import { MAX_REPORTED_FLOWS, type ProbeExtension } from '../wire/probe-extension.js';
+import type { Counts } from './counts.js';
+import { FlowWindow, type Flow } from './flow-sketch.js';
+import { WatchList } from './watch-list.js';
+
+/** Another router's flows compete for as long as its probes show them. */
+const FRESH_SECONDS = 1;
+/** A lighter flow is not worth its bytes in a reply. */
+const LEAST_SHARE = 0.005;
+
+/** What had arrived from one router when its probe did. */
+export interface ProbeArrival {
+  epoch: number;
+  packets: number;
+  /** IPv4's payload. */
+  bytes: number;
+  arrivalSeconds: number;
+  /** By bucket, `packets` at the first probe after its latest packet. */
+  lastHeard: Uint32Array;
+  extension?: Omit<ProbeExtension, 'heardIpv6'>;
+}
+
+/** What a responder remembers of one router that probes it. */
+export class Upstream {
+  readonly watchList = new WatchList();
+  /** When the last probe that was answered arrived. */
+  seconds = -Infinity;
+  private buckets: Uint32Array = new Uint32Array(ALL_BUCKETS);
+  private readonly lastHeard = new Uint32Array(ALL_BUCKETS);
+  private readonly untagged = new FlowWindow();
+  private otherBytes = 0;
+  private spanSeconds = Infinity;
+
+  constructor(public epoch: number) {}
+
+  /** `routers` are all that probe this interface, and `untagged` is its sketch. */
+  onProbe(
+    counts: Counts,
+    arrivalSeconds: number,
+    untagged: Uint32Array,
+    routers: Iterable<Upstream>,
+  ): ProbeArrival {
+    const packets = counts.packets >>> 0;
+    let ipv4Bytes = 0;
+    let freshBytes = 0;
+    for (let bucket = 0; bucket < ALL_BUCKETS; bucket++) {
+      const fresh = (counts.buckets[bucket] - this.buckets[bucket]) >>> 0;
+      if (fresh > 0) this.lastHeard[bucket] = packets;
+      if (bucket < BUCKETS) ipv4Bytes += counts.buckets[bucket];
+      freshBytes += fresh;
+    }
+    this.buckets = counts.buckets;
+    this.spanSeconds = arrivalSeconds - this.seconds;
+    this.seconds = arrivalSeconds;
+    const extension = {
+      taggedBytes: counts.bytes >>> 0,
+      ...this.watchList.update(counts.destinations, freshBytes, arrivalSeconds),
+      ...this.competition(untagged, routers),
+    };
+    const { epoch, lastHeard } = this;
+    return { epoch, packets, bytes: ipv4Bytes >>> 0, arrivalSeconds, lastHeard, extension };
+  }
+
+  private competition(
+    untagged: Uint32Array,
+    routers: Iterable<Upstream>,
+  ): Pick<ProbeExtension, 'otherBytes' | 'flows'> {
+    const window = this.untagged.advance(untagged, this.seconds);
+    if (!window) return { otherBytes: this.otherBytes, flows: [] };
+    const tagged = [...routers]
+      .filter((router) => router !== this && this.seconds - router.seconds < FRESH_SECONDS)
+      .flatMap((router) => router.flowsOver(window.seconds));
+    const total = tagged.reduce((sum, { bytes }) => sum + bytes, window.bytes);
+    this.otherBytes = (this.otherBytes + total) >>> 0;
+    const flows = [...window.flows, ...tagged]
+      .map(({ id, bytes }) => ({ id, share: bytes / total }))
+      .filter(({ share }) => share >= LEAST_SHARE)
+      .sort((a, b) => b.share - a.share);
+    return { otherBytes: this.otherBytes, flows: flows.slice(0, MAX_REPORTED_FLOWS) };
+  }
+
+  /** At their latest rates, with each destination as one flow. */
+  private flowsOver(seconds: number): Omit<Flow, 'tcp'>[] {
+    if (this.spanSeconds <= 0) return [];
+    return this.watchList.fresh.map(({ id, freshBytes }) => ({
+      id: flowBin(0, id, 0, false),
+      bytes: Math.round((freshBytes * seconds) / this.spanSeconds),
+    }));
+  }
+}
