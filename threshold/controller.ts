@@ -6,6 +6,7 @@ import { Fill } from './fill.js';
 import { LinkBudget } from './link-budget.js';
 import { OfferedLoad } from './offered-load.js';
 import { PathEstimate } from './path-estimate.js';
+import { reportOf, type LinkReport } from './report.js';
 import { Silence } from './silence.js';
 import { aimdRule, mimdRule, Stepwise } from './stepwise.js';
 import type { LinkView, Strategy } from './strategy.js';
@@ -67,6 +68,15 @@ export class ThresholdController {
 
   get k(): number {
     return tagOfRate(this.flowRate, this.link.offered.b0);
+  }
+
+  /** The bit/s that one flow could have. */
+  get usableRate(): number {
+    return this.flowRate;
+  }
+
+  get report(): LinkReport {
+    return reportOf(this.flowRate < Infinity ? 'capacity' : 'none');
   }
 
   get lossRatio(): number {

@@ -1,0 +1,37 @@
+const REASONS = {
+  none: 'nothing: all that is offered passes',
+  capacity: "the link's capacity",
+  competition: "the link's capacity, shared with untagged flows",
+  trial: 'a brief cut, to learn whether the loss or delay is congestion',
+  equation: "TCP's equation, at the measured loss and round trip",
+  loss: 'the measured loss',
+  silence: "the neighbour's silence",
+  configured: 'a configured limit',
+};
+
+export type Limit = keyof typeof REASONS;
+
+/** What has been measured of a link. Rates are of IP packets. */
+export interface LinkFigures {
+  /** Null unless the link has lately been full. */
+  capacityBitsPerSecond: number | null;
+  /** Untagged traffic, and the lasting flows in it. */
+  competingBitsPerSecond: number;
+  competingFlows: number;
+}
+
+export interface LinkReport extends LinkFigures {
+  /** What sets the threshold now, as a name and in words. */
+  limit: Limit;
+  reason: string;
+}
+
+export const NO_FIGURES: LinkFigures = {
+  capacityBitsPerSecond: null,
+  competingBitsPerSecond: 0,
+  competingFlows: 0,
+};
+
+export function reportOf(limit: Limit, figures = NO_FIGURES): LinkReport {
+  return { limit, reason: REASONS[limit], ...figures };
+}
