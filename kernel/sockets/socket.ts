@@ -1,14 +1,19 @@
+import { readAddress, writeAddress, type Address } from '../../wire/address.js';
 import { check, libc } from '../ffi/libc.js';
 
 export const AF_UNIX = 1;
 export const AF_INET = 2;
+export const AF_INET6 = 10;
 export const AF_NETLINK = 16;
 export const AF_PACKET = 17;
 export const SOCK_DGRAM = 2;
 export const SOCK_RAW = 3;
 export const SOL_IP = 0;
 export const SOL_SOCKET = 1;
+export const SOL_UDP = 17;
+export const SOL_IPV6 = 41;
 export const SOCKADDR_IN_BYTES = 16;
+export const SOCKADDR_IN6_BYTES = 28;
 
 export const SO = {
   REUSEADDR: 2,
@@ -33,6 +38,24 @@ export const IP_OPT = {
   MULTICAST_TTL: 33,
   MULTICAST_LOOP: 34,
 } as const;
+
+export const IPV6_OPT = {
+  UNICAST_HOPS: 16,
+  MULTICAST_IF: 17,
+  MULTICAST_HOPS: 18,
+  MULTICAST_LOOP: 19,
+  MTU: 24,
+  V6ONLY: 26,
+  MULTICAST_ALL: 29,
+  HOPOPTS: 54,
+  RECVTCLASS: 66,
+  TCLASS: 67,
+} as const;
+
+export interface Endpoint {
+  address: Address;
+  port: number;
+}
 
 const SOCK_NONBLOCK = 0o4000;
 const SOCK_CLOEXEC = 0o2000000;
@@ -76,4 +99,21 @@ export function sockaddrIn(address: number, port: number): Buffer {
   const buffer = Buffer.alloc(SOCKADDR_IN_BYTES);
   writeSockaddrIn(buffer, 0, address, port);
   return buffer;
+}
+
+/** struct sockaddr_in or sockaddr_in6. A link-local IPv6 address needs its interface's index. */
+export function sockaddr({ address, port }: Endpoint, interfaceIndex = 0): Buffer {
+  if (typeof address === 'number') return sockaddrIn(address, port);
+  const buffer = Buffer.alloc(SOCKADDR_IN6_BYTES);
+  buffer.writeUInt16LE(AF_INET6, 0);
+  buffer.writeUInt16BE(port, 2);
+  writeAddress(buffer, 8, address);
+  buffer.writeUInt32LE(interfaceIndex, 24);
+  return buffer;
+}
+
+export function readSockaddr(buffer: Buffer, at = 0): Endpoint {
+  const address =
+    buffer[at] === AF_INET6 ? readAddress(buffer, at + 8, 'ipv6') : buffer.readUInt32BE(at + 4);
+  return { address, port: buffer.readUInt16BE(at + 2) };
 }
