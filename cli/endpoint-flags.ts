@@ -1,15 +1,17 @@
 /** The flags that every multicast endpoint takes. */
-import { isIPv4 } from 'node:net';
+import { isIPv4, isIPv6 } from 'node:net';
 import { InvalidArgumentError, type Command } from 'commander';
 import type { z } from 'zod';
 import { duration, integer, parsed, rate } from '../config/fields.js';
 import { readKeyFile } from '../config/key-file.js';
+import { parseGroup } from '../tfmcc/endpoint/group.js';
 import {
   DEFAULT_TTL,
   MAX_RATE,
   MIN_RATE,
-  parseGroup,
+  MAX_DSCP,
   type EndpointOptions,
+  type SenderOptions,
 } from '../tfmcc/endpoint/options.js';
 
 export interface EndpointFlags {
@@ -17,7 +19,12 @@ export interface EndpointFlags {
   interface: string;
   keyFile?: string;
   ttl: number;
+  dscp?: number;
   json?: boolean;
+}
+
+export interface SenderFlags extends EndpointFlags {
+  replyPort?: number;
 }
 
 export interface HostAndPort {
@@ -41,14 +48,16 @@ export function secondsFlag(min: number, max = 20 * 86_400): (text: string) => n
   return (text) => flagOf(duration(min, max))(/^[\d.]+$/.test(text.trim()) ? `${text}s` : text);
 }
 
-/** `ADDR:PORT`, or a port on loopback. */
+/** `ADDR:PORT`, `[ADDR]:PORT`, or a port on loopback. */
 export function parseHostAndPort(text: string): HostAndPort {
   const [, given, digits] = /^(?:(.*):)?(\d+)$/.exec(text) ?? [];
   const host = !given || given.toLowerCase() === 'localhost' ? '127.0.0.1' : given;
   const port = Number(digits);
-  if (isIPv4(host) && port >= 1 && port <= 65_535) return { host, port };
+  const inner = /^\[(.*)\]$/.exec(host)?.[1];
+  const valid = inner === undefined ? isIPv4(host) : isIPv6(inner);
+  if (valid && port >= 1 && port <= 65_535) return { host: inner ?? host, port };
   throw new RangeError(
-    'expected an IPv4 address and a port from 1 to 65535, such as 127.0.0.1:9000',
+    'expected an address and a port from 1 to 65535, such as 127.0.0.1:9000 or [::1]:9000',
   );
 }
 
@@ -61,16 +70,38 @@ const groupFlag = flagOf(
 
 export function addEndpointFlags(command: Command): Command {
   return command
-    .requiredOption('-g, --group <addr:port>', 'multicast group, such as 239.1.2.3:5000', groupFlag)
+    .requiredOption(
+      '-g, --group <addr:port>',
+      'multicast group, such as 239.1.2.3:5000 or [ff3e::1234]:5000',
+      groupFlag,
+    )
     .requiredOption('-i, --interface <name>', 'network interface, such as eth0')
     .option('--key-file <file>', 'shared key that authenticates both directions')
     .option('--ttl <hops>', 'TTL of multicast packets', flagOf(integer(0, 255)), DEFAULT_TTL)
+    .option(
+      '--dscp <number>',
+      'DiffServ code point of all packets sent, such as 8',
+      flagOf(integer(0, MAX_DSCP)),
+    )
     .option('--json', 'figures as JSON');
 }
 
 export function endpointOptions(flags: EndpointFlags): EndpointOptions {
   const key = flags.keyFile === undefined ? undefined : readKeyFile(flags.keyFile);
-  return { group: flags.group, interface: flags.interface, ttl: flags.ttl, key };
+  return { group: flags.group, interface: flags.interface, ttl: flags.ttl, dscp: flags.dscp, key };
+}
+
+/** Call after `addEndpointFlags`. */
+export function addSenderFlags(command: Command): Command {
+  return command.option(
+    '--reply-port <port>',
+    "UDP port for receivers' replies, to open in a firewall (default: any free one)",
+    flagOf(integer(1, 65_535)),
+  );
+}
+
+export function senderOptions(flags: SenderFlags): SenderOptions {
+  return { ...endpointOptions(flags), replyPort: flags.replyPort };
 }
 
 /** Calls `stop` at the first SIGINT or SIGTERM; a second one kills. Returns how to stop listening. */

@@ -4,6 +4,8 @@ import { LOSS_FLOAT, RATE_FLOAT, RTT_FLOAT } from './tfmcc-numbers.js';
 export const TFMCC_VERSION = 1;
 export const PacketType = { data: 1, feedback: 2, repair: 3, beacon: 4, message: 5 } as const;
 
+export const TYPE_OFFSET = 1;
+export const SESSION_OFFSET = 4;
 export const DATA_HEADER_BYTES = 36;
 export const FEEDBACK_BYTES = 24;
 export const REPAIR_HEADER_BYTES = 16;

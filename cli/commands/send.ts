@@ -7,12 +7,13 @@ import { MAX_PACKET_BYTES, MIN_PACKET_BYTES } from '../../tfmcc/endpoint/options
 import { StreamRepairEncoder } from '../../transfer/repair/encoder.js';
 import {
   addEndpointFlags,
-  endpointOptions,
+  addSenderFlags,
+  senderOptions,
   flagOf,
   onInterrupt,
   rateFlag,
   secondsFlag,
-  type EndpointFlags,
+  type SenderFlags,
 } from '../endpoint-flags.js';
 import { MAX_QUEUE_SECONDS, openInput, type Input } from '../stream/input.js';
 import {
@@ -23,7 +24,7 @@ import {
   type Wording,
 } from '../stream/report.js';
 
-interface Flags extends EndpointFlags, ReportFlags {
+interface Flags extends SenderFlags, ReportFlags {
   minRate?: number;
   maxRate?: number;
   packetSize?: number;
@@ -80,7 +81,7 @@ export function register(program: Command): void {
       '[input]',
       'a file, - for standard input, or udp://ADDR:PORT; generated data if left out',
     );
-  addReportFlags(addEndpointFlags(command))
+  addReportFlags(addSenderFlags(addEndpointFlags(command)))
     .option('--min-rate <rate>', 'never slower than this, even if that is unfair to TCP', rateFlag)
     .option('--max-rate <rate>', 'never faster than this, such as 8mbit', rateFlag)
     .option(
@@ -90,7 +91,7 @@ export function register(program: Command): void {
     )
     .option(
       '--packet-size <bytes>',
-      'IP packet size, tag included (default: the MTU, at most 1500)',
+      'IP packet size, tag included (default: the MTU, at most 1500; routed IPv6: 1280)',
       flagOf(integer(MIN_PACKET_BYTES, MAX_PACKET_BYTES)),
     )
     .option(
@@ -117,7 +118,7 @@ export function register(program: Command): void {
 async function send(input: Input, flags: Flags): Promise<void> {
   const metrics = flags.metrics && (await import('../stream/metrics.js'));
   const sender = new DatagramSender({
-    ...endpointOptions(flags),
+    ...senderOptions(flags),
     minRate: flags.minRate,
     maxRate: flags.maxRate,
     packetBytes: flags.packetSize,

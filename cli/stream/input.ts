@@ -1,11 +1,12 @@
 /** Where `send` gets its data. */
-import { createSocket } from 'node:dgram';
+import { createSocket, type SocketType } from 'node:dgram';
 import { once } from 'node:events';
 import { open } from 'node:fs/promises';
+import { isIPv6 } from 'node:net';
 import type { Readable } from 'node:stream';
 import { messageOf, UsageError } from '../../config/errors.js';
 import type { DatagramSender } from '../../tfmcc/index.js';
-import { isMulticast, parseAddress } from '../../wire/ipv4.js';
+import { isMulticast, parseAddress } from '../../wire/address.js';
 import { parseHostAndPort, type HostAndPort } from '../endpoint-flags.js';
 
 /** UDP cannot be pushed back, so it queues: this much, and for this long. */
@@ -33,6 +34,8 @@ export function udpAddressOf(name: string): HostAndPort | undefined {
     throw new UsageError(`${name}: ${messageOf(error)}`);
   }
 }
+
+export const socketType = (host: string): SocketType => (isIPv6(host) ? 'udp6' : 'udp4');
 
 export async function openInput(name: string | undefined): Promise<Input> {
   if (name === undefined) return generated();
@@ -75,7 +78,7 @@ async function listening({ host, port }: HostAndPort): Promise<Input> {
   if (isMulticast(parseAddress(host) ?? 0)) {
     throw new UsageError(`the input ${host} is a group; name a local address, such as 127.0.0.1`);
   }
-  const socket = createSocket({ type: 'udp4', recvBufferSize: MAX_QUEUE_BYTES });
+  const socket = createSocket({ type: socketType(host), recvBufferSize: MAX_QUEUE_BYTES });
   await once(socket.bind(port, host), 'listening').catch((error: unknown) => {
     socket.close();
     throw new Error(`cannot listen for input: ${messageOf(error)}`);

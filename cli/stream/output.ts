@@ -5,7 +5,7 @@ import { open } from 'node:fs/promises';
 import { Writable } from 'node:stream';
 import { messageOf, UsageError } from '../../config/errors.js';
 import type { HostAndPort } from '../endpoint-flags.js';
-import { udpAddressOf } from './input.js';
+import { socketType, udpAddressOf } from './input.js';
 
 export interface Output {
   output: Writable;
@@ -31,7 +31,7 @@ export async function openOutput(name: string | undefined): Promise<Output> {
 
 /** Not connected, so that a player that starts late or restarts is no error. */
 function datagramsTo({ host, port }: HostAndPort): Writable {
-  const socket = createSocket('udp4');
+  const socket = createSocket(socketType(host));
   return new Writable({
     objectMode: true,
     write: (datagram: Buffer, _encoding, done) => socket.send(datagram, port, host, done),

@@ -19,6 +19,8 @@ export class MessageBatch {
   readonly control: Buffer;
   private readonly words: Uint32Array;
   private readonly headers: bigint;
+  private readonly pointers: BigUint64Array;
+  private readonly dataAddress: bigint;
 
   constructor(
     readonly capacity: number,
@@ -34,8 +36,9 @@ export class MessageBatch {
     this.control = control.buffer;
     this.headers = headers.address;
     this.words = new Uint32Array(headers.buffer.buffer);
+    this.dataAddress = data.address;
 
-    const pointers = new BigUint64Array(headers.buffer.buffer);
+    const pointers = (this.pointers = new BigUint64Array(headers.buffer.buffer));
     for (let i = 0; i < capacity; i++) {
       const header = (i * HEADER_WORDS) / 2;
       const iovec = this.iovec(i) / 2;
@@ -43,9 +46,14 @@ export class MessageBatch {
       pointers[header + 2] = headers.address + BigInt(iovec * 8);
       pointers[header + 3] = 1n;
       pointers[header + 4] = control.address + BigInt(i * controlBytes);
-      pointers[iovec] = data.address + BigInt(i * slotBytes);
+      this.setStart(i, i * slotBytes);
       this.setLengths(i, slotBytes, NAME_BYTES, controlBytes);
     }
+  }
+
+  /** Has message i begin at `offset` in `data`, in place of its own slot. */
+  setStart(i: number, offset: number): void {
+    this.pointers[this.iovec(i) / 2] = this.dataAddress + BigInt(offset);
   }
 
   /** Says how much of each of its slots message i uses. */

@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto';
 import { UsageError } from '../../config/errors.js';
-import { UdpSocket, type Arrival, type Endpoint } from '../../kernel/sockets/udp-socket.js';
-import { formatAddress } from '../../wire/ipv4.js';
+import type { Arrival } from '../../kernel/sockets/udp-reader.js';
+import { UdpSocket, type Endpoint } from '../../kernel/sockets/udp-socket.js';
+import { familyOf, formatAddress } from '../../wire/address.js';
 import type { Feedback, Packet, RepairHeader, StreamPosition } from '../../wire/tfmcc.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { Alarm } from './alarm.js';
@@ -9,12 +10,11 @@ import { OVERLOAD_SECONDS } from '../constants.js';
 import {
   checkEndpoint,
   DEFAULT_TTL,
-  deviceOf,
-  IP_OVERHEAD_BYTES,
   MAX_MESSAGE_BYTES,
   MAX_PACKET_BYTES,
   type ReceiverOptions,
 } from './options.js';
+import { deviceOf, overheadBytes } from './group.js';
 import { PacketCodec } from './packet-codec.js';
 import { ReceiverState } from '../receiver/state.js';
 import { SessionEndpoint, type EndpointEvents } from './session-endpoint.js';
@@ -22,6 +22,8 @@ import type { ReceivedCounters, ReceiverStatistics } from './statistics.js';
 
 /** Four missed beacons: after this silence another sender's session may take over. */
 const TAKEOVER_SECONDS = 2;
+/** With `choose`, this many of the latest senders can be followed. */
+const MAX_CANDIDATES = 16;
 const RECEIVE_BUFFER_BYTES = 8 * 2 ** 20;
 
 type SenderPacket = Extract<Packet, { type: 'data' | 'beacon' }>;
@@ -39,6 +41,8 @@ interface Session {
 export interface ReceiverEvents extends EndpointEvents {
   /** A sender is heard: the first, or a new one after the last has ended or fallen silent. */
   session: [id: number, senderAddress: string];
+  /** With `choose`: a data packet of a session that is not followed. */
+  overheard: [payload: Buffer, session: number, senderAddress: string];
   /** A data packet, in order of arrival. */
   datagram: [payload: Buffer, sequence: number, position: StreamPosition];
   /** Everything before `nextSequence` has been sent. */
@@ -73,7 +77,9 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     reports: 0,
   };
   private session: Session | undefined;
+  private readonly candidates = new Map<number, Omit<Session, 'state'>>();
   private wasClr = false;
+  private isSated = false;
 
   constructor(private readonly options: ReceiverOptions) {
     super(options.signal);
@@ -84,12 +90,13 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     this.socket = UdpSocket.open((socket) => {
       socket.join(group, device, source);
       socket.multicastVia(device, options.ttl ?? DEFAULT_TTL);
+      socket.setTrafficClass(options.dscp);
       socket.growReceiveBuffer(RECEIVE_BUFFER_BYTES);
       socket.listen(MAX_PACKET_BYTES, {
         datagram: (bytes, arrival) => this.guard(() => this.onArrival(bytes, arrival)),
         batch: () => this.guard(() => this.afterBatch()),
       });
-    });
+    }, familyOf(group.address));
     this.closeOnAbort();
   }
 
@@ -111,6 +118,34 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     };
   }
 
+  /** While true, this receiver has no say in the rate. Datagrams and messages still flow. */
+  get sated(): boolean {
+    return this.isSated;
+  }
+
+  set sated(sated: boolean) {
+    if (sated === this.isSated) return;
+    if (sated) this.sayLeave();
+    else if (this.session) this.session.state = this.newState();
+    this.isSated = sated;
+  }
+
+  /** With `choose`: switches to a session that was 'overheard'. False if it is not known. */
+  follow(session: number): boolean {
+    if (session === this.session?.id) return true;
+    const candidate = this.candidates.get(session);
+    if (!candidate) return false;
+    this.unfollow();
+    this.session = { ...candidate, state: this.newState() };
+    this.emit('session', session, formatAddress(candidate.sender.address));
+    return true;
+  }
+
+  unfollow(): void {
+    this.sayLeave();
+    this.session = undefined;
+  }
+
   /** One unreliable packet for the sender's 'message' event. False while no sender is known. */
   sendMessage(payload: Buffer): boolean {
     if (payload.length > MAX_MESSAGE_BYTES) {
@@ -123,10 +158,18 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
 
   /** `close` leaves the group, and says so to a sender that follows this receiver. */
   protected release(): void {
-    // Twice, since the sender would otherwise wait ten RTTs.
-    for (let copy = 0; copy < 2; copy++) this.report(this.session?.state.leave(monotonicSeconds()));
+    this.sayLeave();
     this.alarm.cancel();
     this.socket.close();
+  }
+
+  private newState(): ReceiverState {
+    return new ReceiverState({ id: this.id }, Math.random);
+  }
+
+  /** Twice, since the sender would otherwise wait ten RTTs. */
+  private sayLeave(): void {
+    for (let copy = 0; copy < 2; copy++) this.report(this.session?.state.leave(monotonicSeconds()));
   }
 
   private onArrival(bytes: Buffer, arrival: Arrival): void {
@@ -150,7 +193,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
       session.last = packet;
       session.heardSeconds = arrival.seconds;
       if (packet.type === 'beacon') this.onBeacon(session, packet, arrival);
-      else this.onData(session, packet, bytes.length + IP_OVERHEAD_BYTES, arrival);
+      else this.onData(session, packet, bytes.length + overheadBytes(this.group), arrival);
     }
   }
 
@@ -163,19 +206,20 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
       const kind = ['a stream (see recv)', 'a file transfer (see recv-file)'][content];
       return this.warn(`ignoring ${kind ?? 'content of an unknown kind'} on this group`);
     }
-    const current = this.session;
-    if (current && !current.ended && seconds - current.heardSeconds < TAKEOVER_SECONDS) {
-      return this.warn('ignoring a second sender on this group');
+    const { candidates, session: current } = this;
+    const id = packet.session;
+    candidates.delete(id);
+    const sender = { address, port };
+    candidates.set(id, { id, sender, last: packet, heardSeconds: seconds, ended: false });
+    if (candidates.size > MAX_CANDIDATES) candidates.delete([...candidates.keys()][0]);
+    if (this.options.choose) {
+      if (packet.type === 'data')
+        this.emit('overheard', packet.payload, id, formatAddress(address));
+    } else if (current && !current.ended && seconds - current.heardSeconds < TAKEOVER_SECONDS) {
+      this.warn('ignoring a second sender on this group');
+    } else {
+      this.follow(id);
     }
-    this.session = {
-      id: packet.session,
-      sender: { address, port },
-      state: new ReceiverState({ id: this.id }, Math.random),
-      last: packet,
-      heardSeconds: seconds,
-      ended: false,
-    };
-    this.emit('session', packet.session, formatAddress(address));
   }
 
   private onData(session: Session, packet: SenderPacket, ipBytes: number, arrival: Arrival): void {
@@ -228,7 +272,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
 
   private report(feedback: Feedback | undefined): void {
     const { session } = this;
-    if (!feedback || !session || session.ended) return;
+    if (!feedback || !session || session.ended || this.isSated || this.socket.closed) return;
     const to = session.last.header.asm ? this.group : session.sender;
     if (this.transmit({ type: 'feedback', session: session.id, feedback }, to)) {
       this.counters.reports++;

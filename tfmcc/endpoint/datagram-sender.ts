@@ -1,8 +1,8 @@
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { UsageError } from '../../config/errors.js';
-import type { Arrival } from '../../kernel/sockets/udp-socket.js';
-import { formatAddress } from '../../wire/ipv4.js';
+import type { Arrival } from '../../kernel/sockets/udp-reader.js';
+import { formatAddress, type Address } from '../../wire/address.js';
 import type { Feedback } from '../../wire/tfmcc.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { Alarm } from './alarm.js';
@@ -18,7 +18,7 @@ const HIGH_WATER_BYTES = 256 * 1024;
 /** Packets in one turn of the event loop, so that feedback is read even when we fall behind. */
 const TURN_PACKETS = 256;
 const END_BEACONS = 8;
-const END_BEACON_SECONDS = 0.05;
+const END_SECONDS = 0.4;
 const FULL_SOCKET_RETRY_SECONDS = 0.001;
 const RATE_EVENT_CHANGE = 0.01;
 
@@ -41,12 +41,12 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
   private readonly state: SenderState;
   private readonly queue: SendQueue;
   private readonly alarm = new Alarm(() => this.guard(() => this.pump()));
-  private readonly addresses = new WeakMap<Feedback, number>();
+  private readonly addresses = new WeakMap<Feedback, Address>();
   private source: PacketSource | undefined;
   private readonly heard = { reports: 0, messages: 0 };
   private announced: { rate: number; clr?: number } = { rate: 0 };
   private needsDrain = false;
-  private ending: { beaconsLeft: number; nextSeconds: number } | undefined;
+  private ending: { beaconsLeft: number; nextSeconds: number; gapSeconds: number } | undefined;
 
   constructor(private readonly options: SenderOptions) {
     super(options.signal);
@@ -67,6 +67,20 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
   /** The largest datagram that travels in one packet. */
   get maxPayloadBytes(): number {
     return this.out.maxPayloadBytes;
+  }
+
+  /** The allowed rate, in bit/s. */
+  get rate(): number {
+    return this.state.rate;
+  }
+
+  /** What the slowest receiver gets of it. */
+  get slowestRate(): number {
+    return this.state.rate;
+  }
+
+  get replyPort(): number {
+    return this.out.replyPort;
   }
 
   get queuedBytes(): number {
@@ -137,11 +151,15 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     return bytes;
   }
 
-  /** Sends what is queued, tells the receivers that the stream is over, and closes. */
-  async end(): Promise<void> {
+  /** Sends what is queued, tells the receivers for `lingerSeconds` that it is over, and closes. */
+  async end(lingerSeconds = END_SECONDS): Promise<void> {
     if (!this.closed) {
       this.source = undefined;
-      this.ending ??= { beaconsLeft: END_BEACONS, nextSeconds: 0 };
+      this.ending ??= {
+        beaconsLeft: END_BEACONS,
+        nextSeconds: 0,
+        gapSeconds: lingerSeconds / END_BEACONS,
+      };
       this.alarm.ringBy(0);
       await once(this, 'close');
     }
@@ -173,6 +191,9 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     if (!packet) return;
     if (packet.session !== session) {
       codec.ignored.otherSession++;
+      if ('header' in packet && !packet.position.end) {
+        this.warn(`another sender, at ${formatAddress(arrival.address)}, is using this group`);
+      }
     } else if (packet.type === 'message') {
       this.heard.messages++;
       this.emit('message', packet.payload, packet.receiver, formatAddress(arrival.address));
@@ -215,7 +236,7 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
       if (!out.blocked && now >= ending.nextSeconds) {
         if (ending.beaconsLeft-- === 0) return this.close();
         out.beacon(state, now, true);
-        ending.nextSeconds = now + END_BEACON_SECONDS;
+        ending.nextSeconds = now + ending.gapSeconds;
       }
     } else if (!out.blocked && now >= state.beaconSeconds) {
       out.beacon(state, now, false);

@@ -3,20 +3,15 @@ import { UdpSendBatch } from '../../kernel/sockets/udp-send-batch.js';
 import { UdpSocket } from '../../kernel/sockets/udp-socket.js';
 import { FlowTagger, type FlowTaggerOptions } from '../../tagger/flow-tagger.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import {
-  checkEndpoint,
-  DEFAULT_TTL,
-  deviceOf,
-  IP_OVERHEAD_BYTES,
-  type EndpointOptions,
-} from './options.js';
-import { TAG_OPTION_BYTES, writeTagOption } from '../../wire/tag-option.js';
+import { familyOf } from '../../wire/address.js';
+import { deviceOf, overheadBytes } from './group.js';
+import { checkEndpoint, DEFAULT_TTL, type EndpointOptions } from './options.js';
 
-const MAX_PAYLOAD_BYTES = 0xffff - IP_OVERHEAD_BYTES;
+const MAX_IP_BYTES = 0xffff;
 const RETRY_MILLISECONDS = 1;
 
 export interface LayeredSenderOptions
-  extends Pick<EndpointOptions, 'group' | 'interface' | 'ttl'>, FlowTaggerOptions {
+  extends Pick<EndpointOptions, 'group' | 'interface' | 'ttl' | 'dscp'>, FlowTaggerOptions {
   /** A datagram was lost on this host, as on a downed link or behind a full buffer. */
   onRefused?: (error: Error) => void;
 }
@@ -31,6 +26,7 @@ export class LayeredSender {
   private readonly tagger: FlowTagger;
   private readonly socket: UdpSocket;
   private readonly batch: UdpSendBatch;
+  private readonly overheadBytes: number;
   private retry: NodeJS.Timeout | undefined;
 
   constructor(options: LayeredSenderOptions) {
@@ -39,12 +35,12 @@ export class LayeredSender {
     this.tagger = new FlowTagger(options);
     this.socket = UdpSocket.open((socket) => {
       socket.multicastVia(device, options.ttl ?? DEFAULT_TTL);
-      const option = Buffer.alloc(TAG_OPTION_BYTES);
-      writeTagOption(option, 0, 0);
-      if (socket.maySend(option)) return;
+      socket.setTrafficClass(options.dscp);
+      if (socket.mayTag()) return;
       throw new UsageError('tags need CAP_NET_RAW; without it, give a tagger daemon the layers');
-    });
-    this.batch = new UdpSendBatch(this.socket, group, MAX_PAYLOAD_BYTES, (error) => {
+    }, familyOf(group.address));
+    this.overheadBytes = overheadBytes(group);
+    this.batch = new UdpSendBatch(this.socket, group, MAX_IP_BYTES, (error) => {
       this.refusedPackets++;
       options.onRefused?.(error);
     });
@@ -59,11 +55,12 @@ export class LayeredSender {
   send(datagram: Uint8Array, layer = 0): void {
     const { batch, socket, tagger } = this;
     if (socket.closed) throw new Error('the sender is closed');
-    if (!(datagram instanceof Uint8Array) || datagram.length > MAX_PAYLOAD_BYTES) {
-      throw new UsageError(`a datagram is a Buffer of at most ${MAX_PAYLOAD_BYTES} bytes`);
+    const maxBytes = MAX_IP_BYTES - this.overheadBytes;
+    if (!(datagram instanceof Uint8Array) || datagram.length > maxBytes) {
+      throw new UsageError(`a datagram is a Buffer of at most ${maxBytes} bytes`);
     }
     batch.slot.set(datagram);
-    const tag = tagger.tag(monotonicSeconds(), datagram.length + IP_OVERHEAD_BYTES, layer);
+    const tag = tagger.tag(monotonicSeconds(), datagram.length + this.overheadBytes, layer);
     batch.commit(datagram.length, tag);
     this.flush();
   }

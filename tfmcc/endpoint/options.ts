@@ -1,26 +1,23 @@
-import { networkInterfaces } from 'node:os';
 import { UsageError } from '../../config/errors.js';
 import { formatRate } from '../../config/units.js';
-import { findDevice, type Device } from '../../kernel/sockets/udp-interface.js';
 import type { Endpoint } from '../../kernel/sockets/udp-socket.js';
-import { isMulticast, parseAddress } from '../../wire/ipv4.js';
-import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import type { Address } from '../../wire/address.js';
 import type { RepairEncoder } from '../stream/repair-layer.js';
+import { parseGroup, parseSource } from './group.js';
 
 /** Enough for any lab or site; the kernel's default of 1 dies at the first router. */
 export const DEFAULT_TTL = 32;
-/** The IP and UDP headers and the tag. Rates count the tag whether or not we could add it. */
-export const IP_OVERHEAD_BYTES = 20 + TAG_OPTION_BYTES + 8;
 export const MIN_PACKET_BYTES = 256;
 export const MAX_PACKET_BYTES = 9216;
 export const MAX_DATAGRAM_BYTES = 65_507;
 export const MAX_MESSAGE_BYTES = 1024;
 export const MIN_RATE = 1000;
 export const MAX_RATE = 100e9;
+export const MAX_DSCP = 63;
 const MIN_KEY_BYTES = 16;
 
 export interface EndpointOptions {
-  /** Such as `239.1.2.3:5000`. */
+  /** Such as `239.1.2.3:5000` or `[ff3e::1234]:5000`. */
   group: string;
   /** Such as `eth0`. */
   interface: string;
@@ -28,6 +25,8 @@ export interface EndpointOptions {
   key?: Buffer;
   /** 32 by default. A receiver needs it only for multicast feedback. */
   ttl?: number;
+  /** The DiffServ code point of all that this endpoint sends. 0 by default. */
+  dscp?: number;
   /** What the payloads are, 0 to 255; receivers follow only their own kind. 0 by default. */
   content?: number;
   signal?: AbortSignal;
@@ -36,14 +35,20 @@ export interface EndpointOptions {
 export interface ReceiverOptions extends EndpointOptions {
   /** Join for this sender's address alone (SSM). */
   source?: string;
+  /** Follow no sender until `follow` names one of those that are 'overheard'. */
+  choose?: boolean;
 }
 
 /** Rates are bits a second of whole IP packets. */
 export interface SenderOptions extends EndpointOptions {
+  /** Run at the fastest receiver's pace, as far as filters protect the others. Needs tags. */
+  multirate?: boolean;
+  /** The UDP port that packets leave from and replies come to. Any free one by default. */
+  replyPort?: number;
   /** Never slower, whatever receivers report. Equal to `maxRate`: a fixed rate, with no feedback. */
   minRate?: number;
   maxRate?: number;
-  /** The size of a full IP packet, tag included. By default the interface's MTU, at most 1500. */
+  /** The size of a full IP packet, tag included. The MTU by default, up to 1500 (routed IPv6: 1280). */
   packetBytes?: number;
   /** Above the RTT of every receiver. 0.5 by default. */
   initialRttSeconds?: number;
@@ -62,26 +67,6 @@ export interface SenderOptions extends EndpointOptions {
   repair?: RepairEncoder;
 }
 
-export function parseGroup(text: string): Endpoint {
-  const [, host = '', digits] = /^(.*):(\d+)$/.exec(text.trim()) ?? [];
-  const address = parseAddress(host);
-  if (address === undefined)
-    throw new UsageError('expected an IPv4 group and a port, such as 239.1.2.3:5000');
-  if (!isMulticast(address)) {
-    throw new UsageError(`${host} is not a multicast address (224.0.0.0 to 239.255.255.255)`);
-  }
-  checkRange('the port', Number(digits), 1, 65_535);
-  return { address, port: Number(digits) };
-}
-
-export function deviceOf(name: string): Device {
-  const device = findDevice(name);
-  if (device?.up) return device;
-  if (device) throw new Error(`the interface ${name} is down`);
-  const names = Object.keys(networkInterfaces()).join(', ') || 'none';
-  throw new UsageError(`there is no interface named ${JSON.stringify(name)}; in use: ${names}`);
-}
-
 function checkRange(name: string, value: number | undefined, min: number, max: number): void {
   if (value === undefined || (value >= min && value <= max)) return;
   throw new UsageError(`${name} is ${value}; allowed: ${min} to ${max}`);
@@ -92,20 +77,19 @@ function checkWhole(name: string, value: number | undefined, min: number, max: n
   if (!Number.isInteger(value ?? 0)) throw new UsageError(`${name} must be a whole number`);
 }
 
-export function checkEndpoint(options: ReceiverOptions): { group: Endpoint; source?: number } {
+export function checkEndpoint(options: ReceiverOptions): { group: Endpoint; source?: Address } {
   const { key, source } = options;
   for (const name of ['group', 'interface'] as const) {
     if (typeof options[name] !== 'string') throw new UsageError(`the option ${name} is required`);
   }
   checkWhole('ttl', options.ttl, 0, 255);
+  checkWhole('dscp', options.dscp, 0, MAX_DSCP);
   checkWhole('content', options.content, 0, 255);
   if (key && key.length < MIN_KEY_BYTES) {
     throw new UsageError(`the key has ${key.length} bytes; it needs at least ${MIN_KEY_BYTES}`);
   }
-  if (source !== undefined && parseAddress(source) === undefined) {
-    throw new UsageError(`the source ${JSON.stringify(source)} is not an IPv4 address`);
-  }
-  return { group: parseGroup(options.group), source: source ? parseAddress(source) : undefined };
+  const group = parseGroup(options.group);
+  return { group, source: source === undefined ? undefined : parseSource(source, group) };
 }
 
 export function checkSender(options: SenderOptions): Endpoint {
@@ -117,6 +101,12 @@ export function checkSender(options: SenderOptions): Endpoint {
       `the minimum rate, ${formatRate(minRate)}, is above the maximum, ${formatRate(maxRate)}`,
     );
   }
+  if (options.multirate && options.repair) {
+    throw new UsageError(
+      'multirate and repair cannot be combined: each uses the tags for its layers',
+    );
+  }
+  checkWhole('replyPort', options.replyPort, 1, 65_535);
   checkWhole('packetBytes', options.packetBytes, MIN_PACKET_BYTES, MAX_PACKET_BYTES);
   checkRange('initialRttSeconds', options.initialRttSeconds, 0.001, 60);
   checkRange('maxQueueSeconds', options.maxQueueSeconds, 0.001, Infinity);

@@ -1,27 +1,17 @@
 import { UsageError } from '../../config/errors.js';
 import { UdpSendBatch } from '../../kernel/sockets/udp-send-batch.js';
-import { UdpSocket, type Listener } from '../../kernel/sockets/udp-socket.js';
+import type { Listener } from '../../kernel/sockets/udp-reader.js';
 import { FlowTagger } from '../../tagger/flow-tagger.js';
-import { TAG_OPTION_BYTES, writeTagOption } from '../../wire/tag-option.js';
-import { DATA_HEADER_BYTES, PacketType, type StreamPosition } from '../../wire/tfmcc.js';
+import { DATA_HEADER_BYTES, type StreamPosition } from '../../wire/tfmcc.js';
 import { FIXED_RATE_BURST_SECONDS } from '../constants.js';
-import {
-  checkSender,
-  DEFAULT_TTL,
-  deviceOf,
-  IP_OVERHEAD_BYTES,
-  MAX_MESSAGE_BYTES,
-  MAX_PACKET_BYTES,
-  MIN_PACKET_BYTES,
-  type SenderOptions,
-} from './options.js';
+import { deviceOf, overheadBytes, safePacketBytes } from './group.js';
+import { checkSender, MIN_PACKET_BYTES, type SenderOptions } from './options.js';
+import { SenderSockets } from './sender-sockets.js';
 import { PacketCodec } from './packet-codec.js';
 import type { Outgoing } from './send-queue.js';
 import type { SenderState } from '../sender/state.js';
 import type { SentCounters } from './statistics.js';
 
-const ETHERNET_MTU = 1500;
-const FEEDBACK_BUFFER_BYTES = 2 ** 20;
 /** The base layer reserves a little more than the rate, for the bursts that pacing allows. */
 const BASE_LAYER_HEADROOM = 1.1;
 /** A slow input reserves this multiple of its own rate, or its repair would be tagged too high. */
@@ -42,7 +32,9 @@ export class Transmitter {
   readonly maxPayloadBytes: number;
   readonly fixedRate: boolean;
   readonly tagged: boolean;
-  private readonly sockets: UdpSocket[] = [];
+  readonly replyPort: number;
+  private readonly sockets: SenderSockets;
+  private readonly overheadBytes: number;
   private readonly batch: UdpSendBatch;
   private readonly tagger: FlowTagger;
   private readonly pulled: Buffer;
@@ -59,7 +51,7 @@ export class Transmitter {
   ) {
     const group = checkSender(options);
     const device = deviceOf(options.interface);
-    this.packetBytes = options.packetBytes ?? Math.min(device.mtu, ETHERNET_MTU);
+    this.packetBytes = options.packetBytes ?? safePacketBytes(group, device);
     if (this.packetBytes > device.mtu || device.mtu < MIN_PACKET_BYTES) {
       const wanted = Math.max(this.packetBytes, MIN_PACKET_BYTES);
       throw new UsageError(
@@ -67,40 +59,22 @@ export class Transmitter {
       );
     }
     this.codec = new PacketCodec(options.key, warn);
-    const udpBytes = this.packetBytes - IP_OVERHEAD_BYTES;
+    this.overheadBytes = overheadBytes(group);
+    const udpBytes = this.packetBytes - this.overheadBytes;
     this.maxPayloadBytes = udpBytes - DATA_HEADER_BYTES - this.codec.signatureBytes;
     this.pulled = Buffer.alloc(this.maxPayloadBytes);
     this.fixedRate = options.minRate !== undefined && options.minRate === options.maxRate;
     this.tagger = new FlowTagger({ b0: options.b0 });
 
-    const socket = UdpSocket.open((opened) => {
-      opened.multicastVia(device, options.ttl ?? DEFAULT_TTL);
-      if (options.ecn) opened.markEcnCapable();
-      opened.growReceiveBuffer(FEEDBACK_BUFFER_BYTES);
-      opened.listen(2 * MAX_MESSAGE_BYTES, { datagram: onArrival });
-    });
-    this.sockets.push(socket);
-    try {
-      if (options.asm)
-        this.sockets.push(
-          UdpSocket.open((opened) => {
-            opened.keepOnly(1, PacketType.feedback);
-            opened.join(group, device);
-            opened.listen(MAX_PACKET_BYTES, { datagram: onArrival });
-          }),
-        );
-    } catch (error) {
-      socket.close();
-      throw error;
-    }
+    this.sockets = new SenderSockets(options, group, device, session, onArrival);
+    const socket = this.sockets.main;
+    this.replyPort = socket.port;
     this.batch = new UdpSendBatch(socket, group, udpBytes, (error) => {
       this.counters.refusedPackets++;
       warn(`packets are being lost on ${options.interface}: ${error.message}`);
     });
 
-    const option = Buffer.alloc(TAG_OPTION_BYTES);
-    writeTagOption(option, 0, 0);
-    this.tagged = options.tag !== false && socket.maySend(option);
+    this.tagged = options.tag !== false && socket.mayTag();
     if (options.tag !== false && !this.tagged) {
       warn(
         'sending untagged: tags need CAP_NET_RAW. A tagger daemon on this host can add them instead',
@@ -165,7 +139,7 @@ export class Transmitter {
       session: this.session,
       ...packet,
     });
-    const tag = this.tag(state, length + IP_OVERHEAD_BYTES, 1, nowSeconds);
+    const tag = this.tag(state, length + this.overheadBytes, 1, nowSeconds);
     this.batch.commit(length, this.tagged ? tag : undefined);
     this.counters.repairPackets++;
     return true;
@@ -188,7 +162,7 @@ export class Transmitter {
   }
 
   close(): void {
-    for (const socket of this.sockets) socket.close();
+    this.sockets.close();
   }
 
   private position(part: number, end: boolean): StreamPosition {
