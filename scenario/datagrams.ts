@@ -1,4 +1,4 @@
-import type { Family } from '../wire/address.js';
+import type { Address, Family } from '../wire/address.js';
 import { TAG_OPTION_BYTES } from '../wire/tag-option.js';
 import type { Flow, Variant } from './model.js';
 import { MTU } from './shaping.js';
@@ -7,6 +7,11 @@ export const IP_HEADER_BYTES: Record<Family, number> = { ipv4: 20, ipv6: 40 };
 const FRAGMENT_HEADER_BYTES: Record<Family, number> = { ipv4: 0, ipv6: 8 };
 const UDP_HEADER_BYTES = 8;
 export const TCP_TIMESTAMP_BYTES = 12;
+
+/** Groups count up from 239.1.0.1, or from ff1e::1. */
+export function groupAddress(index: number, family: Family): Address {
+  return family === 'ipv4' ? 0xef01_0001 + index : (0xff1en << 112n) + BigInt(index + 1);
+}
 
 /** IP, TCP and the timestamp option. */
 export function tcpHeaderBytes(family: Family): number {

@@ -1,3 +1,4 @@
+import type { CeilingSettings } from '../config/filter-keys.js';
 import type { ThresholdSettings } from '../config/threshold.js';
 import type { Family } from '../wire/address.js';
 import type { Expectation } from './format/expectation-schema.js';
@@ -79,10 +80,9 @@ export interface LinkChange {
   reverseLossRatio?: number;
 }
 
-export interface LinkFilter {
+export interface LinkFilter extends CeilingSettings {
   signal: 'probes' | 'qdisc';
   settings: ThresholdSettings;
-  prune?: 'auto' | 'always' | 'never';
   /** The nodes that it probes; none with `signal: qdisc`. */
   neighbors: string[] | 'auto';
   /** The nodes on its link or segment that answer probes; none with `signal: qdisc`. */

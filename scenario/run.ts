@@ -16,7 +16,7 @@ export interface Runner {
   engine: Engine;
   run(variant: Variant, context: RunContext): Promise<Trace>;
   /** Throws if a variant cannot be run. Asked of all before the first starts. */
-  preflight?(variant: Variant): Promise<void>;
+  preflight?(variant: Variant, all: Variant[]): Promise<void> | void;
 }
 
 export interface RunOptions {
@@ -39,7 +39,7 @@ export async function runScenario(
     throw new UsageError(`${scenario.name} runs only with: tufnet ${scenario.runsOn[0]}`);
   }
   const variants = choose(scenario.variants, options.variants);
-  for (const variant of variants) await runner.preflight?.(variant);
+  for (const variant of variants) await runner.preflight?.(variant, variants);
   const traces: { variant: Variant; trace: Trace }[] = [];
   const result = (): Result => {
     const notRun = variants.slice(traces.length).map(({ name }) => name);

@@ -19,6 +19,10 @@ export class DelayLine<T> {
     private readonly deliver: (item: T) => void,
   ) {}
 
+  get length(): number {
+    return this.items.length;
+  }
+
   push(item: T, delaySeconds: number): void {
     const dueSeconds = this.clock.now + delaySeconds;
     this.items.push(item);

@@ -1,4 +1,3 @@
-import { UsageError } from '../config/errors.js';
 import { type Flow, isTcp, type Variant } from '../scenario/model.js';
 import { sampleCount, type Trace } from '../scenario/results/trace.js';
 import { observeFigures } from './figures/index.js';
@@ -11,15 +10,7 @@ import { startTcp } from './traffic/tcp.js';
 import { TfmccSession } from './traffic/tfmcc.js';
 import { startUdp } from './traffic/udp.js';
 
-/** A flow that speeds up until it meets loss would otherwise never finish one virtual second. */
-function checkBounded(network: Network, flow: Flow): void {
-  const ports = flow.receivers.flatMap(({ node }) => network.path(flow.from, node));
-  if (flow.bitsPerSecond < Infinity || ports.some((port) => port.qdisc || port.lossRatio)) return;
-  throw new UsageError(`nothing limits flow ${flow.name}: give a link on its path a rate`);
-}
-
 function startFlow(network: Network, flow: Flow): Source {
-  checkBounded(network, flow);
   if (isTcp(flow)) return startTcp(network, flow);
   return flow.kind === 'tfmcc' ? new TfmccSession(network, flow) : startUdp(network, flow);
 }

@@ -28,6 +28,8 @@ export interface Expectation extends Selection {
   /** With neither, the value is only shown. */
   min?: number;
   max?: number;
+  /** Beyond a bound: the run is known to miss that, and fails only if it gets worse than this. */
+  knownMiss?: number;
   /** For `recovery`: the tolerance, and the time over which rates are averaged. */
   withinRatio: number;
   overSeconds?: number;
@@ -86,6 +88,7 @@ export const expectationSchema = z
     of: choice(AGGREGATES).optional(),
     min: text.optional(),
     max: text.optional(),
+    known_miss: text.optional(),
     within: percentage.optional(),
     over: duration(0.01).optional(),
     relative_to: z
@@ -115,7 +118,7 @@ export const expectationSchema = z
     if (metric === 'figure' && !given.figure) refuse(['metric'], 'name it with "figure:"');
 
     const unit = other || given.of === 'jain' ? 'ratio' : METRICS[metric].unit;
-    const [min, max] = (['min', 'max'] as const).map((key) => {
+    const [min, max, knownMiss] = (['min', 'max', 'known_miss'] as const).map((key) => {
       try {
         return given[key] === undefined ? undefined : parseBound(given[key], unit);
       } catch (error) {
@@ -124,6 +127,16 @@ export const expectationSchema = z
       }
     });
     if ((min ?? -Infinity) > (max ?? Infinity)) refuse(['min'], 'exceeds max');
+    if (
+      knownMiss !== undefined &&
+      knownMiss >= (min ?? -Infinity) &&
+      knownMiss <= (max ?? Infinity)
+    ) {
+      refuse(
+        ['known_miss'],
+        'is the worst figure to put up with, so it lies below min or above max',
+      );
+    }
     return {
       name: given.name,
       published: given.published,
@@ -133,6 +146,7 @@ export const expectationSchema = z
       unit,
       min,
       max,
+      knownMiss,
       withinRatio: given.within ?? 0.2,
       overSeconds: given.over,
       relativeTo: other && { ...toSelection(other), family: other.variant, swept: other.sweep },

@@ -1,14 +1,13 @@
 import { z } from 'zod';
 import { UsageError } from '../../config/errors.js';
 import { choice, flag, parsed } from '../../config/fields.js';
+import { ceilingShape, MAX_NEIGHBORS } from '../../config/filter-keys.js';
 import { checkThreshold, thresholdShape } from '../../config/threshold.js';
 import { parseDuration, parseSize } from '../../config/units.js';
 import { changeSchema, toChanges } from './change-schema.js';
 import { delay, linkRate, name, oneOrMore, pattern, percentage } from './fields.js';
 import type { Link, LinkFilter, Shape } from '../model.js';
 import { defaultQueueBytes, MTU } from '../shaping.js';
-
-const MAX_NEIGHBORS = 256;
 
 /** Bytes, given the link's rate. */
 const queue = parsed((text): ((bitsPerSecond: number) => number) => {
@@ -62,13 +61,14 @@ const filter = z.preprocess(
         ...thresholdShape,
         signal: choice(['probes', 'qdisc']).default('probes'),
         neighbor: oneOrMore(pattern, MAX_NEIGHBORS).default([]),
-        prune: choice(['auto', 'always', 'never']).optional(),
+        ...ceilingShape,
       })
       .superRefine(checkThreshold)
-      .transform(({ signal, neighbor, prune, ...settings }): LinkFilter => ({
+      .transform(({ signal, neighbor, prune, follow, ...settings }): LinkFilter => ({
         signal,
         settings,
         prune,
+        follow,
         neighbors: neighbor.join() === 'auto' ? 'auto' : neighbor,
         responders: [],
       }))

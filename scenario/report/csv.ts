@@ -41,7 +41,7 @@ function* rowsOf({ variant, trace, receivers, links, checks }: Run): Generator<s
     );
 
   for (const { title: name, value, outcome } of checks) {
-    const met = { met: 1, missed: 0, shown: NaN, skipped: NaN }[outcome];
+    const met = { met: 1, missed: 0, 'known-miss': 0, shown: NaN, skipped: NaN }[outcome];
     yield* single({ name }, { expectation_value: value, expectation_met: met });
   }
   for (const figure of trace.figures ?? []) yield* single(figure, { figure: figure.value });

@@ -69,9 +69,9 @@ function expectations({ runs }: Result): Content {
     return count > 0 && markup` ${badge(outcome, `${count} ${outcome}`)}`;
   };
   const table = checkTable(runs);
-  const open = checks.some(({ outcome }) => outcome === 'missed');
+  const open = checks.some(({ outcome }) => outcome === 'missed' || outcome === 'known-miss');
   return [
-    markup`<h2>Expectations${tally('missed')}${tally('met')}${tally('skipped')}</h2>`,
+    markup`<h2>Expectations${tally('missed')}${tally('known-miss')}${tally('met')}${tally('skipped')}</h2>`,
     checks.length > MAX_OPEN_CHECKS ? folded(`All ${checks.length}`, table, open) : table,
   ];
 }

@@ -22,6 +22,7 @@ th, td { padding: 3px 18px 3px 0; border-bottom: 1px solid #e4e8ed; text-align: 
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
 .badge { padding: 1px 8px; border-radius: 9px; background: #e9ecf0; font-weight: 600; white-space: nowrap; }
 .badge.met { background: #d9f2e4; color: #0b5a32; }
+.badge.known-miss { background: #fde9c4; color: #6b4300; }
 .badge.missed { background: #b3261e; color: #fff; }
 
 .grid { display: flex; flex-wrap: wrap; align-items: flex-end; gap: 6px 16px; }

@@ -7,8 +7,11 @@ import { jain, least, mean, most, sum } from '../../math/statistics.js';
 
 /** An expectation held against a run. */
 export interface Check {
-  /** `shown`: it has no bounds. `skipped`: the variant that it compares with was not run. */
-  outcome: 'met' | 'missed' | 'shown' | 'skipped';
+  /**
+   * `known-miss`: beyond a bound, but no worse than the scenario admits. `shown`: it has no bounds.
+   * `skipped`: the variant that it compares with was not run.
+   */
+  outcome: 'met' | 'missed' | 'known-miss' | 'shown' | 'skipped';
   /** What was measured, what was wanted and what came out, in words. */
   title: string;
   wanted: string;
@@ -20,6 +23,7 @@ export interface Check {
   highest: number;
   min?: number;
   max?: number;
+  knownMiss?: number;
   unit: Unit;
 }
 
@@ -47,10 +51,18 @@ function combine(readings: Reading[], aggregate: Aggregate): number {
 }
 
 export function check(expectation: Expectation, run: Measurements, all: Measurements[]): Check {
-  const { metric, aggregate, relativeTo, min, max, unit, published } = expectation;
+  const { metric, aggregate, relativeTo, min, max, knownMiss, unit, published } = expectation;
   const show = (value: number): string => formatValue(value, unit);
   const title = expectation.name ?? titleOf(expectation);
-  const stated = { title, wanted: wantedBy(expectation, show), published, min, max, unit };
+  const stated = {
+    title,
+    wanted: wantedBy(expectation, show),
+    published,
+    min,
+    max,
+    knownMiss,
+    unit,
+  };
 
   let readings = run.read(metric, expectation);
   if (aggregate !== 'each' || readings.length === 0) {
@@ -68,24 +80,38 @@ export function check(expectation: Expectation, run: Measurements, all: Measurem
     readings = readings.map(({ subject, value }) => ({ subject, value: value / divisor }));
   }
 
-  // How far inside the bounds; the slack forgives the rounding of floating point.
-  const margin = ({ value }: Reading): number => {
-    const above = min === undefined ? Infinity : value - min;
-    const below = max === undefined ? Infinity : max - value;
-    return Number.isNaN(value) ? -Infinity : Math.min(above, below) + 1e-9;
-  };
-  const worst = readings.reduce((a, b) => (margin(b) < margin(a) ? b : a));
+  const tolerated = toleratedBy(expectation);
+  const isTolerated = readings.every((reading) => margin(reading, tolerated) >= 0);
+  const bounds = isTolerated ? expectation : tolerated;
+  const worst = readings.reduce((a, b) => (margin(b, bounds) < margin(a, bounds) ? b : a));
   const values = readings.map(({ value }) => value);
   const [lowest, highest] = [least(values), most(values)];
-  const outcome = (min ?? max) === undefined ? 'shown' : margin(worst) >= 0 ? 'met' : 'missed';
+  const miss = isTolerated ? 'known-miss' : 'missed';
+  const outcome = (min ?? max) === undefined ? 'shown' : margin(worst, bounds) >= 0 ? 'met' : miss;
   const range = [...new Set([show(lowest), show(highest)])].join(' to ');
-  const culprit = outcome === 'missed' && readings.length > 1 ? ` (${worst.subject})` : '';
+  const culprit = outcome === miss && readings.length > 1 ? ` (${worst.subject})` : '';
   return { outcome, ...stated, found: range + culprit, value: worst.value, lowest, highest };
 }
 
-function wantedBy({ min, max }: Expectation, show: (value: number) => string): string {
-  if (min === undefined) return max === undefined ? '' : `at most ${show(max)}`;
-  return max === undefined ? `at least ${show(min)}` : `${show(min)} to ${show(max)}`;
+type Bounds = Pick<Expectation, 'min' | 'max'>;
+
+/** How far inside the bounds; the slack forgives the rounding of floating point. */
+function margin({ value }: Reading, { min, max }: Bounds): number {
+  const above = min === undefined ? Infinity : value - min;
+  const below = max === undefined ? Infinity : max - value;
+  return Number.isNaN(value) ? -Infinity : Math.min(above, below) + 1e-9;
+}
+
+/** The bounds, with one of them moved out to the known miss. */
+function toleratedBy({ min, max, knownMiss }: Expectation): Bounds {
+  if (knownMiss === undefined) return { min, max };
+  return knownMiss < (min ?? -Infinity) ? { min: knownMiss, max } : { min, max: knownMiss };
+}
+
+function wantedBy({ min, max, knownMiss }: Expectation, show: (value: number) => string): string {
+  const aside = knownMiss === undefined ? '' : `, known to miss as far as ${show(knownMiss)}`;
+  if (min === undefined) return max === undefined ? '' : `at most ${show(max)}${aside}`;
+  return (max === undefined ? `at least ${show(min)}` : `${show(min)} to ${show(max)}`) + aside;
 }
 
 function titleOf(expectation: Expectation): string {

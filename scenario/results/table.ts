@@ -11,6 +11,14 @@ const BAR_CELLS_A_SHARE = 10;
 /** With short names, a row then fits 80 columns. */
 const MAX_BAR_CELLS = 14;
 
+const LABELS = {
+  met: 'met',
+  missed: 'MISSED',
+  'known-miss': 'known miss:',
+  shown: '',
+  skipped: 'skipped',
+};
+
 /** A result as text for a terminal. */
 export function formatResult(result: Result): string {
   const { runs } = result;
@@ -111,10 +119,9 @@ function overview(runs: Run[]): string[] {
 
 function checkTable(checks: Check[]): string[] {
   return checks.map(({ outcome, title, found, wanted, published }) => {
-    const label = { met: 'met', missed: 'MISSED', shown: '', skipped: 'skipped' }[outcome];
     const notes = [wanted && `wanted ${wanted}`, published && `published: ${published}`];
     const aside = notes.filter(Boolean).join('; ');
-    return `${label.padEnd(7)} ${title}: ${found}${aside && ` (${aside})`}`;
+    return `${LABELS[outcome].padEnd(7)} ${title}: ${found}${aside && ` (${aside})`}`;
   });
 }
 
@@ -122,5 +129,6 @@ function verdict(checks: Check[]): string {
   const count = (outcome: Check['outcome']): number =>
     checks.filter((check) => check.outcome === outcome).length;
   const skipped = count('skipped') > 0 ? `, ${count('skipped')} skipped` : '';
-  return `Expectations: ${count('met')} met, ${count('missed')} missed${skipped}.`;
+  const known = count('known-miss') > 0 ? `, ${count('known-miss')} known to miss` : '';
+  return `Expectations: ${count('met')} met, ${count('missed')} missed${known}${skipped}.`;
 }

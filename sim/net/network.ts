@@ -1,3 +1,4 @@
+import { groupAddress } from '../../scenario/datagrams.js';
 import type { Link, Shape, Variant } from '../../scenario/model.js';
 import { type Hop, Topology } from '../../scenario/topology.js';
 import type { Address, Family } from '../../wire/address.js';
@@ -10,9 +11,7 @@ import { Htb, type Qdisc, Tbf } from './qdisc.js';
 import { Branch, type FlowHeader, type Transit } from './packet.js';
 import { Route } from './route.js';
 
-/** Groups count up from 239.1.0.1 or ff3e::1, and nodes from 10.0.0.1 or fd00::1. */
-const groupAddress = (index: number, family: Family): Address =>
-  family === 'ipv4' ? 0xef01_0001 + index : (0xff3en << 112n) + BigInt(index + 1);
+/** Nodes count up from 10.0.0.1, or from fd00::1. */
 const hostAddress = (index: number, family: Family): Address =>
   family === 'ipv4' ? 0x0a00_0001 + index : (0xfd00n << 112n) + BigInt(index + 1);
 
@@ -42,7 +41,7 @@ export class Network {
   private readonly topology: Topology;
   private readonly ports = new Map<Link, Duplex>();
   private readonly boundaries = new Map<Port, Boundary>();
-  private readonly delayLines = new Map<number, DelayLine<Transit>>();
+  private readonly delayLines = new Map<number | string, DelayLine<Transit>>();
   private readonly nodeNumbers: Map<string, number>;
   private readonly switches: Set<string>;
   private groups = 0;
@@ -65,6 +64,16 @@ export class Network {
       hops += forward.sentPackets + reverse.sentPackets;
     }
     return hops;
+  }
+
+  /** Packets in queues and on wires. */
+  get heldPackets(): number {
+    let held = 0;
+    for (const { forward, reverse } of this.ports.values()) {
+      held += (forward.qdisc?.backlogPackets ?? 0) + (reverse.qdisc?.backlogPackets ?? 0);
+    }
+    for (const { length } of this.delayLines.values()) held += length;
+    return held;
   }
 
   random(name: string): Random {
@@ -123,12 +132,11 @@ export class Network {
   }
 
   /** Links of one fixed delay share a line, so that thousands of them need only one timer. */
-  private delayLineOf({ delaySeconds, changes }: Link): DelayLine<Transit> {
+  private delayLineOf({ name, delaySeconds, changes }: Link, node: string): DelayLine<Transit> {
     const isFixed = changes.every((change) => change.delaySeconds === undefined);
-    const delayLine =
-      (isFixed ? this.delayLines.get(delaySeconds) : undefined) ??
-      new DelayLine(this.clock, deliver);
-    if (isFixed) this.delayLines.set(delaySeconds, delayLine);
+    const key = isFixed ? delaySeconds : `${name} ${node}`;
+    const delayLine = this.delayLines.get(key) ?? new DelayLine(this.clock, deliver);
+    this.delayLines.set(key, delayLine);
     return delayLine;
   }
 
@@ -136,7 +144,15 @@ export class Network {
     const { clock, variant } = this;
     const random = this.random(`link ${link.name}`);
     const port = (node: string, qdisc: Qdisc | undefined, { lossRatio }: Shape): Port =>
-      new Port(clock, node, qdisc, link.delaySeconds, lossRatio, this.delayLineOf(link), random);
+      new Port(
+        clock,
+        node,
+        qdisc,
+        link.delaySeconds,
+        lossRatio,
+        this.delayLineOf(link, node),
+        random,
+      );
     const tbf = tbfOf(link);
     const forward = port(link.from, link.classes ? new Htb(link, link.classes) : tbf, link);
     const reverse = port(link.to, tbfOf(link.reverse), link.reverse);

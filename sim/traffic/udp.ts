@@ -7,6 +7,8 @@ import type { Network } from '../net/network.js';
 import { HOST_JITTER_SECONDS, Meter, Reception, type Source } from './source.js';
 
 const VIDEO_FRAMES_PER_SECOND = 25;
+/** The clock can pause only between events, and a frame may be millions of datagrams. */
+const MAX_SENDS_AN_EVENT = 1000;
 
 /** What the fragments of one datagram share. */
 interface Sent {
@@ -43,6 +45,7 @@ export function startUdp(network: Network, given: Flow): Source {
     const payload = { atSeconds: clock.now, layer, bytes, fragments: fragments.length };
     const honest = tagged && flow.tagging === 'honest';
     const tag = honest ? tagger.tag(clock.now, bytes, layer) : tagged ? 0 : UNTAGGED;
+    clock.events += fragments.length;
     sent.add(clock.now, bytes);
     if (layers.length > 0) sentByLayer[layer].add(clock.now, bytes);
     for (const size of fragments) route.send({ bytes: size, tag, payload });
@@ -55,7 +58,8 @@ export function startUdp(network: Network, given: Flow): Source {
     if (next) clock.set(timer, next.atSeconds + random() * HOST_JITTER_SECONDS);
   };
   const timer = new Timer(() => {
-    for (; next && next.atSeconds <= clock.now; next = datagrams.next().value) {
+    for (let sends = 0; next && next.atSeconds <= clock.now; next = datagrams.next().value) {
+      if (sends++ === MAX_SENDS_AN_EVENT) return clock.set(timer, clock.now);
       send(next.payloadBytes, next.layer);
     }
     sleep();

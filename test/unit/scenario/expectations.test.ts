@@ -74,6 +74,22 @@ test.each([
   expect(check.outcome).toBe('shown');
 });
 
+test.each([
+  ['min: 0.9, known_miss: 0.4', 'known-miss', true],
+  ['min: 0.9, known_miss: 0.6', 'missed', false],
+  ['min: 0.5, known_miss: 0.4', 'met', true],
+  ['min: 0.5, max: 1.1, known_miss: 1.3', 'known-miss', true],
+  ['min: 0.9, max: 1.2, known_miss: 0.4', 'missed', false],
+])('shares of 0.5 and 1.25 with { %s } are %s', async (bounds, outcome, passed) => {
+  const result = await run(`metric: share, ${bounds}`);
+  expect([result.runs[0].checks[0].outcome, result.passed]).toEqual([outcome, passed]);
+  expect(formatResult(result).includes('1 known to miss')).toBe(outcome === 'known-miss');
+});
+
+test('a known miss within the bounds is refused', () => {
+  expect(() => run('metric: share, min: 0.5, known_miss: 0.6')).toThrow(/known_miss: .*below min/);
+});
+
 test('a bound holds for each receiver, and a miss names the worst', async () => {
   expect((await run('metric: share, min: 0.5, max: 1.25')).passed).toBe(true);
   expect((await run('metric: share, max: 1.2')).passed).toBe(false);
