@@ -1,5 +1,9 @@
 import { defineConfig } from 'vitest/config';
 
+const KERNEL = { testTimeout: 180_000, hookTimeout: 120_000 };
+/** Kernel tests that measure rates, which suffer when other files compete for the processors. */
+const RATES = 'test/kernel/**/*rates.test.ts';
+
 export default defineConfig({
   test: {
     projects: [
@@ -15,15 +19,21 @@ export default defineConfig({
       },
       {
         test: {
+          ...KERNEL,
           name: 'kernel',
           include: ['test/kernel/**/*.test.ts'],
-          testTimeout: 180_000,
-          hookTimeout: 120_000,
-          // Rates on real packets suffer when several files compete for two cores.
-          fileParallelism: false,
-          // A machine that freezes for a second spoils a run on real packets, whatever its bounds.
-          retry: 1,
+          exclude: [RATES],
+          maxWorkers: 2,
           sequence: { groupOrder: 1 },
+        },
+      },
+      {
+        test: {
+          ...KERNEL,
+          name: 'rates',
+          include: [RATES],
+          fileParallelism: false,
+          sequence: { groupOrder: 2 },
         },
       },
     ],

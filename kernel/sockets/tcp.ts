@@ -1,19 +1,13 @@
 import { constants } from 'node:os';
 import { bind, check, errno, libc, SystemError, type Pointer } from '../ffi/libc.js';
-import {
-  AF_INET,
-  openSocket,
-  preparing,
-  setOption,
-  SOCKADDR_IN_BYTES,
-  sockaddrIn,
-} from './socket.js';
+import { type Endpoint, openSocket, preparing, setOption, sockaddr, SOL_SOCKET } from './socket.js';
 
 // Node's own TCP sockets cannot choose their congestion control, nor count their segments.
 
 const SOCK_STREAM = 1;
 const SOCK_CLOEXEC = 0o2000000;
 const SOL_TCP = 6;
+const SO_MAX_PACING_RATE = 47;
 const TCP = { MAXSEG: 2, INFO: 11, CONGESTION: 13 } as const;
 const TCP_INFO = { DATA_SEGS_IN: 152, DATA_SEGS_OUT: 156, BYTES: 160 } as const;
 
@@ -25,10 +19,16 @@ const connect = bind<(fd: number, address: Pointer, length: number) => number>(
   'int connect(int, const void *, uint32_t)',
 );
 
-export function listenTcp(port: number): number {
-  const fd = openSocket(AF_INET, SOCK_STREAM, 0, 'a TCP socket');
+/** A socket address starts with its family. */
+function openFor(address: Buffer): number {
+  return openSocket(address.readUInt16LE(), SOCK_STREAM, 0, 'a TCP socket');
+}
+
+export function listenTcp({ address, port }: Endpoint): number {
+  const local = sockaddr({ address, port });
+  const fd = openFor(local);
   return preparing(fd, () => {
-    check(libc.bind(fd, sockaddrIn(0, port), SOCKADDR_IN_BYTES), `bind TCP port ${port}`);
+    check(libc.bind(fd, local, local.length), `bind TCP port ${port}`);
     check(listen(fd, 1), `listen on TCP port ${port}`);
     return fd;
   });
@@ -40,18 +40,30 @@ export function acceptTcp(listener: number): number | undefined {
   return fd < 0 && errno() === constants.errno.EAGAIN ? undefined : check(fd, 'accept');
 }
 
-/** Returns at once, with the handshake under way. `maxSegmentBytes` includes TCP's options. */
-export function connectReno(
-  address: number,
-  port: number,
-  maxSegmentBytes: number,
-  congestion: string,
-): number {
-  const fd = openSocket(AF_INET, SOCK_STREAM, 0, 'a TCP socket');
+export interface TcpSettings {
+  /** The kernel's name for the congestion control. */
+  congestion: string;
+  /** Includes TCP's options. */
+  maxSegmentBytes: number;
+  /** Of payload; Infinity for no limit. */
+  maxBytesPerSecond: number;
+}
+
+/** Returns at once, with the handshake under way. */
+export function connectTcp(to: Endpoint, settings: TcpSettings): number {
+  const { congestion, maxSegmentBytes, maxBytesPerSecond } = settings;
+  const remote = sockaddr(to);
+  const fd = openFor(remote);
   return preparing(fd, () => {
-    setOption(fd, SOL_TCP, TCP.CONGESTION, Buffer.from(congestion));
+    const name = Buffer.from(congestion);
+    check(
+      libc.setsockopt(fd, SOL_TCP, TCP.CONGESTION, name, name.length),
+      `choose TCP's ${congestion} (as root: modprobe tcp_${congestion})`,
+    );
     setOption(fd, SOL_TCP, TCP.MAXSEG, maxSegmentBytes);
-    const result = connect(fd, sockaddrIn(address, port), SOCKADDR_IN_BYTES);
+    if (maxBytesPerSecond < 2 ** 31)
+      setOption(fd, SOL_SOCKET, SO_MAX_PACING_RATE, maxBytesPerSecond);
+    const result = connect(fd, remote, remote.length);
     if (result === 0 || errno() === constants.errno.EINPROGRESS) return fd;
     throw new SystemError('connect', errno());
   });

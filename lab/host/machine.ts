@@ -28,6 +28,10 @@ export function hasNetem(): Promise<boolean> {
   return (netem ??= succeeds(['unshare', '--net', ...addNetem]));
 }
 
+export function hasIpv6(): boolean {
+  return existsSync('/proc/net/if_inet6');
+}
+
 export function hasTun(): boolean {
   return permits('/dev/net/tun', constants.R_OK | constants.W_OK);
 }

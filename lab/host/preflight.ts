@@ -2,7 +2,7 @@ import { UsageError } from '../../config/errors.js';
 import type { Variant } from '../../scenario/model.js';
 import { Topology } from '../../scenario/topology.js';
 import { MAX_FLOWS } from '../network/addresses.js';
-import { canMakeNamespaces, hasProgram } from './machine.js';
+import { canMakeNamespaces, hasIpv6, hasProgram } from './machine.js';
 
 const MAX_NODES = 200;
 
@@ -29,6 +29,9 @@ export async function preflight(variant: Variant): Promise<void> {
   if (variant.flows.some(({ kind }) => kind === 'ffmpeg')) needs.set('ffmpeg', 'ffmpeg');
   for (const [program, debian] of needs) {
     if (!hasProgram(program)) throw new Error(`the lab needs ${program} (Debian: ${debian})`);
+  }
+  if (variant.flows.some(({ family }) => family === 'ipv6') && !hasIpv6()) {
+    throw new Error('this kernel has no IPv6; tufnet sim can run the scenario');
   }
   if (!(await canMakeNamespaces())) {
     throw new Error(

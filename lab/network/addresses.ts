@@ -1,4 +1,6 @@
+import { groupAddress } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
+import { formatAddress } from '../../wire/address.js';
 
 export const MAX_FLOWS = 1000;
 const MAX_LAYERS = 8;
@@ -11,8 +13,8 @@ export function needsTagger({ kind, tagging }: Flow): boolean {
   return tagging === 'honest' && kind !== 'tfmcc';
 }
 
-export function groupOf(index: number): string {
-  return `239.1.${(index + 1) >> 8}.${(index + 1) & 255}`;
+export function groupOf({ family }: Flow, index: number): string {
+  return formatAddress(groupAddress(index, family));
 }
 
 /** One port, or one for each layer when ports tell the layers apart. */

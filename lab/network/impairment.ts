@@ -13,6 +13,13 @@ export interface ImpairmentSpec {
 
 const LOSS_STEPS = 1_000_000;
 
+/** Neighbour discovery and group membership are spared: a scenario says who gets what. */
+function lossRules(chance: string, next: string): string {
+  return `ip protocol igmp fwd to ${next}
+        icmpv6 type 130-143 fwd to ${next}
+        meta protocol { ip, ip6 } ${chance} drop`;
+}
+
 /**
  * The middle of a link that delays or loses packets. It lies in a namespace of its own, so that
  * the sender has counted a lost packet and the receiver never sees it, as on a real cable.
@@ -56,7 +63,7 @@ export class Impairment {
       const chance = lost < LOSS_STEPS ? `numgen random mod ${LOSS_STEPS} < ${lost}` : '';
       return `chain ${device} {
         type filter hook ingress device ${device} priority 0
-        ${lost > 0 ? `meta protocol ip ${chance} drop` : ''}
+        ${lost > 0 ? lossRules(chance, next) : ''}
         fwd to ${next}
       }`;
     });

@@ -1,5 +1,6 @@
 import type { Node, Port } from './node.js';
 import { readQueue, shaperCommands, type QueueCounters, type Shaping } from './shaper.js';
+import type { Subnet } from './subnet.js';
 import { Impairment, type ImpairmentSpec } from './impairment.js';
 
 /**
@@ -12,37 +13,34 @@ export interface LinkSpec extends Shaping {
   delaySeconds?: number;
   lossRatio?: number;
   reverse?: Shaping & { lossRatio?: number };
+  /** A /30 and a /126, which tell a daemon that nobody else is on the link. */
+  pointToPoint?: boolean;
 }
 
 export type LinkChange = Pick<
   LinkSpec,
   'bitsPerSecond' | 'queueBytes' | 'delaySeconds' | 'lossRatio'
->;
+> & { reverseLossRatio?: number };
 
-export function isImpaired({ delaySeconds, lossRatio, reverse }: LinkSpec): boolean {
+function isImpaired({ delaySeconds, lossRatio, reverse }: LinkSpec): boolean {
   return (delaySeconds ?? lossRatio ?? reverse?.lossRatio) !== undefined;
 }
 
-/** Link number n is the subnet 10.0.n.0/24, with `from` at .1 and `to` at .2. */
+/** Without a switch, link number n is the subnet 10.0.n.0/24, with `from` at .1 and `to` at .2. */
 export class Link {
   readonly from: Port;
   readonly to: Port;
-  readonly subnet: string;
   private readonly impairment?: Impairment;
 
   constructor(
     private spec: LinkSpec,
-    private readonly id: number,
-    ends: [Node, Node],
+    id: number,
+    [from, to]: [Node, Node],
+    subnet: Subnet,
     private readonly impairmentHost: Node,
   ) {
-    const prefix = `10.${id >> 8}.${id & 255}`;
-    this.subnet = `${prefix}.0/24`;
-    [this.from, this.to] = ends.map((node, side) => {
-      const port = { node, interface: `eth${node.ports.length}`, address: `${prefix}.${side + 1}` };
-      node.ports.push(port);
-      return port;
-    });
+    this.from = subnet.attach(from, id, 1);
+    this.to = subnet.attach(to, id, 2);
     if (isImpaired(spec)) this.impairment = new Impairment(impairmentHost, id);
   }
 
@@ -51,7 +49,7 @@ export class Link {
     const end = (name: string, node: Node): string =>
       `name ${name} netns ${node.namespace}${offload ? '' : ' gso_max_segs 1'}`;
     const [from, to] = [this.from, this.to].map(
-      (port) => `${end(port.interface, port.node)} address ${this.macOf(port)}`,
+      (port) => `${end(port.interface, port.node)} address ${port.mac}`,
     );
     const pair = (a: string, b: string): string => `link add ${a} type veth peer ${b}`;
     const { impairment, impairmentHost } = this;
@@ -59,16 +57,6 @@ export class Link {
     return [
       pair(from, end(impairment.left, impairmentHost)),
       pair(to, end(impairment.right, impairmentHost)),
-    ];
-  }
-
-  /** `ip` commands for one end. The fixed neighbour spares packets a wait for ARP in a full queue. */
-  addressing(port: Port): string[] {
-    const peer = this.peerOf(port);
-    return [
-      `address add ${port.address}/24 dev ${port.interface}`,
-      `link set ${port.interface} up`,
-      `neighbor add ${peer.address} lladdr ${this.macOf(peer)} dev ${port.interface}`,
     ];
   }
 
@@ -84,16 +72,23 @@ export class Link {
     ]);
   }
 
-  async change(change: LinkChange): Promise<void> {
-    for (const key of ['delaySeconds', 'lossRatio'] as const) {
-      if (change[key] === undefined || this.spec[key] !== undefined) continue;
+  async change({ reverseLossRatio, ...change }: LinkChange): Promise<void> {
+    const before = this.impairmentSpec();
+    const wanted = { ...change, reverseLossRatio };
+    for (const key of ['delaySeconds', 'lossRatio', 'reverseLossRatio'] as const) {
+      if (wanted[key] === undefined || before[key] !== undefined) continue;
       throw new Error(`a link's ${key} can change only if it was made with one`);
     }
     const given = Object.entries(change).filter(([, value]) => value !== undefined);
-    this.spec = { ...this.spec, ...Object.fromEntries(given) };
+    const reverse = {
+      ...this.spec.reverse,
+      lossRatio: reverseLossRatio ?? before.reverseLossRatio,
+    };
+    this.spec = { ...this.spec, ...Object.fromEntries(given), reverse };
     await Promise.all([
       (change.bitsPerSecond ?? change.queueBytes) !== undefined && shape(this.from, this.spec),
-      change.lossRatio !== undefined && this.impairment?.setLoss(this.impairmentSpec()),
+      (change.lossRatio ?? reverseLossRatio) !== undefined &&
+        this.impairment?.setLoss(this.impairmentSpec()),
       change.delaySeconds !== undefined && this.impairment?.setDelay(change.delaySeconds),
     ]);
   }
@@ -105,11 +100,6 @@ export class Link {
   private impairmentSpec(): ImpairmentSpec {
     const { delaySeconds, lossRatio, reverse } = this.spec;
     return { delaySeconds, lossRatio, reverseLossRatio: reverse?.lossRatio };
-  }
-
-  private macOf(port: Port): string {
-    const bytes = [2, 0, 0, this.id >> 8, this.id & 255, port === this.from ? 1 : 2];
-    return bytes.map((byte) => byte.toString(16).padStart(2, '0')).join(':');
   }
 }
 

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { isIPv6 } from 'node:net';
 import { join } from 'node:path';
 import { hasMulticastRouting } from '../host/machine.js';
 import type { Node } from './node.js';
@@ -54,10 +55,11 @@ class Duplicator implements MulticastRouter {
   constructor(private readonly node: Node) {}
 
   async set({ group, input, outputs }: MulticastRoute): Promise<void> {
-    const chain = `ip lab_multicast to_${group.replaceAll('.', '_')}`;
-    const match = `iifname ${input} ip daddr ${group} ip ttl > 1`;
+    const [family, hops] = isIPv6(group) ? ['ip6', 'hoplimit'] : ['ip', 'ttl'];
+    const chain = `${family} lab_multicast to_${group.replaceAll(/[.:]/g, '_')}`;
+    const match = `iifname ${input} ${family} daddr ${group} ${family} ${hops} > 1`;
     const rules = [
-      'add table ip lab_multicast',
+      `add table ${family} lab_multicast`,
       // After every other prerouting hook, which is where the kernel would route.
       `add chain ${chain} { type filter hook prerouting priority 1000; }`,
       `flush chain ${chain}`,

@@ -1,15 +1,22 @@
 import { createSocket, type Socket } from 'node:dgram';
+import { isIPv6 } from 'node:net';
 import { inNetworkNamespace } from '../../kernel/host/netns.js';
 import { Program, run, type ProgramOptions } from '../host/program.js';
+import type { Subnet } from './subnet.js';
 
-/** One end of a link. */
+/** One end of a link. An address that it lacks is empty, as all are on a switch. */
 export interface Port {
   node: Node;
+  subnet: Subnet;
   interface: string;
+  mac: string;
+  /** IPv4, unless the network has IPv6 only. */
   address: string;
+  address6: string;
+  linkLocal: string;
 }
 
-/** A host or router: a network namespace. */
+/** A host, router or switch: a network namespace. */
 export class Node {
   /** In the order of the links: eth0, eth1, … */
   readonly ports: Port[] = [];
@@ -22,11 +29,16 @@ export class Node {
     readonly namespace: string,
     /** For this node's files. It is removed with the network. */
     readonly folder: string,
+    readonly isSwitch = false,
   ) {}
 
   /** The address of eth0. */
   get address(): string {
     return this.ports[0].address;
+  }
+
+  get address6(): string {
+    return this.ports[0].address6;
   }
 
   /** Starts a program, which ends with the network at the latest. */
@@ -43,8 +55,8 @@ export class Node {
     return this.spawn(argv, { input }).output();
   }
 
-  /** Runs several `ip` or `tc` commands in one process. */
-  async batch(tool: 'ip' | 'tc', lines: string[]): Promise<void> {
+  /** Runs several commands in one process. */
+  async batch(tool: 'ip' | 'tc' | 'bridge', lines: string[]): Promise<void> {
     if (lines.length === 0) return;
     await run([tool, '-n', this.namespace, '-batch', '-'], `${lines.join('\n')}\n`);
   }
@@ -54,8 +66,11 @@ export class Node {
     return inNetworkNamespace(this.namespace, action);
   }
 
-  /** A bound UDP socket of this process that lives in the node. It closes with the network. */
-  socket(port = 0, address?: string): Socket {
+  /**
+   * A bound UDP socket of this process that lives in the node. It closes with the network.
+   * Its family is that of `address`, or else of the node's own.
+   */
+  socket(port = 0, address = anyAddressLike(this.ports[0]?.address ?? '')): Socket {
     const socket = udpSocketIn(this.namespace, port, address);
     this.sockets.add(socket.once('close', () => this.sockets.delete(socket)));
     return socket;
@@ -75,12 +90,24 @@ export class Node {
   }
 }
 
-export function udpSocketIn(namespace: string, port = 0, address = '0.0.0.0'): Socket {
+export function joinGroup(socket: Socket, group: string, port: Port): void {
+  // An interface's name is looked up in the caller's namespace.
+  const local = isIPv6(group) ? `::%${port.interface}` : port.address;
+  port.node.inside(() => socket.addMembership(group, local));
+}
+
+export function anyAddressLike(address: string): string {
+  return isIPv6(address) ? '::' : '0.0.0.0';
+}
+
+function udpSocketIn(namespace: string, port: number, address: string): Socket {
+  const ipv6Only = isIPv6(address);
   const socket = createSocket({
-    type: 'udp4',
+    type: ipv6Only ? 'udp6' : 'udp4',
+    ipv6Only,
     reuseAddr: port !== 0,
     // Node opens the socket once the address is resolved, which must happen before we leave.
-    lookup: (host, _options, found) => found(null, host, 4),
+    lookup: (host, _options, found) => found(null, host, ipv6Only ? 6 : 4),
   });
   let failure: Error | undefined;
   const note = (error: Error): void => void (failure = error);

@@ -36,6 +36,7 @@ export function shaperCommands(device: string, shaping: Shaping): string[] {
     ...leaf(10, classes.udp),
     ...leaf(20, classes.tcp),
     `filter add dev ${device} parent 1: protocol ip u32 match ip protocol 6 0xff flowid 1:20`,
+    `filter add dev ${device} parent 1: protocol ipv6 u32 match ip6 protocol 6 0xff flowid 1:20`,
   ];
 }
 

@@ -12,7 +12,7 @@ async function route(flow: Flow, at: number, variant: Variant, network: Network)
   if (!flow.multicast) return;
   const present = flow.receivers.filter((r) => r.joinSeconds <= at && at < r.leaveSeconds);
   const nodes = present.map(({ node }) => node);
-  await network.multicast(groupOf(variant.flows.indexOf(flow)), flow.from, nodes);
+  await network.multicast(groupOf(flow, variant.flows.indexOf(flow)), flow.from, nodes);
 }
 
 /** Changes links, and grafts and prunes groups, each at its time. */

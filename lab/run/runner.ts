@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { formatPercent } from '../../config/units.js';
-import type { Flow, Link, Variant } from '../../scenario/model.js';
+import type { Flow, Link, LinkChange, Variant } from '../../scenario/model.js';
 import type { RunContext, Runner } from '../../scenario/run.js';
 import { most, sum } from '../../math/statistics.js';
 import { linkAt, Topology, type Hop } from '../../scenario/topology.js';
@@ -9,11 +9,11 @@ import { Clock } from './clock.js';
 import { playEvents, routeGroups } from './events.js';
 import { Fleet } from '../daemons/fleet.js';
 import type { LinkSpec } from '../network/link.js';
-import { Network } from '../network/network.js';
+import { Network, type NetworkOptions } from '../network/network.js';
 import { meterQueue } from './queue-meter.js';
 import { runFfmpeg } from '../traffic/ffmpeg.js';
 import { Pacer } from '../traffic/pacer.js';
-import { runReno } from '../traffic/reno.js';
+import { runTcp } from '../traffic/tcp.js';
 import type { Stage, Traffic } from '../traffic/stage.js';
 import { runTfmcc } from '../traffic/tfmcc.js';
 import { runUdp } from '../traffic/udp.js';
@@ -26,9 +26,9 @@ const NOTABLE = { stallSeconds: 0.1, skippedRatio: 0.005 };
 const TRAFFIC: Record<Flow['kind'], (flow: Flow, stage: Stage) => Promise<Traffic>> = {
   udp: runUdp,
   ffmpeg: runFfmpeg,
-  reno: runReno,
-  cubic: runReno,
-  bbr: runReno,
+  reno: runTcp,
+  cubic: runTcp,
+  bbr: runTcp,
   tfmcc: runTfmcc,
 };
 
@@ -36,7 +36,7 @@ const TRAFFIC: Record<Flow['kind'], (flow: Flow, stage: Stage) => Promise<Traffi
 export const labRunner: Runner = { engine: 'lab', preflight, run };
 
 async function run(variant: Variant, context: RunContext): Promise<Trace> {
-  const network = await Network.create(variant.links.map(specOf));
+  const network = await Network.create(variant.links.map(specOf), optionsOf(variant));
   const over = new AbortController();
   const callOff = (): void => over.abort();
   setMaxListeners(0, over.signal);
@@ -96,17 +96,22 @@ function remarksOnLoad({ variant, clock, pacer }: Stage): string[] {
   return [`The machine was too busy during ${variant.name}: ${signs.join(', and ')}.`];
 }
 
+/** A network has only the families that its flows use, so IPv6 runs show that they need no IPv4. */
+function optionsOf({ switches, flows }: Variant): NetworkOptions {
+  const [{ family }] = flows;
+  return { switches, family: flows.every((flow) => flow.family === family) ? family : undefined };
+}
+
 /** A link gets the means to delay or lose packets only if it needs them. */
 function specOf(link: Link): LinkSpec {
-  const ifNeeded = (key: 'delaySeconds' | 'lossRatio'): number | undefined =>
-    link[key] > 0 || link.changes.some((change) => change[key] !== undefined)
-      ? link[key]
-      : undefined;
+  const ifNeeded = (value: number, key: keyof LinkChange): number | undefined =>
+    value > 0 || link.changes.some((change) => change[key] !== undefined) ? value : undefined;
   return {
     ...link,
-    delaySeconds: ifNeeded('delaySeconds'),
-    lossRatio: ifNeeded('lossRatio'),
-    reverse: { ...link.reverse, lossRatio: link.reverse.lossRatio || undefined },
+    pointToPoint: true,
+    delaySeconds: ifNeeded(link.delaySeconds, 'delaySeconds'),
+    lossRatio: ifNeeded(link.lossRatio, 'lossRatio'),
+    reverse: { ...link.reverse, lossRatio: ifNeeded(link.reverse.lossRatio, 'reverseLossRatio') },
   };
 }
 

@@ -2,8 +2,9 @@ import { createHash } from 'node:crypto';
 import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import type { ReceiverTrace } from '../../scenario/results/trace.js';
+import { formatEndpoint } from '../../wire/address.js';
 import { listen, openListener } from './listener.js';
-import { destinationOf, runUntil, TTL, type Stage, type Traffic } from './stage.js';
+import { targetOf, runUntil, TTL, type Stage, type Traffic } from './stage.js';
 import { Tally } from './tally.js';
 
 /** The rest of the transport stream is headers, tables and padding. */
@@ -20,7 +21,7 @@ interface Seen {
 /** A live MPEG-2 transport stream at a constant rate, from ffmpeg as it comes. */
 export async function runFfmpeg(flow: Flow, stage: Stage): Promise<Traffic> {
   const { variant, clock } = stage;
-  const { address, ports } = destinationOf(flow, stage);
+  const { address, ports } = targetOf(flow, stage);
   const source = stage.network.node(flow.from);
   const noteIn = (list: Seen[]) => (payload: Buffer) => {
     const digest = createHash('sha256').update(payload).digest('binary');
@@ -28,14 +29,18 @@ export async function runFfmpeg(flow: Flow, stage: Stage): Promise<Traffic> {
   };
   const [payloadBytes] = flow.payloadBytes;
   const streamRate =
-    (flow.bitsPerSecond * payloadBytes) / ipBytes(payloadBytes, leavesTagged(flow, variant));
-  const urls = [`127.0.0.1:${ports[0] + COPY_PORT_OFFSET}`, `${address}:${ports[0]}`].map(
+    (flow.bitsPerSecond * payloadBytes) /
+    ipBytes(payloadBytes, leavesTagged(flow, variant), flow.family);
+  const urls = [`127.0.0.1:${ports[0] + COPY_PORT_OFFSET}`, formatEndpoint(address, ports[0])].map(
     (target) => `udp://${target}?pkt_size=${payloadBytes}&ttl=${TTL}`,
   );
 
   const sent: Seen[] = [];
   const arrivals = flow.receivers.map((): Seen[] => []);
-  const copies = openListener(source, ports[0] + COPY_PORT_OFFSET).on('message', noteIn(sent));
+  const copies = openListener(source, ports[0] + COPY_PORT_OFFSET, 'ipv4').on(
+    'message',
+    noteIn(sent),
+  );
   await Promise.all([
     ...flow.receivers.map((receiver, i) => listen(flow, receiver, stage, noteIn(arrivals[i]))),
     clock.until(flow.startSeconds).then(() => {

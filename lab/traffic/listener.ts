@@ -1,27 +1,29 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { check, libc } from '../../kernel/ffi/libc.js';
 import {
-  AF_INET,
   growBuffer,
   openSocket,
   preparing,
   SOCK_DGRAM,
-  SOCKADDR_IN_BYTES,
-  sockaddrIn,
+  sockaddr,
 } from '../../kernel/sockets/socket.js';
+import { UDP_FAMILIES } from '../../kernel/sockets/udp-family.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
-import type { Node } from '../network/node.js';
-import { destinationOf, stayOf, type Stage } from './stage.js';
+import { type Family, formatAddress } from '../../wire/address.js';
+import { joinGroup, type Node } from '../network/node.js';
+import { targetOf, stayOf, type Stage } from './stage.js';
 
 const BUFFER_BYTES = 8 << 20;
 
 /** A UDP socket in a node, with room to ride out a stall of this process. */
-export function openListener(node: Node, port: number): Socket {
-  const fd = node.inside(() => openSocket(AF_INET, SOCK_DGRAM, 0, 'a UDP socket'));
+export function openListener(node: Node, port: number, family: Family): Socket {
+  const { domain, anyAddress } = UDP_FAMILIES[family];
+  const local = sockaddr({ address: anyAddress, port });
+  const fd = node.inside(() => openSocket(domain, SOCK_DGRAM, 0, 'a UDP socket'));
   return preparing(fd, () => {
     growBuffer(fd, 'receive', BUFFER_BYTES);
-    check(libc.bind(fd, sockaddrIn(0, port), SOCKADDR_IN_BYTES), `bind UDP port ${port}`);
-    return createSocket('udp4').bind({ fd, exclusive: true });
+    check(libc.bind(fd, local, local.length), `bind UDP port ${port}`);
+    return createSocket(family === 'ipv4' ? 'udp4' : 'udp6').bind({ fd, exclusive: true });
   });
 }
 
@@ -32,16 +34,16 @@ export async function listen(
   stage: Stage,
   onDatagram: (payload: Buffer) => void,
 ): Promise<void> {
-  const { address, ports } = destinationOf(flow, stage);
+  const { address, ports } = targetOf(flow, stage);
   const local = stage.network.port(receiver.node, flow.from);
   const [from, to] = stayOf(receiver, stage);
   if (from > 0) await stage.clock.until(from);
   const sockets: Socket[] = [];
   try {
     for (const port of ports) {
-      const socket = openListener(local.node, port).on('message', onDatagram);
+      const socket = openListener(local.node, port, flow.family).on('message', onDatagram);
       sockets.push(socket);
-      if (flow.multicast) socket.addMembership(address, local.address);
+      if (flow.multicast) joinGroup(socket, formatAddress(address), local);
     }
     await stage.clock.until(to);
   } finally {

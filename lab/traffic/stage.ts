@@ -1,8 +1,10 @@
 import type { Flow, Receiver, Variant } from '../../scenario/model.js';
 import type { FlowTrace, ReceiverTrace } from '../../scenario/results/trace.js';
+import { type Address, formatAddress, parseAddress } from '../../wire/address.js';
 import { groupOf, portsOf } from '../network/addresses.js';
 import type { Clock } from '../run/clock.js';
 import type { Network } from '../network/network.js';
+import { addressOf } from '../network/subnet.js';
 import type { Program } from '../host/program.js';
 import type { Pacer } from './pacer.js';
 
@@ -26,11 +28,16 @@ export interface Traffic {
 export const TTL = 64;
 
 export function destinationOf(flow: Flow, stage: Stage): { address: string; ports: number[] } {
+  const { address, ports } = targetOf(flow, stage);
+  return { address: formatAddress(address), ports };
+}
+
+export function targetOf(flow: Flow, stage: Stage): { address: Address; ports: number[] } {
   const index = stage.variant.flows.indexOf(flow);
   const address = flow.multicast
-    ? groupOf(index)
-    : stage.network.port(flow.receivers[0].node, flow.from).address;
-  return { address, ports: portsOf(flow, index) };
+    ? groupOf(flow, index)
+    : addressOf(stage.network.port(flow.receivers[0].node, flow.from), flow.family);
+  return { address: parseAddress(address) as Address, ports: portsOf(flow, index) };
 }
 
 /** When a receiver is there, cut to the run. */

@@ -9,7 +9,7 @@ export class Tally {
   private readonly tagged: boolean;
 
   constructor(
-    flow: Flow,
+    private readonly flow: Flow,
     private readonly variant: Variant,
   ) {
     this.tagged = leavesTagged(flow, variant);
@@ -21,7 +21,8 @@ export class Tally {
     const { sampleSeconds } = this.variant;
     const sample = Math.floor(seconds / sampleSeconds);
     if (!(sample >= 0 && sample < this.total.length)) return;
-    const bitsPerSecond = (8 * ipBytes(payloadBytes, this.tagged)) / sampleSeconds;
+    const bitsPerSecond =
+      (8 * ipBytes(payloadBytes, this.tagged, this.flow.family)) / sampleSeconds;
     this.total[sample] += bitsPerSecond;
     if (this.byLayer) this.byLayer[layer][sample] += bitsPerSecond;
   }

@@ -1,24 +1,20 @@
 import { errno, libc, SystemError } from '../../kernel/ffi/libc.js';
 import {
-  AF_INET,
   growBuffer,
-  IP_OPT,
   openSocket,
   setOption,
   SOCK_DGRAM,
-  SOCKADDR_IN_BYTES,
-  sockaddrIn,
-  SOL_IP,
+  sockaddr,
 } from '../../kernel/sockets/socket.js';
+import { UDP_FAMILIES, type UdpFamily } from '../../kernel/sockets/udp-family.js';
 import { datagramsOf, leavesTagged, type Datagram } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
 import type { ReceiverTrace } from '../../scenario/results/trace.js';
 import { seededRandom } from '../../math/random.js';
-import { parseAddress } from '../../wire/ipv4.js';
-import { TAG_OPTION_BYTES, writeTagOption } from '../../wire/tag-option.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
 import { dscpOf } from '../network/addresses.js';
 import { listen } from './listener.js';
-import { destinationOf, TTL, type Stage, type Traffic } from './stage.js';
+import { targetOf, TTL, type Stage, type Traffic } from './stage.js';
 import { Tally } from './tally.js';
 
 /** Where a payload says when it was sent, and in which layer. */
@@ -30,10 +26,11 @@ const SEND_BUFFER_BYTES = 16 << 20;
 export async function runUdp(flow: Flow, stage: Stage): Promise<Traffic> {
   const { variant, clock } = stage;
   const source = stage.network.node(flow.from);
-  const fd = source.inside(() => openSocket(AF_INET, SOCK_DGRAM, 0, 'a UDP socket'));
+  const family = UDP_FAMILIES[flow.family];
+  const fd = source.inside(() => openSocket(family.domain, SOCK_DGRAM, 0, 'a UDP socket'));
   try {
     const tagged = leavesTagged(flow, variant);
-    if (tagged && flow.tagging === 'zero') tagEverythingZero(fd);
+    if (tagged && flow.tagging === 'zero') tagEverythingZero(fd, family);
     const sent = new Tally(flow, variant);
     const random = seededRandom(stage.seed, flow.name);
     stage.pacer.add(datagramsOf(flow, tagged, random), senderOn(fd, flow, stage, sent));
@@ -47,26 +44,27 @@ export async function runUdp(flow: Flow, stage: Stage): Promise<Traffic> {
   }
 }
 
-function tagEverythingZero(fd: number): void {
+function tagEverythingZero(fd: number, family: UdpFamily): void {
   const option = Buffer.alloc(TAG_OPTION_BYTES);
-  writeTagOption(option, 0, 0);
-  setOption(fd, SOL_IP, IP_OPT.OPTIONS, option);
+  family.writeTag(option, 0, 0);
+  setOption(fd, family.level, family.tagOption, option);
 }
 
 function senderOn(fd: number, flow: Flow, stage: Stage, sent: Tally): (next: Datagram) => void {
   growBuffer(fd, 'send', SEND_BUFFER_BYTES);
-  setOption(fd, SOL_IP, IP_OPT.MULTICAST_TTL, TTL);
-  const { address, ports } = destinationOf(flow, stage);
-  const targets = ports.map((port) => sockaddrIn(parseAddress(address) ?? 0, port));
+  const { level, multicastHops, trafficClass } = UDP_FAMILIES[flow.family];
+  setOption(fd, level, multicastHops, TTL);
+  const { address, ports } = targetOf(flow, stage);
+  const targets = ports.map((port) => sockaddr({ address, port }));
   const byDscp = flow.layers.length > 0 && flow.layersBy === 'dscp';
   const payload = Buffer.alloc(Math.max(...flow.payloadBytes));
   return ({ payloadBytes, layer }) => {
     const now = stage.clock.now();
     payload.writeDoubleBE(now, PAYLOAD.seconds);
     payload[PAYLOAD.layer] = layer;
-    if (byDscp) setOption(fd, SOL_IP, IP_OPT.TOS, dscpOf(layer) << 2);
+    if (byDscp) setOption(fd, level, trafficClass, dscpOf(layer) << 2);
     const target = targets[byDscp ? 0 : layer];
-    if (libc.sendto(fd, payload, payloadBytes, 0, target, SOCKADDR_IN_BYTES) < 0) {
+    if (libc.sendto(fd, payload, payloadBytes, 0, target, target.length) < 0) {
       const { message } = new SystemError(`${flow.from} refused datagrams`, errno());
       stage.remarks.add(`${message}; they count as sent and lost.`);
     }

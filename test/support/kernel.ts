@@ -4,8 +4,10 @@ import { TUFNET } from '../../lab/daemons/daemon.js';
 import type { LinkSpec } from '../../lab/network/link.js';
 import { canMakeNamespaces, hasNetem, hasWirefilter } from '../../lab/host/machine.js';
 import { Network, type NetworkOptions } from '../../lab/network/network.js';
-import type { Node } from '../../lab/network/node.js';
+import { anyAddressLike, joinGroup, type Node } from '../../lab/network/node.js';
 import { Program, type ProgramOptions } from '../../lab/host/program.js';
+import { isMulticast, parseAddress } from '../../wire/address.js';
+import { againIfStalled } from './measure.js';
 
 export { startDaemon, TUFNET } from '../../lab/daemons/daemon.js';
 export { hasProgram } from '../../lab/host/machine.js';
@@ -16,10 +18,31 @@ export { sleep };
 export const privileged = await canMakeNamespaces();
 export const inUserNamespace = Boolean(process.env.TUFNET_USER_NAMESPACE);
 
-type Build = (links: LinkSpec[], options?: NetworkOptions) => Promise<Network>;
+interface Fixtures {
+  needsPrivilege: undefined;
+  networks: Networks;
+  /** Builds a network that goes when the test ends. */
+  network: Networks['build'];
+  /** Runs a measurement and its assertions, and again, in new networks, if the machine stalled. */
+  measure: <T>(measurement: () => Promise<T>) => Promise<T>;
+}
 
-/** `test`, skipped without privilege. Its `network` builds networks that go when the test ends. */
-export const kernelTest = test.extend<{ needsPrivilege: undefined; network: Build }>({
+class Networks {
+  readonly built: Promise<Network>[] = [];
+
+  build(links: LinkSpec[], options?: NetworkOptions): Promise<Network> {
+    this.built.push(Network.create(links, options));
+    return this.built[this.built.length - 1];
+  }
+
+  /** Closes all but the first few. */
+  async close(kept = 0): Promise<void> {
+    await Promise.allSettled(this.built.splice(kept).map(async (built) => (await built).close()));
+  }
+}
+
+/** `test`, skipped without privilege. */
+export const kernelTest = test.extend<Fixtures>({
   needsPrivilege: [
     async ({ skip }, use) => {
       skip(!privileged, 'needs the privilege to make network namespaces');
@@ -28,14 +51,20 @@ export const kernelTest = test.extend<{ needsPrivilege: undefined; network: Buil
     { auto: true },
   ],
   // eslint-disable-next-line no-empty-pattern -- vitest reads a fixture's needs from the pattern
-  network: async ({}, use) => {
-    const built: Promise<Network>[] = [];
-    await use((links, options) => {
-      built.push(Network.create(links, options));
-      return built[built.length - 1];
-    });
-    await Promise.allSettled(built.map(async (network) => (await network).close()));
+  networks: async ({}, use) => {
+    const networks = new Networks();
+    await use(networks);
+    await networks.close();
   },
+  network: ({ networks }, use) => use((links, options) => networks.build(links, options)),
+  measure: ({ networks, task }, use) =>
+    use((measurement) => {
+      const earlier = networks.built.length;
+      return againIfStalled(measurement, (notice) => {
+        console.warn(`MEASURING AGAIN "${task.name}": ${notice}`);
+        return networks.close(earlier);
+      });
+    }),
 });
 
 /** For tests that capture packets: tcpdump does not start in a user namespace. */
@@ -56,7 +85,10 @@ export function httpGet(node: Node, url: string): Promise<string> {
   return node.run([process.execPath, '-e', script, url]);
 }
 
-const isGroup = (address: string) => parseInt(address) >= 224;
+/** A group for each family, for tests that run on both. */
+export const GROUPS = { ipv4: '239.1.1.1', ipv6: 'ff1e::101' };
+
+const isGroup = (address: string) => isMulticast(parseAddress(address) ?? 0);
 
 export interface Arrival {
   data: Buffer;
@@ -66,12 +98,16 @@ export interface Arrival {
   atMs: number;
 }
 
-/** Listens from now on. The returned list grows as datagrams arrive. */
+/**
+ * Listens from now on. The returned list grows as datagrams arrive. `local` chooses the interface
+ * that joins the group, or without a group the family.
+ */
 export function receiveUdp(node: Node, port: number, group?: string, local = node.address) {
   const arrivals: Arrival[] = [];
-  const socket = node.socket(port, group);
+  const socket = node.socket(port, group ?? anyAddressLike(local));
   socket.setRecvBufferSize(8 << 20);
-  if (group) socket.addMembership(group, local);
+  const device = node.ports.find(({ address, address6 }) => [address, address6].includes(local));
+  if (group) joinGroup(socket, group, device ?? { ...node.ports[0], address: local });
   socket.on('message', (data, from) => {
     arrivals.push({ data, address: from.address, port: from.port, atMs: performance.now() });
   });
@@ -92,7 +128,7 @@ export interface Sending {
 /** Sends numbered datagrams at an even pace, and resolves with how many were sent. */
 export async function sendUdp(node: Node, sending: Sending): Promise<number> {
   const { to, port, count, perSecond = 1000, bytes = 1000, signal } = sending;
-  const socket = node.socket(sending.fromPort);
+  const socket = node.socket(sending.fromPort, anyAddressLike(to));
   if (isGroup(to)) socket.setMulticastTTL(16);
   let open = true;
   socket.on('close', () => (open = false));

@@ -1,6 +1,9 @@
 import { existsSync } from 'node:fs';
+import { addressOf } from '../../../lab/network/subnet.js';
+import { FAMILIES } from '../../../wire/address.js';
 import {
   delayTest,
+  GROUPS,
   kernelTest,
   Network,
   receiveUdp,
@@ -8,28 +11,63 @@ import {
   waitFor,
 } from '../../support/kernel.js';
 
-const GROUP = '239.1.1.1';
+const CASES = [
+  ['ipv4', undefined],
+  ['ipv6', undefined],
+  ['ipv6', 'ipv6'],
+] as const;
 
 //  source ── r1 ── r2 ─┬─ a
 //                      └─ b
-kernelTest.concurrent('a group reaches the nodes it is routed to', async ({ network, expect }) => {
-  const net = await network([
-    { from: 'source', to: 'r1' },
-    { from: 'r1', to: 'r2' },
-    { from: 'r2', to: 'a' },
-    { from: 'r2', to: 'b' },
-  ]);
-  const [a, b] = ['a', 'b'].map((name) => receiveUdp(net.node(name), 5000, GROUP));
-  await net.multicast(GROUP, 'source', ['a', 'b']);
-  await sendUdp(net.node('source'), { to: GROUP, port: 5000, count: 10, bytes: 4000 });
-  await waitFor('both receivers', () => a.length === 10 && b.length === 10);
+kernelTest.concurrent.for(CASES)(
+  'an %s group reaches the nodes it is routed to (only family: %s)',
+  async ([family, only], { network, expect }) => {
+    const links = [
+      { from: 'source', to: 'r1' },
+      { from: 'r1', to: 'r2' },
+      { from: 'r2', to: 'a' },
+      { from: 'r2', to: 'b' },
+    ];
+    const [net, group] = [await network(links, { family: only }), GROUPS[family]];
+    const [a, b] = ['a', 'b'].map((name) => receiveUdp(net.node(name), 5000, group));
+    await net.multicast(group, 'source', ['a', 'b']);
+    await sendUdp(net.node('source'), { to: group, port: 5000, count: 10, bytes: 4000 });
+    await waitFor('both receivers', () => a.length === 10 && b.length === 10);
 
-  await net.multicast(GROUP, 'source', ['b']);
-  await sendUdp(net.node('source'), { to: GROUP, port: 5000, count: 10 });
-  await waitFor('the remaining receiver', () => b.length === 20);
-  expect(a).toHaveLength(10);
-  expect(a[0].address).toBe(net.node('source').address);
-});
+    await net.multicast(group, 'source', ['b']);
+    await sendUdp(net.node('source'), { to: group, port: 5000, count: 10 });
+    await waitFor('the remaining receiver', () => b.length === 20);
+    expect(a).toHaveLength(10);
+    expect(a[0].address).toBe(addressOf(net.node('source').ports[0], family));
+  },
+);
+
+//  source ── r1 ── s1 ─┬─ s2 ─┬─ a
+//                      │      └─ idle
+//                      └─ r2 ─── b
+kernelTest.concurrent.for(FAMILIES)(
+  'switches send %s only where it is wanted',
+  async (family, { network, expect }) => {
+    const links = [
+      { from: 'source', to: 'r1' },
+      { from: 'r1', to: 's1' },
+      { from: 's1', to: 's2' },
+      { from: 's2', to: 'a' },
+      { from: 's2', to: 'idle', bitsPerSecond: 1e8 },
+      { from: 's1', to: 'r2' },
+      { from: 'r2', to: 'b' },
+    ];
+    const [net, group] = [await network(links, { switches: ['s1', 's2'], family }), GROUPS[family]];
+    const [a, b] = ['a', 'b'].map((name) => receiveUdp(net.node(name), 5000, group));
+    const unicast = receiveUdp(net.node('a'), 5001);
+    await net.multicast(group, 'source', ['a', 'b']);
+    await sendUdp(net.node('source'), { to: group, port: 5000, count: 20 });
+    await sendUdp(net.node('b'), { to: net.node('a').address, port: 5001, count: 20 });
+    await waitFor('all', () => [a, b, unicast].every(({ length }) => length === 20));
+    expect((await net.link('s2', 'idle').queue()).bytes).toBeLessThan(1000);
+    expect(net.port('r1', 'a').subnet).toBe(net.port('r2', 'a').subnet);
+  },
+);
 
 kernelTest.concurrent(
   'a shaper counts IP bytes and drops the excess',

@@ -1,26 +1,25 @@
 import { Socket } from 'node:net';
 import { libc } from '../../kernel/ffi/libc.js';
-import { acceptTcp, connectReno, dataSegments, listenTcp } from '../../kernel/sockets/tcp.js';
+import { acceptTcp, connectTcp, dataSegments, listenTcp } from '../../kernel/sockets/tcp.js';
+import { TCP_TIMESTAMP_BYTES, tcpHeaderBytes } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
-import { MTU } from '../../scenario/shaping.js';
-import { IP_HEADER_BYTES, parseAddress } from '../../wire/ipv4.js';
 import { Readings } from '../run/readings.js';
-import { destinationOf, stayOf, type Stage, type Traffic } from './stage.js';
+import { targetOf, stayOf, type Stage, type Traffic } from './stage.js';
 
-const TIMESTAMP_OPTION_BYTES = 12;
-const HEADER_BYTES = IP_HEADER_BYTES + 20 + TIMESTAMP_OPTION_BYTES;
 const MIN_SEGMENT_BYTES = 76;
 const ACCEPT_EVERY_SECONDS = 0.005;
 
 /**
- * A bulk transfer by the kernel's Reno. Rates come from its segment counters, because what the
+ * A bulk transfer by the kernel's TCP. Rates come from its segment counters, because what the
  * application reads stalls and jumps at every loss.
  */
-export async function runReno(flow: Flow, stage: Stage): Promise<Traffic> {
+export async function runTcp(flow: Flow, stage: Stage): Promise<Traffic> {
   const { variant, network, clock } = stage;
   const [receiver] = flow.receivers;
-  const { address, ports } = destinationOf(flow, stage);
-  const segment = Math.min(Math.max(flow.payloadBytes[0], MIN_SEGMENT_BYTES), MTU - HEADER_BYTES);
+  const { address, ports } = targetOf(flow, stage);
+  const server = { address, port: ports[0] };
+  const segment = Math.max(flow.payloadBytes[0], MIN_SEGMENT_BYTES);
+  const packetBytes = segment + tcpHeaderBytes(flow.family);
   const [joins, leaves] = stayOf(receiver, stage);
   const [from, to] = [Math.max(joins, flow.startSeconds), Math.min(leaves, flow.stopSeconds)];
   const readings = new Readings<{ sent: number; received: number }>(variant);
@@ -30,13 +29,15 @@ export async function runReno(flow: Flow, stage: Stage): Promise<Traffic> {
     new Socket({ fd }).on('error', ({ message }) => {
       if (clock.now() < to) stage.remarks.add(`The connection of ${flow.name} broke: ${message}.`);
     });
-  const listener = network.node(receiver.node).inside(() => listenTcp(ports[0]));
+  const listener = network.node(receiver.node).inside(() => listenTcp(server));
   try {
     await clock.until(from);
-    const maxSegment = segment + TIMESTAMP_OPTION_BYTES;
-    const out = network
-      .node(flow.from)
-      .inside(() => connectReno(parseAddress(address) ?? 0, ports[0], maxSegment, flow.kind));
+    const settings = {
+      congestion: flow.kind,
+      maxSegmentBytes: segment + TCP_TIMESTAMP_BYTES,
+      maxBytesPerSecond: ((flow.bitsPerSecond / 8) * segment) / packetBytes,
+    };
+    const out = network.node(flow.from).inside(() => connectTcp(server, settings));
     sockets.push(keepFull(adopt(out), Buffer.alloc(64 * segment)));
     let accepted: number | undefined;
     while ((accepted = acceptTcp(listener)) === undefined && clock.now() < to) {
@@ -57,7 +58,6 @@ export async function runReno(flow: Flow, stage: Stage): Promise<Traffic> {
     // An ordinary close would go on sending what is buffered.
     for (const socket of sockets) if (!socket.destroyed) socket.resetAndDestroy();
   }
-  const packetBytes = segment + HEADER_BYTES;
   const rate = readings.bitsPerSecond(({ received }) => received * packetBytes);
   return {
     flow: { flow: flow.name, sent: readings.bitsPerSecond(({ sent }) => sent * packetBytes) },
