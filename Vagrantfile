@@ -16,7 +16,7 @@ Vagrant.configure("2") do |config|
   config.vm.synced_folder ".", "/vagrant", disabled: true
 
   # Without KVM, libvirt has to be told to emulate the processor, and everything takes longer.
-  unless File.exist?("/dev/kvm")
+  if ENV["TUFNET_KVM"] == "no" || !File.exist?("/dev/kvm")
     config.vm.boot_timeout = 1800
     config.vm.provider("libvirt") do |libvirt|
       libvirt.driver = "qemu"

@@ -1,6 +1,6 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { accessSync, constants, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -9,14 +9,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const BOOT_SECONDS = 900;
 const KERNEL_ARGUMENTS = readFileSync('test/vm/kernel-arguments.txt', 'utf8').match(/^[^#\n].*/gm);
 
-function accelerator() {
-  try {
-    accessSync('/dev/kvm', constants.W_OK);
-    return ['-accel', 'kvm', '-cpu', 'host'];
-  } catch {
-    return ['-accel', 'tcg'];
-  }
-}
+const ACCELERATOR =
+  process.env.TUFNET_KVM === 'no' ? ['-accel', 'tcg'] : ['-accel', 'kvm', '-cpu', 'host'];
 
 /** A QEMU machine with no way out but its cards, driven through QEMU's guest agent. */
 export class Guest {
@@ -35,7 +29,7 @@ export class Guest {
     this.path = join(folder, name);
     const drive = (file) => ['-drive', `file=${file},format=raw,if=virtio,snapshot=on`];
     const args = [
-      ...['-nodefaults', '-display', 'none', '-m', '1024', ...accelerator()],
+      ...['-nodefaults', '-display', 'none', '-m', '1024', ...ACCELERATOR],
       ...['-kernel', join(image, 'vmlinuz'), '-initrd', join(image, 'initrd')],
       ...['-append', [...KERNEL_ARGUMENTS, `systemd.hostname=${name}`].join(' ')],
       ...['-serial', `file:${this.path}.console`, '-device', 'virtio-rng-pci'],
