@@ -127,9 +127,9 @@ export class Roles {
     const { probe, boundary } = this.settings.config;
     const names = new Set([...probe.respond_on, ...boundary.map((entry) => entry.interface)]);
     const missing = [...names].filter((name) => !this.context.linkNamed(name));
-    for (const name of missing) {
-      if (this.missing.includes(name)) continue;
-      this.context.log.limited('warning', `${name}: no such interface; waiting for it`);
+    for (const name of new Set([...this.missing, ...missing])) {
+      const text = missing.includes(name) ? `${name}: no such interface; waiting for it` : '';
+      this.context.log.condition(`${name} link`, text);
     }
     this.missing = missing;
   }

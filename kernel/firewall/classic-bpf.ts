@@ -2,7 +2,7 @@ import { TAG_OPTION_TYPE } from '../../wire/tag-option.js';
 import { pinned } from '../ffi/libc.js';
 import { setOption, SO, SOL_SOCKET } from '../sockets/socket.js';
 
-const OP = {
+export const OP = {
   LD_WORD: 0x20,
   LD_BYTE: 0x30,
   LD_BYTE_AT_X: 0x50,
@@ -25,10 +25,10 @@ const PACKET_OTHERHOST = 3;
 const OPTIONS_WALKED = 5;
 
 /** A label, or an instruction that jumps to the next label of the name given, or falls through. */
-type Line = string | [code: number, k?: number, ifTrue?: string, ifFalse?: string];
+export type Line = string | [code: number, k?: number, ifTrue?: string, ifFalse?: string];
 type Instruction = [code: number, jt: number, jf: number, k: number];
 
-function assemble(lines: Line[]): Instruction[] {
+export function assemble(lines: Line[]): Instruction[] {
   return lines.flatMap((line, at): Instruction[] => {
     if (typeof line === 'string') return [];
     const skip = (label?: string): number =>
