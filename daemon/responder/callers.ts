@@ -1,0 +1,59 @@
+import { formatAddress, type Address } from '../../wire/address.js';
+import type { ProbeOutcome, ProberStatus } from '../control/status.js';
+
+/** For the answered and for the refused, each: forgeries must not push a real router out. */
+const MAX_CALLERS = 64;
+const FORGET_SECONDS = 10;
+
+export interface Call {
+  interface: string;
+  address: Address;
+  outcome: ProbeOutcome;
+  /** It was sent to all hosts, by a router that looks for responders. */
+  discovery: boolean;
+}
+
+interface Caller extends Call {
+  requests: number;
+  taggedPackets: number | null;
+  lastSeconds: number;
+}
+
+/** Who has lately sent requests to the responder, and what became of them. */
+export class Callers {
+  private readonly answered = new Map<string, Caller>();
+  private readonly refused = new Map<string, Caller>();
+
+  /** `taggedPackets` is the running total from that router, if this request was counted. */
+  note(call: Call, nowSeconds: number, taggedPackets?: number): void {
+    const table = call.outcome === 'accepted' ? this.answered : this.refused;
+    const key = `${call.interface} ${call.address} ${call.outcome}`;
+    const found = table.get(key);
+    const earlier = found && isRecent(found, nowSeconds) ? found : undefined;
+    // A Map keeps the order of insertion, so its first key is the longest silent.
+    table.delete(key);
+    if (table.size === MAX_CALLERS) table.delete(table.keys().next().value as string);
+    table.set(key, {
+      ...call,
+      discovery: call.discovery && (earlier?.discovery ?? true),
+      requests: (earlier?.requests ?? 0) + 1,
+      taggedPackets: taggedPackets ?? earlier?.taggedPackets ?? null,
+      lastSeconds: nowSeconds,
+    });
+  }
+
+  list(nowSeconds: number): ProberStatus[] {
+    return [...this.answered.values(), ...this.refused.values()]
+      .filter((caller) => isRecent(caller, nowSeconds))
+      .map(({ address, lastSeconds, ...rest }) => ({
+        ...rest,
+        address: formatAddress(address),
+        silentSeconds: nowSeconds - lastSeconds,
+      }))
+      .sort((a, b) => a.interface.localeCompare(b.interface) || a.address.localeCompare(b.address));
+  }
+}
+
+function isRecent({ lastSeconds }: Caller, nowSeconds: number): boolean {
+  return nowSeconds - lastSeconds < FORGET_SECONDS;
+}
