@@ -35,6 +35,11 @@ export class ArrivalCounter implements ArrivalSource {
 
   constructor(private readonly random32: () => number) {}
 
+  /** Counts an untagged packet, which stands for `weight` like it. */
+  sample(packet: Uint8Array, start: number, end: number, ipBytes: number, weight: number): void {
+    this.untagged.add(flowBinOf(packet, start, end), ipBytes, weight);
+  }
+
   /** Takes the headers of an IP packet that may be tagged. */
   onPacket(from: number, packet: Uint8Array, start: number, end: number, seconds: number): void {
     const tag = tagToJudge(packet, start, end);
@@ -66,7 +71,9 @@ export class ArrivalCounter implements ArrivalSource {
     if (!probe) return undefined;
     this.probes.delete(id);
     const { sender, epoch, counts, seconds } = probe;
-    return { ...sender.onProbe(counts, seconds, this.untagged.bins, this.senders.values()), epoch };
+    const arrival = sender.onProbe(counts, seconds, this.untagged.bins, this.senders.values());
+    for (const [from, other] of this.senders) if (other.isGone(seconds)) this.senders.delete(from);
+    return { ...arrival, epoch };
   }
 
   /** Call when packets went uncounted, so that no prober reads the gap as loss. */

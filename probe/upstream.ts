@@ -6,6 +6,8 @@ import { WatchList } from './watch-list.js';
 
 /** Another router's flows compete for as long as its probes show them. */
 const FRESH_SECONDS = 1;
+/** A router that no longer probes is forgotten, and its tagged packets compete like any others. */
+const FORGET_SECONDS = 10;
 /** A lighter flow is not worth its bytes in a reply. */
 const LEAST_SHARE = 0.005;
 
@@ -33,6 +35,10 @@ export class Upstream {
   private spanSeconds = Infinity;
 
   constructor(public epoch: number) {}
+
+  isGone(nowSeconds: number): boolean {
+    return this.seconds > -Infinity && nowSeconds - this.seconds > FORGET_SECONDS;
+  }
 
   /** `routers` are all that probe this interface, and `untagged` is its sketch. */
   onProbe(

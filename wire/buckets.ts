@@ -1,4 +1,4 @@
-// How both ends of a link sort packets into counters. kernel/ebpf/filter/buckets.h does the same.
+// How both ends of a link sort packets into counters. kernel/ebpf/counting/buckets.h does the same.
 import type { Address } from './address.js';
 import { read32 } from './ipv4.js';
 

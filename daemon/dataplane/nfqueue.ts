@@ -3,13 +3,13 @@ import type { Link } from '../../kernel/netlink/links.js';
 import { READ_BYTES } from '../../probe/counting/headers.js';
 import type { Context } from '../context.js';
 import type { AttachedFilter, Dataplane } from './dataplane.js';
-import { Filter } from '../../filter/packet-filter.js';
+import { NfqueuePort } from './nfqueue-port.js';
 
 /** Filters in this process. All interfaces share one queue, so that its batches are fuller. */
 export class NfqueueDataplane implements Dataplane, QueueHandler {
   readonly name = 'nfqueue';
   readonly queue: PacketQueue;
-  private readonly filters = new Map<number, Filter>();
+  private readonly filters = new Map<number, NfqueuePort>();
 
   constructor(
     private readonly context: Context,
@@ -18,13 +18,12 @@ export class NfqueueDataplane implements Dataplane, QueueHandler {
     this.queue = context.openQueue('filter', queueNumber, READ_BYTES, this);
   }
 
-  attach({ index }: Link): AttachedFilter {
-    const filter = new Filter();
-    this.filters.set(index, filter);
-    const detach = (): void => {
-      if (this.filters.get(index) === filter) this.filters.delete(index);
-    };
-    return Object.assign(filter, { detach });
+  attach(link: Link): AttachedFilter {
+    const port = new NfqueuePort(link, () => {
+      if (this.filters.get(link.index) === port) this.filters.delete(link.index);
+    });
+    this.filters.set(link.index, port);
+    return port;
   }
 
   onPacket(packet: Buffer, start: number, end: number, outIndex: number): boolean {
@@ -37,15 +36,18 @@ export class NfqueueDataplane implements Dataplane, QueueHandler {
   }
 
   /** The firewall holds this dataplane's lease, with the tagger's. */
-  keepAlive(): void {}
+  keepAlive(): void {
+    for (const port of this.filters.values()) port.keepAlive();
+  }
 
   close(): void {
+    for (const port of this.filters.values()) port.detach();
     this.queue.close();
   }
 
   /** Counted twice, half of the group's traffic would read as lost. */
   private judgeOnce(
-    filter: Filter,
+    filter: NfqueuePort,
     packet: Buffer,
     start: number,
     end: number,

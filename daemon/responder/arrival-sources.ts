@@ -31,7 +31,7 @@ export class ArrivalSources {
       if (choice !== 'nfqueue' && !settled) this.tryEbpf(link, choice);
     }
     this.choice = choice;
-    this.useRing(links.map((link) => link.index).filter((index) => !this.inKernel.has(index)));
+    this.useRing(links.filter((link) => !this.inKernel.has(link.index)));
   }
 
   at(index: number): ArrivalSource | undefined {
@@ -59,12 +59,12 @@ export class ArrivalSources {
     }
   }
 
-  private useRing(indexes: number[]): void {
-    if (indexes.length > 0) (this.ring ??= new RingArrivals()).listenOn(indexes);
+  private useRing(links: Link[]): void {
+    if (links.length > 0) (this.ring ??= new RingArrivals()).listenOn(links);
     else {
       this.ring?.close();
       this.ring = undefined;
     }
-    this.onRing = indexes;
+    this.onRing = links.map((link) => link.index);
   }
 }

@@ -2,16 +2,17 @@ import { ArrivalsProgram, SENDER_SLOTS, UNCOUNTED } from '../../kernel/ebpf/arri
 import { kernelNanoseconds } from '../../kernel/ebpf/clock.js';
 import type { Link } from '../../kernel/netlink/links.js';
 import type { ArrivalSource } from '../../probe/arrivals.js';
-import type { ProbeArrival } from '../../probe/upstream.js';
-import { BUCKETS } from '../../wire/probe.js';
+import { Tally } from '../../probe/counting/tally.js';
+import { Upstream, type ProbeArrival } from '../../probe/upstream.js';
 import { isEthernet, KeptProgram, type Warn } from '../dataplane/ebpf-hook.js';
 
-interface Sender {
-  slot: number;
-  epoch: number;
-  /** As at its last probe. */
-  buckets: Uint32Array;
-  lastHeard: Uint32Array;
+class Sender extends Upstream {
+  constructor(
+    epoch: number,
+    readonly slot: number,
+  ) {
+    super(epoch);
+  }
 }
 
 /** A responder's counts, kept by kernel/ebpf/arrivals.bpf.c so that no packet leaves the kernel. */
@@ -37,32 +38,33 @@ export class EbpfArrivals implements ArrivalSource {
   takeProbe(id: number): ProbeArrival | undefined {
     const snapshot = this.closed ? undefined : this.program.snapshots.take(id);
     if (!snapshot) return undefined;
-    const address = snapshot.sender & ~UNCOUNTED;
+    const address = snapshot.address & ~UNCOUNTED;
     const sender = this.senders.get(address) ?? this.admit(address);
     this.senders.delete(address);
     this.senders.set(address, sender);
 
-    const packets = snapshot.packets >>> 0;
-    let bytes = 0;
-    for (let bucket = 0; bucket < BUCKETS; bucket++) {
-      bytes = (bytes + snapshot.buckets[bucket]) >>> 0;
-      if (snapshot.buckets[bucket] !== sender.buckets[bucket]) sender.lastHeard[bucket] = packets;
-    }
-    sender.buckets = snapshot.buckets;
-    const ageSeconds = Number(kernelNanoseconds() - snapshot.nanoseconds) / 1e9;
-    return {
-      // Counting starts after a sender's first probe, so nothing may be compared with that one.
-      epoch: snapshot.sender === address ? sender.epoch : this.random32(),
-      packets,
-      bytes,
-      arrivalSeconds: this.nowSeconds() - ageSeconds,
-      lastHeard: sender.lastHeard,
-    };
+    // Counting starts after a sender's first probe, so nothing may be compared with that one.
+    const isCounted = snapshot.address === address;
+    const counts = isCounted ? snapshot : new Tally().snapshot([]);
+    const seconds = this.nowSeconds() - Number(kernelNanoseconds() - snapshot.nanoseconds) / 1e9;
+    const arrival = sender.onProbe(
+      counts,
+      seconds,
+      this.program.readFlows(),
+      this.senders.values(),
+    );
+    this.program.watch(sender.slot, sender.watchList.ids);
+    return isCounted ? arrival : { ...arrival, epoch: this.random32() };
   }
 
   /** Call four times a second. */
   keepAlive(): void {
-    if (this.closed || !this.kept.restore()) return;
+    if (this.closed) return;
+    const now = this.nowSeconds();
+    this.program.setClock(now);
+    for (const [address, sender] of this.senders)
+      if (sender.isGone(now)) this.forget(address, sender);
+    if (!this.kept.restore()) return;
     // Packets went uncounted meanwhile, and no prober may read the gap as loss.
     for (const sender of this.senders.values()) sender.epoch = this.random32();
   }
@@ -74,14 +76,13 @@ export class EbpfArrivals implements ArrivalSource {
   }
 
   private admit(address: bigint): Sender {
-    let slot = this.senders.size;
-    if (slot === SENDER_SLOTS) {
-      const [[stalest, evicted]] = this.senders;
-      this.senders.delete(stalest);
-      slot = evicted.slot;
-    }
-    this.program.assign(slot, address);
-    const [buckets, lastHeard] = [new Uint32Array(BUCKETS), new Uint32Array(BUCKETS)];
-    return { slot, epoch: this.random32(), buckets, lastHeard };
+    const [stalest] = this.senders;
+    if (this.senders.size === SENDER_SLOTS) this.forget(...stalest);
+    return new Sender(this.random32(), this.program.admit(address));
+  }
+
+  private forget(address: bigint, { slot }: Sender): void {
+    this.senders.delete(address);
+    this.program.release(slot);
   }
 }

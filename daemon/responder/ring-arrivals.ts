@@ -1,15 +1,21 @@
 import { PacketRing, type RingReader } from '../../kernel/capture/packet-ring.js';
+import type { Link } from '../../kernel/netlink/links.js';
 import { ArrivalCounter, type ArrivalSource } from '../../probe/arrivals.js';
+import { READ_BYTES } from '../../probe/counting/headers.js';
 import { random32 } from '../context.js';
 
-/** The ring holds 26,000 packets: enough for 260,000 a second when idle, ten times that when not. */
+/** Enough for 260,000 a second when idle, and ten times that when not. */
+const RING_PACKETS = 26_000;
 const IDLE_MILLISECONDS = 100;
 const BUSY_MILLISECONDS = 10;
 const BUSY_PACKETS = 200;
 
 /** Counts arrivals from a packet ring. It is polled: a wake-up for each packet would cost more. */
 export class RingArrivals implements RingReader {
-  private readonly ring = new PacketRing();
+  private readonly ring = new PacketRing('arriving', {
+    packets: RING_PACKETS,
+    snapBytes: READ_BYTES,
+  });
   private readonly counters = new Map<number, ArrivalCounter>();
   private timer: NodeJS.Timeout | undefined;
   private packets = 0;
@@ -18,14 +24,15 @@ export class RingArrivals implements RingReader {
     this.poll();
   }
 
-  listenOn(indexes: number[]): void {
+  listenOn(links: Link[]): void {
+    const indexes = links.map((link) => link.index);
     for (const index of this.counters.keys()) {
       if (!indexes.includes(index)) this.counters.delete(index);
     }
     for (const index of indexes) {
       if (!this.counters.has(index)) this.counters.set(index, new ArrivalCounter(random32));
     }
-    this.ring.listenOn(indexes);
+    this.ring.listenOn(links);
   }
 
   source(index: number): ArrivalSource {
@@ -46,6 +53,10 @@ export class RingArrivals implements RingReader {
     at: number,
   ): void {
     this.counters.get(index)?.onPacket(from, packet, start, end, at);
+  }
+
+  onSample(index: number, ...sample: Parameters<ArrivalCounter['sample']>): void {
+    this.counters.get(index)?.sample(...sample);
   }
 
   onGap(): void {

@@ -4,21 +4,48 @@ import {
   type NeighborDatagram,
   type Peer,
 } from '../../kernel/sockets/neighbor-socket.js';
+import { answer, farewell } from '../../probe/responder.js';
 import type { ProbeArrival } from '../../probe/upstream.js';
-import { answer } from '../../probe/responder.js';
-import { BUCKETS, decodeProbe, encodeProbe, type ProbeRequest } from '../../wire/probe.js';
-import { ArrivalSources } from './arrival-sources.js';
+import { ALL_BUCKETS } from '../../wire/buckets.js';
+import {
+  decodeCeilingMessage,
+  encodeCeilingMessage,
+  isCeilingMessage,
+  type CeilingReport,
+  type CeilingRequest,
+} from '../../wire/ceiling.js';
+import { decodeProbe, encodeProbe, type ProbeRequest } from '../../wire/probe.js';
 import { random32, type Context, type Settings } from '../context.js';
 import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
+import { ArrivalSources } from './arrival-sources.js';
+import { Callers } from './callers.js';
+import { Goodbyes } from './goodbyes.js';
 
 const RETRY_MILLISECONDS = 2;
 const MAX_RETRIES_PENDING = 64;
+/** Nobody will be here to repeat a goodbye that is lost. */
+const GOODBYE_COPIES = 2;
 
-/** Answers the probes of the routers upstream. */
+export interface CeilingSource {
+  offered(): boolean;
+  answer(request: CeilingRequest): CeilingReport;
+}
+
+interface Handled {
+  outcome: ProbeOutcome;
+  taggedPackets?: number;
+}
+
+/** Answers the routers upstream: their probes, their search for responders, and for ceilings. */
 export class ResponderRole {
   readonly requests = noProbeCounts();
+  readonly callers = new Callers();
+  ceilings: CeilingSource | undefined;
   private socket: NeighborSocket | undefined;
   private readonly sources: ArrivalSources;
+  private readonly goodbyes = new Goodbyes();
+  /** 0 is the first release, which has no id. */
+  private readonly id = random32() || 1;
   private retriesPending = 0;
 
   constructor(
@@ -29,16 +56,16 @@ export class ResponderRole {
   }
 
   configure(settings: Settings): void {
-    this.settings = settings;
     const { respond_on: names, port } = settings.config.probe;
-    if (names.length === 0) return this.close();
-    if (this.socket?.port !== port) {
+    if (names.length === 0) this.close();
+    else if (this.socket?.port !== port) {
       const socket = new NeighborSocket(port, (datagram) =>
-        this.context.guard('probe', () => this.requests[this.onRequest(datagram)]++),
+        this.context.guard('probe', () => this.onDatagram(datagram)),
       );
-      this.socket?.close();
+      this.closeSocket();
       this.socket = socket;
     }
+    this.settings = settings;
     this.followLinks();
   }
 
@@ -46,6 +73,7 @@ export class ResponderRole {
     if (!this.socket) return;
     const { probe, dataplane } = this.settings.config;
     const links = probe.respond_on.flatMap((name) => this.context.linkNamed(name) ?? []);
+    this.sayGoodbye((index) => links.some((link) => link.index === index));
     this.sources.follow(links, dataplane);
   }
 
@@ -54,20 +82,56 @@ export class ResponderRole {
   }
 
   close(): void {
-    this.socket?.close();
-    this.socket = undefined;
+    this.closeSocket();
     this.sources.close();
   }
 
-  private onRequest({ bytes, peer, onLink, hadOptions }: NeighborDatagram): ProbeOutcome {
-    const request = decodeProbe(bytes, this.settings.key);
-    if (typeof request === 'string') return request;
-    if (request.type !== 'request') return 'malformed';
+  private closeSocket(): void {
+    this.sayGoodbye(() => false);
+    this.socket?.close();
+    this.socket = undefined;
+  }
+
+  private sayGoodbye(stays: (index: number) => boolean): void {
+    const { config, key } = this.settings;
+    for (const request of this.goodbyes.take(stays)) {
+      const bytes = encodeProbe(farewell(request, config.b0), key);
+      for (let copy = 0; copy < GOODBYE_COPIES; copy++) this.socket?.send(bytes, request.peer);
+    }
+  }
+
+  private onDatagram(datagram: NeighborDatagram): void {
+    const { peer, toGroup: discovery } = datagram;
+    const { outcome, taggedPackets } = this.handle(datagram);
+    // A router that searches its link asks those who do not respond there too.
+    if (!discovery || outcome !== 'stranger') this.requests[outcome]++;
+    const name = outcome === 'malformed' ? undefined : this.context.linkAt(peer.index)?.name;
+    if (name === undefined) return;
+    const call = { interface: name, address: peer.address, outcome, discovery };
+    this.callers.note(call, monotonicSeconds(), taggedPackets);
+  }
+
+  private handle({ bytes, peer, onLink, hadOptions, toGroup }: NeighborDatagram): Handled {
+    const decode = isCeilingMessage(bytes) ? decodeCeilingMessage : decodeProbe;
+    const request = decode(bytes, this.settings.key);
+    if (typeof request === 'string') return { outcome: request };
+    if (request.type !== 'request') return { outcome: 'malformed' };
     const source = this.sources.at(peer.index);
-    if (!source || !onLink) return 'stranger';
-    const arrival = hadOptions ? source.takeProbe(request.id) : undefined;
-    if (arrival || !hadOptions) this.reply(request, peer, arrival);
+    if (!source || !onLink) return { outcome: 'stranger' };
+    if ('page' in request) return { outcome: toGroup ? 'stranger' : this.report(request, peer) };
+
+    // All that hear a request to a group answer it, so it gets only the shortest reply.
+    const isProbe = hadOptions && !toGroup;
+    if (!toGroup) this.goodbyes.note(peer, request);
+    const arrival = isProbe ? source.takeProbe(request.id) : undefined;
+    if (arrival || !isProbe) this.reply(request, peer, arrival);
     else if (this.retriesPending < MAX_RETRIES_PENDING) this.retry(request, peer);
+    return { outcome: 'accepted', taggedPackets: arrival?.packets };
+  }
+
+  private report(request: CeilingRequest, peer: Peer): ProbeOutcome {
+    if (!this.ceilings) return 'stranger';
+    this.socket?.send(encodeCeilingMessage(this.ceilings.answer(request), this.settings.key), peer);
     return 'accepted';
   }
 
@@ -77,8 +141,8 @@ export class ResponderRole {
     setTimeout(() => {
       this.retriesPending--;
       this.context.guard('probe', () => {
-        const arrival = this.sources.at(peer.index)?.takeProbe(request.id);
-        this.reply(request, peer, arrival ?? missedArrival());
+        const source = this.sources.at(peer.index);
+        if (source) this.reply(request, peer, source.takeProbe(request.id) ?? missedArrival());
       });
     }, RETRY_MILLISECONDS);
   }
@@ -86,12 +150,13 @@ export class ResponderRole {
   private reply(request: ProbeRequest, peer: Peer, arrival: ProbeArrival | undefined): void {
     const { config, key } = this.settings;
     const reply = answer(request, arrival, config.b0, monotonicSeconds());
-    this.socket?.send(encodeProbe(reply, key), peer);
+    const ours = { responderId: this.id, hasCeilings: this.ceilings?.offered() };
+    this.socket?.send(encodeProbe({ ...reply, ...ours }, key), peer);
   }
 }
 
 /** For a probe that overran the ring: an epoch of its own shows life and measures nothing. */
 function missedArrival(): ProbeArrival {
-  const lastHeard = new Uint32Array(BUCKETS);
+  const lastHeard = new Uint32Array(ALL_BUCKETS);
   return { epoch: random32(), packets: 0, bytes: 0, arrivalSeconds: monotonicSeconds(), lastHeard };
 }

@@ -1,64 +1,72 @@
-// The probe responder's count of tagged packets by sender, as in probe/arrivals.ts, at tc ingress.
-// It drops nothing. kernel/ebpf/arrivals.ts says which senders to count.
+// The probe responder's counts, as in probe/arrivals.ts, at tc ingress. It drops nothing.
+// kernel/ebpf/arrivals.ts says which senders to count.
 #include <linux/if_packet.h>
-#include "packet.h"
-#include "tally.h"
+#include "counting/classify.h"
 
-#define MAX_SENDERS 64
+#define SENDERS 64
 #define UNCOUNTED (1ull << 63)
 
-volatile struct {
-	__u32 ethernet, count;
-	__u64 addresses[MAX_SENDERS]; // all 0 where frames have none
-} senders;
+struct control {
+	__u64 addresses[SENDERS]; // all 0 where frames have none; UNCOUNTED in a free slot
+};
 
-SHARED_ARRAY(tallies, struct tally, MAX_SENDERS); // multiplied by the number of CPUs
+struct verdicts {};
 
-static __always_inline struct tally *tally_of(__u32 cpu, __u32 sender)
-{
-	return sender < MAX_SENDERS ? entry(&tallies, cpu * MAX_SENDERS + sender) : NULL;
-}
+#include "counting/flows.h"
+#include "counting/tally.h"
 
 static __always_inline __u64 source_address(struct __sk_buff *skb)
 {
-	return senders.ethernet ? load16(skb, ETH_ALEN) << 32 | load32(skb, ETH_ALEN + 2) : 0;
+	return shared.ethernet ? load16(skb, ETH_ALEN) << 32 | load32(skb, ETH_ALEN + 2) : 0;
 }
 
+// SENDERS for one that is not counted.
 CHECKED_ALONE __u64 find_sender(__u64 address)
 {
 #pragma unroll
-	for (int i = 0; i < MAX_SENDERS; i++)
-		if (senders.addresses[i] == address)
-			return i < senders.count ? i : MAX_SENDERS;
-	return MAX_SENDERS;
+	for (int i = 0; i < SENDERS; i++)
+		if (shared.control.addresses[i] == address)
+			return i;
+	return SENDERS;
 }
 
-CHECKED_ALONE int count_for(__u64 sender, __u64 size, __u64 payload)
+CHECKED_ALONE int count_for(__u64 sender, __u64 size, __u64 payload, __u64 to)
 {
-	struct tally *tally = tally_of(bpf_get_smp_processor_id(), sender);
-	if (tally)
-		count(tally, size, payload);
+	struct counts *own = own_counts();
+	if (own)
+		count(own, sender, size, payload, to);
+	row_at(to >> 32)->seconds = shared.seconds;
 	return 0;
+}
+
+CHECKED_ALONE int count_tagged(struct __sk_buff *skb, __s64 ip, __u64 sender)
+{
+	__u64 size = wire_size(skb, ip);
+	sender |= payload_of(skb, ip, size) << 32;
+	OPAQUE(sender);
+	__u64 to = destination_of(skb, ip, (__u32)sender);
+	return count_for((__u32)sender, size, sender >> 32, to);
 }
 
 CHECKED_ALONE int count_arrival(struct __sk_buff *skb, __s64 ip)
 {
 	__u64 found = classify(skb, ip);
-	if (found & PROBE) {
-		__u64 address = source_address(skb), sender = find_sender(address);
-		take_snapshot(found, sender, sender < MAX_SENDERS ? address : address | UNCOUNTED);
-	}
-	if (!(found & TAGGED))
+	if (found == UNTAGGED)
+		return count_flow(skb, ip);
+	if (found == MALFORMED || on_other_vlan(skb, ip))
 		return 0;
-	__u64 sender = find_sender(source_address(skb)), size = wire_size(skb, ip);
-	return count_for(sender, size, payload_and_destination(skb, ip, size));
+	__u64 address = source_address(skb), sender = find_sender(address);
+	if (found & PROBE)
+		return take_snapshot(found, sender, sender, sender < SENDERS ? address : address | UNCOUNTED);
+	// Tagged packets that no prober will ask about compete like any others.
+	return sender < SENDERS ? count_tagged(skb, ip, sender) : count_flow(skb, ip);
 }
 
 SEC("classifier")
 int tufnet_arrivals(struct __sk_buff *skb)
 {
-	__s64 ip = find_ipv4(skb, senders.ethernet);
-	if (has_options(skb, ip) && !on_other_vlan(skb, ip) && skb->pkt_type != PACKET_OTHERHOST)
+	__s64 ip = find_ip(skb, shared.ethernet);
+	if (ip && bytes_from(skb, ip) >= IP_HEADER_BYTES && skb->pkt_type != PACKET_OTHERHOST)
 		count_arrival(skb, ip);
 	return TC_ACT_UNSPEC;
 }

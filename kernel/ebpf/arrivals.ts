@@ -1,33 +1,31 @@
-import { BpfObject, type LoadedProgram } from './object.js';
-import { Snapshots } from './snapshots.js';
+import { CountingProgram } from './counting/memory.js';
 
 export const SENDER_SLOTS = 64;
-/** Set in a snapshot's `sender` when that sender had no slot, so that its totals are empty. */
+/** Set in a snapshot's `address` when that sender had no slot, so that its totals mean nothing. */
 export const UNCOUNTED = 1n << 63n;
 
 /** One loaded copy of arrivals.bpf.c. */
-export class ArrivalsProgram {
-  private readonly object = new BpfObject('arrivals', 'tallies');
-  readonly program: LoadedProgram = this.object.program('tufnet_arrivals');
-  readonly snapshots = new Snapshots(this.object);
-  // The variable `senders`.
-  private readonly senders = this.object.share('arrivals.bss', 8 + 8 * SENDER_SLOTS).buffer;
-  private readonly head = new Uint32Array(this.senders, 0, 2);
-  private readonly addresses = new BigUint64Array(this.senders, 8, SENDER_SLOTS);
+export class ArrivalsProgram extends CountingProgram {
+  private readonly addresses = new BigUint64Array(
+    this.control.buffer,
+    this.control.byteOffset,
+    SENDER_SLOTS,
+  ).fill(UNCOUNTED);
 
   /** Without Ethernet addresses, everything that arrives is from one sender. */
   constructor(ethernet: boolean) {
-    this.head[0] = Number(ethernet);
+    super('arrivals', { senders: SENDER_SLOTS, controlBytes: 8 * SENDER_SLOTS, verdictsBytes: 0 });
+    this.setEthernet(ethernet);
   }
 
-  /** Counts this sender from now on, on top of whatever the slot holds. Fill the slots in order. */
-  assign(slot: number, sender: bigint): void {
-    this.addresses[slot] = sender;
-    this.head[1] = Math.max(this.head[1], slot + 1);
+  /** Counts a sender from now on, on top of whatever its slot holds. Returns the slot. */
+  admit(address: bigint): number {
+    const slot = this.addresses.indexOf(UNCOUNTED);
+    this.addresses[slot] = address;
+    return slot;
   }
 
-  /** Nothing else may be called afterwards: the shared memory is gone. */
-  close(): void {
-    this.object.close();
+  release(slot: number): void {
+    this.addresses[slot] = UNCOUNTED;
   }
 }

@@ -1,9 +1,10 @@
-// Reads a packet's tag as wire/tag-option.ts does, and recognises probes as wire/probe.ts does.
+// Finds a packet's headers, in both families, as wire/ipv4.ts and wire/ipv6.ts do.
 //
 // The daemon runs without CAP_PERFMON. The verifier then refuses to compare packet pointers, follows
 // a loop past its end as a speculating CPU might, puts a costly barrier after writes to the stack,
 // and wants an array's index to have the same bounds on every path. Hence classic loads, unrolled
 // loops, few live values, and indexes without branches.
+#pragma once
 #include <linux/bpf.h>
 #include <linux/filter.h>
 #include <linux/if_ether.h>
@@ -22,38 +23,28 @@ __u64 load32(void *skb, __u64 at) asm("llvm.bpf.load.word");
 // Keeps the compiler from turning arithmetic into a branch, or dropping a bound as obvious.
 #define OPAQUE(value) asm volatile("" : "+r"(value))
 
-enum { AT_LENGTH = 2, AT_FRAGMENT = 6, AT_TTL = 8, AT_PROTOCOL = 9, AT_DESTINATION = 16 };
+enum { AT_LENGTH = 2, AT_FRAGMENT = 6, AT_TTL = 8, AT_PROTOCOL = 9, AT_SOURCE = 12, AT_DESTINATION = 16 };
+enum { AT6_LENGTH = 4, AT6_NEXT_HEADER = 6, AT6_HOP_LIMIT = 7, AT6_SOURCE = 8, AT6_DESTINATION = 24 };
+enum { HOP_BY_HOP = 0, ROUTING = 43, FRAGMENT = 44, ICMPV6 = 58, DESTINATION_OPTIONS = 60 };
 #define IP_HEADER_BYTES 20
-#define MAX_OPTION_BYTES 40
-#define MAX_INNER_VLANS 2
+#define IP6_HEADER_BYTES 40
 #define UDP_HEADER_BYTES 8
-#define OPTION_END 0
-#define OPTION_NOP 1
-#define TAG_OPTION_TYPE 158
-#define TAG_OPTION_BYTES 8
-#define TAG_TYPE_AND_LENGTH (TAG_OPTION_TYPE << 8 | TAG_OPTION_BYTES)
-#define TAGGED_HEADER_BYTES (IP_HEADER_BYTES + TAG_OPTION_BYTES)
-#define NO_OPTIONS 0x45 // a header's first byte
-#define ONLY_A_TAG 0x47
-#define PROBE_MAGIC 0x54554601
-#define PROBE_TTL 255
-
-// What `classify` returns. The low 32 bits hold the tag (∞ when malformed), or the probe's id.
-#define UNTAGGED 0
-#define TAGGED (1ull << 32)
-#define PROBE (2ull << 32)
-#define MALFORMED (4ull << 32 | 0xffffffff)
+#define NO_OPTIONS 0x45 // an IPv4 header's first byte
+#define FRAGMENT_BITS 0x3fff
+#define MAX_INNER_VLANS 2
+#define MAX_EXTENSION_HEADERS 6
+#define MAX_CHAIN_BYTES 128
 
 static __always_inline int is_vlan(__u64 type)
 {
 	return type == ETH_P_8021Q || type == ETH_P_8021AD;
 }
 
-// Where to load the IPv4 header from, or 0 when there is none. The kernel keeps a frame's outermost
+// Where to load the IP header from, or 0 when there is none. The kernel keeps a frame's outermost
 // VLAN tag beside it as a rule; further ones are in its bytes.
-static __always_inline __s64 find_ipv4(struct __sk_buff *skb, int ethernet)
+static __always_inline __s64 find_ip(struct __sk_buff *skb, int ethernet)
 {
-	if (skb->protocol == bpf_htons(ETH_P_IP))
+	if (skb->protocol == bpf_htons(ETH_P_IP) || skb->protocol == bpf_htons(ETH_P_IPV6))
 		return ethernet ? ETH_HLEN : SKF_NET_OFF;
 	if (!ethernet || !is_vlan(bpf_ntohs(skb->protocol)))
 		return 0;
@@ -61,7 +52,7 @@ static __always_inline __s64 find_ipv4(struct __sk_buff *skb, int ethernet)
 	for (int ip = ETH_HLEN + 4; ip <= ETH_HLEN + 4 * MAX_INNER_VLANS; ip += 4) {
 		__u64 type = skb->len >= ip ? load16(skb, ip - 2) : 0;
 		if (!is_vlan(type))
-			return type == ETH_P_IP ? ip : 0;
+			return type == ETH_P_IP || type == ETH_P_IPV6 ? ip : 0;
 	}
 	return 0;
 }
@@ -77,84 +68,84 @@ static __always_inline __s64 bytes_from(struct __sk_buff *skb, __s64 ip)
 	return ip > 0 ? skb->len - ip : skb->len;
 }
 
-static __always_inline __u64 header_bytes(struct __sk_buff *skb, __s64 ip)
+static __always_inline int is_ipv6(struct __sk_buff *skb, __s64 ip)
 {
-	return (load8(skb, ip) & 15) * 4;
+	return load8(skb, ip) >> 4 == 6;
 }
 
-// The whole cost to untagged traffic. What is too short to be IPv4 is not ours to judge.
-static __always_inline int has_options(struct __sk_buff *skb, __s64 ip)
+// How much of an IPv6 packet is read for its extension headers.
+static __always_inline __s64 chain_end(struct __sk_buff *skb, __s64 ip)
 {
-	return ip && bytes_from(skb, ip) >= IP_HEADER_BYTES && load8(skb, ip) != NO_OPTIONS;
+	__s64 bytes = bytes_from(skb, ip), limit = IP6_HEADER_BYTES + MAX_CHAIN_BYTES;
+	return bytes < limit ? bytes : limit;
 }
 
-CHECKED_ALONE __u64 probe_or_zero_tag(struct __sk_buff *skb, __s64 ip)
+// A layer is one word, so that it stays in a register: a header's offset, its protocol, and flags.
+#define LAYER(offset, protocol) ((offset) | (protocol) << 16)
+#define OFFSET_OF(layer) ((layer) & 0xffff)
+#define PROTOCOL_OF(layer) ((layer) >> 16 & 0xff)
+#define IN_FRAGMENT (1 << 24)
+#define IN_LATER_FRAGMENT (2 << 24)
+#define BROKEN_CHAIN 0
+
+// The layer after an extension header. Any other layer is its own successor.
+CHECKED_ALONE __u64 next_layer(struct __sk_buff *skb, __s64 ip, __u64 layer)
 {
-	__s64 payload = header_bytes(skb, ip) + UDP_HEADER_BYTES;
-	if (payload + 12 > bytes_from(skb, ip) || load8(skb, ip + AT_TTL) != PROBE_TTL ||
-	    load8(skb, ip + AT_PROTOCOL) != IPPROTO_UDP || (load16(skb, ip + AT_FRAGMENT) & 0x3fff) ||
-	    load32(skb, ip + payload) != PROBE_MAGIC)
-		return TAGGED;
-	return PROBE | load32(skb, ip + payload + 8);
+	__u64 protocol = PROTOCOL_OF(layer);
+	if (layer & IN_LATER_FRAGMENT || (protocol != HOP_BY_HOP && protocol != ROUTING &&
+					  protocol != FRAGMENT && protocol != DESTINATION_OPTIONS))
+		return layer;
+	if ((protocol == HOP_BY_HOP && OFFSET_OF(layer) != IP6_HEADER_BYTES) ||
+	    OFFSET_OF(layer) + 8 > chain_end(skb, ip))
+		return BROKEN_CHAIN;
+	__u64 word = load32(skb, ip + OFFSET_OF(layer));
+	OPAQUE(layer);
+	__u64 next = LAYER(OFFSET_OF(layer) + 8, word >> 24) | (layer & IN_FRAGMENT);
+	if (PROTOCOL_OF(layer) != FRAGMENT)
+		return next + 8 * (word >> 16 & 0xff);
+	return next | IN_FRAGMENT | (word & 0xfff8 ? IN_LATER_FRAGMENT : 0);
 }
 
-enum { NO_MORE_OPTIONS = 0, BROKEN_OPTION = -1, THE_TAG = -2 };
-
-// The length of the option at `at`, or one of the above.
-CHECKED_ALONE __s64 option_length(struct __sk_buff *skb, __s64 at, __s64 end)
+// What follows the IP headers, or BROKEN_CHAIN.
+CHECKED_ALONE __u64 upper_layer(struct __sk_buff *skb, __s64 ip)
 {
-	__u64 type = at < end ? load8(skb, at) : OPTION_END;
-	if (type == OPTION_END || type == OPTION_NOP)
-		return type == OPTION_NOP ? 1 : NO_MORE_OPTIONS;
-	__s64 length = at + 1 < end ? load8(skb, at + 1) : 0;
-	if (length < 2 || at + length > end)
-		return BROKEN_OPTION;
-	if (type != TAG_OPTION_TYPE)
-		return length;
-	return length == TAG_OPTION_BYTES ? THE_TAG : BROKEN_OPTION;
-}
-
-// Where the tag option is, or NO_MORE_OPTIONS, or BROKEN_OPTION.
-CHECKED_ALONE __s64 walk_options(struct __sk_buff *skb, __s64 at, __s64 end)
-{
+	if (!is_ipv6(skb, ip)) {
+		__u64 layer = LAYER((load8(skb, ip) & 15) * 4, load8(skb, ip + AT_PROTOCOL));
+		return load16(skb, ip + AT_FRAGMENT) & FRAGMENT_BITS ? layer | IN_FRAGMENT : layer;
+	}
+	__u64 layer = LAYER(IP6_HEADER_BYTES, load8(skb, ip + AT6_NEXT_HEADER));
 #pragma unroll
-	for (int i = 0; i < MAX_OPTION_BYTES; i++) {
-		__s64 length = option_length(skb, at, end);
-		if (length <= 0)
-			return length == THE_TAG ? at : length;
-		at += length;
+	for (int i = 0; i <= MAX_EXTENSION_HEADERS; i++) {
+		__u64 next = next_layer(skb, ip, layer);
+		if (next == layer)
+			return OFFSET_OF(layer) <= chain_end(skb, ip) ? layer : BROKEN_CHAIN;
+		layer = next;
 	}
-	return NO_MORE_OPTIONS;
+	return BROKEN_CHAIN;
 }
 
-CHECKED_ALONE __u64 classify(struct __sk_buff *skb, __s64 ip)
-{
-	__s64 first = load8(skb, ip), header = (first & 15) * 4, at = ip + IP_HEADER_BYTES;
-	if (first >> 4 != 4 || header < IP_HEADER_BYTES || header > bytes_from(skb, ip))
-		return MALFORMED;
-	if (header < TAGGED_HEADER_BYTES || load16(skb, at) != TAG_TYPE_AND_LENGTH) {
-		at = walk_options(skb, at, ip + header);
-		if (at == NO_MORE_OPTIONS || at == BROKEN_OPTION)
-			return at == BROKEN_OPTION ? MALFORMED : UNTAGGED;
-	}
-	__u64 tag = load32(skb, at + 4);
-	return tag ? TAGGED | tag : probe_or_zero_tag(skb, ip);
-}
+// A size is one word too: packets in the high half, and their IP bytes in the low one.
+#define ONE_PACKET (1ull << 32)
 
-// The packets (high half) and IP bytes (low half) that segmentation offload will make of this one.
+// What segmentation offload will make of this packet, or receive offload made it of.
 CHECKED_ALONE __u64 segmented_size(struct __sk_buff *skb, __s64 ip)
 {
-	__u64 headers = header_bytes(skb, ip), segment = skb->gso_size;
-	if (load8(skb, ip + AT_PROTOCOL) == IPPROTO_TCP)
+	__u64 layer = upper_layer(skb, ip), headers = OFFSET_OF(layer);
+	if (PROTOCOL_OF(layer) == IPPROTO_TCP)
 		headers += (load8(skb, ip + headers + 12) >> 4) * 4;
 	else
 		headers += UDP_HEADER_BYTES;
-	__u64 bytes = load16(skb, ip + AT_LENGTH);
+	// Not the header's own length, which is 0 beyond 64 KiB.
+	__u64 bytes = bytes_from(skb, ip), segment = skb->gso_size;
 	__u64 packets = bytes > headers ? (bytes - headers + segment - 1) / segment : 1;
 	return packets << 32 | (bytes + (packets - 1) * headers);
 }
 
-static __always_inline __u64 wire_size(struct __sk_buff *skb, __s64 ip)
+CHECKED_ALONE __u64 wire_size(struct __sk_buff *skb, __s64 ip)
 {
-	return skb->gso_size ? segmented_size(skb, ip) : 1ull << 32 | load16(skb, ip + AT_LENGTH);
+	if (skb->gso_size)
+		return segmented_size(skb, ip);
+	if (is_ipv6(skb, ip))
+		return ONE_PACKET | (IP6_HEADER_BYTES + load16(skb, ip + AT6_LENGTH));
+	return ONE_PACKET | load16(skb, ip + AT_LENGTH);
 }

@@ -1,37 +1,32 @@
+import { FAMILIES, familyOf, isMulticast, type Address, type Family } from '../../wire/address.js';
 import { PROBE_TTL } from '../../wire/probe.js';
-import { TAG_OPTION_BYTES, writeTagOption } from '../../wire/tag-option.js';
-import { check, libc } from '../ffi/libc.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import { check, libc, SystemError } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
 import { watchReadable } from '../ffi/readable.js';
+import { NEIGHBOR_FAMILIES } from './neighbor-family.js';
 import {
-  AF_INET,
   growBuffer,
-  IP_OPT,
   openSocket,
   preparing,
+  readSockaddr,
   setOption,
   SOCK_DGRAM,
-  SOCKADDR_IN_BYTES,
-  sockaddrIn,
-  SOL_IP,
+  sockaddr,
   SOL_SOCKET,
-  writeSockaddrIn,
 } from './socket.js';
 
-const IP_RECVOPTS = 6;
-const IP_RECVTTL = 12;
 const SO_DONTROUTE = 5;
-const PKTINFO_BYTES = 12;
-/** Longer than any probe, so that an oversized one is seen to be. */
+/** Longer than any message, so that an oversized one is seen to be. */
 const SLOT_BYTES = 1280;
-const CONTROL_BYTES = 128;
+const CONTROL_BYTES = 256;
 
 export interface Peer {
   index: number;
-  address: number;
+  address: Address;
   port: number;
-  /** Our own address; 0 lets the kernel choose. */
-  local: number;
+  /** Our own address; 0 lets the kernel choose, in either family. */
+  local: Address;
 }
 
 export interface NeighborDatagram {
@@ -39,75 +34,101 @@ export interface NeighborDatagram {
   bytes: Buffer;
   peer: Peer;
   onLink: boolean;
+  /** IPv4 options, or a hop-by-hop header. */
   hadOptions: boolean;
+  toGroup: boolean;
 }
 
-/** UDP to and from directly attached machines. */
+/** UDP to and from directly attached machines, in both families where the kernel has both. */
 export class NeighborSocket {
-  private readonly fd = openSocket(AF_INET, SOCK_DGRAM, 0, 'a UDP socket');
-  private readonly inbox = new MessageBatch(256, SLOT_BYTES, CONTROL_BYTES);
+  private readonly inbox = new MessageBatch(64, SLOT_BYTES, CONTROL_BYTES);
   private readonly outbox = new MessageBatch(1, SLOT_BYTES, CONTROL_BYTES);
-  private readonly unwatch: () => void;
+  private readonly sockets = new Map<Family, { fd: number; unwatch: () => void }>();
 
   constructor(
     readonly port: number,
-    onDatagram: (datagram: NeighborDatagram) => void,
+    private readonly onDatagram: (datagram: NeighborDatagram) => void,
   ) {
-    const { fd } = this;
-    preparing(fd, () => {
-      for (const option of [IP_OPT.PKTINFO, IP_RECVOPTS, IP_RECVTTL]) {
-        setOption(fd, SOL_IP, option, 1);
+    for (const family of FAMILIES) {
+      try {
+        const fd = openOnLink(family, port);
+        this.sockets.set(family, { fd, unwatch: watchReadable(fd, () => this.read(fd, family)) });
+      } catch (error) {
+        if (error instanceof SystemError && error.code === 'EAFNOSUPPORT') continue;
+        this.close();
+        throw error;
       }
-      setOption(fd, SOL_IP, IP_OPT.TTL, PROBE_TTL);
-      setOption(fd, SOL_SOCKET, SO_DONTROUTE, 1);
-      // Room for a flood of forgeries, and for probes that wait on a neighbour that is gone.
-      growBuffer(fd, 'receive', 2 ** 21);
-      growBuffer(fd, 'send', 2 ** 23);
-      check(libc.bind(fd, sockaddrIn(0, port), SOCKADDR_IN_BYTES), `bind UDP port ${port}`);
-    });
-    this.unwatch = watchReadable(fd, () => {
-      const count = this.inbox.receive(fd);
-      for (let i = 0; i < count; i++) onDatagram(this.datagram(i));
-    });
+    }
   }
 
   /** False when the kernel refused it, as it does while the interface is down. */
   send(bytes: Buffer, peer: Peer, tag?: number): boolean {
     const { outbox } = this;
+    const socket = this.sockets.get(familyOf(peer.address));
+    if (!socket) return false;
+    const family = NEIGHBOR_FAMILIES[familyOf(peer.address)];
     bytes.copy(outbox.data);
-    writeSockaddrIn(outbox.names, 0, peer.address, peer.port);
-    const pktinfo = outbox.writeControl(0, SOL_IP, IP_OPT.PKTINFO, PKTINFO_BYTES);
-    outbox.control.writeUInt32LE(peer.index, pktinfo);
-    outbox.control.writeUInt32BE(peer.local, pktinfo + 4);
-    let controlBytes = controlSpace(PKTINFO_BYTES);
+    const nameBytes = sockaddr(peer, peer.index).copy(outbox.names);
+    const info = outbox.writeControl(0, family.level, family.packetInfo, family.packetInfoBytes);
+    outbox.control.fill(0, info, info + family.packetInfoBytes);
+    family.writePacketInfo(outbox.control, info, peer.index, peer.local);
+    let controlBytes = controlSpace(family.packetInfoBytes);
     if (tag !== undefined) {
-      const option = outbox.writeControl(controlBytes, SOL_IP, IP_OPT.RETOPTS, TAG_OPTION_BYTES);
-      writeTagOption(outbox.control, option, tag);
+      const at = outbox.writeControl(
+        controlBytes,
+        family.level,
+        family.tagControl,
+        TAG_OPTION_BYTES,
+      );
+      family.writeTag(outbox.control, at, tag);
       controlBytes += controlSpace(TAG_OPTION_BYTES);
     }
-    outbox.setLengths(0, bytes.length, SOCKADDR_IN_BYTES, controlBytes);
-    return outbox.send(this.fd, 0, 1) === 1;
+    outbox.setLengths(0, bytes.length, nameBytes, controlBytes);
+    return outbox.send(socket.fd, 0, 1) === 1;
   }
 
   close(): void {
-    this.unwatch();
-    libc.close(this.fd);
+    for (const { fd, unwatch } of this.sockets.values()) {
+      unwatch();
+      libc.close(fd);
+    }
+    this.sockets.clear();
   }
 
-  private datagram(i: number): NeighborDatagram {
+  private read(fd: number, name: Family): void {
     const { inbox } = this;
-    const pktinfo = inbox.findControl(i, SOL_IP, IP_OPT.PKTINFO);
-    const ttl = inbox.findControl(i, SOL_IP, IP_OPT.TTL);
-    return {
-      bytes: inbox.data.subarray(i * SLOT_BYTES, i * SLOT_BYTES + inbox.receivedBytes(i)),
-      peer: {
-        index: pktinfo < 0 ? 0 : inbox.control.readUInt32LE(pktinfo),
-        address: inbox.names.readUInt32BE(i * NAME_BYTES + 4),
-        port: inbox.names.readUInt16BE(i * NAME_BYTES + 2),
-        local: pktinfo < 0 ? 0 : inbox.control.readUInt32BE(pktinfo + 4),
-      },
-      onLink: ttl >= 0 && inbox.control.readInt32LE(ttl) === PROBE_TTL,
-      hadOptions: inbox.findControl(i, SOL_IP, IP_RECVOPTS) >= 0,
-    };
+    const family = NEIGHBOR_FAMILIES[name];
+    for (let i = 0, count = inbox.receive(fd); i < count; i++) {
+      const find = (type: number): number => inbox.findControl(i, family.level, type);
+      const [info, hops] = [find(family.packetInfo), find(family.arrivalHops)];
+      if (info < 0) continue;
+      const { index, local, destination } = family.readPacketInfo(inbox.control, info);
+      this.onDatagram({
+        bytes: inbox.data.subarray(i * SLOT_BYTES, i * SLOT_BYTES + inbox.receivedBytes(i)),
+        peer: { ...readSockaddr(inbox.names, i * NAME_BYTES), index, local },
+        onLink: hops >= 0 && inbox.control.readInt32LE(hops) === PROBE_TTL,
+        hadOptions: find(family.arrivalOptions) >= 0,
+        toGroup: isMulticast(destination),
+      });
+    }
   }
+}
+
+function openOnLink(name: Family, port: number): number {
+  const family = NEIGHBOR_FAMILIES[name];
+  const fd = openSocket(family.domain, SOCK_DGRAM, 0, 'a UDP socket');
+  return preparing(fd, () => {
+    for (const option of family.switchedOn) setOption(fd, family.level, option, 1);
+    setOption(fd, family.level, family.unicastHops, PROBE_TTL);
+    setOption(fd, family.level, family.multicastHops, PROBE_TTL);
+    // A router is not its own neighbour.
+    setOption(fd, family.level, family.multicastLoop, 0);
+    setOption(fd, SOL_SOCKET, SO_DONTROUTE, 1);
+    // Room for a flood of forgeries, and for probes that wait on a neighbour that is gone.
+    growBuffer(fd, 'receive', 2 ** 21);
+    growBuffer(fd, 'send', 2 ** 23);
+    const any = sockaddr({ address: family.anyAddress, port });
+    check(libc.bind(fd, any, any.length), `bind UDP port ${port}`);
+    return fd;
+  });
 }

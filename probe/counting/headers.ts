@@ -1,4 +1,4 @@
-// What a filter and a responder read in a packet. kernel/ebpf/packet.h does the same.
+// What a filter and a responder read in a packet. kernel/ebpf/counting/ does the same.
 import { flowBin } from '../../wire/buckets.js';
 import { headerBytes, IP, PROTOCOL_UDP, read16, read32 } from '../../wire/ipv4.js';
 import { findUpperLayer, IP6, IP6_HEADER_BYTES, NEXT_HEADER } from '../../wire/ipv6.js';

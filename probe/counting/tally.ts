@@ -2,7 +2,7 @@ import { ALL_BUCKETS, bucketOf, cellOf, MAX_WATCHED } from '../../wire/buckets.j
 import type { Counts } from '../counts.js';
 import { DestinationTable, type Destination } from './destinations.js';
 
-/** Running totals of the tagged packets at one end of a link, as kernel/ebpf/filter/tally.h. */
+/** Running totals of the tagged packets at one end of a link, as kernel/ebpf/counting/tally.h. */
 export class Tally {
   packets = 0;
   bytes = 0;
