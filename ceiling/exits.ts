@@ -1,12 +1,18 @@
 import type { Address } from '../wire/address.js';
 import type { Ceiling } from '../wire/ceiling.js';
-import { rateOfTag, TAG_INFINITY } from '../wire/tag-units.js';
-import { MAX_CEILINGS, memorySeconds } from './limits.js';
-import type { DestinationLoads, Load } from './loads.js';
+import { TAG_INFINITY } from '../wire/tag-units.js';
+import { MAX_CEILINGS } from './limits.js';
+import type { DestinationLoads } from './loads.js';
 
+// These count only intervals in which the destination had packets, so a pause proves nothing.
 /** A destination is watched for this long first, so that each of its exits has shown itself. */
-const WATCH_SECONDS = 0.25;
-/** So many ceilings cost next to nothing. More are reported only where they would cut. */
+const WATCH_INTERVALS = 3;
+/** An exit no longer carries a destination when others have for this long without it. */
+const ABSENT_INTERVALS = 10;
+/** An unfiltered exit that has shown itself need not do so again for this long. */
+const PROVEN_INTERVALS = 4;
+
+/** So many ceilings cost next to nothing. More are reported only where they could cut. */
 const ALWAYS_REPORTED = 32;
 
 export interface FilteredExit {
@@ -17,9 +23,24 @@ export interface FilteredExit {
   wantedTag(destination: Address): number;
 }
 
-interface Candidate {
-  ceiling: Ceiling;
-  bitsPerSecond: number;
+/** One destination's way through the router. Its clock is `intervals`. */
+class Passage {
+  intervals = 0;
+  recordedIn = -1;
+  highestTag = 0;
+  readonly filteredAt = new Map<FilteredExit, number>();
+  unfilteredAt = -Infinity;
+  /** Infinity while it has no ceiling to ask for, so that nobody looks for an unfiltered exit. */
+  watchedFrom = Infinity;
+
+  isRecent(at: number): boolean {
+    return this.intervals - at < ABSENT_INTERVALS;
+  }
+
+  get isOnlyFiltered(): boolean {
+    const watched = this.intervals - this.watchedFrom >= WATCH_INTERVALS;
+    return watched && !this.isRecent(this.unfilteredAt);
+  }
 }
 
 /**
@@ -28,75 +49,76 @@ interface Candidate {
  */
 export class Exits {
   filtered: readonly FilteredExit[] = [];
-  /** When each destination last left by an interface that has no filter. */
-  private readonly unfiltered = new Map<Address, number>();
-  private watchedFromSeconds = -Infinity;
-
-  /** `isJoined` says whether the router itself listens to a group. */
-  constructor(private readonly isJoined: (destination: Address) => boolean) {}
+  private readonly passages = new Map<Address, Passage>();
+  private records = 0;
 
   /** False while no link limits anything, so that there is no ceiling to ask for. */
   get areLimited(): boolean {
     return this.filtered.some((exit) => exit.limits);
   }
 
-  /** Nothing is known of what left unfiltered before now. */
-  watchFrom(nowSeconds: number): void {
-    this.watchedFromSeconds = nowSeconds;
+  /** Call once an interval, after the filters. Returns the destinations to look for elsewhere. */
+  record(): Address[] {
+    this.records++;
+    for (const exit of this.filtered) {
+      for (const [destination, { highestTag }] of exit.loads.rows) {
+        if (!exit.loads.byDestination.has(destination)) continue;
+        const passage = this.passages.get(destination) ?? new Passage();
+        this.passages.set(destination, passage);
+        if (passage.recordedIn < this.records) passage.intervals++;
+        passage.recordedIn = this.records;
+        passage.highestTag = Math.max(passage.highestTag, highestTag);
+        passage.filteredAt.set(exit, passage.intervals);
+      }
+    }
+    const suspects: Address[] = [];
+    for (const [destination, passage] of this.passages) {
+      if (!this.filtered.some(({ loads }) => loads.byDestination.has(destination))) {
+        this.passages.delete(destination);
+      } else if (this.highestWanted(destination, passage) < TAG_INFINITY) {
+        passage.watchedFrom = Math.min(passage.watchedFrom, passage.intervals);
+        if (passage.intervals - passage.unfilteredAt >= PROVEN_INTERVALS)
+          suspects.push(destination);
+      } else passage.watchedFrom = Infinity;
+    }
+    return suspects;
   }
 
-  /** Destinations that no filter carries are of no interest, which bounds the table. */
-  leftUnfiltered(destination: Address, nowSeconds: number): void {
-    if (this.filtered.some(({ loads }) => loads.byDestination.has(destination))) {
-      this.unfiltered.set(destination, nowSeconds);
-    }
+  /** A packet left by an interface that has no filter. False if that was of no interest. */
+  leftUnfiltered(destination: Address): boolean {
+    const passage = this.passages.get(destination);
+    if (passage) passage.unfilteredAt = passage.intervals;
+    return passage !== undefined;
+  }
+
+  /** Call when packets may have left unseen: nothing is reported until it has been watched anew. */
+  forget(): void {
+    this.passages.clear();
   }
 
   /** The ceilings to report, the heaviest destination's first. */
-  ceilings(
-    nowSeconds: number,
-    { b0, intervalSeconds }: { b0: number; intervalSeconds: number },
-  ): Ceiling[] {
-    // Longer than a filter remembers, or a flow that pauses would seem to have only filtered exits.
-    const forgotten = nowSeconds - 1.5 * memorySeconds(intervalSeconds);
-    for (const [destination, seconds] of this.unfiltered) {
-      if (seconds < forgotten) this.unfiltered.delete(destination);
+  ceilings(isJoined: (destination: Address) => boolean): Ceiling[] {
+    const candidates = [];
+    for (const [destination, passage] of this.passages) {
+      if (!passage.isOnlyFiltered) continue;
+      const tag = this.highestWanted(destination, passage);
+      if (tag === TAG_INFINITY || isJoined(destination)) continue;
+      const rate = Math.max(...this.filtered.map(({ loads }) => loads.rateOf(destination)));
+      candidates.push({ destination, tag, rate, couldCut: passage.highestTag > tag / 2 });
     }
-    const watched = nowSeconds - Math.max(WATCH_SECONDS, 2 * intervalSeconds);
-    if (this.watchedFromSeconds > watched) return [];
-    const candidates: Candidate[] = [];
-    for (const [destination, { firstSeconds, bitsPerSecond }] of this.oldestLoads()) {
-      if (firstSeconds > watched || this.unfiltered.has(destination)) continue;
-      const tag = this.highestWanted(destination);
-      if (tag === TAG_INFINITY || this.isJoined(destination)) continue;
-      candidates.push({ ceiling: [destination, tag], bitsPerSecond });
-    }
-    const wouldCut = ({ ceiling: [, tag], bitsPerSecond }: Candidate): boolean =>
-      bitsPerSecond > rateOfTag(tag, b0) / 2;
     return candidates
-      .sort((a, b) => b.bitsPerSecond - a.bitsPerSecond)
-      .filter((candidate, rank) => rank < ALWAYS_REPORTED || wouldCut(candidate))
+      .sort((a, b) => b.rate - a.rate)
+      .filter(({ couldCut }, rank) => couldCut || rank < ALWAYS_REPORTED)
       .slice(0, MAX_CEILINGS)
-      .map(({ ceiling }) => ceiling);
+      .map(({ destination, tag }) => [destination, tag]);
   }
 
-  private oldestLoads(): Map<Address, Load> {
-    const oldest = new Map<Address, Load>();
-    for (const { loads } of this.filtered) {
-      for (const [destination, load] of loads.byDestination) {
-        const other = oldest.get(destination);
-        if (!other || load.firstSeconds < other.firstSeconds) oldest.set(destination, load);
-      }
-    }
-    return oldest;
-  }
-
-  private highestWanted(destination: Address): number {
-    let tag = 0;
+  private highestWanted(destination: Address, passage: Passage): number {
+    let tag = -1;
     for (const exit of this.filtered) {
-      if (exit.loads.complete && !exit.loads.byDestination.has(destination)) continue;
-      tag = Math.max(tag, exit.wantedTag(destination));
+      const carries = passage.isRecent(passage.filteredAt.get(exit) ?? -Infinity);
+      if (carries || !exit.loads.complete) tag = Math.max(tag, exit.wantedTag(destination));
     }
-    return tag;
+    return tag < 0 ? TAG_INFINITY : tag;
   }
 }

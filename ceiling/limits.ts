@@ -6,8 +6,3 @@ export const MAX_CEILINGS = 4096;
  * not tell whether more is wanted, and would open.
  */
 export const HEADROOM = 1.02;
-
-/** An exit is presumed to carry a destination for this long after its last packet. */
-export function memorySeconds(intervalSeconds: number): number {
-  return Math.max(1, 3 * intervalSeconds);
-}

@@ -1,19 +1,29 @@
 import type { Address } from '../wire/address.js';
-import { memorySeconds } from './limits.js';
 
 /** A filter's table holds fewer in any one interval. Those beyond this count as unknown. */
 const MAX_DESTINATIONS = 16_384;
+/** A flow that pauses for less than this keeps its ceiling. */
+const MEMORY_SECONDS = 10;
+const SMOOTHING_SECONDS = 1;
+
+/** Tagged IP bytes for one destination in one interval. */
+export interface Row {
+  offeredBytes: number;
+  passedBytes: number;
+  highestTag: number;
+}
 
 export interface Load {
   /** A moving mean of what is offered, dropped packets included. */
   bitsPerSecond: number;
-  readonly firstSeconds: number;
   lastSeconds: number;
 }
 
 /** The destinations of the tagged packets that one filter has met lately. */
 export class DestinationLoads {
   readonly byDestination = new Map<Address, Load>();
+  /** Those of the last interval. */
+  rows: ReadonlyMap<Address, Row> = new Map();
   private recordedSeconds = NaN;
   private incompleteUntilSeconds = -Infinity;
 
@@ -22,43 +32,34 @@ export class DestinationLoads {
     return !(this.recordedSeconds < this.incompleteUntilSeconds);
   }
 
-  /** `rows` has the bytes since the last call. */
-  record(
-    nowSeconds: number,
-    intervalSeconds: number,
-    rows: ReadonlyMap<Address, { offeredBytes: number }>,
-    complete: boolean,
-  ): void {
+  record(nowSeconds: number, rows: ReadonlyMap<Address, Row>, complete: boolean): void {
     const { byDestination } = this;
-    const memory = memorySeconds(intervalSeconds);
-    const kept = Math.exp(-(nowSeconds - this.recordedSeconds) / memory) || 0;
+    const kept = Math.exp((this.recordedSeconds - nowSeconds) / SMOOTHING_SECONDS) || 0;
+    this.rows = rows;
     this.recordedSeconds = nowSeconds;
     for (const [destination, load] of byDestination) {
       load.bitsPerSecond *= kept;
-      const gone = nowSeconds - load.lastSeconds > memory && !rows.has(destination);
-      if (gone) byDestination.delete(destination);
+      if (nowSeconds - load.lastSeconds > MEMORY_SECONDS) byDestination.delete(destination);
     }
     for (const [destination, { offeredBytes }] of rows) {
-      const bitsPerSecond = (8 * offeredBytes) / memory;
+      const bitsPerSecond = (8 * offeredBytes) / SMOOTHING_SECONDS;
       const load = byDestination.get(destination);
       if (load) {
         load.bitsPerSecond += bitsPerSecond;
         load.lastSeconds = nowSeconds;
       } else if (byDestination.size < MAX_DESTINATIONS) {
-        const seen = { firstSeconds: nowSeconds, lastSeconds: nowSeconds };
-        byDestination.set(destination, { bitsPerSecond, ...seen });
+        byDestination.set(destination, { bitsPerSecond, lastSeconds: nowSeconds });
       } else complete = false;
     }
-    if (!complete) this.incompleteUntilSeconds = nowSeconds + memory;
+    if (!complete) this.incompleteUntilSeconds = nowSeconds + SMOOTHING_SECONDS;
+  }
+
+  rateOf(destination: Address): number {
+    return this.byDestination.get(destination)?.bitsPerSecond ?? 0;
   }
 
   /** At most `count` of the items, those of the heaviest destinations first. */
   heaviest<T extends readonly [Address, ...unknown[]]>(items: Iterable<T>, count: number): T[] {
-    const weight = ([to]: T): number => this.byDestination.get(to)?.bitsPerSecond ?? 0;
-    return [...items].sort((a, b) => weight(b) - weight(a)).slice(0, count);
-  }
-
-  clear(): void {
-    this.byDestination.clear();
+    return [...items].sort(([a], [b]) => this.rateOf(b) - this.rateOf(a)).slice(0, count);
   }
 }

@@ -11,6 +11,8 @@ import { MAX_CEILINGS } from './limits.js';
 
 /** However long the table, each page is asked for once in this many intervals. */
 const SWEEP_INTERVALS = 5;
+/** It is asked for more often as far as this share of the link's traffic pays for that. */
+const LINK_SHARE = 0.01;
 /** A page outlives one lost report even then. */
 const LIFE = { intervals: 2 * SWEEP_INTERVALS + 2, leastSeconds: 1 };
 /** A request leaves this much room for new entries. */
@@ -32,7 +34,7 @@ export class CeilingPoller {
   private merged: Map<Address, number> | undefined;
   private pageCount = 1;
   private nextPage = 0;
-  private requestBytes = CEILING_HEADER_BYTES + 3 * SPARE_BYTES;
+  private requestBytes = CEILING_HEADER_BYTES + SPARE_BYTES;
 
   /** `random32` must be unpredictable: it is what keeps others from answering. */
   constructor(private readonly random32: () => number) {}
@@ -46,15 +48,23 @@ export class CeilingPoller {
     ));
   }
 
-  /** The requests to send now; call once an interval. */
-  tick(nowSeconds: number, intervalSeconds: number): CeilingRequest[] {
+  /** True when every request has had its report. */
+  get isSettled(): boolean {
+    return this.outstanding.size === 0;
+  }
+
+  /** The requests to send now; call once an interval. `sentBytes` is the link's traffic in one. */
+  tick(nowSeconds: number, intervalSeconds: number, sentBytes: number): CeilingRequest[] {
     const oldest = nowSeconds - Math.max(LIFE.leastSeconds, LIFE.intervals * intervalSeconds);
     this.dropPages((_, { heardSeconds }) => heardSeconds < oldest);
     for (const [id, { askedSeconds }] of this.outstanding) {
       if (askedSeconds < oldest) this.outstanding.delete(id);
     }
-    const count = Math.max(Math.min(2, this.pageCount), this.pageCount / SWEEP_INTERVALS);
-    return Array.from({ length: Math.ceil(count) }, () => this.newRequest(nowSeconds));
+    const affordable = Math.floor((LINK_SHARE * sentBytes) / MAX_CEILING_BYTES);
+    const wanted = Math.max(affordable, Math.ceil(this.pageCount / SWEEP_INTERVALS));
+    return Array.from({ length: Math.min(wanted, this.pageCount) }, () =>
+      this.newRequest(nowSeconds),
+    );
   }
 
   /** False for a report that is forged, replayed, too late, or overtaken by a later one. */

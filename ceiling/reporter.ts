@@ -1,39 +1,62 @@
 import type { Address } from '../wire/address.js';
 import type { CeilingReport, CeilingRequest } from '../wire/ceiling.js';
-import { Exits } from './exits.js';
+import { Exits, type FilteredExit } from './exits.js';
 import { Pages } from './pages.js';
 
-/** Unfiltered exits are watched for this long after a request. */
+/** Exits are watched for this long after a request. */
 const INTEREST_SECONDS = 15;
 /** The table is made anew at most this often, whatever the rate of requests. */
 const FRESH_SECONDS = 0.05;
 
+/** What a router knows of the packets that it does not pass on through a filter. */
+export interface Bypasses {
+  /** From now on, notes which of these destinations leave by an interface that has no filter. */
+  watch(destinations: readonly Address[]): void;
+  /** Those noted since the last call, and maybe others. Not `complete` if some were missed. */
+  take(): { destinations: Iterable<Address>; complete: boolean };
+  /** Whether the router itself listens to a group. */
+  isJoined(destination: Address): boolean;
+}
+
 /** Answers the requests for ceilings that come from upstream. */
 export class CeilingReporter {
-  readonly exits: Exits;
+  private readonly exits = new Exits();
   private askedSeconds = -Infinity;
   private table = { madeSeconds: -Infinity, pages: new Pages([]) };
 
-  /** `isJoined` says whether the router itself listens to a group. */
-  constructor(isJoined: (destination: Address) => boolean) {
-    this.exits = new Exits(isJoined);
+  constructor(private readonly bypasses: Bypasses) {}
+
+  /** Whether it is worth a neighbour's while to ask. */
+  get hasCeilings(): boolean {
+    return this.exits.areLimited;
   }
 
-  /** While this holds, `exits` must be told of what leaves unfiltered. */
+  /** Call when the router's filters change. A filter that has gone is now a way round them. */
+  setFilters(filters: readonly FilteredExit[]): void {
+    this.exits.filtered = filters;
+    this.exits.forget();
+  }
+
+  /** While this holds, the filters must keep their `loads`. */
   isAsked(nowSeconds: number): boolean {
     return nowSeconds - this.askedSeconds < INTEREST_SECONDS;
   }
 
-  answer(
-    request: CeilingRequest,
-    nowSeconds: number,
-    settings: { b0: number; intervalSeconds: number },
-  ): CeilingReport {
-    if (!this.isAsked(nowSeconds)) this.exits.watchFrom(nowSeconds);
+  /** Call once an interval, after the filters. */
+  tick(nowSeconds: number): void {
+    const { exits, bypasses } = this;
+    const { destinations, complete } = bypasses.take();
+    const found = [...destinations].filter((destination) => exits.leftUnfiltered(destination));
+    // What was found is not looked for next time, which leaves room to find the rest.
+    if (!this.isAsked(nowSeconds) || (!complete && found.length === 0)) exits.forget();
+    bypasses.watch(this.isAsked(nowSeconds) ? exits.record() : []);
+  }
+
+  answer(request: CeilingRequest, nowSeconds: number): CeilingReport {
     this.askedSeconds = nowSeconds;
     if (nowSeconds - this.table.madeSeconds >= FRESH_SECONDS) {
-      const pages = new Pages(this.exits.ceilings(nowSeconds, settings));
-      this.table = { madeSeconds: nowSeconds, pages };
+      const ceilings = this.exits.ceilings((destination) => this.bypasses.isJoined(destination));
+      this.table = { madeSeconds: nowSeconds, pages: new Pages(ceilings) };
     }
     return this.table.pages.answer(request);
   }

@@ -1,7 +1,7 @@
 import type { Link } from '../scenario/model.js';
 import { linkAt } from '../scenario/topology.js';
 import type { LinkTrace } from '../scenario/results/trace.js';
-import type { FilteredLink } from './net/filtered-link.js';
+import type { FilteredLink } from './daemon/filtered-link.js';
 import type { Port } from './net/port.js';
 
 /** Reads one link's counters at the end of each sample, as the lab reads its qdisc's. */
@@ -35,7 +35,7 @@ export class LinkRecorder {
     trace.queueDelaySeconds.push((8 * (qdisc?.backlogBytes ?? 0)) / bitsPerSecond);
     if (filter) {
       trace.k?.push(filter.k);
-      const now = { ...filter.control.measured };
+      const now = { ...filter.loop.shared.measured };
       const before = this.measured;
       trace.probeLoss?.push((now.lostBytes - before.lostBytes) / (now.bytes - before.bytes));
       trace.lossyProbes?.push(now.lossySamples - before.lossySamples);

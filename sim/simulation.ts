@@ -3,7 +3,7 @@ import { sampleCount, type Trace } from '../scenario/results/trace.js';
 import { observeFigures } from './figures/index.js';
 import type { Findings } from './figures/observer.js';
 import { LinkRecorder } from './link-recorder.js';
-import { FilteredLink } from './net/filtered-link.js';
+import { Daemons } from './daemon/daemons.js';
 import { Network } from './net/network.js';
 import type { Source } from './traffic/source.js';
 import { startTcp } from './traffic/tcp.js';
@@ -28,10 +28,10 @@ export class Simulation {
     seed: number,
   ) {
     const network = (this.network = new Network(variant, seed));
+    const daemons = new Daemons(network);
     for (const link of variant.links) {
       const { forward } = network.portsOf(link);
-      const filter =
-        variant.tuf && link.filter ? new FilteredLink(network, link, link.filter) : undefined;
+      const filter = daemons.startFilter(link);
       if (filter || forward.qdisc) this.recorders.push(new LinkRecorder(link, forward, filter));
     }
     this.sources = variant.flows.map((flow) => startFlow(network, flow));

@@ -1,25 +1,56 @@
+import { CeilingReporter } from '../../ceiling/reporter.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { RootQdisc } from '../../kernel/netlink/links.js';
-import { NeighborSocket, type NeighborDatagram } from '../../kernel/sockets/neighbor-socket.js';
-import { decodeProbe, encodeProbe } from '../../wire/probe.js';
+import type { Address } from '../../wire/address.js';
+import type { CeilingReport, CeilingRequest } from '../../wire/ceiling.js';
+import { KernelBypasses } from '../ceiling/bypasses.js';
 import type { Context, Settings } from '../context.js';
+import type { ProbeCounts } from '../control/status.js';
 import type { Dataplanes } from '../dataplane/selection.js';
-import { FilteredInterface, firstNeighbor } from './filtered-interface.js';
-import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
+import { FilteredInterface } from './filtered-interface.js';
+import { Messenger } from './messenger.js';
 
 /** Runs the control loop of every filtered interface. */
 export class FilterRole {
   readonly links = new Map<string, FilteredInterface>();
-  readonly replies = noProbeCounts();
-  probesSent = 0;
-  private socket: NeighborSocket | undefined;
+  private readonly messenger: Messenger;
+  private readonly bypasses: KernelBypasses;
+  private readonly reporter: CeilingReporter;
   private timer: NodeJS.Timeout | undefined;
+  private readonly extraTicks = new Map<FilteredInterface, NodeJS.Timeout>();
+  /** The indexes of the interfaces that have a filter now. */
+  private attached = '';
 
   constructor(
     private settings: Settings,
     private readonly context: Context,
     private readonly dataplanes: Dataplanes,
-  ) {}
+  ) {
+    this.messenger = new Messenger(settings, context, (index) => this.linkAt(index)?.loop);
+    this.bypasses = new KernelBypasses();
+    this.reporter = new CeilingReporter(this.bypasses);
+  }
+
+  /** For the responder: whether there are ceilings to ask for, and the answer to who asks. */
+  readonly ceilings = {
+    offered: (): boolean => this.reporter.hasCeilings,
+    answer: (request: CeilingRequest): CeilingReport =>
+      this.reporter.answer(request, monotonicSeconds()),
+  };
+
+  get probesSent(): number {
+    return this.messenger.sent;
+  }
+
+  get replies(): ProbeCounts {
+    return this.messenger.replies;
+  }
+
+  /** The bit/s that the best receiver beyond an interface can use; undefined if no limit is known. */
+  usableRate(destination: Address, linkIndex: number): number | undefined {
+    const rate = this.linkAt(linkIndex)?.loop.destinations.usableRate(destination);
+    return rate === Infinity ? undefined : rate;
+  }
 
   configure(settings: Settings): void {
     const { config } = settings;
@@ -27,8 +58,7 @@ export class FilterRole {
     this.settings = settings;
     for (const [name, link] of this.links) {
       if (config.filter.some((entry) => entry.interface === name)) continue;
-      link.detach();
-      this.links.delete(name);
+      this.remove(link);
     }
     for (const entry of config.filter) {
       const link =
@@ -37,78 +67,87 @@ export class FilterRole {
       link.reconfigure(entry, config);
       link.follow(this.dataplanes);
     }
-    if (config.filter.some((entry) => entry.neighbor !== undefined)) {
-      this.socket ??= new NeighborSocket(0, (datagram) =>
-        this.context.guard('probe reply', () => this.replies[this.onReply(datagram)]++),
-      );
-    }
+    this.followExits();
+    this.messenger.configure(settings);
     if (!sameInterval || this.links.size === 0) {
       clearInterval(this.timer);
       this.timer = undefined;
     }
-    if (this.links.size > 0) {
-      this.timer ??= setInterval(() => this.tick(), 1000 * config.probe.interval);
-    }
+    if (this.links.size === 0) this.bypasses.watch([]);
+    else this.timer ??= setInterval(() => this.tick(), 1000 * config.probe.interval);
   }
 
   followLinks(): void {
     for (const [name, link] of this.links) {
       this.context.guard(name, () => link.follow(this.dataplanes));
     }
+    this.followExits();
   }
 
   close(): void {
     clearInterval(this.timer);
-    this.socket?.close();
-    for (const link of this.links.values()) link.detach();
+    this.messenger.close();
+    this.bypasses.watch([]);
+    for (const link of this.links.values()) this.remove(link);
+  }
+
+  private remove(link: FilteredInterface): void {
+    clearTimeout(this.extraTicks.get(link));
+    this.extraTicks.delete(link);
+    link.close();
+    this.links.delete(link.entry.interface);
+  }
+
+  private linkAt(index: number): FilteredInterface | undefined {
+    return [...this.links.values()].find(({ link }) => link?.index === index);
+  }
+
+  private followExits(): void {
+    const filtered = [...this.links.values()].filter(({ attachment }) => attachment);
+    // NFQUEUE is at the IP layer, so it never meets what a bridge sends to one of its ports.
+    const seeing = filtered.flatMap(({ link, attachment }) =>
+      link && (attachment?.dataplane === 'ebpf' || link.master === undefined) ? link : [],
+    );
+    this.bypasses.follow(seeing, filtered.length > 0 ? this.context.links.list() : []);
+    const attached = filtered.map(({ link }) => link?.index).join();
+    if (attached !== this.attached) this.reporter.setFilters(filtered.map(({ loop }) => loop));
+    this.attached = attached;
   }
 
   private tick(): void {
+    const rootQdisc = this.qdiscReader();
+    for (const link of this.links.values()) this.tickLink(link, rootQdisc);
+    this.context.guard('ceilings', () => this.reporter.tick(monotonicSeconds()));
+  }
+
+  /** One dump serves all the links of a tick, and none is made while all are idle. */
+  private qdiscReader(): (index: number) => RootQdisc | undefined {
     let qdiscs: Map<number, RootQdisc> | undefined;
-    const rootQdisc = (index: number): RootQdisc | undefined =>
-      (qdiscs ??= this.context.links.rootQdiscs()).get(index);
-    for (const [name, link] of this.links) {
-      this.context.guard(name, () => this.tickLink(link, rootQdisc));
-    }
+    return (index) => (qdiscs ??= this.context.links.rootQdiscs()).get(index);
   }
 
-  private tickLink(
-    filtered: FilteredInterface,
-    rootQdisc: (i: number) => RootQdisc | undefined,
-  ): void {
-    if (!filtered.link || filtered.control.skipsIdleTick(monotonicSeconds())) return;
-    const { index } = filtered.link;
-    const { neighbor, strategy, capacity } = filtered.entry;
-    const needsQdisc = filtered.control.watchesQdisc && strategy !== 'static';
-    const qdisc = needsQdisc ? rootQdisc(index) : undefined;
-    const blind = qdisc?.kind === 'noqueue' && (capacity ?? neighbor) === undefined;
-    const advice = 'has no queue whose drops could show congestion; add a qdisc, or a neighbor';
-    filtered.tell('qdisc', blind ? advice : '');
+  private tickLink(filtered: FilteredInterface, rootQdisc = this.qdiscReader()): void {
+    const { link, loop, entry } = filtered;
+    this.context.guard(entry.interface, () => {
+      clearTimeout(this.extraTicks.get(filtered));
+      if (!link || loop.skipsIdleTick(monotonicSeconds())) return;
+      const qdisc = entry.strategy === 'static' ? undefined : rootQdisc(link.index);
+      const blind = qdisc?.kind === 'noqueue' && (entry.capacity ?? entry.neighbor) === undefined;
+      const advice = 'has no queue whose drops could show congestion; add a qdisc, or a neighbor';
+      filtered.notices.warn('qdisc', blind ? advice : '');
 
-    const linkBytes = this.context.links.get(index)?.txBytes;
-    const { config, key } = this.settings;
-    const peer = {
-      index,
-      address: firstNeighbor(filtered.entry) ?? 0,
-      port: config.probe.port,
-      local: 0,
-    };
-    for (const probe of filtered.control.tick(monotonicSeconds(), { linkBytes, qdisc })) {
-      const tag = probe.tagged ? 0 : undefined;
-      if (this.socket?.send(encodeProbe(probe.request, key), peer, tag)) this.probesSent++;
-    }
-  }
-
-  private onReply({ bytes, peer, onLink }: NeighborDatagram): ProbeOutcome {
-    const reply = decodeProbe(bytes, this.settings.key);
-    if (typeof reply === 'string') return reply;
-    if (reply.type !== 'reply') return 'malformed';
-    for (const { link, entry, control } of this.links.values()) {
-      if (!onLink || link?.index !== peer.index || firstNeighbor(entry) !== peer.address) continue;
-      // A router that is named as its own neighbour would find every link perfect.
-      if (peer.address === peer.local) break;
-      return control.onReply(reply, monotonicSeconds()) ? 'accepted' : 'stale';
-    }
-    return 'stranger';
+      const linkBytes = this.context.links.get(link.index)?.txBytes;
+      const now = monotonicSeconds();
+      const isAsked = this.reporter.isAsked(now);
+      for (const message of loop.tick(now, { linkBytes, qdisc, isAsked })) {
+        this.messenger.send(message, link.index);
+      }
+      const { extraTickSeconds: delay } = loop;
+      if (delay === undefined) return;
+      this.extraTicks.set(
+        filtered,
+        setTimeout(() => this.tickLink(filtered), 1000 * delay),
+      );
+    });
   }
 }

@@ -1,18 +1,18 @@
-import { networkInterfaces } from 'node:os';
-import { parseAddress } from '../../wire/ipv4.js';
-
-const bits = (address: string): number => parseAddress(address) ?? 0;
+import { inSubnet, listAddresses } from '../../kernel/netlink/addresses.js';
+import { ADDRESS_BYTES, familyOf, type Address } from '../../wire/address.js';
 
 /** The likeliest reason why a neighbour answers no probe. */
-export function silenceHint(interfaceName: string, neighbor: string): string {
-  const all = networkInterfaces();
-  if (Object.values(all).some((list) => list?.some(({ address }) => address === neighbor))) {
+export function silenceHint(linkIndex: number, neighbor: Address): string {
+  const all = listAddresses();
+  if (all.some(({ address }) => address === neighbor)) {
     return "that is this machine's own address; name the far end of the link";
   }
-  const subnets = (all[interfaceName] ?? []).filter(({ family }) => family === 'IPv4');
+  const family = familyOf(neighbor);
+  const subnets = all.filter(
+    (own) => own.linkIndex === linkIndex && familyOf(own.address) === family,
+  );
   const onLink = subnets.some(
-    ({ address, netmask }) =>
-      netmask === '255.255.255.255' || ((bits(address) ^ bits(neighbor)) & bits(netmask)) === 0,
+    (own) => own.length === 8 * ADDRESS_BYTES[family] || inSubnet(neighbor, own),
   );
   if (subnets.length > 0 && !onLink) return 'it is in no subnet of this interface';
   return 'is tufnet running there, with probe.respond_on and the same key?';

@@ -20,6 +20,8 @@ export interface Daemon {
 export interface DaemonOptions extends ProgramOptions {
   /** A command to run it through, such as `withCapabilities` gives. */
   wrapper?: string[];
+  /** Another build's `tufnet`. */
+  command?: string[];
 }
 
 /** Leaves root only these capabilities, and the right to read a checkout in someone's home. */
@@ -35,14 +37,14 @@ export const AS_IN_THE_UNIT = withCapabilities('net_admin', 'net_raw', 'bpf');
 export async function startDaemon(
   node: Node,
   config: object,
-  { wrapper = [], ...options }: DaemonOptions = {},
+  { wrapper = [], command = TUFNET, ...options }: DaemonOptions = {},
 ): Promise<Daemon> {
   const configFile = join(node.folder, 'tufnet.yaml');
   const controlSocket = join(node.folder, 'control.sock');
   const writeConfig = (content: object): void =>
     writeFileSync(configFile, stringify({ ...content, control: { socket: controlSocket } }));
   writeConfig(config);
-  const program = node.spawn([...wrapper, ...TUFNET, 'run', '--config', configFile], options);
+  const program = node.spawn([...wrapper, ...command, 'run', '--config', configFile], options);
   await program.until(`the daemon on ${node.name}`, () => answers(controlSocket), 60);
   return { program, configFile, controlSocket, writeConfig };
 }

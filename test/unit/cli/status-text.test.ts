@@ -21,6 +21,8 @@ it('shows a healthy router in human units, and nothing of roles that it lacks', 
 
 filter eth1: fill
   fair rate  2 Mbit/s a flow
+  set by     the link's capacity
+  capacity   10 Mbit/s
   loss       1.25%
   RTT        20 ms
   neighbour  10.0.2.2, up

@@ -1,6 +1,8 @@
 import { noProbeCounts } from '../../../daemon/control/status.js';
+import { NO_FIGURES, reportOf } from '../../../threshold/report.js';
 
 export function filterStatus(changes = {}) {
+  const { neighbor = { address: '10.0.2.2', state: 'up', b0: 0.01, b0Mismatch: false } } = changes;
   return {
     interface: 'eth1',
     present: true,
@@ -13,7 +15,18 @@ export function filterStatus(changes = {}) {
     atFloor: false,
     lossRatio: 0.0125,
     rttSeconds: 0.02,
-    neighbor: { address: '10.0.2.2', state: 'up', b0: 0.01, b0Mismatch: false },
+    neighbor,
+    neighbors: neighbor ? [{ ...neighbor, own: null }] : [],
+    discovers: false,
+    prune: 'auto',
+    follow: 'slowest',
+    ceilings: { count: 0, heaviest: [] },
+    limit: reportOf('capacity', { ...NO_FIGURES, capacityBitsPerSecond: 1e7 }),
+    floorSeconds: 0,
+    prunedPackets: 0,
+    prunedBytes: 0,
+    prunedBitsPerSecond: 0,
+    untaggedMulticastPackets: 0,
     passedPackets: 12_000,
     passedBytes: 15e6,
     droppedPackets: 3000,

@@ -1,27 +1,33 @@
 import { describe, expect, it } from 'vitest';
 import { Filter } from '../../../filter/packet-filter.js';
-import { ControlLoop } from '../../../filter/control-loop.js';
+import { LinkLoop } from '../../../filter/link-loop.js';
 import { decodeProbe, encodeProbe } from '../../../wire/probe.js';
 import { rateOfTag, TAG_INFINITY } from '../../../wire/tag-units.js';
 import { ProbedLink } from '../probe/link.js';
 
-const settingsOf = (threshold) => ({
-  threshold: { strategy: 'mimd', neighbor: 2, ...threshold },
+const NEIGHBOR = 2;
+const CABLE = { pointToPoint: true };
+
+const settingsOf = ({ strategy = 'mimd', neighbors = [NEIGHBOR] }) => ({
+  threshold: { strategy },
+  neighbors,
+  prune: 'auto',
+  follow: 'slowest',
   b0: 0.01,
   intervalSeconds: 0.1,
 });
 
 class ControlledLink extends ProbedLink {
-  control = new ControlLoop(settingsOf({}), this.filter, 0, this.random32);
+  loop = new LinkLoop(settingsOf({}), this.filter, CABLE, 0, this.random32);
   thresholds = [];
 
   tick() {
     this.thresholds.push(this.filter.k);
-    return this.control.skipsIdleTick(this.now) ? [] : this.control.tick(this.now, {});
+    return this.loop.skipsIdleTick(this.now) ? [] : this.loop.tick(this.now, {});
   }
 
   onReply(reply) {
-    if (!this.control.onReply(reply, this.now)) this.stale++;
+    if (this.loop.onReply(NEIGHBOR, reply, this.now) !== 'accepted') this.stale++;
   }
 }
 
@@ -34,8 +40,8 @@ function congested(settings = {}) {
 it("leaves a clean link open, and lowers the filter's K on a lossy one", () => {
   const clean = new ControlledLink().run(2);
   expect(clean.filter.droppedPackets).toBe(0);
-  expect(clean.control.measured).toMatchObject({ samples: 19, lossySamples: 0, lostBytes: 0 });
-  const { lostBytes, bytes } = congested().control.measured;
+  expect(clean.loop.shared.measured).toMatchObject({ samples: 18, lossySamples: 0, lostBytes: 0 });
+  const { lostBytes, bytes } = congested().loop.shared.measured;
   expect(lostBytes / bytes).toBeCloseTo(0.1, 1);
 });
 
@@ -73,7 +79,7 @@ it('with a key, sets the very same thresholds under forged and replayed replies'
 it('keeps K through a reload, and takes no reply from a former neighbour', () => {
   const link = congested().run(0.007);
   const { k } = link.filter;
-  link.control.reconfigure(settingsOf({ strategy: 'aimd', neighbor: 3 }), link.now);
+  link.loop.reconfigure(settingsOf({ strategy: 'aimd', neighbors: [3] }), link.now);
   link.run(0.05);
   expect([link.filter.k, link.stale]).toEqual([k, 1]);
 });
@@ -81,15 +87,15 @@ it('keeps K through a reload, and takes no reply from a former neighbour', () =>
 it('carries K over to a new interface, whose fresh counters show no loss', () => {
   const link = congested();
   Object.assign(link, { lossRatio: 0 }).run(1.05);
-  const [{ k }, { lossySamples, samples }] = [link.filter, link.control.measured];
-  link.control.replacePort((link.filter = new Filter()));
+  const [{ k }, { lossySamples, samples }] = [link.filter, link.loop.shared.measured];
+  link.loop.replacePort((link.filter = new Filter()));
   expect(link.filter.k).toBe(k);
-  expect(link.run(1).control.measured).toMatchObject({ lossySamples, samples: samples + 9 });
+  expect(link.run(1).loop.shared.measured).toMatchObject({ lossySamples, samples: samples + 9 });
 });
 
 it("without a neighbour sends no probes, and follows the qdisc's drops", () => {
   const filter = new Filter();
-  const control = new ControlLoop(settingsOf({ neighbor: undefined }), filter, 0, () => 0);
+  const loop = new LinkLoop(settingsOf({ neighbors: [] }), filter, CABLE, 0, () => 0);
   const qdisc = { sentBytes: 0, sentPackets: 0, drops: 0, backlogBytes: 0, backlogPackets: 0 };
   const thresholdAfter = (ticks, start, room) => {
     for (let tick = start; tick < start + ticks; tick++) {
@@ -98,7 +104,7 @@ it("without a neighbour sends no probes, and follows the qdisc's drops", () => {
       qdisc.sentPackets += Math.min(passed, room);
       qdisc.sentBytes = 1014 * qdisc.sentPackets;
       qdisc.drops += Math.max(0, passed - room);
-      expect(control.tick(tick / 10, { qdisc: { ...qdisc } })).toEqual([]);
+      expect(loop.tick(tick / 10, { qdisc: { ...qdisc } })).toEqual([]);
     }
     return filter.k;
   };
@@ -113,20 +119,22 @@ describe('on a link with no tagged traffic', () => {
   it('probes once a second, and the neighbour stays up throughout', () => {
     const link = idle();
     expect(probesIn(link, 20)).toSatisfy((count) => count >= 18 && count <= 20);
-    const states = Array.from({ length: 100 }, () => link.run(0.03).control.prober.state(link.now));
+    const states = Array.from({ length: 100 }, () =>
+      link.run(0.03).loop.roster.at(NEIGHBOR).prober.state(link.now),
+    );
     expect(new Set(states)).toEqual(new Set(['up']));
   });
 
   it('finds a dead neighbour in 2 s, and probes at full pace until it is back', () => {
     const link = Object.assign(idle(), { replyDelays: () => [] }).run(2.1);
-    expect(link.control.prober.state(link.now)).toBe('down');
+    expect(link.loop.roster.at(NEIGHBOR).prober.state(link.now)).toBe('down');
     expect(probesIn(link, 2)).toBeGreaterThanOrEqual(20);
   });
 
   it('measures the first interval of new traffic at its true rate', () => {
     const link = idle().run(0.05);
     const samples = [];
-    link.control.controller.onSample = (sample) => samples.push(sample);
+    link.loop.shared.controller.onSample = (sample) => samples.push(sample);
     link.run(0.001).packetsEachMs = 2;
     expect(probesIn(link, 1.05)).toBe(10);
     const first = samples.find(({ sentPackets }) => sentPackets > 0);

@@ -1,0 +1,29 @@
+import type { Link } from '../../kernel/netlink/links.js';
+
+/** These put nothing on a wire themselves: each packet shows again on an interface below. */
+const PASS_THROUGH = ['bridge', 'bond', 'team', 'vlan'];
+
+/**
+ * The interfaces on which a packet that has met no filter can be seen leaving. When in doubt one
+ * is included, which costs ceilings and cuts nobody off. `hasAddress` marks those that are routed to.
+ */
+export function unfilteredExits(
+  filtered: readonly Link[],
+  all: readonly Link[],
+  hasAddress: (link: Link) => boolean,
+): Link[] {
+  const lower = (link: Link): Link[] =>
+    PASS_THROUGH.includes(link.kind)
+      ? all.filter(({ index, master }) => master === link.index || index === link.parent)
+      : [];
+  const below = (link: Link): Link[] => lower(link).flatMap((each) => [each, ...below(each)]);
+  const isFiltered = ({ index }: Link): boolean => filtered.some((link) => link.index === index);
+  // What a filter has passed shows on these too, and cannot be told from the rest.
+  const hidden = new Set(filtered.flatMap(below).filter((link) => !hasAddress(link)));
+  const showsBelow = (link: Link): boolean =>
+    lower(link).length > 0 && !below(link).some((each) => hidden.has(each));
+  return all.filter(
+    (link) =>
+      link.up && !link.loopback && !isFiltered(link) && !hidden.has(link) && !showsBelow(link),
+  );
+}

@@ -1,0 +1,60 @@
+import type { Bottleneck } from '../../filter/bottleneck.js';
+import type { LinkLoop } from '../../filter/link-loop.js';
+import type { Neighbor } from '../../filter/segment/neighbor.js';
+import { formatAddress } from '../../wire/address.js';
+import { rateOfTag, TAG_INFINITY } from '../../wire/tag-units.js';
+import type { BottleneckStatus, FilterStatus, NeighborStatus } from './status.js';
+
+const CEILINGS_LISTED = 10;
+
+type LoopStatus = BottleneckStatus &
+  Pick<FilterStatus, 'k' | 'atFloor' | 'neighbor' | 'neighbors' | 'ceilings' | 'measured'>;
+
+function bottleneckStatus({ k, controller }: Bottleneck, b0: number): BottleneckStatus {
+  return {
+    fairBitsPerSecond: k === TAG_INFINITY ? null : rateOfTag(k, b0),
+    limit: controller.report,
+    lossRatio: controller.lossRatio,
+    rttSeconds: controller.rttSeconds ?? null,
+  };
+}
+
+export function neighborStatus(
+  { address, prober }: Neighbor,
+  b0: number,
+  nowSeconds: number,
+): NeighborStatus {
+  return {
+    address: formatAddress(address),
+    state: prober.state(nowSeconds),
+    b0: prober.neighborB0 ?? null,
+    b0Mismatch: (prober.neighborB0 ?? b0) !== b0,
+  };
+}
+
+/** The part of a filter's status that its control loop knows. */
+export function loopStatus(loop: LinkLoop, b0: number, nowSeconds: number): LoopStatus {
+  const { shared, segment, roster, loads } = loop;
+  const { table } = loop.destinations;
+  const neighbors = roster.all.map((neighbor) => neighborStatus(neighbor, b0, nowSeconds));
+  const owns = roster.all.map((neighbor) => segment?.spurs.get(neighbor)?.bottleneck);
+  const faulty = neighbors.find(({ state, b0Mismatch }) => state !== 'up' || b0Mismatch);
+  return {
+    k: shared.k,
+    ...bottleneckStatus(shared, b0),
+    atFloor: shared.controller.atFloor,
+    neighbor: faulty ?? neighbors.at(0) ?? null,
+    neighbors: owns.map((own, i) => ({
+      ...neighbors[i],
+      own: own ? bottleneckStatus(own, b0) : null,
+    })),
+    ceilings: {
+      count: table.size,
+      heaviest: loads.heaviest(table, CEILINGS_LISTED).map(([destination, tag]) => ({
+        destination: formatAddress(destination),
+        bitsPerSecond: rateOfTag(tag, b0),
+      })),
+    },
+    measured: { ...shared.measured },
+  };
+}

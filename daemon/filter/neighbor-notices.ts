@@ -1,0 +1,38 @@
+import type { LinkLoop } from '../../filter/link-loop.js';
+import type { Neighbor } from '../../filter/segment/neighbor.js';
+import type { Link } from '../../kernel/netlink/links.js';
+import { neighborStatus } from './loop-status.js';
+import type { Notices } from './notices.js';
+import { silenceHint } from './silence-hint.js';
+
+/** A new neighbour gets this long to answer before its silence is news. */
+const GRACE_SECONDS = 3;
+
+/** Logs what has changed among a link's neighbours. */
+export function noticeNeighbors(
+  loop: LinkLoop,
+  link: Link,
+  ourB0: number,
+  notices: Notices,
+  nowSeconds: number,
+): void {
+  const whySilent = ({ address, prober }: Neighbor): string => {
+    if (loop.shared.neighborGivenUp) return 'steering by the egress qdisc until it does';
+    return prober.hasLeft ? 'its daemon has stopped' : silenceHint(link.index, address);
+  };
+  const present = new Set<string>();
+  for (const neighbor of loop.roster.all) {
+    const { address, state, b0, b0Mismatch } = neighborStatus(neighbor, ourB0, nowSeconds);
+    const [topic, who] = [`neighbor ${address}`, `neighbour ${address}`];
+    present.add(topic).add(`b0 ${address}`);
+    const mismatch = `${who} has b0 ${b0} and we have ${ourB0}; make them equal`;
+    notices.warn(`b0 ${address}`, b0Mismatch ? mismatch : '');
+    if (state === 'up') notices.inform(topic, `${who} is up`);
+    else if (state === 'options-dropped') {
+      notices.warn(topic, `${who} answers, but the path drops or strips IP options`);
+    } else if (nowSeconds - neighbor.sinceSeconds > GRACE_SECONDS) {
+      notices.warn(topic, `${who} does not answer; ${whySilent(neighbor)}`);
+    }
+  }
+  notices.end((topic) => /^(neighbor|b0) /.test(topic) && !present.has(topic));
+}

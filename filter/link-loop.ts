@@ -1,0 +1,221 @@
+import type { FilteredExit } from '../ceiling/exits.js';
+import { DestinationLoads } from '../ceiling/loads.js';
+import type { Address } from '../wire/address.js';
+import type { CeilingReport, CeilingRequest } from '../wire/ceiling.js';
+import type { ProbeReply, ProbeRequest } from '../wire/probe.js';
+import { TAG_INFINITY } from '../wire/tag-units.js';
+import { Bottleneck, type EgressReading } from './bottleneck.js';
+import { DestinationLimits } from './destination-limits.js';
+import { IdleBackoff } from './idle-backoff.js';
+import type { FilterPort } from './port.js';
+import { obeyedCeilings } from './pruning.js';
+import { livenessOf, type Neighbor } from './segment/neighbor.js';
+import { Roster } from './segment/roster.js';
+import { Segment } from './segment/segment.js';
+import { spurLimits } from './segment/spur-limits.js';
+import type { LinkSettings, Wiring } from './settings.js';
+
+/** A tagged probe is to be sent through this link's filter, and a search to all on the link. */
+export type Outgoing =
+  | { kind: 'probe'; to: Address; request: ProbeRequest; tagged: boolean }
+  | { kind: 'ceilings'; to: Address; request: CeilingRequest }
+  | { kind: 'search'; request: ProbeRequest };
+
+export interface TickInput extends EgressReading {
+  /** Whether a router upstream wants ceilings, for which each filter must know its destinations. */
+  isAsked?: boolean;
+}
+
+/** 'stranger' is from no neighbour, and 'stale' answers no outstanding request. */
+export type Verdict = 'accepted' | 'stale' | 'stranger';
+
+/** The control loop of one egress link: measures it, and sets its filter's K and ceilings. */
+export class LinkLoop implements FilteredExit {
+  /** The bottleneck that all of the link's traffic crosses. */
+  readonly shared: Bottleneck;
+  readonly roster: Roster;
+  readonly loads = new DestinationLoads();
+  /** Present while several neighbours may each have a bottleneck of their own. */
+  segment: Segment | undefined;
+  destinations: DestinationLimits;
+  private readonly backoff: IdleBackoff;
+  private passedBytes = 0;
+
+  constructor(
+    private settings: LinkSettings,
+    private port: FilterPort,
+    private readonly wiring: Wiring,
+    nowSeconds: number,
+    random32: () => number,
+  ) {
+    this.shared = new Bottleneck(settings, nowSeconds);
+    this.roster = new Roster(random32);
+    this.roster.configure(settings, nowSeconds);
+    this.backoff = new IdleBackoff(nowSeconds, (idleSeconds) => this.wake(idleSeconds));
+    this.destinations = this.apply(nowSeconds);
+  }
+
+  get limits(): boolean {
+    return this.destinations.areAny;
+  }
+
+  /** After a tick: one more is wanted this much later. */
+  get extraTickSeconds(): number | undefined {
+    const delays = this.bottlenecks.flatMap(({ extraTickSeconds }) => extraTickSeconds ?? []);
+    return delays.length > 0 ? Math.min(...delays) : undefined;
+  }
+
+  private get bottlenecks(): Bottleneck[] {
+    const spurs = [...(this.segment?.spurs.values() ?? [])];
+    return [this.shared, ...spurs.flatMap(({ bottleneck }) => bottleneck ?? [])];
+  }
+
+  wantedTag(destination: Address): number {
+    return this.destinations.wantedTag(destination);
+  }
+
+  /** Call once an interval, and `tick` unless it says that the link is idle enough to skip that. */
+  skipsIdleTick(nowSeconds: number): boolean {
+    const { passedPackets, droppedPackets } = this.port.read();
+    const probers = this.roster.all.map(({ prober }) => prober);
+    const calm = probers.every((prober) => prober.isCalm);
+    if (!this.backoff.skips(nowSeconds, passedPackets + droppedPackets, calm)) return false;
+    for (const prober of probers) prober.skipTick(nowSeconds);
+    return true;
+  }
+
+  tick(nowSeconds: number, { isAsked, ...egress }: TickInput): Outgoing[] {
+    const { port, roster } = this;
+    const search = roster.search(nowSeconds);
+    const probed = roster.nextTurn();
+    this.followRoster();
+    if (isAsked || this.segment || this.destinations.table.size > 0) this.countLoads(nowSeconds);
+
+    const { passedPackets: packets, passedBytes: bytes } = port.read();
+    const reading = {
+      ...egress,
+      offeredBytes: port.readOffered(),
+      passed: { packets, bytes },
+      untagged: port.readUntagged(),
+      neighbor: livenessOf(roster.all, nowSeconds),
+    };
+    this.segment?.tick(nowSeconds, probed, reading);
+    this.shared.tick(nowSeconds, reading);
+    const bytesEach = (bytes - this.passedBytes) / probed.length;
+    this.passedBytes = bytes;
+    const outgoing: Outgoing[] = [
+      ...probed.flatMap((neighbor) => this.probe(neighbor, nowSeconds)),
+      ...probed.flatMap((neighbor) => this.poll(neighbor, bytesEach, nowSeconds)),
+    ];
+    this.apply(nowSeconds);
+    return search ? [...outgoing, { kind: 'search', request: search }] : outgoing;
+  }
+
+  onReply(from: Address, reply: ProbeReply, nowSeconds: number): Verdict {
+    if (this.roster.onReply(from, reply, nowSeconds)) return 'accepted';
+    const neighbor = this.roster.at(from);
+    if (!neighbor) return 'stranger';
+    const outcome = neighbor.prober.onReply(reply, nowSeconds, (id) =>
+      this.port.takeProbeCounts(id),
+    );
+    if (outcome === 'stale') return outcome;
+    const sample = outcome === 'alive' ? undefined : outcome;
+    if (this.segment) {
+      if (this.segment.onReply(neighbor, sample, nowSeconds)) this.apply(nowSeconds);
+    } else if (sample) {
+      this.shared.onSample(sample, nowSeconds);
+      this.port.setThreshold(this.shared.k);
+    }
+    return 'accepted';
+  }
+
+  onReport(from: Address, report: CeilingReport, nowSeconds: number): Verdict {
+    const poller = this.roster.at(from)?.poller;
+    if (!poller) return 'stranger';
+    if (!poller.onReport(report, nowSeconds)) return 'stale';
+    if (this.roster.all.every(({ poller }) => poller.isSettled)) this.apply(nowSeconds);
+    return 'accepted';
+  }
+
+  /** Keeps what was learned of the link. */
+  reconfigure(settings: LinkSettings, nowSeconds: number): void {
+    this.settings = settings;
+    this.roster.configure(settings, nowSeconds);
+    this.shared.reconfigure(settings);
+    this.segment?.reconfigure(settings);
+    this.followRoster();
+    this.apply(nowSeconds);
+  }
+
+  /** For an interface that was made anew, or another dataplane. K and the ceilings carry over. */
+  replacePort(port: FilterPort): void {
+    this.port = port;
+    for (const { prober } of this.roster.all) prober.forgetCounts();
+    this.shared.forgetCounts();
+    port.setThreshold(this.shared.k);
+    port.setCeilings(this.destinations.table);
+  }
+
+  /** One named neighbour speaks for its whole link, and so does the only one that there can be. */
+  private followRoster(): void {
+    const { roster, settings } = this;
+    const isOpen = settings.neighbors === 'auto' && !this.wiring.pointToPoint;
+    if (roster.size > (isOpen ? 0 : 1)) {
+      this.segment ??= new Segment(this.shared, this.loads, settings);
+      this.segment.follow(roster.all);
+    } else this.segment = undefined;
+  }
+
+  private countLoads(nowSeconds: number): void {
+    const { rows, complete } = this.port.takeDestinations();
+    this.loads.record(nowSeconds, rows, complete);
+    const { table, sources } = this.destinations;
+    const { k } = this.shared;
+    for (const spur of this.segment?.spurs.values() ?? []) {
+      const ownK = spur.bottleneck?.k;
+      spur.count(this.loads, (to) => {
+        const limit = Math.min(k, table.get(to) ?? k);
+        const isOwn = (sources.spurTags.get(to) ?? Infinity) >= (ownK ?? 0);
+        return { limit, cut: isOwn ? Math.min(k, sources.reported.get(to) ?? k) : limit };
+      });
+    }
+  }
+
+  private probe({ address: to, prober }: Neighbor, nowSeconds: number): Outgoing[] {
+    return prober.tick(nowSeconds, this.port).map((probe) => ({ kind: 'probe', to, ...probe }));
+  }
+
+  private poll({ address: to, prober, poller }: Neighbor, bytes: number, now: number): Outgoing[] {
+    if (this.settings.prune === 'never' || !prober.neighborHasCeilings || prober.isSilent(now)) {
+      poller.forget();
+      return [];
+    }
+    const requests = poller.tick(now, prober.intervalSeconds, bytes);
+    return requests.map((request) => ({ kind: 'ceilings', to, request }));
+  }
+
+  private apply(nowSeconds: number): DestinationLimits {
+    const { b0, prune, follow } = this.settings;
+    const { segment, wiring } = this;
+    const spurs = [...(segment?.spurs.values() ?? [])];
+    const mayHear = (neighbor: Neighbor, to: Address): boolean =>
+      !neighbor.isUp(nowSeconds) || (segment?.spurs.get(neighbor)?.heard.has(to) ?? true);
+    const sources = {
+      b0,
+      linkRate: this.shared.usableRate,
+      spurTags: spurLimits(spurs, follow, ({ k }) => (k < TAG_INFINITY ? k : Infinity), nowSeconds),
+      spurRates: spurLimits(spurs, follow, ({ usableRate }) => usableRate, nowSeconds),
+      reported: obeyedCeilings(prune, { neighbors: this.roster.all, wiring, mayHear }),
+    };
+    this.destinations = new DestinationLimits(sources, this.loads);
+    this.port.setThreshold(this.shared.k);
+    this.port.setCeilings(this.destinations.table);
+    return this.destinations;
+  }
+
+  /** Rates averaged over the skipped intervals would make the new traffic look far lighter. */
+  private wake(idleSeconds: number): void {
+    for (const { prober } of this.roster.all) prober.wasIdleUntil(idleSeconds);
+    for (const bottleneck of this.bottlenecks) bottleneck.wasIdleUntil(idleSeconds);
+  }
+}

@@ -1,0 +1,41 @@
+import { CeilingPoller } from '../../ceiling/poller.js';
+import { Prober } from '../../probe/prober.js';
+import type { Address } from '../../wire/address.js';
+import type { Liveness } from '../bottleneck.js';
+
+/** One machine at the far end of a filtered link. */
+export class Neighbor {
+  readonly prober: Prober;
+  readonly poller: CeilingPoller;
+  /** When it last answered discovery, and the id that it gave, if any. */
+  foundSeconds = -Infinity;
+  responderId = 0;
+
+  constructor(
+    readonly address: Address,
+    intervalSeconds: number,
+    readonly sinceSeconds: number,
+    random32: () => number,
+  ) {
+    this.prober = new Prober(intervalSeconds, sinceSeconds, random32);
+    this.poller = new CeilingPoller(random32);
+  }
+
+  isUp(nowSeconds: number): boolean {
+    return this.prober.state(nowSeconds) === 'up';
+  }
+}
+
+/** A bottleneck is measured for as long as one of the neighbours behind it answers. */
+export function livenessOf(
+  neighbors: readonly Neighbor[],
+  nowSeconds: number,
+): Liveness | undefined {
+  if (neighbors.length === 0) return undefined;
+  const probers = neighbors.map(({ prober }) => prober);
+  return {
+    silent: probers.every((prober) => prober.isSilent(nowSeconds)),
+    hasLeft: probers.every((prober) => prober.hasLeft),
+    unansweredSeconds: Math.min(...probers.map((prober) => prober.unansweredSeconds(nowSeconds))),
+  };
+}

@@ -1,0 +1,90 @@
+import { MAX_NEIGHBORS } from '../../config/filter-keys.js';
+import { Discovery } from '../../probe/discovery.js';
+import type { Address } from '../../wire/address.js';
+import type { ProbeReply, ProbeRequest } from '../../wire/probe.js';
+import type { LinkSettings } from '../settings.js';
+import { Neighbor } from './neighbor.js';
+
+/** More neighbours than this take turns, which bounds a link's cost in CPU and in bytes. */
+const PROBES_AN_INTERVAL = 32;
+/** One that was found is dropped when it has answered nothing for this long. */
+const LOST_SECONDS = 5;
+
+/** The neighbours of one link: those that are named, or those that answer. */
+export class Roster {
+  private readonly byAddress = new Map<Address, Neighbor>();
+  private discovery: Discovery | undefined;
+  private intervalSeconds = NaN;
+  private turns = 0;
+
+  constructor(private readonly random32: () => number) {}
+
+  get all(): Neighbor[] {
+    return [...this.byAddress.values()];
+  }
+
+  get size(): number {
+    return this.byAddress.size;
+  }
+
+  /** Each neighbour is probed once in this many intervals. */
+  get stride(): number {
+    return Math.ceil(this.size / PROBES_AN_INTERVAL) || 1;
+  }
+
+  at(address: Address): Neighbor | undefined {
+    return this.byAddress.get(address);
+  }
+
+  /** Keeps what was learned of the neighbours that stay. */
+  configure({ neighbors, intervalSeconds }: LinkSettings, nowSeconds: number): void {
+    this.intervalSeconds = intervalSeconds;
+    this.discovery =
+      neighbors === 'auto' ? (this.discovery ?? new Discovery(this.random32)) : undefined;
+    if (neighbors === 'auto') return;
+    const before = new Map(this.byAddress);
+    this.byAddress.clear();
+    for (const address of neighbors) {
+      this.byAddress.set(address, before.get(address) ?? this.create(address, nowSeconds));
+    }
+  }
+
+  /** Drops those that have gone, and returns a request for all on the link, if one is due. */
+  search(nowSeconds: number): ProbeRequest | undefined {
+    if (!this.discovery) return undefined;
+    for (const { address, prober, foundSeconds } of this.all) {
+      const lost = prober.isSilent(nowSeconds) && nowSeconds - foundSeconds > LOST_SECONDS;
+      if (lost || prober.hasLeft) this.byAddress.delete(address);
+    }
+    return this.discovery.tick(nowSeconds);
+  }
+
+  /** The neighbours to probe in this interval. */
+  nextTurn(): Neighbor[] {
+    const { all, stride } = this;
+    const turn = this.turns++ % stride;
+    for (const { prober } of all) prober.intervalSeconds = stride * this.intervalSeconds;
+    return all.filter((_, index) => index % stride === turn);
+  }
+
+  /** False for a reply to no search. */
+  onReply(from: Address, reply: ProbeReply, nowSeconds: number): boolean {
+    if (!this.discovery?.accepts(reply)) return false;
+    const { responderId = 0 } = reply;
+    // A machine with both families answers twice.
+    const isTwin = (other: Neighbor): boolean =>
+      responderId !== 0 && other.responderId === responderId && other.address !== from;
+    if (this.all.some(isTwin)) this.byAddress.delete(from);
+    else if (this.byAddress.has(from) || this.size < MAX_NEIGHBORS) {
+      const neighbor = this.at(from) ?? this.create(from, nowSeconds);
+      neighbor.foundSeconds = nowSeconds;
+      neighbor.responderId = responderId;
+      this.byAddress.set(from, neighbor);
+    }
+    return true;
+  }
+
+  private create(address: Address, nowSeconds: number): Neighbor {
+    return new Neighbor(address, this.intervalSeconds, nowSeconds, this.random32);
+  }
+}

@@ -1,0 +1,108 @@
+import { readAddress, type Address } from '../../wire/address.js';
+import { IP } from '../../wire/ipv4.js';
+import { IP6, IP6_HEADER_BYTES } from '../../wire/ipv6.js';
+import { check, libc } from '../ffi/libc.js';
+import { MessageBatch } from '../ffi/message-batch.js';
+import { assemble, attachFilter, OP, SKF_AD, type Line } from './socket-filter.js';
+import { AF_PACKET, openSocket, preparing, SOCK_DGRAM } from './socket.js';
+
+/** ETH_P_ALL in network byte order: nothing narrower sees outgoing packets. */
+const EVERY_PROTOCOL = 0x0300;
+const ETH_P = { IP: 0x0800, IPV6: 0x86dd } as const;
+const PACKET_OUTGOING = 4;
+const SOL_PACKET = 263;
+const PACKET_STATISTICS = 6;
+/** Two programs of this many, the old and the new, fit Linux 6.1's `optmem_max`. */
+const MAX_RANGES = 96;
+
+/** Sorted, of the last 32 bits of addresses. */
+export type Ranges = [first: number, last: number][];
+
+/** Covers the destinations. Where they are too many, it also covers the smallest gaps between. */
+export function rangesOf(destinations: readonly Address[]): Ranges {
+  const words = Uint32Array.from(destinations, (address) =>
+    typeof address === 'number' ? address : Number(address & 0xffff_ffffn),
+  ).sort();
+  const gaps = words.subarray(1).map((word, i) => word - words[i]);
+  const widestClosed = Math.max(1, gaps.sort().at(-MAX_RANGES) ?? 0);
+  const ranges: Ranges = [];
+  for (const word of words) {
+    const last = ranges.at(-1);
+    if (last && word - last[1] <= widestClosed) last[1] = word;
+    else ranges.push([word, word]);
+  }
+  return ranges;
+}
+
+function programOf(ranges: Ranges): Line[] {
+  return [
+    [OP.LD_WORD, SKF_AD.PKTTYPE],
+    [OP.JEQ, PACKET_OUTGOING, '', 'no'],
+    [OP.LD_WORD, SKF_AD.PROTOCOL],
+    [OP.JEQ, ETH_P.IP, 'ipv4'],
+    [OP.JEQ, ETH_P.IPV6, 'ipv6'],
+    'no',
+    [OP.RET, 0],
+    'ipv6',
+    [OP.LD_WORD, IP6.DESTINATION + 12],
+    [OP.JGE, 0, 'search', 'search'],
+    'ipv4',
+    [OP.LD_WORD, IP.DESTINATION],
+    'search',
+    ...ranges.flatMap(([first, last]): Line[] => [
+      [OP.JGT, last, 'next'],
+      [OP.JGE, first, '', 'no'],
+      [OP.RET, IP6_HEADER_BYTES],
+      'no',
+      [OP.RET, 0],
+      'next',
+    ]),
+    [OP.RET, 0],
+  ];
+}
+
+let batch: MessageBatch | undefined;
+
+/** Shows which of some destinations have packets leave by one interface, tagged or not. */
+export class DepartureTap {
+  /** With no protocol it hears nothing until it is bound, by when it has its filter. */
+  private readonly fd = openSocket(AF_PACKET, SOCK_DGRAM, 0, 'a packet socket (CAP_NET_RAW)');
+  private watched = '';
+
+  constructor(linkIndex: number) {
+    preparing(this.fd, () => {
+      attachFilter(this.fd, assemble(programOf([])));
+      const address = Buffer.alloc(20);
+      address.writeUInt16LE(AF_PACKET, 0);
+      address.writeUInt16LE(EVERY_PROTOCOL, 2);
+      address.writeInt32LE(linkIndex, 4);
+      check(libc.bind(this.fd, address, address.length), 'bind a packet socket');
+    });
+  }
+
+  watch(ranges: Ranges): void {
+    const watched = ranges.join();
+    if (watched !== this.watched) attachFilter(this.fd, assemble(programOf(ranges)));
+    this.watched = watched;
+  }
+
+  /** Adds what it has seen since the last call. False if the socket overflowed. */
+  drain(destinations: Set<Address>): boolean {
+    batch ??= new MessageBatch(512, IP6_HEADER_BYTES);
+    const { data } = batch;
+    const count = batch.receive(this.fd);
+    for (let at = 0; at < count * IP6_HEADER_BYTES; at += IP6_HEADER_BYTES) {
+      const isIpv6 = data[at] >> 4 === 6;
+      const offset = isIpv6 ? IP6.DESTINATION : IP.DESTINATION;
+      destinations.add(readAddress(data, at + offset, isIpv6 ? 'ipv6' : 'ipv4'));
+    }
+    if (count <= 0) return true;
+    const packetsAndDrops = new Uint32Array(2);
+    libc.getsockopt(this.fd, SOL_PACKET, PACKET_STATISTICS, packetsAndDrops, Uint32Array.of(8));
+    return packetsAndDrops[1] === 0 && count < batch.capacity;
+  }
+
+  close(): void {
+    libc.close(this.fd);
+  }
+}
