@@ -1,7 +1,6 @@
 import type { LinkLoop, Outgoing } from '../../filter/link-loop.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { NeighborSocket, type NeighborDatagram } from '../../kernel/sockets/neighbor-socket.js';
-import type { Address } from '../../wire/address.js';
 import {
   decodeCeilingMessage,
   encodeCeilingMessage,
@@ -38,9 +37,8 @@ export class Messenger {
         ? encodeCeilingMessage(message.request, key)
         : encodeProbe(message.request, key);
     const tag = message.kind === 'probe' && message.tagged ? 0 : undefined;
-    const addresses: readonly Address[] = message.kind === 'search' ? ALL_HOSTS : [message.to];
+    const addresses = message.kind === 'search' ? ALL_HOSTS : [message.to];
     for (const address of addresses) {
-      if (typeof address !== 'number') continue;
       const peer = { index, address, port: config.probe.port, local: 0 };
       if (this.socket?.send(bytes, peer, tag)) this.sent++;
     }

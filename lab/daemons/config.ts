@@ -1,9 +1,10 @@
+import { isIPv6 } from 'node:net';
 import type { ThresholdSettings } from '../../config/threshold.js';
-import type { Flow, Variant } from '../../scenario/model.js';
+import type { Flow, LinkFilter, Variant } from '../../scenario/model.js';
 import { dscpOf, MAX_FLOWS, needsTagger, PORT_BLOCKS, portsOf } from '../network/addresses.js';
 import type { Network } from '../network/network.js';
 
-const ANYWHERE = '0.0.0.0/0';
+const ANYWHERE = { ipv4: '0.0.0.0/0', ipv6: '::/0' };
 const RATE_KEYS = ['rate', 'capacity', 'step', 'floor'];
 const DURATION_KEYS = ['queue_target', 'r_udp', 't0', 'floor_hold'];
 
@@ -11,17 +12,25 @@ const rateText = (bitsPerSecond: number): string => `${bitsPerSecond.toFixed(3)}
 const durationText = (seconds: number): string => `${seconds.toFixed(6)}s`;
 
 /** The config that an operator would write for this node; undefined if it needs no daemon. */
-export function daemonConfig(node: string, variant: Variant, network: Network): object | undefined {
+export function daemonConfig(
+  node: string,
+  variant: Variant,
+  network: Network,
+  /** The interfaces whose responder is switched off. */
+  muted: ReadonlySet<string> = new Set(),
+): object | undefined {
   const links = variant.links.map((spec, index) => ({ spec, real: network.links[index] }));
   const arriving = links.filter(({ spec }) => spec.to === node);
   const filter = links.flatMap(({ spec: { from, filter }, real }) => {
     if (from !== node || !filter) return [];
-    const neighbor = filter.signal === 'probes' ? real.to.address : undefined;
-    return { interface: real.from.interface, neighbor, ...spelled(filter.settings) };
+    const { prune, follow, settings } = filter;
+    const neighbor = neighborKey(node, filter, network);
+    return { interface: real.from.interface, neighbor, prune, follow, ...spelled(settings) };
   });
-  const respondOn = arriving
-    .filter(({ spec }) => spec.filter?.signal === 'probes')
-    .map(({ real }) => real.to.interface);
+  const probed = variant.links
+    .filter((link) => link.filter?.responders.includes(node))
+    .map((link) => network.port(node, link.from).interface);
+  const respondOn = [...new Set(probed)].filter((name) => !muted.has(name));
   const boundary = arriving
     .filter(({ spec }) => spec.untrusted)
     .map(({ spec, real }) => ({ interface: real.to.interface, per: spec.untrusted }));
@@ -38,6 +47,15 @@ export function daemonConfig(node: string, variant: Variant, network: Network): 
   };
 }
 
+/** A network with no IPv4 is probed over its link-local addresses. */
+function neighborKey(node: string, filter: LinkFilter, network: Network): unknown {
+  if (filter.signal === 'qdisc') return undefined;
+  if (filter.neighbors === 'auto') return 'auto';
+  const ports = filter.neighbors.map((neighbor) => network.port(neighbor, node));
+  const addresses = ports.map(({ address, linkLocal }) => (isIPv6(address) ? linkLocal : address));
+  return addresses.length === 1 ? addresses[0] : addresses;
+}
+
 function spelled(settings: ThresholdSettings): object {
   const entries = Object.entries(settings).map(([key, value]): [string, unknown] => {
     if (typeof value !== 'number') return [key, value];
@@ -50,10 +68,11 @@ function spelled(settings: ThresholdSettings): object {
 function tagEntries(node: string, flows: Flow[]): object[] {
   const mine = flows.filter((flow) => flow.from === node && needsTagger(flow));
   const plain = mine.filter((flow) => flow.layers.length === 0);
-  const blocks = [...new Set(plain.map((flow) => flow.sizeRule))].map((rule) => ({
-    to: ANYWHERE,
-    ports: `${PORT_BLOCKS[rule]}-${PORT_BLOCKS[rule] + MAX_FLOWS - 1}`,
-    size_rule: rule,
+  const kinds = new Map(plain.map((flow) => [`${flow.family} ${flow.sizeRule}`, flow]));
+  const blocks = [...kinds.values()].map(({ family, sizeRule }) => ({
+    to: ANYWHERE[family],
+    ports: `${PORT_BLOCKS[sizeRule]}-${PORT_BLOCKS[sizeRule] + MAX_FLOWS - 1}`,
+    size_rule: sizeRule,
   }));
   const layered = mine
     .filter((flow) => flow.layers.length > 0)
@@ -63,7 +82,7 @@ function tagEntries(node: string, flows: Flow[]): object[] {
         rate: rateText(reservedBitsPerSecond),
         ...(flow.layersBy === 'port' ? { ports: ports[layer] } : { dscp: dscpOf(layer) }),
       }));
-      return { to: ANYWHERE, ports, size_rule: flow.sizeRule, layers };
+      return { to: ANYWHERE[flow.family], ports, size_rule: flow.sizeRule, layers };
     });
   return [...blocks, ...layered];
 }

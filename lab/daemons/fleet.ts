@@ -2,11 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { readStatus } from '../../daemon/control/client.js';
 import type { FilterStatus } from '../../daemon/filter/status.js';
 import type { Status } from '../../daemon/control/status.js';
-import type { Variant } from '../../scenario/model.js';
+import type { LinkFilter, Variant } from '../../scenario/model.js';
 import type { LinkTrace } from '../../scenario/results/trace.js';
 import type { Clock } from '../run/clock.js';
 import { daemonConfig } from './config.js';
 import { startDaemon, type Daemon } from './daemon.js';
+import { ResponderChanges } from './responder-changes.js';
 import type { Network } from '../network/network.js';
 import { Readings } from '../run/readings.js';
 
@@ -31,12 +32,12 @@ export class Fleet {
       const config = variant.tuf && daemonConfig(node, variant, network);
       if (!config) return;
       // Neighbours first, or the run would begin with a threshold lowered by their silence.
-      const probed = variant.links.filter((l) => l.from === node && l.filter?.signal === 'probes');
-      await Promise.all(probed.map(({ to }) => launchOnce(to)));
+      const filters = variant.links.flatMap(({ from, filter }) => (from === node && filter) || []);
+      await Promise.all(filters.flatMap(({ responders }) => responders.map(launchOnce)));
       const daemon = await startDaemon(network.node(node), config);
       daemons.set(node, daemon);
       await daemon.program.until(`${node} to hear its neighbours`, async () =>
-        (await statusOf(daemon)).filters.every(isReady),
+        (await statusOf(daemon)).filters.every((status, i) => isReady(status, filters[i])),
       );
     };
     const launchOnce = (node: string): Promise<void> => {
@@ -52,8 +53,11 @@ export class Fleet {
   async watch(clock: Clock, remarks: Set<string>): Promise<Map<string, FilterTrace>> {
     const traces = await Promise.all(
       [...this.daemons].map(async ([node, daemon]) => {
+        const responder = new ResponderChanges(node, daemon, this.variant, this.network);
+        if (responder.endsDaemon) return responder.play(clock).then(() => []);
         const died = daemon.program.exited.then(() => Promise.reject(daemon.program.failure()));
-        const filters = await Promise.race([this.follow(node, daemon, clock), died]);
+        const followed = Promise.all([this.follow(node, daemon, clock), responder.play(clock)]);
+        const [filters] = await Promise.race([followed, died]);
         const status = await statusOf(daemon);
         for (const remark of remarksOn(node, status)) remarks.add(remark);
         return filters;
@@ -94,8 +98,12 @@ async function statusOf({ program, controlSocket }: Daemon): Promise<Status> {
   }
 }
 
-function isReady({ dataplane, neighbor }: FilterStatus): boolean {
-  return dataplane !== null && (neighbor === null || neighbor.state === 'up');
+function isReady({ dataplane, neighbors }: FilterStatus, filter: LinkFilter): boolean {
+  const answering = filter.responders.filter(
+    (node) => filter.neighbors === 'auto' || filter.neighbors.includes(node),
+  );
+  const up = neighbors.filter(({ state }) => state === 'up');
+  return dataplane !== null && up.length >= answering.length;
 }
 
 function traceOf(readings: Readings<FilterStatus>): FilterTrace {
