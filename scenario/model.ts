@@ -118,6 +118,8 @@ export interface Flow {
   bitsPerSecond: number;
   /** The least that `tfmcc` sends. */
   minBitsPerSecond?: number;
+  /** `tfmcc`: follow the fastest receiver, and leave it to filters to thin the flow for the rest. */
+  multirate: boolean;
   /** `tfmcc`: whether receivers with lower rates report sooner. */
   biasedTimers: boolean;
   /** UDP payloads, each datagram drawing one at random. For TCP, the segment size. */

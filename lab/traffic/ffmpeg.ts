@@ -4,7 +4,7 @@ import type { Flow } from '../../scenario/model.js';
 import type { ReceiverTrace } from '../../scenario/results/trace.js';
 import { formatEndpoint } from '../../wire/address.js';
 import { listen, openListener } from './listener.js';
-import { targetOf, runUntil, TTL, type Stage, type Traffic } from './stage.js';
+import { destinationOf, runUntil, TTL, type Stage, type Traffic } from './stage.js';
 import { Tally } from './tally.js';
 
 /** The rest of the transport stream is headers, tables and padding. */
@@ -21,7 +21,7 @@ interface Seen {
 /** A live MPEG-2 transport stream at a constant rate, from ffmpeg as it comes. */
 export async function runFfmpeg(flow: Flow, stage: Stage): Promise<Traffic> {
   const { variant, clock } = stage;
-  const { address, ports } = targetOf(flow, stage);
+  const { address, ports } = destinationOf(flow, stage);
   const source = stage.network.node(flow.from);
   const noteIn = (list: Seen[]) => (payload: Buffer) => {
     const digest = createHash('sha256').update(payload).digest('binary');

@@ -11,7 +11,7 @@ import { UDP_FAMILIES } from '../../kernel/sockets/udp-family.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
 import { type Family, formatAddress } from '../../wire/address.js';
 import { joinGroup, type Node } from '../network/node.js';
-import { targetOf, stayOf, type Stage } from './stage.js';
+import { destinationOf, stayOf, type Stage } from './stage.js';
 
 const BUFFER_BYTES = 8 << 20;
 
@@ -34,7 +34,7 @@ export async function listen(
   stage: Stage,
   onDatagram: (payload: Buffer) => void,
 ): Promise<void> {
-  const { address, ports } = targetOf(flow, stage);
+  const { address, ports } = destinationOf(flow, stage);
   const local = stage.network.port(receiver.node, flow.from);
   const [from, to] = stayOf(receiver, stage);
   if (from > 0) await stage.clock.until(from);

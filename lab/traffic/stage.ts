@@ -1,6 +1,6 @@
 import type { Flow, Receiver, Variant } from '../../scenario/model.js';
 import type { FlowTrace, ReceiverTrace } from '../../scenario/results/trace.js';
-import { type Address, formatAddress, parseAddress } from '../../wire/address.js';
+import { type Address, parseAddress } from '../../wire/address.js';
 import { groupOf, portsOf } from '../network/addresses.js';
 import type { Clock } from '../run/clock.js';
 import type { Network } from '../network/network.js';
@@ -27,12 +27,7 @@ export interface Traffic {
 
 export const TTL = 64;
 
-export function destinationOf(flow: Flow, stage: Stage): { address: string; ports: number[] } {
-  const { address, ports } = targetOf(flow, stage);
-  return { address: formatAddress(address), ports };
-}
-
-export function targetOf(flow: Flow, stage: Stage): { address: Address; ports: number[] } {
+export function destinationOf(flow: Flow, stage: Stage): { address: Address; ports: number[] } {
   const index = stage.variant.flows.indexOf(flow);
   const address = flow.multicast
     ? groupOf(flow, index)

@@ -4,7 +4,7 @@ import { acceptTcp, connectTcp, dataSegments, listenTcp } from '../../kernel/soc
 import { TCP_TIMESTAMP_BYTES, tcpHeaderBytes } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import { Readings } from '../run/readings.js';
-import { targetOf, stayOf, type Stage, type Traffic } from './stage.js';
+import { destinationOf, stayOf, type Stage, type Traffic } from './stage.js';
 
 const MIN_SEGMENT_BYTES = 76;
 const ACCEPT_EVERY_SECONDS = 0.005;
@@ -16,7 +16,7 @@ const ACCEPT_EVERY_SECONDS = 0.005;
 export async function runTcp(flow: Flow, stage: Stage): Promise<Traffic> {
   const { variant, network, clock } = stage;
   const [receiver] = flow.receivers;
-  const { address, ports } = targetOf(flow, stage);
+  const { address, ports } = destinationOf(flow, stage);
   const server = { address, port: ports[0] };
   const segment = Math.max(flow.payloadBytes[0], MIN_SEGMENT_BYTES);
   const packetBytes = segment + tcpHeaderBytes(flow.family);

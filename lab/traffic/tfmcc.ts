@@ -2,8 +2,10 @@ import { createInterface } from 'node:readline';
 import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
 import type { FlowTrace, ReceiverTrace, Series } from '../../scenario/results/trace.js';
+import { formatEndpoint } from '../../wire/address.js';
 import { TUFNET } from '../daemons/daemon.js';
 import type { Port } from '../network/node.js';
+import { addressOf } from '../network/subnet.js';
 import { Readings } from '../run/readings.js';
 import { destinationOf, stayOf, type Stage, type Traffic } from './stage.js';
 
@@ -40,13 +42,14 @@ async function send(flow: Flow, stage: Stage): Promise<FlowTrace> {
   const rateFlag = (flag: string, rate = Infinity): string[] =>
     rate < Infinity ? [flag, `${Math.round(rate)}bit`] : [];
   const nodes = new Map(
-    flow.receivers.map(({ node }) => [network.port(node, flow.from).address, node]),
+    flow.receivers.map(({ node }) => [addressOf(network.port(node, flow.from), flow.family), node]),
   );
   const clr: NonNullable<FlowTrace['clr']> = [];
   const sent = await runEndpoint(flow, stage, {
     args: [
-      ...['send', '--packet-size', String(ipBytes(flow.payloadBytes[0], tagged))],
+      ...['send', '--packet-size', String(ipBytes(flow.payloadBytes[0], tagged, flow.family))],
       ...(tagged ? ['--b0', String(variant.b0)] : ['--no-tag']),
+      ...(flow.multirate ? ['--multirate'] : []),
       ...rateFlag('--min-rate', flow.minBitsPerSecond),
       ...rateFlag('--max-rate', flow.bitsPerSecond),
     ],
@@ -54,11 +57,16 @@ async function send(flow: Flow, stage: Stage): Promise<FlowTrace> {
     stay: [flow.startSeconds, flow.stopSeconds],
     signal: 'SIGTERM',
     onLine(line, atSeconds) {
-      const node = nodes.get(line.clr?.address.replace(/:\d+$/, '') ?? '') ?? null;
+      const node = nodes.get(hostOf(line.clr?.address ?? '')) ?? null;
       if (node !== (clr.at(-1)?.node ?? null)) clr.push({ atSeconds, node });
     },
   });
   return { flow: flow.name, sent, clr };
+}
+
+/** The address alone, whether or not a port follows it. */
+function hostOf(endpoint: string): string {
+  return /^\[(.*)\]|^([\d.]+):\d+$/.exec(endpoint)?.slice(1).join('') ?? endpoint;
 }
 
 async function receive(flow: Flow, receiver: Receiver, stage: Stage): Promise<ReceiverTrace> {
@@ -79,7 +87,14 @@ async function runEndpoint(flow: Flow, stage: Stage, endpoint: Endpoint): Promis
   const readings = new Readings<number>(variant);
   await clock.until(stay[0]);
   const program = port.node.spawn([
-    ...[...TUFNET, ...args, '--group', `${address}:${ports[0]}`, '--interface', port.interface],
+    ...[
+      ...TUFNET,
+      ...args,
+      '--group',
+      formatEndpoint(address, ports[0]),
+      '--interface',
+      port.interface,
+    ],
     ...['--json', '--interval', String(interval)],
   ]);
   let first = true;

@@ -14,7 +14,7 @@ import { seededRandom } from '../../math/random.js';
 import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
 import { dscpOf } from '../network/addresses.js';
 import { listen } from './listener.js';
-import { targetOf, TTL, type Stage, type Traffic } from './stage.js';
+import { destinationOf, TTL, type Stage, type Traffic } from './stage.js';
 import { Tally } from './tally.js';
 
 /** Where a payload says when it was sent, and in which layer. */
@@ -54,7 +54,7 @@ function senderOn(fd: number, flow: Flow, stage: Stage, sent: Tally): (next: Dat
   growBuffer(fd, 'send', SEND_BUFFER_BYTES);
   const { level, multicastHops, trafficClass } = UDP_FAMILIES[flow.family];
   setOption(fd, level, multicastHops, TTL);
-  const { address, ports } = targetOf(flow, stage);
+  const { address, ports } = destinationOf(flow, stage);
   const targets = ports.map((port) => sockaddr({ address, port }));
   const byDscp = flow.layers.length > 0 && flow.layersBy === 'dscp';
   const payload = Buffer.alloc(Math.max(...flow.payloadBytes));

@@ -35,6 +35,7 @@ const keys = z.strictObject({
   stop: duration().optional(),
   rate: flowRate.optional(),
   min_rate: flowRate.optional(),
+  multirate: flag().optional(),
   timers: choice(['biased', 'unbiased']).optional(),
   size: oneOrMore(payload, 64).optional(),
   frames: decimal(0.1, 1000).optional(),
@@ -46,7 +47,7 @@ const keys = z.strictObject({
 });
 
 type Key = keyof z.infer<typeof keys>;
-const TFMCC_ONLY: Key[] = ['min_rate', 'timers'];
+const TFMCC_ONLY: Key[] = ['min_rate', 'multirate', 'timers'];
 type Sort = 'udp' | 'ffmpeg' | 'tcp' | 'tfmcc';
 const NOT_FOR: Record<Sort, Key[]> = {
   udp: TFMCC_ONLY,
@@ -119,6 +120,7 @@ export const flowSchema = keys.transform((given, context): GivenFlow => {
     stopSeconds: given.stop ?? Infinity,
     bitsPerSecond: given.rate ?? (layered || Infinity),
     minBitsPerSecond: given.min_rate,
+    multirate: given.multirate ?? false,
     biasedTimers: given.timers !== 'unbiased',
     payloadBytes: given.size,
     framesPerSecond: given.frames,

@@ -19,7 +19,7 @@ function watchLink(network: Network, link: Link): () => Findings {
     port.tap = ({ tag }) => {
       if (tag < 0 || tags.length >= MAX_TAGS) return;
       tags.push(tag);
-      sumOfK += (port.filter ?? port.gate)?.k ?? NaN;
+      sumOfK += port.filter?.k ?? NaN;
     };
   });
 

@@ -13,19 +13,11 @@ export interface PortFilter {
   admit(packet: Packet, branch: Branch): boolean;
 }
 
-/** Sees each tagged packet before the queue, and again at the far end. */
-export interface Gate {
-  readonly k: number;
-  admit(packet: Packet, destination: number): boolean;
-  arrived(packet: Packet, destination: number): void;
-}
-
 /** One direction of a link: filter, queue, random loss, delay. */
 export class Port implements Egress {
   filter: PortFilter | undefined = undefined;
   /** Sees each packet that reaches the far end. */
   onArrival: ((packet: Packet, branch: Branch) => void) | undefined = undefined;
-  gate: Gate | undefined = undefined;
   /** Sees each packet that leaves the queue. */
   tap: ((packet: Packet) => void) | undefined = undefined;
   sentPackets = 0;
@@ -47,8 +39,6 @@ export class Port implements Egress {
 
   send(packet: Packet, branch: Branch): void {
     if (this.filter?.admit(packet, branch) === false) return;
-    if (packet.tag >= 0 && this.gate?.admit(packet, Number(branch.flow.destination)) === false)
-      return;
     const transit = { packet, branch };
     if (!this.qdisc) return this.transmit(transit);
     if (!this.qdisc.enqueue(transit)) {
@@ -61,7 +51,6 @@ export class Port implements Egress {
 
   arrive(packet: Packet, branch: Branch): void {
     this.onArrival?.(packet, branch);
-    if (packet.tag >= 0) this.gate?.arrived(packet, Number(branch.flow.destination));
   }
 
   /** Sends what the shaper allows. A sender is woken only by the timer, never inside its own call. */

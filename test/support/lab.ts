@@ -1,5 +1,6 @@
 import type { Check, LinkResult, ReceiverResult } from '../../scenario/results/result.js';
 import { tufnet } from './kernel.js';
+import { noteStall } from './measure.js';
 
 interface Summary {
   passed: boolean;
@@ -27,6 +28,9 @@ export async function runLab(scenario: string, { set = {}, variants = [] }: Choi
   const status = await program.exited;
   if (program.stdout === '') throw program.failure();
   const summary = JSON.parse(program.stdout) as Summary;
+  for (const remark of summary.runs.flatMap(({ remarks }) => remarks)) {
+    if (remark.startsWith('The machine was too busy')) noteStall(remark);
+  }
   const missed = summary.runs.flatMap(({ variant, checks, remarks }) =>
     checks
       .filter(({ outcome }) => outcome === 'missed')

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { againIfStalled } from '../../support/measure.js';
+import { againIfStalled, noteStall } from '../../support/measure.js';
 
 const stalling = (seconds) => () => ({ stop: async () => seconds });
 
@@ -14,4 +14,13 @@ test('after a stall it runs again and says so, but not for ever', async () => {
   await expect(againIfStalled(measurement, notice, stalling(0.4))).rejects.toThrow('unfair');
   expect(measurement).toHaveBeenCalledTimes(3);
   expect(notice).toHaveBeenCalledWith(expect.stringMatching(/stalled for 0.40 s.*unfair/));
+});
+
+test("a program's own word that the machine was busy counts, for that run only", async () => {
+  const measurement = vi.fn(async () => {
+    if (measurement.mock.calls.length === 1) noteStall('Too busy.');
+    throw new Error('unfair');
+  });
+  await expect(againIfStalled(measurement, vi.fn(), stalling(0))).rejects.toThrow('unfair');
+  expect(measurement).toHaveBeenCalledTimes(2);
 });

@@ -79,6 +79,13 @@ test.each([
   ['name: f,', 'name: f, kind: cubic, frames: 25,', /:8: flows\[0\].frames: .*does not apply/],
   ['name: f,', 'name: "f; reboot",', /:8: flows\[0\].name: .*allowed: up to 48 letters/],
   ['name: f,', 'name: f, start: 7s,', /:8: flows\[0\].start: .*before the end/],
+  ['name: f,', 'name: f, family: 6,', /:8: flows\[0\].family: .*allowed: ipv4, ipv6/],
+  ['6s', '6s\nswitches: rr', /:4: switches: .*no node matches "rr"; there are: s, r/],
+  ['6s', '6s\nswitches: s', /:6: links\[0\].filter: .*s is a switch, and runs no daemon/],
+  ['mimd', '{ neighbor: h1 }', /:5: .*neighbor: .*no node on this link matches "h1"/],
+  ['mimd', '{ neighbor: r, signal: qdisc }', /:5: .*qdisc probes no neighbor/],
+  ['1..5mbit', '1mbit, changes: [{ at: 1s, responder: stop }]', /:6: .*h1 runs no responder/],
+  ['rate: 1..5mbit', 'changes: [{ at: 1s, stall: 1s }]', /:6: .*only on a link with a rate/],
   ['6s', '6s\nsettle: 6s', /:4: settle: .*shorter than the duration/],
   ['6s', '24h\nsample: 10ms', /:3: duration: .*lengthen sample/],
   ['share', 'loss', /:10: expect\[0\].min: .*percent sign/],
@@ -89,6 +96,35 @@ test.each([
   ['share', 'share, relative_to: { variant: b }', /:10: .*no such variant; there are: main/],
 ])('with %j changed to %j, the error says where and why', (good, bad, message) => {
   expect(() => parse(FILE.replace(good, () => bad))).toThrow(message);
+});
+
+test('a filter before switches probes whoever answers on the segment', () => {
+  const filterOf = (filter) =>
+    parse(`version: 1
+duration: 6s
+switches: sw*
+links:
+  - { from: s, to: sw1, rate: 10mbit, filter: ${filter} }
+  - { from: sw1, to: sw2 }
+  - { from: cross, to: sw1 }
+  - { from: sw1, to: mute, responder: false }
+  - { count: 2, from: sw2, to: h }
+  - { from: h1, to: beyond }
+flows: [{ name: f, from: s, to: h*, rate: 3mbit }]`).variants[0].links[0].filter;
+  expect(filterOf('fill')).toMatchObject({ neighbors: 'auto', responders: ['h1', 'h2'] });
+  expect(filterOf('{ neighbor: [h*, mute] }').neighbors).toEqual(['h1', 'h2', 'mute']);
+});
+
+test("a flow takes the run's family unless it names its own, and TCP fills a packet in both", () => {
+  const tcp = (name, more = '') => `\n  - { name: ${name}, kind: bbr, from: s, to: r, ${more} }`;
+  const text = FILE.replace('flows:', `flows:${tcp('a')}${tcp('b', 'family: ipv4')}`);
+  const [a, b] = parse(text, { family: 'ipv6' }).variants[0].flows;
+  expect([a.family, a.payloadBytes, b.family, b.payloadBytes]).toEqual([
+    'ipv6',
+    [1428],
+    'ipv4',
+    [1448],
+  ]);
 });
 
 test('a description may stand empty', () => {

@@ -37,6 +37,32 @@ test('rate, loss and delay change at the times given', async () => {
   expect([3, 5, 6.5, 8, 9.5, 10.5].map(at)).toEqual([4, 1, 0, 1, 1, 0]);
 });
 
+test('a stalled link passes nothing, and then resumes at the rate set meanwhile', async () => {
+  const changes = '[{ at: 4s, stall: 2s }, { at: 5s, rate: 2mbit }]';
+  const { receiver } = await fifo(`rate: 4mbit, changes: ${changes}`, udp('8mbit'));
+  const at = (seconds) => Math.round(receiver('udp').rate[2 * seconds] / 1e6);
+  expect([3, 4.5, 5.5, 6.5].map(at)).toEqual([4, 0, 0, 2]);
+});
+
+test('loss on the way back can begin later, and spares the way out', async () => {
+  const back = '{ name: back, from: r, to: s, rate: 1mbit }';
+  const { receiver } = await fifo(
+    'changes: [{ at: 8s, reverse_loss: 100% }]',
+    `${udp('1mbit')}, ${back}`,
+  );
+  expect(receiver('back').deliveredRatio).toBeCloseTo(0.5, 1);
+  expect(receiver('udp').deliveredRatio).toBeCloseTo(1, 2);
+});
+
+test('a datagram that fills an IPv4 packet takes two in IPv6', async () => {
+  const packetsOf = async (family) => {
+    const { trace } = await fifo('rate: 9mbit', udp('1200kbit', `size: 1472, family: ${family}`));
+    return trace.links[0].sentPackets[10];
+  };
+  expect(await packetsOf('ipv4')).toBeCloseTo(50, -0.5);
+  expect(await packetsOf('ipv6')).toBeCloseTo((2 * 50 * 1500) / 1576, -0.7);
+});
+
 test('the reverse direction has its own rate', async () => {
   const back = '{ name: back, from: r, to: s, rate: 5mbit }';
   const { rate } = await fifo('rate: 4mbit, reverse: { rate: 1mbit }', `${udp('5mbit')}, ${back}`);
