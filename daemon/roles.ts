@@ -17,7 +17,7 @@ const KEEP_ALIVES_A_REVIEW = 4;
 
 type RoleStatus = Pick<
   Status,
-  'filters' | 'tagger' | 'boundaries' | 'respondOn' | 'probes' | 'queues' | 'firewall'
+  'filters' | 'tagger' | 'boundaries' | 'respondOn' | 'probes' | 'probers' | 'queues' | 'firewall'
 >;
 
 /** Everything that touches traffic. */
@@ -42,6 +42,7 @@ export class Roles {
     this.filter = new FilterRole(settings, context, this.dataplanes);
     this.tagger = new TaggerRole(context);
     this.responder = new ResponderRole(settings, context);
+    this.responder.ceilings = this.filter.ceilings;
     this.firewall = new Firewall(config.nfqueue.iptables, context.log);
     this.plan = this.makePlan();
     this.unwatch = watchLinks(() => context.guard('interfaces', () => this.followLinks()));
@@ -84,6 +85,7 @@ export class Roles {
         replies: this.filter.replies,
         requests: this.responder.requests,
       },
+      probers: this.responder.callers.list(monotonicSeconds()),
       queues,
       firewall: this.firewall.status,
     };
