@@ -8,6 +8,7 @@ export const TYPE_OFFSET = 1;
 export const SESSION_OFFSET = 4;
 export const DATA_HEADER_BYTES = 36;
 export const FEEDBACK_BYTES = 24;
+export const MULTIRATE_FEEDBACK_BYTES = 26;
 export const REPAIR_HEADER_BYTES = 16;
 export const MESSAGE_HEADER_BYTES = 12;
 /** In byte 2 of every type: an authentication code ends the packet. */
@@ -16,6 +17,8 @@ export const FLAG_SIGNED = 0x80;
 export const Part = { hasNext: 1, hasPrevious: 2 } as const;
 const PART_BITS = 3;
 const FIXED_RATE = 4;
+const Multirate = { on: 8, outOfTurn: 0x10, inRuns: 0x20 };
+const CROWD_SHIFT = 6;
 
 const Data = { echo: 1, clr: 2, rtt: 4, asm: 8, slowStart: 0x10, repair: 0x20, end: 0x40 };
 const Report = { haveRtt: 1, haveLoss: 2, leave: 4, clr: 8 };
@@ -27,6 +30,15 @@ export interface Echo {
   /** True: `value` is the RTT in microseconds. False: the report's timestamp plus the hold time. */
   isRtt: boolean;
   value: number;
+}
+
+export interface MultirateHeader {
+  /** The class of the audience's size, 0 to 3, which sets how often receivers report. */
+  crowd: number;
+  /** Packets share their tags in runs. */
+  inRuns: boolean;
+  /** This packet is not paced, and its tag does not follow from its sequence number. */
+  outOfTurn: boolean;
 }
 
 /** §2.2.1: the congestion control fields of a data packet or beacon. Rates are in bit/s. */
@@ -42,6 +54,7 @@ export interface SenderHeader {
   /** Receivers multicast their feedback. */
   asm: boolean;
   echo: Echo | undefined;
+  multirate?: MultirateHeader;
 }
 
 /** Where a data packet or beacon stands in the application's stream. */
@@ -66,6 +79,8 @@ export interface Feedback {
   timestamp: number;
   echoTimestamp: number;
   rate: number;
+  /** To a multi-rate sender: what gets through. `rate` is then the most that the path bears. */
+  usableRate?: number;
   /** The RTT from which `rate` was calculated. */
   rttSeconds: number;
   /** For the sender to show; it plays no part in the protocol. */
@@ -105,8 +120,7 @@ export function writePacket(out: Buffer, packet: Packet): number {
       writeSenderHeader(out, packet.header, packet.position);
       return append(out, DATA_HEADER_BYTES, packet.payload);
     case 'feedback':
-      writeFeedback(out, packet.feedback);
-      return FEEDBACK_BYTES;
+      return writeFeedback(out, packet.feedback);
     case 'repair':
       out.writeUInt32BE(packet.repair.firstSequence, 8);
       out.writeUInt16BE(packet.repair.count, 12);
@@ -124,7 +138,7 @@ function append(out: Buffer, offset: number, payload: Buffer): number {
 }
 
 function writeSenderHeader(out: Buffer, header: SenderHeader, position: StreamPosition): void {
-  const { echo } = header;
+  const { echo, multirate } = header;
   out[2] =
     bit(echo !== undefined, Data.echo) |
     bit(echo?.isClr, Data.clr) |
@@ -143,10 +157,16 @@ function writeSenderHeader(out: Buffer, header: SenderHeader, position: StreamPo
   out[27] = RTT_FLOAT.encode(header.maxRttSeconds);
   out.writeUIntBE(position.offset % 2 ** 48, 28, 6);
   out[34] = position.content;
-  out[35] = position.part | bit(position.fixedRate, FIXED_RATE);
+  out[35] =
+    position.part |
+    bit(position.fixedRate, FIXED_RATE) |
+    bit(multirate !== undefined, Multirate.on) |
+    bit(multirate?.outOfTurn, Multirate.outOfTurn) |
+    bit(multirate?.inRuns, Multirate.inRuns) |
+    ((multirate?.crowd ?? 0) << CROWD_SHIFT);
 }
 
-function writeFeedback(out: Buffer, feedback: Feedback): void {
+function writeFeedback(out: Buffer, feedback: Feedback): number {
   out[2] =
     bit(feedback.haveRtt, Report.haveRtt) |
     bit(feedback.haveLoss, Report.haveLoss) |
@@ -159,6 +179,8 @@ function writeFeedback(out: Buffer, feedback: Feedback): void {
   out.writeUInt16BE(RATE_FLOAT.encode(feedback.rate), 20);
   out[22] = RTT_FLOAT.encode(feedback.rttSeconds);
   out[23] = LOSS_FLOAT.encode(feedback.lossEventRate);
+  if (feedback.usableRate === undefined) return FEEDBACK_BYTES;
+  return out.writeUInt16BE(RATE_FLOAT.encode(feedback.usableRate), FEEDBACK_BYTES);
 }
 
 /** Reads a packet whose authentication code is already removed. Payloads are views of `bytes`. */
@@ -171,7 +193,8 @@ export function readPacket(bytes: Buffer): Packet | undefined {
     case PacketType.beacon:
       return bytes.length === DATA_HEADER_BYTES ? readSenderPacket(bytes, 'beacon') : undefined;
     case PacketType.feedback:
-      if (bytes.length !== FEEDBACK_BYTES) return undefined;
+      if (bytes.length !== FEEDBACK_BYTES && bytes.length !== MULTIRATE_FEEDBACK_BYTES)
+        return undefined;
       return { type: 'feedback', session, feedback: readFeedback(bytes) };
     case PacketType.repair: {
       if (bytes.length <= REPAIR_HEADER_BYTES) return undefined;
@@ -213,6 +236,7 @@ function readSenderPacket(bytes: Buffer, type: 'data' | 'beacon'): Packet {
       slowStart: (flags & Data.slowStart) !== 0,
       asm: (flags & Data.asm) !== 0,
       echo: flags & Data.echo ? echo : undefined,
+      multirate: readMultirate(bytes[35]),
     },
     position: {
       offset: bytes.readUIntBE(28, 6),
@@ -226,14 +250,25 @@ function readSenderPacket(bytes: Buffer, type: 'data' | 'beacon'): Packet {
   };
 }
 
+function readMultirate(bits: number): MultirateHeader | undefined {
+  if ((bits & Multirate.on) === 0) return undefined;
+  return {
+    crowd: bits >> CROWD_SHIFT,
+    inRuns: (bits & Multirate.inRuns) !== 0,
+    outOfTurn: (bits & Multirate.outOfTurn) !== 0,
+  };
+}
+
 function readFeedback(bytes: Buffer): Feedback {
   const flags = bytes[2];
+  const rateAt = (at: number): number => RATE_FLOAT.decode(bytes.readUInt16BE(at) & 0xfff);
   return {
     receiver: bytes.readUInt32BE(8),
     round: bytes[3],
     timestamp: bytes.readUInt32BE(12),
     echoTimestamp: bytes.readUInt32BE(16),
-    rate: RATE_FLOAT.decode(bytes.readUInt16BE(20) & 0xfff),
+    rate: rateAt(20),
+    usableRate: bytes.length > FEEDBACK_BYTES ? rateAt(FEEDBACK_BYTES) : undefined,
     rttSeconds: RTT_FLOAT.decode(bytes[22]),
     lossEventRate: bytes[23] === 0 ? 0 : LOSS_FLOAT.decode(bytes[23]),
     haveRtt: (flags & Report.haveRtt) !== 0,

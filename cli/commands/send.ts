@@ -35,6 +35,7 @@ interface Flags extends SenderFlags, ReportFlags {
   tag: boolean;
   b0?: number;
   repair?: number;
+  multirate?: boolean;
 }
 
 type Figures = SenderStatistics & { droppedInputBytes: number };
@@ -85,6 +86,10 @@ export function register(program: Command): void {
     .option('--min-rate <rate>', 'never slower than this, even if that is unfair to TCP', rateFlag)
     .option('--max-rate <rate>', 'never faster than this, such as 8mbit', rateFlag)
     .option(
+      '--multirate',
+      "run at the fastest receiver's pace; TUF routers thin the stream for the others",
+    )
+    .option(
       '--repair <percent>',
       'add this share of repair packets, such as 25%, which TUF routers drop first',
       flagOf(percentage),
@@ -119,6 +124,7 @@ async function send(input: Input, flags: Flags): Promise<void> {
   const metrics = flags.metrics && (await import('../stream/metrics.js'));
   const sender = new DatagramSender({
     ...senderOptions(flags),
+    multirate: flags.multirate,
     minRate: flags.minRate,
     maxRate: flags.maxRate,
     packetBytes: flags.packetSize,
@@ -136,7 +142,10 @@ async function send(input: Input, flags: Flags): Promise<void> {
     return { ...statistics, droppedInputBytes: input.droppedBytes + statistics.expiredBytes };
   };
   let interrupted = false;
+  let stopped = false;
   const stop = (): void => {
+    if (stopped) return;
+    stopped = true;
     input.close();
     input.droppedBytes += sender.discard();
     sender.end().catch(() => undefined);

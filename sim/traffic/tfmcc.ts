@@ -5,6 +5,7 @@ import { FlowTagger } from '../../tagger/flow-tagger.js';
 import { ReceiverState } from '../../tfmcc/receiver/state.js';
 import { SenderState } from '../../tfmcc/sender/state.js';
 import { UNTAGGED } from '../../wire/tag-option.js';
+import { tagOfRate } from '../../wire/tag-units.js';
 import { DATA_HEADER_BYTES, FEEDBACK_BYTES } from '../../wire/tfmcc.js';
 import type { Feedback, SenderHeader } from '../../wire/tfmcc.js';
 import { Timer } from '../clock.js';
@@ -45,13 +46,15 @@ export class TfmccSession implements Source {
     const { variant, clock } = network;
     const tagged = leavesTagged(flow, variant);
     this.random = network.random(`flow ${flow.name}`);
-    this.route = network.route(flow.from, 'multicast');
+    this.route = network.route(flow.from, 'multicast', flow.family);
     this.tagger = tagged ? new FlowTagger({ b0: variant.b0 }, this.random) : undefined;
-    this.dataBytes = ipBytes(flow.payloadBytes[0], tagged);
-    this.beaconBytes = ipBytes(DATA_HEADER_BYTES, tagged);
+    this.dataBytes = ipBytes(flow.payloadBytes[0], tagged, flow.family);
+    this.beaconBytes = ipBytes(DATA_HEADER_BYTES, tagged, flow.family);
     this.sender = new SenderState(
       {
         packetBytes: this.dataBytes,
+        multirate: (flow as { multirate?: boolean }).multirate,
+        tag: tagged,
         minRate: flow.minBitsPerSecond,
         maxRate: flow.bitsPerSecond < Infinity ? flow.bitsPerSecond : undefined,
       },
@@ -73,14 +76,23 @@ export class TfmccSession implements Source {
     if (now >= this.flow.stopSeconds) return;
     do {
       const dataBytes = sender.nextSendSeconds <= now ? this.dataBytes : 0;
+      const tagRate = dataBytes > 0 ? sender.nextTagRate(now) : undefined;
       const header = dataBytes > 0 ? sender.send(dataBytes, now) : sender.beacon(now);
       const bytes = dataBytes || this.beaconBytes;
       this.sent.add(now, dataBytes);
-      const tag = this.tagger?.tag(now, bytes) ?? UNTAGGED;
+      const tag = this.tag(bytes, header.multirate ? (tagRate ?? 0) : undefined);
       this.route.send({ bytes, tag, payload: { header, atSeconds: now, dataBytes } });
     } while (sender.nextSendSeconds <= now);
     this.lateSeconds = this.random() * HOST_JITTER_SECONDS;
     this.afterSenderEvent();
+  }
+
+  private tag(bytes: number, tagRate: number | undefined): number {
+    const { clock, variant } = this.network;
+    if (!this.tagger) return UNTAGGED;
+    return tagRate === undefined
+      ? this.tagger.tag(clock.now, bytes)
+      : tagOfRate(tagRate, variant.b0);
   }
 
   private afterSenderEvent(report?: Feedback): void {
@@ -98,14 +110,15 @@ export class TfmccSession implements Source {
     const { network, flow } = this;
     const { clock } = network;
     const state = new ReceiverState({ id, biasedTimers: flow.biasedTimers }, this.random);
-    const back = network.route<Feedback>(node, 'unicast');
+    const back = network.route<Feedback>(node, 'unicast', flow.family);
     back.join(flow.from, ({ payload }) => {
       if (clock.now >= flow.stopSeconds) return;
       this.sender.onFeedback(payload, clock.now);
       this.afterSenderEvent(payload);
     });
     const answer = (payload: Feedback | undefined): void => {
-      if (payload) back.send({ bytes: ipBytes(FEEDBACK_BYTES, false), tag: UNTAGGED, payload });
+      if (payload)
+        back.send({ bytes: ipBytes(FEEDBACK_BYTES, false, flow.family), tag: UNTAGGED, payload });
     };
     const timer = new Timer(() => {
       answer(state.poll(clock.now));

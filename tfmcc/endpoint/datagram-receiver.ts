@@ -14,9 +14,9 @@ import {
   MAX_PACKET_BYTES,
   type ReceiverOptions,
 } from './options.js';
+import { FollowedSession, type SenderPacket, type Sighting } from './followed-session.js';
 import { deviceOf, overheadBytes } from './group.js';
 import { PacketCodec } from './packet-codec.js';
-import { ReceiverState } from '../receiver/state.js';
 import { SessionEndpoint, type EndpointEvents } from './session-endpoint.js';
 import type { ReceivedCounters, ReceiverStatistics } from './statistics.js';
 
@@ -25,17 +25,8 @@ const TAKEOVER_SECONDS = 2;
 /** With `choose`, this many of the latest senders can be followed. */
 const MAX_CANDIDATES = 16;
 const RECEIVE_BUFFER_BYTES = 8 * 2 ** 20;
-
-type SenderPacket = Extract<Packet, { type: 'data' | 'beacon' }>;
-
-interface Session {
-  id: number;
-  sender: Endpoint;
-  state: ReceiverState;
-  last: SenderPacket;
-  heardSeconds: number;
-  ended: boolean;
-}
+/** This much unread in the socket is a backlog: a quarter of what it holds. */
+const BACKLOG_BITS = 2 * RECEIVE_BUFFER_BYTES;
 
 /** Payloads are views that are valid during the call. Sequence numbers wrap at 2³². */
 export interface ReceiverEvents extends EndpointEvents {
@@ -76,8 +67,8 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     peerReports: 0,
     reports: 0,
   };
-  private session: Session | undefined;
-  private readonly candidates = new Map<number, Omit<Session, 'state'>>();
+  private session: FollowedSession | undefined;
+  private readonly candidates = new Map<number, Sighting>();
   private wasClr = false;
   private isSated = false;
 
@@ -102,15 +93,16 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
 
   get statistics(): ReceiverStatistics {
     const { session } = this;
-    const state = session?.last.position.fixedRate ? undefined : session?.state;
+    const state = session?.state;
     return {
       ...this.counters,
       id: this.id,
       session: session?.id,
-      sender: session && formatAddress(session.sender.address),
+      sender: session?.address,
       silentSeconds: session ? monotonicSeconds() - session.heardSeconds : 0,
       sendingRate: session?.last.header.sendingRate ?? 0,
-      desiredRate: state?.rate ?? 0,
+      desiredRate: state?.demand?.usable ?? state?.rate ?? 0,
+      filtered: state?.isFiltered ?? false,
       lossEventRate: state?.path.lossEventRate ?? 0,
       rttSeconds: state?.path.rtt.seconds,
       isClr: state?.isClr ?? false,
@@ -124,9 +116,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
   }
 
   set sated(sated: boolean) {
-    if (sated === this.isSated) return;
-    if (sated) this.sayLeave();
-    else if (this.session) this.session.state = this.newState();
+    if (sated) this.session?.withdraw(monotonicSeconds());
     this.isSated = sated;
   }
 
@@ -136,13 +126,13 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     const candidate = this.candidates.get(session);
     if (!candidate) return false;
     this.unfollow();
-    this.session = { ...candidate, state: this.newState() };
-    this.emit('session', session, formatAddress(candidate.sender.address));
+    this.session = new FollowedSession(candidate, this.id, (report) => this.report(report));
+    this.emit('session', session, this.session.address);
     return true;
   }
 
   unfollow(): void {
-    this.sayLeave();
+    this.session?.withdraw(monotonicSeconds());
     this.session = undefined;
   }
 
@@ -158,18 +148,9 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
 
   /** `close` leaves the group, and says so to a sender that follows this receiver. */
   protected release(): void {
-    this.sayLeave();
+    this.session?.withdraw(monotonicSeconds());
     this.alarm.cancel();
     this.socket.close();
-  }
-
-  private newState(): ReceiverState {
-    return new ReceiverState({ id: this.id }, Math.random);
-  }
-
-  /** Twice, since the sender would otherwise wait ten RTTs. */
-  private sayLeave(): void {
-    for (let copy = 0; copy < 2; copy++) this.report(this.session?.state.leave(monotonicSeconds()));
   }
 
   private onArrival(bytes: Buffer, arrival: Arrival): void {
@@ -185,13 +166,12 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     } else if (packet.type === 'feedback') {
       if (packet.feedback.receiver === this.id) return; // Multicast loops back.
       counters.peerReports++;
-      session.state.onPeerFeedback(packet.feedback);
+      session.state?.onPeerFeedback(packet.feedback);
     } else if (packet.type === 'repair') {
       counters.repairPackets++;
       if (!this.overrun) this.emit('repair', packet.payload, packet.repair);
     } else {
-      session.last = packet;
-      session.heardSeconds = arrival.seconds;
+      session.onPacket(packet, arrival, this.isSated);
       if (packet.type === 'beacon') this.onBeacon(session, packet, arrival);
       else this.onData(session, packet, bytes.length + overheadBytes(this.group), arrival);
     }
@@ -210,7 +190,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     const id = packet.session;
     candidates.delete(id);
     const sender = { address, port };
-    candidates.set(id, { id, sender, last: packet, heardSeconds: seconds, ended: false });
+    candidates.set(id, { sender, last: packet, heardSeconds: seconds });
     if (candidates.size > MAX_CANDIDATES) candidates.delete([...candidates.keys()][0]);
     if (this.options.choose) {
       if (packet.type === 'data')
@@ -222,16 +202,24 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     }
   }
 
-  private onData(session: Session, packet: SenderPacket, ipBytes: number, arrival: Arrival): void {
-    const { counters } = this;
+  private onData(
+    { state }: FollowedSession,
+    packet: SenderPacket,
+    ipBytes: number,
+    arrival: Arrival,
+  ): void {
+    const { counters, overrun } = this;
     const { header, position, payload } = packet;
-    session.state.path.onWait(arrival.waitSeconds, arrival.seconds);
-    if (this.overrun) {
+    const { seconds, waitSeconds } = arrival;
+    state?.path.onWait(waitSeconds, seconds);
+    if (overrun || arrival.afterOverflow || waitSeconds * header.sendingRate > BACKLOG_BITS) {
+      state?.onBacklog(seconds);
+    }
+    if (overrun) {
       counters.overrunPackets++;
-    } else if (
-      position.fixedRate ||
-      session.state.onData(header, ipBytes, arrival.seconds, arrival.marked)
-    ) {
+      // TFMCC slows down for the gap that this leaves; a multi-rate sender is asked to at once.
+      if (header.multirate) state?.onData(header, ipBytes, seconds);
+    } else if (!state || state.onData(header, ipBytes, seconds, arrival.marked)) {
       counters.packets++;
       counters.payloadBytes += payload.length;
       counters.ipBytes += ipBytes;
@@ -242,10 +230,14 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     }
   }
 
-  private onBeacon(session: Session, { header, position }: SenderPacket, arrival: Arrival): void {
+  private onBeacon(
+    session: FollowedSession,
+    { header, position }: SenderPacket,
+    arrival: Arrival,
+  ): void {
     this.counters.beacons++;
     if (session.ended) return;
-    if (!position.fixedRate && !this.overrun) session.state.onBeacon(header, arrival.seconds);
+    if (!this.overrun) session.state?.onBeacon(header, arrival.seconds);
     session.ended = position.end;
     this.emit('beacon', header.sequence, position);
     if (position.end) this.emit('end');
@@ -253,26 +245,29 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
 
   private afterBatch(): void {
     this.emit('batch');
-    const state = this.session?.state;
-    if (!state || this.closed) return;
-    if (state.mustLeave) {
+    if (!this.session || this.closed) return;
+    const { state, trouble } = this.session;
+    if (trouble) this.warn(trouble);
+    if (state?.mustLeave) {
       throw new Error(
         `left the group: for ${OVERLOAD_SECONDS} s the path could not carry even TFMCC's lowest rate`,
       );
     }
     this.onAlarm();
-    if (state.isClr !== this.wasClr) this.emit('clr', (this.wasClr = state.isClr));
+    const isClr = state?.isClr ?? false;
+    if (isClr !== this.wasClr) this.emit('clr', (this.wasClr = isClr));
   }
 
   private onAlarm(): void {
-    if (!this.session) return;
-    this.report(this.session.state.poll(monotonicSeconds()));
-    this.alarm.ringBy(this.session.state.deadlineSeconds);
+    const state = this.session?.state;
+    if (!state) return;
+    this.report(state.poll(monotonicSeconds()));
+    this.alarm.ringBy(state.deadlineSeconds);
   }
 
   private report(feedback: Feedback | undefined): void {
     const { session } = this;
-    if (!feedback || !session || session.ended || this.isSated || this.socket.closed) return;
+    if (!feedback || !session || session.ended) return;
     const to = session.last.header.asm ? this.group : session.sender;
     if (this.transmit({ type: 'feedback', session: session.id, feedback }, to)) {
       this.counters.reports++;

@@ -17,6 +17,11 @@ import { Transmitter } from './transmitter.js';
 const HIGH_WATER_BYTES = 256 * 1024;
 /** Packets in one turn of the event loop, so that feedback is read even when we fall behind. */
 const TURN_PACKETS = 256;
+/** Packets that share a reading of the clock. More would show at the receivers as a queue. */
+const STAMP_PACKETS = 32;
+/** A beacon goes this often even among data, for a receiver that large packets do not reach. */
+const MAX_BEACON_GAP_SECONDS = 1;
+const UNHEARD_SECONDS = 5;
 const END_BEACONS = 8;
 const END_SECONDS = 0.4;
 const FULL_SOCKET_RETRY_SECONDS = 0.001;
@@ -46,6 +51,8 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
   private readonly heard = { reports: 0, messages: 0 };
   private announced: { rate: number; clr?: number } = { rate: 0 };
   private needsDrain = false;
+  private readonly startSeconds = monotonicSeconds();
+  private beaconedSeconds = this.startSeconds;
   private ending: { beaconsLeft: number; nextSeconds: number; gapSeconds: number } | undefined;
 
   constructor(private readonly options: SenderOptions) {
@@ -57,7 +64,9 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
       this.warn,
     );
     const burstSeconds = this.out.fixedRate ? FIXED_RATE_BURST_SECONDS : undefined;
-    const settings = { burstSeconds, ...options, packetBytes: this.out.packetBytes };
+    const { packetBytes, tagged, fixedRate } = this.out;
+    const multirate = options.multirate && !fixedRate;
+    const settings = { burstSeconds, ...options, packetBytes, multirate, tag: tagged };
     this.state = new SenderState(settings, monotonicSeconds());
     this.queue = new SendQueue(this.maxPayloadBytes);
     this.closeOnAbort();
@@ -76,7 +85,7 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
 
   /** What the slowest receiver gets of it. */
   get slowestRate(): number {
-    return this.state.rate;
+    return this.state.slowestRate;
   }
 
   get replyPort(): number {
@@ -139,7 +148,7 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     if (payload.length > this.maxPayloadBytes) {
       throw new UsageError(`${payload.length} bytes do not fit one packet`);
     }
-    this.out.data(this.state, { payload, part: 0, tag }, monotonicSeconds());
+    this.out.data(this.state, { payload, part: 0, tag }, monotonicSeconds(), true);
     this.alarm.ringBy(0);
   }
 
@@ -222,9 +231,10 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
 
   private pump(): void {
     const { state, out, ending } = this;
-    const now = monotonicSeconds();
+    let now = monotonicSeconds();
     out.flush();
-    for (let left = TURN_PACKETS; left > 0 && !out.blocked; left--) {
+    for (let sent = 0; sent < TURN_PACKETS && !out.blocked; sent++) {
+      if (sent % STAMP_PACKETS === STAMP_PACKETS - 1) now = monotonicSeconds();
       if (out.repair(state, now)) continue;
       this.queue.expire(now);
       if (!this.hasData || state.nextSendSeconds > now) break;
@@ -238,12 +248,27 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
         out.beacon(state, now, true);
         ending.nextSeconds = now + ending.gapSeconds;
       }
-    } else if (!out.blocked && now >= state.beaconSeconds) {
+    } else if (
+      !out.blocked &&
+      now >= Math.min(state.beaconSeconds, this.beaconedSeconds + MAX_BEACON_GAP_SECONDS)
+    ) {
       out.beacon(state, now, false);
+      this.beaconedSeconds = now;
+      if (now > this.startSeconds + UNHEARD_SECONDS) this.checkHeard();
     }
     out.flush();
     this.alarm.ringBy(this.deadlineSeconds);
     this.announce();
+  }
+
+  private checkHeard(): void {
+    const { options, heard, out } = this;
+    const expectsReplies = !out.fixedRate || options.content;
+    if (!expectsReplies || heard.reports + heard.messages > 0) return;
+    const cause = options.asm
+      ? 'its multicast replies do not reach this host'
+      : `a firewall may be dropping its replies to UDP port ${out.replyPort} (see --reply-port)`;
+    this.warn(`no receiver has been heard yet. If one is running and sees this sender, ${cause}`);
   }
 
   private announce(): void {

@@ -74,6 +74,8 @@ export interface ReceiverStatistics extends ReceivedCounters {
   silentSeconds: number;
   sendingRate: number;
   desiredRate: number;
+  /** In a multi-rate session: a filter thins the stream for this receiver. */
+  filtered: boolean;
   lossEventRate: number;
   rttSeconds: number | undefined;
   isClr: boolean;

@@ -2,6 +2,7 @@ import { UsageError } from '../../config/errors.js';
 import { UdpSendBatch } from '../../kernel/sockets/udp-send-batch.js';
 import type { Listener } from '../../kernel/sockets/udp-reader.js';
 import { FlowTagger } from '../../tagger/flow-tagger.js';
+import { tagOfRate } from '../../wire/tag-units.js';
 import { DATA_HEADER_BYTES, type StreamPosition } from '../../wire/tfmcc.js';
 import { FIXED_RATE_BURST_SECONDS } from '../constants.js';
 import { deviceOf, overheadBytes, safePacketBytes } from './group.js';
@@ -38,6 +39,7 @@ export class Transmitter {
   private readonly batch: UdpSendBatch;
   private readonly tagger: FlowTagger;
   private readonly pulled: Buffer;
+  private pulledView: Buffer;
   private reservedFor = 0;
   private pulledSeconds = Infinity;
   /** How far the tagger's clock is behind. */
@@ -62,7 +64,7 @@ export class Transmitter {
     this.overheadBytes = overheadBytes(group);
     const udpBytes = this.packetBytes - this.overheadBytes;
     this.maxPayloadBytes = udpBytes - DATA_HEADER_BYTES - this.codec.signatureBytes;
-    this.pulled = Buffer.alloc(this.maxPayloadBytes);
+    this.pulledView = this.pulled = Buffer.alloc(this.maxPayloadBytes);
     this.fixedRate = options.minRate !== undefined && options.minRate === options.maxRate;
     this.tagger = new FlowTagger({ b0: options.b0 });
 
@@ -90,10 +92,17 @@ export class Transmitter {
     return this.options.repair?.deadlineSeconds ?? Infinity;
   }
 
-  data(state: SenderState, { payload, part, tag }: Outgoing, nowSeconds: number): void {
+  /** Out of turn, a packet is not paced. */
+  data(
+    state: SenderState,
+    { payload, part, tag }: Outgoing,
+    nowSeconds: number,
+    outOfTurn = false,
+  ): void {
     const { counters, batch, session } = this;
     const ipBytes = this.packetBytes - this.maxPayloadBytes + payload.length;
-    const header = state.send(ipBytes, nowSeconds);
+    const chosen = tag ?? this.dataTag(state, ipBytes, nowSeconds);
+    const header = state.send(ipBytes, nowSeconds, outOfTurn);
     const position = this.position(part, false);
     const length = this.codec.write(batch.slot, {
       type: 'data',
@@ -102,10 +111,7 @@ export class Transmitter {
       position,
       payload,
     });
-    batch.commit(
-      length,
-      this.tagged ? (tag ?? this.tag(state, ipBytes, 0, nowSeconds)) : undefined,
-    );
+    batch.commit(length, this.tagged ? chosen : undefined, header.multirate?.inRuns);
     this.options.repair?.add(header.sequence, part, payload, nowSeconds);
     counters.packets++;
     counters.payloadBytes += payload.length;
@@ -123,11 +129,19 @@ export class Transmitter {
     const usualGap = FIXED_RATE_BURST_SECONDS + (8 * this.packetBytes) / state.rate;
     this.stalledSeconds += Math.max(0, nowSeconds - this.pulledSeconds - usualGap);
     this.pulledSeconds = nowSeconds;
-    const tag = this.tag(state, this.packetBytes, 0, nowSeconds);
+    const tag = this.dataTag(state, this.packetBytes, nowSeconds);
+    const { packets } = this.counters;
     const bytes = source(this.pulled, tag);
-    if (bytes > 0)
-      this.data(state, { payload: this.pulled.subarray(0, bytes), part: 0, tag }, nowSeconds);
-    return bytes > 0;
+    if (bytes === 0) return false;
+    if (this.pulledView.length !== bytes) this.pulledView = this.pulled.subarray(0, bytes);
+    // A source that sent something out of turn has moved the sequence number, and a tag that follows from it.
+    const stands = !this.options.multirate || this.counters.packets === packets;
+    this.data(
+      state,
+      { payload: this.pulledView, part: 0, tag: stands ? tag : undefined },
+      nowSeconds,
+    );
+    return true;
   }
 
   /** False if no repair packet is due. */
@@ -176,6 +190,13 @@ export class Transmitter {
       fixedRate: this.fixedRate,
       part,
     };
+  }
+
+  private dataTag(state: SenderState, ipBytes: number, nowSeconds: number): number {
+    const rate = state.nextTagRate(nowSeconds);
+    return rate === undefined
+      ? this.tag(state, ipBytes, 0, nowSeconds)
+      : tagOfRate(rate, this.options.b0);
   }
 
   private tag(state: SenderState, ipBytes: number, layer: number, nowSeconds: number): number {

@@ -23,12 +23,14 @@ const RATE_WINDOW_RTTS = 2;
 /** §4.3 and §4.4: what one receiver knows of its path, and the rate that follows from it. */
 export class PathEstimator {
   haveLoss = false;
-  readonly history = new LossHistory();
+  history = new LossHistory();
+  /** Decides which losses are congestion. By the RFC, all are. */
+  countsLoss: (run: LossRun) => boolean = () => true;
   readonly rtt = new ReceiverRtt();
   private readonly steadyLoss = new SteadyLossRate();
-  private readonly receiveRate = new ReceiveRate();
+  readonly receiveRate = new ReceiveRate();
   private readonly detector = new LossDetector({
-    lost: (run) => this.onLoss(run, false),
+    lost: (run) => this.countsLoss(run) && this.onLoss(run, false),
     late: (sequence) => this.onLatePacket(sequence),
   });
   private packetBytes: number | undefined;
@@ -89,17 +91,20 @@ export class PathEstimator {
   }
 
   /** False for a duplicate. */
-  onData(sequence: number, ipBytes: number, nowSeconds: number, marked: boolean): boolean {
+  onData(header: SenderHeader, ipBytes: number, nowSeconds: number, marked: boolean): boolean {
+    const { sequence } = header;
     if (!this.detector.onPacket(sequence, nowSeconds)) return false;
     this.rate = NaN;
     this.history.stretchInitialInterval(this.detector.beforeHoles);
     const interval = (8 * this.s) / this.sendingRate;
     const rtt = Math.max(this.rttSeconds, MIN_TIMEOUT_RTT_SECONDS, interval);
     this.idleSeconds = nowSeconds + TIMEOUT_RTTS * rtt;
-    this.packetBytes ??= ipBytes;
-    this.packetBytes += PACKET_SIZE_GAIN * (ipBytes - this.packetBytes);
-    const window = RATE_WINDOW_RTTS * Math.max(this.rttSeconds, GRANULARITY_SECONDS);
-    this.receiveRate.onPacket(ipBytes, nowSeconds, window);
+    if (!header.multirate?.outOfTurn) {
+      this.packetBytes ??= ipBytes;
+      this.packetBytes += PACKET_SIZE_GAIN * (ipBytes - this.packetBytes);
+      const window = RATE_WINDOW_RTTS * Math.max(this.rttSeconds, GRANULARITY_SECONDS);
+      this.receiveRate.onPacket(ipBytes, header.timestamp, nowSeconds, window);
+    }
     if (marked) {
       const first = unwrapSequence(sequence, this.detector.highest);
       this.onLoss({ first, count: 1, firstSeconds: nowSeconds, stepSeconds: 0 }, true);
@@ -125,6 +130,24 @@ export class PathEstimator {
     this.rate = NaN;
   }
 
+  forgetLosses(): void {
+    this.history = new LossHistory();
+    this.haveLoss = false;
+    this.rate = NaN;
+  }
+
+  /** Starts the loss history again, as if a first loss had just come at `rate` bit/s. */
+  assumeRate(rate: number, nowSeconds: number): void {
+    this.forgetLosses();
+    const run = {
+      first: this.detector.highest,
+      count: 1,
+      firstSeconds: nowSeconds,
+      stepSeconds: 0,
+    };
+    this.onLoss(run, true, rate);
+  }
+
   private calculate(): number {
     if (this.haveLoss) {
       return tcpRate(this.s, this.equationRttSeconds, this.steadyLoss.near(this.lossEventRate));
@@ -133,17 +156,17 @@ export class PathEstimator {
     return Math.max(2 * received, initialRate(this.rttSeconds));
   }
 
-  private get s(): number {
+  get s(): number {
     return this.packetBytes ?? DEFAULT_PACKET_BYTES;
   }
 
-  private onLoss(run: LossRun, marked: boolean): void {
+  private onLoss(run: LossRun, marked: boolean, assumedRate?: number): void {
     if (this.history.eventCount === 0) {
       const window = Math.max(this.rttSeconds, GRANULARITY_SECONDS);
       // Across a stall of this process, the receive rate says nothing about the path.
       const measured =
         this.wait.seconds > window ? undefined : this.receiveRate.bitsPerSecond(window);
-      const rate = measured ?? this.sendingRate / 2;
+      const rate = assumedRate ?? measured ?? this.sendingRate / 2;
       this.initialIntervalRtt = this.equationRttSeconds;
       this.history.initialInterval = Math.max(
         1,

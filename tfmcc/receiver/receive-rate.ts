@@ -1,21 +1,30 @@
+import { secondsBetween } from '../../wire/tfmcc-numbers.js';
+
 const SLICES = 8;
 /** Below a few packets a window, one packet more or less would swing the rate. */
 const MIN_SLICES = 3;
+/** Packets that take this much longer to arrive than they took to leave are filling a queue. */
+const LAG_FACTOR = 1.2;
 
 /** §4.3.4: the receive rate over a trailing window, measured from one arrival to another. */
 export class ReceiveRate {
-  private marks: { seconds: number; bytes: number }[] = [];
+  private marks: { seconds: number; bytes: number; sentTimestamp: number }[] = [];
   private bytes = 0;
   private lastSeconds = 0;
 
-  onPacket(ipBytes: number, nowSeconds: number, windowSeconds: number): void {
+  onPacket(
+    ipBytes: number,
+    sentTimestamp: number,
+    nowSeconds: number,
+    windowSeconds: number,
+  ): void {
     const { marks } = this;
     this.bytes += ipBytes;
     this.lastSeconds = nowSeconds;
     if (marks.length > 0 && nowSeconds - marks[marks.length - 1].seconds < windowSeconds / SLICES) {
       return;
     }
-    marks.push({ seconds: nowSeconds, bytes: this.bytes });
+    marks.push({ seconds: nowSeconds, bytes: this.bytes, sentTimestamp });
     while (
       marks.length > 4 * SLICES ||
       (marks.length > MIN_SLICES && marks[1].seconds <= nowSeconds - windowSeconds)
@@ -36,6 +45,15 @@ export class ReceiveRate {
       index++;
     const first = marks[index];
     return (8 * (this.bytes - first.bytes)) / (this.lastSeconds - first.seconds);
+  }
+
+  /** Packets arrive more slowly than they were sent: the path is full. */
+  get lagsSender(): boolean {
+    const { marks } = this;
+    if (marks.length < MIN_SLICES) return false;
+    const [first, last] = [marks[0], marks[marks.length - 1]];
+    const sentSeconds = secondsBetween(first.sentTimestamp, last.sentTimestamp);
+    return last.seconds - first.seconds > LAG_FACTOR * sentSeconds;
   }
 
   reset(): void {

@@ -15,6 +15,8 @@ export class ReceiverRtt {
   /** R', smoothed over about half an RTT. Undefined until the first measurement. */
   seconds: number | undefined;
   meanSeconds = 0;
+  /** The last measurement, unsmoothed. */
+  sampleSeconds = Infinity;
   /** R at the last measurement. */
   private measured = 0;
   /** Arrival time less send time at the last measurement; it includes the clocks' offset. */
@@ -27,7 +29,7 @@ export class ReceiverRtt {
     const now = timestampOf(nowSeconds);
     const raw = echo.isRtt ? echo.value / 1e6 : secondsBetween(echo.value, now);
     if (raw < -MIN_RTT_SECONDS || raw > RTT_FLOAT.max) return false;
-    const sample = Math.max(raw, RESOLUTION_SECONDS);
+    const sample = (this.sampleSeconds = Math.max(raw, RESOLUTION_SECONDS));
     if (this.seconds === undefined) {
       this.seconds = this.meanSeconds = this.measured = sample;
       this.firstSeconds = this.updatedSeconds = nowSeconds;

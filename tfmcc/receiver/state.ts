@@ -7,8 +7,13 @@ import {
   timestampOf,
 } from '../../wire/tfmcc-numbers.js';
 import { OVERLOAD_SECONDS } from '../constants.js';
+import { DemandEstimator, type Demand } from '../multirate/demand.js';
+import { ReportSchedule } from '../multirate/report-schedule.js';
 import { biasedDelay, FeedbackTimer, timerRtts, unbiasedDelay } from './feedback-timer.js';
 import { PathEstimator } from './path-estimator.js';
+
+/** Reports that have gone unanswered for this long are not reaching the sender. */
+const UNANSWERED_SECONDS = 5;
 
 export interface ReceiverSettings {
   /** 32 bits, unique in the session. */
@@ -35,6 +40,8 @@ export class ReceiverState {
   private reportSeconds = -Infinity;
   private awaitingEcho = false;
   private overloadedSince = Infinity;
+  private firstReportSeconds = Infinity;
+  private multirate: { estimator: DemandEstimator; schedule: ReportSchedule } | undefined;
 
   constructor(
     settings: ReceiverSettings,
@@ -46,7 +53,21 @@ export class ReceiverState {
 
   /** X_r in bit/s. */
   get rate(): number {
-    return Math.max(this.path.calculatedRate, this.path.lowestRate);
+    return Math.max(this.demand?.limit ?? this.path.calculatedRate, this.path.lowestRate);
+  }
+
+  /** In a multi-rate session. */
+  get demand(): Demand | undefined {
+    return this.multirate?.estimator.demand;
+  }
+
+  get isFiltered(): boolean {
+    return this.multirate?.estimator.isFiltered ?? false;
+  }
+
+  /** The sender is heard, but has never echoed a report. */
+  get isUnanswered(): boolean {
+    return !this.haveRtt && this.reportSeconds - this.firstReportSeconds > UNANSWERED_SECONDS;
   }
 
   get haveRtt(): boolean {
@@ -60,24 +81,36 @@ export class ReceiverState {
 
   /** Infinity while no report is planned. */
   get deadlineSeconds(): number {
-    if (!this.isClr || !this.header) return this.timer.deadlineSeconds;
-    if (this.headerSeconds <= this.reportSeconds) return Infinity;
-    const interval = Math.min(this.path.rttSeconds, this.header.maxRttSeconds);
-    return Math.max(this.reportSeconds + interval, this.headerSeconds);
+    const { multirate, header, headerSeconds } = this;
+    if (!multirate) return this.rfcDeadlineSeconds;
+    const crowd = header?.multirate?.crowd ?? 0;
+    const news = multirate.schedule.deadlineSeconds(
+      multirate.estimator.demand,
+      crowd,
+      headerSeconds,
+    );
+    return Math.min(news, this.rfcDeadlineSeconds);
+  }
+
+  /** This host is behind with its reading. Call before the packet that shows it. */
+  onBacklog(nowSeconds: number): void {
+    this.multirate?.estimator.onBacklog(nowSeconds);
   }
 
   /** `marked` is ECN's congestion experienced. Returns false for a duplicate. */
   onData(header: SenderHeader, ipBytes: number, nowSeconds: number, marked = false): boolean {
     const newest = this.isNewest(header, nowSeconds);
-    if (newest) this.path.onHeader(header, nowSeconds);
-    if (!this.path.onData(header.sequence, ipBytes, nowSeconds, marked)) return false;
+    if (newest) this.onHeader(header, nowSeconds);
+    if (!this.path.onData(header, ipBytes, nowSeconds, marked)) return false;
+    if (header.multirate)
+      this.multirate?.estimator.onData(header.sequence, header.multirate, ipBytes);
     if (newest) this.follow(header, nowSeconds);
     return true;
   }
 
   onBeacon(header: SenderHeader, nowSeconds: number): void {
     if (!this.isNewest(header, nowSeconds)) return;
-    this.path.onHeader(header, nowSeconds);
+    this.onHeader(header, nowSeconds);
     this.follow(header, nowSeconds);
   }
 
@@ -96,8 +129,25 @@ export class ReceiverState {
 
   /** §4.2: the report that announces leaving, if the sender could be following this receiver. */
   leave(nowSeconds: number): Feedback | undefined {
-    if (!this.header || !(this.isClr || this.awaitingEcho)) return undefined;
+    if (!this.header || !(this.isClr || this.awaitingEcho || this.multirate)) return undefined;
     return this.report(this.header, nowSeconds, true);
+  }
+
+  private get rfcDeadlineSeconds(): number {
+    if (!this.isClr || !this.header) return this.timer.deadlineSeconds;
+    if (this.headerSeconds <= this.reportSeconds) return Infinity;
+    const interval = Math.min(this.path.rttSeconds, this.header.maxRttSeconds);
+    return Math.max(this.reportSeconds + interval, this.headerSeconds);
+  }
+
+  private onHeader(header: SenderHeader, nowSeconds: number): void {
+    this.path.onHeader(header, nowSeconds);
+    if (header.multirate && !this.multirate) {
+      const estimator = new DemandEstimator(this.path);
+      this.path.countsLoss = (run) => estimator.onLoss(run);
+      this.multirate = { estimator, schedule: new ReportSchedule(this.random) };
+    }
+    this.multirate?.estimator.onHeader(header, nowSeconds);
   }
 
   /** Reordered packets carry old news. After a long silence the timestamps cannot be compared. */
@@ -132,6 +182,7 @@ export class ReceiverState {
     if (mine && this.awaitingEcho) {
       this.awaitingEcho = false;
       this.path.onEcho(echo, timestamp, nowSeconds);
+      this.multirate?.estimator.queue.onRtt(this.path.rtt.sampleSeconds, nowSeconds);
     }
     this.path.onTimestamp(timestamp, nowSeconds);
   }
@@ -141,6 +192,8 @@ export class ReceiverState {
     // A timer outlives its round only where most packets are lost. Were it cancelled, the
     // receiver that most needs a lower rate would never be heard.
     if (this.timer.running) return;
+    // In a multi-rate crowd, rounds serve only to bring a limit that is exceeded forward.
+    if (this.multirate && this.roundStartRate >= header.sendingRate) return;
     const x = 1 - this.random();
     // A sender that echoes nobody has no CLR, and needs any report, high or low.
     const ratio = header.echo ? this.roundStartRate / header.sendingRate : 0;
@@ -159,17 +212,21 @@ export class ReceiverState {
   private report(header: SenderHeader, nowSeconds: number, leave: boolean): Feedback {
     this.timer.cancel();
     this.reportSeconds = nowSeconds;
+    this.firstReportSeconds = Math.min(this.firstReportSeconds, nowSeconds);
     this.awaitingEcho = true;
+    const { demand } = this;
+    if (demand) this.multirate?.schedule.onReport(demand, nowSeconds);
     return {
       receiver: this.id,
       round: header.round,
       timestamp: timestampOf(nowSeconds),
       echoTimestamp: addSeconds(header.timestamp, nowSeconds - this.headerSeconds),
       rate: RATE_FLOAT.quantize(this.rate, Math.floor),
+      usableRate: demand && RATE_FLOAT.quantize(demand.usable, Math.floor),
       rttSeconds: RTT_FLOAT.quantize(this.path.rttSeconds),
       lossEventRate: this.path.lossEventRate,
       haveRtt: this.haveRtt,
-      haveLoss: this.path.haveLoss,
+      haveLoss: (demand ?? this.path).haveLoss,
       leave,
       isClr: this.isClr,
     };

@@ -32,8 +32,9 @@ export class EchoQueue {
     this.clrRound = NaN;
   }
 
-  next(clr: Heard | undefined, round: number, nowSeconds: number): Echo | undefined {
-    const heard = (this.clrRound === round ? undefined : clr) ?? this.waiting.shift() ?? clr;
+  /** `tagRate` is what a filter must allow for this packet to pass. */
+  next(clr: Heard | undefined, round: number, nowSeconds: number, tagRate = 0): Echo | undefined {
+    const heard = (this.clrRound === round ? undefined : clr) ?? this.take(tagRate) ?? clr;
     if (!heard) return undefined;
     const { receiver, timestamp } = heard.report;
     const isClr = receiver === clr?.report.receiver;
@@ -42,5 +43,12 @@ export class EchoQueue {
       ? timestampOf(heard.rttSeconds)
       : addSeconds(timestamp, nowSeconds - heard.seconds);
     return { receiver, isClr, isRtt: this.sendsRtt, value };
+  }
+
+  /** The first in line whose filter is sure to pass the packet. */
+  private take(tagRate: number): Heard | undefined {
+    if (this.waiting.length === 0) return undefined;
+    const index = this.waiting.findIndex(({ usableRate = Infinity }) => 2 * tagRate <= usableRate);
+    return index < 0 ? undefined : this.waiting.splice(index, 1)[0];
   }
 }

@@ -1,8 +1,12 @@
 import type { Feedback } from '../../wire/tfmcc.js';
 import { RTT_FLOAT, secondsBetween } from '../../wire/tfmcc-numbers.js';
+import { MIN_RTT_SECONDS } from '../constants.js';
+import { initialRate } from '../equation.js';
 
 /** The sender remembers this many receivers; the one heard least recently makes room. */
 export const MAX_KNOWN_RECEIVERS = 1024;
+/** A receiver's RTT counts for this many rounds. Then R_max may fall below it, and it reports again. */
+const RTT_ROUNDS = 16;
 
 /** A receiver's last report. */
 export interface Heard {
@@ -14,7 +18,34 @@ export interface Heard {
   rttSeconds: number;
   /** §3.3: X_r, or X_r' if the receiver did not know its RTT. */
   rate: number;
+  usableRate: number | undefined;
   gone: boolean;
+}
+
+export function heardOf(
+  report: Feedback,
+  seconds: number,
+  round: number,
+  rttSeconds: number,
+): Heard {
+  const rate = correctedRate(report, rttSeconds);
+  const { usableRate, leave } = report;
+  return {
+    report,
+    seconds,
+    round,
+    rttSeconds,
+    rate,
+    usableRate: usableRate && usableRate * (rate / report.rate),
+    gone: leave,
+  };
+}
+
+/** §3.3: X_r', for a receiver that had to calculate with R_max in place of its RTT. */
+function correctedRate(report: Feedback, rttSeconds: number): number {
+  if (report.haveRtt) return report.rate;
+  if (!report.haveLoss) return Math.max(report.rate, initialRate(rttSeconds));
+  return (report.rate * report.rttSeconds) / Math.max(rttSeconds, MIN_RTT_SECONDS);
 }
 
 /** All that the sender keeps for each receiver. */
@@ -47,12 +78,17 @@ export class ReceiverTable {
   }
 
   /** The highest of the receivers' latest RTTs; zero if none is known. */
-  highestRtt(): number {
+  highestRtt(round: number): number {
     let highest = 0;
     for (const entry of this.heard.values()) {
-      if (!entry.gone) highest = Math.max(highest, entry.rttSeconds);
+      if (!entry.gone && entry.round > round - RTT_ROUNDS)
+        highest = Math.max(highest, entry.rttSeconds);
     }
     return highest;
+  }
+
+  heardSince(seconds: number): Heard[] {
+    return [...this.heard.values()].filter((entry) => !entry.gone && entry.seconds >= seconds);
   }
 
   /** The lowest of the latest rates of those heard in `round` or later. */

@@ -19,13 +19,13 @@ export class SendingRate {
   private resumeRate = Infinity;
 
   constructor(
-    initialRttSeconds: number,
+    private readonly initialRttSeconds: number,
     private readonly min = 0,
     private readonly max = Infinity,
     packetBytes = DEFAULT_PACKET_BYTES,
   ) {
     this.packetBytes = packetBytes;
-    this.set((8 * packetBytes) / initialRttSeconds);
+    this.reset();
   }
 
   get value(): number {
@@ -37,7 +37,7 @@ export class SendingRate {
    * is undone in one RTT: a host that stalls looks like a long RTT, and would cost seconds.
    */
   aim(rate: number, maxRttSeconds: number, rttSeconds: number): void {
-    if (rate < this.x) this.set(rate);
+    if (rate < this.x) this.jump(rate);
     this.target = rate;
     const step = (8 * this.packetBytes) / maxRttSeconds;
     this.slope = (this.slowStart ? Math.max(step, rate - this.x) : step) / rttSeconds;
@@ -65,8 +65,19 @@ export class SendingRate {
     this.target = this.x;
   }
 
+  /** §3.1: one packet per R_max. */
+  reset(): void {
+    this.beginSlowStart();
+    this.jump((8 * this.packetBytes) / this.initialRttSeconds);
+  }
+
+  beginSlowStart(): void {
+    this.slowStart = true;
+    this.resumeRate = Infinity;
+  }
+
   halve(): void {
-    this.set(this.x / 2);
+    this.jump(this.x / 2);
   }
 
   /** Call before the halvings of a pause, so that slow start can undo them. */
@@ -82,7 +93,7 @@ export class SendingRate {
     this.freeze();
   }
 
-  private set(rate: number): void {
+  jump(rate: number): void {
     const lowest = Math.max(this.min, (8 * this.packetBytes) / MAX_PACKET_INTERVAL_SECONDS);
     this.x = this.target = Math.min(Math.max(rate, lowest), this.max);
   }

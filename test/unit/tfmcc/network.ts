@@ -24,8 +24,15 @@ export class Network {
     this.sender = new SenderState(settings, clock);
   }
 
-  branch({ rate = 1e10, rtt = 0.05, queue = 0.05, receivers = 1, ...each } = {}) {
-    const branch = { rate, rtt, queue, up: true, busyUntil: 0, bytes: 0, members: [] };
+  branch({
+    rate = 1e10,
+    rtt = 0.05,
+    queue = 0.05,
+    receivers = 1,
+    filter = undefined,
+    ...each
+  } = {}) {
+    const branch = { rate, rtt, queue, filter, up: true, busyUntil: 0, bytes: 0, members: [] };
     for (let i = 0; i < receivers; i++) {
       const state = new ReceiverState({ id: this.nextId++, ...each }, this.random);
       branch.members.push({ state, loss: 0, clock: 0, drift: 0, planned: Infinity, ...each });
@@ -76,8 +83,10 @@ export class Network {
 
   transmit(isData) {
     const now = this.clock + this.now;
+    const tagRate = (isData && this.sender.nextTagRate(now)) || 0;
     const header = isData ? this.sender.send(PACKET_BYTES, now) : this.sender.beacon(now);
     for (const branch of this.branches) {
+      if (branch.filter?.drops(tagRate, this.now)) continue;
       if (!branch.up || branch.busyUntil - this.now > branch.queue) continue;
       const bytes = isData ? PACKET_BYTES : 72;
       branch.busyUntil = Math.max(branch.busyUntil, this.now) + (bytes * 8) / branch.rate;
@@ -86,11 +95,13 @@ export class Network {
     return Number(isData);
   }
 
-  deliver(branch, header, isData) {
+  deliver(branch, sent, isData) {
     if (!branch.up) return;
     if (isData) branch.bytes += PACKET_BYTES;
     for (const member of branch.members) {
-      if (member.loses?.(header) ?? (member.loss > 0 && this.random() < member.loss)) continue;
+      if (member.loses?.(sent) ?? (member.loss > 0 && this.random() < member.loss)) continue;
+      // A receiver of the last release does not read the multi-rate bits.
+      const header = member.released ? { ...sent, multirate: undefined } : sent;
       if (isData) member.state.onData(header, PACKET_BYTES, this.timeAt(member));
       else member.state.onBeacon(header, this.timeAt(member));
       this.plan(branch, member);

@@ -1,0 +1,81 @@
+import type { Arrival } from '../../kernel/sockets/udp-reader.js';
+import type { Endpoint } from '../../kernel/sockets/udp-socket.js';
+import { formatAddress, formatEndpoint } from '../../wire/address.js';
+import type { Feedback, Packet } from '../../wire/tfmcc.js';
+import { SizeWatch } from '../receiver/size-watch.js';
+import { ReceiverState } from '../receiver/state.js';
+
+/** Large packets must be missing for this long before the user is told. */
+const BLOCKED_SECONDS = 3;
+
+export type SenderPacket = Extract<Packet, { type: 'data' | 'beacon' }>;
+
+/** A sender, and the last that was heard of it. */
+export interface Sighting {
+  sender: Endpoint;
+  last: SenderPacket;
+  heardSeconds: number;
+}
+
+/** One sender's session as a receiver follows it, and whether the receiver has a say in its rate. */
+export class FollowedSession {
+  readonly id: number;
+  readonly sender: Endpoint;
+  last: SenderPacket;
+  heardSeconds: number;
+  ended = false;
+  /** Undefined while this receiver has no say. */
+  state: ReceiverState | undefined;
+  private readonly sizes = new SizeWatch();
+
+  constructor(
+    sighting: Sighting,
+    private readonly receiver: number,
+    private readonly sendLeave: (report: Feedback) => void,
+  ) {
+    ({ sender: this.sender, last: this.last, heardSeconds: this.heardSeconds } = sighting);
+    this.id = this.last.session;
+  }
+
+  get address(): string {
+    return formatAddress(this.sender.address);
+  }
+
+  /** What the user should know, if something is wrong with the path. */
+  get trouble(): string | undefined {
+    const { blocked } = this.sizes;
+    if (blocked && this.heardSeconds - blocked.sinceSeconds > BLOCKED_SECONDS) {
+      return (
+        `small packets from ${this.address} arrive, but no large ones: an MTU on the way is ` +
+        'probably smaller than they are. Give the sender a lower --packet-size'
+      );
+    }
+    if (!this.state?.isUnanswered) return undefined;
+    const { address, port } = this.sender;
+    return this.last.header.asm
+      ? 'the sender does not hear this receiver: multicast from here does not reach it'
+      : `the sender does not hear this receiver: a firewall may be dropping UDP to ${formatEndpoint(address, port)} (see its --reply-port)`;
+  }
+
+  /** For every data packet and beacon, before `state` sees it. */
+  onPacket(packet: SenderPacket, { seconds }: Arrival, sated: boolean): void {
+    const { header, position, payload, type } = packet;
+    this.last = packet;
+    this.heardSeconds = seconds;
+    this.sizes.onPacket(
+      header.sequence,
+      position.offset,
+      type === 'data' ? payload.length : undefined,
+      seconds,
+    );
+    if (sated || position.fixedRate || this.sizes.blocked) this.withdraw(seconds);
+    else this.state ??= new ReceiverState({ id: this.receiver }, Math.random);
+  }
+
+  /** Says so twice, since the sender would otherwise wait ten RTTs. */
+  withdraw(nowSeconds: number): void {
+    const report = this.state?.leave(nowSeconds);
+    this.state = undefined;
+    for (let copy = 0; report && copy < 2; copy++) this.sendLeave(report);
+  }
+}

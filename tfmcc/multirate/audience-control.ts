@@ -1,0 +1,123 @@
+import type { MultirateHeader } from '../../wire/tfmcc.js';
+import { RUN_PACKETS, shareOf } from '../../wire/tfmcc-share.js';
+import { GRANULARITY_SECONDS } from '../constants.js';
+import type { RateControl, SenderParts } from '../sender/parts.js';
+import type { Heard } from '../sender/receiver-table.js';
+import { crowdOf, heartbeatSeconds, NO_LIMIT } from './constants.js';
+
+/** A receiver that misses this many heartbeats has gone. */
+const MISSED_HEARTBEATS = 4;
+/** Packets go in runs while a run takes the slowest receiver less than this. */
+const MAX_RUN_SECONDS = 0.001;
+/** How long tags follow the rate really sent, after the sender fell short of the rate allowed. */
+const SHORTFALL_SECONDS = 0.05;
+
+/**
+ * The multi-rate sender. Each receiver names a limit, beyond which its path would suffer, and the
+ * rate that it can use. X is the highest usable rate, within the lowest limit. A plain TFMCC report
+ * is both, so with no filter this comes to TFMCC.
+ */
+export class AudienceControl implements RateControl {
+  /** The receiver whose report sets the rate. */
+  clr: Heard | undefined;
+  /** The lowest rate that any receiver can use. */
+  slowestRate = Infinity;
+  private crowd = 0;
+  private inRuns = false;
+  /** The rate that the highest tag stands for. */
+  private topTagRate = 0;
+  private reviewSeconds = Infinity;
+
+  constructor(private readonly parts: SenderParts) {}
+
+  onReport(heard: Heard): void {
+    const { parts } = this;
+    if (!heard.gone) {
+      if (heard.rate < NO_LIMIT) parts.noteInRound(heard, heard.report.haveLoss);
+      // Everybody answers at once, so there is no need to wait out a guess of R_max.
+      if (parts.rounds.opening) parts.rounds.next(parts.highestRtt);
+    }
+    this.review(heard.seconds);
+  }
+
+  onData(): void {}
+
+  advance(nowSeconds: number, elapsedSeconds: number): void {
+    if (nowSeconds >= this.reviewSeconds) this.review(nowSeconds);
+    this.parts.x.rise(Math.min(elapsedSeconds, this.parts.maxRttSeconds));
+  }
+
+  header(outOfTurn: boolean): MultirateHeader {
+    return { crowd: this.crowd, inRuns: this.inRuns, outOfTurn };
+  }
+
+  /** The rate that a filter must allow for data packet `sequence` to pass. */
+  tagRate(sequence: number, nowSeconds: number): number {
+    if (!this.inRuns || sequence % RUN_PACKETS === 0) {
+      const { x, pacer } = this.parts;
+      // Tags beyond what is really sent would cost filtered receivers part of their share.
+      const short = nowSeconds - pacer.underusedSeconds < SHORTFALL_SECONDS;
+      const sent = short ? Math.max(pacer.recentRate, x.value / 2) : Infinity;
+      this.topTagRate = Math.min(x.value, sent);
+      if (sequence % RUN_PACKETS === 0) {
+        const slowest = Math.min(this.slowestRate, x.value);
+        this.inRuns = 8 * x.packetBytes * RUN_PACKETS < MAX_RUN_SECONDS * slowest;
+      }
+    }
+    return shareOf(sequence, this.inRuns) * this.topTagRate;
+  }
+
+  private review(nowSeconds: number): void {
+    const { receivers, rounds, maxRttSeconds } = this.parts;
+    const heartbeat = heartbeatSeconds(this.crowd);
+    // A receiver that knows only TFMCC reports once a round, and a round may last twice its length.
+    const lifetime = Math.max(MISSED_HEARTBEATS * heartbeat, 2 * rounds.lengthRtts * maxRttSeconds);
+    const present = receivers.heardSince(nowSeconds - lifetime);
+    this.reviewSeconds = nowSeconds + heartbeat;
+    this.crowd = crowdOf(present.length);
+    this.slowestRate = Infinity;
+    if (present.length === 0) return this.follow(undefined, 0);
+
+    let [strictest, fastest] = [present[0], present[0]];
+    for (const heard of present) {
+      if (this.limitOf(heard) < this.limitOf(strictest)) strictest = heard;
+      if (this.usableOf(heard) > this.usableOf(fastest)) fastest = heard;
+      this.slowestRate = Math.min(this.slowestRate, this.usableOf(heard));
+    }
+    const [limit, usable] = [this.limitOf(strictest), this.usableOf(fastest)];
+    this.follow(limit < usable ? strictest : fastest, Math.min(limit, usable));
+  }
+
+  private follow(heard: Heard | undefined, rate: number): void {
+    const { x, echoes, increaseRtt } = this.parts;
+    const before = this.clr;
+    this.clr = heard;
+    if (!heard) return x.reset();
+    if (heard === before) return;
+    if (heard.report.receiver !== before?.report.receiver) {
+      x.forgetUsual();
+      echoes.putClrFirst();
+    }
+    // Only a rate from the TCP equation must be approached as TCP would.
+    if (heard.report.haveLoss && rate <= this.usableOf(heard)) {
+      x.endSlowStart();
+      x.aim(rate, increaseRtt, Math.max(heard.rttSeconds, GRANULARITY_SECONDS));
+    } else {
+      x.beginSlowStart();
+      x.jump(rate);
+    }
+  }
+
+  private limitOf(heard: Heard): number {
+    const mayExceed = heard.usableRate !== undefined && this.parts.settings.tag !== false;
+    return mayExceed ? heard.rate : this.usableOf(heard);
+  }
+
+  private usableOf(heard: Heard): number {
+    const { parts } = this;
+    return (
+      heard.usableRate ??
+      (parts.isCredible(heard) ? heard.rate : Math.max(heard.rate, parts.x.value))
+    );
+  }
+}

@@ -1,0 +1,198 @@
+import type { MultirateHeader, SenderHeader } from '../../wire/tfmcc.js';
+import { RUN_PACKETS, shareOf } from '../../wire/tfmcc-share.js';
+import { LOSS_EVENT_RTTS } from '../constants.js';
+import type { LossRun } from '../receiver/loss-history.js';
+import type { PathEstimator } from '../receiver/path-estimator.js';
+import { NO_LIMIT, startRate } from './constants.js';
+import { FilterWatch } from './filter-watch.js';
+import { OverloadAllowance } from './overload-allowance.js';
+import { QueueWatch } from './queue-watch.js';
+import { RateProbe } from './rate-probe.js';
+import { ThresholdDetector, type Window } from './threshold-detector.js';
+
+/** While it has an allowance, a receiver lets the sender send this multiple of what arrives. */
+const TRIAL_FACTOR = 4;
+/** From this multiple of the fair rate on, the path is being overloaded for another's sake. */
+const OVERLOAD_FACTOR = 1.5;
+/** More loss than this with no queue is not random: it is a policer's, or a tiny buffer's. */
+const MAX_RANDOM_LOSS = 0.15;
+/** That loss is averaged over about this many packets. */
+const RANDOM_LOSS_PACKETS = 256;
+/** After this long without data, what was learned of the rate is stale. */
+const IDLE_SECONDS = 1;
+/** The rate is worked out again after this long, and not for every packet. */
+const STEP_SECONDS = 0.001;
+
+/** What a receiver asks of a multi-rate sender, in bit/s. */
+export interface Demand {
+  /** More would harm this path. */
+  limit: number;
+  /** More would not get through. */
+  usable: number;
+  /** `usable` comes from the TCP equation. */
+  haveLoss: boolean;
+}
+
+/**
+ * The multi-rate receiver. Behind a filter it sets no limit, and can use what the filter passes.
+ * Behind a queue it asks for TFMCC's rate. Before either shows, it asks for more than it gets.
+ */
+export class DemandEstimator {
+  readonly queue = new QueueWatch();
+  private readonly detector = new ThresholdDetector();
+  private readonly allowance = new OverloadAllowance();
+  private readonly probe: RateProbe;
+  private filter: FilterWatch | undefined;
+  /** The filter was seen not to protect the whole path. */
+  private distrustsFilter = false;
+  /** During an overload, whose losses say nothing about it: the fair rate from before. */
+  private heldRate: number | undefined;
+  private unqueuedLoss = 0;
+  private isPoliced = false;
+  private queueWasEmpty = false;
+  /** The host is behind with its reading, so its own buffers may be what loses packets. */
+  private behindUntilSeconds = -Infinity;
+  private inRuns = false;
+  private sendingRate = 0;
+  private dataSeconds = -Infinity;
+  private stepSeconds = -Infinity;
+  private nowSeconds = 0;
+
+  constructor(private readonly path: PathEstimator) {
+    this.probe = new RateProbe(path.receiveRate);
+  }
+
+  get isFiltered(): boolean {
+    return this.filter !== undefined;
+  }
+
+  get demand(): Demand {
+    const { path, filter } = this;
+    const probed = this.probe.rate ?? this.firstRate;
+    if (this.isBehind) {
+      const rate = Math.min(probed, path.haveLoss ? this.fairRate : Infinity);
+      return { limit: filter ? NO_LIMIT : rate, usable: rate, haveLoss: false };
+    }
+    if (filter) return { limit: NO_LIMIT, usable: filter.usableRate, haveLoss: false };
+    const haveLoss = path.haveLoss && !(this.isLan && probed > this.fairRate);
+    const usable = haveLoss ? this.fairRate : probed;
+    const arriving =
+      path.haveLoss && this.allowance.available ? path.receiveRate.bitsPerSecond() : 0;
+    return { limit: Math.max(usable, TRIAL_FACTOR * (arriving ?? 0)), usable, haveLoss };
+  }
+
+  /** Call before the packet that shows it. */
+  onBacklog(nowSeconds: number): void {
+    this.behindUntilSeconds = nowSeconds + this.path.rttSeconds;
+  }
+
+  /** Call first, for data packets and beacons alike. */
+  onHeader({ timestamp, sendingRate }: SenderHeader, nowSeconds: number): void {
+    this.nowSeconds = nowSeconds;
+    this.sendingRate = sendingRate;
+    this.queue.onPacket(timestamp, nowSeconds);
+    if (this.allowance.onTimestamp(timestamp, nowSeconds)) {
+      this.distrustsFilter = this.isPoliced = false;
+    }
+    const packetSeconds =
+      (8 * this.path.s) / Math.min(sendingRate, this.filter?.usableRate ?? Infinity);
+    if (nowSeconds - this.dataSeconds > Math.max(IDLE_SECONDS, 4 * packetSeconds)) {
+      this.probe.restart();
+      this.path.receiveRate.reset();
+      this.detector.restart();
+    }
+  }
+
+  /** True if TFMCC should count these losses. */
+  onLoss({ first, count, firstSeconds, stepSeconds }: LossRun): boolean {
+    const { detector, inRuns } = this;
+    if (this.isBehind) {
+      detector.restart();
+      return false;
+    }
+    const stride = inRuns ? RUN_PACKETS : 1;
+    for (let i = (stride - (first % stride)) % stride; i < count && !detector.full; i += stride) {
+      detector.onLoss(shareOf(first + i, inRuns), firstSeconds + i * stepSeconds);
+    }
+    return !this.filter && this.heldRate === undefined && !(this.isLan && this.queue.isEmpty);
+  }
+
+  onData(sequence: number, { inRuns, outOfTurn }: MultirateHeader, ipBytes: number): void {
+    if (outOfTurn) return;
+    const { nowSeconds, path } = this;
+    this.inRuns = inRuns;
+    this.dataSeconds = nowSeconds;
+    if (nowSeconds >= this.stepSeconds + STEP_SECONDS) this.step();
+    const packets = inRuns ? RUN_PACKETS : 1;
+    if (sequence % packets !== 0) return;
+    const eventSeconds = LOSS_EVENT_RTTS * path.rttSeconds;
+    const share = shareOf(sequence, inRuns);
+    const window = this.detector.onArrival(share, 8 * ipBytes * packets, nowSeconds, eventSeconds);
+    if (window) this.onWindow(window);
+  }
+
+  private get fairRate(): number {
+    return this.heldRate ?? this.path.calculatedRate;
+  }
+
+  /** One who joins a running stream must not slow it down before it has measured anything. */
+  private get firstRate(): number {
+    const running = this.nowSeconds - this.dataSeconds < IDLE_SECONDS;
+    return Math.max(startRate(this.path.rtt.seconds ?? 0), running ? this.sendingRate : 0);
+  }
+
+  private get isBehind(): boolean {
+    return this.nowSeconds < this.behindUntilSeconds;
+  }
+
+  /** A path on which congestion is sure to show as delay, so that loss without delay is random. */
+  private get isLan(): boolean {
+    return this.queue.isShort && !this.isPoliced;
+  }
+
+  private step(): void {
+    const { path, probe, queue, allowance, nowSeconds } = this;
+    const elapsed = Math.min(nowSeconds - this.stepSeconds, IDLE_SECONDS);
+    this.stepSeconds = nowSeconds;
+    this.queueWasEmpty ||= queue.isEmpty;
+    if (this.isBehind || (path.haveLoss && !queue.isEmpty)) probe.yield(path.rttSeconds);
+    else probe.grow(this.sendingRate, path.rttSeconds);
+
+    const overloaded =
+      path.haveLoss &&
+      allowance.available &&
+      this.sendingRate > OVERLOAD_FACTOR * this.demand.usable;
+    if (overloaded) {
+      if (this.heldRate !== undefined) allowance.use(elapsed, nowSeconds);
+      this.heldRate ??= path.calculatedRate;
+    } else if (this.heldRate !== undefined && this.sendingRate < OVERLOAD_FACTOR * this.heldRate) {
+      path.assumeRate(this.heldRate, nowSeconds);
+      this.heldRate = undefined;
+    }
+  }
+
+  private onWindow(window: Window): void {
+    const { path, queueWasEmpty } = this;
+    this.queueWasEmpty = false;
+    const weight = window.arrivals / (window.arrivals + RANDOM_LOSS_PACKETS);
+    const unqueuedLoss = queueWasEmpty && this.queue.isEmpty ? window.lowLoss : 0;
+    this.unqueuedLoss += weight * (unqueuedLoss - this.unqueuedLoss);
+    this.isPoliced ||= this.unqueuedLoss > MAX_RANDOM_LOSS;
+
+    if (window.hasThreshold && !this.filter && !this.distrustsFilter) {
+      this.filter = new FilterWatch();
+      this.heldRate = undefined;
+      this.isPoliced = false;
+      this.allowance.renew();
+      path.forgetLosses();
+    }
+    const lossIsRandom = queueWasEmpty && window.lowLoss < MAX_RANDOM_LOSS;
+    const s = path.s * (this.inRuns ? RUN_PACKETS : 1);
+    const verdict = this.filter?.onWindow(window, lossIsRandom, s, path.rttSeconds);
+    if (verdict === undefined || verdict === 'holds') return;
+    this.filter = undefined;
+    this.probe.yield(path.rttSeconds);
+    this.distrustsFilter = verdict === 'congested';
+    if (this.distrustsFilter) this.allowance.useUp(this.nowSeconds);
+  }
+}

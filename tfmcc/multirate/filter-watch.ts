@@ -1,0 +1,46 @@
+import { tcpRate } from '../equation.js';
+import { HEADROOM } from './constants.js';
+import type { Window } from './threshold-detector.js';
+
+/** Without sight of the threshold for this long, the filter no longer holds anything back. */
+const UNSEEN_SECONDS = 1;
+/** With this much loss of low tags and no threshold, the filter has stopped working. */
+const FLOOD_LOSS = 0.25;
+/** Loss under the threshold is averaged over about this long, and borne for twice as long. */
+const MEAN_SECONDS = 1;
+const PATIENCE_SECONDS = 2;
+/** TCP that gets a third of our rate has half of an equal share. */
+const MIN_TCP_RATIO = 1 / 3;
+
+/** `congested`: a queue that the filter does not guard overflows as well. */
+export type FilterVerdict = 'holds' | 'lifted' | 'congested';
+
+/** Follows a filter once it has been seen: its threshold, and whether it protects the whole path. */
+export class FilterWatch {
+  private passedRate = 0;
+  private unseenSeconds = 0;
+  private congestedSeconds = 0;
+  private lossEvents = 0;
+  private arrivals = 0;
+
+  get usableRate(): number {
+    return HEADROOM * this.passedRate;
+  }
+
+  /** `lossIsRandom`: no queue stood in the window. */
+  onWindow(window: Window, lossIsRandom: boolean, s: number, R: number): FilterVerdict {
+    const { seconds, hasThreshold, lowLoss } = window;
+    this.passedRate = window.passedRate;
+    this.unseenSeconds = hasThreshold ? 0 : this.unseenSeconds + seconds;
+    if (this.unseenSeconds > (lowLoss > FLOOD_LOSS ? 0 : UNSEEN_SECONDS)) return 'lifted';
+
+    const kept = Math.exp(-seconds / MEAN_SECONDS);
+    this.lossEvents = kept * this.lossEvents + (lossIsRandom ? 0 : window.lowLossEvents);
+    this.arrivals = kept * this.arrivals + window.arrivals;
+    const starvesTcp =
+      tcpRate(s, R, this.lossEvents / this.arrivals) < MIN_TCP_RATIO * this.passedRate;
+    const congested = starvesTcp || lowLoss > FLOOD_LOSS;
+    this.congestedSeconds = Math.max(0, this.congestedSeconds + (congested ? seconds : -seconds));
+    return this.congestedSeconds > PATIENCE_SECONDS ? 'congested' : 'holds';
+  }
+}

@@ -1,0 +1,42 @@
+import type { ReceiveRate } from '../receiver/receive-rate.js';
+
+const START_GAIN = 2;
+/** Once the path or this host has been full. */
+const GAIN = 1.25;
+const YIELD_GAIN = 0.8;
+/** Of a LAN's receive rate, this much is enough to go by. */
+const MIN_WINDOW_SECONDS = 0.005;
+
+/** A rate that needs no loss to go by: a multiple of what arrives, as in slow start. */
+export class RateProbe {
+  /** Undefined until a receive rate has been measured. */
+  rate: number | undefined;
+  private gain = START_GAIN;
+
+  constructor(private readonly received: ReceiveRate) {}
+
+  /** A sender that pauses, or is held back by others, does not lower the rate. */
+  grow(sendingRate: number, rttSeconds: number): void {
+    const rate = this.measure(rttSeconds);
+    if (rate === undefined) return;
+    this.rate = this.received.lagsSender
+      ? GAIN * rate
+      : Math.max(this.rate ?? 0, this.gain * Math.min(rate, sendingRate));
+  }
+
+  /** Asks for less than arrives, so that a queue drains. */
+  yield(rttSeconds: number): void {
+    const rate = this.measure(rttSeconds);
+    if (rate !== undefined) this.rate = YIELD_GAIN * rate;
+    this.gain = GAIN;
+  }
+
+  restart(): void {
+    this.rate = undefined;
+    this.gain = START_GAIN;
+  }
+
+  private measure(rttSeconds: number): number | undefined {
+    return this.received.bitsPerSecond(Math.max(rttSeconds, MIN_WINDOW_SECONDS));
+  }
+}

@@ -1,0 +1,51 @@
+import { unwrapSequence } from '../../wire/tfmcc-numbers.js';
+import { RecentMinimum } from './recent-minimum.js';
+
+/** A size counts as able to arrive for one or two of these after it last did. */
+const MEMORY_SECONDS = 1;
+const MIN_MISSED_PACKETS = 3;
+
+/**
+ * Notices that small packets arrive and large ones never do, as beyond a smaller MTU. No lower rate
+ * would help such a receiver, so it must not ask for one.
+ */
+export class SizeWatch {
+  private next: { sequence: number; offset: number } | undefined;
+  private readonly negatedSizes = new RecentMinimum(MEMORY_SECONDS);
+  /** Since a packet of the missing size last arrived. Sizes are of payloads. */
+  private missed = { packets: 0, bytes: 0, sinceSeconds: 0, arrivedBytes: 0 };
+
+  /** The mean payload of the packets that never arrive, and since when; undefined if all sizes do. */
+  get blocked(): { payloadBytes: number; sinceSeconds: number } | undefined {
+    const { packets, bytes, sinceSeconds, arrivedBytes } = this.missed;
+    if (packets < MIN_MISSED_PACKETS || bytes <= arrivedBytes) return undefined;
+    return { payloadBytes: bytes / packets, sinceSeconds };
+  }
+
+  /** `offset` counts the payload sent before; a beacon has no `payloadBytes`. */
+  onPacket(
+    wireSequence: number,
+    offset: number,
+    payloadBytes: number | undefined,
+    nowSeconds: number,
+  ): void {
+    const { missed } = this;
+    const next = (this.next ??= { sequence: wireSequence, offset });
+    const sequence = unwrapSequence(wireSequence, next.sequence);
+    if (sequence < next.sequence) return;
+    this.negatedSizes.add(-(payloadBytes ?? 0), nowSeconds);
+    const largest = -this.negatedSizes.value;
+    const [packets, bytes] = [sequence - next.sequence, offset - next.offset];
+    next.sequence = payloadBytes === undefined ? sequence : sequence + 1;
+    next.offset = offset + (payloadBytes ?? 0);
+
+    if (packets > 0 && bytes > packets * largest) {
+      if (missed.packets === 0) missed.sinceSeconds = nowSeconds;
+      missed.packets += packets;
+      missed.bytes += bytes;
+    } else if (missed.packets * largest >= missed.bytes) {
+      missed.packets = missed.bytes = missed.arrivedBytes = 0;
+    }
+    if (missed.packets > 0) missed.arrivedBytes += payloadBytes ?? 0;
+  }
+}

@@ -1,0 +1,148 @@
+import { CLR_SILENCE_RTTS, GRANULARITY_SECONDS, TIMEOUT_RTTS } from '../constants.js';
+import { initialRate } from '../equation.js';
+import type { RateControl, SenderParts } from './parts.js';
+import type { Heard } from './receiver-table.js';
+
+/** The paper's Appendix C: how long the previous CLR is remembered. */
+const PREVIOUS_CLR_RTTS = 4;
+/** A report limits slow start for this many further rounds: a filling queue delays the next one. */
+const SLOW_START_ROUNDS = 2;
+/** A sender short of data earns no more than this multiple of what it really sends. */
+const MAX_UNUSED_FACTOR = 4;
+
+/**
+ * §3.3 and §3.6: the rate follows the current limiting receiver.
+ *
+ * Timeouts advance by at most one RTT for each packet sent, as the receivers' timers do: no
+ * receiver is blamed for silence when there was nothing to answer.
+ */
+export class ClrControl implements RateControl {
+  clr: Heard | undefined;
+  private previousClr: { receiver: number; untilSeconds: number } | undefined;
+  /** RTTs since the CLR was chosen, and since it (or, with no CLR, anyone) last reported. */
+  private clrAgeRtts = 0;
+  private silentRtts = 0;
+  /** Case 3: the R_max periods for which a departed CLR's successor may not raise the rate. */
+  private holdRtts = 0;
+  /** While the application is idle: when the rate is next halved. */
+  private idleHalvingSeconds: number | undefined;
+
+  constructor(private readonly parts: SenderParts) {}
+
+  onReport(heard: Heard): void {
+    const { clr, parts } = this;
+    const { x } = parts;
+    const isClr = heard.report.receiver === clr?.report.receiver;
+    if (heard.gone) return isClr ? this.dropClr() : undefined;
+    if (heard.report.haveLoss && x.slowStart && this.idleHalvingSeconds === undefined) {
+      x.endSlowStart();
+      parts.rounds.liftSuppression();
+    }
+    parts.noteInRound(heard, !x.slowStart);
+    if (!clr) {
+      this.follow(heard, parts.increaseRtt); // Cases 1 and 3.
+    } else if (isClr) {
+      const rtt = Math.max(heard.rttSeconds, GRANULARITY_SECONDS);
+      this.follow(this.slowerPreviousClr(heard) ?? heard, rtt); // Case 4.
+    } else if (heard.rate < Math.min(x.value, clr.rate) && parts.isCredible(heard)) {
+      const untilSeconds = heard.seconds + PREVIOUS_CLR_RTTS * parts.maxRttSeconds;
+      this.previousClr = { receiver: clr.report.receiver, untilSeconds };
+      this.follow(heard, parts.increaseRtt); // Case 2.
+    }
+  }
+
+  onData(nowSeconds: number): void {
+    this.noticeIdleness(nowSeconds);
+    this.idleHalvingSeconds = undefined;
+  }
+
+  advance(nowSeconds: number, elapsedSeconds: number): void {
+    this.noticeIdleness(nowSeconds);
+    const { maxRttSeconds, timeoutRtt, pacer, x } = this.parts;
+    const rtts = Math.min(1, elapsedSeconds / maxRttSeconds);
+    const unused =
+      nowSeconds - pacer.underusedSeconds < timeoutRtt &&
+      x.value > MAX_UNUSED_FACTOR * pacer.usedRate;
+    if (this.clr && this.holdRtts > 0) this.holdRtts -= rtts;
+    else if (x.slowStart || !unused) x.rise(rtts * maxRttSeconds);
+    this.countSilence(Math.min(1, elapsedSeconds / timeoutRtt));
+  }
+
+  private follow(heard: Heard, rttSeconds: number): void {
+    const { parts } = this;
+    const { x } = parts;
+    const isNew = heard.report.receiver !== this.clr?.report.receiver;
+    if (isNew) {
+      this.clrAgeRtts = 0;
+      x.forgetUsual();
+    }
+    if (isNew || !heard.report.haveRtt) parts.echoes.putClrFirst();
+    this.clr = heard;
+    this.silentRtts = 0;
+    if (this.idleHalvingSeconds !== undefined) return;
+    const wanted = parts.isCredible(heard) ? heard.rate : Math.max(heard.rate, x.value);
+    const limit = x.slowStart ? Math.max(x.value, this.slowStartLimit) : Infinity;
+    x.aim(Math.min(wanted, limit), parts.increaseRtt, rttSeconds);
+  }
+
+  /** §3.6: the CLR's reports alone must not raise the rate above what the others last allowed. */
+  private get slowStartLimit(): number {
+    const { receivers, rounds } = this.parts;
+    const lowest = receivers.lowestRateSince(rounds.count - SLOW_START_ROUNDS);
+    return rounds.opening ? Math.min(lowest, initialRate(0)) : lowest;
+  }
+
+  private slowerPreviousClr(heard: Heard): Heard | undefined {
+    const { previousClr, parts } = this;
+    if (!previousClr || parts.settings.rememberPreviousClr === false) return undefined;
+    const previous = parts.receivers.get(previousClr.receiver);
+    if (heard.seconds > previousClr.untilSeconds || !previous || previous.gone) return undefined;
+    if (previous.rate >= heard.rate) return undefined;
+    this.previousClr = undefined;
+    return previous;
+  }
+
+  /** A new round begins at once, so that a successor is found at the remaining receivers' pace. */
+  private dropClr(): void {
+    const { parts } = this;
+    if (this.clr) this.clr.gone = true;
+    this.clr = this.previousClr = undefined;
+    this.silentRtts = 0;
+    this.holdRtts = parts.rounds.lengthRtts;
+    parts.x.freeze();
+    parts.rounds.restart(parts.highestRtt);
+  }
+
+  /** §3.6: each 10 RTTs in which the application sends nothing halve the rate. */
+  private noticeIdleness(nowSeconds: number): void {
+    const { parts } = this;
+    let due = this.idleHalvingSeconds ?? parts.nextSendSeconds + TIMEOUT_RTTS * parts.timeoutRtt;
+    // After this many halvings any rate is at its floor.
+    for (let left = 64; due <= nowSeconds && left > 0; left--) {
+      parts.x.pause();
+      parts.x.halve();
+      this.idleHalvingSeconds = due += TIMEOUT_RTTS * parts.timeoutRtt;
+    }
+  }
+
+  /** §3.3's timeouts. */
+  private countSilence(rtts: number): void {
+    const before = this.silentRtts;
+    this.silentRtts += rtts;
+    this.clrAgeRtts += rtts;
+    if (this.silentRtts >= TIMEOUT_RTTS) {
+      if (this.clr) this.dropClr();
+      else this.onNobody();
+      this.silentRtts = 0;
+    } else if (before < CLR_SILENCE_RTTS && this.silentRtts >= CLR_SILENCE_RTTS) {
+      if (this.clr && this.clrAgeRtts >= TIMEOUT_RTTS) this.parts.x.halve();
+    }
+  }
+
+  /** Whoever comes next starts the session afresh, and need not climb a packet at a time. */
+  private onNobody(): void {
+    this.parts.x.halve();
+    this.parts.x.beginSlowStart();
+    this.holdRtts = 0;
+  }
+}

@@ -1,0 +1,116 @@
+import {
+  BEACON_SECONDS,
+  GRANULARITY_SECONDS,
+  INITIAL_RTT_SECONDS,
+  MIN_TIMEOUT_RTT_SECONDS,
+  roundRtts,
+  TIMEOUT_RTTS,
+} from '../constants.js';
+import { EchoQueue } from './echo-queue.js';
+import { FeedbackRounds } from './feedback-rounds.js';
+import { Pacer } from './pacer.js';
+import { ReceiverTable, type Heard } from './receiver-table.js';
+import { SendingRate } from './sending-rate.js';
+
+/** Until there is loss, a group of up to this many is not suppressed, so that all of it is known. */
+const SMALL_GROUP = 8;
+/** With fewer packets in an RTT, pairs would leave gaps that delay feedback. */
+const MIN_PAIRING_PACKETS = 4;
+
+/** Rates are in bit/s and count whole IP packets. */
+export interface SenderSettings {
+  /** s, until packets have been sent. 1500 by default. */
+  packetBytes?: number;
+  minRate?: number;
+  maxRate?: number;
+  /** §3.1: above the RTT of every receiver. 0.5 by default. */
+  initialRttSeconds?: number;
+  /** Receivers multicast their feedback, and rounds are shorter. */
+  asm?: boolean;
+  /** §4.3.2: tell receivers their RTT instead of echoing their timestamps. */
+  senderSideRtt?: boolean;
+  /** The paper's Appendix C. On by default. */
+  rememberPreviousClr?: boolean;
+  /** §3.7: the longest delay that a burst makes up for. 0.01 by default. */
+  burstSeconds?: number;
+  firstSequence?: number;
+  /** Follow the fastest receiver, as far as filters protect the others. */
+  multirate?: boolean;
+  /** False: packets do not carry `nextTagRate`, so no filter protects anyone. */
+  tag?: boolean;
+}
+
+/** What decides the sending rate: TFMCC's CLR, or the whole audience. */
+export interface RateControl {
+  /** The current limiting receiver's last report. */
+  readonly clr: Heard | undefined;
+  /** The report is already in the table. */
+  onReport(heard: Heard): void;
+  /** A data packet is about to leave in its turn. */
+  onData(nowSeconds: number): void;
+  /** A packet of any kind leaves, `elapsedSeconds` after the last. */
+  advance(nowSeconds: number, elapsedSeconds: number): void;
+}
+
+/** What a sender's rate control works on, and the times that follow from it. */
+export class SenderParts {
+  readonly receivers = new ReceiverTable();
+  readonly rounds: FeedbackRounds;
+  readonly x: SendingRate;
+  readonly pacer: Pacer;
+  readonly echoes: EchoQueue;
+
+  constructor(
+    readonly settings: SenderSettings,
+    nowSeconds: number,
+  ) {
+    const { initialRttSeconds = INITIAL_RTT_SECONDS, minRate, maxRate, packetBytes } = settings;
+    this.x = new SendingRate(initialRttSeconds, minRate, maxRate, packetBytes);
+    this.rounds = new FeedbackRounds(initialRttSeconds, roundRtts(settings.asm ?? false));
+    this.pacer = new Pacer(nowSeconds, settings.burstSeconds);
+    this.echoes = new EchoQueue(settings.senderSideRtt ?? false);
+  }
+
+  get packetIntervalSeconds(): number {
+    return Math.min((8 * this.x.packetBytes) / this.x.value, BEACON_SECONDS);
+  }
+
+  /** R_max: never less than the time between packets, of which beacons are the upper limit. */
+  get maxRttSeconds(): number {
+    return Math.max(this.rounds.maxRttSeconds, this.packetIntervalSeconds + GRANULARITY_SECONDS);
+  }
+
+  /** R_max for the limit on increases: without what is left of a guess or a departed receiver. */
+  get increaseRtt(): number {
+    const { knownRttSeconds, maxRttSeconds } = this.rounds;
+    return Math.max(Math.min(knownRttSeconds, maxRttSeconds), GRANULARITY_SECONDS);
+  }
+
+  get timeoutRtt(): number {
+    return Math.max(this.maxRttSeconds, MIN_TIMEOUT_RTT_SECONDS);
+  }
+
+  /**
+   * After the first loss, packets leave in pairs, as TCP's do with delayed ACKs. Single ones slip
+   * into a drop-tail queue that has no room for TCP's, and would win up to twice its rate.
+   */
+  get nextSendSeconds(): number {
+    const dense = MIN_PAIRING_PACKETS * this.packetIntervalSeconds <= this.increaseRtt;
+    return this.pacer.nextSeconds(this.x.value, dense && !this.x.slowStart);
+  }
+
+  get highestRtt(): number {
+    return this.receivers.highestRtt(this.rounds.count);
+  }
+
+  noteInRound({ report, rttSeconds }: Heard, afterLoss: boolean): void {
+    this.rounds.onReport(report, rttSeconds, afterLoss || this.receivers.size > SMALL_GROUP);
+  }
+
+  /** A receive rate says nothing about the path if the sender itself held back. */
+  isCredible({ report, seconds }: Heard): boolean {
+    return (
+      report.haveLoss || seconds - this.pacer.underusedSeconds > TIMEOUT_RTTS * this.timeoutRtt
+    );
+  }
+}
