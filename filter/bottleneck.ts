@@ -1,7 +1,11 @@
 import type { ThresholdSettings } from '../config/threshold.js';
+import { FlowWindow } from '../probe/flow-sketch.js';
 import { QdiscSignal, type QdiscReading } from '../probe/qdisc-signal.js';
-import type { LinkSample } from '../probe/sample.js';
+import type { LinkSample, NeighborSample } from '../probe/sample.js';
 import { ThresholdController } from '../threshold/controller.js';
+import type { Liveness } from '../threshold/strategy.js';
+
+export type { Liveness };
 
 export interface BottleneckSettings {
   threshold: ThresholdSettings;
@@ -10,16 +14,8 @@ export interface BottleneckSettings {
 
 /** What is known of the interface itself. One neighbour's part of a segment has none of it. */
 export interface EgressReading {
-  /** Cumulative bytes of every kind that left the interface, Ethernet headers included. */
-  linkBytes?: number;
   qdisc?: QdiscReading;
-}
-
-/** Whether the probes that measure a bottleneck are answered. */
-export interface Liveness {
-  silent: boolean;
-  hasLeft: boolean;
-  unansweredSeconds: number;
+  linkBytes?: number;
 }
 
 export interface BottleneckReading extends EgressReading {
@@ -28,7 +24,7 @@ export interface BottleneckReading extends EgressReading {
   passed: { packets: number; bytes: number };
   /** The filter's `FlowSketch` of untagged packets. */
   untagged?: Uint32Array;
-  /** With none, the egress qdisc is the signal. */
+  /** With none, the egress qdisc is the only signal. */
   neighbor?: Liveness;
 }
 
@@ -37,12 +33,11 @@ export class Bottleneck {
   readonly controller: ThresholdController;
   /** Running totals of the samples, so that loss can be read over any period. */
   readonly measured = { samples: 0, lossySamples: 0, bytes: 0, lostBytes: 0 };
-  /** From when a silent neighbour is presumed dead until it answers again. */
-  neighborGivenUp = false;
   private qdisc = new QdiscSignal();
+  private untagged = new FlowWindow();
 
-  constructor(settings: BottleneckSettings, nowSeconds: number) {
-    this.controller = new ThresholdController(settings.threshold, settings.b0, nowSeconds);
+  constructor({ threshold, b0 }: BottleneckSettings, nowSeconds: number) {
+    this.controller = new ThresholdController(threshold, b0, nowSeconds);
   }
 
   get k(): number {
@@ -54,50 +49,52 @@ export class Bottleneck {
     return this.controller.usableRate;
   }
 
+  /** From when a silent neighbour is presumed dead until it answers again. */
+  get neighborGivenUp(): boolean {
+    return this.controller.neighborPresumedDead;
+  }
+
   /** After a tick: one more is wanted this much later. */
   get extraTickSeconds(): number | undefined {
-    return undefined;
+    return this.controller.extraTickSeconds;
   }
 
   tick(nowSeconds: number, reading: BottleneckReading): void {
-    const { controller } = this;
-    const { offeredBytes, passed, linkBytes, qdisc, neighbor } = reading;
-    const silent = neighbor?.silent ?? false;
-    const gone = neighbor?.hasLeft || controller.neighborPresumedDead;
-    this.neighborGivenUp = silent && (this.neighborGivenUp || gone);
-    controller.tick(nowSeconds, {
-      offeredBytes,
-      silent: silent && !this.neighborGivenUp,
-      linkBytes,
-    });
-    if ((!neighbor || this.neighborGivenUp) && qdisc) {
-      const sample = this.qdisc.sample(nowSeconds, qdisc, passed);
-      if (sample) this.onSample(sample, nowSeconds);
-    } else this.forgetCounts();
+    const { offeredBytes, passed, neighbor } = reading;
+    const untagged = reading.untagged && this.untagged.advance(reading.untagged, nowSeconds);
+    const qdisc =
+      reading.qdisc && this.qdisc.sample(nowSeconds, reading.qdisc, passed, untagged?.bytes);
+    if (qdisc && (!neighbor || this.neighborGivenUp)) this.count(qdisc);
+    this.controller.tick(nowSeconds, { offeredBytes, neighbor, qdisc, untagged });
   }
 
-  onSample(sample: LinkSample, nowSeconds: number): void {
-    const { measured } = this;
-    measured.samples++;
-    if (sample.lossRatio > 0) measured.lossySamples++;
-    measured.bytes += sample.sentBytes;
-    measured.lostBytes += sample.sentBytes * sample.lossRatio;
+  onSample(sample: NeighborSample, nowSeconds: number): void {
+    this.count(sample);
     this.controller.onSample(sample, nowSeconds);
   }
 
   /** Keeps what was learned. */
-  reconfigure(settings: BottleneckSettings): void {
-    this.controller.reconfigure(settings.threshold, settings.b0);
+  reconfigure({ threshold, b0 }: BottleneckSettings): void {
+    this.controller.reconfigure(threshold, b0);
   }
 
   /** Call when the filter's counts start again. */
   forgetCounts(): void {
     this.qdisc = new QdiscSignal();
+    this.untagged = new FlowWindow();
   }
 
   /** Nothing was offered from the last tick until `seconds`. */
   wasIdleUntil(seconds: number): void {
     this.controller.wasIdleUntil(seconds);
     this.forgetCounts();
+  }
+
+  private count({ sentBytes, lossRatio }: LinkSample): void {
+    const { measured } = this;
+    measured.samples++;
+    if (lossRatio > 0) measured.lossySamples++;
+    measured.bytes += sentBytes;
+    measured.lostBytes += sentBytes * lossRatio;
   }
 }

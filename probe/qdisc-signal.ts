@@ -10,13 +10,34 @@ export interface QdiscReading {
   backlogPackets: number;
 }
 
+/** Its loss is the qdisc's drops and its delay the backlog, both of all traffic. */
+export interface QdiscSample extends LinkSample {
+  queueDelaySeconds: number;
+  /** Of every kind. Bytes are IP bytes. */
+  offeredPackets: number;
+  servedPackets: number;
+  servedBytes: number;
+  backlogPackets: number;
+}
+
 type Passed = Pick<SentCounts, 'packets' | 'bytes'>;
 
-/** Stands in for a neighbour: loss is the egress qdisc's drops, and delay is its backlog. */
+/** The framing's share is averaged over this many bytes, and is at most that of small packets. */
+const FRAMING = { memoryBytes: 5e5, most: 0.3 };
+
+/** Turns the counters of the egress qdisc into samples of it. */
 export class QdiscSignal {
   private last: { seconds: number; qdisc: QdiscReading; passed: Passed } | undefined;
+  /** The part of the qdisc's bytes that is link-layer headers, which depends on the device. */
+  private framing = 0;
 
-  sample(nowSeconds: number, qdisc: QdiscReading, passed: Passed): LinkSample | undefined {
+  /** `untaggedBytes` are the IP bytes of other traffic since the last call, where they are known. */
+  sample(
+    nowSeconds: number,
+    qdisc: QdiscReading,
+    passed: Passed,
+    untaggedBytes?: number,
+  ): QdiscSample | undefined {
     const { last } = this;
     this.last = {
       seconds: nowSeconds,
@@ -34,7 +55,17 @@ export class QdiscSignal {
     const spanSeconds = nowSeconds - last.seconds;
     const offered = drained + drops + qdisc.backlogPackets - last.qdisc.backlogPackets;
     const share = (packets: number): number => (offered > 0 ? packets / offered : 0);
+    if (drops === 0 && untaggedBytes !== undefined) {
+      const queuedBytes = drainedBytes + qdisc.backlogBytes - last.qdisc.backlogBytes;
+      const error = (1 - this.framing) * queuedBytes - sentBytes - untaggedBytes;
+      const framing = this.framing + error / (FRAMING.memoryBytes + Math.abs(queuedBytes));
+      this.framing = Math.min(FRAMING.most, Math.max(0, framing));
+    }
     return {
+      offeredPackets: Math.max(0, offered),
+      servedPackets: drained,
+      servedBytes: drainedBytes * (1 - this.framing),
+      backlogPackets: qdisc.backlogPackets,
       spanSeconds,
       sentPackets: passed.packets - last.passed.packets,
       sentBytes,

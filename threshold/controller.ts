@@ -1,55 +1,55 @@
 import { thresholdShape, type ThresholdSettings } from '../config/threshold.js';
-import type { LinkSample } from '../probe/sample.js';
+import type { LinkSample, NeighborSample } from '../probe/sample.js';
 import { tagOfRate } from '../wire/tag-units.js';
-import { deliveredRate } from './deliveries.js';
-import { Fill } from './fill.js';
-import { LinkBudget } from './link-budget.js';
+import { WaterLevel } from './level/water-level.js';
 import { OfferedLoad } from './offered-load.js';
+import { RenoShare } from './paper/reno-share.js';
+import { PaperStrategy } from './paper/rule.js';
+import { aimdRule, mimdRule, Stepwise } from './paper/stepwise.js';
 import { PathEstimate } from './path-estimate.js';
+import { QueueGauge } from './queue-gauge.js';
 import { reportOf, type LinkReport } from './report.js';
-import { Silence } from './silence.js';
-import { aimdRule, mimdRule, Stepwise } from './stepwise.js';
-import type { LinkView, Strategy } from './strategy.js';
-import { TcpFriendly } from './tcp-friendly.js';
-import { UntaggedTraffic } from './untagged-traffic.js';
+import type { LinkView, Signals, Strategy } from './strategy.js';
 
-export interface TickInput {
+export interface TickInput extends Signals {
   /** The filter's cumulative IP bytes by tag bin, dropped ones included. */
   offeredBytes: Float64Array;
-  /** True while the neighbour does not answer. */
-  silent: boolean;
-  /** Cumulative bytes of every kind that left the interface, Ethernet headers included. */
-  linkBytes?: number;
 }
 
 /** One NaN would stay in the moving means for good. Only the one-way delay may be negative. */
-function isSound({ transitSeconds = 0, ...amounts }: LinkSample): boolean {
-  const sound = (amount = 0): boolean => amount >= 0 && amount < Infinity;
-  return (
-    Number.isFinite(transitSeconds) && amounts.lossRatio <= 1 && Object.values(amounts).every(sound)
-  );
+function isSound({ transitSeconds = 0, ...rest }: LinkSample): boolean {
+  const amounts = Object.values(rest).filter((value) => typeof value === 'number');
+  const sound = (amount: number): boolean => amount >= 0 && amount < Infinity;
+  return Number.isFinite(transitSeconds) && rest.lossRatio <= 1 && amounts.every(sound);
+}
+
+function followsWaterLevel({ strategy, fill_when_alone = true }: ThresholdSettings): boolean {
+  return strategy === 'fill' || (strategy === 'tcp-friendly' && fill_when_alone);
 }
 
 function createStrategy(settings: ThresholdSettings, link: LinkView): Strategy {
-  switch (settings.strategy) {
-    case 'tcp-friendly':
-      return new TcpFriendly(settings, link);
-    case 'aimd':
-      return new Stepwise(aimdRule(settings), settings.damped ?? true, link);
-    case 'mimd':
-      return new Stepwise(mimdRule(settings), settings.damped ?? true, link);
-    case 'fill':
-      return new Fill(settings, link);
-    case 'static':
-      return { flowRate: settings.rate ?? Infinity, onSample() {}, resume() {} };
+  const { strategy, damped = true, rate = Infinity } = settings;
+  if (followsWaterLevel(settings)) return new WaterLevel(settings, link);
+  if (strategy === 'static') {
+    return {
+      flowRate: rate,
+      report: reportOf('configured'),
+      onSample() {},
+      tick() {},
+      resume() {},
+    };
   }
+  if (strategy === 'tcp-friendly') {
+    return new PaperStrategy(new RenoShare(settings, link), 'equation', settings, link);
+  }
+  const rule = strategy === 'aimd' ? aimdRule(settings) : mimdRule(settings);
+  return new PaperStrategy(new Stepwise(rule, damped, link), 'loss', settings, link);
 }
 
 /** Steers one interface's threshold K. Until the link shows congestion, K passes everything. */
 export class ThresholdController {
   private readonly link: LinkView;
   private strategy: Strategy;
-  private readonly silence: Silence;
 
   constructor(
     private settings: ThresholdSettings,
@@ -57,78 +57,65 @@ export class ThresholdController {
     private nowSeconds: number,
   ) {
     this.link = {
-      offered: new OfferedLoad(b0),
+      offered: new OfferedLoad({ b0 }),
       path: new PathEstimate(),
-      budget: new LinkBudget(),
-      untagged: new UntaggedTraffic(),
+      gauge: new QueueGauge(),
     };
     this.strategy = createStrategy(settings, this.link);
-    this.silence = new Silence(settings);
   }
 
   get k(): number {
-    return tagOfRate(this.flowRate, this.link.offered.b0);
+    return tagOfRate(this.strategy.flowRate, this.link.offered.scale.b0);
   }
 
-  /** The bit/s that one flow could have. */
+  /** The bit/s that one flow could have: on a link with room, the largest flow's and the spare. */
   get usableRate(): number {
-    return this.flowRate;
+    return this.strategy.usableRate ?? this.strategy.flowRate;
   }
 
   get report(): LinkReport {
-    return reportOf(this.flowRate < Infinity ? 'capacity' : 'none');
+    return this.strategy.report;
   }
 
   get lossRatio(): number {
     return this.link.path.lossRatio;
   }
 
-  /** Absent until a probe is answered, and so always when the qdisc is the signal. */
+  /** Absent until a probe is answered, and so always when the qdisc is the only signal. */
   get rttSeconds(): number | undefined {
     return this.link.path.rttSeconds;
   }
 
   /** True while the neighbour's silence holds K down at the floor. */
   get atFloor(): boolean {
-    return this.silence.atFloor;
+    return this.strategy.atFloor ?? false;
   }
 
-  /** True once silence has gone on for so long that it is no longer taken for congestion. */
+  /** True once the neighbour has left, or been silent for too long to be only congested. */
   get neighborPresumedDead(): boolean {
-    return this.silence.outlastedFloor;
+    return this.strategy.hasGivenUp ?? false;
   }
 
-  private get flowRate(): number {
-    return Math.min(this.strategy.flowRate, this.silence.limit);
+  /** Set when the next tick, and its probe, should come this much later, ahead of their turn. */
+  get extraTickSeconds(): number | undefined {
+    return this.strategy.extraTickSeconds;
   }
 
-  /** Takes each probe reply or qdisc reading, idle ones too. */
-  onSample(sample: LinkSample, nowSeconds: number): void {
+  /** Takes each probe reply's sample, idle ones too. */
+  onSample(sample: NeighborSample, nowSeconds: number): void {
     if (!isSound(sample)) return;
-    const { path, budget, untagged, offered } = this.link;
     this.nowSeconds = nowSeconds;
-    path.update(sample);
-    budget.observe(sample);
-    untagged.onSample(sample);
-    const wanted = Math.min(this.strategy.flowRate, offered.highestFlowRate);
-    const verdict = this.silence.onSample(sample, nowSeconds, wanted);
-    if (verdict === 'usual') this.strategy.onSample(sample, nowSeconds);
-    else if (verdict !== 'wait') {
-      const carried = offered.flowRateFor(deliveredRate([sample], 1));
-      const { borne, tooHigh } = verdict;
-      this.strategy.resume(Math.max(borne, Math.min(tooHigh, carried)), nowSeconds);
-    }
+    this.observe(sample);
+    this.strategy.onSample(sample, nowSeconds);
   }
 
   /** Call once each probe interval. */
-  tick(nowSeconds: number, { offeredBytes, silent, linkBytes }: TickInput): void {
-    const { offered, untagged, path } = this.link;
+  tick(nowSeconds: number, { offeredBytes, ...signals }: TickInput): void {
+    const { neighbor, qdisc } = signals;
     this.nowSeconds = nowSeconds;
-    offered.record(nowSeconds, offeredBytes, this.flowRate);
-    untagged.tick(nowSeconds, linkBytes, path.lagSeconds);
-    this.strategy.tick?.(nowSeconds);
-    const fastest = Math.min(this.flowRate, offered.highestFlowRate);
-    this.silence.tick(nowSeconds, silent, fastest);
+    this.link.offered.record(nowSeconds, offeredBytes, this.strategy.flowRate);
+    if (qdisc && (!neighbor || this.neighborPresumedDead)) this.observe(qdisc);
+    this.strategy.tick(nowSeconds, signals);
   }
 
   /** Nothing was offered from the last tick until `seconds`. */
@@ -138,14 +125,20 @@ export class ThresholdController {
 
   /** Applies new settings and keeps what was learned. */
   reconfigure(settings: ThresholdSettings, b0: number): void {
+    const { strategy } = this;
     const keys = Object.keys(thresholdShape) as (keyof ThresholdSettings)[];
     const changed = keys.some((key) => settings[key] !== this.settings[key]);
     this.settings = settings;
-    this.link.offered.b0 = b0;
+    this.link.offered.scale.b0 = b0;
     if (!changed) return;
-    const { flowRate } = this.strategy;
+    if (strategy instanceof WaterLevel && followsWaterLevel(settings))
+      return strategy.configure(settings);
     this.strategy = createStrategy(settings, this.link);
-    this.strategy.resume(flowRate, this.nowSeconds);
-    this.silence.configure(settings);
+    this.strategy.resume(strategy.usableRate ?? strategy.flowRate, this.nowSeconds);
+  }
+
+  private observe(sample: LinkSample): void {
+    this.link.path.update(sample);
+    this.link.gauge.update(sample);
   }
 }

@@ -21,6 +21,10 @@ it.each([0, 2 ** 32 - 5])('reads drops as loss and backlog as delay, from counte
     receivedBytes: 40_000,
     lossRatio: 0.1,
     queueDelaySeconds: 0.125,
+    offeredPackets: 100,
+    servedPackets: 80,
+    servedBytes: 80_000,
+    backlogPackets: 10,
   });
 });
 

@@ -4,13 +4,17 @@ import { DEFAULT_B0, rateOfTag } from '../../../wire/tag-units.js';
 import { offeredBytes, sample } from './traffic.js';
 
 export const ADAPTIVE = ['tcp-friendly', 'aimd', 'mimd', 'fill'] as const;
+export const PAPER = [
+  { strategy: 'aimd' },
+  { strategy: 'mimd' },
+  { strategy: 'tcp-friendly', fill_when_alone: false },
+] as const;
 export const FLOWS = [40e6, 40e6];
 
 /** A controller under two floods, fed one probe interval at a time. */
 export class Bench {
   readonly controller: ThresholdController;
   now = 0;
-  private linkBytes = 0;
 
   constructor(
     settings: ThresholdSettings,
@@ -33,11 +37,10 @@ export class Bench {
   step(lossRatio?: number, rttSeconds?: number) {
     this.now += 0.1;
     const reply = lossRatio === undefined ? undefined : sample(this.sent, lossRatio, rttSeconds);
-    this.linkBytes += reply?.receivedBytes ?? 0;
+
     this.controller.tick(this.now, {
       offeredBytes: offeredBytes(FLOWS, this.now, this.b0),
-      silent: !reply,
-      linkBytes: this.linkBytes,
+      neighbor: { silent: !reply, hasLeft: false, unansweredSeconds: 0 },
     });
     if (reply) this.controller.onSample(reply, this.now);
     return this.rate;

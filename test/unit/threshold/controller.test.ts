@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { ThresholdController } from '../../../threshold/controller.js';
 import { renoRate } from '../../../math/tcp-equation.js';
 import { DEFAULT_B0, rateOfTag, TAG_INFINITY, tagOfRate } from '../../../wire/tag-units.js';
-import { ADAPTIVE, Bench, FLOWS } from './bench.js';
+import { ADAPTIVE, Bench, FLOWS, PAPER } from './bench.js';
 import { offeredBytes } from './traffic.js';
 
 describe("the report's rules", () => {
@@ -69,9 +69,11 @@ describe.each(ADAPTIVE)('%s', (strategy) => {
     for (let i = 0; i < 100; i++) bench.step(0);
     expect(bench.controller.k).toBe(TAG_INFINITY);
   });
+});
 
+describe.each(PAPER)('%o', (settings) => {
   it('halves in silence, stops at the floor, and goes back when that did not help', () => {
-    const bench = new Bench({ strategy, floor: 500e3, floor_hold: 5 });
+    const bench = new Bench({ ...settings, floor: 500e3, floor_hold: 5 });
     const before = bench.police(10);
     const rates = bench.silence(4);
     expect(rates[0] / before).toBeCloseTo(0.5, 2);
@@ -84,16 +86,18 @@ describe.each(ADAPTIVE)('%s', (strategy) => {
   });
 
   it('leaves the floor at the first reply', () => {
-    const bench = new Bench({ strategy });
+    const bench = new Bench(settings);
     const before = bench.police(10);
     expect(bench.silence(5).at(-1)).toBeCloseTo(64e3, -2);
     expect(bench.step(0) / before).toBeGreaterThan(0.9);
   });
 
   it('ends in plain forwarding when the neighbour never answers', () => {
-    expect(new Bench({ strategy }).silence(20).at(-1)).toBe(rateOfTag(TAG_INFINITY, DEFAULT_B0));
+    expect(new Bench(settings).silence(20).at(-1)).toBe(rateOfTag(TAG_INFINITY, DEFAULT_B0));
   });
+});
 
+describe.each(ADAPTIVE)('%s', (strategy) => {
   it.each(ADAPTIVE)('keeps the learned rate when reconfigured as %s', (next) => {
     const bench = new Bench({ strategy });
     const before = bench.police(10);
@@ -115,12 +119,15 @@ describe.each(ADAPTIVE)('%s', (strategy) => {
       rttSeconds: fc.option(amount(5), { nil: undefined }),
     });
     const counters = [0, 1, 2, 50].map((seconds) => offeredBytes(FLOWS, seconds));
-    const step = fc.tuple(reading, fc.constantFrom(...counters), fc.boolean(), fc.nat(1e9));
+    const step = fc.tuple(reading, fc.constantFrom(...counters), fc.boolean());
     fc.assert(
       fc.property(fc.array(step, { maxLength: 60, size: 'max' }), (steps) => {
         const controller = new ThresholdController({ strategy }, DEFAULT_B0, 0);
-        steps.forEach(([reply, offeredBytes, silent, linkBytes], i) => {
-          controller.tick(i / 4, { offeredBytes, silent, linkBytes });
+        steps.forEach(([reply, offeredBytes, silent], i) => {
+          controller.tick(i / 4, {
+            offeredBytes,
+            neighbor: { silent, hasLeft: false, unansweredSeconds: silent ? i : 0 },
+          });
           if (!silent) controller.onSample(reply, i / 4);
           expect(controller.k).toSatisfy((k) => Number.isInteger(k) && k > 0 && k <= TAG_INFINITY);
         });

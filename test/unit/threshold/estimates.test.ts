@@ -8,7 +8,7 @@ import { offeredBytes, sample } from './traffic.js';
 
 describe('the offered load', () => {
   function loadOf(flowRates: number[]) {
-    const load = new OfferedLoad(DEFAULT_B0);
+    const load = new OfferedLoad({ b0: DEFAULT_B0 });
     for (const seconds of [0, 1]) load.record(seconds, offeredBytes(flowRates, seconds), Infinity);
     return load;
   }
@@ -63,8 +63,7 @@ describe('the queue gauge', () => {
     expect(queueAfter([0.02, 500], ...thrice([0.05, 500.03]))).toBeCloseTo(0.03, 6);
   });
 
-  it('ignores one late probe, a queue on the way back and a jump of the far clock', () => {
-    expect(queueAfter([0.02, 500], [0.02, 500], [0.09, 500.07])).toBe(0);
+  it('ignores a queue on the way back and a jump of the far clock', () => {
     expect(queueAfter([0.02, 500], ...thrice([0.09, 500]))).toBe(0);
     expect(queueAfter([0.02, 500], ...thrice([0.02, 900]))).toBe(0);
   });

@@ -1,3 +1,4 @@
+import { QdiscSignal } from '../../../probe/qdisc-signal.js';
 import { ThresholdController } from '../../../threshold/controller.js';
 import { DEFAULT_B0, rateOfTag } from '../../../wire/tag-units.js';
 import { seededRandom } from '../../../math/random.js';
@@ -43,6 +44,7 @@ export class FluidLink {
   private queued = [];
   private replies = [];
   private last;
+  private readonly qdisc = new QdiscSignal();
   private droppedAtTick = 0;
   private tickAt = 0;
   private heardAt = 0;
@@ -117,16 +119,32 @@ export class FluidLink {
 
   private tick() {
     const { now, total, offered, backlog } = this;
-    this.tickAt += this.interval;
     offeredBytes(this.flows, this.uncountedSeconds).forEach((bytes, i) => (offered[i] += bytes));
     this.uncountedSeconds = 0;
-    const silent = this.probes && now - this.heardAt > Math.max(1, 3 * this.interval);
-    this.controller.tick(now, { offeredBytes: offered, silent, linkBytes: total.served / 8 });
+    const silent = now - this.heardAt > Math.max(1, 3 * this.interval);
+    const unansweredSeconds = Math.max(0, now - this.heardAt - this.interval);
+    const qdisc = this.probes ? undefined : this.readQdisc();
+    const neighbor = this.probes ? { silent, hasLeft: false, unansweredSeconds } : undefined;
+    this.controller.tick(now, { offeredBytes: offered, neighbor, qdisc });
+    this.tickAt += this.controller.extraTickSeconds ?? this.interval;
     const probe = { ...total, sentAt: now };
     const crowdedOut = this.probesOverflow && total.dropped > this.droppedAtTick;
     this.droppedAtTick = total.dropped;
-    if (!this.probes) this.measure({ ...probe, arrivedAt: now, backlog });
-    else if (!crowdedOut) this.queued.push({ ...probe, accepted: total.served + backlog });
+    if (this.probes && !crowdedOut)
+      this.queued.push({ ...probe, accepted: total.served + backlog });
+  }
+
+  private readQdisc() {
+    const { passed, served, dropped } = this.total;
+    const packets = (bits) => Math.round(bits / PACKET_BITS);
+    const reading = {
+      sentBytes: served / 8,
+      sentPackets: packets(served),
+      drops: packets(dropped),
+      backlogBytes: Math.max(0, this.backlog / 8),
+      backlogPackets: packets(this.backlog),
+    };
+    return this.qdisc.sample(this.now, reading, { packets: packets(passed), bytes: passed / 8 });
   }
 
   private measure(probe) {
@@ -140,11 +158,9 @@ export class FluidLink {
     if (this.loss > 0)
       for (let i = lost; i < sentPackets; i++) lost += +(this.random() < this.loss);
     const lossRatio = Math.min(1, lost / sentPackets || 0);
-    const received = this.probes ? grown('passed') * (1 - lossRatio) : grown('served');
+    const received = grown('passed') * (1 - lossRatio);
     const transitSeconds = probe.arrivedAt - probe.sentAt;
-    const delays = this.probes
-      ? { transitSeconds, rttSeconds: transitSeconds + this.delay }
-      : { queueDelaySeconds: Math.max(0, (probe.backlog * grown('sentAt')) / received || 0) };
+
     const sample = {
       spanSeconds: grown('sentAt'),
       sentPackets,
@@ -152,7 +168,8 @@ export class FluidLink {
       receivedBytes: received / 8,
       receivedSeconds: grown('arrivedAt') > 0 ? grown('arrivedAt') : grown('sentAt'),
       lossRatio,
-      ...delays,
+      transitSeconds,
+      rttSeconds: transitSeconds + this.delay,
     };
     this.controller.onSample(sample, this.now);
   }

@@ -51,7 +51,7 @@ describe.each(ADAPTIVE)('%s', (strategy) => {
   it.each([{ cut: true }, { neighborAlive: false }])('is back 1.5 s after 6 s with %o', (fault) => {
     const link = settled({}, 1, strategy);
     Object.assign(link, fault).run(6);
-    expect(link.controller.atFloor).toBe(true);
+    expect(link.controller.atFloor).toBe(strategy.endsWith('imd'));
     Object.assign(link, { cut: false, neighborAlive: true }).run(1.5);
     const { used, loss } = link.run(2);
     expect(used).toBeGreaterThan(0.88);

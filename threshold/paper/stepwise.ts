@@ -1,6 +1,7 @@
-import type { ThresholdSettings } from '../config/threshold.js';
-import type { LinkSample } from '../probe/sample.js';
-import { MIN_FLOW_RATE, type LinkView, type Strategy } from './strategy.js';
+import type { ThresholdSettings } from '../../config/threshold.js';
+import type { LinkSample } from '../../probe/sample.js';
+import { MIN_FLOW_RATE, type LinkView } from '../strategy.js';
+import type { Rule } from './rule.js';
 
 /** A queue this long shows that the link is full, and steps up shrink to this part. */
 const FULL_QUEUE_SECONDS = 0.005;
@@ -35,7 +36,7 @@ export function mimdRule({ omega_plus = 1.07, omega_minus = 0.95 }: ThresholdSet
  * Steps K up after a sample without loss, and down after one with loss. The report's rules go on
  * stepping while news of the last step is under way, and overshoot; `damped` allows for that.
  */
-export class Stepwise implements Strategy {
+export class Stepwise implements Rule {
   flowRate = Infinity;
   private rateAtLoss = Infinity;
   private cutSeconds = -Infinity;
@@ -47,7 +48,7 @@ export class Stepwise implements Strategy {
   ) {}
 
   onSample(sample: LinkSample, nowSeconds: number): void {
-    const { offered, budget } = this.link;
+    const { offered, gauge } = this.link;
     const { spanSeconds, lossRatio, rttSeconds = 0 } = sample;
     if (this.damped && nowSeconds - rttSeconds - 0.9 * spanSeconds < this.cutSeconds) return;
     if (lossRatio > 0) {
@@ -59,7 +60,7 @@ export class Stepwise implements Strategy {
       this.cutSeconds = nowSeconds;
     } else if (this.flowRate < Infinity) {
       const step = this.rule.increase(this.flowRate, this.rateAtLoss) - this.flowRate;
-      const full = budget.gauge.newestSeconds > FULL_QUEUE_SECONDS;
+      const full = gauge.seconds > FULL_QUEUE_SECONDS;
       const part = (full ? STEP_WHEN_FULL : 1) * Math.min(1, spanSeconds / rttSeconds || 1);
       this.flowRate += this.damped ? part * step : step;
       if (this.flowRate > 4 * offered.highestFlowRate) this.flowRate = Infinity;

@@ -1,8 +1,7 @@
-import type { ThresholdSettings } from '../config/threshold.js';
-import type { LinkSample } from '../probe/sample.js';
+import type { ThresholdSettings } from '../../config/threshold.js';
+import type { LinkSample } from '../../probe/sample.js';
+import { SILENCE_DEFAULTS } from '../strategy.js';
 
-const DEFAULT_FLOOR = 64_000;
-const DEFAULT_HOLD_SECONDS = 10;
 const HALVING_SECONDS = 0.5;
 const HEAVY_LOSS_RATIO = 0.15;
 /** A silence that begins this soon after the last one ended was brought back by our own rate. */
@@ -11,20 +10,20 @@ const RELAPSE_SECONDS = 2.5;
 const MAX_TRIAL_SECONDS = 5;
 
 /** What to do with a sample: pass it on, skip it, or go on from a flow rate between these two. */
-export type Verdict = 'usual' | 'wait' | { borne: number; tooHigh: number };
+export type Verdict = 'usual' | 'wait' | { carried: number; tooHigh: number };
 
 /**
  * The limit on each flow during and after a spell without probe replies. It may be extreme
  * congestion, so the rate halves (RR-3728 §3.2), down to a floor. Silence that outlasts the floor
  * is not congestion but a dead daemon next door, and the limit is lifted.
  */
-export class Silence {
+export class Halving {
   /** In bit/s. */
   limit = Infinity;
   private spell: { sinceSeconds: number; startRate: number } | undefined;
   private lossySpellEndSeconds = -Infinity;
 
-  constructor(private settings: ThresholdSettings) {}
+  constructor(private readonly settings: ThresholdSettings) {}
 
   get atFloor(): boolean {
     return this.spell !== undefined && this.limit === this.floor;
@@ -35,17 +34,12 @@ export class Silence {
   }
 
   private get floor(): number {
-    return this.settings.floor ?? DEFAULT_FLOOR;
-  }
-
-  configure(settings: ThresholdSettings): void {
-    this.settings = settings;
-    if (settings.strategy === 'static') this.lift();
+    return this.settings.floor ?? SILENCE_DEFAULTS.floor;
   }
 
   /** `fastestRate` is the bit/s of the fastest flow that passes; Infinity on an idle link. */
   tick(nowSeconds: number, silent: boolean, fastestRate: number): void {
-    if (!silent || this.settings.strategy === 'static') {
+    if (!silent) {
       if (this.spell || nowSeconds - this.lossySpellEndSeconds > MAX_TRIAL_SECONDS) this.lift();
       return;
     }
@@ -57,7 +51,7 @@ export class Silence {
     const halvingsToFloor = Math.max(1, Math.ceil(Math.log2(startRate / floor)));
     const secondsAtFloor = elapsed - (halvingsToFloor - 1) * HALVING_SECONDS;
     const halved = Math.max(floor, startRate / 2 ** (1 + Math.floor(elapsed / HALVING_SECONDS)));
-    const hold = this.settings.floor_hold ?? DEFAULT_HOLD_SECONDS;
+    const hold = this.settings.floor_hold ?? SILENCE_DEFAULTS.holdSeconds;
     this.limit = secondsAtFloor >= hold ? Infinity : halved;
   }
 
@@ -73,10 +67,10 @@ export class Silence {
     if (spell) {
       const relapse = spell.sinceSeconds - this.lossySpellEndSeconds < RELAPSE_SECONDS;
       this.lossySpellEndSeconds = nowSeconds;
-      if (relapse) return { borne: limit, tooHigh: 2 * limit };
+      if (relapse) return { carried: limit, tooHigh: 2 * limit };
       this.limit = limit;
     } else {
-      if (heavyLoss) return { borne: limit / 2, tooHigh: limit };
+      if (heavyLoss) return { carried: limit / 2, tooHigh: limit };
       this.limit = limit * 2 ** Math.min(1, sample.spanSeconds / (sample.rttSeconds ?? 0) || 1);
     }
     return 'wait';

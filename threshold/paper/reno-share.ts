@@ -1,9 +1,12 @@
-import type { ThresholdSettings } from '../config/threshold.js';
-import type { LinkSample } from '../probe/sample.js';
-import { renoLoss, renoRate, type TcpModel } from '../math/tcp-equation.js';
-import { MIN_FLOW_RATE, type LinkView, type Strategy } from './strategy.js';
+import type { ThresholdSettings } from '../../config/threshold.js';
+import type { LinkSample } from '../../probe/sample.js';
+import { renoLoss, renoRate, type TcpModel } from '../../math/tcp-equation.js';
+import type { PathEstimate } from '../path-estimate.js';
+import { MIN_FLOW_RATE, type LinkView } from '../strategy.js';
+import type { Rule } from './rule.js';
 
 const DEFAULT_R_UDP = 0.02;
+const DEFAULT_SEGMENT_BYTES = 1500;
 /** p is a mean over about this many loss events of one flow, but over no less than this time. */
 const MEMORY_EVENTS = 4;
 const MEMORY_SECONDS = 2;
@@ -15,8 +18,12 @@ const EASING_SECONDS = 2;
 /** Heavy loss that is over sooner than this was a burst, which counts as any other loss event. */
 const OVERLOAD_SECONDS = 0.15;
 
+function roundTrip({ r_udp = DEFAULT_R_UDP }: ThresholdSettings, path: PathEstimate): number {
+  return Math.max(r_udp, path.rttSeconds ?? path.queueSeconds);
+}
+
 /** RR-3728 §3.2, strategy 2: each flow gets what a Reno flow would at the link's loss and RTT. */
-export class RenoShare implements Strategy {
+export class RenoShare implements Rule {
   flowRate = Infinity;
   private readonly model: TcpModel;
   /** Moving sums for one flow at the threshold. Their ratio is p. */
@@ -32,18 +39,18 @@ export class RenoShare implements Strategy {
     private readonly settings: ThresholdSettings,
     private readonly link: LinkView,
   ) {
-    const { b = 1, t0 = 0.2, segment_size = 1500 } = settings;
+    const { b = 1, t0 = 0.2, segment_size = DEFAULT_SEGMENT_BYTES } = settings;
     this.model = { b, t0, segmentBytes: segment_size };
   }
 
   /** W_max ÷ RTT, in bit/s. */
-  get windowLimit(): number {
-    return (8 * this.model.segmentBytes * (this.settings.w_max ?? Infinity)) / this.rtt;
+  static windowLimit(settings: ThresholdSettings, path: PathEstimate): number {
+    const { w_max = Infinity, segment_size = DEFAULT_SEGMENT_BYTES } = settings;
+    return (8 * segment_size * w_max) / roundTrip(settings, path);
   }
 
   private get rtt(): number {
-    const { path } = this.link;
-    return Math.max(this.settings.r_udp ?? DEFAULT_R_UDP, path.rttSeconds ?? path.queueSeconds);
+    return roundTrip(this.settings, this.link.path);
   }
 
   onSample(sample: LinkSample, nowSeconds: number): void {
@@ -96,7 +103,7 @@ export class RenoShare implements Strategy {
 
     const doubled = this.flowRate * 2 ** (Math.min(spanSeconds, 1) / DOUBLING_SECONDS);
     const quietSeconds = nowSeconds - this.lossSeconds;
-    const idle = this.link.budget.gauge.seconds < 0.002;
+    const idle = this.link.gauge.seconds < 0.002;
     if (idle && quietSeconds > Math.max(2, Math.min(30, QUIET_CYCLES * cycleSeconds))) {
       this.lossEvents *= (this.flowRate / doubled) ** 2;
     }

@@ -1,0 +1,112 @@
+// Every tuned number of the water level. A reading is one probe interval, or a few short ones.
+
+export const READING = {
+  /** Seconds. Shorter samples are joined, so that any probe interval steers alike. */
+  leastSeconds: 0.08,
+  /** Packets. Fewer give too coarse a rate, so a slow link's samples are joined too… */
+  leastPackets: 8,
+  /** Seconds. …but for no longer than this. */
+  mostSeconds: 0.38,
+  /** Readings that are judged together. */
+  window: 5,
+  /** Readings. A stall or a burst spoils two; congestion lasts. */
+  lasting: 3,
+  /** Ratio. Rates this close, give or take two packets, are one rate. */
+  agreement: 0.05,
+};
+
+export const QUEUE = {
+  /** Seconds. Long enough to show through a host's jitter, short beside any application's needs. */
+  targetSeconds: 0.008,
+  /** Seconds. Hosts delay a probe this much with no queue at all. */
+  noiseSeconds: 0.001,
+  /** Packets. A shorter queue often runs dry between two arrivals. */
+  leastPackets: 3,
+  /** Seconds. A queue this long is congestion even before it overflows. */
+  bloatSeconds: 0.1,
+  /** Seconds. A shorter queue is congestion once it has stood for this long, as BBR's does. */
+  standingSeconds: 1,
+  /** Seconds in which an error in the queue is made good. Any faster, and late readings swing it. */
+  responseSeconds: 0.6,
+  /** Ratio. The deepest cut that shortens a queue. */
+  deepestCut: 0.3,
+};
+
+export const LOSS = {
+  /** Ratio. Less loss than this is not worth a cut. */
+  tolerated: 0.005,
+  /** Ratio. More than this is overload: no TCP causes it. */
+  heavy: 0.1,
+  /** Factor by which random loss may exceed its estimate, which rests on few packets. */
+  margin: 1.4,
+  /** Standard deviations beyond which a count of losses is no accident. */
+  deviations: 3,
+  /** Packets over which random loss is averaged. */
+  memoryPackets: 3000,
+};
+
+export const CAPACITY = {
+  /** Bit/s. Below this a link is down, not slow. */
+  least: 4000,
+  /** Ratio a round trip. The search for more starts gently, since usually there is none… */
+  firstStep: 0.01,
+  /** Ratio a round trip. …and doubles up to this, which a common buffer can still absorb. */
+  largestStep: 0.2,
+  /** Seconds between searches that end in loss, as each does behind a policer. */
+  restSeconds: 1.5,
+  /** Ratio a second. TCP leaves a short queue idle at times, which must not read as a slower link. */
+  fallBesideTcp: 0.05,
+  /** Seconds without congestion, after which the estimate limits nobody. */
+  staleSeconds: 3,
+};
+
+export const TRIAL = {
+  /** Ratio. The cut must stand out from the noise in a delivery rate. */
+  depth: 0.12,
+  /** Packets that the loss before the cut predicts, so that their absence means something… */
+  expectedLosses: 8,
+  /** Seconds. …unless they take longer than this. */
+  mostSeconds: 2,
+  /** Cuts in one trial. Beyond them, what keeps growing is someone else's traffic. */
+  mostCuts: 3,
+  /** Seconds between trials on a full link, since paths change and clocks drift. */
+  everySeconds: 20,
+};
+
+export const FLOW = {
+  /** Seconds of sending, before which a flow is pooled with the other short ones. */
+  lastingSeconds: 0.7,
+  /** Seconds of silence that end a flow's claim: more than TCP's least timeout. */
+  idleSeconds: 0.35,
+  /** Seconds of silence after which it is forgotten. */
+  forgetSeconds: 3,
+  /** Seconds. Two smoothings this long hide an application's bursts, but not TCP's sawtooth. */
+  smoothingSeconds: 0.7,
+  /** Seconds for which a swing in its rate is remembered, plus `swingRoundTrips`. */
+  swingSeconds: 2,
+  swingRoundTrips: 4,
+  /** Factor. A flow claims its highest rate plus this many swings: a new one, four times its rate. */
+  swings: 3,
+  /** Factor on each claim while the link is congested, when no flow can show that it wants more. */
+  heldBack: 1.25,
+};
+
+export const SHARE = {
+  /** Seconds over which the link's use is averaged: a tooth or two of TCP's saw. */
+  memorySeconds: 5,
+  /** Ratio. TCP that halves in a short queue leaves at most this little of the link in use. */
+  leastUse: 0.85,
+  /** Ratio. The most loss that tagged flows are made up for, beside TCP that ignores it. */
+  mostLoss: 0.25,
+  /** Ratio of the level. Tagged flows give way to a flow that never does, but not below this. */
+  leastPart: 0.25,
+};
+
+export const PAUSE = {
+  /** Seconds without a reply, plus two round trips, before the first pause. */
+  afterSeconds: 0.45,
+  /** Seconds before and after its probe: a few packets' time on a slow link. */
+  halfSeconds: 0.015,
+  /** Factor by which the wait grows after each pause that brings no reply. */
+  backoff: 4,
+};

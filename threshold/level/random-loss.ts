@@ -1,0 +1,27 @@
+import { LOSS } from './constants.js';
+import { surplus, type Losses } from './readings.js';
+
+/** The loss that no cut cures. Only a trial can raise it: overflow would creep into a mean. */
+export class RandomLoss {
+  ratio = 0;
+  private since: Losses = { packets: 0, lostPackets: 0 };
+
+  isExceededBy(losses: Losses): boolean {
+    return surplus(losses, LOSS.margin * this.ratio + LOSS.tolerated) > LOSS.deviations;
+  }
+
+  /** Takes packets that were sent below the link's rate. */
+  set({ packets, lostPackets }: Losses): void {
+    this.ratio = packets > 0 ? Math.min(0.5, lostPackets / packets) : 0;
+    this.since = { packets: 0, lostPackets: 0 };
+  }
+
+  /** Follows the loss down. */
+  observe({ packets, lostPackets }: Losses): void {
+    const { since } = this;
+    const keep = Math.exp(-packets / Math.max(LOSS.memoryPackets, 10 * packets));
+    since.packets = keep * since.packets + packets;
+    since.lostPackets = keep * since.lostPackets + lostPackets;
+    if (surplus(since, this.ratio) < -LOSS.deviations) this.set(since);
+  }
+}

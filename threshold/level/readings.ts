@@ -1,0 +1,86 @@
+import { sum } from '../../math/statistics.js';
+import { LOSS, READING } from './constants.js';
+
+/** What one bottleneck did for a while. Bits are those of IP packets. */
+export interface Reading {
+  /** When the first of its packets passed the filter, and how long news of them took. */
+  sentSeconds: number;
+  lagSeconds: number;
+  /** The time over which they left the bottleneck. */
+  seconds: number;
+  packets: number;
+  lostPackets: number;
+  packetBits: number;
+  /** Tagged bits: those that the filter passed, and those that got through. */
+  sentBits: number;
+  taggedBits: number;
+  untaggedBits: number;
+  /** The wait in the queue at its end, and the lesser of that and the wait at its start. */
+  queueSeconds: number;
+  standingSeconds: number;
+}
+
+export type Losses = Pick<Reading, 'packets' | 'lostPackets'>;
+
+const SUMS = [
+  'seconds',
+  'packets',
+  'lostPackets',
+  'sentBits',
+  'taggedBits',
+  'untaggedBits',
+] as const;
+
+/** Readings, at least one, as if they were one. */
+export function joined(readings: Reading[]): Reading {
+  const whole = { ...readings[readings.length - 1], sentSeconds: readings[0].sentSeconds };
+  for (const key of SUMS) whole[key] = sum(readings.map((reading) => reading[key]));
+  whole.standingSeconds = Math.min(...readings.map((reading) => reading.standingSeconds));
+  whole.packetBits = Math.max(...readings.map((reading) => reading.packetBits));
+  return whole;
+}
+
+export function isComplete({ seconds, taggedBits, untaggedBits, packetBits }: Reading): boolean {
+  const enough = taggedBits + untaggedBits > READING.leastPackets * packetBits;
+  return seconds >= (enough ? READING.leastSeconds : READING.mostSeconds);
+}
+
+export function lossOf({ lostPackets, packets }: Reading): number {
+  return packets > 0 ? lostPackets / packets : 0;
+}
+
+/** The bit/s that the bottleneck served. Packets that were lost at random took their turn too. */
+export function servedRate(reading: Reading, randomLoss = 0): number {
+  return (reading.taggedBits + reading.untaggedBits) / (1 - randomLoss) / reading.seconds;
+}
+
+/**
+ * The mean rate of the readings that agree with the middle one, or the higher of the middle two.
+ * A machine that stalls spoils a reading or two, and a plain mean would take that for a slow link.
+ */
+export function steadyRate(readings: Reading[], rateOf: (reading: Reading) => number): number {
+  const pivot = readings.map((reading) => rateOf(reading)).sort((a, b) => a - b)[
+    readings.length >> 1
+  ];
+  const agreeing = readings.filter((reading) => {
+    const slack = READING.agreement * pivot + (2 * reading.packetBits) / reading.seconds;
+    return Math.abs(rateOf(reading) - pivot) <= slack;
+  });
+  const bits = sum(agreeing.map((reading) => rateOf(reading) * reading.seconds));
+  return bits / joined(agreeing).seconds;
+}
+
+/** How many standard deviations more were lost than this ratio predicts. */
+export function surplus({ packets, lostPackets }: Losses, ratio: number): number {
+  const expected = ratio * packets;
+  return (lostPackets - expected) / Math.sqrt(expected + 0.25);
+}
+
+/** Leaves out the readings that lost far more than is usual: they met a burst. */
+export function withoutBursts(readings: Reading[]): Reading {
+  const ratios = readings.map(lossOf).sort((a, b) => a - b);
+  const usual = ratios[Math.max(0, readings.length - READING.lasting)];
+  const isUsual = (reading: Reading): boolean =>
+    surplus(reading, LOSS.margin * usual + 1 / (reading.packets + 1)) < LOSS.deviations;
+  return joined(readings.filter(isUsual));
+}

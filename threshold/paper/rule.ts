@@ -1,0 +1,71 @@
+import type { ThresholdSettings } from '../../config/threshold.js';
+import type { LinkSample } from '../../probe/sample.js';
+import { reportOf, type Limit, type LinkReport } from '../report.js';
+import type { LinkView, Signals, Strategy } from '../strategy.js';
+import { Halving } from './halving.js';
+import { RenoShare } from './reno-share.js';
+
+/** One of the report's three ways from loss and round trip to a rate. */
+export interface Rule {
+  readonly flowRate: number;
+  onSample(sample: LinkSample, nowSeconds: number): void;
+  resume(flowRate: number, nowSeconds: number): void;
+}
+
+/** RR-3728 §3.2: a rule, and halving in silence. The qdisc stands in for a missing neighbour. */
+export class PaperStrategy implements Strategy {
+  hasGivenUp = false;
+  private readonly halving: Halving;
+
+  constructor(
+    private readonly rule: Rule,
+    private readonly limit: Limit,
+    private readonly settings: ThresholdSettings,
+    private readonly link: LinkView,
+  ) {
+    this.halving = new Halving(settings);
+  }
+
+  get flowRate(): number {
+    const windowLimit = RenoShare.windowLimit(this.settings, this.link.path);
+    return Math.min(this.rule.flowRate, this.halving.limit, windowLimit);
+  }
+
+  get atFloor(): boolean {
+    return this.halving.atFloor;
+  }
+
+  get report(): LinkReport {
+    const { flowRate, halving, rule } = this;
+    if (flowRate === Infinity) return reportOf('none');
+    if (flowRate === halving.limit) return reportOf('silence');
+    return reportOf(flowRate === rule.flowRate ? this.limit : 'configured');
+  }
+
+  onSample(sample: LinkSample, nowSeconds: number): void {
+    const { rule } = this;
+    const { offered } = this.link;
+    const wanted = Math.min(rule.flowRate, offered.highestFlowRate);
+    const verdict = this.halving.onSample(sample, nowSeconds, wanted);
+    if (verdict === 'usual') rule.onSample(sample, nowSeconds);
+    else if (verdict !== 'wait') {
+      const delivered = offered.flowRateFor(
+        (8 * sample.receivedBytes) / sample.receivedSeconds || 0,
+      );
+      rule.resume(Math.max(verdict.carried, Math.min(verdict.tooHigh, delivered)), nowSeconds);
+    }
+  }
+
+  tick(nowSeconds: number, { neighbor, qdisc }: Signals): void {
+    const { halving } = this;
+    const { silent = false, hasLeft = false } = neighbor ?? {};
+    this.hasGivenUp = silent && (this.hasGivenUp || hasLeft || halving.outlastedFloor);
+    const fastest = Math.min(this.flowRate, this.link.offered.highestFlowRate);
+    halving.tick(nowSeconds, silent && !this.hasGivenUp, fastest);
+    if (qdisc && (!neighbor || this.hasGivenUp)) this.onSample(qdisc, nowSeconds);
+  }
+
+  resume(flowRate: number, nowSeconds: number): void {
+    this.rule.resume(flowRate, nowSeconds);
+  }
+}
