@@ -1,8 +1,9 @@
+import { listMemberships, type Membership } from '../kernel/host/multicast-state.js';
 import { multicastRoutingInterfaces, sysctl } from '../kernel/host/proc.js';
 import { listAddresses, type LinkAddress } from '../kernel/netlink/addresses.js';
 import { Links, type Link } from '../kernel/netlink/links.js';
 import { listRoutes, type MulticastRoute, type Route } from '../kernel/netlink/routes.js';
-import { familyOf, isLinkLocal, type Family } from '../wire/address.js';
+import { familyOf, isLinkLocal, type Address, type Family } from '../wire/address.js';
 
 export interface Interface extends Link {
   addresses: LinkAddress[];
@@ -15,15 +16,20 @@ export interface Machine {
   interfaces: Interface[];
   routes: Route[];
   multicastRoutes: MulticastRoute[];
+  memberships: Membership[];
   forwards: Record<Family, boolean>;
   /** The interfaces that a multicast routing daemon has enabled; undefined if the kernel cannot. */
   multicastRouting: Record<Family, string[] | undefined>;
 }
 
-export const FORWARDING_SYSCTL = {
+const FORWARDING_SYSCTL = {
   ipv4: 'net/ipv4/ip_forward',
   ipv6: 'net/ipv6/conf/all/forwarding',
 } as const;
+
+export function forwardingCommand(family: Family): string {
+  return `sysctl -w ${FORWARDING_SYSCTL[family].replaceAll('/', '.')}=1`;
+}
 
 export const FAMILY_NAME = { ipv4: 'IPv4', ipv6: 'IPv6' } as const;
 
@@ -45,6 +51,7 @@ export function surveyMachine(): Machine {
     })),
     routes: unicast,
     multicastRoutes: multicast,
+    memberships: listMemberships(),
     forwards: byFamily((family) => sysctl(FORWARDING_SYSCTL[family]) === 1),
     multicastRouting: byFamily(multicastRoutingInterfaces),
   };
@@ -53,15 +60,37 @@ export function surveyMachine(): Machine {
 /** The bridges that Docker and its like make, which turn forwarding on and make no host a router. */
 const GUEST_BRIDGE = /^(docker\d+|br-[\da-f]{12}|(virbr|lxcbr|lxdbr|podman|cni)\d+)$/;
 
+export function ownsAddress({ interfaces }: Machine, address: Address): boolean {
+  return interfaces.some(({ addresses }) => addresses.some((own) => own.address === address));
+}
+
+export function routesMulticast({ multicastRouting }: Machine): boolean {
+  return Object.values(multicastRouting).some((names) => names?.length);
+}
+
+/** A port of a bridge or bond has at most a link-local address, which is of no use there. */
+export function isPort({ master }: Interface, { interfaces }: Machine): boolean {
+  return interfaces.some(({ index, kind }) => index === master && kind !== 'vrf');
+}
+
 /** The interfaces by which this machine itself speaks IP to others. */
-export function networkInterfaces({ interfaces }: Machine): Interface[] {
-  // A port of a bridge or bond has at most a link-local address, which is of no use there.
-  const isPort = ({ master }: Interface): boolean =>
-    interfaces.some(({ index, kind }) => index === master && kind !== 'vrf');
-  return interfaces.filter(
+export function networkInterfaces(machine: Machine): Interface[] {
+  return machine.interfaces.filter(
     (link) =>
-      !link.loopback && !isPort(link) && link.addresses.length > 0 && !GUEST_BRIDGE.test(link.name),
+      !link.loopback &&
+      !isPort(link, machine) &&
+      link.addresses.length > 0 &&
+      !GUEST_BRIDGE.test(link.name),
   );
+}
+
+/** The ports of the bridges that join two links or more. A guest's tap is no link. */
+export function bridgePorts({ interfaces }: Machine): Interface[] {
+  return interfaces
+    .filter(({ kind, name }) => kind === 'bridge' && !GUEST_BRIDGE.test(name))
+    .map(({ index }) => interfaces.filter(({ master, kind }) => master === index && kind !== 'tun'))
+    .filter((ports) => ports.length > 1)
+    .flat();
 }
 
 /** Nearly every interface has an IPv6 link-local address, so those count only when all are such. */

@@ -10,7 +10,7 @@ import { notifySystemd } from '../kernel/host/notify.js';
 import { Context, type Settings } from './context.js';
 import { ControlServer } from './control/server.js';
 import { removeStaleEbpf } from './dataplane/ebpf.js';
-import { digestOf, healthOf } from './control/health.js';
+import { healthOf } from './control/health.js';
 import type { Greeting } from './control/instance.js';
 import { InstanceLock } from './control/instance-lock.js';
 import { Log } from './log.js';
@@ -138,7 +138,7 @@ export class Daemon {
       controlSocket: this.control.path,
     };
     this.context.guard('health', () => {
-      greeting.health = healthOf(this.status(), digestOf(this.settings.config), this.log.warnings);
+      greeting.health = healthOf(this.status(), this.settings.config, this.log.warnings);
     });
     return greeting;
   }

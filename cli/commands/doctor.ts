@@ -1,17 +1,16 @@
 import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { messageOf, UsageError } from '../../config/errors.js';
 import { loadConfig, parseConfig } from '../../config/load.js';
 import { DEFAULT_CONFIG_PATH } from '../../config/schema.js';
 import { parseDuration } from '../../config/units.js';
-import { readStatus } from '../../daemon/control/client.js';
-import { findInstance } from '../../daemon/control/instance.js';
 import { namedConfig, withConfigArgument } from '../config-argument.js';
+import type { Given } from '../doctor/evidence/subject.js';
 
-/** With no config to go by, every role is checked for. */
-const ANY_ROLE =
-  'tag: [{ to: 239.0.0.0/8 }]\nfilter: [{ interface: lo, strategy: static, rate: 1mbit }]';
 const MAX_LISTEN_SECONDS = 600;
+
+type ChosenConfig = Pick<Given, 'config' | 'configPath' | 'configError'>;
 
 interface Options {
   config?: string;
@@ -29,16 +28,28 @@ function parseListen(text: string): number {
   }
 }
 
-async function doctor(file: string | undefined, options: Options): Promise<void> {
-  const listenSeconds = parseListen(options.listen);
-  const instance = await findInstance();
+/** A daemon runs on though its file is broken or private, and can be examined all the same. */
+function chooseConfig(named: string | undefined, daemon: Given['daemon']): ChosenConfig {
+  const running = daemon instanceof Error ? undefined : daemon?.configPath;
   const standard = existsSync(DEFAULT_CONFIG_PATH) ? DEFAULT_CONFIG_PATH : undefined;
-  const configPath = namedConfig(file, options) ?? instance?.configPath ?? standard;
-  const config = configPath === undefined ? parseConfig(ANY_ROLE) : loadConfig(configPath);
-  const daemon = instance && (await readStatus().catch(() => undefined));
+  const configPath = named ?? running ?? standard;
+  const empty = { config: parseConfig('{}'), configPath, configError: undefined };
+  try {
+    return configPath === undefined ? empty : { ...empty, config: loadConfig(configPath) };
+  } catch (configError) {
+    if (resolve(configPath ?? '') !== running) throw configError;
+    return { ...empty, configError };
+  }
+}
 
+async function doctor(file: string | undefined, options: Options): Promise<void> {
+  const seconds = parseListen(options.listen);
+  const { lookForDaemon, observe } = await import('../doctor/evidence/subject.js');
   const { examine, formatFindings } = await import('../doctor/examine.js');
-  const findings = await examine({ config, configPath: configPath ?? '', daemon, listenSeconds });
+  const daemon = await lookForDaemon();
+  const chosen = chooseConfig(namedConfig(file, options), daemon);
+  const { configPath } = chosen;
+  const findings = await examine(await observe({ ...chosen, daemon, seconds }));
   if (options.json) {
     console.log(JSON.stringify({ config: configPath ?? null, findings }, null, 2));
   } else {

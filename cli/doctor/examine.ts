@@ -1,17 +1,23 @@
 import { messageOf } from '../../config/errors.js';
-import { hasCapability } from '../../kernel/host/capabilities.js';
-import { Links } from '../../kernel/netlink/links.js';
-import { conntrack, firewall, kernel, queues, tools } from './netfilter.js';
-import { skipped, type Check, type Finding, type Subject } from './finding.js';
-import { congestionSignal, interfaces, narrowLinks } from './interfaces.js';
-import { capabilities, daemon, dataplane, driver, metricsPort } from './process.js';
-import { neighbors } from './neighbors.js';
-import { forwarding, multicastRouting, reversePath } from './routing.js';
-import { traffic } from './traffic.js';
+import { capabilities, configFile, daemon, metricsPort, unit } from './checks/daemon.js';
+import { dataplane, driver } from './checks/dataplane.js';
+import { conntrack, firewall } from './checks/firewall.js';
+import { idle } from './checks/idle.js';
+import { congestionSignal, interfaces, loss } from './checks/interfaces.js';
+import { neighbors } from './checks/neighbors.js';
+import { narrowLinks, packets } from './checks/packets.js';
+import { kernel, queues, tools } from './checks/queues.js';
+import { responder } from './checks/responder.js';
+import { forwarding, multicastRouting, reversePath } from './checks/routing.js';
+import { tags } from './checks/tags.js';
+import type { Subject } from './evidence/subject.js';
+import { skipped, type Check, type Finding, type Level } from './finding.js';
 
-const CHECKS: Record<string, Check> = {
+export const CHECKS: Record<string, Check> = {
+  config: configFile,
   capabilities,
   daemon,
+  unit,
   tools,
   kernel,
   dataplane,
@@ -26,28 +32,38 @@ const CHECKS: Record<string, Check> = {
   conntrack,
   firewall,
   mtu: narrowLinks,
-  traffic,
+  traffic: packets,
+  tags,
   neighbors,
+  responder,
+  loss,
+  idle,
 };
+
+/** Of each level in one check: a fault may show in a thousand flows. */
+const MAX_FINDINGS = 8;
 
 export type NamedFinding = Finding & { check: string };
 
+async function findingsOf(run: Check, subject: Subject): Promise<Finding[]> {
+  try {
+    const unique = new Map((await run(subject)).map((finding) => [finding.message, finding]));
+    const counts: Record<Level, number> = { ok: 0, skipped: 0, warning: 0, problem: 0 };
+    return [...unique.values()].filter(({ level }) => ++counts[level] <= MAX_FINDINGS);
+  } catch (error) {
+    return [skipped(messageOf(error))];
+  }
+}
+
 /** Runs all checks at once. One that fails to run is reported, and does not stop the rest. */
-export async function examine(
-  given: Omit<Subject, 'links' | 'privileged'>,
-): Promise<NamedFinding[]> {
-  const netlink = new Links();
-  const privileged = hasCapability('CAP_NET_ADMIN') && hasCapability('CAP_NET_RAW');
-  const subject = { ...given, links: netlink.list(), privileged };
-  netlink.close();
-  const results = Object.entries(CHECKS).map(async ([check, run]) => {
-    try {
-      return (await run(subject)).map((finding) => ({ check, ...finding }));
-    } catch (error) {
-      return { check, ...skipped(messageOf(error)) };
-    }
-  });
-  return (await Promise.all(results)).flat();
+export async function examine(subject: Subject): Promise<NamedFinding[]> {
+  const results = Object.entries(CHECKS).map(async ([check, run]) =>
+    (await findingsOf(run, subject)).map((finding) => ({ check, ...finding })),
+  );
+  const findings = (await Promise.all(results)).flat();
+  // Idleness is news only where no problem explains it.
+  const explained = findings.some(({ level }) => level === 'problem');
+  return findings.filter(({ check, level }) => !(explained && check === 'idle' && level !== 'ok'));
 }
 
 export function formatFindings(findings: NamedFinding[]): string {

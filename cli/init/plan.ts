@@ -1,8 +1,15 @@
 import { familyOf, inPrefix, isMulticast, parsePrefix } from '../../wire/address.js';
 import type { Family, Prefix } from '../../wire/address.js';
-import { familiesOf, networkInterfaces, type Interface, type Machine } from '../machine.js';
+import {
+  bridgePorts,
+  familiesOf,
+  networkInterfaces,
+  routesMulticast,
+  type Interface,
+  type Machine,
+} from '../machine.js';
 
-export const ROLES = ['router', 'host'] as const;
+export const ROLES = ['router', 'bridge', 'host'] as const;
 export type Role = (typeof ROLES)[number];
 
 /** The ranges that networks choose their groups from: RFC 2365 and 4607, and RFC 4291 and 3306. */
@@ -16,12 +23,16 @@ const ALL_GROUPS_LENGTH = { ipv4: 4, ipv6: 8 } as const;
 export interface Plan {
   role: Role;
   interfaces: Interface[];
+  /** Those of its bridges. */
+  ports: Interface[];
   /** The families that it has addresses in, and does not forward. */
   unforwarded: Family[];
   routesMulticast: boolean;
   /** The interfaces that multicast can leave a router by. */
   egress: Interface[];
-  /** What a host may send to. */
+  /** Where its default route leads. */
+  uplink: Interface | undefined;
+  /** What its programs may send to. */
   groups: Prefix[];
 }
 
@@ -29,11 +40,12 @@ function egressOf(machine: Machine, interfaces: Interface[]): Interface[] {
   const enabled = Object.values(machine.multicastRouting).flatMap((names) => names ?? []);
   const inputs = machine.multicastRoutes.map(({ input }) => input);
   const outputs = machine.multicastRoutes.flatMap((route) => route.outputs);
-  return interfaces.filter(
+  const egress = interfaces.filter(
     ({ name, index }) =>
       outputs.includes(index) ||
       (!inputs.includes(index) && (enabled.length === 0 || enabled.includes(name))),
   );
+  return egress.length > 0 ? egress : interfaces;
 }
 
 function groupsOf({ routes }: Machine, families: Family[]): Prefix[] {
@@ -54,17 +66,26 @@ function groupsOf({ routes }: Machine, families: Family[]): Prefix[] {
   return groups;
 }
 
-export function planFor(machine: Machine, role?: Role): Plan {
-  const interfaces = networkInterfaces(machine);
+/** `nameable` leaves out the interfaces that a config cannot name. */
+export function planFor(
+  machine: Machine,
+  nameable: (links: Interface[]) => Interface[],
+  role?: Role,
+): Plan {
+  const interfaces = nameable(networkInterfaces(machine));
+  const ports = nameable(bridgePorts(machine));
   const families = familiesOf(interfaces);
   const unforwarded = families.filter((family) => !machine.forwards[family]);
-  const routesMulticast = Object.values(machine.multicastRouting).some((names) => names?.length);
-  const forwards = routesMulticast || unforwarded.length < families.length;
+  const forwards = routesMulticast(machine) || unforwarded.length < families.length;
+  const otherwise = ports.length > 0 ? 'bridge' : 'host';
+  const defaults = machine.routes.flatMap(({ to, outputs }) => (to.length === 0 ? outputs : []));
   return {
-    role: role ?? (forwards && interfaces.length > 1 ? 'router' : 'host'),
+    role: role ?? (forwards && interfaces.length > 1 ? 'router' : otherwise),
     interfaces,
+    ports,
+    uplink: interfaces.find(({ index }) => defaults.includes(index)),
     unforwarded,
-    routesMulticast,
+    routesMulticast: routesMulticast(machine),
     egress: egressOf(machine, interfaces),
     groups: groupsOf(machine, families),
   };

@@ -1,9 +1,13 @@
 import { stringify } from 'yaml';
+import { DEFAULT_PROBE_PORT } from '../../config/schema.js';
 import { formatEndpoint, formatPrefix, isLinkLocal } from '../../wire/address.js';
-import { FAMILY_NAME, FORWARDING_SYSCTL, type Interface } from '../machine.js';
-import type { Plan } from './plan.js';
+import { FAMILY_NAME, forwardingCommand, type Interface } from '../machine.js';
+import type { Plan, Role } from './plan.js';
 
 const METRICS_PORT = 9464;
+
+/** Lines, of which the false are left out. */
+type Section = (string | false)[];
 
 /** In quotes where YAML would read a number or a flag. */
 const scalar = (text: string): string => stringify(text).trim();
@@ -19,46 +23,57 @@ function filterEntry(link: Interface): string[] {
   return [`  - interface: ${scalar(link.name)} # ${describe(link)}`, '    neighbor: auto'];
 }
 
-function routerSections({ interfaces, egress, unforwarded, routesMulticast }: Plan): string[][] {
+function portEntry({ name, qdisc }: Interface): string {
+  return `  - interface: ${scalar(name)} # ${qdisc === 'noqueue' ? 'no queue yet' : qdisc}`;
+}
+
+function routerSections(plan: Plan): Section[] {
+  const { interfaces, egress, uplink } = plan;
   const others = interfaces.filter((link) => !egress.includes(link));
+  const outside = scalar((others[0] ?? uplink ?? interfaces[0]).name);
   return [
     [
       '# tufnet on a router.',
-      ...unforwarded.map(
-        (family) =>
-          `# It forwards no ${FAMILY_NAME[family]} yet: sysctl -w ${FORWARDING_SYSCTL[family].replaceAll('/', '.')}=1`,
+      ...plan.unforwarded.map(
+        (family) => `# It forwards no ${FAMILY_NAME[family]} yet: ${forwardingCommand(family)}`,
       ),
-      ...(routesMulticast
-        ? []
-        : ['# Routing multicast is left to smcroute or a PIM daemon, and neither runs now.']),
+      !plan.routesMulticast &&
+        '# Routing multicast is left to smcroute or a PIM daemon, and neither runs now.',
     ],
     [
       '# Share these links fairly. "auto" finds the machines on each that run tufnet, which report',
-      '# what reached them. A link that is not congested loses nothing.',
+      `# what reached them; a firewall here must let in their answers, from UDP port ${DEFAULT_PROBE_PORT}.`,
       'filter:',
       ...egress.flatMap(filterEntry),
-      ...(others.length > 0 ? ['  # No multicast is routed out of these:'] : []),
+      others.length > 0 && '  # No multicast is routed out of these:',
       ...commentedOut(others.flatMap(filterEntry)),
     ],
     [
       '# For senders that run no tufnet, or whose tags are not trusted: tag their UDP here.',
-      ...commentedOut(['boundary:', `  - interface: ${scalar((others[0] ?? interfaces[0]).name)}`]),
+      ...commentedOut(['boundary:', `  - interface: ${outside}`]),
     ],
   ];
 }
 
-function hostSections({ interfaces, groups }: Plan): string[][] {
+function bridgeSections({ ports }: Plan): Section[] {
+  return [
+    ['# tufnet on a bridge.'],
+    [
+      '# Share these ports fairly, by the drops of their queues. A port that has none, or that is',
+      '# faster than the link beyond it, needs one:',
+      '#   tc qdisc add dev PORT root tbf rate RATE burst 16k latency 50ms',
+      'filter:',
+      ...ports.map(portEntry),
+    ],
+  ];
+}
+
+function hostSections({ interfaces }: Plan): Section[] {
   return [
     [
       '# tufnet on a host, which may send and receive.',
-      ...(interfaces.length > 1
-        ? ['# If it is to forward between its interfaces: tufnet init --role router']
-        : []),
-    ],
-    [
-      "# Tag the UDP that this machine's programs send to these addresses. Unicast may be added.",
-      'tag:',
-      ...groups.map((prefix) => `  - to: ${scalar(formatPrefix(prefix))}`),
+      interfaces.length > 1 &&
+        '# If it is to forward between its interfaces: tufnet init --role router',
     ],
     [
       '# For a source whose own link can be congested.',
@@ -67,14 +82,21 @@ function hostSections({ interfaces, groups }: Plan): string[][] {
   ];
 }
 
-function commonSections({ interfaces }: Plan): string[][] {
+/** Any machine with an address may send, and be at the far end of a filtered link. */
+function commonSections({ interfaces, groups }: Plan): Section[] {
+  if (interfaces.length === 0) return [];
   const own = interfaces
     .flatMap(({ addresses }) => addresses)
     .find(({ address }) => !isLinkLocal(address));
   const listen = own ? formatEndpoint(own.address, METRICS_PORT) : `[::]:${METRICS_PORT}`;
   return [
     [
-      '# Tell the routers on these links what arrives from them.',
+      "# Tag the UDP that this machine's own programs send to these addresses. Unicast may be added.",
+      'tag:',
+      ...groups.map((prefix) => `  - to: ${scalar(formatPrefix(prefix))}`),
+    ],
+    [
+      `# Tell the routers on these links what arrives from them. They ask at UDP port ${DEFAULT_PROBE_PORT}.`,
       'probe:',
       `  respond_on: [${interfaces.map(({ name }) => scalar(name)).join(', ')}]`,
     ],
@@ -85,8 +107,15 @@ function commonSections({ interfaces }: Plan): string[][] {
   ];
 }
 
-/** The plan must have an interface. */
+const SECTIONS: Record<Role, (plan: Plan) => Section[]> = {
+  router: routerSections,
+  bridge: bridgeSections,
+  host: hostSections,
+};
+
+/** The plan must have a port if it is a bridge's, and otherwise an interface. */
 export function configText(plan: Plan): string {
-  const own = plan.role === 'router' ? routerSections(plan) : hostSections(plan);
-  return [...own, ...commonSections(plan)].map((lines) => lines.join('\n')).join('\n\n');
+  return [...SECTIONS[plan.role](plan), ...commonSections(plan)]
+    .map((lines) => lines.filter((line) => line !== false).join('\n'))
+    .join('\n\n');
 }

@@ -1,5 +1,7 @@
 import { once } from 'node:events';
 import type { ListenOptions, Server } from 'node:net';
+import { messageOf } from '../../config/errors.js';
+import type { ListenAddress } from '../../config/network-fields.js';
 
 const MAX_CONNECTIONS = 32;
 
@@ -12,4 +14,15 @@ export async function listen<S extends Server>(server: S, options: ListenOptions
 
 export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+export function formatListenAddress({ host, port }: ListenAddress): string {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+export function listenFailure(address: ListenAddress, error: unknown): string {
+  if (codeOf(error) === 'EADDRNOTAVAIL') return `no interface has ${address.host}`;
+  if (codeOf(error) === 'EADDRINUSE')
+    return `another program has ${formatListenAddress(address)} (EADDRINUSE)`;
+  return messageOf(error);
 }

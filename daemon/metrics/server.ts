@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { AddressInfo } from 'node:net';
 import { messageOf } from '../../config/errors.js';
 import type { ListenAddress } from '../../config/network-fields.js';
-import { codeOf, listen } from '../control/listen.js';
+import { formatListenAddress, listen, listenFailure } from '../control/listen.js';
 import type { Log } from '../log.js';
 import { createMetrics } from './metrics.js';
 import type { Status } from '../control/status.js';
@@ -10,16 +10,6 @@ import type { Status } from '../control/status.js';
 const TOPIC = 'metrics';
 const TIMEOUT_MILLISECONDS = 10_000;
 const RETRY_MILLISECONDS = 1000;
-
-function format({ host, port }: ListenAddress): string {
-  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
-}
-
-export function listenFailure(address: ListenAddress, error: unknown): string {
-  if (codeOf(error) === 'EADDRNOTAVAIL') return `no interface has ${address.host}`;
-  if (codeOf(error) === 'EADDRINUSE') return `another program has ${format(address)} (EADDRINUSE)`;
-  return messageOf(error);
-}
 
 export class MetricsServer {
   private readonly metrics = createMetrics();
@@ -34,12 +24,12 @@ export class MetricsServer {
 
   get address(): string | null {
     const bound = this.server?.address() as AddressInfo | null | undefined;
-    return bound ? format({ host: bound.address, port: bound.port }) : null;
+    return bound ? formatListenAddress({ host: bound.address, port: bound.port }) : null;
   }
 
   /** Never fails: the traffic matters more than its metrics, so a listener is tried until it opens. */
   async configure(address: ListenAddress | 'off'): Promise<void> {
-    const wanted = address === 'off' ? address : format(address);
+    const wanted = address === 'off' ? address : formatListenAddress(address);
     if (wanted === this.wanted) return;
     // The old listener goes first, as 127.0.0.1:P would be in the way of 0.0.0.0:P.
     this.close();

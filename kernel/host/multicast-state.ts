@@ -1,29 +1,44 @@
-import { readFileSync } from 'node:fs';
+import { readAddress, type Address } from '../../wire/address.js';
+import { readProc, sysctl } from './proc.js';
 
-function readProc(path: string): string {
-  try {
-    return readFileSync(path, 'latin1');
-  } catch {
-    return '';
-  }
+export interface Membership {
+  linkIndex: number;
+  group: Address;
 }
 
-/** The routable groups that this machine has joined, by interface index. */
+function ipv4Memberships(): Membership[] {
+  let linkIndex = 0;
+  return (readProc('net/igmp') ?? '').split('\n').flatMap((line) => {
+    if (/^\d/.test(line)) linkIndex = parseInt(line);
+    const hex = /^\t+([0-9A-F]{8})/.exec(line)?.[1];
+    return hex ? { linkIndex, group: Buffer.from(hex, 'hex').readUInt32LE() } : [];
+  });
+}
+
+function ipv6Memberships(): Membership[] {
+  const rows = (readProc('net/igmp6') ?? '').matchAll(/^(\d+)\s+\S+\s+([\da-f]{32})/gm);
+  return [...rows].map(([, index, hex]) => ({
+    linkIndex: Number(index),
+    group: readAddress(Buffer.from(hex, 'hex'), 0, 'ipv6'),
+  }));
+}
+
+/** The groups of both families that this machine has joined, those of the kernel itself included. */
+export function listMemberships(): Membership[] {
+  return [...ipv4Memberships(), ...ipv6Memberships()];
+}
+
+/** The routable IPv4 groups that this machine has joined, by interface index. */
 export function joinedGroups(): Map<number, Set<number>> {
   const joined = new Map<number, Set<number>>();
-  let index = 0;
-  for (const line of readProc('/proc/self/net/igmp').split('\n')) {
-    if (/^\d/.test(line)) index = parseInt(line);
-    const hex = /^\t+([0-9A-F]{8})/.exec(line)?.[1];
-    const group = hex ? Buffer.from(hex, 'hex').readUInt32LE() : 0;
-    if (hex && group >>> 8 !== 0xe0_0000) {
-      joined.set(index, (joined.get(index) ?? new Set<number>()).add(group));
-    }
+  for (const { linkIndex, group } of ipv4Memberships()) {
+    if (typeof group !== 'number' || group >>> 8 === 0xe0_0000) continue;
+    joined.set(linkIndex, (joined.get(linkIndex) ?? new Set<number>()).add(group));
   }
   return joined;
 }
 
 /** True while a program such as smcroute drives the kernel's multicast routing. */
 export function routesMulticast(): boolean {
-  return parseInt(readProc('/proc/sys/net/ipv4/conf/all/mc_forwarding')) > 0;
+  return (sysctl('net/ipv4/conf/all/mc_forwarding') ?? 0) > 0;
 }

@@ -43,13 +43,16 @@ export function multicastRoutingInterfaces(family: Family = 'ipv4'): string[] | 
     .map(([, name]) => name);
 }
 
-export function hasDefaultRoute(): boolean {
-  return (
-    rowsOf('net/route')?.some((row) => row[1] === '00000000' && row[7] === '00000000') ?? false
-  );
-}
-
-export function reversePathDrops(): number {
-  const [names, values] = rowsOf('net/netstat')?.filter(([group]) => group === 'TcpExt:') ?? [];
-  return Number(values?.[names.indexOf('IPReversePathFilter')] ?? 0);
+/** The IP stack's counters, by nstat's names: IpFragFails, Ip6InMcastPkts, … */
+export function ipCounters(): Map<string, number> {
+  const counters = new Map(rowsOf('net/snmp6')?.map(([name, value]) => [name, Number(value)]));
+  const rows = ['net/snmp', 'net/netstat'].flatMap((path) => rowsOf(path) ?? []);
+  // A line of names, then a line of values, both headed by "Group:".
+  for (let row = 0; row + 1 < rows.length; row += 2) {
+    const [group, ...names] = rows[row];
+    names.forEach((name, i) =>
+      counters.set(group.slice(0, -1) + name, Number(rows[row + 1][i + 1])),
+    );
+  }
+  return counters;
 }

@@ -1,0 +1,55 @@
+import { sysctl } from '../../../kernel/host/proc.js';
+import { routesMulticast } from '../../machine.js';
+import { judgedPackets } from '../evidence/activity.js';
+import { isRouter, routedFamilies } from '../evidence/role.js';
+import { IPTABLES, nftRuleset, rulesOf } from '../evidence/rules.js';
+import type { Subject } from '../evidence/subject.js';
+import { ok, problem, skipped, warning, type Check } from '../finding.js';
+import { usesQueues } from './dataplane.js';
+
+const NEARLY_FULL = 0.9;
+const ALL_GROUPS = { ipv4: '224.0.0.0/4', ipv6: 'ff00::/8' };
+const ACCEPTS_GROUPS = /-d (2(2[4-9]|3\d)\.|ff\w\w:).*-j ACCEPT/;
+
+/** What the kernel routes to a filter has passed the FORWARD chain, whatever its rules look like. */
+function forwardChainPasses({ machine, activity }: Subject): boolean {
+  return routesMulticast(machine) && judgedPackets(activity) > 0;
+}
+
+async function acceptsOnlyTracked({ config }: Subject): Promise<boolean> {
+  const rules = [...(await rulesOf(config, 'filter')), await nftRuleset()].join('\n');
+  return /(--ctstate|--state|ct state) .*\bnew\b/i.test(rules) && !/untracked/i.test(rules);
+}
+
+export const conntrack: Check = async (subject) => {
+  const [count, max] = ['count', 'max'].map((key) => sysctl(`net/netfilter/nf_conntrack_${key}`));
+  if (count === undefined || max === undefined) return [ok('not loaded')];
+  if (max > 0 && count >= NEARLY_FULL * max) {
+    const message = `its table holds ${count} of ${max} flows, and when it is full new ones are dropped`;
+    return [problem(message, `sysctl -w net.netfilter.nf_conntrack_max=${4 * max}`)];
+  }
+  const atRisk = isRouter(subject) && usesQueues(subject) && !forwardChainPasses(subject);
+  if (atRisk && subject.privileged && (await acceptsOnlyTracked(subject))) {
+    const message =
+      'conntrack loses multicast in a queue, so tufnet exempts it; the firewall then no longer sees it as NEW';
+    const fix = 'iptables -I FORWARD -d 224.0.0.0/4 -m conntrack --ctstate UNTRACKED -j ACCEPT';
+    return [warning(message, fix)];
+  }
+  return [ok('loaded, with room in its table')];
+};
+
+export const firewall: Check = async (subject) => {
+  if (!isRouter(subject) || forwardChainPasses(subject)) return [];
+  if (!subject.privileged) return [skipped('reading the rules needs root')];
+  const findings = [];
+  for (const family of routedFamilies(subject)) {
+    const rules = (await rulesOf(subject.config, 'filter', family)).join('\n');
+    if (!/^:FORWARD DROP/m.test(rules) || ACCEPTS_GROUPS.test(rules)) continue;
+    const message =
+      'the FORWARD chain drops by default, as Docker and ufw leave it, and no rule names a group';
+    findings.push(
+      warning(message, `${IPTABLES[family]} -I FORWARD -d ${ALL_GROUPS[family]} -j ACCEPT`),
+    );
+  }
+  return findings;
+};

@@ -1,0 +1,55 @@
+import { neighborsOf } from '../../../config/filter-keys.js';
+import { formatPercent } from '../../../config/units.js';
+import type { Interface } from '../../machine.js';
+import { filteredLinks } from '../evidence/role.js';
+import { orElse, problem, warning, type Check } from '../finding.js';
+
+const HIGH_LOSS_RATIO = 0.1;
+/** Some twenty packets: of fewer, two lost say nothing. */
+const LEAST_MEASURED_BYTES = 30_000;
+
+export const shapeCommand = ({ name }: Interface): string =>
+  `tc qdisc add dev ${name} root tbf rate RATE burst 16k latency 50ms`;
+
+export const interfaces: Check = ({ config, machine }) => {
+  const entries = [...config.filter, ...config.boundary];
+  // The metrics, and the heartbeat that keeps the rules in force, use loopback.
+  const names = [
+    ...new Set(['lo', ...entries.map((entry) => entry.interface), ...config.probe.respond_on]),
+  ];
+  const findings = names.flatMap((name) => {
+    const link = machine.interfaces.find((link) => link.name === name);
+    if (!link) {
+      const present = machine.interfaces.map((link) => link.name).join(', ');
+      const fix = `create it, or name one of these in the config: ${present}`;
+      return problem(`there is no ${name}`, fix);
+    }
+    return link.up ? [] : problem(`${name} is down`, `ip link set ${name} up, and check its cable`);
+  });
+  return orElse(findings, `up: ${names.join(', ')}`);
+};
+
+export const congestionSignal: Check = (subject) => {
+  const unprobed = subject.config.filter
+    .filter((entry) => neighborsOf(entry).length === 0)
+    .filter(({ strategy, capacity }) => strategy !== 'static' && capacity === undefined)
+    .map((entry) => entry.interface);
+  return filteredLinks(subject)
+    .filter(({ name, up, qdisc }) => up && qdisc === 'noqueue' && unprobed.includes(name))
+    .map((link) =>
+      warning(
+        `${link.name} has neither a neighbor nor a queue, so congestion goes unseen`,
+        `set neighbor: auto, or shape it: ${shapeCommand(link)}`,
+      ),
+    );
+};
+
+export const loss: Check = ({ activity }) =>
+  (activity?.filters ?? []).flatMap(({ interface: name, totals: { measuredBytes, lostBytes } }) => {
+    const ratio = lostBytes / measuredBytes;
+    if (measuredBytes < LEAST_MEASURED_BYTES || ratio <= HIGH_LOSS_RATIO) return [];
+    return warning(
+      `${formatPercent(ratio)} of what passed the filter on ${name} was lost after it`,
+      'look for untagged traffic that fills the link, a faulty link, or a static rate set too high',
+    );
+  });

@@ -1,0 +1,88 @@
+/** Multicast that is lost for its TTL or its size. */
+import { familyOf, type Family } from '../../../wire/address.js';
+import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../../../wire/ipv4.js';
+import { IP6_HEADER_BYTES } from '../../../wire/ipv6.js';
+import { TAG_OPTION_BYTES } from '../../../wire/tag-option.js';
+import { networkInterfaces, type Interface } from '../../machine.js';
+import { judgedPackets } from '../evidence/activity.js';
+import { flowName, type Flow } from '../evidence/capture.js';
+import { filteredLinks, isRouter, transitFlows } from '../evidence/role.js';
+import { isStream, type Subject } from '../evidence/subject.js';
+import { orElse, problem, skipped, warning, type Check, type Finding } from '../finding.js';
+
+const HEADER_BYTES = { ipv4: IP_HEADER_BYTES, ipv6: IP6_HEADER_BYTES };
+const RAISE_TTL = 'raise it in the sender: IP_MULTICAST_TTL, ffmpeg ?ttl=16, iperf -T 16';
+
+function shorterPayloads({ mtu }: Interface, family: Family): string {
+  const headers = HEADER_BYTES[family] + TAG_OPTION_BYTES + UDP_HEADER_BYTES;
+  return `send payloads of at most ${mtu - headers} bytes (ffmpeg: pkt_size)`;
+}
+
+function faultsOfOwn(flow: Flow, subject: Subject): Finding[] {
+  const { link, destination } = flow;
+  const findings = [];
+  // A source that filters its own link may have its receivers on it.
+  const filtersIt = filteredLinks(subject).includes(link) && flow.taggedPackets > 0;
+  const mayStay = filtersIt && networkInterfaces(subject.machine).length === 1;
+  if (flow.highestTtl === 1 && !mayStay) {
+    const message = `${flowName(flow)} leaves ${link.name} with TTL 1, so no router will forward it`;
+    findings.push(warning(message, RAISE_TTL));
+  }
+  if (flow.splitByTag) {
+    const message = `with its tag, ${flowName(flow)} exceeds the MTU of ${link.name}, so each datagram is split in two`;
+    findings.push(warning(message, shorterPayloads(link, familyOf(destination))));
+  }
+  return findings;
+}
+
+function faultsInTransit(flow: Flow, subject: Subject): Finding[] {
+  const { link, destination } = flow;
+  if (flow.highestTtl <= 1) {
+    const routed = subject.machine.multicastRoutes.some(({ group }) => group === destination);
+    // Beside streams that do cross, an untagged one may well be meant for its own link.
+    const meant = routed || flow.taggedPackets > 0 || judgedPackets(subject.activity) === 0;
+    const message = `${flowName(flow)} arrives on ${link.name} with TTL 1, so it cannot be forwarded`;
+    if (meant) return [problem(message, RAISE_TTL)];
+    return isStream(flow.packets, subject) ? [warning(message, RAISE_TTL)] : [];
+  }
+  return filteredLinks(subject)
+    .filter((output) => output !== link && output.mtu < flow.rigidBytes)
+    .map((narrow) =>
+      problem(
+        `${flowName(flow)} says Don't Fragment and exceeds the MTU of ${narrow.name}, so it is lost there`,
+        shorterPayloads(narrow, familyOf(destination)),
+      ),
+    );
+}
+
+export const packets: Check = (subject) => {
+  const { capture } = subject;
+  if (!capture) return [skipped('watching for TTL 1 and oversized packets needs root')];
+  if (capture.multicast.length === 0) return [];
+  const own = capture.multicast.filter(({ origin }) => origin === 'local');
+  const inTransit = isRouter(subject) ? transitFlows(subject) : [];
+  const seen = capture.multicast.reduce((sum, flow) => sum + flow.packets, 0);
+  return orElse(
+    [
+      ...own.flatMap((flow) => faultsOfOwn(flow, subject)),
+      ...inTransit.flatMap((flow) => faultsInTransit(flow, subject)),
+    ],
+    `TTL and size are right in ${seen} multicast packets`,
+  );
+};
+
+export const narrowLinks: Check = (subject) => {
+  if (!isRouter(subject)) return [];
+  const inputs = networkInterfaces(subject.machine).filter(({ up }) => up);
+  const losing = isStream(subject.counted('IpFragFails', 'Ip6FragFails'), subject);
+  const findings = filteredLinks(subject).flatMap((output) => {
+    const wider = output.up && inputs.find(({ mtu }) => mtu > output.mtu);
+    if (!wider) return [];
+    return (losing ? problem : warning)(
+      `${output.name} has an MTU of ${output.mtu} and ${wider.name} of ${wider.mtu}: multicast ` +
+        `that is too long and may not be fragmented ${losing ? 'is being' : 'would be'} lost`,
+      `give both the same MTU, or ${shorterPayloads(output, 'ipv4')}; 20 fewer over IPv6`,
+    );
+  });
+  return orElse(findings, 'no filtered link is narrower than the others');
+};

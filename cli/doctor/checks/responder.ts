@@ -1,0 +1,105 @@
+/** The far end of the probes. */
+import type { ProberStatus } from '../../../daemon/control/status.js';
+import { familyOf, formatAddress, isMulticast } from '../../../wire/address.js';
+import { familiesOf, isPort, ownsAddress } from '../../machine.js';
+import type { Activity } from '../evidence/activity.js';
+import { isRoutableGroup, type Flow } from '../evidence/capture.js';
+import { admitRule, dropsArrivingUdp } from '../evidence/own-firewall.js';
+import { handlesTags } from '../evidence/role.js';
+import type { Subject } from '../evidence/subject.js';
+import { ok, problem, warning, type Check, type Finding } from '../finding.js';
+
+/** Fewer may be another machine's doctor, or a scan. */
+const PERSISTENT_REQUESTS = 3;
+
+const listOn = (name: string): string => `add ${name} to probe.respond_on`;
+
+function refusal(prober: ProberStatus, { config }: Subject): [message: string, fix: string] {
+  const asks = `${prober.address} ${prober.discovery ? 'looks for responders' : 'probes'} on ${prober.interface}`;
+  if (prober.outcome === 'unauthenticated') {
+    return [`${asks} with another key, or none`, 'give both machines the same probe.key_file'];
+  }
+  if (config.probe.respond_on.includes(prober.interface)) {
+    return [`${asks} from beyond a router`, 'a neighbor must be on the link of its filter'];
+  }
+  return [`${asks}, where this machine does not answer`, listOn(prober.interface)];
+}
+
+/** For requests that were on the wire, and that the daemon knows nothing of. */
+function undelivered({ source, link, port }: Flow, { config }: Subject): Finding {
+  const probes = `${formatAddress(source)} probes on ${link.name}`;
+  if (config.probe.respond_on.length === 0) {
+    return problem(`${probes}, where this machine does not answer`, listOn(link.name));
+  }
+  if (port !== config.probe.port) {
+    const message = `${probes} at port ${port}, and probe.port is ${config.probe.port}`;
+    return problem(message, 'give both machines the same probe.port');
+  }
+  const admit = admitRule(link, familyOf(source), `--dport ${port}`);
+  return problem(`${probes}, but this machine's firewall drops the probes`, admit);
+}
+
+function faultsOnTheWire(subject: Subject, { probers }: Activity, needsProber: boolean): Finding[] {
+  const { capture, machine } = subject;
+  const requests = (capture?.requests ?? []).filter(
+    ({ origin, link, destination }) =>
+      origin === 'arriving' &&
+      !isPort(link, machine) &&
+      (isMulticast(destination) ? needsProber : ownsAddress(machine, destination)),
+  );
+  return requests.flatMap((flow) => {
+    const { source, link, packets, destination } = flow;
+    const known = probers.filter(({ address }) => address === formatAddress(source));
+    if (known.length === 0) {
+      return isMulticast(destination) || packets >= 2 ? undelivered(flow, subject) : [];
+    }
+    const answered = known.some(({ outcome }) => outcome === 'accepted');
+    const replied = capture?.replies.some((reply) => reply.destination === source);
+    if (!answered || replied || !capture?.complete || packets < PERSISTENT_REQUESTS) return [];
+    const message = `${formatAddress(source)} probes on ${link.name}, but this machine's firewall drops the replies`;
+    return problem(message, `let UDP from port ${flow.port} out`);
+  });
+}
+
+async function nobodyProbes(subject: Subject): Promise<Finding> {
+  const { config, machine, capture } = subject;
+  const { respond_on: names, port } = config.probe;
+  for (const link of capture ? [] : machine.interfaces.filter(({ name }) => names.includes(name))) {
+    const [family = 'ipv4'] = familiesOf([link]);
+    if (!(await dropsArrivingUdp(link, family))) continue;
+    const message = `no probe gets in, and this machine's firewall drops UDP that arrives on ${link.name}`;
+    return problem(message, admitRule(link, family, `--dport ${port}`));
+  }
+  return problem(
+    `no probe arrives on ${names.join(', ')}`,
+    'run tufnet doctor on the router upstream: it needs a filter on this link, with neighbor: auto',
+  );
+}
+
+/** A source or a router may offer to respond and never be asked. A receiver is there to be. */
+function isReceiver(subject: Subject): boolean {
+  const { config, machine } = subject;
+  if (config.probe.respond_on.length === 0 || handlesTags(subject)) return false;
+  if (config.filter.length + config.boundary.length > 0) return false;
+  return config.tag.length === 0 || machine.memberships.some(({ group }) => isRoutableGroup(group));
+}
+
+export const responder: Check = async (subject) => {
+  const { config, activity } = subject;
+  if (!activity) return [];
+  const answered = activity.probers.filter(({ outcome }) => outcome === 'accepted');
+  const unasked = answered.length === 0 && config.probe.respond_on.length > 0;
+  const needsProber = unasked && isReceiver(subject);
+  // A router with `neighbor: auto` asks every machine, also those that have no need to answer.
+  const refusals = activity.probers
+    .filter(({ outcome, requests }) => outcome !== 'accepted' && requests >= PERSISTENT_REQUESTS)
+    .filter(({ discovery, outcome }) => !discovery || unasked || outcome === 'unauthenticated')
+    .map((prober) =>
+      (prober.discovery && !needsProber ? warning : problem)(...refusal(prober, subject)),
+    );
+  const faults = [...refusals, ...faultsOnTheWire(subject, activity, needsProber)];
+  if (faults.length > 0) return faults;
+  if (needsProber) return [await nobodyProbes(subject)];
+  if (unasked) return [ok('no router probes this machine')];
+  return answered.map((prober) => ok(`${prober.address} probes on ${prober.interface}`));
+};

@@ -1,0 +1,125 @@
+import { sysctl } from '../../../kernel/host/proc.js';
+import { formatAddress, type Family } from '../../../wire/address.js';
+import {
+  FAMILY_NAME,
+  forwardingCommand,
+  networkInterfaces,
+  routesMulticast,
+} from '../../machine.js';
+import { judgedPackets } from '../evidence/activity.js';
+import { flowName, type Flow } from '../evidence/capture.js';
+import {
+  filteredLinks,
+  handlesTags,
+  isRouter,
+  routedFamilies,
+  transitFlows,
+} from '../evidence/role.js';
+import { isStream, type Subject } from '../evidence/subject.js';
+import { ok, orElse, problem, warning, type Check, type Finding } from '../finding.js';
+
+const KEEP = 'and keep it in /etc/sysctl.d/';
+
+export const forwarding: Check = (subject) => {
+  if (!isRouter(subject)) return [];
+  const { machine } = subject;
+  const findings = routedFamilies(subject).flatMap((family) => {
+    if (!machine.forwards[family]) {
+      const message = `forwarding is off, so no ${FAMILY_NAME[family]} unicast, such as TFMCC feedback, crosses this router`;
+      return problem(message, `${forwardingCommand(family)}, ${KEEP}`);
+    }
+    // In IPv6 an interface's own setting does not decide.
+    return (family === 'ipv4' ? networkInterfaces(machine) : [])
+      .map(({ name, up }) => ({ name, up, key: `net/ipv4/conf/${name}/forwarding` }))
+      .filter(({ up, key }) => up && sysctl(key) === 0)
+      .map(({ name, key }) =>
+        warning(`what arrives on ${name} is not forwarded`, `sysctl -w ${key}=1, ${KEEP}`),
+      );
+  });
+  return orElse(findings, 'forwarding is on');
+};
+
+/** Where a stream that meets no filter goes instead. */
+function stray(flow: Flow, subject: Subject): Finding {
+  const { machine, capture } = subject;
+  const arrives = `${flowName(flow)} arrives on ${flow.link.name}`;
+  const exit = capture?.multicast.find(
+    ({ origin, destination }) => origin !== 'arriving' && destination === flow.destination,
+  );
+  if (exit) {
+    const fix = `a filter acts on what leaves its interface: filter: [{ interface: ${exit.link.name}, neighbor: auto }]`;
+    return problem(`${arrives} and leaves by ${exit.link.name}, which has no filter`, fix);
+  }
+  const route = machine.multicastRoutes.find(({ group }) => group === flow.destination);
+  if (route?.outputs.length && route.input === flow.link.index) {
+    return problem(`${arrives} and has a route, but does not leave`, 'look at the firewall');
+  }
+  const output = filteredLinks(subject).find((link) => link !== flow.link)?.name ?? 'OUTPUT';
+  const line = `mroute from ${flow.link.name} group ${formatAddress(flow.destination)} to ${output}`;
+  // PIM rightly forwards nothing while nobody listens.
+  const level = routesMulticast(machine) ? warning : problem;
+  return level(`${arrives}, and is routed nowhere`, `run a PIM daemon, or smcroute with: ${line}`);
+}
+
+function missingRoutes(subject: Subject, family: Family): Finding[] {
+  const routed = subject.machine.multicastRouting[family];
+  const multicast = `${FAMILY_NAME[family]} multicast`;
+  if (!routed) {
+    const option = family === 'ipv4' ? 'CONFIG_IP_MROUTE' : 'CONFIG_IPV6_MROUTE';
+    const fix = `boot a kernel with ${option}, or copy groups with nftables' dup statement`;
+    return [warning(`this kernel cannot route ${multicast}`, fix)];
+  }
+  if (routed.length === 0) {
+    const fix = 'run smcroute with an mroute line for each group, or a PIM daemon';
+    return [warning(`nothing routes ${multicast} here, and tufnet only filters`, fix)];
+  }
+  const fix = 'enable it in the multicast routing daemon, or restart that if the interface is new';
+  return filteredLinks(subject)
+    .filter(({ name }) => !routed.includes(name))
+    .map(({ name }) => warning(`no ${multicast} can be routed to ${name}`, fix));
+}
+
+export const multicastRouting: Check = (subject) => {
+  if (!isRouter(subject)) return [];
+  const { activity, capture, config } = subject;
+  const filtered = filteredLinks(subject);
+  const exits = capture?.multicast.filter(({ origin }) => origin !== 'arriving') ?? [];
+  const crosses =
+    judgedPackets(activity) > 0 ||
+    activity?.filters.some(({ totals }) => totals.untaggedPackets > 0) ||
+    exits.some(({ link }) => filtered.includes(link) || config.filter.length === 0);
+  if (crosses) return [ok('traffic crosses this router')];
+  const streams = transitFlows(subject).filter(
+    (flow) => flow.highestTtl > 1 && isStream(flow.packets, subject),
+  );
+  if (streams.length > 0) return streams.map((flow) => stray(flow, subject));
+  const findings = routedFamilies(subject).flatMap((family) => missingRoutes(subject, family));
+  return orElse(findings, 'multicast can be routed to every filtered link');
+};
+
+export const reversePath: Check = (subject) => {
+  const { machine, seconds } = subject;
+  const modeOf = (name: string): number => sysctl(`net/ipv4/conf/${name}/rp_filter`) ?? 0;
+  const up = networkInterfaces(machine).flatMap(({ up, name }) => (up ? name : []));
+  // The higher of the two settings holds: 1 is strict, 2 is loose.
+  const modes = new Map(up.map((name) => [name, Math.max(modeOf('all'), modeOf(name))]));
+  const filtering = up.filter((name) => modes.get(name) !== 0);
+  if (filtering.length === 0) return [ok('off')];
+
+  const fix = (names: string[]): string =>
+    'add a route to each source by the interface on which it arrives, or: sysctl -w ' +
+    ['all', ...names].map((name) => `net/ipv4/conf/${name}/rp_filter=0`).join(' ');
+  const dropped = subject.counted('TcpExtIPReversePathFilter');
+  if (isStream(dropped, subject)) {
+    return [problem(`it dropped ${dropped} packets in ${seconds} s`, fix(filtering))];
+  }
+  if (handlesTags(subject) || subject.activity?.probers.some((p) => p.taggedPackets)) {
+    return [ok('on, and it drops no stream')];
+  }
+  // A default route satisfies the loose filter, and the strict one when there is only one way in.
+  const hasDefault = machine.routes.some(({ to }) => to.address === 0 && to.length === 0);
+  const risky = filtering.filter((name) => !hasDefault || (modes.get(name) === 1 && up.length > 1));
+  if (risky.length === 0) return [ok('on, but the default route satisfies it')];
+  const message = `on ${risky.join(', ')} it drops multicast from any source with no route back`;
+  return [warning(message, fix(risky))];
+};

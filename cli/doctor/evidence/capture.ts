@@ -1,0 +1,108 @@
+import { samplePackets } from '../../../kernel/capture/packet-sample.js';
+import {
+  formatAddress,
+  inPrefix,
+  isMulticast,
+  parsePrefix,
+  type Address,
+} from '../../../wire/address.js';
+import { decodeProbe, PROBE_TTL } from '../../../wire/probe.js';
+import { TAG_OPTION_BYTES } from '../../../wire/tag-option.js';
+import { ownsAddress, type Interface, type Machine } from '../../machine.js';
+import { readDatagram, type Datagram } from './datagram.js';
+
+const MAX_FLOWS = 1024;
+/** Control protocols and service discovery, which are not meant to be forwarded. */
+const CHATTER = ['224.0.0.0/23', '239.255.255.248/29', 'ff05::c'].flatMap(
+  (text) => parsePrefix(text) ?? [],
+);
+const LINK_SCOPE = 2n;
+
+/** The datagrams between two addresses that crossed one interface in one direction. */
+export interface Flow {
+  kind: 'data' | 'request' | 'reply';
+  link: Interface;
+  origin: 'arriving' | 'local' | 'forwarded';
+  source: Address;
+  destination: Address;
+  port: number;
+  packets: number;
+  taggedPackets: number;
+  highestTtl: number;
+  rigidBytes: number;
+  /** A datagram was in fragments, and would have fitted the link without its tag. */
+  splitByTag: boolean;
+}
+
+export interface Capture {
+  /** To groups that routers forward. */
+  multicast: Flow[];
+  taggedUnicast: Flow[];
+  requests: Flow[];
+  replies: Flow[];
+  /** No packet was missed, so what is absent did not happen. */
+  complete: boolean;
+}
+
+export function flowName({ source, destination }: Flow): string {
+  return `${formatAddress(source)} to ${formatAddress(destination)}`;
+}
+
+export function isRoutableGroup(address: Address): boolean {
+  if (!isMulticast(address) || CHATTER.some((range) => inPrefix(address, range))) return false;
+  return typeof address === 'number' || ((address >> 112n) & 0xfn) > LINK_SCOPE;
+}
+
+function kindOf({ ttl, payload, tagged, destination }: Datagram): Flow['kind'] | undefined {
+  const probe = ttl === PROBE_TTL ? decodeProbe(payload) : undefined;
+  if (typeof probe === 'object') return probe.type;
+  return (isMulticast(destination) ? isRoutableGroup(destination) : tagged) ? 'data' : undefined;
+}
+
+function add(
+  flow: Flow,
+  { tagged, ttl, rigidBytes, unfragmentedBytes = Infinity }: Datagram,
+): void {
+  flow.packets++;
+  if (tagged) flow.taggedPackets++;
+  flow.highestTtl = Math.max(flow.highestTtl, ttl);
+  flow.rigidBytes = Math.max(flow.rigidBytes, rigidBytes);
+  flow.splitByTag ||= tagged && unfragmentedBytes - TAG_OPTION_BYTES <= flow.link.mtu;
+}
+
+const NOTHING_YET = {
+  packets: 0,
+  taggedPackets: 0,
+  highestTtl: 0,
+  rigidBytes: 0,
+  splitByTag: false,
+};
+
+/** Needs CAP_NET_RAW. */
+export async function captureFlows(machine: Machine, seconds: number): Promise<Capture> {
+  const links = new Map(machine.interfaces.map((link) => [link.index, link]));
+  const flows = new Map<string, Flow>();
+  const { missed } = await samplePackets(seconds, ({ packet, linkIndex, outgoing }) => {
+    const link = links.get(linkIndex);
+    const datagram = link && !link.loopback ? readDatagram(packet) : undefined;
+    const kind = datagram && kindOf(datagram);
+    if (!link || !datagram || !kind) return;
+    const { source, destination, port } = datagram;
+    const key = [kind, linkIndex, outgoing, source, destination, port].join();
+    if (!flows.has(key) && flows.size < MAX_FLOWS) {
+      const origin = !outgoing ? 'arriving' : ownsAddress(machine, source) ? 'local' : 'forwarded';
+      flows.set(key, { kind, link, origin, source, destination, port, ...NOTHING_YET });
+    }
+    const flow = flows.get(key);
+    if (flow) add(flow, datagram);
+  });
+  const heaviestFirst = [...flows.values()].sort((a, b) => b.packets - a.packets);
+  const ofKind = (kind: Flow['kind']): Flow[] => heaviestFirst.filter((flow) => flow.kind === kind);
+  return {
+    multicast: ofKind('data').filter(({ destination }) => isMulticast(destination)),
+    taggedUnicast: ofKind('data').filter(({ destination }) => !isMulticast(destination)),
+    requests: ofKind('request'),
+    replies: ofKind('reply'),
+    complete: !missed && flows.size < MAX_FLOWS,
+  };
+}

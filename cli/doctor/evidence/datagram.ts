@@ -1,0 +1,79 @@
+import { readAddress, type Address } from '../../../wire/address.js';
+import {
+  headerBytes,
+  IP,
+  IP_DONT_FRAGMENT,
+  IP_HEADER_BYTES,
+  IP_MORE_FRAGMENTS,
+  IP_OFFSET_MASK,
+  PROTOCOL_UDP,
+  read16,
+  UDP_HEADER_BYTES,
+} from '../../../wire/ipv4.js';
+import { findUpperLayer, IP6, IP6_HEADER_BYTES } from '../../../wire/ipv6.js';
+import { readTag } from '../../../wire/tag-option.js';
+
+const FRAGMENT_HEADER_BYTES = 8;
+
+interface Header {
+  source: Address;
+  destination: Address;
+  ttl: number;
+  udpAt: number;
+  /** What a link must carry in one piece: 0 if a router may fragment it. */
+  rigidBytes: number;
+  /** The IP headers that it would have in one piece, if it is in several. */
+  unfragmentedHeaderBytes: number | undefined;
+}
+
+/** The first or only fragment of a UDP datagram. */
+export interface Datagram extends Pick<Header, 'source' | 'destination' | 'ttl' | 'rigidBytes'> {
+  port: number;
+  tagged: boolean;
+  /** Its size as one IP packet, if it is in several. */
+  unfragmentedBytes: number | undefined;
+  payload: Buffer;
+}
+
+function readIpv4(packet: Buffer): Header | undefined {
+  const fragment = read16(packet, IP.FRAGMENT);
+  if (packet[IP.PROTOCOL] !== PROTOCOL_UDP || fragment & IP_OFFSET_MASK) return undefined;
+  const udpAt = headerBytes(packet, 0);
+  return {
+    source: readAddress(packet, IP.SOURCE, 'ipv4'),
+    destination: readAddress(packet, IP.DESTINATION, 'ipv4'),
+    ttl: packet[IP.TTL],
+    udpAt,
+    rigidBytes: fragment & IP_DONT_FRAGMENT ? read16(packet, IP.TOTAL_LENGTH) : 0,
+    unfragmentedHeaderBytes: fragment & IP_MORE_FRAGMENTS ? udpAt : undefined,
+  };
+}
+
+function readIpv6(packet: Buffer): Header | undefined {
+  const upper = findUpperLayer(packet, 0, packet.length);
+  if (upper?.protocol !== PROTOCOL_UDP || upper.laterFragment) return undefined;
+  return {
+    source: readAddress(packet, IP6.SOURCE, 'ipv6'),
+    destination: readAddress(packet, IP6.DESTINATION, 'ipv6'),
+    ttl: packet[IP6.HOP_LIMIT],
+    udpAt: upper.at,
+    rigidBytes: IP6_HEADER_BYTES + read16(packet, IP6.PAYLOAD_LENGTH),
+    unfragmentedHeaderBytes: upper.fragmentAt < 0 ? undefined : upper.at - FRAGMENT_HEADER_BYTES,
+  };
+}
+
+/** Undefined for any other packet, and for one that is cut short. */
+export function readDatagram(packet: Buffer): Datagram | undefined {
+  if (packet.length < IP_HEADER_BYTES) return undefined;
+  const header = packet[0] >> 4 === 6 ? readIpv6(packet) : readIpv4(packet);
+  if (!header || header.udpAt + UDP_HEADER_BYTES > packet.length) return undefined;
+  const { udpAt, unfragmentedHeaderBytes: headers, ...fields } = header;
+  const udpBytes = read16(packet, udpAt + 4);
+  return {
+    ...fields,
+    port: read16(packet, udpAt + 2),
+    tagged: readTag(packet) >= 0,
+    unfragmentedBytes: headers === undefined ? undefined : headers + udpBytes,
+    payload: packet.subarray(udpAt + UDP_HEADER_BYTES, udpAt + udpBytes),
+  };
+}

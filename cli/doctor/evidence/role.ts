@@ -1,0 +1,66 @@
+/** A config does not say whether its machine is a router, so the machine and its traffic must. */
+import { FAMILIES, familyOf, type Family } from '../../../wire/address.js';
+import {
+  familiesOf,
+  isPort,
+  networkInterfaces,
+  routesMulticast,
+  type Interface,
+} from '../../machine.js';
+import { judgedPackets, taggedPackets } from './activity.js';
+import type { Flow } from './capture.js';
+import type { Subject } from './subject.js';
+
+export function filteredLinks({ config, machine }: Subject): Interface[] {
+  return machine.interfaces.filter(({ name }) =>
+    config.filter.some((entry) => entry.interface === name),
+  );
+}
+
+/** Multicast that arrives, and is not for a program here. */
+export function transitFlows({ capture, machine }: Subject): Flow[] {
+  // A routing daemon joins groups in order to forward them.
+  const joined = new Set(routesMulticast(machine) ? [] : machine.memberships.map((m) => m.group));
+  return (capture?.multicast ?? []).filter(
+    ({ origin, destination }) => origin === 'arriving' && !joined.has(destination),
+  );
+}
+
+function sendsTags({ activity, capture }: Subject): boolean {
+  const flows = [...(capture?.multicast ?? []), ...(capture?.taggedUnicast ?? [])];
+  return (
+    (activity?.totals.hostTagged ?? 0) > 0 ||
+    flows.some((flow) => flow.origin === 'local' && flow.taggedPackets > 0)
+  );
+}
+
+/** Whether the machine tags or filters any packet, or sends one that a program has tagged. */
+export function handlesTags(subject: Subject): boolean {
+  const { activity } = subject;
+  return judgedPackets(activity) + taggedPackets(activity) > 0 || sendsTags(subject);
+}
+
+/** Whether its config only makes sense if it forwards IP. A source may filter its own uplink. */
+export function isRouter(subject: Subject): boolean {
+  const { config, machine } = subject;
+  const routed = (name: string): boolean =>
+    !machine.interfaces.some((link) => link.name === name && isPort(link, machine));
+  const filtered = config.filter.map((entry) => entry.interface).filter(routed);
+  if (config.boundary.some((entry) => routed(entry.interface))) return true;
+  if (filtered.length === 0 || networkInterfaces(machine).length < 2) return false;
+
+  const { respond_on: upstream } = config.probe;
+  const passesOn = upstream.length > 0 && !upstream.some((name) => filtered.includes(name));
+  const transit = transitFlows(subject).length > 0;
+  if (routesMulticast(machine) || (passesOn && transit)) return true;
+  const forwards = Object.values(machine.forwards).includes(true);
+  return !sendsTags(subject) && (config.tag.length === 0 || passesOn || transit || forwards);
+}
+
+/** Those of the multicast that it is seen to get, or else the first that two of its links have. */
+export function routedFamilies(subject: Subject): Family[] {
+  const seen = new Set(transitFlows(subject).map(({ destination }) => familyOf(destination)));
+  if (seen.size > 0) return [...seen].sort();
+  const had = networkInterfaces(subject.machine).flatMap((link) => familiesOf([link]));
+  return FAMILIES.filter((family) => had.indexOf(family) !== had.lastIndexOf(family)).slice(0, 1);
+}

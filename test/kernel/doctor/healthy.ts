@@ -1,0 +1,58 @@
+/** Networks that work. Each is a change to  source ── router ══ receiver. */
+import { tufnet } from '../../support/kernel.js';
+import { firewall, keyFile, LINE, stream, sysctl } from './support.js';
+
+const RESPOND = { probe: { respond_on: 'eth0' } };
+const auto = (name: string) => ({ interface: name, neighbor: 'auto' });
+
+export const HEALTHY = {
+  'keys, strict rp_filter, a stateful firewall and chatter at TTL 1': {
+    configs: ({ router, receiver, group }) => ({
+      router: { tag: { to: group }, probe: { respond_on: 'eth0', key_file: keyFile(router, 'a') } },
+      receiver: { probe: { respond_on: 'eth0', key_file: keyFile(receiver, 'a') } },
+    }),
+    async before({ router, source, family }) {
+      sysctl(router, 'ipv4/conf/all/rp_filter', 1);
+      stream(source, family === 'ipv4' ? '239.255.255.250' : 'ff02::c', { ttl: 1, bytes: 100 });
+      const allowed = 'iif lo accept; meta l4proto ipv6-icmp accept; ct state established accept';
+      await firewall(router, 'input', `policy drop; ${allowed}`);
+    },
+  },
+  'a switch, two receivers that are found, and a link that is not used': {
+    links: [
+      LINE[0],
+      { from: 'router', to: 'switch' },
+      { from: 'switch', to: 'receiver' },
+      { from: 'switch', to: 'second' },
+      { from: 'router', to: 'spare' },
+    ],
+    options: { switches: ['switch'] },
+    audience: ['receiver', 'second'],
+    configs: () => ({ router: { filter: ['eth0', 'eth1', 'eth2'].map(auto) }, second: RESPOND }),
+  },
+  'a boundary on NFQUEUE, for a source with no daemon': {
+    families: ['ipv4'],
+    configs: () => ({
+      source: null,
+      router: { dataplane: 'nfqueue', boundary: { interface: 'eth0' } },
+    }),
+  },
+  'a source that forwards nothing, has a second interface and filters its uplink': {
+    links: [...LINE, { from: 'source', to: 'manager' }],
+    before({ source }) {
+      sysctl(source, 'ipv4/ip_forward', 0);
+      sysctl(source, 'ipv6/conf/all/forwarding', 0);
+    },
+    configs: () => ({ source: { filter: auto('eth0') }, router: RESPOND }),
+  },
+  'a sender that tags for itself': {
+    families: ['ipv4'],
+    configs: () => ({ source: null }),
+    sending: null,
+    async after({ source, receiver, group }) {
+      const endpoint = ['--group', `${group}:6000`, '--interface', 'eth0'];
+      tufnet(receiver, ['recv', ...endpoint]);
+      tufnet(source, ['send', ...endpoint, '--max-rate', '500kbit', '--duration', '60']);
+    },
+  },
+};

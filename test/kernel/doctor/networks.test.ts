@@ -1,0 +1,66 @@
+import { describe } from 'vitest';
+import { FAMILIES } from '../../../wire/address.js';
+import { rootTest } from '../../support/kernel.js';
+import { FAULTS } from './faults.js';
+import { HEALTHY } from './healthy.js';
+import { AS, build, doctor } from './support.js';
+
+/** Every case in both families, on every machine, takes minutes. Otherwise the families take turns. */
+const EXHAUSTIVE = Boolean(process.env.TUFNET_EXHAUSTIVE);
+
+function casesOf(table) {
+  return Object.entries(table).flatMap(([name, change], turn) => {
+    const { families = FAMILIES } = change;
+    const chosen = EXHAUSTIVE ? families : [families[turn % families.length]];
+    return chosen.map((family) => [name, family, change]);
+  });
+}
+
+/** Runs doctor on these machines at once, as root and as an ordinary user. */
+function visit(lab, names: string[]) {
+  const visits = names.flatMap((name) =>
+    Object.entries(AS).map(async ([who, before], column) => ({
+      ...(await doctor(lab.nodes[name], { before })),
+      name,
+      column,
+      label: `${who} on ${name}`,
+    })),
+  );
+  return Promise.all(visits);
+}
+
+const NEEDS_ROOT = /needs root|^sudo tufnet doctor/;
+
+describe.concurrent('doctor', () => {
+  rootTest.for(casesOf(HEALTHY))(
+    'finds nothing with %s (%s)',
+    async ([, family, change], { network, expect }) => {
+      const lab = await build(network, family, change);
+      for (const { label, column, ...result } of await visit(lab, Object.keys(lab.daemons))) {
+        const skipped = result.skipped.filter((why) => column === 0 || !NEEDS_ROOT.test(why));
+        expect
+          .soft({ ...result, skipped }, label)
+          .toMatchObject({ status: 0, faults: [], skipped: [] });
+      }
+    },
+  );
+
+  rootTest.for(casesOf(FAULTS))(
+    'finds the fault when %s (%s)',
+    async ([, family, change], { network, expect }) => {
+      const lab = await build(network, family, change);
+      const names = EXHAUSTIVE ? ['source', 'router', 'receiver'] : Object.keys(change.finds);
+      for (const { name, column, label, faults, status } of await visit(lab, names)) {
+        const told = change.finds[name];
+        const wanted = Array.isArray(told) ? told[column] : told;
+        const problems = faults.filter((fault) => fault.startsWith('problem'));
+        expect.soft(status, label).toBe(problems.length > 0 ? 1 : 0);
+        if (wanted)
+          expect
+            .soft(faults.join('\n'), label)
+            .toMatch(new RegExp(wanted, `${wanted.flags.replace('m', '')}m`));
+        else expect.soft(problems, label).toEqual([]);
+      }
+    },
+  );
+});
