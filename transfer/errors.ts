@@ -1,5 +1,6 @@
 import { messageOf } from '../config/errors.js';
-import type { ReceiverState } from '../wire/transfer.js';
+import type { ReceiverState } from '../wire/transfer-report.js';
+import { quoteName } from './disk/file-name.js';
 
 export type FailureReason = Exclude<ReceiverState, 'receiving' | 'done'>;
 
@@ -16,12 +17,19 @@ export class TransferError extends Error {
   }
 }
 
+/** The sender could not be heard, which may pass. */
+export class SilenceError extends TransferError {}
+
 export function codeOf(error: unknown): unknown {
   return error instanceof Error && 'code' in error ? error.code : undefined;
 }
 
 export function isDiskFull(error: unknown): boolean {
   return ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(String(codeOf(error)));
+}
+
+export function refusal(name: Buffer, reason: FailureReason, cause: string): TransferError {
+  return new TransferError(reason, `refused ${quoteName(name.toString())}: ${cause}`);
 }
 
 /** Names the folder in a file system error, which by itself may give only a system call. */

@@ -1,12 +1,13 @@
-/** Reliable multicast of one file, at each receiver's own rate. See docs/guide/transfer.md. */
-export type { ReceiverState as TransferReceiverState } from '../wire/transfer.js';
+/** Reliable multicast of files and folders, at each receiver's own rate. See docs/guide/transfer.md. */
+export type { ReceiverState as TransferReceiverState } from '../wire/transfer-report.js';
 export { DEFAULT_MAX_BYTES } from './receive/admission.js';
 export type { ReceiverRecord } from './send/audience.js';
 export { TransferError, type FailureReason } from './errors.js';
 export { MAX_FILE_BYTES } from './coding/layout.js';
-export type { FileInfo } from './send/offer.js';
+export type { SendSource } from './content/open.js';
+export type { FileInfo } from './figures.js';
 export type * from './options.js';
-export { receiveFile } from './receive/receive.js';
+export { receiveFile, receiveFiles } from './receive/receive.js';
 export { sendFile } from './send/send.js';
 export { StreamRepairDecoder } from './repair/decoder.js';
 export { StreamRepairEncoder } from './repair/encoder.js';

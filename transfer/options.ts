@@ -1,25 +1,31 @@
+import type { Writable } from 'node:stream';
 import type { ReceiverOptions, SenderOptions } from '../tfmcc/endpoint/options.js';
-import type { AdmissionRules } from './receive/admission.js';
 import type { ReceiverRecord } from './send/audience.js';
-import type { FileInfo } from './send/offer.js';
+import type { FileInfo } from './figures.js';
 
-export interface SendFileOptions extends Omit<SenderOptions, 'content' | 'minRate' | 'repair'> {
+export interface SendFileOptions extends Omit<
+  SenderOptions,
+  'content' | 'minRate' | 'repair' | 'multirate'
+> {
   /**
-   * A fixed rate, in bit/s of whole IP packets, for TUF routers to thin out for each receiver.
-   * Left out, TFMCC finds the slowest receiver's rate, up to `maxRate`.
+   * `auto`, the default: the fastest receiver's rate, as far as TUF routers protect the others.
+   * `tfmcc`: the slowest receiver's. Both keep to `maxRate`. A number is a fixed rate, in bit/s of
+   * whole IP packets.
    */
-  rate?: number;
-  /** What receivers call the file. By default its own name. */
+  rate?: number | 'auto' | 'tfmcc';
+  /** What receivers call the file or folder. By default its own name, or that of the first. */
   name?: string;
-  /** Go on until at least this many receivers have made themselves known. 1 by default. */
-  receivers?: number;
+  /** Go on until so many hosts, or those of these names or addresses, are known. 1 by default. */
+  receivers?: number | string[];
+  /** Encrypt everything with `key`, which by itself only authenticates. */
+  encrypt?: boolean;
   /** Go on when they have all finished. */
   carousel?: boolean;
   /** Stop after this long, finished or not. */
   durationSeconds?: number;
-  /** Holds repair symbols, up to seven times the file. By default $TMPDIR, or else /var/tmp. */
+  /** Holds a stream, and repair symbols of up to seven times the file. By default $TMPDIR, or else /var/tmp. */
   spoolDirectory?: string;
-  /** The file is hashed, and the first packet is about to leave. */
+  /** The first packet is about to leave. */
   onStart?: (file: FileInfo) => void;
   /** Five times a second. */
   onProgress?: (progress: SendProgress) => void;
@@ -37,21 +43,40 @@ export interface SendProgress extends FileInfo {
   tagged: boolean;
   /** Malformed, unauthenticated or meant for another transfer. */
   ignoredPackets: number;
+  /** One for each place that the file goes to. */
   receivers: ReceiverRecord[];
+  /** The hosts that those are on. */
+  hosts: number;
+  /** Those of `receivers` in the options that have not been heard. */
+  absent: string[];
 }
 
 export interface SendFileResult extends SendProgress {
-  /** The expected number of receivers, and every other that was heard, has the file. */
+  /** The expected hosts, and every other that was heard, have the file. */
   complete: boolean;
 }
 
-export interface ReceiveFileOptions extends Omit<ReceiverOptions, 'content'>, AdmissionRules {
-  /** Give up after this long a silence. By default: never before a file is announced, then 60. */
+export interface ReceiveFileOptions extends Omit<ReceiverOptions, 'content' | 'choose'> {
+  /** Where files go: a folder, which is created if it is missing, or a block device. */
+  directory?: string;
+  /** Takes a single file's bytes once they are verified, in place of `directory`. It is not ended. */
+  stream?: Writable;
+  /** Holds the hidden part for a stream or a device. By default $TMPDIR, or else /var/tmp. */
+  spoolDirectory?: string;
+  /** Replace what differs and has the same name. A device needs it. */
+  overwrite?: boolean;
+  /** Refuse a larger transfer. 16 GiB by default. */
+  maxBytes?: number;
+  /** Take only a transfer of this name. */
+  name?: string;
+  /** What the sender calls this host. Its host name by default. */
+  hostName?: string;
+  /** Give up after this long without data. By default: never before a file is announced, then 60. */
   timeoutSeconds?: number;
   /** The group is joined and the directory is writable. */
   onListening?: () => void;
   /** A file was announced and accepted. */
-  onStart?: (file: FileInfo) => void;
+  onStart?: (file: FileInfo & { sender: string }) => void;
   /** Ten times a second. */
   onProgress?: (progress: ReceiveProgress) => void;
   onWarning?: (message: string) => void;
@@ -66,14 +91,21 @@ export interface ReceiveProgress extends FileInfo {
 }
 
 export interface ReceiveFileResult extends FileInfo {
+  /** The first of `paths`. */
   path: string;
-  /** An identical file was there, so nothing was written. */
+  /** Each file and folder that the sender named. */
+  paths: string[];
+  /** Its address. */
+  sender: string;
+  /** All of it was there, so nothing was written. */
   alreadyPresent: boolean;
   /** From the first packet until the file was in place. */
   seconds: number;
   usefulSymbols: number;
   /** Repeats, and symbols of blocks that had enough, while others were still short. */
   surplusSymbols: number;
+  /** Kept from an earlier run. */
+  resumedSymbols: number;
   /** Malformed, unauthenticated or from another sender. */
   ignoredPackets: number;
 }

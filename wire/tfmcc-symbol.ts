@@ -1,5 +1,7 @@
 /** A data packet as a source symbol of the repair code: length, part bits, payload, zeros. */
-import { MIN_SYMBOL_BYTES, SYMBOL_ALIGNMENT } from './raptorq.js';
+
+export const SYMBOL_ALIGNMENT = 8;
+export const MIN_SYMBOL_BYTES = 64;
 
 const PREFIX_BYTES = 3;
 

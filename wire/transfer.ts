@@ -1,142 +1,155 @@
 /** File transfer messages, as laid out in docs/reference/transfer-packets.md. All fields are big-endian. */
+import * as offers from './transfer-offer.js';
+import * as reports from './transfer-report.js';
 
-export const TRANSFER_VERSION = 1;
+/**
+ * A message bears the lowest version whose receivers can take the transfer. Those of version 1
+ * pass over types that they do not know, and tell their user of a higher version.
+ */
+export const TRANSFER_VERSION = 2;
 /** The `content` byte of the TFMCC packets that carry these messages. */
 export const TRANSFER_CONTENT = 1;
 export const SYMBOL_HEADER_BYTES = 8;
-export const MAX_NAME_BYTES = 255;
-export const MAX_RECEIPT_IDS = 64;
+export const MAX_RECEIVER_IDS = 64;
 
-const Type = { symbol: 1, announcement: 2, status: 3, receipt: 4 } as const;
+export const MessageType = {
+  symbol: 1,
+  announcement: 2,
+  status: 3,
+  receipt: 4,
+  offer: 5,
+  report: 6,
+  welcome: 7,
+  poll: 8,
+  sealed: 9,
+} as const;
 const COMMON_BYTES = 4;
-const ANNOUNCEMENT_BYTES = 50;
-const STATUS_BYTES = 8;
-const PROGRESS_STEPS = 0xffff;
+const POLL_BYTES = 6;
 
-/** In the order of their codes on the wire. All but the first are final. */
-export const RECEIVER_STATES = [
-  'receiving',
-  'done',
-  'bad-name',
-  'exists',
-  'too-large',
-  'no-space',
-  'corrupt',
-  'cancelled',
-  'failed',
-] as const;
-export type ReceiverState = (typeof RECEIVER_STATES)[number];
-
-export interface Announcement {
-  sizeBytes: number;
-  symbolBytes: number;
-  /** Source symbols in each block: RaptorQ's K. */
-  blockSymbols: number;
-  /** How often each receiver should send its status. */
-  statusSeconds: number;
-  sha256: Buffer;
-  /** Unchecked bytes from the network. */
-  name: Buffer;
+export interface SymbolAddress {
+  block: number;
+  id: number;
 }
 
-/** `file` tells one file's messages from those of the one before it on the same group. */
-export type TransferMessage = { file: number } & (
-  | { type: 'symbol'; block: number; id: number; data: Buffer }
-  | { type: 'announcement'; announcement: Announcement }
-  | { type: 'status'; state: ReceiverState; progress: number }
-  | { type: 'receipt'; receivers: number[] }
-);
+/** Asks some receivers which symbols they lack, from the symbol `from` on. */
+export interface Poll {
+  round: number;
+  from: number;
+  receivers: number[];
+}
 
-function writeCommon(out: Buffer, type: keyof typeof Type, file: number): Buffer {
-  out[0] = TRANSFER_VERSION;
-  out[1] = Type[type];
+export type MessageBody =
+  | ({ type: 'symbol'; data: Buffer } & SymbolAddress)
+  | { type: 'announcement'; announcement: offers.Announcement }
+  | { type: 'offer'; offer: offers.Offer }
+  | ({ type: 'status' } & reports.Status)
+  | { type: 'report'; report: reports.Report }
+  | { type: 'receipt' | 'welcome'; receivers: number[] }
+  | ({ type: 'poll' } & Poll);
+
+/** `file` tells one file's messages from those of the one before it on the same group. */
+export type TransferMessage = { file: number } & MessageBody;
+
+function writeCommon(out: Buffer, version: number, type: number, file: number): void {
+  out[0] = version;
+  out[1] = type;
   out.writeUInt16BE(file, 2);
-  return out;
 }
 
 /** For a sender that reads the symbol straight into `out`, after the header. */
-export function writeSymbolHeader(out: Buffer, file: number, block: number, id: number): void {
-  writeCommon(out, 'symbol', file);
+export function writeSymbolHeader(out: Buffer, file: number, { block, id }: SymbolAddress): void {
+  writeCommon(out, 1, MessageType.symbol, file);
   out.writeUInt16BE(block, 4);
   out.writeUInt16BE(id, 6);
 }
 
-export function writeTransferMessage(message: TransferMessage): Buffer {
-  const start = (bytes: number): Buffer =>
-    writeCommon(Buffer.alloc(bytes), message.type, message.file);
+function writeIds(receivers: number[], at = 0): Buffer {
+  const out = Buffer.alloc(at + 4 * receivers.length);
+  receivers.forEach((id, index) => out.writeUInt32BE(id, at + 4 * index));
+  return out;
+}
+
+function readIds(bytes: Buffer): number[] | undefined {
+  const length = bytes.length / 4;
+  if (!Number.isInteger(length) || length < 1 || length > MAX_RECEIVER_IDS) return undefined;
+  return Array.from({ length }, (_, index) => bytes.readUInt32BE(4 * index));
+}
+
+function writeBody(message: Exclude<MessageBody, { type: 'symbol' }>): Buffer {
   switch (message.type) {
-    case 'symbol': {
-      const out = Buffer.alloc(SYMBOL_HEADER_BYTES + message.data.length);
-      writeSymbolHeader(out, message.file, message.block, message.id);
-      out.set(message.data, SYMBOL_HEADER_BYTES);
+    case 'announcement':
+      return offers.writeAnnouncement(message.announcement);
+    case 'offer':
+      return offers.writeOffer(message.offer);
+    case 'status':
+      return reports.writeStatus(message);
+    case 'report':
+      return reports.writeReport(message.report);
+    case 'receipt':
+    case 'welcome':
+      return writeIds(message.receivers);
+    case 'poll': {
+      const out = writeIds(message.receivers, POLL_BYTES);
+      out.writeUInt16BE(message.round, 0);
+      out.writeUInt32BE(message.from, 2);
       return out;
     }
-    case 'announcement': {
-      const { announcement } = message;
-      const out = start(ANNOUNCEMENT_BYTES + announcement.name.length);
-      out.writeBigUInt64BE(BigInt(announcement.sizeBytes), 4);
-      out.writeUInt16BE(announcement.symbolBytes, 12);
-      out.writeUInt16BE(announcement.blockSymbols, 14);
-      out.writeUInt16BE(announcement.statusSeconds, 16);
-      out.set(announcement.sha256, 18);
-      out.set(announcement.name, ANNOUNCEMENT_BYTES);
-      return out;
+  }
+}
+
+export function writeTransferMessage(message: TransferMessage): Buffer {
+  if (message.type === 'symbol') {
+    const out = Buffer.concat([Buffer.alloc(SYMBOL_HEADER_BYTES), message.data]);
+    writeSymbolHeader(out, message.file, message);
+    return out;
+  }
+  const out = Buffer.concat([Buffer.alloc(COMMON_BYTES), writeBody(message)]);
+  const version = message.type === 'offer' && message.offer.archive ? 2 : 1;
+  writeCommon(out, version, MessageType[message.type], message.file);
+  return out;
+}
+
+function readBody(type: number, body: Buffer): MessageBody | undefined {
+  switch (type) {
+    case MessageType.announcement: {
+      const announcement = offers.readAnnouncement(body);
+      return announcement && { type: 'announcement', announcement };
     }
-    case 'status': {
-      const out = start(STATUS_BYTES);
-      out[4] = RECEIVER_STATES.indexOf(message.state);
-      out.writeUInt16BE(Math.round(message.progress * PROGRESS_STEPS), 6);
-      return out;
+    case MessageType.offer: {
+      const offer = offers.readOffer(body);
+      return offer && { type: 'offer', offer };
     }
-    case 'receipt': {
-      const out = start(COMMON_BYTES + 4 * message.receivers.length);
-      message.receivers.forEach((id, index) => out.writeUInt32BE(id, COMMON_BYTES + 4 * index));
-      return out;
+    case MessageType.status:
+      if (body.length !== reports.STATUS_BYTES) return undefined;
+      return { type: 'status', ...reports.readStatus(body) };
+    case MessageType.report: {
+      const report = reports.readReport(body);
+      return report && { type: 'report', report };
     }
+    case MessageType.receipt:
+    case MessageType.welcome: {
+      const receivers = readIds(body);
+      return receivers && { type: type === MessageType.receipt ? 'receipt' : 'welcome', receivers };
+    }
+    case MessageType.poll: {
+      const receivers = readIds(body.subarray(POLL_BYTES));
+      if (!receivers) return undefined;
+      return { type: 'poll', round: body.readUInt16BE(0), from: body.readUInt32BE(2), receivers };
+    }
+    default:
+      return undefined;
   }
 }
 
 /** Undefined for anything malformed or of another version. A symbol's data is a view of `bytes`. */
 export function readTransferMessage(bytes: Buffer): TransferMessage | undefined {
-  if (bytes.length <= COMMON_BYTES || bytes[0] !== TRANSFER_VERSION) return undefined;
+  if (bytes.length <= COMMON_BYTES || bytes[0] < 1 || bytes[0] > TRANSFER_VERSION) return undefined;
   const file = bytes.readUInt16BE(2);
-  switch (bytes[1]) {
-    case Type.symbol: {
-      if (bytes.length <= SYMBOL_HEADER_BYTES) return undefined;
-      const data = bytes.subarray(SYMBOL_HEADER_BYTES);
-      return {
-        type: 'symbol',
-        file,
-        block: bytes.readUInt16BE(4),
-        id: bytes.readUInt16BE(6),
-        data,
-      };
-    }
-    case Type.announcement: {
-      const nameBytes = bytes.length - ANNOUNCEMENT_BYTES;
-      if (nameBytes < 0 || nameBytes > MAX_NAME_BYTES) return undefined;
-      const announcement = {
-        sizeBytes: Number(bytes.readBigUInt64BE(4)),
-        symbolBytes: bytes.readUInt16BE(12),
-        blockSymbols: bytes.readUInt16BE(14),
-        statusSeconds: Math.max(1, bytes.readUInt16BE(16)),
-        sha256: Buffer.from(bytes.subarray(18, ANNOUNCEMENT_BYTES)),
-        name: Buffer.from(bytes.subarray(ANNOUNCEMENT_BYTES)),
-      };
-      return { type: 'announcement', file, announcement };
-    }
-    case Type.status: {
-      if (bytes.length !== STATUS_BYTES) return undefined;
-      const state = RECEIVER_STATES.at(bytes[4]) ?? 'failed';
-      return { type: 'status', file, state, progress: bytes.readUInt16BE(6) / PROGRESS_STEPS };
-    }
-    case Type.receipt: {
-      const length = (bytes.length - COMMON_BYTES) / 4;
-      if (!Number.isInteger(length) || length > MAX_RECEIPT_IDS) return undefined;
-      const receivers = Array.from({ length }, (_, n) => bytes.readUInt32BE(COMMON_BYTES + 4 * n));
-      return { type: 'receipt', file, receivers };
-    }
-    default:
-      return undefined;
+  if (bytes[1] !== MessageType.symbol) {
+    const body = readBody(bytes[1], bytes.subarray(COMMON_BYTES));
+    return body && { file, ...body };
   }
+  if (bytes.length <= SYMBOL_HEADER_BYTES) return undefined;
+  const data = bytes.subarray(SYMBOL_HEADER_BYTES);
+  return { type: 'symbol', file, block: bytes.readUInt16BE(4), id: bytes.readUInt16BE(6), data };
 }

@@ -1,7 +1,13 @@
 import type { Command } from 'commander';
 import { parsed } from '../../config/fields.js';
 import { formatDuration, formatRate, formatSize, parseSize } from '../../config/units.js';
-import { MAX_FILE_BYTES, receiveFile, type ReceiveFileResult } from '../../transfer/index.js';
+import {
+  MAX_FILE_BYTES,
+  receiveFile,
+  receiveFiles,
+  type ReceiveFileOptions,
+  type ReceiveFileResult,
+} from '../../transfer/index.js';
 import {
   addEndpointFlags,
   endpointOptions,
@@ -15,6 +21,10 @@ import { formatBar, ProgressLine } from '../terminal/progress-bar.js';
 interface Flags extends EndpointFlags {
   output: string;
   overwrite?: boolean;
+  name?: string;
+  keep?: boolean;
+  hostName?: string;
+  spoolDir?: string;
   maxSize?: number;
   timeout?: number;
   source?: string;
@@ -28,7 +38,7 @@ const size = parsed((text) => {
 });
 
 function summarize({
-  path,
+  paths,
   sizeBytes,
   seconds,
   sha256,
@@ -37,52 +47,83 @@ function summarize({
   const outcome = alreadyPresent
     ? 'was already here'
     : `received in ${formatDuration(seconds)} at ${formatRate((8 * sizeBytes) / seconds)}`;
-  return `${path} (${formatSize(sizeBytes)}) ${outcome}\nSHA-256 ${sha256} verified`;
+  return `${paths.join(', ')} (${formatSize(sizeBytes)}) ${outcome}\nSHA-256 ${sha256} verified`;
 }
 
 export function register(program: Command): void {
   const command = program
     .command('recv-file')
-    .summary('receive a file from send-file')
+    .summary('receive files and folders from send-file')
     .description(
-      'Receive one file from send-file, verify its SHA-256 and rename it into place. ' +
-        'It may start before the sender or at any time while that runs.',
+      'Receive one transfer from send-file, verify its SHA-256 and rename it into place. It may ' +
+        'start before the sender or at any time while that runs. Run again with the same ' +
+        '--output, it resumes.',
     );
   addEndpointFlags(command)
-    .requiredOption('-o, --output <dir>', 'directory for the file; created if missing')
-    .option('--overwrite', 'replace a different file of the same name')
-    .option('--max-size <size>', 'refuse a larger file (default: 16GiB)', flagOf(size))
+    .requiredOption(
+      '-o, --output <dir>',
+      'a folder, created if missing; a block device; or - for standard output',
+    )
+    .option('--overwrite', 'replace different files of the same name, or what a device holds')
+    .option('--name <name>', 'take only the transfer of this name')
+    .option('--keep', 'stay up for one transfer after another')
+    .option('--host-name <name>', "what the sender calls this host (default: the system's)")
+    .option('--max-size <size>', 'refuse a larger transfer (default: 16GiB)', flagOf(size))
     .option(
       '--timeout <seconds>',
-      'give up after this long a silence (default: 60, once a file is announced)',
+      'give up after this long without data (default: 60, once a file is announced)',
       secondsFlag(0.5),
+    )
+    .option(
+      '--spool-dir <dir>',
+      'holds unfinished work for - or a device (default: $TMPDIR or /var/tmp)',
     )
     .option('--source <addr>', 'join for this sender alone (SSM)')
     .option('-q, --quiet', 'no progress bar')
     .action(receive);
 }
 
-async function receive(flags: Flags): Promise<void> {
-  const line = new ProgressLine(flags.quiet);
-  const interrupt = new AbortController();
-  const stop = (): void => interrupt.abort(new Error('interrupted; no file was written'));
-  const forgetSignals = onInterrupt(stop);
-  const result = await receiveFile({
+function optionsOf(flags: Flags, line: ProgressLine, signal: AbortSignal): ReceiveFileOptions {
+  const { output, overwrite, name, hostName, source } = flags;
+  return {
     ...endpointOptions(flags),
-    directory: flags.output,
-    overwrite: flags.overwrite,
+    ...(output === '-' ? { stream: process.stdout } : { directory: output }),
+    ...{ overwrite, name, hostName, source, signal },
     maxBytes: flags.maxSize,
     timeoutSeconds: flags.timeout,
-    source: flags.source,
-    signal: interrupt.signal,
+    spoolDirectory: flags.spoolDir,
     onListening: () => line.note(`waiting for a file on ${flags.group}`),
-    onStart: ({ name, sizeBytes }) => line.note(`receiving ${name} (${formatSize(sizeBytes)})`),
+    onStart: (file) =>
+      line.note(`receiving ${file.name} (${formatSize(file.sizeBytes)}) from ${file.sender}`),
     onProgress: ({ progress, secondsLeft, bitsPerSecond }) =>
       line.show(`${formatBar(progress, secondsLeft)}  ${formatRate(bitsPerSecond)}`),
     onWarning: (message) => line.say(message),
-  }).finally(() => {
+  };
+}
+
+async function receive(flags: Flags): Promise<void> {
+  const line = new ProgressLine(flags.quiet);
+  const interrupt = new AbortController();
+  const interrupted = new Error('interrupted; run it again with the same --output to resume');
+  const options = optionsOf(flags, line, interrupt.signal);
+  const print = (result: ReceiveFileResult): void => {
+    line.clear();
+    // Standard output may be taken by the file itself.
+    const out = options.stream ? process.stderr : process.stdout;
+    out.write(`${flags.json ? JSON.stringify(result) : summarize(result)}\n`);
+  };
+  const forgetSignals = onInterrupt(() => interrupt.abort(interrupted));
+  try {
+    if (!flags.keep) return print(await receiveFile(options));
+    for await (const outcome of receiveFiles(options)) {
+      if (outcome instanceof Error) line.say(outcome.message);
+      else print(outcome);
+    }
+  } catch (error) {
+    // That is how a receiver that stays up is meant to end.
+    if (!flags.keep || error !== interrupted) throw error;
+  } finally {
     forgetSignals();
     line.clear();
-  });
-  console.log(flags.json ? JSON.stringify(result) : summarize(result));
+  }
 }

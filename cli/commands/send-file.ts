@@ -1,4 +1,4 @@
-import { Option, type Command } from 'commander';
+import type { Command } from 'commander';
 import { UsageError } from '../../config/errors.js';
 import { decimal, integer } from '../../config/fields.js';
 import { formatDuration, formatRate, formatSize } from '../../config/units.js';
@@ -8,24 +8,29 @@ import { MIN_FILE_PACKET_BYTES } from '../../transfer/check-options.js';
 import {
   sendFile,
   type ReceiverRecord,
+  type SendFileOptions,
   type SendFileResult,
+  type SendSource,
   type SendProgress,
 } from '../../transfer/index.js';
 import {
   addEndpointFlags,
-  endpointOptions,
+  addSenderFlags,
   flagOf,
   onInterrupt,
   rateFlag,
   secondsFlag,
-  type EndpointFlags,
+  senderOptions,
+  type SenderFlags,
 } from '../endpoint-flags.js';
 import { formatBar, ProgressLine } from '../terminal/progress-bar.js';
+import { describeReceiver, receiverTable } from '../terminal/receiver-table.js';
 
-interface Flags extends EndpointFlags {
-  rate?: number;
+interface Flags extends SenderFlags {
+  rate?: SendFileOptions['rate'];
   maxRate?: number;
-  receivers?: number;
+  receivers?: SendFileOptions['receivers'];
+  encrypt?: boolean;
   carousel?: boolean;
   duration?: number;
   name?: string;
@@ -36,29 +41,20 @@ interface Flags extends EndpointFlags {
   quiet?: boolean;
 }
 
-const STATES: Record<ReceiverRecord['state'], string> = {
-  receiving: 'is receiving',
-  done: 'has the file',
-  'bad-name': 'refused the name',
-  exists: 'has another file of that name',
-  'too-large': 'refused the file as too large',
-  'no-space': 'has no disk space for the file',
-  corrupt: 'got a file that fails its SHA-256',
-  cancelled: 'was interrupted',
-  failed: 'failed',
-  silent: 'fell silent',
-};
+const paceFlag = (text: string): Flags['rate'] =>
+  text === 'auto' || text === 'tfmcc' ? text : rateFlag(text);
+
+/** A number, or names. An address has dots or colons. */
+const receiversFlag = (text: string): Flags['receivers'] =>
+  /^[-+]?\d*(\.\d*)?$/.test(text.trim())
+    ? flagOf(integer(1, MAX_RECEIVERS))(text)
+    : text.split(/[\s,]+/).filter(Boolean);
 
 const countDone = (receivers: ReceiverRecord[]): number =>
   receivers.filter(({ state }) => state === 'done').length;
 
-function describeReceiver({ address, state, progress }: ReceiverRecord): string {
-  const partway = state !== 'done' && progress > 0 ? ` at ${Math.floor(100 * progress)}%` : '';
-  return `${address} ${STATES[state]}${partway}`;
-}
-
 /** The bar is that of the receiver who will finish last. */
-function describeProgress({ receivers, bitsPerSecond }: SendProgress): string {
+function describeProgress({ receivers, absent, bitsPerSecond }: SendProgress): string {
   const rate = formatRate(bitsPerSecond);
   const tally = `${countDone(receivers)} of ${receivers.length} done`;
   const last = receivers
@@ -66,7 +62,7 @@ function describeProgress({ receivers, bitsPerSecond }: SendProgress): string {
     .sort((a, b) => (a.secondsLeft ?? 0) - (b.secondsLeft ?? 0))
     .at(-1);
   if (last) return `${formatBar(last.progress, last.secondsLeft)}  ${rate}  ${tally}`;
-  return `waiting for receivers  ${rate}  ${tally}`;
+  return `${tally}; waiting for ${absent.length > 0 ? absent.join(', ') : 'receivers'}`;
 }
 
 function summarize(result: SendFileResult): string {
@@ -74,41 +70,42 @@ function summarize(result: SendFileResult): string {
   return [
     `${name} (${formatSize(sizeBytes)}) reached ${countDone(receivers)} of ${receivers.length} ` +
       `known receivers; sent ${formatSize(sentBytes)} in ${formatDuration(seconds)}`,
-    `SHA-256 ${result.sha256}`,
-    ...receivers.map((receiver) => `  ${describeReceiver(receiver)}`),
+    ...(result.sha256 ? [`SHA-256 ${result.sha256}`] : []),
+    ...receiverTable(result),
   ].join('\n');
 }
 
 export function register(program: Command): void {
   const command = program
     .command('send-file')
-    .summary('multicast a file reliably, to each receiver at its own rate')
+    .summary('multicast files and folders reliably, to each receiver at its own rate')
     .description(
-      'Multicast a file until every receiver that has made itself known has verified it. ' +
-        'With --rate, TUF routers thin the stream to what each path allows. Without it, TFMCC ' +
-        'follows the slowest receiver, which is safe on any network.',
+      'Multicast files and folders until every receiver that has made itself known has verified ' +
+        'them. Behind TUF routers each gets them as fast as its own path allows; for a slow link ' +
+        'without one, the sender slows down. A switch without IGMP or MLD snooping floods hosts ' +
+        'that are no receivers and cannot complain: there, give --max-rate.',
     )
-    .argument('<file>', 'the file to send');
-  addEndpointFlags(command)
+    .argument('<path...>', 'files and folders, or one block device, or - for standard input');
+  addSenderFlags(addEndpointFlags(command))
     .option(
       '--rate <rate>',
-      "fixed rate, such as 50mbit: the fastest receiver's; needs TUF routers",
-      rateFlag,
+      "auto (the default); tfmcc, the slowest receiver's pace; or fixed, such as 50mbit",
+      paceFlag,
     )
-    .addOption(
-      new Option('--max-rate <rate>', 'upper limit for TFMCC')
-        .argParser(rateFlag)
-        .conflicts('rate'),
-    )
+    .option('--max-rate <rate>', 'upper limit for auto and tfmcc', rateFlag)
     .option(
-      '--receivers <count>',
-      'wait for at least this many (default: 1)',
-      flagOf(integer(1, MAX_RECEIVERS)),
+      '--receivers <count|names>',
+      'wait for so many hosts, or for these, such as pc1,pc2,10.0.0.7 (default: 1)',
+      receiversFlag,
     )
+    .option('--encrypt', 'encrypt names and contents with the key of --key-file')
     .option('--carousel', 'keep sending until interrupted, for receivers yet to come')
     .option('--duration <seconds>', 'stop after this long, such as 30 or 5min', secondsFlag(0.001))
-    .option('--name <name>', 'what receivers call the file (default: its own name)')
-    .option('--spool-dir <dir>', 'holds repair symbols (default: $TMPDIR or /var/tmp)')
+    .option('--name <name>', 'what receivers call it (default: its own name)')
+    .option(
+      '--spool-dir <dir>',
+      'holds standard input and repair symbols (default: $TMPDIR or /var/tmp)',
+    )
     .option(
       '--packet-size <bytes>',
       'IP packet size, tag included (default: the MTU, at most 1500)',
@@ -120,31 +117,45 @@ export function register(program: Command): void {
     .action(send);
 }
 
-async function send(path: string, flags: Flags): Promise<void> {
-  const { rate, maxRate, receivers, carousel, name, tag, b0 } = flags;
-  if (path === '-') {
-    throw new UsageError('send-file needs the size first: save the input to a file, or use send');
-  }
+function sourceOf(paths: string[]): SendSource {
+  if (!paths.includes('-')) return paths;
+  if (paths.length === 1) return process.stdin;
+  throw new UsageError('standard input cannot be sent along with other paths');
+}
+
+function shortfallOf({ receivers, hosts, absent }: SendFileResult, flags: Flags): string {
+  if (receivers.length === 0) return `no receiver was heard on ${flags.group}`;
+  const awaited = typeof flags.receivers === 'number' ? flags.receivers : 0;
+  const wanted = receivers.length + absent.length + Math.max(0, awaited - hosts);
+  const once =
+    hosts < Math.min(awaited, receivers.length) ? ' (runs on one host count as one)' : '';
+  return `${wanted - countDone(receivers)} of ${wanted} receivers did not get the file${once}`;
+}
+
+async function send(paths: string[], flags: Flags): Promise<void> {
+  const { rate, maxRate, receivers, carousel, name, encrypt, tag, b0 } = flags;
+  const source = sourceOf(paths);
   const line = new ProgressLine(flags.quiet);
   const interrupt = new AbortController();
   const forgetSignals = onInterrupt(() => interrupt.abort(new Error('interrupted')));
-  const hashing = setTimeout(() => line.note(`computing the SHA-256 of ${path}`), 1000);
-  const result = await sendFile(path, {
-    ...endpointOptions(flags),
-    ...{ rate, maxRate, receivers, carousel, name, tag, b0 },
+  const reading = setTimeout(() => line.note('reading standard input to its end first'), 1000);
+  if (source !== process.stdin) clearTimeout(reading);
+  const result = await sendFile(source, {
+    ...senderOptions(flags),
+    ...{ rate, maxRate, receivers, carousel, name, encrypt, tag, b0 },
     durationSeconds: flags.duration,
     spoolDirectory: flags.spoolDir,
     packetBytes: flags.packetSize,
     signal: interrupt.signal,
     onStart: (file) => {
-      clearTimeout(hashing);
+      clearTimeout(reading);
       line.note(`sending ${file.name} (${formatSize(file.sizeBytes)}) to ${flags.group}`);
     },
     onProgress: (progress) => line.show(describeProgress(progress)),
     onReceiver: (receiver) => line.note(describeReceiver(receiver)),
     onWarning: (message) => line.say(message),
   }).finally(() => {
-    clearTimeout(hashing);
+    clearTimeout(reading);
     forgetSignals();
     line.clear();
   });
@@ -152,10 +163,5 @@ async function send(path: string, flags: Flags): Promise<void> {
   console.log(flags.json ? JSON.stringify(result) : summarize(result));
   // A carousel has no end of its own, and someone is nearly always part-way when it is stopped.
   if (result.complete || (carousel && receivers === undefined)) return;
-  const wanted = Math.max(receivers ?? 1, result.receivers.length);
-  throw new Error(
-    result.receivers.length === 0
-      ? `no receiver was heard on ${flags.group}`
-      : `${wanted - countDone(result.receivers)} of ${wanted} receivers did not get the file`,
-  );
+  throw new Error(shortfallOf(result, flags));
 }

@@ -1,15 +1,11 @@
-import { constants } from 'node:fs';
-import { bind, check } from '../ffi/libc.js';
+import { constants } from 'node:os';
+import { bind, check, errno } from '../ffi/libc.js';
 
 const AT_FDCWD = -100;
-const AT_SYMLINK_FOLLOW = 0x400;
 const RENAME_NOREPLACE = 1;
-
-/** Opens a directory as a new file without a name, which vanishes with its last descriptor. */
-export const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
-export const DESCRIPTOR_FOLDER = '/proc/self/fd';
-
-type TwoPaths = (at: number, from: string, toAt: number, to: string, flags: number) => number;
+const LOCK_EX = 2;
+const LOCK_NB = 4;
+const SEEK_END = 2;
 
 /** Takes the disk space for the first `bytes` of a file now, so that no write runs out of it. */
 export function allocate(fd: number, bytes: number): void {
@@ -19,14 +15,40 @@ export function allocate(fd: number, bytes: number): void {
   check(fallocate(fd, 0, 0, bytes), 'reserve disk space');
 }
 
-/** Gives a name to a file opened with `O_TMPFILE`. */
-export function linkDescriptor(fd: number, to: string): void {
-  const linkat = bind<TwoPaths>('int linkat(int, const char *, int, const char *, int)');
-  check(linkat(AT_FDCWD, `${DESCRIPTOR_FOLDER}/${fd}`, AT_FDCWD, to, AT_SYMLINK_FOLLOW), 'link');
-}
+type Rename = (at: number, from: Buffer, toAt: number, to: Buffer, flags: number) => number;
+let renameat2: Rename | undefined;
 
 /** Fails with EEXIST if anything has the new name, and with EINVAL on NFS and some others. */
-export function renameNoReplace(from: string, to: string): void {
-  const renameat2 = bind<TwoPaths>('int renameat2(int, const char *, int, const char *, int)');
-  check(renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE), 'rename');
+export function renameNoReplace(from: Buffer, to: Buffer): void {
+  renameat2 ??= bind<Rename>('int renameat2(int, const void *, int, const void *, int)');
+  const [fromText, toText] = [from, to].map((path) => Buffer.concat([path], path.length + 1));
+  check(renameat2(AT_FDCWD, fromText, AT_FDCWD, toText, RENAME_NOREPLACE), 'rename');
+}
+
+/** False if another holds the lock, which ends with the descriptor. Not all file systems have locks. */
+export function tryLock(fd: number): boolean {
+  const flock = bind<(fd: number, operation: number) => number>('int flock(int, int)');
+  return flock(fd, LOCK_EX | LOCK_NB) === 0 || errno() !== constants.errno.EWOULDBLOCK;
+}
+
+/** `fstat` gives a block device's size as 0. */
+export function deviceBytes(fd: number): number {
+  const lseek = bind<(fd: number, offset: number, whence: number) => number>(
+    'int64_t lseek(int, int64_t, int)',
+  );
+  return check(lseek(fd, 0, SEEK_END), 'measure the device');
+}
+
+interface Threaded {
+  async(fd: number, done: (error: Error | null, result: number) => void): void;
+}
+
+/** Flushes the whole file system that holds `fd`: one wait, where each file's `fsync` is one. */
+export function syncFileSystem(fd: number): Promise<void> {
+  return new Promise((resolve, reject) => {
+    bind<Threaded>('int syncfs(int)').async(fd, (error, result) => {
+      if (error || result < 0) reject(error ?? new Error('the file system could not be flushed'));
+      else resolve();
+    });
+  });
 }

@@ -2,7 +2,7 @@ import { STRETCH } from './layout.js';
 
 /** Room for symbols beyond K, for the one block in a hundred that K do not determine. */
 export const SPARE_SLOTS = 4;
-const VACANT = 0xffff;
+export const VACANT = 0xffff;
 
 /**
  * Which symbol of one block lies in which slot on disk. The first K slots are the block's own
@@ -22,6 +22,19 @@ export class BlockSlots {
     this.cursor = blockSymbols - 1;
   }
 
+  /** Takes up a `snapshot`. Undefined if no order of arrival could have led to it. */
+  static restore(blockSymbols: number, ids: Uint16Array): BlockSlots | undefined {
+    const slots = new BlockSlots(blockSymbols);
+    for (const [slot, id] of ids.entries()) {
+      if (id === VACANT) continue;
+      const misplaced = id < blockSymbols && ids[id] === VACANT;
+      const gapped = slot >= blockSymbols && slot !== slots.count;
+      if (id >= STRETCH * blockSymbols || slots.has(id) || misplaced || gapped) return undefined;
+      slots.put(id, slot);
+    }
+    return slots;
+  }
+
   /** Every source symbol lies in its own slot: there is nothing to decode. */
   get intact(): boolean {
     return this.count === this.blockSymbols && this.displaced === 0;
@@ -31,21 +44,36 @@ export class BlockSlots {
     return this.count === this.ids.length;
   }
 
-  /** The ids by slot, once K or more are held. */
+  /** The ids by slot. Once K or more are held, the first `count` slots hold them. */
   snapshot(): Uint16Array {
-    return this.ids.slice(0, this.count);
+    return this.ids.slice();
+  }
+
+  /** Whether to ask for this source symbol. Asking for all such completes the block. */
+  wants(id: number): boolean {
+    if (this.count < this.blockSymbols) return this.ids[id] === VACANT;
+    let unseen = 0;
+    while (this.has(unseen)) unseen++;
+    return id === unseen;
   }
 
   /** The slot for a symbol, or undefined for a repeat and when none is left. */
   place(id: number): number | undefined {
-    const bit = 1 << (id & 7);
-    if (this.full || this.seen[id >> 3] & bit) return undefined;
-    this.seen[id >> 3] |= bit;
+    if (this.full || this.has(id)) return undefined;
     const slot = this.count < this.blockSymbols ? this.vacancyFor(id) : this.count;
+    this.put(id, slot);
+    return slot;
+  }
+
+  private has(id: number): boolean {
+    return (this.seen[id >> 3] & (1 << (id & 7))) !== 0;
+  }
+
+  private put(id: number, slot: number): void {
+    this.seen[id >> 3] |= 1 << (id & 7);
     this.ids[slot] = id;
     this.count++;
     if (slot !== id) this.displaced++;
-    return slot;
   }
 
   private vacancyFor(id: number): number {

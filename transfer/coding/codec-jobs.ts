@@ -1,39 +1,41 @@
-import { decodeBlock, visitRepairSymbols } from '../../wire/raptorq.js';
-import { readPadded, slotPosition, spoolPosition, writeFully } from '../disk/block-io.js';
+import { spoolPosition, writeFully } from '../disk/block-io.js';
 import { SPARE_SLOTS } from './block-slots.js';
 import type { Layout } from './layout.js';
+import { decodeBlock, visitRepairSymbols } from './raptorq.js';
 
-/** Work on one block, from disk to disk. Threads share file descriptors, so no data is passed. */
+/** Work on one block, which lies at the start of a space that the threads share. */
 export type CodecJob = { layout: Layout } & (
-  | { type: 'encode'; fd: number; spoolFd: number; block: number; firstId: number }
-  | { type: 'decode'; fd: number; block: number; ids: Uint16Array }
+  | { type: 'encode'; spoolFd: number; block: number; firstId: number }
+  | { type: 'decode'; ids: Uint16Array }
   | { type: 'prepare' }
 );
 
-/** Resolves to false when the symbols do not determine the block. */
 export interface Codec {
-  run(job: CodecJob): Promise<boolean>;
+  /**
+   * `load` fills the space when the job's turn comes, and `unload` gets it if the job succeeds.
+   * Resolves to false when the symbols do not determine the block.
+   */
+  run(job: CodecJob, load?: SpaceUser, unload?: SpaceUser): Promise<boolean>;
   /** No job touches a file once this has resolved. */
   close(): Promise<void>;
 }
 
+export type SpaceUser = (space: Buffer) => void;
+
 const WRITE_SYMBOLS = 128;
 const MAX_REHEARSALS = 8;
 
-/** Reused, since the garbage collector lets tens of megabytes of dead buffers pile up. */
-let scratch = Buffer.alloc(0);
-
-function scratchOf(bytes: number): Buffer {
-  if (scratch.length < bytes) scratch = Buffer.allocUnsafe(bytes);
-  return scratch.subarray(0, bytes);
+/** A block and its spare slots. */
+export function spaceBytes({ blockBytes, symbolBytes }: Layout): number {
+  return blockBytes + SPARE_SLOTS * symbolBytes;
 }
 
 /** Writes the symbols from `firstId` up to twice that. */
-function encode({ layout, fd, spoolFd, block, firstId }: CodecJob & { type: 'encode' }): void {
+function encode(job: CodecJob & { type: 'encode' }, space: Buffer): void {
+  const { layout, spoolFd, block, firstId } = job;
   const { blockBytes, blockSymbols, symbolBytes } = layout;
-  const space = scratchOf(blockBytes + WRITE_SYMBOLS * symbolBytes);
-  const [source, batch] = [space.subarray(0, blockBytes), space.subarray(blockBytes)];
-  readPadded(fd, source, block * blockBytes);
+  const source = space.subarray(0, blockBytes);
+  const batch = Buffer.allocUnsafe(WRITE_SYMBOLS * symbolBytes);
   visitRepairSymbols(source, symbolBytes, firstId, firstId - blockSymbols, (data, index) => {
     const place = index % WRITE_SYMBOLS;
     batch.set(data, place * symbolBytes);
@@ -43,42 +45,30 @@ function encode({ layout, fd, spoolFd, block, firstId }: CodecJob & { type: 'enc
   });
 }
 
-function decode({ layout, fd, block, ids }: CodecJob & { type: 'decode' }): boolean {
-  const { blockBytes, blockSymbols, symbolBytes } = layout;
-  const slots = scratchOf(blockBytes + SPARE_SLOTS * symbolBytes);
-  readPadded(fd, slots.subarray(0, blockBytes), slotPosition(layout, block, 0));
-  readPadded(fd, slots.subarray(blockBytes), slotPosition(layout, block, blockSymbols));
-  const source = decodeSlots(layout, slots, ids);
-  if (source) writeFully(fd, source, block * blockBytes);
-  return source !== undefined;
-}
-
-function decodeSlots(layout: Layout, slots: Buffer, ids: Uint16Array): Buffer | undefined {
+function decode(layout: Layout, ids: Uint16Array, space: Buffer): boolean {
   const { blockSymbols, symbolBytes } = layout;
   const symbols = Array.from(ids, (id, slot) => ({
     id,
-    data: slots.subarray(slot * symbolBytes, (slot + 1) * symbolBytes),
+    data: space.subarray(slot * symbolBytes, (slot + 1) * symbolBytes),
   }));
-  return decodeBlock(blockSymbols, symbolBytes, symbols, slots);
+  const block = decodeBlock(blockSymbols, symbolBytes, symbols, space);
+  if (block) space.set(block);
+  return block !== undefined;
 }
 
 /** The first decodings take several times as long, and would come when the receiver waits. */
-function prepare(layout: Layout): void {
-  const { blocks, blockBytes, blockSymbols, symbolBytes } = layout;
-  const slots = scratchOf(blockBytes + SPARE_SLOTS * symbolBytes).fill(0);
+function prepare(layout: Layout, space: Buffer): void {
+  const { blocks, blockSymbols } = layout;
   for (let round = 1; round <= Math.min(MAX_REHEARSALS, Math.ceil(blocks / 4)); round++) {
     const lost = Math.ceil(blockSymbols / 2 ** round);
-    decodeSlots(
-      layout,
-      slots,
-      Uint16Array.from({ length: blockSymbols }, (_, n) => lost + n),
-    );
+    const ids = Uint16Array.from({ length: blockSymbols }, (_, n) => lost + n);
+    decode(layout, ids, space);
   }
 }
 
-export function runCodecJob(job: CodecJob): boolean {
-  if (job.type === 'decode') return decode(job);
-  if (job.type === 'encode') encode(job);
-  else prepare(job.layout);
+export function runCodecJob(job: CodecJob, space: Buffer): boolean {
+  if (job.type === 'decode') return decode(job.layout, job.ids, space);
+  if (job.type === 'encode') encode(job, space);
+  else prepare(job.layout, space);
   return true;
 }

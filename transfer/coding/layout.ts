@@ -1,4 +1,5 @@
-import { isValidBlock, SYMBOL_ALIGNMENT } from '../../wire/raptorq.js';
+import { SYMBOL_ALIGNMENT } from '../../wire/tfmcc-symbol.js';
+import { isValidBlock } from './raptorq.js';
 
 export const MAX_FILE_BYTES = 64 * 2 ** 30;
 /** Each block has this many times K symbols, source and repair together. A power of two. */
@@ -20,6 +21,8 @@ export interface Layout {
   blockSymbols: number;
   blockBytes: number;
   blocks: number;
+  /** Source symbols in all blocks. */
+  symbols: number;
 }
 
 /** Undefined when the figures, which may come from the network, break a limit. */
@@ -30,13 +33,14 @@ export function layoutOf(
 ): Layout | undefined {
   const blockBytes = blockSymbols * symbolBytes;
   const blocks = Math.ceil(sizeBytes / blockBytes);
+  const symbols = blocks * blockSymbols;
   const valid =
     isValidBlock(blockSymbols, symbolBytes) &&
     sizeBytes <= MAX_FILE_BYTES &&
     blockSymbols <= MAX_BLOCK_SYMBOLS &&
     blocks <= MAX_BLOCKS &&
-    blocks * blockSymbols <= MAX_FILE_SYMBOLS;
-  return valid ? { sizeBytes, symbolBytes, blockSymbols, blockBytes, blocks } : undefined;
+    symbols <= MAX_FILE_SYMBOLS;
+  return valid ? { sizeBytes, symbolBytes, blockSymbols, blockBytes, blocks, symbols } : undefined;
 }
 
 /**

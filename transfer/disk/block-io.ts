@@ -1,5 +1,6 @@
-import { readSync, writeSync } from 'node:fs';
-import { SPARE_SLOTS } from '../coding/block-slots.js';
+import { randomBytes } from 'node:crypto';
+import { openSync, readSync, statfsSync, unlinkSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Layout } from '../coding/layout.js';
 
 /** Reads as zeros what lies beyond the end of the file. */
@@ -20,15 +21,23 @@ export function writeFully(fd: number, data: Buffer, position: number): void {
   }
 }
 
-/** In a receiver's partial file: the blocks, and after them each block's spare slots. */
-export function slotPosition(layout: Layout, block: number, slot: number): number {
-  const { blocks, blockBytes, blockSymbols, symbolBytes } = layout;
-  if (slot < blockSymbols) return block * blockBytes + slot * symbolBytes;
-  return blocks * blockBytes + (block * SPARE_SLOTS + slot - blockSymbols) * symbolBytes;
+/** Root may dip into a file system's reserve, but a transfer should not. */
+export function freeBytes(directory: string): number {
+  const { bavail, bsize } = statfsSync(directory);
+  return bavail * bsize;
 }
 
-export function partialFileBytes(layout: Layout): number {
-  return layout.blocks * (layout.blockBytes + SPARE_SLOTS * layout.symbolBytes);
+/** A file that goes with its descriptor, even at SIGKILL. */
+export function openNameless(directory: string): number {
+  const path = join(directory, `.tufnet-${randomBytes(6).toString('hex')}.spool`);
+  const fd = openSync(path, 'wx+', 0o600);
+  unlinkSync(path);
+  return fd;
+}
+
+/** /tmp is often in memory, which a spool exists to spare. */
+export function defaultSpoolDirectory(): string {
+  return process.env.TMPDIR || '/var/tmp';
 }
 
 /** In a sender's spool: ids K to 2K of each block in turn, then 2K to 4K, and so on. */

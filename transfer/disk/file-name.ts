@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { MAX_NAME_BYTES } from '../../wire/transfer.js';
+import { MAX_NAME_BYTES } from '../../wire/transfer-offer.js';
 
 /** Controls and line breaks upset terminals and scripts; direction marks disguise an extension. */
 const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
@@ -17,8 +17,12 @@ export function nameFault(bytes: Buffer): string | undefined {
   return undefined;
 }
 
-/** A name that is safe to print, whatever it holds. */
-export function quoteName(name: string): string {
+/** Text that is safe to print, whatever it holds. */
+export function printable(name: string): string {
   const escape = (character: string): string => `\\u{${character.charCodeAt(0).toString(16)}}`;
-  return `"${name.replace(UNPRINTABLE, escape)}"`;
+  return name.replace(UNPRINTABLE, escape);
+}
+
+export function quoteName(name: string): string {
+  return `"${printable(name)}"`;
 }

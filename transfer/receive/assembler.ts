@@ -1,108 +1,123 @@
-import type { FileHandle } from 'node:fs/promises';
-import { slotPosition, writeFully } from '../disk/block-io.js';
-import { BlockSlots } from '../coding/block-slots.js';
+import { createHash } from 'node:crypto';
+import { VACANT } from '../coding/block-slots.js';
 import type { Codec } from '../coding/codec-jobs.js';
-import { FileHash } from '../disk/hash.js';
-import { STRETCH, type Layout } from '../coding/layout.js';
+import { STRETCH } from '../coding/layout.js';
+import { ChunkReader } from '../disk/chunks.js';
+import { slotPosition, type PartialFile } from '../disk/partial-file.js';
+import { Holdings } from './holdings.js';
+import { Journal } from './journal.js';
 
 export type SymbolVerdict = 'useful' | 'surplus' | 'malformed';
-
-/** Still below 1 on the wire, where 1 lets the sender rest. */
-const NEARLY_DONE = 0.9999;
 
 /** Puts symbols on disk as they come, has each block decoded in place, and hashes the result. */
 export class Assembler {
   /** The SHA-256 of the file, once all of it is in place. */
   readonly digest: Promise<Buffer>;
-  /** Symbols held, counting at most K a block. */
-  private held = 0;
-  private readonly slots: (BlockSlots | undefined)[];
-  private readonly decoding = new Set<number>();
-  private readonly whole: Uint8Array;
+  readonly holdings: Holdings;
+  readonly journal: Journal;
+  /** Symbols that an earlier run left. */
+  readonly resumedSymbols: number;
   private wake: () => void = () => undefined;
   private fail: (error: unknown) => void = () => undefined;
 
+  /** Takes up whatever the file's state says that it holds. */
   constructor(
-    private readonly layout: Layout,
-    private readonly file: FileHandle,
+    private readonly file: PartialFile,
     private readonly codec: Codec,
     private readonly signal: AbortSignal,
   ) {
-    this.slots = Array.from({ length: layout.blocks }, () => undefined);
-    this.whole = new Uint8Array(layout.blocks);
+    signal.throwIfAborted();
+    const holdings = (this.holdings = new Holdings(file.layout));
+    this.journal = new Journal(file, (block) => holdings.snapshot(block));
+    for (const [block, ids] of file.state.storedSlots()) {
+      holdings.restore(block, ids);
+      this.advance(block);
+    }
+    this.resumedSymbols = holdings.held;
     this.digest = new Promise((resolve, reject) => {
       this.fail = reject;
-      signal.throwIfAborted();
       signal.addEventListener('abort', () => reject(signal.reason), { once: true });
       this.hashInOrder().then(resolve, reject);
     });
   }
 
-  /** From 0 to 1, when only decoding is left. */
-  get progress(): number {
-    if (!this.starved) return 1;
-    return Math.min(NEARLY_DONE, this.held / (this.layout.blocks * this.layout.blockSymbols));
-  }
-
   /** `data` is not kept. A failure to store it rejects `digest`. */
   add(block: number, id: number, data: Buffer): SymbolVerdict {
-    const { blocks, blockSymbols, symbolBytes } = this.layout;
+    const { holdings, file } = this;
+    const { blocks, blockSymbols, symbolBytes } = file.layout;
     if (block >= blocks || id >= STRETCH * blockSymbols || data.length !== symbolBytes) {
       return 'malformed';
     }
-    if (this.whole[block]) return 'surplus';
-    const slots = (this.slots[block] ??= new BlockSlots(blockSymbols));
-    const slot = slots.place(id);
+    const slot = holdings.isWhole(block) ? undefined : holdings.slotsOf(block).place(id);
     if (slot === undefined) return 'surplus';
     try {
-      writeFully(this.file.fd, data, slotPosition(this.layout, block, slot));
+      file.write(data, slotPosition(file.layout, block, slot));
     } catch (error) {
       this.fail(error);
       return 'surplus';
     }
-    if (slots.intact) this.finish(block);
-    else if (slots.count >= blockSymbols && !this.decoding.has(block)) {
-      this.decode(block, slots).catch(this.fail);
-    }
+    this.journal.onSymbols(block, 1);
+    this.advance(block);
     if (slot >= blockSymbols) return 'surplus';
-    this.held++;
+    holdings.held++;
     return 'useful';
   }
 
-  /** Some block cannot be decoded unless more symbols come. */
-  get starved(): boolean {
-    return this.whole.some((whole, block) => !whole && !this.decoding.has(block));
+  private advance(block: number): void {
+    const { holdings } = this;
+    const { count, intact } = holdings.slotsOf(block);
+    if (intact) {
+      holdings.markWhole(block);
+      this.wake();
+    } else if (count >= this.file.layout.blockSymbols && !holdings.decoding.has(block)) {
+      this.decode(block).catch((error: unknown) => this.fail(error));
+    }
   }
 
-  private async decode(block: number, slots: BlockSlots): Promise<void> {
-    this.decoding.add(block);
-    const job = { type: 'decode', layout: this.layout, fd: this.file.fd, block } as const;
-    let tried = 0;
-    let decoded = false;
-    while (!decoded && tried < slots.count) {
+  private async decode(block: number): Promise<void> {
+    const { holdings, file } = this;
+    const { layout } = file;
+    const slots = holdings.slotsOf(block);
+    const load = (space: Buffer): void => {
+      file.read(space.subarray(0, layout.blockBytes), slotPosition(layout, block, 0));
+      file.read(
+        space.subarray(layout.blockBytes),
+        slotPosition(layout, block, layout.blockSymbols),
+      );
+    };
+    holdings.decoding.add(block);
+    for (let tried = 0; tried < slots.count && !holdings.isWhole(block);) {
       tried = slots.count;
-      decoded = await this.codec.run({ ...job, ids: slots.snapshot() });
+      const ids = slots.snapshot().subarray(0, tried);
+      await this.codec.run({ type: 'decode', layout, ids }, load, (space) =>
+        this.replace(block, space.subarray(0, layout.blockBytes)),
+      );
     }
-    this.decoding.delete(block);
-    if (decoded) this.finish(block);
-    else if (slots.full) {
-      this.slots[block] = undefined;
-      this.held -= this.layout.blockSymbols;
-    }
+    holdings.decoding.delete(block);
+    if (holdings.isWhole(block) || !slots.full) return;
+    holdings.discard(block);
+    this.journal.storeNow(block, holdings.snapshot(block));
   }
 
-  private finish(block: number): void {
-    this.whole[block] = 1;
-    this.slots[block] = undefined;
+  /** While a block is overwritten, its stored state says that it is empty. */
+  private replace(block: number, decoded: Buffer): void {
+    const { holdings, journal, file } = this;
+    journal.storeNow(block, holdings.snapshot(block).fill(VACANT));
+    file.write(decoded, slotPosition(file.layout, block, 0));
+    holdings.decoding.delete(block);
+    holdings.markWhole(block);
+    journal.onSymbols(block, file.layout.blockSymbols);
     this.wake();
   }
 
   private async hashInOrder(): Promise<Buffer> {
-    const { blocks, blockBytes, sizeBytes } = this.layout;
-    const hash = new FileHash(this.file);
+    const { blocks, blockBytes, sizeBytes } = this.file.layout;
+    const reader = new ChunkReader(this.file.read, this.signal);
+    const hash = createHash('sha256');
     for (let block = 0; block < blocks; block++) {
-      while (!this.whole[block]) await new Promise<void>((resolve) => (this.wake = resolve));
-      await hash.advanceTo(Math.min(sizeBytes, (block + 1) * blockBytes), this.signal);
+      while (!this.holdings.isWhole(block)) await new Promise<void>((wake) => (this.wake = wake));
+      const end = Math.min(sizeBytes, (block + 1) * blockBytes);
+      for await (const chunk of reader.chunks(block * blockBytes, end)) hash.update(chunk);
     }
     return hash.digest();
   }

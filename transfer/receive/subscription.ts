@@ -1,133 +1,177 @@
 import { EventEmitter, once } from 'node:events';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { DatagramReceiver } from '../../tfmcc/endpoint/datagram-receiver.js';
-import * as wire from '../../wire/transfer.js';
+import type { Offer } from '../../wire/transfer-offer.js';
+import type { Identity, Report, Status } from '../../wire/transfer-report.js';
+import type { Poll, TransferMessage } from '../../wire/transfer.js';
+import { Envelope } from '../envelope.js';
 import { TransferError } from '../errors.js';
+import { describe, offerIn, type Station, type Tuner } from './tuner.js';
 
-/** Symbols kept until the announcement has come and the file is open: 0.2 s at 450 Mbit/s. */
-const MAX_EARLY_BYTES = 12 * 2 ** 20;
-const MAX_EARLY_SYMBOLS = 8192;
+const GREETING_TRIES = 4;
 const FINAL_STATUS_TRIES = 12;
-const FINAL_STATUS_MILLISECONDS = 200;
+const RETRY_MILLISECONDS = 200;
+/** After this silence, another sender may take over. */
+const TAKEOVER_SECONDS = 1;
+const REPLACED_SECONDS = 2;
 
-type SymbolMessage = Extract<wire.TransferMessage, { type: 'symbol' }>;
+export type SymbolMessage = Extract<TransferMessage, { type: 'symbol' }>;
+export type Standing = Status & Pick<Report, 'missingSymbols' | 'symbolsPerSecond'>;
 
 interface SubscriptionEvents {
-  announcement: [announcement: wire.Announcement];
-  /** The sender has our final status, or has gone. */
+  /** Its data is only lent. */
+  symbol: [symbol: SymbolMessage];
+  poll: [poll: Poll];
+  /** The sender has said the file's SHA-256. */
+  hashed: [sha256: Buffer];
+  /** The sender has heard us, or has gone. */
+  answered: [];
+  /** The sender needs no more from this host, or has gone. */
   released: [];
-  /** No more symbols of this file will come. */
-  lost: [error: TransferError];
-  otherVersion: [version: number];
+  /** Another sender offers something else. */
+  rival: [description: string];
 }
 
-/** Follows the first file announced on a group, and tells its sender how things stand. */
+function isSameContent(a: Offer, b: Offer): boolean {
+  const alike =
+    a.name.equals(b.name) && a.symbolBytes === b.symbolBytes && a.blockSymbols === b.blockSymbols;
+  return (
+    alike &&
+    (a.edition.equals(b.edition) || (b.sha256 !== undefined && a.sha256?.equals(b.sha256) === true))
+  );
+}
+
+/** Follows one file, across restarts of its sender, and tells that sender how things stand. */
 export class Subscription extends EventEmitter<SubscriptionEvents> {
   heardSeconds = monotonicSeconds();
-  /** When the first message of the file arrived. */
-  startSeconds: number | undefined;
   malformed = 0;
-  private followed: { file: number; announcement: wire.Announcement } | undefined;
-  private early: SymbolMessage[] = [];
-  private consumer: ((symbol: SymbolMessage) => void) | undefined;
-  private nextStatusSeconds = 0;
-  private sated = false;
-  private ended = false;
+  /** Why no more symbols will come. Those at hand may still be enough. */
+  loss: TransferError | undefined;
+  /** The sender has said that it hears us. */
+  welcomed = false;
+  private released = false;
+  private replies: Envelope;
+  private readonly rivals = new Set<number>();
 
-  constructor(private readonly receiver: DatagramReceiver) {
+  constructor(
+    private readonly tuner: Tuner,
+    public station: Station,
+    private readonly identity: Identity,
+    private readonly key: Buffer | undefined,
+  ) {
     super();
-    receiver.on('datagram', (bytes) => this.onDatagram(bytes));
-    receiver.on('session', () => {
-      this.ended = false;
-      this.nextStatusSeconds = 0;
-    });
-    receiver.on('end', () => this.lose('the sender stopped before the file was complete'));
+    this.replies = new Envelope(key, station.sealed);
+    tuner.on('offer', this.onOtherOffer);
+    tuner.receiver.on('datagram', this.onDatagram).on('end', this.onEnd).follow(station.session);
   }
 
-  get announced(): boolean {
-    return this.followed !== undefined;
+  /** False if this sender has served this place before, or goes without a word to it. */
+  async greet(standing: Standing, signal: AbortSignal): Promise<boolean> {
+    // A carousel serves all comers, and may have no way to hear them.
+    const tries = this.station.polls && !this.station.offer.carousel ? GREETING_TRIES : 0;
+    await this.repeat(standing, tries, 'answered', signal);
+    return !this.dismissed;
   }
 
-  /** Hands over the symbols heard so far, and the rest as they come. Their data is only lent. */
-  consume(consumer: (symbol: SymbolMessage) => void): void {
-    this.consumer = consumer;
-    for (const symbol of this.early.splice(0)) this.onSymbol(symbol);
-  }
-
-  /** Call often: it sends a status when one is due. */
-  report(progress: number): void {
-    const now = monotonicSeconds();
-    // The sender rests while nobody needs symbols, so it is told at once when that changes.
-    const sated = progress === 1;
-    if (!this.followed || (now < this.nextStatusSeconds && sated === this.sated)) return;
-    this.sated = sated;
-    this.nextStatusSeconds = now + this.followed.announcement.statusSeconds * (0.5 + Math.random());
-    this.sendStatus('receiving', progress);
+  get dismissed(): boolean {
+    return this.released && !this.welcomed && this.station.polls && !this.station.offer.carousel;
   }
 
   /** Repeats a final status until the sender confirms it, for a few seconds at most. */
-  async conclude(state: wire.ReceiverState, progress: number): Promise<void> {
-    this.consumer = () => undefined;
-    for (let tries = 0; tries < FINAL_STATUS_TRIES && !this.ended; tries++) {
-      if (!this.sendStatus(state, progress)) return;
-      const signal = AbortSignal.timeout(FINAL_STATUS_MILLISECONDS);
-      if (await once(this, 'released', { signal }).catch(() => undefined)) return;
+  async conclude(status: Status): Promise<void> {
+    const standing = { ...status, missingSymbols: 0, symbolsPerSecond: 0 };
+    await this.repeat(standing, FINAL_STATUS_TRIES, 'released');
+  }
+
+  report(
+    standing: Standing,
+    answer: Pick<Report, 'round' | 'wanted'> = { round: 0, wanted: [] },
+  ): boolean {
+    const { file, polls } = this.station;
+    const report = { ...standing, ...answer, ...this.identity, greeting: !this.welcomed };
+    const message = polls
+      ? ({ type: 'report', report } as const)
+      : ({ type: 'status', ...standing } as const);
+    return this.tuner.receiver.sendMessage(this.replies.write({ file, ...message }));
+  }
+
+  close(): void {
+    this.tuner.off('offer', this.onOtherOffer);
+    this.tuner.receiver.off('datagram', this.onDatagram).off('end', this.onEnd).unfollow();
+  }
+
+  private async repeat(
+    standing: Standing,
+    tries: number,
+    until: 'answered' | 'released',
+    stop?: AbortSignal,
+  ): Promise<void> {
+    for (let left = tries; left > 0 && !this.released && !stop?.aborted; left--) {
+      if (!this.report(standing)) return;
+      const signal = AbortSignal.timeout(RETRY_MILLISECONDS);
+      if (await once(this, until, { signal }).catch(() => undefined)) return;
     }
   }
 
-  private sendStatus(state: wire.ReceiverState, progress: number): boolean {
-    if (!this.followed) return false;
-    const { file } = this.followed;
-    const status = wire.writeTransferMessage({ type: 'status', file, state, progress });
-    return this.receiver.sendMessage(status);
+  private release(): void {
+    this.released = true;
+    this.emit('answered');
+    this.emit('released');
   }
 
   private lose(cause: string): void {
-    this.ended = true;
-    this.emit('released');
-    if (this.followed) {
-      this.emit('lost', new TransferError('failed', cause));
-    } else {
-      this.early = [];
-      this.startSeconds = undefined;
-    }
+    this.loss = new TransferError('failed', cause);
+    this.release();
   }
 
-  private onDatagram(bytes: Buffer): void {
-    const message = wire.readTransferMessage(bytes);
-    if (!message || message.type === 'status') {
+  private readonly onEnd = (): void => this.lose('the sender stopped before the file was complete');
+
+  private readonly onDatagram = (bytes: Buffer): void => {
+    const message = this.tuner.envelope.read(bytes);
+    if (message?.file !== this.station.file) return void this.malformed++;
+    // Offers come often enough to show that the sender is there, and the clock costs time.
+    if (message.type === 'symbol') return void this.emit('symbol', message);
+    this.heardSeconds = monotonicSeconds();
+    const offer = offerIn(message);
+    if (offer) {
+      const polls = message.type === 'offer';
+      if (polls || !this.station.polls) this.update({ ...this.station, offer, polls });
+    } else if (!('receivers' in message)) {
       this.malformed++;
-      if (bytes[0] > wire.TRANSFER_VERSION) this.emit('otherVersion', bytes[0]);
-      return;
+    } else if (message.receivers.includes(this.tuner.receiver.id)) {
+      if (message.type === 'receipt') return this.release();
+      this.welcomed = true;
+      this.emit('answered');
+      if (message.type === 'poll') this.emit('poll', message);
     }
-    const ours = message.file === this.followed?.file;
-    if (ours) this.heardSeconds = monotonicSeconds();
-    this.startSeconds ??= monotonicSeconds();
-    if (message.type === 'symbol') this.onSymbol(message);
-    else if (message.type === 'announcement') this.onAnnouncement(message);
-    else if (ours && message.receivers.includes(this.receiver.id)) this.emit('released');
+  };
+
+  /** What was admitted stands: a later offer may only add to it. */
+  private update(station: Station): void {
+    const { offer } = this.station;
+    const { statusSeconds, attributes, carousel, sha256 } = station.offer;
+    const added = { statusSeconds, attributes, carousel, sha256: offer.sha256 ?? sha256 };
+    this.station = { ...station, offer: { ...offer, ...added } };
+    if (sha256 && !offer.sha256) this.emit('hashed', sha256);
   }
 
-  private onSymbol(symbol: SymbolMessage): void {
-    const { early } = this;
-    if (this.consumer) {
-      if (symbol.file === this.followed?.file) this.consumer(symbol);
-    } else if (early.length < Math.min(MAX_EARLY_SYMBOLS, MAX_EARLY_BYTES / symbol.data.length)) {
-      early.push({ ...symbol, data: Buffer.from(symbol.data) });
+  private readonly onOtherOffer = (other: Station): void => {
+    const { offer } = this.station;
+    const silentSeconds = other.heardSeconds - this.heardSeconds;
+    if (isSameContent(offer, other.offer)) {
+      if (silentSeconds < TAKEOVER_SECONDS) return;
+      this.tuner.receiver.follow(other.session);
+      this.replies = new Envelope(this.key, other.sealed);
+      this.heardSeconds = other.heardSeconds;
+      this.welcomed = this.released = false;
+      this.loss = undefined;
+      return this.update(other);
     }
-  }
-
-  private onAnnouncement(latest: { file: number; announcement: wire.Announcement }): void {
-    const { followed } = this;
-    const { file, announcement } = latest;
-    if (!followed) {
-      this.followed = latest;
-      this.heardSeconds = monotonicSeconds();
-      this.emit('announcement', announcement);
-    } else if (file === followed.file && announcement.sha256.equals(followed.announcement.sha256)) {
-      this.followed = latest;
-    } else {
-      this.lose('the sender was replaced by one with another file');
-    }
-  }
+    // Until it is hashed, it may yet prove to be the same.
+    if (!other.offer.sha256 && other.offer.name.equals(offer.name)) return;
+    if (silentSeconds > REPLACED_SECONDS)
+      return this.lose('the sender was replaced by one with another file');
+    if (other.offer.ageSeconds > 1 || this.rivals.has(other.session)) return;
+    this.rivals.add(other.session);
+    this.emit('rival', describe(other));
+  };
 }

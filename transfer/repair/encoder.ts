@@ -1,6 +1,6 @@
 import { UsageError } from '../../config/errors.js';
 import type { RepairEncoder, RepairPacket } from '../../tfmcc/stream/repair-layer.js';
-import { repairSymbols } from '../../wire/raptorq.js';
+import { repairSymbols } from '../coding/raptorq.js';
 import { symbolBytesFor, writeSymbol, type SymbolContent } from '../../wire/tfmcc-symbol.js';
 
 export const MAX_BLOCK_PACKETS = 64;

@@ -2,141 +2,178 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { DatagramSender } from '../../tfmcc/endpoint/datagram-sender.js';
 import { DEFAULT_B0, tagOfRate } from '../../wire/tag-units.js';
-import * as wire from '../../wire/transfer.js';
-import { Audience } from './audience.js';
+import { SYMBOL_HEADER_BYTES, writeSymbolHeader } from '../../wire/transfer.js';
 import type { Layout } from '../coding/layout.js';
-import type { Offer } from './offer.js';
+import type { Content } from '../content/content.js';
+import { ChunkReader } from '../disk/chunks.js';
+import type { Envelope } from '../envelope.js';
+import { countIgnored, fileInfo } from '../figures.js';
 import type { SendFileOptions, SendFileResult, SendProgress } from '../options.js';
+import { Announcer } from './announcer.js';
+import { Audience } from './audience.js';
 import type { SymbolSource } from './symbol-source.js';
 
-const TICK_MILLISECONDS = 50;
+const TICK_MILLISECONDS = 5;
 const ANNOUNCE_SECONDS = 0.2;
-/** The lowest tag: a receiver can do nothing without these messages, however slow its link. */
-const CONTROL_TAG = 0;
+/** At a fixed rate, receivers that can be heard have this long to ask before symbols go unasked. */
+const GRACE_SECONDS = 0.3;
 
-/** One file on the air: symbols in every paced packet, announcements and receipts between them. */
+export interface BroadcastParts {
+  sender: DatagramSender;
+  envelope: Envelope;
+  content: Content;
+  layout: Layout;
+  symbols: SymbolSource;
+}
+
+/** One file on the air: symbols in every paced packet, offers, polls and receipts between them. */
 export class Broadcast {
-  private readonly file: number;
+  private readonly announcer: Announcer;
   private readonly audience: Audience;
   private readonly startSeconds = monotonicSeconds();
-  private readonly receipts = new Set<number>();
-  private readonly topTag: number | undefined;
+  /** Whether filters tell its packets apart. TFMCC keeps to a rate that they all pass whole. */
+  private readonly banded: boolean;
+  private announceSeconds = 0;
+  /** Something has happened that bears on what to send, or on whether to stop. */
+  private news = true;
   private resting = true;
-  private symbolsSent = 0;
-  private symbolsAtAnnouncement = -1;
   private ignoredMessages = 0;
 
   constructor(
-    private readonly sender: DatagramSender,
-    private readonly offer: Offer,
-    private readonly layout: Layout,
-    private readonly symbols: SymbolSource,
+    private readonly parts: BroadcastParts,
     private readonly options: SendFileOptions,
   ) {
-    this.file = offer.fileId(layout.symbolBytes);
-    this.audience = new Audience(options.receivers ?? 1);
-    // TFMCC keeps to a rate that every receiver's filter passes whole.
-    const { rate, b0 = DEFAULT_B0 } = options;
-    this.topTag = rate && sender.statistics.tagged ? tagOfRate(rate, b0) : undefined;
+    const { edition, archive, attributes, name } = parts.content;
+    this.banded = options.rate !== 'tfmcc' && parts.sender.statistics.tagged;
+    this.audience = new Audience(options);
+    this.announcer = new Announcer(parts.sender, parts.envelope, {
+      ...{ ...parts.layout, edition, archive, attributes, name: Buffer.from(name) },
+      ...{
+        carousel: options.carousel ?? false,
+        sha256: undefined,
+        statusSeconds: 1,
+        ageSeconds: 0,
+      },
+    });
   }
 
   /** `failure` aborts when the socket fails. */
   async run(failure: AbortSignal): Promise<SendFileResult> {
-    const { audience, options, sender } = this;
+    const { audience, options } = this;
     const endSeconds = this.startSeconds + (options.durationSeconds ?? Infinity);
-    options.onStart?.(this.offer.info);
-    sender.on('message', (bytes, id, address) => this.onMessage(bytes, id, address));
-    this.sendOrRest();
-
-    for (let announcedSeconds = -Infinity; ; await sleep(TICK_MILLISECONDS)) {
-      failure.throwIfAborted();
-      const now = monotonicSeconds();
-      this.sendReceipts();
-      this.sendOrRest();
-      if (options.signal?.aborted || now >= endSeconds) break;
-      if (!options.carousel && audience.isFinished(now)) break;
-      if (now - announcedSeconds < ANNOUNCE_SECONDS) continue;
-      announcedSeconds = now;
-      this.offer.assertUnchanged();
-      this.announce();
-      for (const record of audience.expire(now)) options.onReceiver?.(record);
-      options.onProgress?.(this.progress);
+    const hashing = new AbortController();
+    options.onStart?.(fileInfo(this.announcer.offer));
+    this.parts.sender.on('message', this.onMessage);
+    this.hash(hashing.signal).catch((error: unknown) => hashing.abort(error));
+    try {
+      for (let finished = false; ; await sleep(TICK_MILLISECONDS)) {
+        for (const signal of [failure, hashing.signal]) signal.throwIfAborted();
+        const now = monotonicSeconds();
+        this.announcer.sendOwed();
+        if (finished || options.signal?.aborted || now >= endSeconds) break;
+        if (now >= this.announceSeconds) this.announce(now);
+        if (this.news) finished = this.takeStock(now);
+        this.serve(now);
+      }
+    } finally {
+      hashing.abort();
+      this.parts.sender.off('message', this.onMessage);
     }
-    const { progress } = this;
-    const done = progress.receivers.filter(({ state }) => state === 'done').length;
-    const complete = done === progress.receivers.length && done >= (options.receivers ?? 1);
-    return { ...progress, complete };
+    return { ...this.progress, complete: audience.complete };
   }
 
   private get progress(): SendProgress {
-    const { allowedRate, ipBytes, tagged, ignored } = this.sender.statistics;
+    const { allowedRate, ipBytes, tagged, ignored } = this.parts.sender.statistics;
+    const { records, hostCount, absent } = this.audience;
     return {
-      ...this.offer.info,
+      ...fileInfo(this.announcer.offer),
       seconds: monotonicSeconds() - this.startSeconds,
       sentBytes: ipBytes,
       bitsPerSecond: allowedRate,
       tagged,
-      ignoredPackets: Object.values({ ...ignored }).reduce(
-        (sum, n) => sum + n,
-        this.ignoredMessages,
-      ),
-      receivers: this.audience.records,
+      ignoredPackets: countIgnored(ignored) + this.ignoredMessages,
+      ...{ receivers: records, hosts: hostCount, absent },
     };
   }
 
-  /** Announcements go on during a rest, so a newcomer makes itself known and ends it. */
-  private sendOrRest(): void {
-    const wanted = this.layout.blocks > 0 && (this.options.carousel || this.audience.needsSymbols);
-    if (wanted && this.resting) this.sender.pull((payload, tag) => this.fill(payload, tag));
-    this.resting = !wanted;
+  private async hash(signal: AbortSignal): Promise<void> {
+    const { content } = this.parts;
+    const sha256 = await new ChunkReader(content.read, signal).sha256(0, content.sizeBytes);
+    this.announcer.offer.sha256 = sha256;
+    this.announceSeconds = 0;
   }
 
-  private fill(payload: Buffer, tag: number): number {
-    if (this.resting) return 0;
-    const length = wire.SYMBOL_HEADER_BYTES + this.layout.symbolBytes;
-    const share = this.topTag ? tag / this.topTag : 1;
-    const out = payload.subarray(wire.SYMBOL_HEADER_BYTES, length);
-    const { block, id } = this.symbols.next(share, out);
-    wire.writeSymbolHeader(payload, this.file, block, id);
-    this.symbolsSent++;
-    return length;
-  }
-
-  private announce(): void {
-    // At a very low rate, announcements would otherwise use all of it.
-    if (!this.resting && this.symbolsSent === this.symbolsAtAnnouncement) return;
-    this.symbolsAtAnnouncement = this.symbolsSent;
-    const { name, sha256 } = this.offer.info;
-    const announcement = {
-      ...this.layout,
-      statusSeconds: this.audience.statusSeconds,
-      sha256: Buffer.from(sha256, 'hex'),
-      name: Buffer.from(name),
-    };
-    this.sendControl({ type: 'announcement', file: this.file, announcement });
-  }
-
-  private sendReceipts(): void {
-    if (this.receipts.size === 0) return;
-    this.sendControl({ type: 'receipt', file: this.file, receivers: [...this.receipts] });
-    this.receipts.clear();
-  }
-
-  private sendControl(message: wire.TransferMessage): void {
-    this.sender.sendNow(wire.writeTransferMessage(message), CONTROL_TAG);
-  }
-
-  private onMessage(bytes: Buffer, id: number, address: string): void {
-    const status = wire.readTransferMessage(bytes);
-    if (status?.type !== 'status' || status.file !== this.file) {
-      this.ignoredMessages++;
-      return;
+  private announce(nowSeconds: number): void {
+    const { announcer, audience, options } = this;
+    this.announceSeconds = nowSeconds + ANNOUNCE_SECONDS;
+    this.news = true;
+    this.parts.content.assertUnchanged();
+    announcer.offer.statusSeconds = audience.statusSeconds;
+    announcer.offer.ageSeconds = nowSeconds - this.startSeconds;
+    announcer.announce();
+    for (const record of audience.expire(nowSeconds)) {
+      this.parts.symbols.requests.forget(record.id);
+      options.onReceiver?.(record);
     }
-    // A receiver that is left out repeats its status.
-    if (status.state !== 'receiving' && this.receipts.size < wire.MAX_RECEIPT_IDS) {
-      this.receipts.add(id);
+    options.onProgress?.(this.progress);
+  }
+
+  /** True when it is time to stop. */
+  private takeStock(nowSeconds: number): boolean {
+    const { audience, options } = this;
+    const { symbols, sender } = this.parts;
+    this.news = false;
+    // Only a fixed rate can do without replies, so only then may somebody listen unheard.
+    const unheard =
+      typeof options.rate === 'number' &&
+      (options.carousel || !audience.gathered) &&
+      symbols.requests.idle &&
+      nowSeconds - this.startSeconds > GRACE_SECONDS;
+    symbols.plan(audience.blind || unheard, sender.rate);
+    return audience.isFinished(nowSeconds);
+  }
+
+  private serve(nowSeconds: number): void {
+    const { symbols, sender } = this.parts;
+    const poll = symbols.poll(nowSeconds);
+    if (poll) this.announcer.send({ type: 'poll', ...poll });
+    if (!this.resting || !symbols.ready) return;
+    this.resting = false;
+    sender.pull(this.fill);
+  }
+
+  private readonly fill = (payload: Buffer, tag: number): number => {
+    const { sender, envelope, layout, symbols } = this.parts;
+    const length = SYMBOL_HEADER_BYTES + layout.symbolBytes;
+    const share = this.banded ? tag / tagOfRate(sender.rate, this.options.b0 ?? DEFAULT_B0) : 1;
+    const address = symbols.next(share, payload.subarray(SYMBOL_HEADER_BYTES, length));
+    this.resting = !address;
+    if (!address) return 0;
+    writeSymbolHeader(payload, this.announcer.file, address);
+    return envelope.wrap(payload, length);
+  };
+
+  private readonly onMessage = (bytes: Buffer, id: number, address: string): void => {
+    const { announcer, audience } = this;
+    const { requests } = this.parts.symbols;
+    const message = this.parts.envelope.read(bytes);
+    if (
+      message?.file !== announcer.file ||
+      (message.type !== 'status' && message.type !== 'report')
+    ) {
+      return void this.ignoredMessages++;
     }
-    const changed = this.audience.onStatus({ id, address }, status, monotonicSeconds());
+    const report = message.type === 'report' ? message.report : undefined;
+    const status = message.type === 'report' ? message.report : message;
+    const now = monotonicSeconds();
+    const { served, changed, replaced } = audience.onStatus(id, address, status, now);
+    if (served || status.state !== 'receiving') announcer.owe('receipt', id);
+    else if (report?.greeting) announcer.owe('welcome', id);
+    if (replaced !== undefined) requests.forget(replaced);
+    if (report && audience.isReceiving(id)) requests.onReport(id, report);
+    else requests.forget(id);
+    this.news ||= changed !== undefined || !report?.round;
     if (changed) this.options.onReceiver?.(changed);
-  }
+    this.serve(now);
+  };
 }

@@ -3,15 +3,13 @@
 // blocks. Any threshold then passes whole bands, which feed all blocks equally, and part of one.
 //
 // The unit of a round is a row: one symbol id, in every block.
+import type { SymbolAddress } from '../../wire/transfer.js';
 
 const BANDS_PER_OCTAVE = 2;
 /** The last band holds every packet that the slowest 1/181 of the stream includes. */
 const BANDS = 16;
-
-export interface SymbolAddress {
-  block: number;
-  id: number;
-}
+/** A band's part of the packets in it and all lower ones. */
+const BAND_SHARE = 1 - 2 ** (-1 / BANDS_PER_OCTAVE);
 
 class Band {
   packets = 0;
@@ -35,7 +33,7 @@ export class Schedule {
 
   constructor(
     private readonly blocks: number,
-    sourceRows: number,
+    private readonly sourceRows: number,
     private readonly random: () => number,
   ) {
     this.bands = Array.from({ length: BANDS }, () => new Band(blocks));
@@ -56,7 +54,7 @@ export class Schedule {
   /** `share`, 0 to 1: how much of the stream a filter must pass before it passes this packet. */
   next(share: number): SymbolAddress {
     const index = Math.floor(-BANDS_PER_OCTAVE * Math.log2(share));
-    const own = this.bands[Math.min(Math.max(index, 0), BANDS - 1)];
+    const own = this.bands[Math.min(Math.max(index, 0), this.openBands - 1)];
     own.packets++;
     const band = own.left > 0 ? own : (this.unfinishedBand() ?? this.startRow(own));
     this.sourcePacketsLeft--;
@@ -71,13 +69,23 @@ export class Schedule {
   }
 
   /**
+   * A row may come again only after a file's worth of packets. For that the last band needs the
+   * file's rows and each other band its share of them, so a small stock allows few bands.
+   */
+  private get openBands(): number {
+    if (this.freshRows > 0) return BANDS;
+    return Math.min(BANDS, 1 + Math.floor((this.rows / this.sourceRows - 1) / BAND_SHARE));
+  }
+
+  /**
    * All source symbols go out before any other, so that whoever lost none has nothing to decode.
-   * And a band must share a row when the others hold them all.
+   * And a band must share a row when the others hold them all, or the row's own band has closed.
    */
   private unfinishedBand(): Band | undefined {
     const busy = this.bands.filter((band) => band.left > 0);
     const left = busy.reduce((sum, band) => sum + band.left, 0);
-    return left === this.sourcePacketsLeft || busy.length === this.rows ? busy.at(0) : undefined;
+    if (left === this.sourcePacketsLeft || busy.length === this.rows) return busy.at(0);
+    return this.bands.slice(this.openBands).find((band) => band.left > 0);
   }
 
   private startRow(band: Band): Band {
@@ -91,9 +99,10 @@ export class Schedule {
    * up to the file, that receiver has finished, and the row is new to all who remain.
    */
   private takeStalestRow(): number {
-    const ages = this.bands.map((band) =>
-      band.finished.length > 0 ? this.clock(band) - band.finished[0].clock : -1,
-    );
+    const ages = this.bands.map((band, index) => {
+      if (band.finished.length === 0) return -1;
+      return index < this.openBands ? this.clock(band) - band.finished[0].clock : Infinity;
+    });
     return this.bands[ages.indexOf(Math.max(...ages))].finished.splice(0, 1)[0].id;
   }
 

@@ -1,64 +1,91 @@
+import { accessSync, constants } from 'node:fs';
 import { messageOf, UsageError } from '../../config/errors.js';
+import { formatSize } from '../../config/units.js';
 import { DatagramSender } from '../../tfmcc/endpoint/datagram-sender.js';
 import { SYMBOL_HEADER_BYTES, TRANSFER_CONTENT } from '../../wire/transfer.js';
-import { Broadcast } from './broadcast.js';
 import { checkSendOptions } from '../check-options.js';
 import { CodecPool } from '../coding/codec-pool.js';
-import { planLayout } from '../coding/layout.js';
-import { Offer } from './offer.js';
+import { MAX_FILE_BYTES, planLayout, type Layout } from '../coding/layout.js';
+import type { Content } from '../content/content.js';
+import { openContent, type SendSource } from '../content/open.js';
+import { defaultSpoolDirectory } from '../disk/block-io.js';
+import { quoteName } from '../disk/file-name.js';
+import { Envelope } from '../envelope.js';
 import type { SendFileOptions, SendFileResult } from '../options.js';
-import { SymbolSource, type SymbolSourceSettings } from './symbol-source.js';
+import { Broadcast } from './broadcast.js';
+import { SymbolSource } from './symbol-source.js';
 
-/** /tmp is often in memory, which the spool exists to spare. */
-const DEFAULT_SPOOL_DIRECTORY = '/var/tmp';
+/** Once all have finished, the end only frees those whose receipt was lost. */
+const BRIEF_END_SECONDS = 0.02;
 
 /**
- * Multicasts a file until every known receiver has finished, `durationSeconds` is over or
- * `signal` aborts; `complete` gives the outcome. An abort before the first packet rejects.
+ * Multicasts until every known receiver has finished, `durationSeconds` is over or `signal`
+ * aborts; `complete` gives the outcome. An abort before the first packet rejects.
  */
-export async function sendFile(path: string, options: SendFileOptions): Promise<SendFileResult> {
-  const { rate, maxRate, onWarning = () => undefined } = options;
+export async function sendFile(
+  source: SendSource,
+  options: SendFileOptions,
+): Promise<SendFileResult> {
+  const {
+    rate = 'auto',
+    spoolDirectory = defaultSpoolDirectory(),
+    onWarning = () => undefined,
+  } = options;
   checkSendOptions(options);
-  // The socket comes first, so that a wrong interface is not reported only after a long hash.
+  options.signal?.throwIfAborted();
+  // The socket comes first, so that a wrong interface is not reported only after a long input.
   const sender = new DatagramSender({
     ...options,
-    minRate: rate,
-    maxRate: rate ?? maxRate,
+    ...(typeof rate === 'number'
+      ? { minRate: rate, maxRate: rate }
+      : { multirate: rate === 'auto' }),
     content: TRANSFER_CONTENT,
     signal: undefined,
   });
   const failure = new AbortController();
   sender.on('warning', onWarning).on('error', (error) => failure.abort(error));
-  let offer: Offer | undefined;
+  let content: Content | undefined;
   let symbols: SymbolSource | undefined;
+  let result: SendFileResult | undefined;
   try {
-    offer = await Offer.open(path, options.name, options.signal);
-    const layout = planLayout(offer.info.sizeBytes, sender.maxPayloadBytes - SYMBOL_HEADER_BYTES);
-    if (!layout) throw new UsageError(`${path} is too large for packets this small`);
-    symbols = openSymbols({
-      layout,
-      fd: offer.handle.fd,
-      spoolDirectory: options.spoolDirectory ?? (process.env.TMPDIR || DEFAULT_SPOOL_DIRECTORY),
-      codec: new CodecPool(1),
-      random: Math.random,
-      onWarning,
-    });
-    return await new Broadcast(sender, offer, layout, symbols, options).run(failure.signal);
+    checkSpool(spoolDirectory);
+    content = await openContent(source, { ...options, spoolDirectory, onWarning });
+    const envelope = new Envelope(options.key, options.encrypt);
+    const layout = layoutFor(content, sender.maxPayloadBytes - envelope.overheadBytes);
+    const { read } = content;
+    symbols = new SymbolSource(
+      { layout, read, spoolDirectory, codec: new CodecPool(1), onWarning },
+      Math.random,
+    );
+    result = await new Broadcast({ sender, envelope, content, layout, symbols }, options).run(
+      failure.signal,
+    );
+    return result;
   } finally {
-    if (symbols) await sender.end().catch(() => undefined);
+    if (symbols)
+      await sender.end(result?.complete ? BRIEF_END_SECONDS : undefined).catch(() => undefined);
     sender.close();
     await symbols?.close();
-    await offer?.handle.close();
+    content?.close();
   }
 }
 
-function openSymbols(settings: SymbolSourceSettings): SymbolSource {
+function checkSpool(directory: string): void {
   try {
-    return new SymbolSource(settings);
+    accessSync(`${directory}/`, constants.W_OK | constants.X_OK);
   } catch (error) {
-    const place = settings.spoolDirectory;
     throw new UsageError(
-      `cannot keep repair symbols in ${place} (--spool-dir): ${messageOf(error)}`,
+      `cannot keep repair symbols in ${directory} (--spool-dir): ${messageOf(error)}`,
     );
   }
+}
+
+function layoutFor({ name, sizeBytes }: Content, messageBytes: number): Layout {
+  const layout = planLayout(sizeBytes, messageBytes - SYMBOL_HEADER_BYTES);
+  if (layout) return layout;
+  const cause =
+    sizeBytes > MAX_FILE_BYTES
+      ? `over the limit of ${MAX_FILE_BYTES / 2 ** 30} GiB`
+      : 'too large for packets this small (--packet-size)';
+  throw new UsageError(`${quoteName(name)} has ${formatSize(sizeBytes)}, which is ${cause}`);
 }

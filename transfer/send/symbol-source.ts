@@ -1,84 +1,95 @@
-import { randomBytes } from 'node:crypto';
-import { closeSync, openSync, unlinkSync } from 'node:fs';
-import { join } from 'node:path';
-import { messageOf } from '../../config/errors.js';
-import { formatSize } from '../../config/units.js';
-import { readPadded, spoolPosition } from '../disk/block-io.js';
-import type { Codec } from '../coding/codec-jobs.js';
-import { STRETCH, type Layout } from '../coding/layout.js';
-import { freeBytes } from '../disk/partial-file.js';
-import { Schedule, type SymbolAddress } from './schedule.js';
+import type { Random } from '../../math/random.js';
+import { most } from '../../math/statistics.js';
+import type { Poll, SymbolAddress } from '../../wire/transfer.js';
+import type { Layout } from '../coding/layout.js';
+import { readingAhead } from '../disk/read-ahead.js';
+import type { Reader } from '../disk/chunks.js';
+import { Fountain } from './fountain.js';
+import { RepairStock, type StockSettings } from './repair-stock.js';
+import { Requests } from './requests.js';
 
-export interface SymbolSourceSettings {
-  layout: Layout;
-  fd: number;
-  spoolDirectory: string;
-  codec: Codec;
-  random: () => number;
-  onWarning: (message: string) => void;
-}
+/** How fast one core encodes a file and another then decodes it, in all. */
+const CODING_BITS_PER_SECOND = 160e6;
 
 /**
- * A sender's symbols, in schedule order. Source symbols come from the file. Repair symbols come
- * from a nameless spool file, whose stock is doubled shortly before it runs out.
+ * A repeat serves only those who lack that symbol, and a repair symbol all who lack any of its
+ * block. That pays when many lose different packets, on a network slower than the coding.
  */
-export class SymbolSource {
-  private readonly schedule: Schedule;
-  private readonly spoolFd: number;
-  private rows: number;
-  private mayGrow = true;
-  /** Growth starts when only this many rows are left unsent. */
-  private reserveRows = Infinity;
+export function codingPays(shortfalls: number[], symbols: number, bitsPerSecond: number): boolean {
+  const heldByAll = shortfalls.reduce((part, missing) => part * (1 - missing / symbols), 1);
+  const savedPart = 1 - heldByAll - most([0, ...shortfalls]) / symbols;
+  return savedPart / bitsPerSecond > 1 / CODING_BITS_PER_SECOND;
+}
 
-  constructor(private readonly settings: SymbolSourceSettings) {
-    const { layout, random, spoolDirectory } = settings;
-    this.rows = layout.blockSymbols;
-    this.schedule = new Schedule(layout.blocks, this.rows, random);
-    const path = join(spoolDirectory, `.tufnet-${randomBytes(6).toString('hex')}.spool`);
-    this.spoolFd = openSync(path, 'wx+', 0o600);
-    unlinkSync(path);
+/** Chooses each symbol that a sender sends, and reads it. */
+export class SymbolSource {
+  readonly requests: Requests;
+  private readonly layout: Layout;
+  private readonly read: Reader;
+  private readonly stock: RepairStock;
+  private readonly fountain: Fountain;
+  /** For each block, the first repair symbol that no request has been given. */
+  private readonly freshIds: Uint16Array;
+  private blind = false;
+  private coding = false;
+
+  constructor(settings: StockSettings, random: Random) {
+    const layout = (this.layout = settings.layout);
+    this.read = readingAhead(settings.read);
+    this.requests = new Requests(layout);
+    this.stock = new RepairStock(settings);
+    this.fountain = new Fountain(layout, this.stock, random);
+    this.freshIds = new Uint16Array(layout.blocks).fill(layout.blockSymbols);
   }
 
-  /** Reads the next symbol into `out`, which is one symbol long. For `share`, see the schedule. */
-  next(share: number, out: Buffer): SymbolAddress {
-    const { layout, fd } = this.settings;
-    if (this.mayGrow && this.schedule.freshRows <= this.reserveRows) void this.grow();
-    const address = this.schedule.next(share);
-    const { block, id } = address;
-    if (id >= layout.blockSymbols) readPadded(this.spoolFd, out, spoolPosition(layout, block, id));
-    else readPadded(fd, out, block * layout.blockBytes + id * layout.symbolBytes);
+  /** `blind`: some receiver cannot ask. Call it whenever that or the rate may have changed. */
+  plan(blind: boolean, bitsPerSecond: number): void {
+    const { layout, requests } = this;
+    this.blind = blind && layout.blocks > 0;
+    this.coding =
+      requests.unsentSymbols === 0 &&
+      codingPays(requests.shortfalls, layout.symbols, bitsPerSecond);
+  }
+
+  /** Whether `next` may have a symbol. */
+  get ready(): boolean {
+    return this.blind || this.requests.pending;
+  }
+
+  /** The fountain serves all alike, so nobody is polled while it runs. */
+  poll(nowSeconds: number): Poll | undefined {
+    return this.blind ? undefined : this.requests.poll(nowSeconds);
+  }
+
+  /** Reads the next symbol, if any is needed, into `out`. For `share`, see the schedule. */
+  next(share: number, out: Buffer): SymbolAddress | undefined {
+    const { blockBytes, blockSymbols, symbolBytes } = this.layout;
+    const address = this.blind ? this.fountain.next(share) : this.nextRequested();
+    if (!address) return undefined;
+    if (address.id >= blockSymbols) this.stock.read(out, address);
+    else this.read(out, address.block * blockBytes + address.id * symbolBytes);
     return address;
   }
 
-  async close(): Promise<void> {
-    await this.settings.codec.close();
-    closeSync(this.spoolFd);
+  close(): Promise<void> {
+    return this.stock.close();
   }
 
-  private async grow(): Promise<void> {
-    const { layout, fd, codec, spoolDirectory, onWarning } = this.settings;
-    const { freshRows } = this.schedule;
-    this.mayGrow = false;
-    try {
-      const bytes = this.rows * layout.blocks * layout.symbolBytes;
-      if (2 * bytes > freeBytes(spoolDirectory)) {
-        throw new Error(`${formatSize(bytes)} more would take over half of the free space`);
+  private nextRequested(): SymbolAddress | undefined {
+    const { requests, stock, freshIds } = this;
+    const { blockSymbols } = this.layout;
+    const symbol = requests.next();
+    if (symbol === undefined) return undefined;
+    const block = Math.floor(symbol / blockSymbols);
+    if (this.coding) {
+      const repair = { block, id: freshIds[block] };
+      if (stock.has(repair)) {
+        freshIds[block]++;
+        requests.onRepair(block);
+        return repair;
       }
-      const job = { type: 'encode', layout, fd, spoolFd: this.spoolFd } as const;
-      for (let block = 0; block < layout.blocks; block++) {
-        await codec.run({ ...job, block, firstId: this.rows });
-      }
-      // The next growth takes up to twice as long as this one.
-      const usedRows = freshRows - this.schedule.freshRows;
-      this.reserveRows = Math.max(layout.blockSymbols / 2, 3 * usedRows);
-      this.rows *= 2;
-      this.schedule.extend(this.rows);
-      this.mayGrow = this.rows < STRETCH * layout.blockSymbols;
-    } catch (error) {
-      onWarning(
-        `no more repair symbols can be kept in ${spoolDirectory}: ${messageOf(error)}. ` +
-          'Symbols will repeat sooner, so slow receivers take longer',
-      );
+      if (stock.mayGrow) void stock.grow();
     }
+    return { block, id: symbol % blockSymbols };
   }
 }

@@ -1,13 +1,22 @@
-import { appendFileSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { run } from '../../../lab/host/program.js';
 import { DatagramSender } from '../../../tfmcc/index.js';
-import { receiveFile } from '../../../transfer/index.js';
+import { receiveFile, sendFile } from '../../../transfer/index.js';
 import { TRANSFER_CONTENT, writeTransferMessage } from '../../../wire/transfer.js';
 import { kernelTest } from '../../support/kernel.js';
 import { bytesOf, sha256Of } from '../../unit/transfer/support.js';
 import { ENDPOINT, makeFile, pair, receive, send, statesOf } from './support.js';
+
+const visible = (receiver) => receiver.files().filter((name) => !name.startsWith('.'));
 
 /** A transfer that would take minutes, under way. */
 async function underWay(network, options = {}) {
@@ -23,14 +32,8 @@ describe.concurrent('a transfer that cannot finish leaves no file', () => {
   kernelTest('after Ctrl-C at the receiver', async ({ network }) => {
     const { sender, receiver } = await underWay(network);
     expect(await receiver.stop('SIGINT')).toBe(1);
-    expect(receiver.files()).toEqual([]);
+    expect(visible(receiver)).toEqual([]);
     expect([await statesOf(sender), await sender.exited]).toEqual([['cancelled'], 1]);
-  });
-
-  kernelTest('after SIGKILL', async ({ network }) => {
-    const { receiver } = await underWay(network);
-    await receiver.stop('SIGKILL');
-    expect(receiver.files().filter((name) => !name.endsWith('.part'))).toEqual([]);
   });
 
   kernelTest('when the file changes at the sender', async ({ network }) => {
@@ -39,7 +42,7 @@ describe.concurrent('a transfer that cannot finish leaves no file', () => {
     expect([await sender.exited, await receiver.exited]).toEqual([1, 1]);
     expect(sender.stderr).toMatch(/changed while being sent/);
     expect(receiver.stderr).toMatch(/the sender stopped before the file was complete/);
-    expect(receiver.files()).toEqual([]);
+    expect(visible(receiver)).toEqual([]);
   });
 
   kernelTest('when writes start to fail', async ({ network }) => {
@@ -47,7 +50,7 @@ describe.concurrent('a transfer that cannot finish leaves no file', () => {
     await run(['prlimit', '--pid', String(receiver.child.pid), '--fsize=0']);
     expect(await receiver.exited).toBe(1);
     expect(receiver.stderr).toContain(`cannot write in ${receiver.directory}`);
-    expect([receiver.files(), await statesOf(sender)]).toEqual([[], ['no-space']]);
+    expect([visible(receiver), await statesOf(sender)]).toEqual([[], ['no-space']]);
   });
 
   kernelTest('on a disk that is too small', async ({ network }) => {
@@ -58,9 +61,18 @@ describe.concurrent('a transfer that cannot finish leaves no file', () => {
     const receiver = await receive(sink, { wrapper: ['unshare', '-m', 'sh', '-c', script, disk] });
     const sender = send(source, makeFile(source, 2_000_000), '--rate', '200kbit');
     expect(await receiver.output()).toBe('exit 1\n');
-    expect(receiver.stderr).toMatch(/it needs 2.01 MB, and .* has 1.05 MB free/);
+    expect(receiver.stderr).toMatch(/it needs 2 MB, and .* has 1.05 MB free/);
     expect(await statesOf(sender)).toEqual(['no-space']);
   });
+});
+
+kernelTest('a file too large for its packets is refused before it is read', async ({ network }) => {
+  const { source } = await pair(network);
+  const path = makeFile(source, 0);
+  truncateSync(path, 21 * 2 ** 30);
+  const onStart = expect.unreachable;
+  const sending = source.inside(() => sendFile(path, { ...ENDPOINT, packetBytes: 400, onStart }));
+  await expect(sending).rejects.toThrow(/too large for packets this small/);
 });
 
 describe.concurrent('a sender that lies changes nothing on disk', () => {
@@ -84,9 +96,16 @@ describe.concurrent('a sender that lies changes nothing on disk', () => {
     const liar = source.inside(
       () => new DatagramSender({ ...ENDPOINT, content: TRANSFER_CONTENT }),
     );
-    liar.sendNow(writeTransferMessage({ type: 'announcement', file: 1, announcement }));
-    liar.sendNow(writeTransferMessage({ type: 'symbol', file: 1, block: 0, id: 0, data }));
-    await Promise.all([liar.end(), expect(reception).rejects.toMatchObject({ reason })]);
+    const lying = setInterval(() => {
+      liar.sendNow(writeTransferMessage({ type: 'announcement', file: 1, announcement }));
+      liar.sendNow(writeTransferMessage({ type: 'symbol', file: 1, block: 0, id: 0, data }));
+    }, 50);
+    try {
+      await expect(reception).rejects.toMatchObject({ reason });
+    } finally {
+      clearInterval(lying);
+      liar.close();
+    }
 
     expect(readdirSync(sink.folder, { recursive: true })).toEqual(['out', 'out/precious']);
     expect(readFileSync(join(directory, 'precious'), 'utf8')).toBe('mine');

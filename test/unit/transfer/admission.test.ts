@@ -1,17 +1,13 @@
-import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { admit, prepareDirectory } from '../../../transfer/receive/admission.js';
+import { admit } from '../../../transfer/receive/admission.js';
 import { nameFault, quoteName } from '../../../transfer/disk/file-name.js';
 import { layoutOf, MAX_FILE_BYTES, planLayout } from '../../../transfer/coding/layout.js';
-import { bytesOf, scratchDirectory, sha256Of } from './support.js';
 
-const CONTENT = bytesOf(3000);
 const announce = (name, changes = {}) => ({
   name: Buffer.from(name),
-  sizeBytes: CONTENT.length,
-  sha256: sha256Of(CONTENT),
+  sizeBytes: 3000,
   symbolBytes: 1416,
   blockSymbols: 3,
   statusSeconds: 1,
@@ -34,17 +30,14 @@ describe('a name from the network', () => {
     'txt.\u202eexe',
     'x'.repeat(256),
     [0xc0, 0xaf],
-  ])('is refused if it is %j', async (name) => {
-    const directory = scratchDirectory();
-    const admission = admit(announce(name), { directory, overwrite: true });
-    await expect(admission).rejects.toMatchObject({ reason: 'bad-name' });
-    expect(readdirSync(directory)).toEqual([]);
+  ])('is refused if it is %j', (name) => {
+    expect(() => admit(announce(name))).toThrow(expect.objectContaining({ reason: 'bad-name' }));
   });
 
   it.each(['a b.tar.gz', 'données-日本語', 'a..b', '$(x);"', 'x'.repeat(255)])(
     'is accepted if it is %j',
-    async (name) => {
-      const layout = await admit(announce(name), { directory: scratchDirectory() });
+    (name) => {
+      const layout = admit(announce(name));
       expect(layout).toMatchObject({ blocks: 1 });
     },
   );
@@ -62,50 +55,19 @@ describe('a name from the network', () => {
   });
 });
 
-describe('a name that is taken', () => {
-  it('needs no transfer if the file is identical', async () => {
-    const directory = scratchDirectory();
-    writeFileSync(join(directory, 'f'), CONTENT);
-    expect(await admit(announce('f'), { directory })).toBe('present');
-  });
-
-  it('is refused for a different file of the same size, unless overwriting', async () => {
-    const directory = scratchDirectory();
-    writeFileSync(join(directory, 'f'), Buffer.alloc(CONTENT.length));
-    await expect(admit(announce('f'), { directory })).rejects.toThrow(/exists and differs/);
-    expect(await admit(announce('f'), { directory, overwrite: true })).toHaveProperty('blocks');
-  });
-
-  it('is refused for a dangling link, and for a directory even when overwriting', async () => {
-    const directory = scratchDirectory();
-    symlinkSync('nowhere', join(directory, 'link'));
-    mkdirSync(join(directory, 'folder'));
-    await expect(admit(announce('link'), { directory })).rejects.toThrow(/exists/);
-    const folder = admit(announce('folder'), { directory, overwrite: true });
-    await expect(folder).rejects.toThrow(/is a directory/);
-  });
-
-  it('is a usage error for the output directory itself', async () => {
-    const path = join(scratchDirectory(), 'f');
-    writeFileSync(path, '');
-    await expect(prepareDirectory(path)).rejects.toThrow(/it is not a directory/);
-  });
-});
-
 describe('an announced size', () => {
   it.each([
     [3001, 3000],
     [16 * 2 ** 30 + 1, undefined],
     [2 ** 64, Infinity],
-  ])('of %d is refused under a limit of %d', async (sizeBytes, maxBytes) => {
-    const rules = { directory: scratchDirectory(), maxBytes };
-    const admission = admit(announce('f', { sizeBytes }), rules);
-    await expect(admission).rejects.toMatchObject({ reason: 'too-large' });
+  ])('of %d is refused under a limit of %d', (sizeBytes, maxBytes) => {
+    const admission = () => admit(announce('f', { sizeBytes }), maxBytes);
+    expect(admission).toThrow(expect.objectContaining({ reason: 'too-large' }));
   });
 
-  it('is refused if its symbols would swell the index', async () => {
+  it('is refused if its symbols would swell the index', () => {
     const tiny = announce('f', { sizeBytes: 2 ** 33, symbolBytes: 64, blockSymbols: 4096 });
-    await expect(admit(tiny, { directory: scratchDirectory() })).rejects.toThrow(/out of range/);
+    expect(() => admit(tiny)).toThrow(/out of range/);
   });
 
   it('gives no layout, or a bounded one that covers the file', () => {

@@ -10,11 +10,11 @@ const TOP_TAG = tagOfRate(RATE, DEFAULT_B0);
 const K = 256;
 
 /** For each path, the packets that it let through until every block had K symbols, over K a block. */
-function costs(paths, { blocks = 16, knowsTags = true, rows = K } = {}) {
+function costs(paths, { blocks = 16, knowsTags = true, rows = K, stretch = STRETCH } = {}) {
   const random = seededRandom(7);
   const tagger = new FlowTagger({}, random);
   const schedule = new Schedule(blocks, rows, random);
-  schedule.extend(STRETCH * rows);
+  schedule.extend(stretch * rows);
   const receivers = paths.map((passes) => ({
     passes,
     packets: 0,
@@ -50,6 +50,13 @@ describe('the order of symbols', () => {
   it('serves a receiver that joins after all symbols have been sent once', () => {
     const late = SHARES.map((share) => (tag, n) => n > 11.3 * 16 * K && filter(share)(tag));
     expect(Math.max(...costs([(_, n) => n > 11.3 * 16 * K, ...late]))).toBeLessThan(1.07);
+  });
+
+  it.each([1, 2, 4])('serves a late joiner from a stock of only %i times the file', (stretch) => {
+    const joining = (files) => (_, n) => n > files * 16 * K;
+    // As the bands close, their rows come round once out of turn.
+    expect(Math.max(...costs([0.4, 1.7].map(joining), { stretch }))).toBeLessThan(1.5);
+    expect(Math.max(...costs([5.2, 11.3].map(joining), { stretch }))).toBeLessThan(1.15);
   });
 
   it('starves no block behind a filter when a daemon adds the tags', () => {

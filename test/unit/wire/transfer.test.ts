@@ -1,10 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import {
-  readTransferMessage,
-  RECEIVER_STATES,
-  writeTransferMessage,
-} from '../../../wire/transfer.js';
+import { MAX_MESSAGE_BYTES } from '../../../tfmcc/endpoint/options.js';
+import { SEAL_BYTES } from '../../../wire/transfer-seal.js';
+import { RECEIVER_STATES } from '../../../wire/transfer-report.js';
+import { readTransferMessage, writeTransferMessage } from '../../../wire/transfer.js';
 
 const u16 = fc.nat(0xffff);
 const bytes = (minLength, maxLength) =>
@@ -12,25 +11,57 @@ const bytes = (minLength, maxLength) =>
 const ofType = (type, fields) =>
   fc.record({ type: fc.constant(type), file: u16, ...fields }, { noNullPrototype: true });
 
+const u32 = fc.integer({ min: 0, max: 2 ** 32 - 1 });
+const receivers = fc.array(u32, { minLength: 1, maxLength: 64 });
+const announcement = {
+  sizeBytes: fc.maxSafeNat(),
+  symbolBytes: u16,
+  blockSymbols: u16,
+  statusSeconds: fc.integer({ min: 1, max: 0xffff }),
+  sha256: bytes(32, 32),
+  name: bytes(0, 255),
+};
+const status = {
+  state: fc.constantFrom(...RECEIVER_STATES),
+  progress: u16.map((steps) => steps / 0xffff),
+};
+const runs = (maxLength) =>
+  fc.array(fc.tuple(fc.nat(2 ** 27), fc.nat(2 ** 27)), { maxLength, size: 'max' }).map((pairs) => {
+    let end = 0;
+    return pairs.map(([gap, count]) => ({ first: (end += gap + count) - count, count }));
+  });
+const report = fc.record({
+  ...{
+    ...status,
+    machine: u32,
+    place: u32,
+    missingSymbols: u32,
+    symbolsPerSecond: u32,
+    round: u16,
+  },
+  ...{
+    hostName: fc.string({ unit: 'binary', maxLength: 16 }),
+    greeting: fc.boolean(),
+    wanted: runs(100),
+  },
+});
+const optional = (value) => fc.option(value, { nil: undefined });
+
 const message = fc.oneof(
   ofType('symbol', { block: u16, id: u16, data: bytes(1, 1500) }),
-  ofType('announcement', {
-    announcement: fc.record({
-      sizeBytes: fc.maxSafeNat(),
-      symbolBytes: u16,
-      blockSymbols: u16,
-      statusSeconds: fc.integer({ min: 1, max: 0xffff }),
-      sha256: bytes(32, 32),
-      name: bytes(0, 255),
+  ofType('announcement', { announcement: fc.record(announcement) }),
+  ofType('offer', {
+    offer: fc.record({
+      ...{ ...announcement, sha256: optional(bytes(32, 32)), edition: bytes(8, 8) },
+      ...{ archive: fc.boolean(), carousel: fc.boolean(), ageSeconds: u32.map((n) => n / 100) },
+      attributes: optional(fc.record({ mode: fc.nat(0o1777), mtimeMs: fc.integer() })),
     }),
   }),
-  ofType('status', {
-    state: fc.constantFrom(...RECEIVER_STATES),
-    progress: u16.map((steps) => steps / 0xffff),
-  }),
-  ofType('receipt', {
-    receivers: fc.array(fc.integer({ min: 0, max: 2 ** 32 - 1 }), { minLength: 1, maxLength: 64 }),
-  }),
+  ofType('status', status),
+  ofType('report', { report }),
+  ofType('receipt', { receivers }),
+  ofType('welcome', { receivers }),
+  ofType('poll', { round: u16, from: u32, receivers }),
 );
 
 const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
@@ -62,21 +93,41 @@ describe('file transfer messages', () => {
     }
   });
 
-  it('turns any bytes into nothing, or into a message of their length', () => {
+  it('turns any bytes into nothing, or into a message that reads back the same', () => {
     const plausible = fc
-      .tuple(fc.nat(5), fc.oneof(bytes(0, 12), bytes(0, 330)))
+      .tuple(fc.nat(10), fc.oneof(bytes(0, 12), bytes(0, 330)))
       .map(([type, rest]) => Buffer.from([1, type, ...rest]));
+    const damaged = fc
+      .tuple(message, fc.nat(60), fc.nat(255), fc.nat(3))
+      .map(([sent, at, value, cut]) => {
+        const packet = writeTransferMessage(sent);
+        packet[at] = value;
+        return packet.subarray(0, packet.length - cut);
+      });
     fc.assert(
-      fc.property(fc.oneof(bytes(0, 60), plausible), (packet) => {
+      fc.property(fc.oneof(bytes(0, 60), plausible, damaged), (packet) => {
         const read = readTransferMessage(packet);
-        if (read) expect(writeTransferMessage(read)).toHaveLength(packet.length);
+        if (read) expect(readTransferMessage(writeTransferMessage(read))).toEqual(read);
       }),
       { numRuns: 2000 },
     );
   });
 
+  it('cuts a long list short, so that a sealed report fits a message', () => {
+    fc.assert(
+      fc.property(report, runs(600), (sent, wanted) => {
+        const longest = { ...sent, hostName: 'h'.repeat(64), wanted };
+        const packet = writeTransferMessage({ type: 'report', file: 0, report: longest });
+        expect(packet.length + SEAL_BYTES).toBeLessThanOrEqual(MAX_MESSAGE_BYTES);
+        const read = readTransferMessage(packet).report.wanted;
+        expect(read).toEqual(wanted.slice(0, Math.max(read.length, 110)));
+      }),
+      { numRuns: 20 },
+    );
+  });
+
   it('ignores every other version', () => {
-    const version = fc.nat(255).filter((value) => value !== 1);
+    const version = fc.nat(255).filter((value) => value !== 1 && value !== 2);
     fc.assert(
       fc.property(message, version, (sent, other) => {
         expect(readTransferMessage(writeTransferMessage(sent).fill(other, 0, 1))).toBeUndefined();

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { decodeBlock, repairSymbols } from '../../../wire/raptorq.js';
+import { decodeBlock, repairSymbols } from '../../../transfer/coding/raptorq.js';
 
 const T = 64;
 const blockOf = (k, size = T) =>

@@ -1,3 +1,4 @@
+import { MIN_SYMBOL_BYTES, SYMBOL_ALIGNMENT } from '../../wire/tfmcc-symbol.js';
 import { RaptorqModule, type EncodingSymbol } from './raptorq-module.js';
 
 export type { EncodingSymbol };
@@ -5,8 +6,6 @@ export type { EncodingSymbol };
 // RaptorQ (RFC 6330) on one source block of K symbols. Ids 0 to K − 1 are the block's own symbols
 // and higher ones are repair symbols, as the RFC numbers them.
 
-export const SYMBOL_ALIGNMENT = 8;
-export const MIN_SYMBOL_BYTES = 64;
 export const MAX_SYMBOL_BYTES = 65_528;
 export const MAX_SOURCE_SYMBOLS = 8192;
 /** From 10 MiB the library splits a block into sub-blocks, and is no longer systematic. */

@@ -1,0 +1,75 @@
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect } from 'vitest';
+import { run } from '../../../lab/host/program.js';
+import { kernelTest, rootTest, TUFNET } from '../../support/kernel.js';
+import { bytesOf, makeTree } from '../../unit/transfer/support.js';
+import { ENDPOINT, makeFile, pair, receive, resultOf, send, statesOf } from './support.js';
+
+async function withLoopDevice(image, use) {
+  const device = (await run(['losetup', '--find', '--show', image])).trim();
+  try {
+    await use(device);
+  } finally {
+    await run(['losetup', '--detach', device]);
+  }
+}
+
+describe.concurrent('a transfer', () => {
+  kernelTest('goes from standard input to standard output', async ({ network }) => {
+    const { source, sink } = await pair(network);
+    const text = bytesOf(700_000).toString('hex');
+    const receiver = await receive(sink, { output: '-', flags: ['--spool-dir', sink.folder] });
+    const sender = send(source, '-', '--receivers=1');
+    sender.child.stdin.end(text);
+    expect((await receiver.output()) === text).toBe(true);
+    expect(await resultOf(sender)).toMatchObject({ name: 'stdin', complete: true });
+    expect(fs.readdirSync(sink.folder)).toEqual([]);
+  });
+
+  kernelTest('to a pipe fails if the reader goes, or it is a folder', async ({ network }) => {
+    const { source, sink } = await pair(network);
+    const flags = ['--spool-dir', sink.folder, '--keep'];
+    const receiver = await receive(sink, { output: '-', flags });
+    receiver.child.stdout.destroy();
+    for (const path of [makeTree(source.folder), makeFile(source, 500_000)]) {
+      expect(await statesOf(send(source, path, '--receivers=1'))).toEqual(['failed']);
+    }
+    await receiver.printed(/a pipe takes one file[^]*cannot write the output: .*EPIPE/);
+  });
+
+  rootTest('goes from one block device to another, and no further', async ({ network }) => {
+    const { source, sink } = await pair(network, { lossRatio: 0.02 });
+    const [from, to] = [makeFile(source, 512 * 1001), join(sink.folder, 'disk')];
+    fs.writeFileSync(to, Buffer.alloc(2 ** 20, 9));
+    await withLoopDevice(from, (input) =>
+      withLoopDevice(to, async (output) => {
+        const where = ['-g', ENDPOINT.group, '-i', 'eth0', '-o', output];
+        const unguarded = sink.spawn([...TUFNET, 'recv-file', ...where]);
+        expect(await unguarded.exited).toBe(2);
+        expect(unguarded.stderr).toMatch(/is a block device: --overwrite/);
+
+        const flags = ['--overwrite', '--spool-dir', sink.folder];
+        const receiver = await receive(sink, { output, flags });
+        const rival = sink.spawn([...TUFNET, 'recv-file', ...where, ...flags]);
+        expect(await rival.exited).toBe(2);
+        expect(rival.stderr).toMatch(/mounted or in use/);
+        send(source, input, '--receivers=1');
+        expect(await resultOf(receiver)).toMatchObject({ path: output, sizeBytes: 512 * 1001 });
+      }),
+    );
+    const expected = Buffer.alloc(2 ** 20, 9).fill(bytesOf(512 * 1001), 0, 512 * 1001);
+    expect(fs.readFileSync(to).equals(expected)).toBe(true);
+  });
+
+  rootTest('that overwrites a file leaves its owner and mode', async ({ network }) => {
+    const { source, sink } = await pair(network);
+    const receiver = await receive(sink, { flags: ['--overwrite'] });
+    const path = join(receiver.directory, 'data.bin');
+    fs.writeFileSync(path, 'old', { mode: 0o600 });
+    fs.chownSync(path, 1234, 5678);
+    send(source, makeFile(source, 5000));
+    expect([await receiver.exited, receiver.holds(5000)]).toEqual([0, true]);
+    expect(fs.statSync(path)).toMatchObject({ mode: 0o100600, uid: 1234, gid: 5678 });
+  });
+});

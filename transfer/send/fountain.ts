@@ -1,0 +1,39 @@
+import type { Random } from '../../math/random.js';
+import type { SymbolAddress } from '../../wire/transfer.js';
+import type { Layout } from '../coding/layout.js';
+import type { RepairStock } from './repair-stock.js';
+import { Schedule } from './schedule.js';
+
+/**
+ * Symbols for receivers that cannot ask: each is new to all of them, for as long as the stock
+ * lasts. That is doubled shortly before it runs out.
+ */
+export class Fountain {
+  private readonly schedule: Schedule;
+  /** Growth starts when only this many rows are left unsent. */
+  private reserveRows = Infinity;
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly stock: RepairStock,
+    random: Random,
+  ) {
+    this.schedule = new Schedule(layout.blocks, layout.blockSymbols, random);
+  }
+
+  /** For `share`, see the schedule. */
+  next(share: number): SymbolAddress {
+    const { schedule, stock } = this;
+    schedule.extend(stock.rows);
+    if (stock.mayGrow && schedule.freshRows <= this.reserveRows) void this.grow();
+    return schedule.next(share);
+  }
+
+  private async grow(): Promise<void> {
+    const { freshRows } = this.schedule;
+    await this.stock.grow();
+    // The next growth takes up to twice as long as this one.
+    const usedRows = freshRows - this.schedule.freshRows;
+    this.reserveRows = Math.max(this.layout.blockSymbols / 2, 3 * usedRows);
+  }
+}

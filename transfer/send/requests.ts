@@ -1,0 +1,169 @@
+// What receivers have asked for, and whose turn it is. The one that can finish soonest goes first.
+// Filters pass nested sets of packets, so whatever it lacks, the slower ones lack too: every packet
+// is of use to all that get it, without any coding.
+//
+// A poll travels in line with the symbols. So its answer accounts for all that were sent before it,
+// and any that was sent since may still be on its way, and is not sent again on that answer's word.
+import type { Report } from '../../wire/transfer-report.js';
+import type { Run } from '../../wire/transfer-runs.js';
+import type { Poll } from '../../wire/transfer.js';
+import type { Layout } from '../coding/layout.js';
+
+const POLLED_RECEIVERS = 8;
+const POLL_SECONDS = 0.1;
+const MIN_POLL_SECONDS = 0.004;
+/** At a very low rate, polls would otherwise use much of it. */
+const MIN_POLL_SYMBOLS = 16;
+/** A receiver that leaves polls unanswered for this long goes to the back. */
+const PATIENCE_SECONDS = 1;
+/** Rounds count from 1 to this, and begin again. */
+const LAST_ROUND = 0xffff;
+
+type Request = Pick<Report, 'missingSymbols' | 'symbolsPerSecond' | 'round' | 'wanted'>;
+
+interface Asker {
+  id: number;
+  missingSymbols: number;
+  /** Sooner is lower. */
+  rank: number;
+  /** When it was sent the first poll that it has not answered. */
+  owingSeconds: number;
+  round: number;
+  /** The next run is the last. */
+  runs: Run[];
+  /** By block, the repair symbols sent for others since its answer, which serve it as well. */
+  credits: Map<number, number>;
+}
+
+export class Requests {
+  /** Source symbols that were never asked for. */
+  unsentSymbols: number;
+  private readonly askers = new Map<number, Asker>();
+  /** Those of the last poll, in the order of their turns. */
+  private polled: Asker[] = [];
+  /** For each symbol, the round in which it was last sent, or 0. */
+  private readonly sentRounds: Uint16Array;
+  private round = 0;
+  private cursor = 0;
+  private pollSeconds = -Infinity;
+  private sentSincePoll = 0;
+  private leaderChanged = false;
+
+  constructor(private readonly layout: Layout) {
+    this.sentRounds = new Uint16Array(layout.symbols);
+    this.unsentSymbols = layout.symbols;
+  }
+
+  /** How many symbols each receiver that asks still lacks. */
+  get shortfalls(): number[] {
+    return Array.from(this.askers.values(), ({ missingSymbols }) => missingSymbols);
+  }
+
+  get idle(): boolean {
+    return this.askers.size === 0;
+  }
+
+  get pending(): boolean {
+    return this.polled.some(({ runs }) => runs.length > 0);
+  }
+
+  onReport(id: number, report: Request): void {
+    const missingSymbols = Math.min(report.missingSymbols, this.layout.symbols);
+    if (missingSymbols === 0) return this.forget(id);
+    let asker = this.askers.get(id);
+    if (!asker) {
+      const blank = { rank: 0, owingSeconds: Infinity, round: 0, runs: [], credits: new Map() };
+      this.askers.set(id, (asker = { id, missingSymbols, ...blank }));
+      this.leaderChanged ||= this.polled.length === 0;
+    }
+    asker.missingSymbols = missingSymbols;
+    asker.rank = missingSymbols / Math.max(report.symbolsPerSecond, 1e-3);
+    asker.owingSeconds = Infinity;
+    if (report.round === 0 || !this.polled.includes(asker)) return;
+    asker.round = report.round;
+    asker.runs = this.withinFile(report.wanted).reverse();
+    asker.credits.clear();
+  }
+
+  forget(id: number): void {
+    this.leaderChanged ||= this.polled.at(0)?.id === id;
+    this.askers.delete(id);
+    this.polled = this.polled.filter((asker) => asker.id !== id);
+  }
+
+  /** The poll to send now, if one is due. */
+  poll(nowSeconds: number): Poll | undefined {
+    if (this.idle || !this.isPollDue(nowSeconds - this.pollSeconds)) return undefined;
+    const absent = (asker: Asker): number =>
+      Number(nowSeconds - asker.owingSeconds > PATIENCE_SECONDS);
+    const polled = [...this.askers.values()]
+      .sort((a, b) => absent(a) - absent(b) || a.rank - b.rank)
+      .slice(0, POLLED_RECEIVERS);
+    for (const asker of this.polled) if (!polled.includes(asker)) asker.runs = [];
+    for (const asker of polled) asker.owingSeconds = Math.min(asker.owingSeconds, nowSeconds);
+    this.polled = polled;
+    this.pollSeconds = nowSeconds;
+    this.sentSincePoll = 0;
+    this.leaderChanged = false;
+    this.round = (this.round % LAST_ROUND) + 1;
+    return { round: this.round, from: this.cursor, receivers: polled.map(({ id }) => id) };
+  }
+
+  /** The number of the source symbol to send, or undefined until another poll is answered. */
+  next(): number | undefined {
+    for (const asker of this.polled) {
+      const symbol = this.take(asker);
+      if (symbol === undefined) continue;
+      if (this.sentRounds[symbol] === 0) this.unsentSymbols--;
+      this.sentRounds[symbol] = this.round;
+      this.cursor = (symbol + 1) % this.layout.symbols;
+      this.sentSincePoll++;
+      return symbol;
+    }
+    return undefined;
+  }
+
+  /** A repair symbol of `block` went in place of the last from `next`. */
+  onRepair(block: number): void {
+    // Those before the one that was served have nothing left to ask.
+    const served = this.polled.findIndex(({ runs }) => runs.length > 0);
+    for (const { credits } of this.polled.slice(served + 1)) {
+      credits.set(block, (credits.get(block) ?? 0) + 1);
+    }
+  }
+
+  private isPollDue(elapsedSeconds: number): boolean {
+    const { polled, sentSincePoll } = this;
+    if (elapsedSeconds < MIN_POLL_SECONDS) return false;
+    const leader = polled.at(0);
+    if (!leader || this.leaderChanged) return true;
+    const spent = leader.runs.length === 0;
+    if (spent && leader.round === this.round && sentSincePoll > 0) return true;
+    return elapsedSeconds >= POLL_SECONDS && (spent || sentSincePoll >= MIN_POLL_SYMBOLS);
+  }
+
+  /** A list goes at most once round the file. */
+  private withinFile(wanted: Iterable<Run>): Run[] {
+    const runs = Array.from(wanted, (run) => ({ ...run }));
+    const end = (runs.at(0)?.first ?? 0) + this.layout.symbols;
+    return runs.filter(({ first, count }) => first + count <= end);
+  }
+
+  private take({ runs, round, credits }: Asker): number | undefined {
+    const { symbols, blockSymbols } = this.layout;
+    const age = (since: number): number => (this.round - since + LAST_ROUND) % LAST_ROUND;
+    for (let run = runs.at(-1); run; run = runs.at(-1)) {
+      while (run.count > 0) {
+        run.count--;
+        const symbol = run.first++ % symbols;
+        const block = Math.floor(symbol / blockSymbols);
+        const credit = credits.get(block);
+        const sent = this.sentRounds[symbol];
+        if (credit) credits.set(block, credit - 1);
+        else if (sent === 0 || age(sent) > age(round)) return symbol;
+      }
+      runs.pop();
+    }
+    return undefined;
+  }
+}
