@@ -48,10 +48,6 @@ export function machineAddress(): z.ZodType<Address, unknown> {
   });
 }
 
-export function hostAddress(): z.ZodType<number, unknown> {
-  return machineAddress().pipe(z.number('allowed: the IPv4 address of one machine'));
-}
-
 export function prefix(): z.ZodType<Prefix, unknown> {
   return parsed((text) => {
     const found = parsePrefix(text);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { choice, integer, rate, section } from './fields.js';
+import { choice, duration, integer, rate, section } from './fields.js';
 import {
   dscp,
   interfaceName,
@@ -13,6 +13,11 @@ import {
 const MAX_TAG_ENTRIES = 64;
 const MAX_PORT_RANGES = 16;
 const MAX_LAYERS = 16;
+
+/** Lets a key frame of as much as a second's share through. */
+export const DEFAULT_BURST_SECONDS = 1;
+
+const burst = duration(0.01, 10).default(DEFAULT_BURST_SECONDS);
 
 const layer = z
   .strictObject({
@@ -28,16 +33,19 @@ const tagEntry = z.strictObject({
   to: prefix(),
   ports: oneOrMore(portRange(), MAX_PORT_RANGES),
   size_rule: choice(['scaled', 'literal']).default('scaled'),
+  burst,
   layers: oneOrMore(layer, MAX_LAYERS),
 });
 
 const boundaryEntry = z.strictObject({
   interface: interfaceName(),
   per: choice(['flow', 'source']).default('flow'),
+  burst,
 });
 
 export const taggerShape = {
   tag: oneOrMore(tagEntry, MAX_TAG_ENTRIES),
   boundary: oneOrMore(boundaryEntry, MAX_INTERFACES).superRefine(onceEach),
+  untag: oneOrMore(interfaceName(), MAX_INTERFACES),
   flows: section({ max: integer(1, 1_000_000).default(16_384) }),
 };

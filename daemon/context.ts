@@ -36,6 +36,10 @@ export class Context {
     this.byIndex = new Map(links.map((link) => [link.index, link]));
   }
 
+  allLinks(): Link[] {
+    return [...this.byIndex.values()];
+  }
+
   linkNamed(name: string): Link | undefined {
     return this.byName.get(name);
   }

@@ -1,4 +1,4 @@
-import { queueNumbers } from '../config/schema.js';
+import { queueNumbers, type Config } from '../config/schema.js';
 import { monotonicSeconds } from '../kernel/host/clock.js';
 import { watchLinks } from '../kernel/netlink/links.js';
 import { joinedGroups, routesMulticast } from '../kernel/host/multicast-state.js';
@@ -10,6 +10,7 @@ import { ResponderRole } from './responder/role.js';
 import type { RulePlan } from './firewall/rules.js';
 import type { Status } from './control/status.js';
 import { TaggerRole } from './tagger/role.js';
+import type { Job } from './tagger/tagger.js';
 
 const KEEP_ALIVE_MILLISECONDS = 250;
 /** Reviews share the timer, since waking up is the dearer part. */
@@ -40,7 +41,8 @@ export class Roles {
     const { config } = settings;
     this.dataplanes = new Dataplanes(context, queueNumbers(config).filter);
     this.filter = new FilterRole(settings, context, this.dataplanes);
-    this.tagger = new TaggerRole(context);
+    this.tagger = new TaggerRole(context, config);
+    this.tagger.usableRate = (to, outIndex) => this.filter.usableRate(to, outIndex);
     this.responder = new ResponderRole(settings, context);
     this.responder.ceilings = this.filter.ceilings;
     this.firewall = new Firewall(config.nfqueue.iptables, context.log);
@@ -64,7 +66,7 @@ export class Roles {
     const { config } = this.settings;
     const numbers = queueNumbers(config);
     const present = (name: string): boolean => this.context.linkNamed(name) !== undefined;
-    const queues = [...this.tagger.jobs].map(([job, { queue }]) => ({
+    const queues = [...this.tagger.nfqueue.jobs].map(([job, { queue }]) => ({
       role: job.replace('Boundary', '-boundary'),
       number: numbers[job],
       overruns: queue.overruns,
@@ -108,8 +110,10 @@ export class Roles {
     const queued = [...this.filter.links].filter(
       ([, link]) => (link.attachment?.dataplane ?? config.dataplane) === 'nfqueue',
     );
+    const only = <J extends Job>(job: J): Config[J] =>
+      this.tagger.queued.includes(job) ? config[job] : [];
     return {
-      config,
+      config: { ...config, tag: only('tag'), boundary: only('boundary'), untag: only('untag') },
       filtered: queued.map(([name]) => name),
       leased: this.context.linkNamed('lo')?.up ?? false,
       routesMulticast: routesMulticast(),
@@ -121,13 +125,18 @@ export class Roles {
     this.context.refreshLinks();
     this.filter.followLinks();
     this.responder.followLinks();
+    this.context.guard('tagger', () => this.tagger.followLinks());
     this.tellMissing();
     this.plan = this.makePlan();
   }
 
   private tellMissing(): void {
-    const { probe, boundary } = this.settings.config;
-    const names = new Set([...probe.respond_on, ...boundary.map((entry) => entry.interface)]);
+    const { probe, boundary, untag } = this.settings.config;
+    const names = new Set([
+      ...probe.respond_on,
+      ...untag,
+      ...boundary.map((entry) => entry.interface),
+    ]);
     const missing = [...names].filter((name) => !this.context.linkNamed(name));
     for (const name of new Set([...this.missing, ...missing])) {
       const text = missing.includes(name) ? `${name}: no such interface; waiting for it` : '';
@@ -141,6 +150,7 @@ export class Roles {
     const { loopCopies } = context;
     const reviews = ++this.keepAlives % KEEP_ALIVES_A_REVIEW === 0;
     context.guard('dataplane', () => this.dataplanes.keepAlive());
+    context.guard('tagger', () => this.tagger.keepAlive());
     context.guard('responder', () => this.responder.keepAlive());
     context.guard('rules', () => {
       this.firewall.keepAlive(this.plan, monotonicSeconds());

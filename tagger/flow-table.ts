@@ -1,14 +1,18 @@
 import { FlowTagger, type FlowTaggerOptions } from './flow-tagger.js';
-import { BURST_SECONDS } from './size-rules.js';
 
 export const DEFAULT_MAX_FLOWS = 16_384;
 export const FLOW_IDLE_SECONDS = 10;
 /** A full table gives up flows that have paused for this long. */
 const CROWDED_IDLE_SECONDS = 1;
 
-/** How one config entry tags. Flows of different policies never mix. */
+/** How one config entry tags on one interface. Flows of different policies never mix. */
 export interface TagPolicy extends FlowTaggerOptions {
   name: string;
+  outIndex: number;
+}
+
+export function idleLimitSeconds(flows: number, maxFlows: number): number {
+  return flows >= maxFlows ? CROWDED_IDLE_SECONDS : FLOW_IDLE_SECONDS;
 }
 
 export class Flow {
@@ -49,8 +53,8 @@ export class FlowTable {
   private sweptSeconds = NaN;
 
   constructor(
-    public maxFlows = DEFAULT_MAX_FLOWS,
-    private readonly random: () => number = Math.random,
+    public maxFlows: number,
+    private readonly random: () => number,
   ) {
     this.seed = (random() * 2 ** 32) | 0;
   }
@@ -78,14 +82,14 @@ export class FlowTable {
 
   /** Expires idle flows and measures the others' rates. Call it about once a second. */
   sweep(nowSeconds: number): void {
-    const idleLimit = this.size >= this.maxFlows ? CROWDED_IDLE_SECONDS : FLOW_IDLE_SECONDS;
+    const idleLimit = idleLimitSeconds(this.size, this.maxFlows);
     const spanSeconds = nowSeconds - this.sweptSeconds;
     this.sweptSeconds = nowSeconds;
     this.retain((flow) => {
       if (spanSeconds > 0) flow.bitsPerSecond = (8 * flow.bytesSinceSweep) / spanSeconds;
       flow.bytesSinceSweep = 0;
       const idleSeconds = nowSeconds - flow.lastSeconds;
-      if (idleSeconds > BURST_SECONDS) flow.tagger.rest();
+      if (idleSeconds > flow.tagger.burstSeconds) flow.tagger.rest();
       return idleSeconds < idleLimit;
     });
   }

@@ -1,11 +1,14 @@
 import { DEFAULT_B0, TAG_INFINITY, tagOfRate } from '../wire/tag-units.js';
-import { createPacketTagger, type PacketTagger, type SizeRule } from './size-rules.js';
+import { BURST_SECONDS, SIZE_RULES, type PacketTagger, type SizeRule } from './size-rules.js';
 
 export const MAX_LAYERS = 16;
+export const MAX_BURST_SECONDS = 10;
 
 export interface FlowTaggerOptions {
   b0?: number;
   sizeRule?: SizeRule;
+  /** For how long a flow may save up the share that it does not use. */
+  burstSeconds?: number;
   /** The rate reserved for each layer, lowest first, in bits of IP packet a second. */
   layers?: readonly number[];
 }
@@ -16,6 +19,7 @@ const NO_LAYERS: never[] = [];
 export class FlowTagger {
   private readonly b0: number;
   private readonly sizeRule: SizeRule;
+  readonly burstSeconds: number;
   /** The report's Tag_1 … Tag_n. */
   private upperTags: number[] = NO_LAYERS;
   private layers: PacketTagger[] = NO_LAYERS;
@@ -24,6 +28,7 @@ export class FlowTagger {
 
   constructor(
     options: FlowTaggerOptions = {},
+    // eslint-disable-next-line no-restricted-properties -- the endpoints still take the default
     private readonly random: () => number = Math.random,
   ) {
     this.b0 = options.b0 ?? DEFAULT_B0;
@@ -34,7 +39,12 @@ export class FlowTagger {
     if (!['scaled', 'literal'].includes(this.sizeRule)) {
       throw new RangeError(`sizeRule must be scaled or literal, not ${this.sizeRule}`);
     }
-    this.excess = createPacketTagger(this.sizeRule, this.b0, random);
+    this.burstSeconds = options.burstSeconds ?? BURST_SECONDS;
+    if (!(this.burstSeconds > 0 && this.burstSeconds <= MAX_BURST_SECONDS)) {
+      const allowed = `above 0 and at most ${MAX_BURST_SECONDS}`;
+      throw new RangeError(`burstSeconds must be ${allowed}, not ${this.burstSeconds}`);
+    }
+    this.excess = this.createTagger();
     if (options.layers?.length) this.reserve(options.layers);
   }
 
@@ -45,9 +55,7 @@ export class FlowTagger {
     }
     let total = 0;
     this.upperTags = bitsPerSecond.map((rate) => tagOfRate((total += rate), this.b0));
-    this.layers = bitsPerSecond.map(
-      (_, layer) => this.layers[layer] ?? createPacketTagger(this.sizeRule, this.b0, this.random),
-    );
+    this.layers = bitsPerSecond.map((_, layer) => this.layers[layer] ?? this.createTagger());
   }
 
   /**
@@ -73,5 +81,9 @@ export class FlowTagger {
   rest(): void {
     this.excess.rest();
     for (const layer of this.layers) layer.rest();
+  }
+
+  private createTagger(): PacketTagger {
+    return new SIZE_RULES[this.sizeRule](this.b0, this.burstSeconds, this.random);
   }
 }

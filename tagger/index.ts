@@ -1,3 +1,5 @@
+import { FlowTagger as PureFlowTagger, type FlowTaggerOptions } from './flow-tagger.js';
+
 export {
   MALFORMED,
   readTag,
@@ -6,6 +8,13 @@ export {
   writeTagOption,
 } from '../wire/tag-option.js';
 export { DEFAULT_B0, rateOfTag, TAG_INFINITY, tagOfRate, UNIT_BYTES } from '../wire/tag-units.js';
-export { FlowTagger, MAX_LAYERS, type FlowTaggerOptions } from './flow-tagger.js';
+export { MAX_LAYERS, type FlowTaggerOptions } from './flow-tagger.js';
 export { interleave, tagBetween, tagForSize } from './interleave.js';
 export { BURST_SECONDS, type SizeRule } from './size-rules.js';
+
+/** Tags the packets of one flow, in layers if it reserves any (RR-3728 §3.1.2). */
+export class FlowTagger extends PureFlowTagger {
+  constructor(options: FlowTaggerOptions = {}, random: () => number = Math.random) {
+    super(options, random);
+  }
+}

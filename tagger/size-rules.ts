@@ -5,7 +5,7 @@ import { UnusedSlots } from './unused-slots.js';
 
 export type SizeRule = 'scaled' | 'literal';
 
-/** How far back a flow may reach for tags that it left unused. Rule 1 holds up to this burst. */
+/** How far back a paced flow may reach for tags that it left unused. Rule 1 holds up to this burst. */
 export const BURST_SECONDS = 0.25;
 
 /** Tags one run of packets: a flow, or one layer of it. */
@@ -16,9 +16,9 @@ export abstract class PacketTagger {
   protected readonly burstSlots: number;
   protected previousSlot = 0;
 
-  constructor(b0: number, random: () => number) {
+  constructor(b0: number, burstSeconds: number, random: () => number) {
     this.slotsPerSecond = b0 * SLOTS;
-    this.burstSlots = Math.ceil(BURST_SECONDS * this.slotsPerSecond);
+    this.burstSlots = Math.ceil(burstSeconds * this.slotsPerSecond);
     // The random offset keeps flows from sending their low tags in step.
     this.offsetSlots = Math.floor(random() * SLOTS);
   }
@@ -72,6 +72,4 @@ class ScaledTagger extends PacketTagger {
   }
 }
 
-export function createPacketTagger(rule: SizeRule, b0: number, random: () => number): PacketTagger {
-  return rule === 'literal' ? new LiteralTagger(b0, random) : new ScaledTagger(b0, random);
-}
+export const SIZE_RULES = { scaled: ScaledTagger, literal: LiteralTagger };

@@ -6,27 +6,46 @@ import { block, count, interfaceText, packetsText, type Row } from './block.js';
 const FLOWS_SHOWN = 20;
 
 function flowName(flow: FlowStatus): string {
-  const end = (address: string | null, port: number | null): string =>
-    `${address ?? 'anywhere'}${port === null ? '' : `:${port}`}`;
+  const end = (address: string | null, port: number | null): string => {
+    if (address === null || port === null) return address ?? 'anywhere';
+    return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
+  };
   return `${end(flow.source, flow.sourcePort)} → ${end(flow.destination, flow.destinationPort)}`;
 }
 
-export function taggerBlock({ tagger, boundaries }: Status): string {
-  const { host, boundary, flows, overflowPackets, sendErrors } = tagger;
+function rateText({ bitsPerSecond, usableBitsPerSecond }: FlowStatus): string {
+  const usable = usableBitsPerSecond
+    ? `, and receivers can use ${formatRate(usableBitsPerSecond)}`
+    : '';
+  return `${formatRate(bitsPerSecond)}${usable}`;
+}
+
+/** What a daemon of the first release does not tell. */
+const UNTOLD = { dataplanes: {}, untag: { interfaces: [], packets: 0 } };
+
+export function isTagging({ tagger, queues }: Status): boolean {
+  const { dataplanes } = { ...UNTOLD, ...tagger };
+  return Object.values(dataplanes).some(Boolean) || queues.some(({ role }) => role !== 'filter');
+}
+
+export function taggerBlock({ tagger: told, boundaries }: Status): string {
+  const tagger = { ...UNTOLD, ...told };
+  const { host, boundary, untag, flows, overflowPackets, sendErrors } = tagger;
   const untaggable = host.untaggablePackets + boundary.untaggablePackets;
   const shown = tagger.fastestFlows.slice(0, FLOWS_SHOWN);
   const width = Math.max(0, ...shown.map((flow) => flowName(flow).length));
   const packets = packetsText(host.packets + boundary.packets);
+  const dataplanes = new Set(Object.values(tagger.dataplanes).filter((name) => name !== null));
   return block(`tagger: ${count(flows)} of at most ${count(tagger.maxFlows)} flows`, [
+    dataplanes.size > 0 && ['dataplane', [...dataplanes].join(' and ')],
     ['tagged', `${packets}, ${formatSize(host.bytes + boundary.bytes)}`],
     ...boundaries.map((at): Row => ['boundary', `${interfaceText(at)}, per ${at.per}`]),
+    ...untag.interfaces.map((at): Row => ['untag', interfaceText(at)]),
+    untag.packets > 0 && ['untagged', packetsText(untag.packets)],
     untaggable > 0 && ['not tagged', `${packetsText(untaggable)} with no room for the option`],
     overflowPackets > 0 && ['table full', packetsText(overflowPackets)],
     sendErrors > 0 && ['not sent', packetsText(sendErrors)],
-    ...shown.map((flow): Row => [
-      'flow',
-      `${flowName(flow).padEnd(width)}  ${formatRate(flow.bitsPerSecond)}`,
-    ]),
+    ...shown.map((flow): Row => ['flow', `${flowName(flow).padEnd(width)}  ${rateText(flow)}`]),
     flows > shown.length && ['', `and ${count(flows - shown.length)} slower`],
   ]);
 }

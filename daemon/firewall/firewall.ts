@@ -3,7 +3,8 @@ import { messageOf } from '../../config/errors.js';
 import { Heartbeat } from '../../kernel/firewall/heartbeat.js';
 import { IptablesTable, NO_RULES, type IptablesBackend } from '../../kernel/firewall/iptables.js';
 import type { Log } from '../log.js';
-import { HEARTBEAT_MARK, mangleRules, needsRules, rawRules, type RulePlan } from './rules.js';
+import { HEARTBEAT_MARK } from './marks.js';
+import { mangleRules, needsRules, rawRules, type RulePlan } from './rules.js';
 import type { FirewallStatus } from '../control/status.js';
 
 /** A flush is noticed at the next heartbeat; listing the rules catches any subtler change. */

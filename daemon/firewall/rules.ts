@@ -2,10 +2,8 @@ import { queueNumbers, type Config } from '../../config/schema.js';
 import { tagMatchBytecode } from '../../kernel/firewall/classic-bpf.js';
 import type { TableRules } from '../../kernel/firewall/iptables.js';
 import { familyOf, formatPrefix } from '../../wire/address.js';
+import { BOUNDARY_MARKS, HEARTBEAT_MARK } from './marks.js';
 
-/** Bits of the packet mark: POSTROUTING cannot otherwise tell where a packet came in. */
-export const BOUNDARY_MARKS = { flow: 0x2000_0000, source: 0x4000_0000 } as const;
-export const HEARTBEAT_MARK = 0x0003_7280;
 const LEASE_SECONDS = 2;
 
 const MULTICAST = '-d 224.0.0.0/4';

@@ -13,6 +13,7 @@ export const TAGGER_METRICS: Metric[] = [
   ['tuf_tagger_packets_total', 'Packets tagged.', ['role'], perRole('packets')],
   ['tuf_tagger_bytes_total', 'IP bytes tagged, tag included.', ['role'], perRole('bytes')],
   ['tuf_tagger_untaggable_packets_total', 'Packets with no room for a tag.', ['role'], perRole('untaggablePackets')],
+  ['tuf_tagger_untagged_packets_total', 'Packets whose tag was removed.', [], one((s) => s.tagger.untag.packets)],
   ['tuf_tagger_send_errors_total', 'Tagged copies that the kernel refused to send.', [], one((s) => s.tagger.sendErrors)],
   ['tuf_tagger_flows', 'Flows in the table.', [], one((s) => s.tagger.flows)],
   ['tuf_tagger_max_flows', "The table's limit.", [], one((s) => s.tagger.maxFlows)],

@@ -1,122 +1,179 @@
 import { messageOf } from '../../config/errors.js';
-import { queueNumbers, type Config } from '../../config/schema.js';
-import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { PacketQueue, QueueHandler, RawSender } from '../../kernel/nfqueue/driver.js';
-import { FlowTable, type Flow } from '../../tagger/flow-table.js';
-import { formatAddress, IP_MAX_PACKET_BYTES } from '../../wire/ipv4.js';
+import type { Config } from '../../config/schema.js';
+import type { Address } from '../../wire/address.js';
 import type { Context } from '../context.js';
-import type { FlowStatus, TaggerStatus, TaggingCounts } from './status.js';
-import { TagRule } from './tag-rules.js';
-import { Tagging } from './tagging.js';
+import { removeDetour } from './ebpf/detour.js';
+import { EbpfTagger } from './ebpf/tagger.js';
+import { NfqueueTagger } from './nfqueue/tagger.js';
+import { PathMtus } from './path-mtus.js';
+import { flowStatus, type TaggerStatus } from './status.js';
+import {
+  kernelJobs,
+  JOBS,
+  noTotals,
+  workOf,
+  type Job,
+  type Tagger,
+  type Totals,
+} from './tagger.js';
 
 const FLOWS_SHOWN = 100;
-type Job = 'tagger' | 'flowBoundary' | 'sourceBoundary';
 
-function rulesOf({ tag, boundary, b0 }: Config): Record<Job, TagRule[]> {
-  const at = (per: 'flow' | 'source', key: TagRule['key']): TagRule[] =>
-    boundary.some((entry) => entry.per === per)
-      ? [new TagRule({ name: `boundary, per ${per}`, b0 }, key)]
-      : [];
-  return {
-    tagger: tag.map((entry) => TagRule.of(entry, b0)),
-    flowBoundary: at('flow', 'ports'),
-    sourceBoundary: at('source', 'nothing'),
-  };
+function add(sum: Totals, totals: Totals): Totals {
+  for (const name of Object.keys(sum) as (keyof Totals)[]) sum[name] += totals[name];
+  return sum;
 }
 
-const noCounts = (): TaggingCounts => ({ packets: 0, bytes: 0, untaggablePackets: 0 });
-
-/** Tags this host's UDP, and that which arrives on untrusted interfaces. */
+/** Tags this host's UDP and that from untrusted interfaces, and takes tags off where the network ends. */
 export class TaggerRole {
-  readonly jobs = new Map<Job, { tagging: Tagging; queue: PacketQueue }>();
-  private readonly flows = new FlowTable();
-  private readonly host = noCounts();
-  private readonly boundary = noCounts();
-  private sender: RawSender | undefined;
-  private sendErrors = 0;
+  /** The highest rate that a receiver beyond an interface can use, in bit/s, if that is known. */
+  usableRate: (destination: Address, outIndex: number) => number | undefined = () => undefined;
+  readonly nfqueue: NfqueueTagger;
+  /** The jobs that are done through NFQUEUE. */
+  queued: Job[] = [];
+  private ebpf: EbpfTagger | undefined;
+  private readonly mtus = new PathMtus(() => this.ebpf?.followMtus());
+  /** Of eBPF taggers that a reload has replaced. */
+  private readonly past = noTotals();
   private overflowTold = 0;
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private config: Config,
+  ) {
+    this.nfqueue = new NfqueueTagger(context, config);
+  }
 
   configure(config: Config): void {
-    this.flows.maxFlows = config.flows.max;
-    for (const [job, wanted] of Object.entries(rulesOf(config)) as [Job, TagRule[]][]) {
-      const running = this.jobs.get(job);
-      if (wanted.length === 0) {
-        running?.queue.close();
-        this.jobs.delete(job);
-      } else if (running) {
-        const { rules } = running.tagging;
-        running.tagging.rules = wanted.map(
-          (rule) => rules.find((old) => old.signature === rule.signature) ?? rule,
-        );
-      } else this.start(job, wanted, queueNumbers(config)[job]);
-    }
+    this.config = config;
+    this.mtus.configure({ host: config.tag.length > 0, boundary: config.boundary.length > 0 });
+    const inKernel = this.configureEbpf(kernelJobs(config));
+    this.queued = JOBS.filter((job) => config[job].length > 0 && !inKernel.includes(job));
+    this.nfqueue.flows.maxFlows = config.flows.max;
+    this.nfqueue.configure(workOf(config, this.queued));
+  }
+
+  followLinks(): void {
+    this.ebpf?.followLinks();
+  }
+
+  /** Call four times a second. */
+  keepAlive(): void {
+    this.ebpf?.keepAlive();
   }
 
   /** Call about once a second. */
   review(nowSeconds: number): void {
-    const { flows } = this;
-    flows.sweep(nowSeconds);
-    if (flows.overflowPackets === this.overflowTold) return;
-    this.overflowTold = flows.overflowPackets;
-    const text = `the table of ${flows.maxFlows} flows is full (flows.max): new ones share one rate`;
-    this.context.log.limited('warning', text);
+    const { log } = this.context;
+    this.mtus.review(nowSeconds);
+    for (const tagger of this.taggers) tagger.review(nowSeconds);
+    const failures = this.ebpf?.failures.map((why) => `tags are left as they are on ${why}`);
+    log.condition('tagger interfaces', failures?.join('\n') ?? '');
+
+    const { overflowPackets } = this.totals();
+    if (overflowPackets === this.overflowTold) return;
+    this.overflowTold = overflowPackets;
+    const { max } = this.config.flows;
+    log.limited(
+      'warning',
+      `the table of ${max} flows is full (flows.max): new ones share one rate`,
+    );
   }
 
   status(): TaggerStatus {
-    const { flows } = this;
-    const fastest = [...flows.flows()].sort((a, b) => b.bitsPerSecond - a.bitsPerSecond);
+    const { config, taggers } = this;
+    const totals = this.totals();
+    const dataplaneOf = (job: Job): TaggerStatus['dataplanes'][Job] =>
+      config[job].length === 0 ? null : this.queued.includes(job) ? 'nfqueue' : 'ebpf';
     return {
-      host: { ...this.host },
-      boundary: { ...this.boundary },
-      sendErrors: this.sendErrors,
-      flows: flows.size,
-      maxFlows: flows.maxFlows,
-      flowsCreated: flows.created,
-      overflowPackets: flows.overflowPackets,
-      fastestFlows: fastest.slice(0, FLOWS_SHOWN).map(describe),
+      dataplanes: {
+        tag: dataplaneOf('tag'),
+        boundary: dataplaneOf('boundary'),
+        untag: dataplaneOf('untag'),
+      },
+      host: {
+        packets: totals.hostPackets,
+        bytes: totals.hostBytes,
+        untaggablePackets: totals.hostUntaggable,
+      },
+      boundary: {
+        packets: totals.boundaryPackets,
+        bytes: totals.boundaryBytes,
+        untaggablePackets: totals.boundaryUntaggable,
+      },
+      untag: {
+        interfaces: config.untag.map((name) => ({
+          interface: name,
+          present: this.context.linkNamed(name) !== undefined,
+        })),
+        packets: totals.untaggedPackets,
+      },
+      sendErrors: this.nfqueue.sendErrors,
+      flows: taggers.reduce((flows, tagger) => flows + tagger.flowCount(), 0),
+      maxFlows: config.flows.max,
+      flowsCreated: totals.newFlows,
+      overflowPackets: totals.overflowPackets,
+      fastestFlows: taggers
+        .flatMap((tagger) => tagger.fastestFlows(FLOWS_SHOWN))
+        .sort((a, b) => b.bitsPerSecond - a.bitsPerSecond)
+        .slice(0, FLOWS_SHOWN)
+        .map((flow) =>
+          flowStatus(
+            flow,
+            flow.destination ? this.usableRate(flow.destination, flow.outIndex) : undefined,
+          ),
+        ),
     };
   }
 
   close(): void {
-    for (const { queue } of this.jobs.values()) queue.close();
-    this.sender?.close();
+    this.nfqueue.close();
+    this.closeEbpf();
+    this.mtus.close();
   }
 
-  private start(job: Job, rules: TagRule[], queueNumber: number): void {
-    const { context } = this;
-    const sender = (this.sender ??= context.driver.openSender((error) => {
-      this.sendErrors++;
-      context.log.limited('error', messageOf(error));
-    }));
-    const trusted = job === 'tagger';
-    const counts = trusted ? this.host : this.boundary;
-    const tagging = new Tagging(trusted, rules, this.flows, sender, counts);
-    const tag: QueueHandler['onPacket'] = (packet, start, end, outIndex, mark) => {
-      const out = context.linkAt(outIndex);
-      return !out || tagging.onPacket(packet, start, end, out, mark, monotonicSeconds());
-    };
-    const tagOnce: QueueHandler['onPacket'] = (packet, start, end, outIndex, mark) =>
-      context.loopCopies.comesTwice(packet, start, outIndex)
-        ? context.loopCopies.judge(packet, start, end, outIndex, {
-            first: () => true,
-            second: () => tag(packet, start, end, outIndex, mark),
-          })
-        : tag(packet, start, end, outIndex, mark);
-    const handler = { onPacket: trusted ? tag : tagOnce, flush: () => sender.flush() };
-    const queue = context.openQueue('tagger', queueNumber, IP_MAX_PACKET_BYTES, handler);
-    this.jobs.set(job, { tagging, queue });
+  private get taggers(): Tagger[] {
+    return this.ebpf ? [this.ebpf, this.nfqueue] : [this.nfqueue];
   }
-}
 
-function describe({ source, destination, ports, policy, bitsPerSecond }: Flow): FlowStatus {
-  return {
-    source: formatAddress(source),
-    sourcePort: ports >>> 16 || null,
-    destination: destination === 0 ? null : formatAddress(destination),
-    destinationPort: ports & 0xffff || null,
-    rule: policy.name,
-    bitsPerSecond,
-  };
+  private totals(): Totals {
+    return this.taggers.reduce((sum, tagger) => add(sum, tagger.totals()), { ...this.past });
+  }
+
+  /** Returns the jobs that it has taken. */
+  private configureEbpf(jobs: Job[]): Job[] {
+    const { context, config } = this;
+    let fallback = '';
+    try {
+      if (jobs.length > 0) this.runEbpf(jobs);
+    } catch (error) {
+      const cause = messageOf(error);
+      if (config.dataplane === 'ebpf')
+        throw new Error(`tagger: dataplane ebpf: ${cause}`, { cause: error });
+      fallback = `the tagger uses NFQUEUE, which is slower and sends copies, as eBPF failed: ${cause}`;
+      jobs = [];
+    }
+    context.log.condition('tagger dataplane', fallback);
+    if (jobs.length === 0) this.closeEbpf();
+    return jobs;
+  }
+
+  private runEbpf(jobs: Job[]): void {
+    const { config } = this;
+    // The kernel cannot resize a table.
+    if (this.ebpf?.maxFlows !== config.flows.max) {
+      const replacement = new EbpfTagger(this.context, this.mtus, config.flows.max);
+      this.closeEbpf();
+      this.ebpf = replacement;
+    }
+    this.ebpf.configure(workOf(config, jobs));
+    if (this.ebpf.failures.length > 0) throw new Error(this.ebpf.failures[0]);
+  }
+
+  private closeEbpf(): void {
+    const { ebpf, context } = this;
+    this.ebpf = undefined;
+    if (ebpf) add(this.past, ebpf.totals());
+    context.guard('tagger', () => (ebpf ? ebpf.close() : removeDetour(context)));
+  }
 }

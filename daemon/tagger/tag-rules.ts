@@ -1,7 +1,7 @@
 import { inRanges } from '../../config/network-fields.js';
-import type { TagEntry } from '../../config/schema.js';
+import type { BoundaryEntry, TagEntry } from '../../config/schema.js';
 import type { TagPolicy } from '../../tagger/flow-table.js';
-import { formatPrefix, inPrefix } from '../../wire/address.js';
+import { formatPrefix, inPrefix, type Address } from '../../wire/address.js';
 
 const NO_LAYER = -1;
 const MAX_POLICIES = 4096;
@@ -13,22 +13,33 @@ export class TagRule {
   readonly policies = new Map<number, TagPolicy>();
 
   constructor(
-    private readonly policy: TagPolicy,
+    readonly policy: Omit<TagPolicy, 'outIndex'> & { b0: number; burstSeconds: number },
     /** What tells flows apart, beside the source address. */
     readonly key: 'ports' | 'destination' | 'nothing',
-    private readonly entry?: TagEntry,
+    readonly entry?: TagEntry,
   ) {
-    this.signature = JSON.stringify([policy, key, entry]);
+    this.signature = JSON.stringify([policy, key, entry?.ports, entry?.layers]);
   }
 
   static of(entry: TagEntry, b0: number): TagRule {
     const layers = entry.layers.map((layer) => layer.rate);
-    const policy = { name: formatPrefix(entry.to), b0, sizeRule: entry.size_rule, layers };
+    const policy = {
+      name: formatPrefix(entry.to),
+      b0,
+      burstSeconds: entry.burst,
+      sizeRule: entry.size_rule,
+      layers,
+    };
     const layersByPort = entry.layers.some((layer) => layer.ports.length > 0);
     return new TagRule(policy, layersByPort ? 'destination' : 'ports', entry);
   }
 
-  matches(destination: number, port: number): boolean {
+  static ofBoundary({ per, burst }: BoundaryEntry, b0: number): TagRule {
+    const policy = { name: `boundary, per ${per}`, b0, burstSeconds: burst };
+    return new TagRule(policy, per === 'flow' ? 'ports' : 'nothing');
+  }
+
+  matches(destination: Address, port: number): boolean {
     const { entry } = this;
     if (!entry) return true;
     return (
@@ -51,7 +62,7 @@ export class TagRule {
     let policy = this.policies.get(outIndex);
     if (!policy) {
       if (this.policies.size >= MAX_POLICIES) this.policies.clear();
-      this.policies.set(outIndex, (policy = { ...this.policy }));
+      this.policies.set(outIndex, (policy = { ...this.policy, outIndex }));
     }
     return policy;
   }

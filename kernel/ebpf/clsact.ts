@@ -1,12 +1,24 @@
 import type { LoadedProgram } from './object.js';
+import { HookOrder } from './order.js';
 import { Tc, type Hook, type TcFilter } from './tc.js';
 
 const NAME = 'tufnet';
-/** A filter's handle records whose the qdisc is, so that this survives a crash. */
+/** The low half of a filter's handle records whose the qdisc is, so that this survives a crash. */
 const HANDLE = { inOurQdisc: 0x3728, inTheirQdisc: 0x3729 } as const;
 
-function isOurs({ name, handle }: TcFilter): boolean {
-  return name === NAME && (handle === HANDLE.inOurQdisc || handle === HANDLE.inTheirQdisc);
+const HANDLE_STEP = 0x1_0000;
+
+const order = new HookOrder<ClsactAttachment>();
+
+function inOurQdisc({ name, handle }: TcFilter): boolean {
+  return name === NAME && handle % HANDLE_STEP === HANDLE.inOurQdisc;
+}
+
+function isOurs(filter: TcFilter): boolean {
+  return (
+    inOurQdisc(filter) ||
+    (filter.name === NAME && filter.handle % HANDLE_STEP === HANDLE.inTheirQdisc)
+  );
 }
 
 function filtersOf(tc: Tc, index: number): TcFilter[] {
@@ -17,9 +29,9 @@ function filtersOf(tc: Tc, index: number): TcFilter[] {
 function removeOurs(tc: Tc, index: number, chosen: (filter: TcFilter) => boolean): void {
   const ours = filtersOf(tc, index).filter((filter) => isOurs(filter) && chosen(filter));
   // An `ingress` qdisc lists the same filters under both hooks.
-  const unique = new Map(ours.map((filter) => [filter.programId, filter]));
+  const unique = new Map(ours.map((filter) => [`${filter.programId} ${filter.handle}`, filter]));
   for (const filter of unique.values()) tc.deleteFilter(filter);
-  const madeQdisc = ours.some(({ handle }) => handle === HANDLE.inOurQdisc);
+  const madeQdisc = ours.some(inOurQdisc);
   if (madeQdisc && filtersOf(tc, index).length === 0) tc.deleteClsact(index);
 }
 
@@ -40,9 +52,9 @@ export class ClsactAttachment {
   priority = 1;
 
   constructor(
-    private readonly index: number,
-    private readonly hook: Hook,
-    private readonly program: LoadedProgram,
+    readonly index: number,
+    readonly hook: Hook,
+    readonly program: LoadedProgram,
   ) {}
 
   isInPlace(): boolean {
@@ -50,6 +62,29 @@ export class ClsactAttachment {
   }
 
   attach(): void {
+    this.addFirst();
+    order.add(this);
+    for (const earlier of order.before(this)) earlier.moveFirst();
+  }
+
+  /** Also succeeds when the filter or its interface is gone. */
+  close(): void {
+    order.delete(this);
+    try {
+      removeOurs(this.tc, this.index, (filter) => filter.programId === this.program.id);
+    } finally {
+      this.tc.close();
+    }
+  }
+
+  private moveFirst(): void {
+    const { tc, index, hook, program } = this;
+    const old = tc.filters(index, hook).filter((filter) => filter.programId === program.id);
+    this.addFirst();
+    for (const filter of old) tc.deleteFilter(filter);
+  }
+
+  private addFirst(): void {
     const { tc, index, hook } = this;
     const qdisc = tc.hookQdiscs().get(index);
     // The kernel would take the filter, and run it on arriving packets.
@@ -58,28 +93,19 @@ export class ClsactAttachment {
         'its `ingress` qdisc has no egress hook; a `clsact` qdisc takes the same filters and has both',
       );
     }
-    const madeQdisc =
-      qdisc === undefined ||
-      filtersOf(tc, index).some((f) => isOurs(f) && f.handle === HANDLE.inOurQdisc);
+    const madeQdisc = qdisc === undefined || filtersOf(tc, index).some(inOurQdisc);
     if (qdisc === undefined) tc.addClsact(index);
-    const closed = tc.filters(index, hook).filter((filter) => !filter.sharesPriority);
+    const present = tc.filters(index, hook);
+    const closed = present.filter((filter) => !filter.sharesPriority);
     const taken = new Set(closed.map((filter) => filter.priority));
     for (this.priority = 1; taken.has(this.priority);) this.priority++;
-    const handle = madeQdisc ? HANDLE.inOurQdisc : HANDLE.inTheirQdisc;
+    let handle: number = madeQdisc ? HANDLE.inOurQdisc : HANDLE.inTheirQdisc;
+    while (present.some((filter) => filter.handle === handle)) handle += HANDLE_STEP;
     try {
       tc.addFilter({ index, hook, priority: this.priority, handle }, NAME, this.program);
     } catch (error) {
       if (qdisc === undefined) tc.deleteClsact(index);
       throw error;
-    }
-  }
-
-  /** Also succeeds when the filter or its interface is gone. */
-  close(): void {
-    try {
-      removeOurs(this.tc, this.index, (filter) => filter.programId === this.program.id);
-    } finally {
-      this.tc.close();
     }
   }
 }

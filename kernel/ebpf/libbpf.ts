@@ -14,9 +14,21 @@ export interface Libbpf {
   programFd(program: bigint): number;
   findMap(object: bigint, name: string): bigint | null;
   mapFd(map: bigint): number;
+  keySize(map: bigint): number;
   valueSize(map: bigint): number;
   maxEntries(map: bigint): number;
   setMaxEntries(map: bigint, entries: number): number;
+  lookupBatch(
+    fd: number,
+    from: Pointer,
+    next: Pointer,
+    keys: Pointer,
+    values: Pointer,
+    count: Uint32Array,
+    options: null,
+  ): number;
+  update(fd: number, key: Pointer, value: Pointer, flags: 0): number;
+  delete(fd: number, key: Pointer): number;
   possibleCpus(): number;
   createLink(program: number, target: number, type: number, options: Pointer): number;
   objectInfo(fd: number, info: Pointer, length: Uint32Array): number;
@@ -52,9 +64,15 @@ function declare(library: ReturnType<typeof koffi.load>): Libbpf {
     programFd: library.func('int bpf_program__fd(void *)'),
     findMap: library.func('void *bpf_object__find_map_by_name(void *, const char *)'),
     mapFd: library.func('int bpf_map__fd(void *)'),
+    keySize: library.func('uint32_t bpf_map__key_size(void *)'),
     valueSize: library.func('uint32_t bpf_map__value_size(void *)'),
     maxEntries: library.func('uint32_t bpf_map__max_entries(void *)'),
     setMaxEntries: library.func('int bpf_map__set_max_entries(void *, uint32_t)'),
+    lookupBatch: library.func(
+      'int bpf_map_lookup_batch(int, void *, void *, void *, void *, void *, const void *)',
+    ),
+    update: library.func('int bpf_map_update_elem(int, const void *, const void *, uint64_t)'),
+    delete: library.func('int bpf_map_delete_elem(int, const void *)'),
     possibleCpus: library.func('int libbpf_num_possible_cpus()'),
     createLink: library.func('int bpf_link_create(int, int, int, const void *)'),
     objectInfo: library.func('int bpf_obj_get_info_by_fd(int, void *, void *)'),

@@ -2,12 +2,15 @@ import { release } from 'node:os';
 import { check, libc } from '../ffi/libc.js';
 import { libbpf } from './libbpf.js';
 import type { LoadedProgram } from './object.js';
+import { HookOrder } from './order.js';
 import type { Hook } from './tc.js';
 
 const ATTACH_TYPE = { ingress: 46, egress: 47 } as const;
-const BPF_F_BEFORE = 8;
+const BPF_F = { BEFORE: 8, AFTER: 16, ID: 32 } as const;
 /** Of struct bpf_link_info, up to the interface's index. */
 const INFO_WORDS = 5;
+
+const order = new HookOrder<TcxAttachment>();
 
 /** Linux 6.6 brought tcx. TUFNET_NO_TCX=1 acts as on an older kernel. */
 export function hasTcx(): boolean {
@@ -16,17 +19,17 @@ export function hasTcx(): boolean {
 }
 
 /**
- * A program at the head of an interface's tc hook. It needs no qdisc, so the interface loses no
- * packet when it comes or goes, and it goes with this process.
+ * A program at the head of an interface's tc hook, behind only our earlier stages. It needs no
+ * qdisc, so the interface loses no packet when it comes or goes, and it goes with this process.
  */
 export class TcxAttachment {
   readonly priority = 1;
   private link: number | undefined;
 
   constructor(
-    private readonly index: number,
-    private readonly hook: Hook,
-    private readonly program: LoadedProgram,
+    readonly index: number,
+    readonly hook: Hook,
+    readonly program: LoadedProgram,
   ) {}
 
   isInPlace(): boolean {
@@ -38,13 +41,18 @@ export class TcxAttachment {
 
   attach(): void {
     this.close();
-    // struct bpf_link_create_opts: its 64-bit size, and flags.
-    const options = Uint32Array.of(16, 0, BPF_F_BEFORE, 0);
+    const afterId = order.before(this).at(0)?.program.id ?? 0;
+    const flags = afterId ? BPF_F.AFTER | BPF_F.ID : BPF_F.BEFORE;
+    // struct bpf_link_create_opts. A libbpf from before tcx has no relative_id, but it passes
+    // target_btf_id on, and the kernel keeps the two in one place.
+    const options = Uint32Array.of(32, 0, flags, 0, 0, 0, 0, afterId);
     const link = libbpf().createLink(this.program.fd, this.index, ATTACH_TYPE[this.hook], options);
     this.link = check(link, `attach to tcx ${this.hook}`);
+    order.add(this);
   }
 
   close(): void {
+    order.delete(this);
     if (this.link !== undefined) libc.close(this.link);
     this.link = undefined;
   }

@@ -1,7 +1,5 @@
-import { check, libc, SystemError } from '../ffi/libc.js';
-import { attributesOf, Netlink, NETLINK_ROUTE, NLM_F, stringOf } from './netlink.js';
-import { watchReadable } from '../ffi/readable.js';
-import { AF_NETLINK, openSocket, SOCK_RAW } from '../sockets/socket.js';
+import { SystemError } from '../ffi/libc.js';
+import { attributesOf, Netlink, NETLINK_ROUTE, NLM_F, stringOf, watchGroups } from './netlink.js';
 
 const RTMGRP_LINK = 1;
 const RTM_GETLINK = 18;
@@ -98,18 +96,7 @@ export class Links {
 
 /** Calls `onChange` when an interface comes, goes or changes. Returns what stops it. */
 export function watchLinks(onChange: () => void): () => void {
-  const fd = openSocket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE, 'a netlink socket');
-  const address = Uint32Array.of(AF_NETLINK, 0, RTMGRP_LINK);
-  check(libc.bind(fd, address, address.byteLength), 'watch interfaces');
-  const unread = Buffer.alloc(1);
-  const unwatch = watchReadable(fd, () => {
-    for (let events = 0; events < 1024 && libc.recv(fd, unread, 1, 0) >= 0;) events++;
-    onChange();
-  });
-  return () => {
-    unwatch();
-    libc.close(fd);
-  };
+  return watchGroups(RTMGRP_LINK, 'watch interfaces', onChange);
 }
 
 function linkOf(body: Buffer): Link {

@@ -1,4 +1,5 @@
 import { check, errno, libc, SystemError } from '../ffi/libc.js';
+import { watchReadable } from '../ffi/readable.js';
 import { AF_NETLINK, openSocket, SOCK_RAW } from '../sockets/socket.js';
 
 export const NETLINK_ROUTE = 0;
@@ -18,6 +19,8 @@ const NLMSG_DONE = 3;
 const NLA_TYPE_MASK = 0x3fff;
 const EAGAIN = 11;
 const MSG_PEEK = 2;
+const MAX_NEWS_BYTES = 4096;
+const NEWS_PER_TURN = 1024;
 
 export const align4 = (bytes: number): number => (bytes + 3) & ~3;
 
@@ -41,6 +44,31 @@ export function attributesOf(body: Buffer, start = 0): Map<number, Buffer> {
 
 export function stringOf(bytes: Buffer | undefined): string {
   return bytes?.toString().replace(/\0.*$/s, '') ?? '';
+}
+
+/** Hands on the news of rtnetlink's groups, some at a time. Returns what stops it. */
+export function watchGroups(
+  groups: number,
+  action: string,
+  onNews: (messages: Buffer[]) => void,
+): () => void {
+  const fd = openSocket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE, 'a netlink socket');
+  const address = Uint32Array.of(AF_NETLINK, 0, groups);
+  check(libc.bind(fd, address, address.byteLength), action);
+  const buffer = Buffer.alloc(MAX_NEWS_BYTES);
+  const unwatch = watchReadable(fd, () => {
+    const messages: Buffer[] = [];
+    while (messages.length < NEWS_PER_TURN) {
+      const end = libc.recv(fd, buffer, buffer.length, 0);
+      if (end < NLMSG_HEADER_BYTES) break;
+      messages.push(Buffer.from(buffer.subarray(0, end)));
+    }
+    onNews(messages);
+  });
+  return () => {
+    unwatch();
+    libc.close(fd);
+  };
 }
 
 /** Requests that the kernel answers within the system call, so that nothing here waits. */

@@ -2,7 +2,7 @@ import { FlowTagger } from '../../tagger/flow-tagger.js';
 import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
 import type { Clock } from '../clock.js';
 import type { Random } from '../../math/random.js';
-import type { Packet } from './route.js';
+import type { Packet } from './packet.js';
 
 /** The far end of an untrusted link, where arriving UDP gets new tags. */
 export class Boundary {

@@ -146,7 +146,7 @@ describe.concurrent('the daemon', () => {
 
   kernelTest('removes stale rules that its config no longer needs', async ({ network, expect }) => {
     const host = (await network([{ from: 'host', to: 'peer' }])).node('host');
-    const crashed = await start(host, { tag: [{ to: '239.0.0.0/8' }] });
+    const crashed = await start(host, { dataplane: 'nfqueue', tag: [{ to: '239.0.0.0/8' }] });
     await crashed.program.stop('SIGKILL');
     expect(await ourRules(host)).not.toEqual([]);
     await start(host, {});

@@ -30,7 +30,7 @@ async function hosts(network, config) {
 }
 
 describe.concurrent.for(DRIVERS)('the tagger, with driver %s', (driver) => {
-  const everything = { driver, tag: [{ to: '0.0.0.0/0' }] };
+  const everything = { driver, dataplane: 'nfqueue', tag: [{ to: '0.0.0.0/0' }] };
 
   rootTest.for(['unicast', 'multicast'])(
     '%s datagrams of any size arrive once, intact, in order and tagged',

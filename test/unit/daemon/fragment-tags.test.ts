@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { FragmentTags } from '../../../daemon/tagger/fragment-tags.js';
+import { FragmentTags } from '../../../daemon/tagger/nfqueue/fragment-tags.js';
 import { ipPacket, udp } from '../wire/datagrams.js';
 
 const packet = (fields) => ipPacket(udp(8), fields);

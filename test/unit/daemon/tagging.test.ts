@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { parseConfig } from '../../../config/load.js';
-import { BOUNDARY_MARKS } from '../../../daemon/firewall/rules.js';
+import { BOUNDARY_MARKS } from '../../../daemon/firewall/marks.js';
 import { TagRule } from '../../../daemon/tagger/tag-rules.js';
-import { Tagging } from '../../../daemon/tagger/tagging.js';
+import { Tagging } from '../../../daemon/tagger/nfqueue/tagging.js';
 import { FlowTable } from '../../../tagger/flow-table.js';
 import { readTag } from '../../../wire/tag-option.js';
 import { tagOfRate } from '../../../wire/tag-units.js';

@@ -1,6 +1,6 @@
-import type { RawSender } from '../../kernel/nfqueue/driver.js';
-import type { Link } from '../../kernel/netlink/links.js';
-import type { FlowTable } from '../../tagger/flow-table.js';
+import type { RawSender } from '../../../kernel/nfqueue/driver.js';
+import type { Link } from '../../../kernel/netlink/links.js';
+import type { FlowTable } from '../../../tagger/flow-table.js';
 import {
   headerBytes,
   IP,
@@ -10,13 +10,13 @@ import {
   read16,
   read32,
   UDP_HEADER_BYTES,
-} from '../../wire/ipv4.js';
-import { Retagger } from '../../wire/retag.js';
-import { readTag, UNTAGGED } from '../../wire/tag-option.js';
+} from '../../../wire/ipv4.js';
+import { Retagger } from '../../../wire/retag.js';
+import { readTag, UNTAGGED } from '../../../wire/tag-option.js';
 import { FragmentTags } from './fragment-tags.js';
-import { BOUNDARY_MARKS } from '../firewall/rules.js';
-import type { TaggingCounts } from './status.js';
-import type { TagRule } from './tag-rules.js';
+import { BOUNDARY_MARKS } from '../../firewall/marks.js';
+import type { TaggingCounts } from '../status.js';
+import type { TagRule } from '../tag-rules.js';
 
 /** The other fragments of a datagram, if cut like its first. Headers count, or tiny ones would gain. */
 function laterIpBytes(udpBytes: number, firstPayload: number, firstIpBytes: number): number {

@@ -1,4 +1,4 @@
-import { IP, read16, read32 } from '../../wire/ipv4.js';
+import { IP, read16, read32 } from '../../../wire/ipv4.js';
 
 const SLOTS = 1024;
 const FIELDS = 5;

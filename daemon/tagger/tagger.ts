@@ -1,0 +1,74 @@
+import type { Config } from '../../config/schema.js';
+import type { Totals } from '../../kernel/ebpf/tagging/program.js';
+import type { Address } from '../../wire/address.js';
+import { TagRule } from './tag-rules.js';
+
+export type { Totals };
+
+export const JOBS = ['tag', 'boundary', 'untag'] as const;
+export type Job = (typeof JOBS)[number];
+
+/** The jobs for which this config would have eBPF. The literal size rule exists only in TypeScript. */
+export function kernelJobs(config: Config): Job[] {
+  const literal = config.tag.some((entry) => entry.size_rule === 'literal');
+  const jobs = JOBS.filter((job) => config[job].length > 0 && !(job === 'tag' && literal));
+  return config.dataplane === 'nfqueue' ? [] : jobs;
+}
+
+/** The part of the config that falls to one dataplane. */
+export interface TaggerWork {
+  tag: TagRule[];
+  boundary: { name: string; per: 'flow' | 'source'; rule: TagRule }[];
+  untag: string[];
+  probePort: number;
+}
+
+export function workOf(config: Config, jobs: readonly Job[]): TaggerWork {
+  const { tag, boundary, untag, b0, probe } = config;
+  return {
+    tag: jobs.includes('tag') ? tag.map((entry) => TagRule.of(entry, b0)) : [],
+    boundary: (jobs.includes('boundary') ? boundary : []).map((entry) => ({
+      name: entry.interface,
+      per: entry.per,
+      rule: TagRule.ofBoundary(entry, b0),
+    })),
+    untag: jobs.includes('untag') ? untag : [],
+    probePort: probe.port,
+  };
+}
+
+export function noTotals(): Totals {
+  return {
+    hostPackets: 0,
+    hostBytes: 0,
+    hostUntaggable: 0,
+    boundaryPackets: 0,
+    boundaryBytes: 0,
+    boundaryUntaggable: 0,
+    untaggedPackets: 0,
+    newFlows: 0,
+    overflowPackets: 0,
+  };
+}
+
+export interface TaggedFlow {
+  rule: string;
+  source: Address;
+  /** 0 where it does not tell flows apart, as are the ports. */
+  destination: Address;
+  /** The source port in the high half. */
+  ports: number;
+  outIndex: number;
+  bitsPerSecond: number;
+}
+
+/** Where tags are added and removed. */
+export interface Tagger {
+  configure(work: TaggerWork): void;
+  /** Called about once a second. */
+  review(nowSeconds: number): void;
+  totals(): Totals;
+  flowCount(): number;
+  fastestFlows(count: number): TaggedFlow[];
+  close(): void;
+}

@@ -1,0 +1,112 @@
+// One flow's tags, from constant state.
+//
+// Rule 1 asks for a token bucket under every threshold. Each octave of tags has one for all that lies
+// below it, and a tree of seven that halve it three times. A packet goes down to the lowest part that
+// has tokens, and pays every bucket on the way. Within that eighth of an octave, I(x) spreads its tags.
+// Buckets count bytes, so no pattern of sizes gains or loses.
+#pragma once
+#include "control.h"
+
+#define FIRST_OCTAVE 3
+#define OCTAVES 32 // a power of two, for the verifier
+#define PARTS 8
+#define TICK_SHIFT 10 // a tick is 1024 ns
+#define SPEED_SHIFT 8
+#define SECOND 1000000000ull
+
+struct pace {
+	__u64 bytes_per_tick; // that the highest threshold allows
+	__u64 burst_ticks;
+};
+
+struct meter {
+	struct bpf_spin_lock lock;
+	// The flow's clock runs 1 to 2 times too fast, and its tags are as much higher. On one clock, the
+	// same flows would meet in a full queue time after time.
+	__u32 speed;
+	__u32 first_debt_bytes, largest_bytes;
+	__u64 born_nanoseconds, last_nanoseconds;
+	// For the flow's rate: the second that is running, and the one before.
+	__u64 window_nanoseconds, window_bytes, earlier_nanoseconds, earlier_bytes;
+	struct octave {
+		__u32 spent_bytes[PARTS]; // modulo 2³²
+		__u8 turns[PARTS];
+	} octaves[OCTAVES];
+};
+
+// What a bucket of 2³² tags has been given since the flow began, and how much of it it may hold.
+struct supply {
+	__u64 bytes, depth_bytes;
+};
+
+// Pays from a bucket of 2^log tags, unless it is in debt. The result is all ones if it did.
+static __always_inline __u64 pay(struct meter *meter, __u32 *spent, struct supply supply, __u64 log, __u64 bytes)
+{
+	// Counted from the deepest possible debt. A bucket whose count has wrapped reads as full.
+	__u64 floor = meter->largest_bytes;
+	__u64 given = (supply.bytes >> (32 - log)) - meter->first_debt_bytes + floor;
+	__u64 level = (__u32)(given - *spent);
+	__s64 spill = level - ((supply.depth_bytes >> (32 - log)) + floor + floor / 2);
+	OPAQUE(spill);
+	level -= spill & ~(spill >> 63);
+	__s64 paid = floor - 1 - level;
+	OPAQUE(paid);
+	paid >>= 63;
+	*spent = given - level + (bytes & paid);
+	return paid;
+}
+
+// I(x) of RR-3728, for eight binary digits.
+static __always_inline __u64 interleave(__u64 x)
+{
+	x = (x & 0x55) << 1 | (x >> 1 & 0x55);
+	x = (x & 0x33) << 2 | (x >> 2 & 0x33);
+	return (x & 0x0f) << 4 | x >> 4;
+}
+
+static __always_inline __u64 descend(struct meter *meter, struct supply supply, __u64 bytes)
+{
+	__u64 log;
+#pragma unroll
+	for (log = 31; log > FIRST_OCTAVE; log--)
+		if (!pay(meter, &meter->octaves[log - FIRST_OCTAVE].spent_bytes[0], supply, log, bytes))
+			break;
+	return log;
+}
+
+static __always_inline void count_rate(struct meter *meter, __u64 now, __u64 bytes)
+{
+	if (now - meter->window_nanoseconds >= SECOND) {
+		meter->earlier_nanoseconds = now - meter->window_nanoseconds;
+		meter->earlier_bytes = meter->window_bytes;
+		meter->window_nanoseconds = now;
+		meter->window_bytes = 0;
+	}
+	meter->window_bytes += bytes;
+	meter->last_nanoseconds = now;
+}
+
+// Call it with the lock held. The tag may exceed 32 bits.
+static __always_inline __u64 next_tag(struct meter *meter, struct pace *pace, __u64 now, __u64 bytes)
+{
+	if (now < meter->last_nanoseconds) // another CPU read the clock later, and came first
+		now = meter->last_nanoseconds;
+	count_rate(meter, now, bytes);
+	if (bytes > meter->largest_bytes)
+		meter->largest_bytes = bytes;
+	__u64 per_tick = pace->bytes_per_tick * meter->speed >> SPEED_SHIFT;
+	struct supply supply = { .depth_bytes = pace->burst_ticks * per_tick };
+	supply.bytes = supply.depth_bytes + ((now - meter->born_nanoseconds) >> TICK_SHIFT) * per_tick;
+
+	__u64 log = descend(meter, supply, bytes);
+	struct octave *octave = meter->octaves;
+	OPAQUE(octave); // or the index is added first, and seems to point at the lock
+	octave += any_below(log - FIRST_OCTAVE, OCTAVES);
+	__u64 node = 1;
+#pragma unroll
+	for (int depth = 1; depth <= 3; depth++) {
+		node = 2 * node + 1 + pay(meter, &octave->spent_bytes[any_below(node, PARTS)], supply, log - depth, bytes);
+	}
+	__u64 place = node << 8 | interleave(octave->turns[any_below(node, PARTS)]++);
+	return (place << log) * meter->speed >> (3 + 8 + SPEED_SHIFT);
+}

@@ -1,0 +1,69 @@
+// The interfaces that the programs know, and what each CPU is working on.
+#pragma once
+#include "headers.h"
+#include "rules.h"
+
+struct link {
+	__u32 mtu, ip; // `ip` is the length of its link header
+	__u32 boundary;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 4096);
+	__type(key, __u32);
+	__type(value, struct link);
+} links SEC(".maps");
+
+struct counts {
+	__u64 packets, bytes, untaggable_packets;
+};
+
+// Each CPU's totals, and the packet that it is working on.
+struct work {
+	struct counts host, boundary;
+	__u64 untagged_packets;
+	struct datagram datagram;
+	struct packet packet;
+	struct flow_key whole; // of a fragment's datagram
+	struct note {
+		__u32 tag, bytes_left;
+	} note;
+	__u32 out, mtu, at_boundary;
+	__u32 detoured, returned; // the numbers of the last packets to start and to finish the detour
+} __attribute__((aligned(1024)));
+
+// No variable of a program is a CPU's own, and without CAP_PERFMON a pointer that is passed to a
+// function cannot be indexed. So each function finds its CPU's part of this one.
+struct work works[MAX_CPUS];
+
+static __always_inline struct work *own_work(void)
+{
+	return &works[any_below(bpf_get_smp_processor_id(), MAX_CPUS)];
+}
+
+static __always_inline struct packet *own_packet(void)
+{
+	return &own_work()->packet;
+}
+
+static __always_inline struct datagram *own_datagram(void)
+{
+	return &own_work()->datagram;
+}
+
+// A packet may meet the tagger again: after a detour, or on the interface under a VLAN or a bridge.
+// Its control block then says so. The IP layer leaves other things there, hence the secret.
+enum { CB_STATE, CB_OUT, CB_FROM, CB_PRIORITY, CB_NUMBER };
+enum { DONE, DETOURED, HEAD };
+
+static __always_inline __u32 state_of(struct __sk_buff *skb)
+{
+	return skb->cb[CB_STATE] ^ control.secret;
+}
+
+static __always_inline void set_state(struct __sk_buff *skb, __u32 state)
+{
+	skb->cb[CB_STATE] = control.secret ^ state;
+}
