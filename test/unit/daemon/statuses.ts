@@ -43,6 +43,8 @@ export function taggerStatus(changes = {}) {
   return {
     host: { packets: 0, bytes: 0, untaggablePackets: 0 },
     boundary: { packets: 0, bytes: 0, untaggablePackets: 0 },
+    dataplanes: { tag: null, boundary: null, untag: null },
+    untag: { interfaces: [], packets: 0 },
     sendErrors: 0,
     flows: 0,
     maxFlows: 16_384,

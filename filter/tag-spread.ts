@@ -1,4 +1,5 @@
-import { binStart, TAG_BINS, tagBin } from '../../wire/tag-bins.js';
+import { binStart, TAG_BINS, tagBin } from '../wire/tag-bins.js';
+import { TAG_INFINITY } from '../wire/tag-units.js';
 
 /** A cumulative histogram of tags, built from ranges over which bytes are evenly spread. */
 export class TagSpread {
@@ -6,11 +7,12 @@ export class TagSpread {
   /** How the bytes per tag change at each bin, so that a range costs the same whatever its width. */
   private readonly steps = new Float64Array(TAG_BINS);
   private topBin = 0;
+  private total: Float64Array | undefined;
 
   /** Spreads `bytes` from tag `low` to tag `high`, and keeps the part at or below `cut`. */
   add(bytes: number, low: number, high: number, cut: number): void {
     if (bytes <= 0 || cut < low) return;
-    const end = Math.min(high, cut);
+    const end = Math.min(high, cut, TAG_INFINITY);
     const [first, last] = [tagBin(low), tagBin(end)];
     const density = bytes / (high - low);
     if (first >= last) {
@@ -22,6 +24,14 @@ export class TagSpread {
     this.steps[first + 1] += density;
     this.steps[last] -= density;
     this.topBin = Math.max(this.topBin, last);
+  }
+
+  /** Its running totals added to others. The result is good until the next call. */
+  plus(others: Float64Array): Float64Array {
+    const own = this.read();
+    const total = (this.total ??= new Float64Array(TAG_BINS));
+    for (let bin = 0; bin < TAG_BINS; bin++) total[bin] = own[bin] + others[bin];
+    return total;
   }
 
   read(): Float64Array {
