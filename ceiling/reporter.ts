@@ -1,6 +1,7 @@
 import type { Address } from '../wire/address.js';
 import type { CeilingReport, CeilingRequest } from '../wire/ceiling.js';
 import { Exits, type FilteredExit } from './exits.js';
+import { HeldBack } from './held-back.js';
 import { Pages } from './pages.js';
 
 /** Exits are watched for this long after a request. */
@@ -21,6 +22,7 @@ export interface Bypasses {
 /** Answers the requests for ceilings that come from upstream. */
 export class CeilingReporter {
   private readonly exits = new Exits();
+  private readonly heldBack = new HeldBack();
   private askedSeconds = -Infinity;
   private table = { madeSeconds: -Infinity, pages: new Pages([]) };
 
@@ -37,19 +39,21 @@ export class CeilingReporter {
     this.exits.forget();
   }
 
-  /** While this holds, the filters must keep their `loads`. */
-  isAsked(nowSeconds: number): boolean {
-    return nowSeconds - this.askedSeconds < INTEREST_SECONDS;
+  /** Defined while a router upstream asks for ceilings, and so the filters must keep `loads`. */
+  upstream(nowSeconds: number): HeldBack | undefined {
+    return nowSeconds - this.askedSeconds < INTEREST_SECONDS ? this.heldBack : undefined;
   }
 
   /** Call once an interval, after the filters. */
   tick(nowSeconds: number): void {
     const { exits, bypasses } = this;
+    const isAsked = this.upstream(nowSeconds) !== undefined;
+    this.heldBack.expire(nowSeconds);
     const { destinations, complete } = bypasses.take();
     const found = [...destinations].filter((destination) => exits.leftUnfiltered(destination));
     // What was found is not looked for next time, which leaves room to find the rest.
-    if (!this.isAsked(nowSeconds) || (!complete && found.length === 0)) exits.forget();
-    bypasses.watch(this.isAsked(nowSeconds) ? exits.record() : []);
+    if (!isAsked || (!complete && found.length === 0)) exits.forget();
+    bypasses.watch(isAsked ? exits.record() : []);
   }
 
   answer(request: CeilingRequest, nowSeconds: number): CeilingReport {
@@ -58,6 +62,8 @@ export class CeilingReporter {
       const ceilings = this.exits.ceilings((destination) => this.bypasses.isJoined(destination));
       this.table = { madeSeconds: nowSeconds, pages: new Pages(ceilings) };
     }
-    return this.table.pages.answer(request);
+    const report = this.table.pages.answer(request);
+    this.heldBack.onReport(report.ceilings, nowSeconds);
+    return report;
   }
 }

@@ -1,10 +1,13 @@
 import type { FilteredExit } from '../ceiling/exits.js';
+import type { HeldBack } from '../ceiling/held-back.js';
 import { DestinationLoads } from '../ceiling/loads.js';
+import { SteadyRate } from '../ceiling/steady-rate.js';
 import type { Address } from '../wire/address.js';
 import type { CeilingReport, CeilingRequest } from '../wire/ceiling.js';
 import type { ProbeReply, ProbeRequest } from '../wire/probe.js';
 import { TAG_INFINITY } from '../wire/tag-units.js';
 import { Bottleneck, type EgressReading } from './bottleneck.js';
+import { addWithheld, demandsOf } from './demand.js';
 import { DestinationLimits } from './destination-limits.js';
 import { IdleBackoff } from './idle-backoff.js';
 import type { FilterPort } from './port.js';
@@ -14,6 +17,7 @@ import { Roster } from './segment/roster.js';
 import { Segment } from './segment/segment.js';
 import { spurLimits } from './segment/spur-limits.js';
 import type { LinkSettings, Wiring } from './settings.js';
+import { TagSpread } from './tag-spread.js';
 
 /** A tagged probe is to be sent through this link's filter, and a search to all on the link. */
 export type Outgoing =
@@ -22,8 +26,8 @@ export type Outgoing =
   | { kind: 'search'; request: ProbeRequest };
 
 export interface TickInput extends EgressReading {
-  /** Whether a router upstream wants ceilings, for which each filter must know its destinations. */
-  isAsked?: boolean;
+  /** Given while a router upstream asks for ceilings. */
+  upstream?: HeldBack;
 }
 
 /** 'stranger' is from no neighbour, and 'stale' answers no outstanding request. */
@@ -39,6 +43,8 @@ export class LinkLoop implements FilteredExit {
   segment: Segment | undefined;
   destinations: DestinationLimits;
   private readonly backoff: IdleBackoff;
+  private readonly withheld = new TagSpread();
+  private readonly steadyRates = new WeakMap<Bottleneck, SteadyRate>();
   private passedBytes = 0;
 
   constructor(
@@ -84,17 +90,18 @@ export class LinkLoop implements FilteredExit {
     return true;
   }
 
-  tick(nowSeconds: number, { isAsked, ...egress }: TickInput): Outgoing[] {
+  tick(nowSeconds: number, { upstream, ...egress }: TickInput): Outgoing[] {
     const { port, roster } = this;
     const search = roster.search(nowSeconds);
     const probed = roster.nextTurn();
     this.followRoster();
-    if (isAsked || this.segment || this.destinations.table.size > 0) this.countLoads(nowSeconds);
+    const needsLoads = upstream || this.segment || this.destinations.table.size > 0;
+    if (needsLoads) this.countLoads(upstream, nowSeconds);
 
     const { passedPackets: packets, passedBytes: bytes } = port.read();
     const reading = {
       ...egress,
-      offeredBytes: port.readOffered(),
+      offeredBytes: this.withheld.plus(port.readOffered()),
       passed: { packets, bytes },
       untagged: port.readUntagged(),
       neighbor: livenessOf(roster.all, nowSeconds),
@@ -166,14 +173,16 @@ export class LinkLoop implements FilteredExit {
     } else this.segment = undefined;
   }
 
-  private countLoads(nowSeconds: number): void {
+  private countLoads(upstream: HeldBack | undefined, nowSeconds: number): void {
     const { rows, complete } = this.port.takeDestinations();
     this.loads.record(nowSeconds, rows, complete);
     const { table, sources } = this.destinations;
     const { k } = this.shared;
+    const demands = demandsOf(rows, upstream, nowSeconds);
+    for (const [to, demand] of demands) addWithheld(this.withheld, demand, table.get(to));
     for (const spur of this.segment?.spurs.values() ?? []) {
       const ownK = spur.bottleneck?.k;
-      spur.count(this.loads, (to) => {
+      spur.count(demands, (to) => {
         const limit = Math.min(k, table.get(to) ?? k);
         const isOwn = (sources.spurTags.get(to) ?? Infinity) >= (ownK ?? 0);
         return { limit, cut: isOwn ? Math.min(k, sources.reported.get(to) ?? k) : limit };
@@ -202,15 +211,21 @@ export class LinkLoop implements FilteredExit {
       !neighbor.isUp(nowSeconds) || (segment?.spurs.get(neighbor)?.heard.has(to) ?? true);
     const sources = {
       b0,
-      linkRate: this.shared.usableRate,
+      linkRate: this.steadyRateOf(this.shared, nowSeconds),
       spurTags: spurLimits(spurs, follow, ({ k }) => (k < TAG_INFINITY ? k : Infinity), nowSeconds),
-      spurRates: spurLimits(spurs, follow, ({ usableRate }) => usableRate, nowSeconds),
+      spurRates: spurLimits(spurs, follow, (own) => this.steadyRateOf(own, nowSeconds), nowSeconds),
       reported: obeyedCeilings(prune, { neighbors: this.roster.all, wiring, mayHear }),
     };
     this.destinations = new DestinationLimits(sources, this.loads);
     this.port.setThreshold(this.shared.k);
     this.port.setCeilings(this.destinations.table);
     return this.destinations;
+  }
+
+  private steadyRateOf(bottleneck: Bottleneck, nowSeconds: number): number {
+    const steady = this.steadyRates.get(bottleneck) ?? new SteadyRate();
+    this.steadyRates.set(bottleneck, steady);
+    return steady.of(bottleneck.usableRate, nowSeconds);
   }
 
   /** Rates averaged over the skipped intervals would make the new traffic look far lighter. */

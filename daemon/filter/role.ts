@@ -136,10 +136,9 @@ export class FilterRole {
       const advice = 'has no queue whose drops could show congestion; add a qdisc, or a neighbor';
       filtered.notices.warn('qdisc', blind ? advice : '');
 
-      const linkBytes = this.context.links.get(link.index)?.txBytes;
       const now = monotonicSeconds();
-      const isAsked = this.reporter.isAsked(now);
-      for (const message of loop.tick(now, { linkBytes, qdisc, isAsked })) {
+      const upstream = this.reporter.upstream(now);
+      for (const message of loop.tick(now, { qdisc, upstream })) {
         this.messenger.send(message, link.index);
       }
       const { extraTickSeconds: delay } = loop;

@@ -2,9 +2,10 @@ import type { DestinationLoads } from '../../ceiling/loads.js';
 import type { NeighborSample } from '../../probe/sample.js';
 import type { Address } from '../../wire/address.js';
 import { Bottleneck, type BottleneckSettings } from '../bottleneck.js';
+import { addWithheld, type Demand } from '../demand.js';
+import { TagSpread } from '../tag-spread.js';
 import { WaitGauge } from './attribution.js';
 import { livenessOf, type Neighbor } from './neighbor.js';
-import { TagSpread } from './tag-spread.js';
 
 /** The part of a segment that leads to one neighbour alone, such as its port on a switch. */
 export class Spur {
@@ -27,20 +28,21 @@ export class Spur {
 
   /** Takes the last interval's traffic. Each destination was cut at `limit`, and by others at `cut`. */
   count(
-    { rows }: DestinationLoads,
+    demands: ReadonlyMap<Address, Demand>,
     tagsOf: (destination: Address) => { limit: number; cut: number },
   ): void {
     if (!this.load) return;
     const { bottleneck, offered } = this.load;
     const { k } = bottleneck;
     for (const destination of this.heard) {
-      const row = rows.get(destination);
+      const row = demands.get(destination);
       if (!row) continue;
       const { limit, cut } = tagsOf(destination);
       const { offeredBytes, passedBytes, highestTag } = row;
       const passedTag = Math.min(limit, highestTag);
       offered.add(passedBytes, 0, passedTag, cut);
       offered.add(offeredBytes - passedBytes, passedTag, highestTag, cut);
+      addWithheld(offered, row, cut);
       this.recent.passedBytes += passedBytes;
       this.recent.allowedBytes += k < passedTag ? (passedBytes * k) / passedTag : passedBytes;
     }

@@ -68,7 +68,7 @@ class Daemon implements Bypasses {
   }
 
   private tick(nowSeconds: number): void {
-    for (const filter of this.filters.values()) filter.tick(this.reporter.isAsked(nowSeconds));
+    for (const filter of this.filters.values()) filter.tick(this.reporter.upstream(nowSeconds));
     this.reporter.tick(nowSeconds);
   }
 }

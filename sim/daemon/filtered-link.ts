@@ -1,3 +1,4 @@
+import type { HeldBack } from '../../ceiling/held-back.js';
 import { pruneOf } from '../../config/filter-keys.js';
 import { LinkLoop, type Outgoing } from '../../filter/link-loop.js';
 import { Filter } from '../../filter/packet-filter.js';
@@ -10,8 +11,6 @@ import type { Branch, Packet } from '../net/packet.js';
 import type { Port, PortFilter } from '../net/port.js';
 import { binOf, datagramOf, payloadBytesOf, type Answer, type Responder } from './responder.js';
 import type { Route } from '../net/route.js';
-
-const ETHERNET_HEADER_BYTES = 14;
 
 function readQdisc({ sentBytes, sentPackets, droppedPackets, qdisc }: Port): QdiscReading {
   const { backlogBytes = 0, backlogPackets = 0 } = qdisc ?? {};
@@ -81,18 +80,17 @@ export class FilteredLink implements PortFilter {
     );
   }
 
-  tick(isAsked: boolean): void {
+  tick(upstream: HeldBack | undefined): void {
     const { port, loop } = this;
     const { now } = this.network.clock;
     if (loop.skipsIdleTick(now)) return;
-    const linkBytes = port.sentBytes + ETHERNET_HEADER_BYTES * port.sentPackets;
-    for (const message of loop.tick(now, { linkBytes, qdisc: readQdisc(port), isAsked })) {
+    for (const message of loop.tick(now, { qdisc: readQdisc(port), upstream })) {
       if (message.kind === 'probe' && message.tagged) this.filter.markProbe(message.request.id);
       const route = message.kind === 'search' ? this.toAll : this.toEach.get(message.to);
       route?.send(datagramOf(message));
     }
     const { extraTickSeconds } = loop;
-    if (extraTickSeconds) this.network.clock.at(now + extraTickSeconds, () => this.tick(isAsked));
+    if (extraTickSeconds) this.network.clock.at(now + extraTickSeconds, () => this.tick(upstream));
   }
 
   private connect(node: string, responder: Responder): void {
