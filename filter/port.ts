@@ -14,8 +14,6 @@ export interface FilterCounts {
   malformedPackets: number;
   /** UDP to routable groups that left with no tag. */
   untaggedMulticastPackets: number;
-  /** As `readOffered`. */
-  offeredBytes: Float64Array;
 }
 
 /** Tagged IP bytes for one destination. Dropped packets count as offered, and for the tag. */

@@ -152,10 +152,7 @@ export class Prober {
     // The probe went round the filter (a full queue, or no rules), or left no room for the counts.
     if (!sent || (wantedBytes && !reply.extension)) return 'alive';
     const sample = this.meter.measure({ sent, sentSeconds: probe.sentSeconds, reply });
-    if (!sample) return 'alive';
-    // The controller takes every enumerable field for a number.
-    const timed = { ...sample, rttSeconds: this.rttSeconds };
-    return Object.defineProperty(timed, 'competition', { enumerable: false });
+    return sample ? { ...sample, rttSeconds: this.rttSeconds } : 'alive';
   }
 
   /** Call when the filter's counts start again. */

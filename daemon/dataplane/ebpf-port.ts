@@ -11,13 +11,15 @@ import { isEthernet, KeptProgram, type Warn } from './ebpf-hook.js';
 
 /** The program runs on when the daemon hangs, so it drops only this long after each sign of life. */
 const LEASE_SECONDS = 1.5;
+/** It never meets a packet. */
+const NOTHING = new Filter();
 
 /** One interface's copy of kernel/ebpf/filter.bpf.c. */
 export class EbpfPort implements AttachedFilter {
   /** Gone once detached: a late call, as for a reply in flight, must not touch unmapped memory. */
   private program: FilterProgram | undefined;
   private readonly kept: KeptProgram;
-  private last: FilterCounts = new Filter();
+  private last: FilterCounts = NOTHING;
   private probes = 0;
 
   constructor(link: Link, program: FilterProgram, warn: Warn) {
@@ -40,16 +42,16 @@ export class EbpfPort implements AttachedFilter {
   }
 
   read(): FilterCounts {
-    if (this.program) this.last = { ...this.program.read(), offeredBytes: this.readOffered() };
+    if (this.program) this.last = this.program.read();
     return this.last;
   }
 
   readOffered(): Float64Array {
-    return this.program?.readOffered() ?? this.last.offeredBytes;
+    return this.program?.readOffered() ?? NOTHING.readOffered();
   }
 
   readUntagged(): Uint32Array {
-    return this.program?.readFlows() ?? new Filter().readUntagged();
+    return this.program?.readFlows() ?? NOTHING.readUntagged();
   }
 
   takeDestinations(): DestinationLoads {

@@ -1,3 +1,6 @@
+import { pinned } from '../ffi/libc.js';
+import { setOption, SO, SOL_SOCKET } from '../sockets/socket.js';
+
 /** Classic BPF's instructions, as far as they are used. */
 export const OP = {
   LD_WORD: 0x20,
@@ -13,6 +16,7 @@ export const OP = {
   JEQ: 0x15,
   JEQ_X: 0x1d,
   JGT: 0x25,
+  JGE: 0x35,
   JGT_X: 0x2d,
   RET: 0x06,
   TAX: 0x07,
@@ -29,4 +33,16 @@ export function assemble(lines: Line[]): Instruction[] {
       label ? lines.slice(at + 1, lines.indexOf(label, at)).filter(Array.isArray).length : 0;
     return [[line[0], skip(line[2]), skip(line[3]), line[1] ?? 0]];
   });
+}
+
+export function attachFilter(fd: number, lines: Line[]): void {
+  const program = assemble(lines);
+  const { buffer, address } = pinned(16 + 8 * program.length);
+  buffer.writeUInt16LE(program.length, 0);
+  buffer.writeBigUInt64LE(address + 16n, 8);
+  program.forEach(([code, jt, jf, k], i) => {
+    buffer.writeUInt32LE((code | (jt << 16) | (jf << 24)) >>> 0, 16 + 8 * i);
+    buffer.writeUInt32LE(k, 20 + 8 * i);
+  });
+  setOption(fd, SOL_SOCKET, SO.ATTACH_FILTER, buffer.subarray(0, 16));
 }

@@ -1,7 +1,5 @@
 import { IP6, NEXT_HEADER } from '../../wire/ipv6.js';
-import { pinned } from '../ffi/libc.js';
-import { assemble, OP, type Line } from './classic-assembler.js';
-import { setOption, SO, SOL_SOCKET } from '../sockets/socket.js';
+import { attachFilter, OP, type Line } from './classic-assembler.js';
 
 const SKF_AD = {
   PROTOCOL: 0xffff_f000,
@@ -33,15 +31,7 @@ export function isPlain(packet: Uint8Array, start: number): boolean {
 
 /** Lets a packet socket see a sample of the plain IP packets, and all others that arrive. */
 export function attachRingFilter(fd: number, filter: RingFilter): void {
-  const program = assemble(linesOf(filter));
-  const { buffer, address } = pinned(16 + 8 * program.length);
-  buffer.writeUInt16LE(program.length, 0);
-  buffer.writeBigUInt64LE(address + 16n, 8);
-  program.forEach(([code, jt, jf, k], i) => {
-    buffer.writeUInt32LE((code | (jt << 16) | (jf << 24)) >>> 0, 16 + 8 * i);
-    buffer.writeUInt32LE(k, 20 + 8 * i);
-  });
-  setOption(fd, SOL_SOCKET, SO.ATTACH_FILTER, buffer.subarray(0, 16));
+  attachFilter(fd, linesOf(filter));
 }
 
 function linesOf({ direction, indexes, strideBytes, snapBytes }: RingFilter): Line[] {

@@ -1,7 +1,7 @@
 // The probe responder's counts, as in probe/arrivals.ts, at tc ingress. It drops nothing.
 // kernel/ebpf/arrivals.ts says which senders to count.
 #include <linux/if_packet.h>
-#include "counting/classify.h"
+#include "packet.h"
 
 #define SENDERS 64
 #define UNCOUNTED (1ull << 63)
@@ -12,8 +12,7 @@ struct control {
 
 struct verdicts {};
 
-#include "counting/flows.h"
-#include "counting/tally.h"
+#include "counting/usual.h"
 
 static __always_inline __u64 source_address(struct __sk_buff *skb)
 {
@@ -30,26 +29,21 @@ CHECKED_ALONE __u64 find_sender(__u64 address)
 	return SENDERS;
 }
 
-CHECKED_ALONE int count_for(__u64 sender, __u64 size, __u64 payload, __u64 to)
+CHECKED_ALONE int count_for(__u64 sender, __u64 size, __u64 headers, __u64 to)
 {
 	struct counts *own = own_counts();
 	if (own)
-		count(own, sender, size, payload, to);
+		count(own, sender, size, headers, to);
 	row_at(to >> 32)->seconds = shared.seconds;
 	return 0;
 }
 
-CHECKED_ALONE int count_tagged(struct __sk_buff *skb, __s64 ip, __u64 sender)
+CHECKED_ALONE int count_arrival(struct __sk_buff *skb)
 {
-	__u64 size = wire_size(skb, ip);
-	sender |= payload_of(skb, ip, size) << 32;
-	OPAQUE(sender);
-	__u64 to = destination_of(skb, ip, (__u32)sender);
-	return count_for((__u32)sender, size, sender >> 32, to);
-}
-
-CHECKED_ALONE int count_arrival(struct __sk_buff *skb, __s64 ip)
-{
+	__s64 ip = find_ip(skb, shared.ethernet);
+	if (!ip || bytes_from(skb, ip) < IP_HEADER_BYTES)
+		return 0;
+	OPAQUE(ip);
 	__u64 found = classify(skb, ip);
 	if (found == UNTAGGED)
 		return count_flow(skb, ip);
@@ -59,15 +53,38 @@ CHECKED_ALONE int count_arrival(struct __sk_buff *skb, __s64 ip)
 	if (found & PROBE)
 		return take_snapshot(found, sender, sender, sender < SENDERS ? address : address | UNCOUNTED);
 	// Tagged packets that no prober will ask about compete like any others.
-	return sender < SENDERS ? count_tagged(skb, ip, sender) : count_flow(skb, ip);
+	if (sender >= SENDERS)
+		return count_flow(skb, ip);
+	__u64 size = wire_size(skb, ip);
+	return count_for(sender, size, OFFSET_OF(upper_layer(skb, ip)), destination_of(skb, ip, sender));
+}
+
+// What `count_arrival` would do, only sooner.
+static __always_inline int count_usual(struct __sk_buff *skb, struct head *head, int ipv6)
+{
+	if (is_usual_flow(head, ipv6)) {
+		count_usual_flow(head, ipv6);
+		return 0;
+	}
+	__u64 sender = has_usual_tag(head, ipv6) ? find_sender(source_address(skb)) : SENDERS;
+	if (sender >= SENDERS)
+		return count_arrival(skb);
+	__u64 to = usual_destination(head, ipv6, sender);
+	return count_for(sender, usual_size(head, ipv6), USUAL_HEADERS(ipv6), to);
 }
 
 SEC("classifier")
 int tufnet_arrivals(struct __sk_buff *skb)
 {
-	__s64 ip = find_ip(skb, shared.ethernet);
-	if (ip && bytes_from(skb, ip) >= IP_HEADER_BYTES && skb->pkt_type != PACKET_OTHERHOST)
-		count_arrival(skb, ip);
+	struct head head;
+	if (skb->pkt_type == PACKET_OTHERHOST)
+		return TC_ACT_UNSPEC;
+	if (!read_head(skb, &head))
+		count_arrival(skb);
+	else if (word_at(&head, 0) >> 28 == 6)
+		count_usual(skb, &head, 1);
+	else
+		count_usual(skb, &head, 0);
 	return TC_ACT_UNSPEC;
 }
 

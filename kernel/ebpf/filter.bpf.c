@@ -1,6 +1,5 @@
 // The filter of filter/packet-filter.ts, at tc egress. kernel/ebpf/filter.ts shares its memory.
 #include "counting/buckets.h"
-#include "counting/classify.h"
 
 #define SENDERS 1
 
@@ -14,8 +13,7 @@ struct verdicts {
 	__u64 offered_bytes[TAG_BINS];
 };
 
-#include "counting/flows.h"
-#include "counting/tally.h"
+#include "counting/usual.h"
 
 // Hands the packet on to the operator's own filters.
 #define PASS TC_ACT_UNSPEC
@@ -34,7 +32,7 @@ CHECKED_ALONE int drop(__u64 tag, __u64 size, __u64 slot, __u64 is_pruned)
 		own->verdicts.pruned_packets += size >> 32;
 		own->verdicts.pruned_bytes += (__u32)size;
 	} else
-		own->verdicts.offered_bytes[tag_bin(tag)] += (__u32)size;
+		AT_INDEX(own->verdicts.offered_bytes, tag_bin(tag)) += (__u32)size;
 	own->verdicts.dropped_packets += size >> 32;
 	own->verdicts.dropped_bytes += (__u32)size;
 	__sync_fetch_and_add(&row_at(slot)->dropped_bytes, (__u32)size);
@@ -42,31 +40,33 @@ CHECKED_ALONE int drop(__u64 tag, __u64 size, __u64 slot, __u64 is_pruned)
 	return bpf_redirect(0, 0);
 }
 
-CHECKED_ALONE int admit(__u64 tag, __u64 size, __u64 payload, __u64 to)
+static __always_inline int admit(struct counts *own, __u64 tag, __u64 size, __u64 headers, __u64 to)
 {
 	volatile struct row *row = row_at(to >> 32);
 	row->seconds = shared.seconds;
 	if (tag > row->highest_tag)
 		row->highest_tag = tag;
-	__u64 ceiling = row->ceiling, is_pruned = tag > (__u32)~ceiling && ceiling >> 32 == (__u32)to;
-	if (is_pruned || tag > shared.control.k)
-		return drop(tag, size, to >> 32, is_pruned);
+	OPAQUE(to);
+	__u64 ceiling = row->ceiling;
+	if (tag > (__u32)~ceiling && ceiling >> 32 == (__u32)to)
+		return drop(tag, size, to >> 32, 1);
+	OPAQUE(to);
+	if (tag > shared.control.k)
+		return drop(tag, size, to >> 32, 0);
 	__sync_fetch_and_add(&row->passed_bytes, (__u32)size);
-	struct counts *own = own_counts();
-	if (!own)
-		return PASS;
-	own->verdicts.offered_bytes[tag_bin(tag)] += (__u32)size;
-	count(own, 0, size, payload, to);
+	AT_INDEX(own->verdicts.offered_bytes, tag_bin(tag)) += (__u32)size;
+	count(own, 0, size, headers, to);
 	return PASS;
 }
 
-CHECKED_ALONE int admit_tagged(struct __sk_buff *skb, __s64 ip, __u64 tag, __u64 size)
+CHECKED_ALONE int admit_any(__u64 found, __u64 size, __u64 headers, __u64 to)
 {
-	__u64 payload = payload_of(skb, ip, size);
-	tag |= payload << 32;
-	OPAQUE(tag);
-	__u64 to = destination_of(skb, ip, 0);
-	return admit((__u32)tag, size, tag >> 32, to);
+	struct counts *own = own_counts();
+	if (!own)
+		return PASS;
+	if (found == MALFORMED)
+		own->verdicts.malformed_packets += size >> 32;
+	return admit(own, (__u32)found, size, headers, to);
 }
 
 CHECKED_ALONE int judge(struct __sk_buff *skb)
@@ -87,67 +87,35 @@ CHECKED_ALONE int judge(struct __sk_buff *skb)
 		return PASS;
 	}
 	__u64 size = wire_size(skb, ip);
-	if (found != MALFORMED && !on_other_vlan(skb, ip))
-		return admit_tagged(skb, ip, (__u32)found, size);
-	struct counts *own = own_counts();
-	if (own && found == MALFORMED)
-		own->verdicts.malformed_packets += size >> 32;
 	// The neighbour will not count these, so they must not be expected of it.
-	return admit((__u32)found, size, 0, NOWHERE);
+	if (found == MALFORMED || on_other_vlan(skb, ip))
+		return admit_any(found, size, 0, NOWHERE);
+	return admit_any(found, size, OFFSET_OF(upper_layer(skb, ip)), destination_of(skb, ip, 0));
 }
 
-// Short cuts to what `judge` would say of the usual packets: single ones on Ethernet, with no
-// option or only a tag. Each load is a call, so they make few. A tag of 0 may be a probe's.
-#define ONLY_A_TAG 0x47
-#define TAG_OPTION_START (TAG_OPTION_TYPE << 8 | TAG_OPTION_BYTES)
-#define TAG_HEADER_START (IPPROTO_UDP << 24 | TAG_HOP_OPTION_TYPE << 8 | 4)
-
-static __always_inline int judge_ipv4(struct __sk_buff *skb)
+// What `judge` would say, only sooner.
+static __always_inline int judge_usual(struct __sk_buff *skb, struct head *head, int ipv6)
 {
-	const int ip = ETH_HLEN, option = ip + IP_HEADER_BYTES;
-	__u64 first = load32(skb, ip), bytes = first & 0xffff;
-	if (first >> 24 == NO_OPTIONS) {
-		__u64 flow = ipv4_flow(skb, ip, IP_HEADER_BYTES);
-		add_to_flow(flow, ONE_PACKET | (skb->len - ip));
+	if (is_usual_flow(head, ipv6)) {
+		count_usual_flow(head, ipv6);
 		return PASS;
 	}
-	if (first >> 24 != ONLY_A_TAG || load16(skb, option) != TAG_OPTION_START)
+	if (!has_usual_tag(head, ipv6))
 		return judge(skb);
-	__u64 tag = load32(skb, option + 4);
-	if (!tag)
-		return judge(skb);
-	__u64 to = ipv4_destination(skb, ip, 0);
-	return admit(tag, ONE_PACKET | bytes, (__u32)(bytes - IP_HEADER_BYTES - TAG_OPTION_BYTES), to);
-}
-
-CHECKED_ALONE int judge_ipv6(struct __sk_buff *skb)
-{
-	const int ip = ETH_HLEN, header = ip + IP6_HEADER_BYTES;
-	// From the flow label's last byte: the payload's length, and the next header.
-	__u64 word = load32(skb, ip + AT6_LENGTH - 1), bytes = word >> 8 & 0xffff;
-	if (!is_ipv6(skb, ip))
-		return judge(skb);
-	if ((word & 0xff) != HOP_BY_HOP) {
-		__u64 flow = ipv6_flow(skb, ip, word & 0xff);
-		add_to_flow(flow, ONE_PACKET | (skb->len - ip));
+	__u64 to = usual_destination(head, ipv6, 0);
+	struct counts *own = own_counts();
+	if (!own)
 		return PASS;
-	}
-	__u64 tag = load32(skb, header) == TAG_HEADER_START ? load32(skb, header + 4) : 0;
-	if (!tag)
-		return judge(skb);
-	__u64 to = ipv6_destination(skb, ip, 0);
-	return admit(tag, ONE_PACKET + IP6_HEADER_BYTES + bytes, (__u32)(bytes - TAG_OPTION_BYTES), to);
+	return admit(own, usual_tag(head, ipv6), usual_size(head, ipv6), USUAL_HEADERS(ipv6), to);
 }
 
 SEC("classifier")
 int tufnet_filter(struct __sk_buff *skb)
 {
-	if (!shared.ethernet || skb->gso_size || skb->vlan_present ||
-	    skb->len < ETH_HLEN + IP6_HEADER_BYTES + TAG_OPTION_BYTES)
+	struct head head;
+	if (!read_head(skb, &head))
 		return judge(skb);
-	if (skb->protocol == bpf_htons(ETH_P_IP))
-		return judge_ipv4(skb);
-	return skb->protocol == bpf_htons(ETH_P_IPV6) ? judge_ipv6(skb) : judge(skb);
+	return word_at(&head, 0) >> 28 == 6 ? judge_usual(skb, &head, 1) : judge_usual(skb, &head, 0);
 }
 
 char LICENSE[] SEC("license") = "MIT";

@@ -3,7 +3,7 @@
 // The daemon runs without CAP_PERFMON. The verifier then refuses to compare packet pointers, follows
 // a loop past its end as a speculating CPU might, puts a costly barrier after writes to the stack,
 // and wants an array's index to have the same bounds on every path. Hence classic loads, unrolled
-// loops, few live values, and indexes without branches.
+// loops, few live values, and `bounded` in counting/memory.h.
 #pragma once
 #include <linux/bpf.h>
 #include <linux/filter.h>
@@ -20,7 +20,7 @@ __u64 load32(void *skb, __u64 at) asm("llvm.bpf.load.word");
 
 // The verifier walks such a function once, and assumes nothing of its arguments or result.
 #define CHECKED_ALONE __attribute__((noinline))
-// Keeps the compiler from turning arithmetic into a branch, or dropping a bound as obvious.
+// Keeps the compiler from turning arithmetic into a branch, or keeping a value's parts in registers.
 #define OPAQUE(value) asm volatile("" : "+r"(value))
 
 enum { AT_LENGTH = 2, AT_FRAGMENT = 6, AT_TTL = 8, AT_PROTOCOL = 9, AT_SOURCE = 12, AT_DESTINATION = 16 };

@@ -1,5 +1,5 @@
 // How packets are sorted into counters, as in wire/buckets.ts and wire/tag-bins.ts. No branches:
-// random input would mispredict them, and the verifier wants one set of bounds for an index.
+// random input would mispredict them.
 #pragma once
 #include "../packet.h"
 
@@ -8,13 +8,6 @@
 #define MAX_WATCHED 64
 #define TAG_BINS 512 // rounded up, so that a mask bounds the index
 #define GOLDEN_RATIO 0x9e3779b1u
-
-// An index into an array whose length is a power of two.
-static __always_inline __u64 bounded(__u64 index, __u64 length)
-{
-	OPAQUE(index);
-	return index & (length - 1);
-}
 
 // 1 or 0. Both values must be below 2⁶³.
 static __always_inline __u64 is_below(__u64 value, __u64 limit)
@@ -41,12 +34,12 @@ static __always_inline __u64 bucket_of(__u64 id)
 	// By an id's top five bits: IPv4 groups are 28 and 29, IPv6 hosts 30, and IPv6 groups 31.
 	__u64 quarter = 0xe5ull << 56 >> 2 * (id >> 27) & 3;
 	__u64 mixed = id + 37 * (id >> 8) + 59 * (id >> 16) + 83 * (id >> 24);
-	return bounded(quarter << 7 | (mixed & 127), ALL_BUCKETS);
+	return quarter << 7 | (mixed & 127);
 }
 
 static __always_inline __u64 cell_of(__u64 id)
 {
-	return bounded((__u32)(id * GOLDEN_RATIO) >> 26, MAX_WATCHED);
+	return (__u32)(id * GOLDEN_RATIO) >> 26;
 }
 
 // `addresses` is mix(mix(0, source), destination).
@@ -65,5 +58,5 @@ static __always_inline __u64 tag_bin(__u64 tag)
 		tag >>= step;
 		shift += step;
 	}
-	return bounded(shift * 16 + tag, TAG_BINS);
+	return shift * 16 + tag;
 }

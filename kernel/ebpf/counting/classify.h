@@ -100,12 +100,10 @@ CHECKED_ALONE __u64 read_ipv6_tag(struct __sk_buff *skb, __s64 ip)
 	if (end == BROKEN_CHAIN || end > chain_end(skb, ip))
 		return MALFORMED;
 	__s64 at = walk_hop_options(skb, ip + IP6_HEADER_BYTES + 2, ip + end);
-	if (at == NO_MORE_OPTIONS || at == BROKEN_OPTION)
-		return at == BROKEN_OPTION ? MALFORMED : UNTAGGED;
 	__u64 layer = upper_layer(skb, ip);
-	if (layer == BROKEN_CHAIN)
-		return MALFORMED;
-	return PROTOCOL_OF(layer) == ICMPV6 ? UNTAGGED : TAGGED | load32(skb, at + 2);
+	if (at == NO_MORE_OPTIONS || PROTOCOL_OF(layer) == ICMPV6)
+		return UNTAGGED;
+	return at == BROKEN_OPTION || layer == BROKEN_CHAIN ? MALFORMED : TAGGED | load32(skb, at + 2);
 }
 
 CHECKED_ALONE __u64 probe_or_zero_tag(struct __sk_buff *skb, __s64 ip)

@@ -11,7 +11,9 @@ enum { TABLE_IS_FULL, NO_DESTINATION, FIRST_ROW };
 
 static __always_inline volatile struct row *row_at(__u64 slot)
 {
-	return &shared.rows[bounded(slot, ROWS)];
+	volatile struct row *row = &AT_INDEX(shared.rows, slot);
+	OPAQUE(row);
+	return row;
 }
 
 static __always_inline __u64 key_of(__u64 sender, __u64 id)
@@ -50,14 +52,8 @@ CHECKED_ALONE __u64 claim_if_idle(__u64 slot, __u64 key, __u64 high, __u64 low)
 	return 1;
 }
 
-CHECKED_ALONE __u64 find_or_claim_row(__u64 key, __u64 high, __u64 low)
+CHECKED_ALONE __u64 claim_row(__u64 key, __u64 high, __u64 low)
 {
-	__u64 slot = find_row(key);
-	if (slot != TABLE_IS_FULL) {
-		volatile struct row *row = row_at(slot);
-		// Of two IPv6 addresses with one id, the later has no row.
-		return row->high == high && row->low == low ? slot : TABLE_IS_FULL;
-	}
 #pragma unroll
 	for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
 		OPAQUE(key);
@@ -72,18 +68,28 @@ CHECKED_ALONE __u64 find_or_claim_row(__u64 key, __u64 high, __u64 low)
 // A destination is one word: its row's slot in the high half, and its id in the low one.
 #define NOWHERE ((__u64)NO_DESTINATION << 32)
 
-static __always_inline __u64 destination(__u64 sender, __u64 id, __u64 high, __u64 low)
+CHECKED_ALONE __u64 find_destination(__u64 key, __u64 high, __u64 low)
 {
-	__u64 key = key_of(sender, id), slot = slot_for(key, 0);
-	volatile struct row *row = row_at(slot);
-	if (row->key != key || row->high != high || row->low != low)
-		slot = find_or_claim_row(key, high, low);
-	return slot << 32 | id;
+	__u64 slot = find_row(key);
+	if (slot == TABLE_IS_FULL)
+		slot = claim_row(key, high, low);
+	else if (row_at(slot)->high != high || row_at(slot)->low != low)
+		slot = TABLE_IS_FULL; // of two IPv6 addresses with one id, the later has no row
+	return slot << 32 | (__u32)key;
 }
 
-static __always_inline __u64 ipv4_destination(struct __sk_buff *skb, __s64 ip, __u64 sender)
+// As that, with no call when the first attempt finds it.
+static __always_inline __u64 destination(__u64 sender, __u64 id, __u64 high, __u64 low)
 {
-	return destination(sender, load32(skb, ip + AT_DESTINATION), 0, 0);
+	__u64 key = key_of(sender, id);
+	OPAQUE(key);
+	__u64 slot = slot_for(key, 0);
+	volatile struct row *row = row_at(slot);
+	int is_there = row->key == key && row->high == high && row->low == low;
+	OPAQUE(key);
+	__u64 to = is_there ? slot << 32 | (__u32)key : find_destination(key, high, low);
+	OPAQUE(to);
+	return to;
 }
 
 static __always_inline __u64 load64(struct __sk_buff *skb, __s64 at)
@@ -92,21 +98,10 @@ static __always_inline __u64 load64(struct __sk_buff *skb, __s64 at)
 	return high | load32(skb, at + 4);
 }
 
-// `place` is the address's offset in the low half, and the sender in the high one.
-CHECKED_ALONE __u64 ipv6_destination_at(struct __sk_buff *skb, __u64 place)
-{
-	__u64 high = load64(skb, (__s32)place);
-	OPAQUE(place);
-	__u64 low = load64(skb, (__s32)place + 8);
-	return destination(place >> 32, ipv6_id(high, low), high, low);
-}
-
-static __always_inline __u64 ipv6_destination(struct __sk_buff *skb, __s64 ip, __u64 sender)
-{
-	return ipv6_destination_at(skb, sender << 32 | (__u32)(ip + AT6_DESTINATION));
-}
-
 CHECKED_ALONE __u64 destination_of(struct __sk_buff *skb, __s64 ip, __u64 sender)
 {
-	return is_ipv6(skb, ip) ? ipv6_destination(skb, ip, sender) : ipv4_destination(skb, ip, sender);
+	if (!is_ipv6(skb, ip))
+		return destination(sender, load32(skb, ip + AT_DESTINATION), 0, 0);
+	__u64 high = load64(skb, ip + AT6_DESTINATION), low = load64(skb, ip + AT6_DESTINATION + 8);
+	return destination(sender, ipv6_id(high, low), high, low);
 }

@@ -54,6 +54,7 @@ volatile struct {
 	__u32 ethernet;
 	__u32 seconds; // the daemon keeps this clock
 	__u32 claims; // of rows
+	__u64 zero;
 	__u32 cpu_numbers[MAX_CPUS] __attribute__((aligned(64))); // a key on the stack costs a barrier
 	struct control control;
 	__u32 latest[SENDERS][MAX_WATCHED] __attribute__((aligned(64))); // ids, by cell
@@ -64,6 +65,15 @@ volatile struct {
 SHARED_ARRAY(counts, struct counts, 1); // resized to the number of CPUs
 SHARED_ARRAY(snapshots, struct snapshot, SNAPSHOTS);
 
+// An index into an array whose length is a power of two. The verifier wants it to have the same
+// bounds on every path, so this makes it forget whatever it has learned.
+static __always_inline __u64 bounded(__u64 index, __u64 length)
+{
+	return length == 1 ? 0 : (index + shared.zero) & (length - 1);
+}
+
+#define AT_INDEX(array, index) ((array)[bounded(index, sizeof(array) / sizeof(array)[0])])
+
 static __always_inline void *entry(void *map, __u32 index)
 {
 	return bpf_map_lookup_elem(map, &index);
@@ -71,6 +81,6 @@ static __always_inline void *entry(void *map, __u32 index)
 
 static __always_inline struct counts *own_counts(void)
 {
-	__u64 cpu = bounded(bpf_get_smp_processor_id(), MAX_CPUS);
-	return bpf_map_lookup_elem(&counts, (void *)&shared.cpu_numbers[cpu]);
+	__u64 cpu = bpf_get_smp_processor_id();
+	return bpf_map_lookup_elem(&counts, (void *)&AT_INDEX(shared.cpu_numbers, cpu));
 }

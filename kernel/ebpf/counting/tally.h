@@ -3,24 +3,24 @@
 #pragma once
 #include "destinations.h"
 
-// IP payload bytes, which fragmenting does not change.
-static __always_inline __u64 payload_of(struct __sk_buff *skb, __s64 ip, __u64 size)
-{
-	return (__u32)(size - (size >> 32) * OFFSET_OF(upper_layer(skb, ip)));
-}
-
-static __always_inline void count(struct counts *own, __u64 sender, __u64 size, __u64 payload,
+// `headers` is the length of each packet's IP headers. Fragmenting does not change the rest.
+static __always_inline void count(struct counts *own, __u64 sender, __u64 size, __u64 headers,
 				  __u64 to)
 {
-	struct tally *tally = &own->tallies[bounded(sender, SENDERS)];
+	struct tally *tally = &AT_INDEX(own->tallies, sender);
+	OPAQUE(tally);
+	OPAQUE(size);
 	tally->packets += size >> 32;
 	tally->bytes += (__u32)size;
-	__u32 id = to;
-	tally->buckets[bucket_of(id)] += payload;
-	__sync_fetch_and_add(&row_at(to >> 32)->counted, payload << 32 | size >> 32);
-	volatile __u32 *latest = &shared.latest[bounded(sender, SENDERS)][cell_of(id)];
-	if (*latest != id && id) // a write would take the cache line from the other CPUs
-		*latest = id;
+	OPAQUE(to);
+	if (!(__u32)to)
+		return;
+	__u32 payload = size - (size >> 32) * headers;
+	__sync_fetch_and_add(&row_at(to >> 32)->counted, (__u64)payload << 32 | size >> 32);
+	AT_INDEX(tally->buckets, bucket_of((__u32)to)) += payload;
+	volatile __u32 *latest = &AT_INDEX(AT_INDEX(shared.latest, sender), cell_of(to));
+	if (*latest != (__u32)to) // a write would take the cache line from the other CPUs
+		*latest = to;
 }
 
 // 0 beyond the last CPU.
@@ -30,7 +30,7 @@ CHECKED_ALONE int add_cpu(__u32 id, __u32 cpu, __u64 sender)
 	struct counts *theirs = entry(&counts, cpu);
 	if (!snapshot || !theirs)
 		return 0;
-	struct tally *tally = &theirs->tallies[bounded(sender, SENDERS)];
+	struct tally *tally = &AT_INDEX(theirs->tallies, sender);
 	if (!tally->packets)
 		return 1;
 	snapshot->sum.packets += tally->packets;
@@ -55,7 +55,7 @@ CHECKED_ALONE int note_destination(__u32 id, __u64 place, __u64 key)
 	struct snapshot *snapshot = entry(&snapshots, id % SNAPSHOTS);
 	if (!snapshot)
 		return 0;
-	struct noted *noted = &snapshot->destinations[bounded(place, 2 * MAX_WATCHED)];
+	struct noted *noted = &AT_INDEX(snapshot->destinations, place);
 	noted->id = 0;
 	__u64 slot = (__u32)key ? find_row(key) : TABLE_IS_FULL;
 	if (slot == TABLE_IS_FULL)
@@ -69,9 +69,8 @@ CHECKED_ALONE int note_destination(__u32 id, __u64 place, __u64 key)
 
 CHECKED_ALONE int note_cell(__u32 id, __u64 sender, __u64 list, __u64 cell)
 {
-	cell = bounded(cell, MAX_WATCHED);
-	note_destination(id, cell, key_of(sender, shared.watched[bounded(list, SNAPSHOTS)][cell]));
-	__u64 latest = shared.latest[bounded(sender, SENDERS)][cell];
+	note_destination(id, cell, key_of(sender, AT_INDEX(AT_INDEX(shared.watched, list), cell)));
+	__u64 latest = AT_INDEX(AT_INDEX(shared.latest, sender), cell);
 	return note_destination(id, MAX_WATCHED + cell, key_of(sender, latest));
 }
 

@@ -5,6 +5,7 @@ import { hasTcx } from '../../../kernel/ebpf/tcx.js';
 import { withCapabilities } from '../../../lab/daemons/daemon.js';
 import type { Network } from '../../../lab/network/network.js';
 import { sleep, waitFor } from '../../support/kernel.js';
+import { FORMS } from '../../unit/wire/packet-forms.js';
 import {
   arrivalsOf,
   ebpfTest,
@@ -19,9 +20,9 @@ import {
   WITHOUT_TCX,
 } from './fixture.js';
 import { detachLink, tcxLinksOf } from './links.js';
-import { tag } from './packets.js';
 import { capture } from './sockets.js';
 
+const { tag } = FORMS.ipv4;
 const filter = [staticFilter('eth1')];
 
 function observe(net: Network, whenDone: typeof onTestFinished) {
@@ -45,7 +46,10 @@ describe.concurrent.each(VARIANTS)('$name', ({ name, dataplane, wrapper }) => {
   testOn(dataplane)(
     'stops filtering within 2 s of a hang or a death, and a restart leaves nothing twice',
     async ({ network, expect, onTestFinished }) => {
-      const { router, filters, tcState } = observe(await network(LINE), onTestFinished);
+      const { router, filters, tcState } = observe(
+        await network(LINE, { family: 'ipv4' }),
+        onTestFinished,
+      );
       const untouched = await tcState();
       const { program } = await start(router, config, wrapper);
       expect(await filters()).toBe(true);
@@ -73,7 +77,10 @@ describe.concurrent.each(VARIANTS)('$name', ({ name, dataplane, wrapper }) => {
   testOn(dataplane)(
     "works beside the operator's qdiscs and filters, and leaves them as they were",
     async ({ network, expect, onTestFinished }) => {
-      const { router, tc, filters, tcState } = observe(await network(LINE), onTestFinished);
+      const { router, tc, filters, tcState } = observe(
+        await network(LINE, { family: 'ipv4' }),
+        onTestFinished,
+      );
       await router.batch('tc', [
         'qdisc add dev eth1 root handle 1: htb default 1 r2q 1000',
         'class add dev eth1 parent 1: classid 1:1 htb rate 100mbit',
@@ -102,7 +109,10 @@ describe.concurrent('eBPF in a clsact qdisc', () => {
   ebpfTest(
     'comes back after its qdisc is deleted, and then keeps a qdisc that others use',
     async ({ network, expect, onTestFinished }) => {
-      const { router, tc, filters } = observe(await network(LINE), onTestFinished);
+      const { router, tc, filters } = observe(
+        await network(LINE, { family: 'ipv4' }),
+        onTestFinished,
+      );
       const daemon = await start(router, { filter }, WITHOUT_TCX);
       expect(await filterStatus(daemon)).toMatchObject({ dataplane: 'ebpf', fallback: null });
       await tc('qdisc delete dev eth1 clsact');
@@ -119,7 +129,10 @@ describe.concurrent('eBPF in a clsact qdisc', () => {
   ebpfTest(
     'auto falls back without CAP_BPF, says why, and clears what a crash left',
     async ({ network, expect, onTestFinished }) => {
-      const { router, filters, tcState } = observe(await network(LINE), onTestFinished);
+      const { router, filters, tcState } = observe(
+        await network(LINE, { family: 'ipv4' }),
+        onTestFinished,
+      );
       const untouched = await tcState();
       await (await start(router, { filter }, WITHOUT_TCX)).program.stop('SIGKILL');
       expect(await tcState()).toContain('tufnet');
@@ -142,7 +155,10 @@ describe.concurrent('eBPF in a clsact qdisc', () => {
   ebpfTest(
     'auto falls back on the one interface that has an ingress qdisc',
     async ({ network, expect, onTestFinished }) => {
-      const { router, tc, filters } = observe(await network(LINE), onTestFinished);
+      const { router, tc, filters } = observe(
+        await network(LINE, { family: 'ipv4' }),
+        onTestFinished,
+      );
       await tc('qdisc add dev eth1 ingress');
       const daemon = await start(
         router,
@@ -170,7 +186,10 @@ describe.concurrent('eBPF in a clsact qdisc', () => {
 ebpfTest.skipIf(!hasTcx())(
   'tcx filters beside an ingress qdisc, and comes back after its link is detached',
   async ({ network, expect, onTestFinished }) => {
-    const { router, tc, filters } = observe(await network(LINE), onTestFinished);
+    const { router, tc, filters } = observe(
+      await network(LINE, { family: 'ipv4' }),
+      onTestFinished,
+    );
     await tc('qdisc add dev eth1 ingress');
     const daemon = await start(router, { filter });
     expect(await filterStatus(daemon)).toMatchObject({ dataplane: 'ebpf', fallback: null });

@@ -1,116 +1,196 @@
-// NFQUEUE runs filter/packet-filter.ts itself. These tests hold the eBPF programs to that code in what the
-// daemon does not show: the histogram, the buckets, and the counts at each probe.
+// NFQUEUE runs filter/packet-filter.ts itself. These tests hold the eBPF programs to that code in
+// what the daemon does not show: the histogram, the sketch, and the counts by destination.
 //
 //     a eth0 (filter) ── eth0 (arrivals) b
 import fc from 'fast-check';
+import { describe } from 'vitest';
+import { EbpfDataplane } from '../../../dist/daemon/dataplane/ebpf.js';
+import { EbpfArrivals } from '../../../dist/daemon/responder/ebpf-arrivals.js';
 import { Filter } from '../../../filter/packet-filter.js';
-import { EbpfArrivals } from '../../../dist/daemon/ebpf-arrivals.js';
-import { EbpfDataplane } from '../../../dist/daemon/ebpf-dataplane.js';
 import { ArrivalCounter } from '../../../probe/arrivals.js';
-import { formatAddress } from '../../../wire/ipv4.js';
-import { encodeProbe } from '../../../wire/probe.js';
+import { tagToJudge } from '../../../probe/counting/headers.js';
+import { FAMILIES, formatAddress, parseAddress } from '../../../wire/address.js';
 import { binStart, TAG_BINS } from '../../../wire/tag-bins.js';
+import { UNTAGGED } from '../../../wire/tag-option.js';
 import { waitFor } from '../../support/kernel.js';
-import { anyOptions, ebpfTest, K, macOf } from './fixture.js';
-import { frame, ipv4, tag, type Packet } from './packets.js';
+import { anyHeaders, FORMS, probeOf, type Packet } from '../../unit/wire/packet-forms.js';
+import { ebpfTest, K } from './fixture.js';
+import { frame } from './frames.js';
 import { linkIn, sendFrames } from './sockets.js';
 
-const probe = (id: number): Packet => ({
-  options: tag(0),
-  ttl: 255,
-  payload: encodeProbe({ type: 'request', id, secret: 0, since: 0 }),
-});
+const offset = (address: string, by: number) => {
+  const first = parseAddress(address);
+  return typeof first === 'bigint' ? first + BigInt(by) : first + by;
+};
 
-const anyPacket = fc.record({
-  options: anyOptions,
-  payload: fc.nat(1000).map((bytes) => Buffer.alloc(bytes)),
-  to: fc
-    .oneof(fc.nat(2 ** 32 - 1), fc.integer({ min: 0xe000_0000, max: 0xefff_ffff }))
-    .map(formatAddress),
-});
-
-ebpfTest(
-  'both programs count as the TypeScript does',
-  async ({ network, expect, onTestFinished }) => {
-    const net = await network([{ from: 'a', to: 'b' }]);
-    const [a, b] = [net.node('a'), net.node('b')];
-    const dataplane = new EbpfDataplane();
-    onTestFinished(() => dataplane.close());
-    const [out, into] = [linkIn(a, 'eth0'), linkIn(b, 'eth0')];
-    const filter = a.inside(() => dataplane.attach(out));
-    let epochs = 0;
-    const arrivals = b.inside(
+/** Both programs on a link that carries nothing else, and the TypeScript beside them. */
+async function rig(family, { network, onTestFinished }) {
+  const net = await network([{ from: 'a', to: 'b' }], { family: 'ipv4' });
+  const [a, b] = [net.node('a'), net.node('b')];
+  // Or packets for other hosts would go back and forth.
+  for (const node of [a, b]) await node.run(['sysctl', '-w', 'net.ipv4.conf.all.forwarding=0']);
+  const [out, into] = [linkIn(a, 'eth0'), linkIn(b, 'eth0')];
+  const dataplane = new EbpfDataplane();
+  let epochs = 0;
+  const kernel = {
+    filter: a.inside(() => dataplane.attach(out)),
+    arrivals: b.inside(
       () =>
         new EbpfArrivals(
           into,
           () => ++epochs,
           () => 0,
         ),
-    );
-    onTestFinished(() => arrivals.close());
-    const [reference, referenceArrivals] = [new Filter(), new ArrivalCounter(() => 0)];
-    const mac = await macOf(b, 'eth0');
+    ),
+  };
+  onTestFinished(() => [dataplane, kernel.arrivals].forEach((each) => each.close()));
+  const reference = { filter: new Filter(), arrivals: new ArrivalCounter(() => 0) };
 
-    const offer = (packets: Buffer[]) => {
-      for (const packet of packets) {
-        if (!reference.judge(packet, 0, packet.length)) continue;
-        referenceArrivals.onPacket(1, packet, 0, packet.length, 0);
-      }
-      dataplane.keepAlive();
-      sendFrames(
-        a,
-        'eth0',
-        packets.map((packet) => frame(mac, packet)),
+  const offer = (packets: Buffer[]) => {
+    for (const packet of packets) {
+      const whole = [packet, 0, packet.length] as const;
+      if (tagToJudge(...whole) === UNTAGGED) {
+        for (const end of Object.values(reference)) end.sample(...whole, packet.length, 1);
+      } else if (reference.filter.judge(...whole)) reference.arrivals.onPacket(1, ...whole, 0);
+    }
+    dataplane.keepAlive();
+    const frames = packets.map((packet) => frame(b.ports[0].mac, packet, [], family));
+    sendFrames(a, 'eth0', frames);
+  };
+  const build = (packet: Packet) => FORMS[family].build(1, ...FORMS[family].hosts, packet);
+  const both = (action) => [kernel, reference].map(action);
+  return { kernel, reference, offer, build, both };
+}
+
+describe.concurrent.each(FAMILIES)('%s', (family) => {
+  const { tag, hosts, group, serviceGroups } = FORMS[family];
+  const spread = (first) => fc.nat(9).map((by) => formatAddress(offset(first, 257 * by)));
+  const anyPacket = fc
+    .tuple(
+      fc.oneof(anyHeaders(family, K), fc.constantFrom({}, { protocol: 6 }, { protocol: 47 })),
+      fc.record({
+        payload: fc.nat(1000).map((bytes) => Buffer.alloc(bytes)),
+        sourcePort: fc.nat(65_535),
+        fragment: fc.constantFrom(
+          ...Array(8),
+          { offset: 0, more: true },
+          { offset: 9, more: false },
+        ),
+        to: fc.oneof(spread(hosts[1]), spread(group), fc.constantFrom(...serviceGroups)),
+      }),
+    )
+    .map(([headers, rest]) => ({ ...headers, ...rest }));
+
+  ebpfTest(
+    'both programs count as the TypeScript does',
+    async ({ network, onTestFinished, expect }) => {
+      const { kernel, reference, offer, build, both } = await rig(family, {
+        network,
+        onTestFinished,
+      });
+      const random = (seed) => fc.sample(anyPacket, { seed, numRuns: 700 }).map(build);
+      const brokenHeaders = [0x44, 0x40, 0x57, 0x4f].map((first) =>
+        build({ options: tag(1), payload: Buffer.alloc(2) }).fill(first, 0, 1),
       );
-    };
-    const build = (packet: Packet) => ipv4(1, a.address, b.address, packet);
-    const edgesOfBins = Array.from({ length: TAG_BINS }, (_, bin) => [
-      binStart(bin),
-      binStart(bin + 1) - 1,
-    ]);
-    const brokenHeaders = [0x44, 0x40, 0x67, 0x4f].map((first) =>
-      build({ options: tag(1), payload: Buffer.alloc(8) }).fill(first, 0, 1),
-    );
-    const rounds = [
-      [],
-      edgesOfBins.flat().map((value) => build({ options: tag(value) })),
-      [...fc.sample(anyPacket, { seed: 1, numRuns: 500 }).map(build), ...brokenHeaders],
-      [...fc.sample(anyPacket, { seed: 2, numRuns: 500 }).map(build), ...brokenHeaders],
-      // None of these is a probe.
-      [
+      const notProbes = [
         { ttl: 254 },
         { options: tag(1) },
         { payload: Buffer.alloc(80) },
         { payload: Buffer.alloc(3) },
-      ].map((change) => build({ ...probe(99), ...change })),
-    ];
+      ];
+      const edgesOfBins = Array.from({ length: TAG_BINS }, (_, bin) => [
+        binStart(bin),
+        binStart(bin + 1) - 1,
+      ]);
+      const ceilings = new Map([hosts[1], group].map((to) => [parseAddress(to), K / 2]));
+      const rounds = [
+        { packets: [] },
+        { packets: edgesOfBins.flat().map((value) => build({ options: tag(value) })) },
+        { packets: [...random(1), ...(family === 'ipv4' ? brokenHeaders : [])] },
+        { packets: random(2), k: 2 ** 32 - 1, ceilings },
+        { packets: random(3), ceilings },
+        { packets: notProbes.map((change) => build({ ...probeOf(family, 99), ...change })) },
+      ];
 
-    const seenEpochs = [];
-    for (const [round, packets] of rounds.entries()) {
-      for (const each of [filter, reference]) each.setThreshold(round === 3 ? 2 ** 32 - 1 : K);
-      const id = 0xffff_ff00 + round;
-      // What follows a probe is no part of its counts.
-      const after = round === 0 ? [] : [build({ options: tag(1) })];
-      offer([...packets, build(probe(id)), ...after]);
-      expect(reference.read()).toMatchObject(filter.read());
-      expect(filter.takeProbeCounts(id)).toMatchObject({ ...reference.takeProbeCounts(id) });
-      const arrival = await waitFor('the probe', () => arrivals.takeProbe(id));
-      const expected = referenceArrivals.takeProbe(id);
-      expect([arrival.packets, arrival.bytes]).toEqual([expected?.packets, expected?.bytes]);
-      expect(arrival.lastHeard.map((n) => Number(n > 0))).toEqual(
-        expected?.lastHeard.map((n) => Number(n > 0)),
+      const epochs = [];
+      const starts = [new Map(), new Map(), new Map(), new Map()];
+      /** A destination's running total starts anywhere. */
+      const sinceFirst = (list, start) =>
+        new Map(
+          list.map(({ id, bytes }) => {
+            if (!start.has(id)) start.set(id, bytes);
+            return [id, (bytes - start.get(id)) >>> 0];
+          }),
+        );
+      for (const [round, { packets, k = K, ceilings = new Map() }] of rounds.entries()) {
+        const watched = reference.arrivals.senders.get(1)?.watchList.ids ?? [];
+        const id = kernel.filter.openProbe(0xffff_0000, watched);
+        reference.filter.openProbe(id, watched);
+        both(({ filter }) => [filter.setThreshold(k), filter.setCeilings(ceilings)]);
+        // What follows a probe is no part of its counts.
+        const after = round === 0 ? [] : [build({ options: tag(1) })];
+        offer([...packets, build(probeOf(family, id)), ...after]);
+
+        for (const [name, total] of Object.entries(kernel.filter.read())) {
+          expect(total, `${name} in round ${round}`).toEqual(reference.filter.read()[name]);
+        }
+        for (const method of ['readOffered', 'readUntagged', 'takeDestinations']) {
+          expect(kernel.filter[method](), method).toEqual(reference.filter[method]());
+        }
+        const sent = both(({ filter }, side) => {
+          const { packets, bytes, buckets, destinations } = filter.takeProbeCounts(id);
+          const list = [...destinations].map(([id, counts]) => ({ id, ...counts }));
+          const byId = new Map(list.map((row) => [row.id, row.packets]));
+          return { packets, bytes, buckets, byId, payload: sinceFirst(list, starts[side]) };
+        });
+        expect(sent[0]).toEqual(sent[1]);
+
+        const arrival = await waitFor('the probe', () => kernel.arrivals.takeProbe(id));
+        const arrived = [arrival, reference.arrivals.takeProbe(id)].map((each, side) => {
+          const { packets, bytes, lastHeard, extension } = each;
+          const payload = sinceFirst(extension.destinations, starts[2 + side]);
+          return { packets, bytes, lastHeard, taggedBytes: extension.taggedBytes, payload };
+        });
+        expect(arrived[0]).toEqual(arrived[1]);
+        expect(kernel.arrivals.program.readFlows()).toEqual(reference.arrivals.untagged.bins);
+        epochs.push(arrival.epoch);
+      }
+      expect(kernel.filter.takeProbeCounts(99)).toBeUndefined();
+      // Counting began after the first probe, which therefore has an epoch to itself.
+      expect(epochs.lastIndexOf(epochs[0])).toBe(0);
+      expect(new Set(epochs).size).toBe(2);
+      const { prunedPackets, malformedPackets, untaggedMulticastPackets } = reference.filter;
+      expect(Math.min(prunedPackets, malformedPackets, untaggedMulticastPackets)).toBeGreaterThan(
+        10,
       );
-      seenEpochs.push(arrival.epoch);
-    }
-    expect(filter.takeProbeCounts(99)).toBeUndefined();
-    // Counting began after the first probe, which therefore has an epoch to itself.
-    expect(seenEpochs.map((epoch) => epoch === seenEpochs[1])).toEqual([
-      false,
-      true,
-      true,
-      true,
-      true,
-    ]);
-    expect(Math.min(reference.droppedPackets, reference.malformedPackets)).toBeGreaterThan(100);
-  },
-);
+    },
+  );
+
+  ebpfTest(
+    '4096 ceilings all hold, and a table that overflows says so',
+    async ({ network, onTestFinished, expect }) => {
+      const { kernel, offer, build } = await rig(family, { network, onTestFinished });
+      const { filter } = kernel;
+      const addresses = (first, count) =>
+        Array.from({ length: count }, (_, i) => offset(first, 7 * i));
+      const send = (list, value) => {
+        const packets = list.map((to) => build({ options: tag(value), to: formatAddress(to) }));
+        for (let at = 0; at < packets.length; at += 1000) offer(packets.slice(at, at + 1000));
+      };
+      const pruned = addresses(group, 4096);
+      send(pruned, 1);
+      filter.setCeilings(new Map(pruned.map((to, i) => [to, 100 + (i % 2)])));
+      for (const value of [100, 101, 102]) send(pruned, value);
+      expect(filter.read()).toMatchObject({
+        prunedPackets: 2048 + 4096,
+        droppedPackets: 2048 + 4096,
+      });
+      expect(filter.takeDestinations()).toMatchObject({ complete: true, rows: { size: 4096 } });
+
+      send(addresses(hosts[1], 14_000), 102);
+      expect(filter.read().prunedPackets).toBe(2048 + 4096);
+      expect(filter.takeDestinations().complete).toBe(false);
+      expect(filter.takeDestinations()).toEqual({ complete: true, rows: new Map() });
+    },
+  );
+});

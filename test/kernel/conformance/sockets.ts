@@ -2,18 +2,19 @@ import { closeSync, constants, openSync, readSync } from 'node:fs';
 import { bind, check, libc } from '../../../kernel/ffi/libc.js';
 import { Links, type Link } from '../../../kernel/netlink/links.js';
 import {
-  AF_INET,
   AF_PACKET,
   growBuffer,
   openSocket,
   setOption,
   SOCK_DGRAM,
   SOCK_RAW,
-  sockaddrIn,
+  sockaddr,
 } from '../../../kernel/sockets/socket.js';
+import { UDP_FAMILIES } from '../../../kernel/sockets/udp-family.js';
 import type { Node } from '../../../lab/network/node.js';
-import { parseAddress } from '../../../wire/ipv4.js';
-import { PORT, unframe } from './packets.js';
+import { familyOf, parseAddress, readAddress } from '../../../wire/address.js';
+import { PORT } from '../../unit/wire/packet-forms.js';
+import { unframe } from './frames.js';
 
 const ioctl = bind<(fd: number, request: number, data: Buffer) => number>(
   'int ioctl(int, unsigned long, void *)',
@@ -51,8 +52,11 @@ function linkAddress(node: Node, name: string, protocol: number): Buffer {
 
 /** Sends IP packets as they are, broken options too, through the node's routes and firewall. */
 export function sendPackets(node: Node, packets: Buffer[]): void {
-  withSocket(node, [AF_INET, SOCK_RAW, 255], (fd) => {
-    for (const packet of packets) send(fd, packet, sockaddrIn(packet.readUInt32BE(16), 0));
+  const [family, at] = packets[0][0] >> 4 === 6 ? ['ipv6', 24] : ['ipv4', 16];
+  withSocket(node, [UDP_FAMILIES[family].domain, SOCK_RAW, 255], (fd) => {
+    for (const packet of packets) {
+      send(fd, packet, sockaddr({ address: readAddress(packet, at, family), port: 0 }));
+    }
   });
 }
 
@@ -61,20 +65,24 @@ export function sendFrames(node: Node, name: string, frames: Buffer[]): void {
   withSocket(node, [AF_PACKET, SOCK_RAW, 0], (fd) => frames.forEach((f) => send(fd, f, to)));
 }
 
-/** One write to a UDP socket with IP options, which the kernel fragments or, if asked, segments. */
+/** One write to a UDP socket with a tag, which the kernel fragments or, if asked, segments. */
 export function sendDatagram(
   node: Node,
   to: string,
-  { options, bytes, segmentBytes = 0 }: { options: number[]; bytes: number; segmentBytes?: number },
+  { tag, bytes, segmentBytes = 0 }: { tag?: number; bytes: number; segmentBytes?: number },
 ): void {
-  withSocket(node, [AF_INET, SOCK_DGRAM, 0], (fd) => {
-    setOption(fd, 0, 4 /* IP_OPTIONS */, Buffer.from(options));
+  const address = parseAddress(to);
+  const { domain, level, tagOption, writeTag } = UDP_FAMILIES[familyOf(address)];
+  withSocket(node, [domain, SOCK_DGRAM, 0], (fd) => {
+    const option = Buffer.alloc(8);
+    writeTag(option, 0, tag ?? 0);
+    if (tag !== undefined) setOption(fd, level, tagOption, option);
     setOption(fd, 17, 103 /* UDP_SEGMENT */, segmentBytes);
-    send(fd, Buffer.alloc(bytes), sockaddrIn(parseAddress(to) ?? 0, PORT));
+    send(fd, Buffer.alloc(bytes), sockaddr({ address, port: PORT }));
   });
 }
 
-/** Gives the IPv4 packets that have come since the last call. */
+/** Gives the IP packets that have come since the last call. */
 export type Capture = (() => Buffer[]) & { close(): void };
 
 function capturing(fd: number, decode: (bytes: Buffer) => Buffer | undefined): Capture {
@@ -110,5 +118,5 @@ export function captureTun(node: Node, name: string): Capture {
   request.write(name);
   request.writeUInt16LE(0x1001 /* IFF_TUN | IFF_NO_PI */, 16);
   check(ioctl(fd, 0x400454ca /* TUNSETIFF */, request), 'make a tun interface');
-  return capturing(fd, (bytes) => (bytes[0] >> 4 === 4 ? bytes : undefined));
+  return capturing(fd, (bytes) => bytes);
 }

@@ -24,6 +24,7 @@ it('reads no loss in any interval at 20,000 packets/s, and the right counts and 
     receivedBytes: 2000 * 1028,
     meantBytes: 2000 * 1028,
     arrivedBytes: 2000 * 1028,
+    competition: { seconds: expect.closeTo(0.1), bytes: 0, flows: [] },
     lossRatio: 0,
     rttSeconds: expect.closeTo(0.04, 6),
     transitSeconds: expect.closeTo(5000.02, 5),
