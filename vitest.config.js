@@ -33,6 +33,7 @@ export default defineConfig({
           name: 'rates',
           include: [RATES],
           fileParallelism: false,
+          maxConcurrency: 6,
           sequence: { groupOrder: 2 },
         },
       },

@@ -1,5 +1,6 @@
+import { randomInt } from 'node:crypto';
 import { labRunner } from '../../lab/run/runner.js';
-import { loadScenario } from '../../scenario/catalogue.js';
+import { builtIns, loadScenario } from '../../scenario/catalogue.js';
 import { runScenario } from '../../scenario/run.js';
 import { simulator } from '../../sim/runner.js';
 import { Simulation } from '../../sim/simulation.js';
@@ -76,4 +77,28 @@ function agreement(name: string): Benchmark {
   };
 }
 
-export const SIM_BENCHMARKS = [speed, ...['agree-tuf', 'agree-tcp', 'agree-tfmcc'].map(agreement)];
+const seeds: Benchmark = {
+  name: 'seeds',
+  summary: 'Every built-in scenario in the simulator, on fresh seeds',
+  long: true,
+  async run(bench) {
+    const rows: Row[] = [];
+    for (const name of builtIns().keys()) {
+      const scenario = loadScenario(name);
+      if (!scenario.runsOn.includes('sim')) continue;
+      let misses = 0;
+      for (let round = 0; round < bench.repeats; round++) {
+        const seed = randomInt(2 ** 32);
+        const { passed } = await runScenario(scenario, simulator, { seed });
+        bench.progress(`tufnet sim ${name} --seed ${seed}${passed ? '' : ': MISSED'}`);
+        if (!passed) misses++;
+      }
+      rows.push({ what: name, value: misses, unit: 'seeds missed', atMost: 0 });
+    }
+    return rows;
+  },
+};
+
+const AGREEMENTS = ['agree-tuf', 'agree-tcp', 'agree-lan', 'agree-tfmcc'];
+
+export const SIM_BENCHMARKS = [speed, seeds, ...AGREEMENTS.map(agreement)];

@@ -1,3 +1,4 @@
+import { columns } from '../../config/columns.js';
 import { formatValue } from './check.js';
 import type { Unit } from './metrics.js';
 import { some } from '../format/mistake.js';
@@ -46,14 +47,6 @@ function headingOf({ variant }: Run): string {
 
 const cell = (value: number, unit: Unit): string =>
   Number.isNaN(value) ? '-' : unit === 'ratio' ? value.toFixed(2) : formatValue(value, unit);
-
-/** `align` has an l or an r for each column. */
-function columns(align: string, rows: string[][]): string[] {
-  const widths = [...align].map((_, i) => Math.max(...rows.map((row) => row[i].length)));
-  const pad = (text: string, i: number): string =>
-    align[i] === 'l' ? text.padEnd(widths[i]) : text.padStart(widths[i]);
-  return rows.map((row) => row.map(pad).join('  ').trimEnd());
-}
 
 /** The fair share is at the upright line. */
 function bar(ratio: number): string {

@@ -1,4 +1,5 @@
 import type { Random } from '../../math/random.js';
+import { sum } from '../../math/statistics.js';
 import { tcpHeaderBytes } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import { UNTAGGED } from '../../wire/tag-option.js';
@@ -10,12 +11,18 @@ import { Cubic } from '../tcp/cubic.js';
 import { Reno } from '../tcp/loss-based.js';
 import { type Ack, handshakeAt, type Segment, TcpReceiver } from '../tcp/receiver.js';
 import { TcpSender } from '../tcp/sender.js';
-import { HOST_JITTER_SECONDS, Meter, type Source } from './source.js';
+import { Meter, type Source } from './source.js';
 
 /** TCP small queues: how many segments of one flow its own host's egress queue may hold. */
 const SMALL_QUEUE_SEGMENTS = 3;
 /** Programs started together do not connect in the same instant. */
 const START_JITTER_SECONDS = 0.05;
+
+/**
+ * The kernel answers a segment and acts on an ACK at once, so only the path adds jitter. On a LAN,
+ * TCP therefore refills its own slot in a full queue before a program's next datagram can.
+ */
+const ACK_JITTER = { leastSeconds: 50e-6, partOfRtt: 0.1, mostSeconds: 0.001 };
 
 function controlFor(
   { kind }: Flow,
@@ -40,15 +47,16 @@ export function startTcp(network: Network, flow: Flow): Source {
   const rate = new Meter(variant);
 
   const connect = (): void => {
-    const handshakeSeconds = network
-      .path(flow.from, node)
-      .reduce((sum, port) => sum + 2 * port.delaySeconds, HOST_JITTER_SECONDS);
+    const rttSeconds = 2 * sum(network.path(flow.from, node).map((port) => port.delaySeconds));
+    const { leastSeconds, partOfRtt, mostSeconds } = ACK_JITTER;
+    const jitterSeconds = Math.min(leastSeconds + partOfRtt * rttSeconds, mostSeconds);
+    const handshakeSeconds = rttSeconds + jitterSeconds;
     const handshake = handshakeAt(clock.now);
     const acks = new DelayLine<Ack>(clock, (ack) =>
       back.send({ bytes: headerBytes, tag: UNTAGGED, payload: ack }),
     );
     const receiver = new TcpReceiver(clock, handshake, (ack) =>
-      acks.push(ack, random() * HOST_JITTER_SECONDS),
+      acks.push(ack, random() * jitterSeconds),
     );
     route.join(node, ({ payload }) => {
       if (receiver.onSegment(payload)) rate.add(clock.now, bytes);

@@ -1,3 +1,4 @@
+import { DEFAULT_BURST_SECONDS } from '../../config/tagger-keys.js';
 import { datagramsOf, fragmentBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import { FlowTagger } from '../../tagger/flow-tagger.js';
@@ -31,7 +32,10 @@ export function startUdp(network: Network, given: Flow): Source {
   );
   const tagged = leavesTagged(flow, variant);
   const layers = flow.layers.map((layer) => layer.reservedBitsPerSecond);
-  const tagger = new FlowTagger({ b0: variant.b0, sizeRule: flow.sizeRule, layers }, random);
+  const tagger = new FlowTagger(
+    { b0: variant.b0, sizeRule: flow.sizeRule, layers, burstSeconds: DEFAULT_BURST_SECONDS },
+    random,
+  );
   const sent = new Meter(variant);
   const sentByLayer = layers.map(() => new Meter(variant));
   const sizes = new Map(

@@ -9,14 +9,15 @@ import { runLab } from '../../support/lab.js';
 const CASES = [
   ['agree-tuf', 'strategy=tcp-friendly', { queue: '300ms' }],
   ['agree-tcp', 'beside-static', {}],
+  ['agree-lan', 'tcp=reno', {}],
   ['agree-tfmcc', 'alone', {}],
 ];
 
-for (const [name, variant, settings] of CASES) {
-  delayTest.concurrent(
-    `sim and lab agree within 10% on each rate of ${name}`,
-    async ({ expect }) => {
-      const [set, variants] = [{ duration: '19s', ...settings }, [variant]];
+delayTest.concurrent.for(CASES)(
+  'sim and lab agree within a tenth on each rate of %s, %s',
+  ([name, variant, settings], { measure, expect }) =>
+    measure(async () => {
+      const [set, variants] = [{ duration: '16s', settle: '6s', ...settings }, [variant]];
       const [real] = (await runLab(name, { set, variants })).runs;
       const [virtual] = (await runScenario(loadScenario(name, { set }), simulator, { variants }))
         .runs;
@@ -29,6 +30,5 @@ for (const [name, variant, settings] of CASES) {
         const pair = `${lab.flow} at ${lab.node}: sim ${sim[key]}, lab ${lab[key]}. ${real.remarks}`;
         expect(Math.abs(sim[key] / lab[key] - 1), pair).toBeLessThan(0.1);
       });
-    },
-  );
-}
+    }),
+);

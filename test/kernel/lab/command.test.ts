@@ -1,50 +1,55 @@
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll } from 'vitest';
 import { withCapabilities } from '../../../lab/daemons/daemon.js';
 import { Program, run, succeeds } from '../../../lab/host/program.js';
+import { FAMILIES } from '../../../wire/address.js';
 import { delayTest, kernelTest, TUFNET, tufnet, waitFor } from '../../support/kernel.js';
 import { runLab } from '../../support/lab.js';
+import { scratchFiles } from '../../support/scratch.js';
 
-const folder = mkdtempSync(join(tmpdir(), 'lab-command-'));
-afterAll(() => rmSync(folder, { recursive: true }));
+const { folder, write } = scratchFiles();
+const scenarioFile = (name, body) => write(`${name}.yaml`, `version: 1\ntuf: false\n${body}`);
 
-function scenarioFile(name, body) {
-  const file = join(folder, `${name}.yaml`);
-  writeFileSync(file, `version: 1\ntuf: false\n${body}`);
-  return file;
-}
-
-delayTest.concurrent('every kind of flow and event is run and measured', async ({ expect }) => {
-  const file = scenarioFile(
-    'kinds',
-    `
+const EVERY_KIND = `
 duration: 7s
 settle: 2s
+switches: lan
 links:
   - { from: s, to: r }
   - { from: r, to: a, rate: 2mbit, delay: 5ms, changes: [{ at: 4s, rate: 1mbit }] }
   - { from: r, to: b, loss: 20% }
-  - { from: r, to: c }
+  - { from: r, to: lan }
+  - { from: lan, to: c }
+  - { from: lan, to: d, rate: 4mbit, changes: [{ at: 5s, stall: 2s }] }
+  - { from: cross, to: lan }
 flows:
   - { name: tcp, kind: reno, from: s, to: a }
   - { name: video, kind: ffmpeg, from: s, to: [b, c], rate: 1mbit }
   - { name: visit, from: s, to: { node: c, join: 2s, leave: 5s }, rate: 1mbit }
   - { name: tfmcc, kind: tfmcc, from: s, to: c, rate: 500kbit, min_rate: 500kbit }
+  - { for: { kind: [cubic, bbr] }, name: $kind, kind: $kind, from: cross, to: d, rate: 1mbit }
 expect:
-  - { metric: share, flow: tcp, min: 0.6, max: 1.15 }
-  - { metric: rate, flow: tcp, from: 5s, max: 1.3mbit }
-  - { metric: utilization, min: 60%, max: 115% }
+  - { metric: share, flow: tcp, min: 0.8, max: 1.1 }
+  - { metric: rate, flow: tcp, from: 5s, max: 1.2mbit }
+  - { metric: utilization, link: r-a, min: 80%, max: 110% }
   - { metric: loss, flow: video, node: b, min: 7%, max: 35% }
   - { metric: loss, flow: video, node: c, max: 2% }
-  - { metric: share, flow: visit, min: 0.6, max: 1.2 }
-  - { metric: share, flow: tfmcc, from: 5s, min: 0.4, max: 1.3 }`,
-  );
-  const { missed, status, runs } = await runLab(file);
-  expect(missed).toEqual([]);
-  expect([status, runs[0].checks.length]).toEqual([0, 7]);
-});
+  - { metric: share, flow: visit, min: 0.8, max: 1.1 }
+  - { metric: share, flow: tfmcc, from: 5s, min: 0.4, max: 1.3 }
+  - { metric: rate, node: d, to: 4.5s, min: 800kbit, max: 1.1mbit }
+  - { metric: rate, node: d, from: 6s, max: 50kbit }`;
+
+delayTest.concurrent.for(FAMILIES)(
+  'every kind of flow and event is run and measured, over %s',
+  (family, { measure, expect }) =>
+    measure(async () => {
+      const file = scenarioFile(family, EVERY_KIND);
+      const { missed, status, runs } = await runLab(file, { set: { family } });
+      expect(missed).toEqual([]);
+      expect([status, runs[0].checks.length]).toEqual([0, 9]);
+    }),
+);
 
 kernelTest.concurrent('a missed expectation gives status 1, and a report', async ({ expect }) => {
   const file = scenarioFile(
