@@ -1,4 +1,5 @@
 import type { Port } from '../lab/network/node.js';
+import type { Family } from '../wire/address.js';
 import { native } from './native.js';
 import { CPU } from './process.js';
 
@@ -11,6 +12,9 @@ export interface Load {
   seconds: number;
   /** Destination ports, taken in turn; at most 50,000. */
   flows?: number;
+  family?: Family;
+  /** Ready-made IPv4 frames go to this many addresses in turn, in place of the sink's own. */
+  destinations?: { first: string; count: number };
   payloadBytes?: number;
   /** Packets a second. Left out: as many as get through. */
   rate?: number;
@@ -47,6 +51,7 @@ async function nextHop(from: Port): Promise<string> {
 
 /** Runs native/load.c from one port to another. */
 export async function offer(from: Port, sink: Port, load: Load): Promise<LoadResult> {
+  const addressOf = (port: Port): string => (load.family === 'ipv6' ? port.address6 : port.address);
   const options = {
     kind: load.kind,
     seconds: load.seconds,
@@ -57,9 +62,10 @@ export async function offer(from: Port, sink: Port, load: Load): Promise<LoadRes
     window: load.window ?? (load.kind === 'udp' ? 512 : 2048),
     interface: from.interface,
     'next-hop': await nextHop(from),
-    from: from.address,
+    from: addressOf(from),
     'source-port': load.sourcePort ?? 9000,
-    to: sink.address,
+    to: load.destinations?.first ?? addressOf(sink),
+    destinations: load.destinations?.count ?? 1,
     'sink-object': await native('sink.bpf'),
     'sink-namespace': `/run/netns/${sink.node.namespace}`,
     'sink-interface': sink.interface,

@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import { AS_IN_THE_UNIT, startDaemon, type Daemon } from '../lab/daemons/daemon.js';
 import type { Network } from '../lab/network/network.js';
 import type { Bench } from './benchmark.js';
@@ -58,4 +59,29 @@ export function speedOf(
 ): () => Promise<number> {
   const should = { filter, tag: load.kind !== 'untagged' };
   return async () => verify(name, await offerAcross(network, load), should).packetsPerSecond;
+}
+
+export const MANY_DESTINATIONS = { first: '10.200.0.0', count: 4096 };
+
+/** A router that leads to `MANY_DESTINATIONS`, and may hold a ceiling for each in its eBPF filter. */
+export async function routingMany(bench: Bench, prunes: boolean): Promise<Network> {
+  const network = await routedNetwork(bench);
+  const router = network.node('router');
+  const { first, count } = MANY_DESTINATIONS;
+  await router.batch('ip', [`route add ${first}/16 via ${network.node('sink').address}`]);
+  if (!prunes) return network;
+  const script = fileURLToPath(new URL('pruning-filter.js', import.meta.url));
+  const program = router.spawn([
+    ...AS_IN_THE_UNIT,
+    process.execPath,
+    script,
+    'eth1',
+    first,
+    String(count),
+  ]);
+  await program.printed(/ready/);
+  await pin(program);
+  // A ceiling takes hold once its destination has had a packet.
+  await offerAcross(network, { kind: 'tagged', seconds: 1, destinations: MANY_DESTINATIONS });
+  return network;
 }

@@ -5,7 +5,9 @@ import { interleave, ratio, type Benchmark, type Row } from '../benchmark.js';
 import {
   DATAPLANES,
   directNetwork,
+  MANY_DESTINATIONS,
   queueingInC,
+  routingMany,
   routedNetwork,
   speedOf,
   startPinned,
@@ -31,9 +33,12 @@ export const filter: Benchmark = {
     const ebpf = await filtering(DATAPLANES.ebpf);
     const ffi = await filtering(DATAPLANES.ffi);
     const addons = await filtering(DATAPLANES.addons);
+    const [plainMany, pruning] = [await routingMany(bench, false), await routingMany(bench, true)];
 
     const tagged = { kind: 'tagged', seconds: bench.seconds } as const;
     const untagged = { ...tagged, kind: 'untagged' } as const;
+    const ipv6 = { ...tagged, family: 'ipv6' } as const;
+    const many = { ...tagged, destinations: MANY_DESTINATIONS };
     const speeds = await interleave(bench, {
       generator: speedOf('the generator', direct, tagged, false),
       ebpf: speedOf('eBPF', ebpf, tagged, true),
@@ -43,6 +48,11 @@ export const filter: Benchmark = {
       plainQueue: speedOf('the C loop', plainQueue, tagged, true),
       // The package leaves its queue at the kernel's 1,024 packets, and drops beyond that.
       addons: speedOf('addons', addons, { ...tagged, window: 512 }, true),
+      pruning: speedOf('eBPF, ceilings', pruning, many, true),
+      plainMany: speedOf('plain forwarding, many destinations', plainMany, many, false),
+      ebpf6: speedOf('eBPF, IPv6', ebpf, ipv6, true),
+      plain6: speedOf('plain forwarding, IPv6', plain, ipv6, false),
+      ffi6: speedOf('ffi, IPv6', ffi, ipv6, true),
       ebpfUntagged: speedOf('eBPF, untagged', ebpf, untagged, true),
       plainUntagged: speedOf('plain forwarding, untagged', plain, untagged, false),
       ffiUntagged: speedOf('ffi, untagged', ffi, untagged, true),
@@ -72,6 +82,11 @@ export const filter: Benchmark = {
       speed('plain forwarding, untagged', 'plainUntagged'),
       compare('generator ÷ plain forwarding', 'generator', 'plain', 1.2),
       compare('eBPF ÷ plain forwarding', 'ebpf', 'plain', 0.9),
+      compare('eBPF with 4096 ceilings ÷ plain forwarding', 'pruning', 'plainMany', 0.9),
+      compare('IPv6, eBPF ÷ plain forwarding', 'ebpf6', 'plain6', 0.9),
+      compare('plain forwarding, IPv6 ÷ IPv4', 'plain6', 'plain'),
+      compare('eBPF, IPv6 ÷ IPv4', 'ebpf6', 'ebpf', 0.9),
+      compare('ffi, IPv6 ÷ IPv4', 'ffi6', 'ffi', 0.9),
       compare('ffi ÷ plain forwarding', 'ffi', 'plain', 0.4),
       compare('batched C loop ÷ plain forwarding', 'batchedQueue', 'plain'),
       compare('ffi ÷ plain C loop', 'ffi', 'plainQueue', 2),

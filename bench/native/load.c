@@ -25,7 +25,12 @@
 
 static char **arguments;
 static unsigned char slots[BATCH][1536];
-static struct sockaddr_in destinations[BATCH];
+static int ipv6;
+// The family and the port are at the same places in both.
+static union endpoint {
+	struct sockaddr_in v4;
+	struct sockaddr_in6 v6;
+} destinations[BATCH];
 static struct iovec vectors[BATCH];
 static struct mmsghdr messages[BATCH];
 
@@ -74,30 +79,52 @@ static volatile struct sink *attach_sink(void)
 	return shared;
 }
 
-// Ready-made Ethernet frames skip the sender's own IP stack, which would cost as much as the router.
-static int open_frames(int tagged, int payload)
+static void write_ipv4(unsigned char *ip, int header, int payload)
 {
-	int header = tagged ? 28 : 20;
+	ip[0] = 0x40 | header / 4;
+	*(__u16 *)(ip + 2) = htons(header + 8 + payload);
+	ip[8] = 64;
+	ip[9] = IPPROTO_UDP;
+	inet_pton(AF_INET, text("--from"), ip + 12);
+	inet_pton(AF_INET, text("--to"), ip + 16);
+	if (header > 20)
+		memcpy(ip + 20, "\x9e\x08\0\0", 4);
+}
+
+static void write_ipv6(unsigned char *ip, int header, int payload)
+{
+	ip[0] = 0x60;
+	*(__u16 *)(ip + 4) = htons(header - 40 + 8 + payload);
+	ip[6] = header > 40 ? IPPROTO_HOPOPTS : IPPROTO_UDP;
+	ip[7] = 64;
+	inet_pton(AF_INET6, text("--from"), ip + 8);
+	inet_pton(AF_INET6, text("--to"), ip + 24);
+	if (header > 40)
+		memcpy(ip + 40, "\x11\0\x1e\4", 4);
+}
+
+static void write_checksum(unsigned char *ip, int header)
+{
+	__u32 sum = *(__u16 *)(ip + 10) = 0;
+	for (int at = 0; at < header; at += 2)
+		sum += *(__u16 *)(ip + at);
+	while (sum >> 16)
+		sum = (sum & 0xffff) + (sum >> 16);
+	*(__u16 *)(ip + 10) = ~sum;
+}
+
+// Ready-made Ethernet frames skip the sender's own IP stack, which would cost as much as the router.
+static int open_frames(int tagged, int header, int payload)
+{
 	for (int i = 0; i < BATCH; i++) {
 		unsigned char *ip = slots[i] + 14;
 		memcpy(slots[i], ether_aton(text("--next-hop")), 6);
-		memcpy(slots[i] + 6, "\2\0\0\0\0\1\x08\0", 8);
-		ip[0] = 0x40 | header / 4;
-		*(__u16 *)(ip + 2) = htons(header + 8 + payload);
-		ip[8] = 64;
-		ip[9] = IPPROTO_UDP;
-		inet_pton(AF_INET, text("--from"), ip + 12);
-		inet_pton(AF_INET, text("--to"), ip + 16);
-		if (tagged) {
-			memcpy(ip + 20, "\x9e\x08\0\0", 4);
-			*(__u32 *)(ip + 24) = htonl(i == BATCH - 1 ? HIGH_TAG : LOW_TAG + i);
-		}
-		__u32 sum = 0;
-		for (int at = 0; at < header; at += 2)
-			sum += *(__u16 *)(ip + at);
-		while (sum >> 16)
-			sum = (sum & 0xffff) + (sum >> 16);
-		*(__u16 *)(ip + 10) = ~sum;
+		memcpy(slots[i] + 6, ipv6 ? "\2\0\0\0\0\1\x86\xdd" : "\2\0\0\0\0\1\x08\0", 8);
+		(ipv6 ? write_ipv6 : write_ipv4)(ip, header, payload);
+		if (tagged)
+			*(__u32 *)(ip + header - 4) = htonl(i == BATCH - 1 ? HIGH_TAG : LOW_TAG + i);
+		if (!ipv6)
+			write_checksum(ip, header);
 		*(__u16 *)(ip + header) = htons(FIRST_PORT);
 		*(__u16 *)(ip + header + 4) = htons(8 + payload);
 		vectors[i].iov_len = 14 + header + 8 + payload;
@@ -112,14 +139,17 @@ static int open_frames(int tagged, int payload)
 // An ordinary program's socket, for the tagger.
 static int open_udp(int payload)
 {
+	int family = ipv6 ? AF_INET6 : AF_INET;
 	for (int i = 0; i < BATCH; i++) {
-		destinations[i].sin_family = AF_INET;
-		messages[i].msg_hdr.msg_name = &destinations[i];
-		messages[i].msg_hdr.msg_namelen = sizeof destinations[i];
+		union endpoint *to = &destinations[i];
+		to->v4.sin_family = family;
+		inet_pton(family, text("--to"), ipv6 ? (void *)&to->v6.sin6_addr : &to->v4.sin_addr);
+		messages[i].msg_hdr.msg_name = to;
+		messages[i].msg_hdr.msg_namelen = sizeof *to;
 		vectors[i].iov_len = payload;
 	}
-	int fd = socket(AF_INET, SOCK_DGRAM, 0);
-	struct sockaddr_in local = { AF_INET, htons(atoi(text("--source-port"))) };
+	int fd = socket(family, SOCK_DGRAM, 0);
+	union endpoint local = { .v6 = { family, htons(atoi(text("--source-port"))) } };
 	require(fd >= 0 && !bind(fd, (void *)&local, sizeof local), "open a UDP socket");
 	return fd;
 }
@@ -142,13 +172,17 @@ int main(int argc, char **argv)
 	int payload = atoi(text("--payload")), buffer = 64 << 20;
 	__u64 flows = atoll(text("--flows")), window = atoll(text("--window"));
 	__u64 limit = atoll(text("--packets")), rate = atoll(text("--rate"));
-	__u32 to = inet_addr(text("--to"));
+	__u64 hosts = atoll(text("--destinations"));
+	__u32 first_host = ntohl(inet_addr(text("--to")));
+	ipv6 = strchr(text("--to"), ':') != NULL;
+	int header = (ipv6 ? 40 : 20) + (tagged ? 8 : 0);
 	errno = EINVAL;
 	require(payload >= 8 && payload <= 1464 && flows > 0 && flows <= PORTS, "--payload or --flows");
+	require(hosts == 1 || (hosts > 1 && !udp && !ipv6), "--destinations");
 
 	volatile struct sink *sink = attach_sink();
 	sink->timed = udp && rate && window;
-	int fd = udp ? open_udp(payload) : open_frames(tagged, payload);
+	int fd = udp ? open_udp(payload) : open_frames(tagged, header, payload);
 	setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &buffer, sizeof buffer);
 	for (int i = 0; i < BATCH; i++) {
 		vectors[i].iov_base = slots[i];
@@ -180,11 +214,14 @@ int main(int argc, char **argv)
 			__u64 flow = (sent + i) % flows;
 			__u16 port = htons(FIRST_PORT + flow);
 			if (udp) {
-				destinations[i].sin_addr.s_addr = to;
-				destinations[i].sin_port = port;
+				destinations[i].v4.sin_port = port;
 				memcpy(slots[i], &time, sizeof time);
 			} else {
-				memcpy(slots[i] + 14 + (tagged ? 28 : 20) + 2, &port, sizeof port);
+				memcpy(slots[i] + 14 + header + 2, &port, sizeof port);
+			}
+			if (hosts > 1) {
+				*(__u32 *)(slots[i] + 14 + 16) = htonl(first_host + (sent + i) % hosts);
+				write_checksum(slots[i] + 14, header);
 			}
 		}
 		int done = sendmmsg(fd, messages, batch, 0);

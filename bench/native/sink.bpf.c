@@ -23,17 +23,23 @@ int sink(struct __sk_buff *skb)
 	__u8 *frame = (void *)(long)skb->data;
 	__u32 zero = 0;
 	struct sink *seen = bpf_map_lookup_elem(&counts, &zero);
-	if (!seen || skb->protocol != bpf_htons(0x0800) || frame + IP + 44 > (__u8 *)(long)skb->data_end)
+	__u8 *end = (void *)(long)skb->data_end;
+	int ipv6 = skb->protocol == bpf_htons(0x86dd);
+	if (!seen || (!ipv6 && skb->protocol != bpf_htons(0x0800)) || frame + IP + 36 > end)
 		return TC_ACT_OK;
-	int tagged = frame[IP] == 0x47 && frame[IP + 20] == 158;
-	__u8 *udp = tagged ? frame + IP + 28 : frame + IP + 20;
-	if (frame[IP + 9] != 17 || bpf_ntohs(*(__u16 *)(udp + 2)) < FIRST_PORT)
+	int tagged = ipv6 ? frame[IP + 6] == 0 : frame[IP] == 0x47 && frame[IP + 20] == 158;
+	// In both families a tag is the 4 bytes before the UDP header.
+	__u8 *udp = frame + IP + (ipv6 ? 40 : 20) + (tagged ? 8 : 0), *tag = udp - 4;
+	if (udp + 16 > end)
+		return TC_ACT_OK;
+	int protocol = !ipv6 ? frame[IP + 9] : tagged ? udp[-8] : frame[IP + 6];
+	if (protocol != 17 || bpf_ntohs(*(__u16 *)(udp + 2)) < FIRST_PORT)
 		return TC_ACT_OK;
 
 	__sync_fetch_and_add(&seen->arrived, 1);
 	if (!tagged)
 		seen->untagged++;
-	else if (*(__u32 *)(frame + IP + 24) == bpf_htonl(HIGH_TAG))
+	else if (*(__u32 *)tag == bpf_htonl(HIGH_TAG))
 		seen->high++;
 	if (seen->timed) {
 		__u64 microseconds = (bpf_ktime_get_ns() - *(__u64 *)(udp + 8)) / 1000;
