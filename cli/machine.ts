@@ -1,3 +1,4 @@
+import { DETOUR_INTERFACES } from '../daemon/tagger/ebpf/detour.js';
 import { listMemberships, type Membership } from '../kernel/host/multicast-state.js';
 import { multicastRoutingInterfaces, sysctl } from '../kernel/host/proc.js';
 import { listAddresses, type LinkAddress } from '../kernel/netlink/addresses.js';
@@ -44,11 +45,13 @@ export function surveyMachine(): Machine {
   const addresses = listAddresses();
   const { unicast, multicast } = listRoutes();
   return {
-    interfaces: links.map((link) => ({
-      ...link,
-      addresses: addresses.filter(({ linkIndex }) => linkIndex === link.index),
-      qdisc: qdiscs.get(link.index)?.kind ?? 'noqueue',
-    })),
+    interfaces: links
+      .filter(({ name }) => !DETOUR_INTERFACES.includes(name))
+      .map((link) => ({
+        ...link,
+        addresses: addresses.filter(({ linkIndex }) => linkIndex === link.index),
+        qdisc: qdiscs.get(link.index)?.kind ?? 'noqueue',
+      })),
     routes: unicast,
     multicastRoutes: multicast,
     memberships: listMemberships(),

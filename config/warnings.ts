@@ -61,7 +61,9 @@ function unreachableEntries({ tag }: Config): string[] {
 function doubtfulDestinations({ tag }: Config): string[] {
   return tag.flatMap(({ to }, index) => {
     const value = `tag[${index}].to is ${formatPrefix(to)}`;
-    if (to.length === 32 && to.address === 0) return `${value}: for every address, write 0.0.0.0/0`;
+    if (/^(0\.0\.0\.0\/32|::\/128)$/.test(formatPrefix(to))) {
+      return `${value}: for every address, write ${formatAddress(to.address)}/0`;
+    }
     if (NO_MACHINE.some((range) => within(to, range))) return `${value}, which is on no link`;
     if (NEVER_ROUTED.some((range) => within(to, range)))
       return `${value}, which no router forwards`;
@@ -71,10 +73,11 @@ function doubtfulDestinations({ tag }: Config): string[] {
   });
 }
 
-function doubtfulInterfaces({ filter, boundary, probe }: Config): string[] {
+function doubtfulInterfaces({ filter, boundary, untag, probe }: Config): string[] {
   const uses = [
     ...filter.map((entry, index) => [`filter[${index}].interface`, entry.interface]),
     ...boundary.map((entry, index) => [`boundary[${index}].interface`, entry.interface]),
+    ...untag.map((name) => ['untag', name]),
     ...probe.respond_on.map((name) => ['probe.respond_on', name]),
   ];
   return uses.flatMap(([key, name]) => {
@@ -99,6 +102,14 @@ function doubtfulNeighbors({ filter }: Config): string[] {
       return other === undefined ? [] : `${value}, which is also the neighbour on ${other}`;
     });
   });
+}
+
+function blindNeighbors({ filter, untag }: Config): string[] {
+  return filter.flatMap((entry, index) =>
+    entry.neighbor !== undefined && untag.includes(entry.interface)
+      ? `filter[${index}].neighbor counts only tagged packets, and untag leaves none on ${entry.interface}: leave it out`
+      : [],
+  );
 }
 
 function doubtfulRates({ filter }: Config): string[] {
@@ -131,6 +142,7 @@ export function configWarnings(config: Config): string[] {
     doubtfulDestinations,
     doubtfulInterfaces,
     doubtfulNeighbors,
+    blindNeighbors,
     doubtfulRates,
     doubtfulSettings,
   ].flatMap((find) => find(config));

@@ -2,9 +2,9 @@ import type { Config } from '../config/schema.js';
 import { hasCapability, type Capability } from '../kernel/host/capabilities.js';
 
 /** Says at once what would otherwise fail as "operation not permitted" somewhere deep. */
-export function checkPrivilege({ filter, tag, boundary, probe }: Config): void {
+export function checkPrivilege({ filter, tag, boundary, untag, probe }: Config): void {
   const needed: Capability[] = [];
-  const steers = filter.length + tag.length + boundary.length > 0;
+  const steers = filter.length + tag.length + boundary.length + untag.length > 0;
   if (steers) needed.push('CAP_NET_ADMIN');
   if (steers || probe.respond_on.length > 0) needed.push('CAP_NET_RAW');
   const lacking = needed.filter((name) => !hasCapability(name));

@@ -29,7 +29,7 @@ function neighborsInWords(entry: FilterEntry): string {
 }
 
 /** The config in words, so that a value read otherwise than it was meant shows. */
-function summarize({ filter, tag, boundary, probe }: Config): string[] {
+function summarize({ filter, tag, boundary, untag, probe }: Config): string[] {
   return [
     ...filter.map((entry) => {
       const { interface: name, strategy, rate, capacity } = entry;
@@ -45,6 +45,7 @@ function summarize({ filter, tag, boundary, probe }: Config): string[] {
       }),
     ]),
     ...boundary.map((entry) => `re-tag UDP from ${entry.interface}, per ${entry.per}`),
+    ...untag.map((name) => `remove the tag from what leaves by ${name}`),
     ...probe.respond_on.map((name) => `answer probes on ${name}`),
   ];
 }

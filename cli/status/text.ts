@@ -1,8 +1,17 @@
 import type { Status } from '../../daemon/control/status.js';
+import type { FilterStatus } from '../../daemon/filter/status.js';
+import { reportOf } from '../../threshold/report.js';
 import { block, packetsText, type Row } from './block.js';
 import { filterBlock } from './filter.js';
 import { responderBlock } from './responder.js';
-import { taggerBlock } from './tagger.js';
+import { isTagging, taggerBlock } from './tagger.js';
+
+/** Fills in what a daemon of the first release does not tell. */
+function withUntold(filter: FilterStatus): FilterStatus {
+  const neighbors = filter.neighbor ? [{ ...filter.neighbor, own: null }] : [];
+  const untold = { neighbors, limit: reportOf('none'), ceilings: { count: 0, heaviest: [] } };
+  return { ...untold, ...filter };
+}
 
 export function statusText(status: Status): string {
   // A daemon of the first release tells no warnings.
@@ -19,9 +28,9 @@ export function statusText(status: Status): string {
       ),
       ...warnings.map((text): Row => ['warning', text]),
     ]),
-    ...status.filters.map(filterBlock),
+    ...status.filters.map(withUntold).map(filterBlock),
   ];
-  if (queues.some(({ role }) => role !== 'filter')) blocks.push(taggerBlock(status));
+  if (isTagging(status)) blocks.push(taggerBlock(status));
   if (respondOn.length > 0) blocks.push(responderBlock(status));
   return blocks.join('\n\n');
 }

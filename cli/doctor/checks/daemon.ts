@@ -23,8 +23,8 @@ const MAX_UNIT_BYTES = 65_536;
 /** The daemon's warnings that other checks have more to say about. */
 const JUDGED_ELSEWHERE = /^(config|metrics|\S+ (link|qdisc|floor|b0|neighbors?)( .*)?)$/;
 
-function hasRole({ filter, tag, boundary, probe }: Config): boolean {
-  return [filter, tag, boundary, probe.respond_on].some((entries) => entries.length > 0);
+function hasRole({ filter, tag, boundary, untag, probe }: Config): boolean {
+  return [filter, tag, boundary, untag, probe.respond_on].some((entries) => entries.length > 0);
 }
 
 export const configFile: Check = ({ config, configPath, configError, key, daemon, privileged }) => {
@@ -33,7 +33,8 @@ export const configFile: Check = ({ config, configPath, configError, key, daemon
     if (!privileged && /permission denied/i.test(message)) return [skipped(message)];
     return [problem(`the daemon could not start again: ${message}`, 'correct the file')];
   }
-  if (configPath === undefined) return [problem('there is none', WRITE_ONE)];
+  // A hung daemon does not say which is its own.
+  if (configPath === undefined) return daemon ? [] : [problem('there is none', WRITE_ONE)];
   if (!hasRole(config)) return [problem('it gives the daemon no role', WRITE_ONE)];
   const findings = configWarnings(config).map((text) => warning(text, `edit ${configPath}`));
   // A running daemon has read its key, which may be a credential that only it is given.

@@ -2,6 +2,8 @@ import { createRequire } from 'node:module';
 import { messageOf } from '../../../config/errors.js';
 import { PACKAGE_ROOT } from '../../../config/version.js';
 import { EbpfDataplane } from '../../../daemon/dataplane/ebpf.js';
+import { JOBS, kernelJobs } from '../../../daemon/tagger/tagger.js';
+import { TaggerProgram } from '../../../kernel/ebpf/tagging/program.js';
 import { Tc } from '../../../kernel/ebpf/tc.js';
 import { hasTcx } from '../../../kernel/ebpf/tcx.js';
 import { filteredLinks } from '../evidence/role.js';
@@ -17,8 +19,10 @@ interface Obstacle {
 }
 
 function obstacleToEbpf(subject: Subject): Obstacle | undefined {
+  const { config } = subject;
   try {
-    new EbpfDataplane().close();
+    if (config.filter.length > 0) new EbpfDataplane().close();
+    if (kernelJobs(config).length > 0) new TaggerProgram(1).close();
   } catch (error) {
     return { why: messageOf(error), fix: INSTALL };
   }
@@ -30,24 +34,30 @@ function obstacleToEbpf(subject: Subject): Obstacle | undefined {
   return blocked && { why: `${blocked.name} has an ingress qdisc`, fix: REPLACE_INGRESS };
 }
 
+function wantsEbpf({ config }: Subject): boolean {
+  return config.dataplane !== 'nfqueue' && config.filter.length + kernelJobs(config).length > 0;
+}
+
 /** Whether the daemon has an NFQUEUE, or would have. */
 export function usesQueues(subject: Subject): boolean {
   const { config, activity, privileged } = subject;
   if (activity) return activity.queues.length > 0;
-  if (config.tag.length + config.boundary.length > 0) return true;
-  if (config.filter.length === 0 || config.dataplane === 'ebpf') return false;
-  return config.dataplane === 'nfqueue' || (privileged && obstacleToEbpf(subject) !== undefined);
+  if (JOBS.some((job) => config[job].length > 0 && !kernelJobs(config).includes(job))) return true;
+  if (config.dataplane !== 'auto')
+    return config.dataplane === 'nfqueue' && config.filter.length > 0;
+  return privileged && wantsEbpf(subject) && obstacleToEbpf(subject) !== undefined;
 }
 
 export const dataplane: Check = (subject) => {
   const { config, activity, privileged } = subject;
-  if (config.filter.length === 0 || config.dataplane === 'nfqueue') return [];
-  if (!activity && !privileged) return [skipped('loading the eBPF filter needs root')];
+  // A running tagger tells of its own fallback, among the daemon's warnings.
+  if (!wantsEbpf(subject) || (activity && config.filter.length === 0)) return [];
+  if (!activity && !privileged) return [skipped('loading eBPF needs root')];
   const told = activity?.filters.find(({ fallback }) => fallback !== null)?.fallback;
   const obstacle = activity
     ? told && { why: told, fix: /ingress/.test(told) ? REPLACE_INGRESS : INSTALL }
     : obstacleToEbpf(subject);
-  if (!obstacle) return [ok('the eBPF filter loads')];
+  if (!obstacle) return [ok('eBPF loads')];
   const { why, fix } = obstacle;
   return config.dataplane === 'ebpf'
     ? [problem(`eBPF cannot be used: ${why}`, `${fix}, or set dataplane: auto`)]

@@ -11,7 +11,7 @@ function receives(subject: Subject): boolean {
   return (
     (activity?.probers.some((prober) => prober.taggedPackets) ?? false) ||
     (capture?.multicast.some(({ origin }) => origin === 'arriving') ?? false) ||
-    isStream(subject.counted('IpExtInMcastPkts', 'Ip6InMcastPkts'), subject)
+    isStream(subject.counted.multicastIn, subject)
   );
 }
 

@@ -14,9 +14,12 @@ export const shapeCommand = ({ name }: Interface): string =>
 export const interfaces: Check = ({ config, machine }) => {
   const entries = [...config.filter, ...config.boundary];
   // The metrics, and the heartbeat that keeps the rules in force, use loopback.
-  const names = [
-    ...new Set(['lo', ...entries.map((entry) => entry.interface), ...config.probe.respond_on]),
+  const named = [
+    ...entries.map((entry) => entry.interface),
+    ...config.untag,
+    ...config.probe.respond_on,
   ];
+  const names = [...new Set(['lo', ...named])];
   const findings = names.flatMap((name) => {
     const link = machine.interfaces.find((link) => link.name === name);
     if (!link) {

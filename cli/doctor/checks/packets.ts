@@ -74,7 +74,7 @@ export const packets: Check = (subject) => {
 export const narrowLinks: Check = (subject) => {
   if (!isRouter(subject)) return [];
   const inputs = networkInterfaces(subject.machine).filter(({ up }) => up);
-  const losing = isStream(subject.counted('IpFragFails', 'Ip6FragFails'), subject);
+  const losing = isStream(subject.counted.tooLong, subject);
   const findings = filteredLinks(subject).flatMap((output) => {
     const wider = output.up && inputs.find(({ mtu }) => mtu > output.mtu);
     if (!wider) return [];

@@ -89,6 +89,9 @@ export const multicastRouting: Check = (subject) => {
     activity?.filters.some(({ totals }) => totals.untaggedPackets > 0) ||
     exits.some(({ link }) => filtered.includes(link) || config.filter.length === 0);
   if (crosses) return [ok('traffic crosses this router')];
+  const { tooLong, noReversePath } = subject.counted;
+  // The checks of the MTU and of rp_filter say where those go.
+  if (isStream(tooLong + noReversePath, subject)) return [];
   const streams = transitFlows(subject).filter(
     (flow) => flow.highestTtl > 1 && isStream(flow.packets, subject),
   );
@@ -109,7 +112,7 @@ export const reversePath: Check = (subject) => {
   const fix = (names: string[]): string =>
     'add a route to each source by the interface on which it arrives, or: sysctl -w ' +
     ['all', ...names].map((name) => `net/ipv4/conf/${name}/rp_filter=0`).join(' ');
-  const dropped = subject.counted('TcpExtIPReversePathFilter');
+  const dropped = subject.counted.noReversePath;
   if (isStream(dropped, subject)) {
     return [problem(`it dropped ${dropped} packets in ${seconds} s`, fix(filtering))];
   }

@@ -34,8 +34,7 @@ export async function faultHere(
     return problem(message, admit);
   }
   const sent = capture.requests.filter(onLink).some(({ origin }) => origin !== 'arriving');
-  if (sent || !capture.complete || counted('IpOutDiscards', 'Ip6OutDiscards') === 0)
-    return undefined;
+  if (sent || !capture.complete || counted.notSent === 0) return undefined;
   return problem(
     `no probe leaves ${link.name}: this machine's firewall drops them`,
     `let UDP to port ${config.probe.port} out`,

@@ -55,7 +55,7 @@ function atTagger(subject: Subject): Finding[] {
   if (!activity || config.tag.length === 0) return [];
   const idle = activity.totals.hostTagged === 0;
   if (!capture) {
-    const sent = subject.counted('IpExtOutMcastPkts', 'Ip6OutMcastPkts');
+    const sent = subject.counted.multicastOut;
     if (handlesTags(subject) || config.filter.length > 0 || !isStream(sent, subject)) return [];
     const message = `${sent} multicast packets left in ${seconds} s, and the daemon tagged none`;
     const fix = `unless their sender tags them, as tufnet send does, correct tag.to; ${NOT_FOR_TRANSIT}`;
@@ -63,7 +63,9 @@ function atTagger(subject: Subject): Finding[] {
   }
   return untaggedFlows(subject)
     .filter((flow) => flow.origin !== 'arriving' && isStream(flow.packets, subject))
-    .filter(({ link }) => !filteredLinks(subject).includes(link))
+    .filter(
+      ({ link }) => !filteredLinks(subject).includes(link) && !config.untag.includes(link.name),
+    )
     .flatMap((flow) => {
       const message = `${flowName(flow)} leaves ${flow.link.name} with no tag`;
       if (flow.origin === 'forwarded') {

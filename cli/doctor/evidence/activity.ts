@@ -7,7 +7,7 @@ export type Activity = Health;
 /** Even an idle router asks every second. */
 const LAPSED_SECONDS = 3;
 
-function growth<K extends string>(
+export function growth<K extends string>(
   after: Record<K, number>,
   before: Record<K, number> | undefined,
 ): Record<K, number> {

@@ -6,7 +6,7 @@ import { findInstance, type Instance } from '../../../daemon/control/instance.js
 import { hasCapability } from '../../../kernel/host/capabilities.js';
 import { ipCounters } from '../../../kernel/host/proc.js';
 import { surveyMachine, type Machine } from '../../machine.js';
-import { activityBetween, type Activity } from './activity.js';
+import { activityBetween, growth, type Activity } from './activity.js';
 import { askNeighbors, type Answer } from './ask.js';
 import { captureFlows, type Capture } from './capture.js';
 
@@ -14,6 +14,14 @@ import { captureFlows, type Capture } from './capture.js';
 const SETTLED_SECONDS = 3.5;
 /** Fewer packets a second than this are announcements or strays, and not a stream. */
 const STREAM_PACKETS_PER_SECOND = 5;
+
+const COUNTERS = {
+  multicastIn: ['IpExtInMcastPkts', 'Ip6InMcastPkts'],
+  multicastOut: ['IpExtOutMcastPkts', 'Ip6OutMcastPkts'],
+  tooLong: ['IpFragFails', 'Ip6FragFails'],
+  noReversePath: ['TcpExtIPReversePathFilter'],
+  notSent: ['IpOutDiscards', 'Ip6OutDiscards'],
+};
 
 export interface Given {
   /** Empty if there is no file, or it cannot be used. */
@@ -40,8 +48,8 @@ export interface Subject extends Given {
   capture: Capture | undefined;
   /** What the neighbours told doctor itself, which asks where no daemon does. */
   answers: Answer[] | undefined;
-  /** By how much these of the kernel's counters grew, together. */
-  counted(...names: string[]): number;
+  /** The packets that the kernel counted meanwhile, of both families. */
+  counted: Record<keyof typeof COUNTERS, number>;
 }
 
 const asError = (error: unknown): Error => new Error(messageOf(error), { cause: error });
@@ -60,6 +68,15 @@ function readKey({ config, configPath = '' }: Given): Subject['key'] {
   }
 }
 
+function readCounters(): Subject['counted'] {
+  const all = ipCounters();
+  const sums = Object.entries(COUNTERS).map(([key, names]) => [
+    key,
+    names.reduce((sum, name) => sum + (all.get(name) ?? 0), 0),
+  ]);
+  return Object.fromEntries(sums) as Subject['counted'];
+}
+
 function instanceOf(daemon: Given['daemon']): Instance | undefined {
   return daemon instanceof Error ? undefined : daemon;
 }
@@ -76,13 +93,13 @@ export async function observe(given: Given): Promise<Subject> {
   );
   const asks = privileged && !first?.health && !(key instanceof Error);
 
-  const before = ipCounters();
+  const before = readCounters();
   const [capture, answers] = await Promise.all([
     privileged ? captureFlows(machine, seconds) : undefined,
     asks ? askNeighbors(given.config, machine, key) : undefined,
     sleep(1000 * seconds),
   ]);
-  const after = ipCounters();
+  const counted = growth(readCounters(), before);
   const daemon = first ? await lookForDaemon() : given.daemon;
 
   const last = instanceOf(daemon);
@@ -90,8 +107,6 @@ export async function observe(given: Given): Promise<Subject> {
     first?.health && last?.health && first.pid === last.pid
       ? activityBetween(first.health, last.health)
       : undefined;
-  const counted = (...names: string[]): number =>
-    names.reduce((sum, name) => sum + (after.get(name) ?? 0) - (before.get(name) ?? 0), 0);
   const observed = { machine, privileged, key, activity, capture, answers, counted };
   return { ...given, daemon, seconds: Math.round(10 * seconds) / 10, ...observed };
 }

@@ -4,7 +4,7 @@
  * No other machine may report a problem.
  */
 import { tufnet } from '../../support/kernel.js';
-import { DROP_TAGGED, firewall, keyFile, LINE, stream, sysctl } from './support.js';
+import { DROP_TAGGED, firewall, keyFile, LINE, sysctl } from './support.js';
 
 const SILENT = /^problem neighbors: \S+ on eth1 does not answer probes/;
 const UNTAGGED = /^problem tags: \d+ multicast packets.* left eth1 with no tag/;
@@ -162,8 +162,7 @@ export const FAULTS = {
         },
       },
     }),
-    links: [LINE[0], { ...LINE[1], bitsPerSecond: 400e3, queueBytes: 4000 }],
-    after: ({ source, group }) => stream(source, group, { port: 5001 }),
+    links: [LINE[0], { ...LINE[1], bitsPerSecond: 100e3, queueBytes: 4000 }],
     finds: { router: /^warning loss: .* lost after it/ },
   },
   'a config is edited and not reloaded, another is refused, and a third has no role': {

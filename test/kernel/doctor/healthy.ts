@@ -37,6 +37,12 @@ export const HEALTHY = {
       router: { dataplane: 'nfqueue', boundary: { interface: 'eth0' } },
     }),
   },
+  'a router that removes the tag after its filter': {
+    configs: ({ group }) => ({
+      router: { filter: { interface: 'eth1' }, untag: 'eth1', tag: { to: group } },
+      receiver: null,
+    }),
+  },
   'a source that forwards nothing, has a second interface and filters its uplink': {
     links: [...LINE, { from: 'source', to: 'manager' }],
     before({ source }) {

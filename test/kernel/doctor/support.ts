@@ -15,7 +15,8 @@ export async function doctor(node, { config = undefined, before = [] } = {}) {
   const file = join(node.folder, 'doctor.yaml');
   if (config) writeFileSync(file, stringify(config));
   const args = ['doctor', '--json', '--listen', '1.5s', ...(config ? [file] : [])];
-  const program = node.spawn([...before, ...TUFNET, ...args]);
+  // Many start at once, and a daemon that they starved would be a real fault.
+  const program = node.spawn(['nice', '-n', '15', ...before, ...TUFNET, ...args]);
   const status = await program.exited;
   if (program.stdout === '') throw program.failure();
   const { findings } = JSON.parse(program.stdout);
