@@ -1,7 +1,7 @@
 import type { Bypasses } from '../../ceiling/reporter.js';
-import { DepartureTap, rangesOf } from '../../kernel/sockets/departure-tap.js';
+import { DepartureTap, rangesOf } from '../../kernel/capture/departure-tap.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import { joinedGroups } from '../../kernel/host/multicast-state.js';
+import { listMemberships } from '../../kernel/host/multicast-state.js';
 import { listAddresses } from '../../kernel/netlink/addresses.js';
 import type { Link } from '../../kernel/netlink/links.js';
 import { isLinkLocal, isMulticast, type Address } from '../../wire/address.js';
@@ -55,7 +55,7 @@ export class KernelBypasses implements Bypasses {
     if (!isMulticast(destination)) return false;
     const now = monotonicSeconds();
     if (now - this.joined.readSeconds > JOINED_CACHE_SECONDS) {
-      const groups = [...joinedGroups().values()].flatMap((joined) => [...joined]);
+      const groups = listMemberships().map(({ group }) => group);
       this.joined = { groups: new Set(groups), readSeconds: now };
     }
     return this.joined.groups.has(destination);

@@ -3,12 +3,13 @@ import { IP } from '../../wire/ipv4.js';
 import { IP6, IP6_HEADER_BYTES } from '../../wire/ipv6.js';
 import { check, libc } from '../ffi/libc.js';
 import { MessageBatch } from '../ffi/message-batch.js';
-import { assemble, attachFilter, OP, SKF_AD, type Line } from './socket-filter.js';
-import { AF_PACKET, openSocket, preparing, SOCK_DGRAM } from './socket.js';
+import { AF_PACKET, openSocket, preparing, SOCK_DGRAM } from '../sockets/socket.js';
+import { attachFilter, OP, type Line } from './classic-assembler.js';
 
 /** ETH_P_ALL in network byte order: nothing narrower sees outgoing packets. */
 const EVERY_PROTOCOL = 0x0300;
 const ETH_P = { IP: 0x0800, IPV6: 0x86dd } as const;
+const SKF_AD = { PROTOCOL: 0xffff_f000, PKTTYPE: 0xffff_f004 } as const;
 const PACKET_OUTGOING = 4;
 const SOL_PACKET = 263;
 const PACKET_STATISTICS = 6;
@@ -71,7 +72,7 @@ export class DepartureTap {
 
   constructor(linkIndex: number) {
     preparing(this.fd, () => {
-      attachFilter(this.fd, assemble(programOf([])));
+      attachFilter(this.fd, programOf([]));
       const address = Buffer.alloc(20);
       address.writeUInt16LE(AF_PACKET, 0);
       address.writeUInt16LE(EVERY_PROTOCOL, 2);
@@ -82,7 +83,7 @@ export class DepartureTap {
 
   watch(ranges: Ranges): void {
     const watched = ranges.join();
-    if (watched !== this.watched) attachFilter(this.fd, assemble(programOf(ranges)));
+    if (watched !== this.watched) attachFilter(this.fd, programOf(ranges));
     this.watched = watched;
   }
 
