@@ -25,7 +25,9 @@ export interface SendFileOptions extends Omit<
   durationSeconds?: number;
   /** Holds a stream, and repair symbols of up to seven times the file. By default $TMPDIR, or else /var/tmp. */
   spoolDirectory?: string;
-  /** The first packet is about to leave. */
+  /** The first packet is about to leave. With this, `onProgress` does not wait for `onStart`. */
+  onOffer?: (file: FileInfo) => void;
+  /** The file is hashed, which happens while it is sent. */
   onStart?: (file: FileInfo) => void;
   /** Five times a second. */
   onProgress?: (progress: SendProgress) => void;
@@ -75,8 +77,10 @@ export interface ReceiveFileOptions extends Omit<ReceiverOptions, 'content' | 'c
   timeoutSeconds?: number;
   /** The group is joined and the directory is writable. */
   onListening?: () => void;
-  /** A file was announced and accepted. */
-  onStart?: (file: FileInfo & { sender: string }) => void;
+  /** An offer was accepted. With this, `onProgress` does not wait for `onStart`. */
+  onOffer?: (file: FileInfo & { sender: string }) => void;
+  /** The file was accepted, and its SHA-256 is known. */
+  onStart?: (file: FileInfo) => void;
   /** Ten times a second. */
   onProgress?: (progress: ReceiveProgress) => void;
   onWarning?: (message: string) => void;

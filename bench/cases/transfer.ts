@@ -1,14 +1,46 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Program } from '../../lab/host/program.js';
-import { median } from '../../math/statistics.js';
-import { ratio, type Benchmark, type Row } from '../benchmark.js';
+import { least, median, most, sum } from '../../math/statistics.js';
+import { interleave, ratio, type Benchmark, type Row } from '../benchmark.js';
 import { residentMegabytes } from '../process.js';
-import { TransferLab } from '../transfer/lab.js';
-import { tufnetTool, UFTP } from '../transfer/tools.js';
+import { TransferLab, type Tool } from '../transfer/lab.js';
+import { tufnetTool, UDPCAST, UFTP_FLAT_OUT, UFTP_TFMCC } from '../transfer/tools.js';
 
 const MEGABITS = [50, 10, 2];
 const FILE_BYTES = 50e6;
-const STAGGER_MILLISECONDS = 15_000;
+const LAN_FILE_BYTES = 200e6;
+
+const speed: Benchmark = {
+  name: 'transfer-speed',
+  summary: '200 MB to two receivers on an idle bridge, with no flags, beside UFTP and udpcast',
+  async run(bench) {
+    const rows: Row[] = [];
+    for (const lossRatio of [undefined, 0.01]) {
+      const links = [{ lossRatio }, { lossRatio }];
+      const lab = await TransferLab.create(bench, {
+        links,
+        sizeBytes: LAN_FILE_BYTES,
+        bridged: true,
+      });
+      const timed = (tool: Tool) => async () => (await lab.time(tool)).totalSeconds;
+      const { ours, uftp, udpcast } = await interleave(bench, {
+        ours: timed(tufnetTool()),
+        uftp: timed(UFTP_FLAT_OUT),
+        udpcast: timed(UDPCAST),
+      });
+      rows.push(
+        { what: `send-file, ${lossRatio ? '1%' : 'no'} loss`, value: median(ours), unit: 's' },
+        { what: '  ÷ UFTP', value: ratio(ours, uftp), unit: '×', atMost: 1 },
+        {
+          what: '  ÷ UFTP, worst round',
+          value: most(ours.map((time, n) => time / uftp[n])),
+          unit: '×',
+        },
+        { what: '  ÷ udpcast', value: ratio(ours, udpcast), unit: '×' },
+      );
+    }
+    return rows;
+  },
+};
 
 const multirate: Benchmark = {
   name: 'transfer',
@@ -16,17 +48,14 @@ const multirate: Benchmark = {
   long: true,
   async run(bench) {
     const links = MEGABITS.map((megabits) => ({ bitsPerSecond: megabits * 1e6 }));
-    const build = (): Promise<TransferLab> => TransferLab.create(bench, links, FILE_BYTES);
-    const [standard, paced, peer] = await Promise.all([build(), build(), build()]);
+    const build = (): Promise<TransferLab> =>
+      TransferLab.create(bench, { links, sizeBytes: FILE_BYTES });
+    const [standard, peer] = await Promise.all([build(), build()]);
     await Promise.all([standard.filter(), peer.filter()]);
 
-    // Each takes minutes of its slowest link, so they overlap, but for the busy first seconds.
-    bench.progress('this takes about five minutes');
-    const [standardTimes, pacedTimes, peerTimes] = await Promise.all([
-      standard.time(tufnetTool('--rate', '50mbit')),
-      sleep(STAGGER_MILLISECONDS).then(() => paced.time(tufnetTool())),
-      peer.time(UFTP),
-    ]);
+    // Each takes minutes of its slowest link, so they overlap.
+    bench.progress('this takes about four minutes');
+    const [ours, uftp] = await Promise.all([standard.time(tufnetTool()), peer.time(UFTP_TFMCC)]);
 
     const rows = (what: string, times: number[], atMost?: number): Row[] =>
       times.flatMap((seconds, n) => [
@@ -38,12 +67,25 @@ const multirate: Benchmark = {
           atMost,
         },
       ]);
-    const lead = Math.min(...peerTimes) / standardTimes[0];
+    const { seconds, sentBytes } = ours;
+    const usableBits = sum(
+      links.map(({ bitsPerSecond }, n) => bitsPerSecond * (seconds[n] - (seconds[n - 1] ?? 0))),
+    );
     return [
-      ...rows('--rate 50mbit, default strategy', standardTimes, 1.2),
-      ...rows('no --rate, no TUF router', pacedTimes),
-      ...rows('uftp -C tfmcc', peerTimes),
-      { what: "UFTP's first receiver ÷ ours", value: lead, unit: '×', atLeast: 10 },
+      ...rows('send-file with no flags', seconds, 1.2),
+      {
+        what: "sent ÷ the fastest remaining receiver's link",
+        value: (8 * sentBytes) / usableBits,
+        unit: '×',
+        atMost: 1.15,
+      },
+      ...rows('uftp -C tfmcc', uftp.seconds),
+      {
+        what: "UFTP's first receiver ÷ ours",
+        value: least(uftp.seconds) / seconds[0],
+        unit: '×',
+        atLeast: 10,
+      },
     ];
   },
 };
@@ -56,11 +98,14 @@ const loss: Benchmark = {
     const rows: Row[] = [];
     for (const megabits of [10, 50]) {
       // Both receivers take the same stream, which lasts eight seconds.
-      const lab = await TransferLab.create(bench, [{}, { lossRatio: 0.05 }], megabits * 1e6);
+      const lab = await TransferLab.create(bench, {
+        links: [{}, { lossRatio: 0.05 }],
+        sizeBytes: megabits * 1e6,
+      });
       const runs: number[][] = [];
       for (let round = 1; round <= bench.repeats; round++) {
         bench.progress(`${megabits} Mbit/s, round ${round} of ${bench.repeats}`);
-        runs.push(await lab.time(tufnetTool('--rate', `${megabits}mbit`)));
+        runs.push((await lab.time(tufnetTool('--rate', `${megabits}mbit`))).seconds);
       }
       const [clean, lossy] = [0, 1].map((n) => runs.map((times) => times[n]));
       rows.push(
@@ -74,20 +119,27 @@ const loss: Benchmark = {
 
 const memory: Benchmark = {
   name: 'transfer-memory',
-  summary: 'A 2 GiB file at 200 Mbit/s, with 5% loss so that every block is decoded',
+  summary: 'Peak memory for 200 MB and for 4.4 GB, with 1% loss so that every block stays open',
   long: true,
   async run(bench) {
-    const lab = await TransferLab.create(bench, [{ lossRatio: 0.05 }], 2 ** 31);
-    const peaks = { sender: 0, receiver: 0 };
-    const [seconds] = await lab.time(tufnetTool('--rate', '200mbit'), (sender, [receiver]) => {
-      peaks.sender = Math.max(peaks.sender, peakMegabytes(sender));
-      peaks.receiver = Math.max(peaks.receiver, peakMegabytes(receiver));
-    });
-    return [
-      { what: 'time', value: seconds, unit: 's' },
-      { what: 'sender, peak resident', value: peaks.sender, unit: 'MB', atMost: 300 },
-      { what: 'receiver, peak resident', value: peaks.receiver, unit: 'MB', atMost: 300 },
-    ];
+    const peaksFor = async (sizeBytes: number): Promise<Record<'sender' | 'receiver', number>> => {
+      const lab = await TransferLab.create(bench, {
+        links: [{ lossRatio: 0.01 }],
+        sizeBytes,
+        bridged: true,
+      });
+      const peaks = { sender: 0, receiver: 0 };
+      await lab.time(tufnetTool(), (sender, [receiver]) => {
+        peaks.sender = Math.max(peaks.sender, peakMegabytes(sender));
+        peaks.receiver = Math.max(peaks.receiver, peakMegabytes(receiver));
+      });
+      return peaks;
+    };
+    const [small, large] = [await peaksFor(LAN_FILE_BYTES), await peaksFor(4.4e9)];
+    return (['sender', 'receiver'] as const).flatMap((end) => [
+      { what: `${end}, 200 MB`, value: small[end], unit: 'MB' },
+      { what: `${end}, 4.4 GB`, value: large[end], unit: 'MB', atMost: 1.5 * small[end] },
+    ]);
   },
 };
 
@@ -97,4 +149,4 @@ function peakMegabytes(program: Program): number {
   return exitCode === null && signalCode === null ? residentMegabytes(program, 'peak') : 0;
 }
 
-export const TRANSFER_BENCHMARKS = [multirate, loss, memory];
+export const TRANSFER_BENCHMARKS = [speed, multirate, loss, memory];

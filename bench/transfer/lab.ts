@@ -1,8 +1,9 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream, existsSync, mkdirSync, rmSync } from 'node:fs';
-import { appendFile } from 'node:fs/promises';
+import { appendFile, open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { startDaemon } from '../../lab/daemons/daemon.js';
 import type { LinkSpec } from '../../lab/network/link.js';
 import type { Network } from '../../lab/network/network.js';
@@ -11,7 +12,7 @@ import type { Program } from '../../lab/host/program.js';
 import type { Bench } from '../benchmark.js';
 
 export const GROUP = '239.7.7.7';
-const NAME = 'data.bin';
+export const NAME = 'data.bin';
 const CHUNK_BYTES = 2 ** 24;
 const POLL_MILLISECONDS = 10;
 const MAX_SECONDS = 900;
@@ -20,7 +21,23 @@ const MAX_SECONDS = 900;
 export interface Tool {
   /** Resolves once it listens. */
   receive(node: Node, directory: string): Promise<Program>;
-  send(node: Node, path: string, receivers: number): Program;
+  send(node: Node, path: string, receivers: Node[]): Program;
+}
+
+export interface Timing {
+  /** For each receiver, from the sender's launch until the file has its name and is on the disk. */
+  seconds: number[];
+  /** Until that holds for all, and the sender has exited. */
+  totalSeconds: number;
+  /** What the sender's interface sent. */
+  sentBytes: number;
+}
+
+interface Layout {
+  links: Omit<LinkSpec, 'from' | 'to'>[];
+  sizeBytes: number;
+  /** A switch in place of the router. */
+  bridged?: boolean;
 }
 
 /** source ── router ── a receiver behind each link, and a file of random bytes to send. */
@@ -38,12 +55,13 @@ export class TransferLab {
 
   static async create(
     bench: Pick<Bench, 'network'>,
-    links: Omit<LinkSpec, 'from' | 'to'>[],
-    sizeBytes: number,
+    { links, sizeBytes, bridged }: Layout,
   ): Promise<TransferLab> {
     const spokes = links.map((link, n) => ({ ...link, from: 'router', to: `receiver${n}` }));
     const names = spokes.map(({ to }) => to);
-    const network = await bench.network([{ from: 'source', to: 'router' }, ...spokes]);
+    const network = await bench.network([{ from: 'source', to: 'router' }, ...spokes], {
+      switches: bridged ? ['router'] : [],
+    });
     await network.multicast(GROUP, 'source', names);
     const lab = new TransferLab(
       network,
@@ -52,6 +70,7 @@ export class TransferLab {
     for (let left = sizeBytes; left > 0; left -= CHUNK_BYTES) {
       await appendFile(lab.path, randomBytes(Math.min(left, CHUNK_BYTES)));
     }
+    await flush(lab.path);
     return lab;
   }
 
@@ -68,35 +87,47 @@ export class TransferLab {
     await startDaemon(network.node('router'), { filter });
   }
 
-  /** For each receiver, the seconds from the sender's launch until the file has its name. */
-  async time(
-    tool: Tool,
-    watch?: (sender: Program, receivers: Program[]) => void,
-  ): Promise<number[]> {
+  async time(tool: Tool, watch?: (sender: Program, receivers: Program[]) => void): Promise<Timing> {
     const folders = this.receivers.map(({ folder }) => join(folder, 'out'));
     for (const folder of folders) mkdirSync(folder);
     const copies = folders.map((folder) => join(folder, NAME));
     const programs = await Promise.all(
       this.receivers.map((node, n) => tool.receive(node, folders[n])),
     );
-    const start = performance.now();
-    const sender = tool.send(this.source, this.path, copies.length);
-    const seconds = copies.map(() => Infinity);
-    while (sender.running) {
-      watch?.(sender, programs);
-      await sleep(POLL_MILLISECONDS);
-      const now = (performance.now() - start) / 1000;
-      if (now > MAX_SECONDS) throw new Error(`a transfer took over ${MAX_SECONDS} s`);
-      copies.forEach((copy, n) => existsSync(copy) && (seconds[n] = Math.min(seconds[n], now)));
-    }
-    if (seconds.includes(Infinity)) throw sender.failure();
+    const sentBefore = await this.sentBytes();
+    const start = monotonicSeconds();
+    const sender = tool.send(this.source, this.path, this.receivers);
+    const watcher = setInterval(() => watch?.(sender, programs), POLL_MILLISECONDS);
+    const arrival = async (copy: string): Promise<number> => {
+      for (; !existsSync(copy); await sleep(POLL_MILLISECONDS)) {
+        if (!sender.running && sender.child.exitCode !== 0) throw sender.failure();
+        if (monotonicSeconds() - start > MAX_SECONDS)
+          throw new Error(`a transfer took over ${MAX_SECONDS} s`);
+      }
+      await flush(copy);
+      return monotonicSeconds() - start;
+    };
+    const [seconds] = await Promise.all([
+      Promise.all(copies.map(arrival)),
+      sender.output(),
+    ]).finally(() => clearInterval(watcher));
+    const totalSeconds = monotonicSeconds() - start;
     await Promise.all(programs.map((program) => program.stop()));
 
     const digests = await Promise.all([this.path, ...copies].map(sha256));
     if (new Set(digests).size > 1) throw new Error('a receiver holds a different file');
     for (const folder of folders) rmSync(folder, { recursive: true });
-    return seconds;
+    return { seconds, totalSeconds, sentBytes: (await this.sentBytes()) - sentBefore };
   }
+
+  private async sentBytes(): Promise<number> {
+    return Number(await this.source.run(['cat', '/sys/class/net/eth0/statistics/tx_bytes']));
+  }
+}
+
+async function flush(path: string): Promise<void> {
+  const file = await open(path);
+  await file.sync().finally(() => file.close());
 }
 
 async function sha256(path: string): Promise<string> {

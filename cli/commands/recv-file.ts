@@ -93,7 +93,7 @@ function optionsOf(flags: Flags, line: ProgressLine, signal: AbortSignal): Recei
     timeoutSeconds: flags.timeout,
     spoolDirectory: flags.spoolDir,
     onListening: () => line.note(`waiting for a file on ${flags.group}`),
-    onStart: (file) =>
+    onOffer: (file) =>
       line.note(`receiving ${file.name} (${formatSize(file.sizeBytes)}) from ${file.sender}`),
     onProgress: ({ progress, secondsLeft, bitsPerSecond }) =>
       line.show(`${formatBar(progress, secondsLeft)}  ${formatRate(bitsPerSecond)}`),

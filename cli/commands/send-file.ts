@@ -147,7 +147,7 @@ async function send(paths: string[], flags: Flags): Promise<void> {
     spoolDirectory: flags.spoolDir,
     packetBytes: flags.packetSize,
     signal: interrupt.signal,
-    onStart: (file) => {
+    onOffer: (file) => {
       clearTimeout(reading);
       line.note(`sending ${file.name} (${formatSize(file.sizeBytes)}) to ${flags.group}`);
     },

@@ -1,5 +1,6 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { syncFileSystem } from '../../kernel/host/files.js';
 import { readingAhead } from '../disk/read-ahead.js';
 import { writeFully } from '../disk/block-io.js';
@@ -94,6 +95,8 @@ export class Unpacking {
   /** A folder gets its attributes from whoever gives it its place: it must be writable to move. */
   private async build(member: Member, path: Buffer, finish?: (fd: number) => void): Promise<void> {
     const { kind, startBytes, sizeBytes } = member;
+    // Reading content lets statuses go out, and a long run of members without any must too.
+    if (sizeBytes === 0) await nextTurn();
     if (kind === 'link') {
       fs.symlinkSync(member.target, path);
       return fs.lutimesSync(path, timeOf(member), timeOf(member));

@@ -14,7 +14,7 @@ export function fileReader(fd: number): Reader {
 
 /** Reads long stretches through one buffer, and lets the event loop turn between its fillings. */
 export class ChunkReader {
-  private readonly chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+  private space = Buffer.alloc(0);
 
   constructor(
     private readonly read: Reader,
@@ -26,7 +26,9 @@ export class ChunkReader {
     for (let position = startBytes; position < endBytes; position += CHUNK_BYTES) {
       await nextTurn();
       this.signal.throwIfAborted();
-      const chunk = this.chunk.subarray(0, Math.min(CHUNK_BYTES, endBytes - position));
+      const bytes = Math.min(CHUNK_BYTES, endBytes - position);
+      if (this.space.length < bytes) this.space = Buffer.allocUnsafe(bytes);
+      const chunk = this.space.subarray(0, bytes);
       this.read(chunk, position);
       yield chunk;
     }

@@ -86,7 +86,7 @@ export class Reception {
     const storage = new Storage(destination, offer);
     try {
       const file = await storage.open(layout, this.sha256, options.onWarning ?? (() => undefined));
-      options.onStart?.({ ...fileInfo(subscription.station.offer), sender: address });
+      options.onOffer?.({ ...fileInfo(subscription.station.offer), sender: address });
       await this.assemble(file, storage);
       const { workspace } = storage;
       const delivery = await destination.deliver(
@@ -125,8 +125,9 @@ export class Reception {
     let corrupt = false;
     try {
       const noted = this.sha256.then((sha256) => {
-        if (!working.signal.aborted)
-          file.state.writeOffer({ ...subscription.station.offer, sha256 });
+        working.signal.throwIfAborted();
+        file.state.writeOffer(subscription.station.offer);
+        this.options.onStart?.(fileInfo(subscription.station.offer));
         return sha256;
       });
       const [digest, sha256] = await Promise.all([assembler.digest, noted]);
@@ -180,7 +181,7 @@ export class Reception {
     const despair = reporter.despair(now);
     if (despair || (subscription.dismissed && !subscription.loss)) return failure.abort(despair);
     this.report();
-    if (!reporter.holdings) return;
+    if (!reporter.holdings || !(subscription.station.offer.sha256 || this.options.onOffer)) return;
     const { progress } = reporter.holdings;
     const perSecond = this.pace.update(progress, now);
     const info = fileInfo(subscription.station.offer);

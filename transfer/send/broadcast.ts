@@ -62,9 +62,10 @@ export class Broadcast {
     const { audience, options } = this;
     const endSeconds = this.startSeconds + (options.durationSeconds ?? Infinity);
     const hashing = new AbortController();
-    options.onStart?.(fileInfo(this.announcer.offer));
+    options.onOffer?.(fileInfo(this.announcer.offer));
     this.parts.sender.on('message', this.onMessage);
-    this.hash(hashing.signal).catch((error: unknown) => hashing.abort(error));
+    const hashed = this.hash(AbortSignal.any([hashing.signal, options.signal ?? failure]));
+    hashed.catch((error: unknown) => options.signal?.aborted || hashing.abort(error));
     try {
       for (let finished = false; ; await sleep(TICK_MILLISECONDS)) {
         for (const signal of [failure, hashing.signal]) signal.throwIfAborted();
@@ -75,6 +76,8 @@ export class Broadcast {
         if (this.news) finished = this.takeStock(now);
         this.serve(now);
       }
+      // The result gives the hash, however soon the time was up.
+      await hashed.catch(() => undefined);
     } finally {
       hashing.abort();
       this.parts.sender.off('message', this.onMessage);
@@ -101,6 +104,7 @@ export class Broadcast {
     const sha256 = await new ChunkReader(content.read, signal).sha256(0, content.sizeBytes);
     this.announcer.offer.sha256 = sha256;
     this.announceSeconds = 0;
+    this.options.onStart?.(fileInfo(this.announcer.offer));
   }
 
   private announce(nowSeconds: number): void {
@@ -115,7 +119,7 @@ export class Broadcast {
       this.parts.symbols.requests.forget(record.id);
       options.onReceiver?.(record);
     }
-    options.onProgress?.(this.progress);
+    if (announcer.offer.sha256 || options.onOffer) options.onProgress?.(this.progress);
   }
 
   /** True when it is time to stop. */

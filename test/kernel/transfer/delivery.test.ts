@@ -42,12 +42,17 @@ describe.concurrent('a file transfer', () => {
     async (bytes, { network }) => {
       const { source, sink } = await pair(network);
       const path = makeFile(source, bytes);
+      const hashes = [];
+      const onStart = ({ sha256 }) => hashes.push(sha256);
       const [received, sent] = await Promise.all([
-        sink.inside(() => receiveFile({ ...ENDPOINT, directory: sink.folder })),
-        source.inside(() => sendFile(path, { ...ENDPOINT, rate: 1e6, name: 'copy', receivers: 1 })),
+        sink.inside(() => receiveFile({ ...ENDPOINT, directory: sink.folder, onStart })),
+        source.inside(() =>
+          sendFile(path, { ...ENDPOINT, rate: 1e6, name: 'copy', receivers: 1, onStart }),
+        ),
       ]);
       expect(readFileSync(join(sink.folder, 'copy'))).toEqual(bytesOf(bytes));
       expect(received.sha256).toBe(sha256Of(bytesOf(bytes)).toString('hex'));
+      expect(hashes).toEqual([received.sha256, received.sha256]);
       expect(sent).toMatchObject({ complete: true, receivers: [{ address: sink.address }] });
     },
   );

@@ -70,8 +70,8 @@ kernelTest('a file too large for its packets is refused before it is read', asyn
   const { source } = await pair(network);
   const path = makeFile(source, 0);
   truncateSync(path, 21 * 2 ** 30);
-  const onStart = expect.unreachable;
-  const sending = source.inside(() => sendFile(path, { ...ENDPOINT, packetBytes: 400, onStart }));
+  const onOffer = expect.unreachable;
+  const sending = source.inside(() => sendFile(path, { ...ENDPOINT, packetBytes: 400, onOffer }));
   await expect(sending).rejects.toThrow(/too large for packets this small/);
 });
 
