@@ -10,8 +10,8 @@ const SILENT_INTERVALS = 3;
 const PLAIN_PROBE_SECONDS = 0.5;
 /** This many answers in a row that no tag reached are no accident of congestion. */
 const OPTIONS_DROPPED_ANSWERS = 6;
-/** Beyond what the last reply needed, for a few new destinations or flows. */
-const SPARE_ROOM_BYTES = 24;
+/** Beyond what the last reply needed, for IPv6's buckets or a few new destinations and flows. */
+const SPARE_ROOM_BYTES = 40;
 
 export type NeighborState = 'up' | 'down' | 'options-dropped';
 

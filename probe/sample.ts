@@ -11,8 +11,8 @@ export interface LinkSample {
   receivedBytes: number;
   receivedSeconds: number;
   /**
-   * The share of the bytes sent that was lost, 0 to 1, not smoothed. For groups it is of the
-   * sample before: until this one, the neighbour might have left them.
+   * The share of the bytes sent that was lost, 0 to 1, not smoothed. Behind a switch that sorts
+   * groups, theirs is of the sample before: until this one, the neighbour might have left them.
    */
   lossRatio: number;
   /** Of `sentBytes`, those that were for this neighbour, and those that it got. */

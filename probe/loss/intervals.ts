@@ -1,5 +1,5 @@
 // What happened between two probes, from both ends' counts at each.
-import { ALL_BUCKETS, BUCKETS, isGroupId } from '../../wire/buckets.js';
+import { BUCKETS, isGroupId } from '../../wire/buckets.js';
 import type { ProbeReply } from '../../wire/probe.js';
 import type { Counts } from '../counts.js';
 import type { Entry, Interval } from './ledger.js';
@@ -56,15 +56,4 @@ export function byBucket(before: Exchange, after: Exchange): Interval {
     entries.push({ key, isGroup: key >= BUCKETS / 2, sentBytes, sentPackets, heard });
   }
   return { entries, pooledBytes: (after.reply.bytes - before.reply.bytes) >>> 0 };
-}
-
-/** The share of the payload sent that fell in buckets which the neighbour heard. */
-export function heardShare(before: Exchange, after: Exchange): number {
-  let [heard, all] = [0, 0];
-  for (let bucket = 0; bucket < ALL_BUCKETS; bucket++) {
-    const bytes = (after.sent.buckets[bucket] - before.sent.buckets[bucket]) >>> 0;
-    all += bytes;
-    if (bytes > 0 && isHeard(after.reply, bucket)) heard += bytes;
-  }
-  return all > 0 ? heard / all : 0;
 }

@@ -72,19 +72,26 @@ export class LossLedger {
     return this.accounts.has(key);
   }
 
-  settle({ entries, pooledBytes }: Interval, nowSeconds: number): Settlement {
+  /** Where the neighbour `mayLeave` a group, that group's loss is told an interval late. */
+  settle({ entries, pooledBytes }: Interval, mayLeave: boolean, nowSeconds: number): Settlement {
     const known = new Balance();
     const unheard = entries.filter(({ heard, sentBytes }) => !heard && sentBytes > 0);
-    if (this.held) this.close(this.held, new Set(unheard.map(({ key }) => key)), known);
+    const heard = entries.filter((entry) => entry.heard);
+    const [unheardKeys, heardKeys] = [unheard, heard].map(
+      (list) => new Set(list.map(({ key }) => key)),
+    );
+    // A pool cannot set one entry's loss aside, so there only silence after packets raises doubt.
+    const mayHaveLeft = ({ key, receivedBytes }: Entry): boolean =>
+      receivedBytes === undefined ? unheardKeys.has(key) : !heardKeys.has(key);
+    if (this.held) this.close(this.held, mayHaveLeft, known);
     for (const entry of unheard) this.doubt(entry);
 
     const meant = entries.filter(({ key }) => this.isMeant(key));
     const steady = meant.filter(({ heard }) => heard);
-    const heard = entries.filter((entry) => entry.heard);
     for (const { key } of heard) this.open(key, nowSeconds, known);
     this.held = { entries: steady, pooledBytes, hadJoin: steady.length < heard.length };
-    // Only a group can be left.
-    if (!steady.some(({ isGroup }) => isGroup)) this.close(this.held, new Set(), known);
+    if (!mayLeave || !steady.some(({ isGroup }) => isGroup))
+      this.close(this.held, () => false, known);
 
     for (const [key, { seconds }] of this.accounts) {
       if (nowSeconds - seconds > FORGET_SECONDS) this.accounts.delete(key);
@@ -98,13 +105,12 @@ export class LossLedger {
     return settlement;
   }
 
-  /** The neighbour may have left the `unheard` destinations at any time during the interval. */
-  private close(interval: Unsettled, unheard: Set<number>, known: Balance): void {
+  private close(interval: Unsettled, mayHaveLeft: (entry: Entry) => boolean, known: Balance): void {
     const balance = new Balance();
     let changed = interval.hadJoin;
     for (const entry of interval.entries) {
       const { key, sentBytes, receivedBytes } = entry;
-      if (unheard.has(key)) {
+      if (mayHaveLeft(entry)) {
         changed = true;
         this.accounts.get(key)?.doubt.add(entry, sentBytes - (receivedBytes ?? sentBytes));
       } else balance.add(entry, sentBytes - (receivedBytes ?? 0));

@@ -1,22 +1,22 @@
 import type { Address } from '../../wire/address.js';
-import { ALL_BUCKETS, bucketOf, destinationId } from '../../wire/buckets.js';
+import { bucketOf, destinationId } from '../../wire/buckets.js';
 import { IP_HEADER_BYTES } from '../../wire/ipv4.js';
 import type { ProbeReply } from '../../wire/probe.js';
 import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
 import { flowOf, type Competition } from '../flow-sketch.js';
 import type { NeighborSample } from '../sample.js';
-import { byBucket, byDestination, heardShare, isHeard, type Exchange } from './intervals.js';
+import { byBucket, byDestination, type Exchange } from './intervals.js';
+import { Hearing } from './hearing.js';
 import { LossLedger } from './ledger.js';
 
 /** Over a longer gap the 32-bit byte counts may have wrapped unseen. */
 const MAX_SPAN_BYTES = 2 ** 31;
-const HEARD_SECONDS = 1;
 
 /** Turns the counts at successive probes into samples of the link to one neighbour. */
 export class LinkMeter {
   private last: Exchange | undefined;
   private ledger = new LossLedger();
-  private readonly bucketHeardSeconds = new Float64Array(ALL_BUCKETS).fill(-Infinity);
+  private readonly hearing = new Hearing();
   /** The neighbour's clock, when nothing was last known to have been sent. */
   private idle: { sentSeconds: number; arrivalSeconds: number } | undefined;
 
@@ -35,7 +35,7 @@ export class LinkMeter {
     const id = destinationId(destination);
     const extension = this.last?.reply.extension;
     if (extension && this.ledger.isMeant(id)) return true;
-    const inBucket = nowSeconds - this.bucketHeardSeconds[bucketOf(id)] < HEARD_SECONDS;
+    const inBucket = this.hearing.hears(bucketOf(id), nowSeconds);
     return inBucket && !extension?.complete && !this.watched.includes(id);
   }
 
@@ -60,9 +60,6 @@ export class LinkMeter {
       return undefined;
     }
     const { sent, sentSeconds, reply } = after;
-    for (let bucket = 0; bucket < ALL_BUCKETS; bucket++) {
-      if (isHeard(reply, bucket)) this.bucketHeardSeconds[bucket] = sentSeconds;
-    }
     const spanSeconds = sentSeconds - (idle ?? before).sentSeconds;
     const receivedSeconds = reply.arrivalSeconds - (idle ?? before.reply).arrivalSeconds;
     return {
@@ -87,12 +84,14 @@ export class LinkMeter {
     const interval = after.reply.extension
       ? byDestination(before, after, arrivedBytes)
       : byBucket(before, after);
-    const counted = this.ledger.settle(interval, after.sentSeconds);
+    const heardShare = this.hearing.update(before, after);
+    const mayLeave = this.hearing.isSelective(after.sentSeconds);
+    const counted = this.ledger.settle(interval, mayLeave, after.sentSeconds);
     // The ledger's destinations stand for the rest. Until it has any, buckets are all there is.
     const meantBytes =
       counted.receivedBytes > 0
         ? (arrivedBytes * counted.meantBytes) / counted.receivedBytes
-        : Math.max(counted.meantBytes, sentBytes * heardShare(before, after));
+        : Math.max(counted.meantBytes, sentBytes * heardShare);
     // What was sent to others is taken to have fared as well.
     const carried = meantBytes > 0 ? Math.min(1, arrivedBytes / meantBytes) : 1;
     return {

@@ -9,6 +9,15 @@ export const GROUP = 0xef010101;
 export const ROUTER = 1;
 const INTERVAL_MS = 100;
 
+/** The nth group and the nth host of a family. */
+export const ADDRESSES = {
+  ipv4: { group: (n) => GROUP + n, host: (n) => 0x0a000100 + n },
+  ipv6: { group: (n) => (0xff3en << 112n) + BigInt(n), host: (n) => (0xfdn << 120n) + BigInt(n) },
+};
+
+/** Each end may run another build's modules. */
+const THIS_BUILD = { Filter, ArrivalCounter, Prober, answer, decodeProbe, encodeProbe };
+
 /**
  * A router and its neighbour, a millisecond at a time. Probes cross in their wire format.
  * Each `…Delays` gives the extra milliseconds of every copy of a message: [] loses it.
@@ -31,11 +40,14 @@ export class ProbedLink {
   samples = [];
   stale = 0;
   replies = [];
-  arrivals = new ArrivalCounter(this.random32);
+  near = THIS_BUILD;
+  far = THIS_BUILD;
+  private turn = 0;
   events = new Map();
 
   constructor(settings = {}) {
     Object.assign(this, settings);
+    this.arrivals = new this.far.ArrivalCounter(this.random32);
     this.restartRouter();
   }
 
@@ -48,19 +60,19 @@ export class ProbedLink {
   }
 
   restartRouter() {
-    this.filter = new Filter();
-    this.prober = new Prober(INTERVAL_MS / 1000, this.now, this.random32);
+    this.filter = new this.near.Filter();
+    this.prober = new this.near.Prober(INTERVAL_MS / 1000, this.now, this.random32);
   }
 
   restartNeighbor() {
-    this.arrivals = new ArrivalCounter(this.random32);
+    this.arrivals = new this.far.ArrivalCounter(this.random32);
     this.clockOffset = -this.now;
   }
 
   run(seconds) {
     for (const end = this.ms + Math.round(1000 * seconds); this.ms < end; this.ms++) {
       if (this.ms % INTERVAL_MS === 0) for (const probe of this.tick()) this.sendProbe(probe);
-      for (let i = 0; i < this.packetsEachMs; i++) this.sendData(i);
+      for (let i = 0; i < this.packetsEachMs; i++) this.sendData();
       for (const event of this.events.get(this.ms) ?? []) event();
       this.events.delete(this.ms);
     }
@@ -83,9 +95,9 @@ export class ProbedLink {
     this.events.get(at).push(event);
   }
 
-  sendData(index) {
+  sendData() {
     const { payloadBytes } = this;
-    const destination = this.destinations[index % this.destinations.length];
+    const destination = this.destinations[this.turn++ % this.destinations.length];
     const tag = Math.floor(this.random() * 100_000);
     if (!this.filter.admit(tag, payloadBytes + 28, destination, payloadBytes)) return;
     if (this.random() < this.lossRatio || !this.reaches(destination) || this.dropsOptions) return;
@@ -95,7 +107,7 @@ export class ProbedLink {
   sendProbe(probe) {
     if (probe.tagged) this.filter.markProbe(probe.request.id);
     if (probe.tagged && this.dropsOptions) return;
-    const bytes = encodeProbe(probe.request, this.key);
+    const bytes = this.near.encodeProbe(probe.request, this.key);
     for (const extraMs of this.requestDelays(probe)) {
       this.cross(extraMs, () => this.respond(bytes, probe.tagged));
     }
@@ -103,10 +115,12 @@ export class ProbedLink {
 
   respond(bytes, tagged) {
     const now = this.now + this.clockOffset;
-    const request = decodeProbe(bytes, this.key);
+    const request = this.far.decodeProbe(bytes, this.key);
+    if (typeof request === 'string') return;
+    this.lastRequest = request;
     if (tagged) this.arrivals.markProbe(ROUTER, request.id, now);
-    const reply = encodeProbe(
-      answer(request, this.arrivals.takeProbe(request.id), 0.01, now),
+    const reply = this.far.encodeProbe(
+      this.far.answer(request, this.arrivals.takeProbe(request.id), 0.01, now),
       this.key,
     );
     this.replies.push(reply);
@@ -114,7 +128,7 @@ export class ProbedLink {
   }
 
   receive(bytes) {
-    const reply = decodeProbe(bytes, this.key);
+    const reply = this.near.decodeProbe(bytes, this.key);
     if (reply.type === 'reply') this.onReply(reply);
   }
 }

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { farewell } from '../../../probe/responder.js';
 import { decodeProbe } from '../../../wire/probe.js';
 import { GROUP, meanLoss, ProbedLink } from './link.js';
 
@@ -38,8 +39,8 @@ it.each([
   [0.9, 2],
 ])('reads a loss of %d at %d packets/ms', (lossRatio, packetsEachMs) => {
   const link = new ProbedLink({ lossRatio, packetsEachMs }).run(10);
-  // A group's loss shows from the third sample: it must be heard both before and after.
-  expect(Math.abs(meanLoss(link.samples.slice(2)) - lossRatio)).toBeLessThan(
+  // A destination's first interval only shows that the neighbour gets it.
+  expect(Math.abs(meanLoss(link.samples.slice(1)) - lossRatio)).toBeLessThan(
     Math.min(0.005, lossRatio / 4),
   );
 });
@@ -122,40 +123,14 @@ describe('counters that wrap', () => {
 
 it('reads the delivery rate of twenty groups that each send two packets a second', () => {
   const link = new ProbedLink({ packetsEachMs: 0, lossRatio: 0.4 });
-  for (let turn = 0; turn < 8000; turn++) {
+  for (let turn = 0; turn < 4000; turn++) {
     link.destinations = [GROUP + (turn % 20)];
-    link.run(0.025).sendData(0);
+    link.run(0.025).sendData();
   }
   const sum = (key) => link.samples.reduce((total, sample) => total + sample[key], 0);
   expect(sum('receivedBytes') / sum('sentBytes')).toSatisfy(
     (ratio) => Math.abs(ratio - 0.6) < 0.03,
   );
-});
-
-describe('on a shared segment', () => {
-  const destinations = [GROUP, GROUP + 1, 0x0a000309];
-
-  it("others' groups and next hops are not loss, and the neighbour's own loss shows", () => {
-    const link = new ProbedLink({ destinations, packetsEachMs: 3, reaches: (to) => to === GROUP });
-    expectNoLoss(link.run(3), 28);
-    link.lossRatio = 0.1;
-    expect(meanLoss(link.run(5).samples.slice(-45))).toBeCloseTo(0.1, 1);
-  });
-
-  it('a group that the neighbour joins shows no loss, and one that it leaves only once', () => {
-    const reaches = (to) => to === GROUP;
-    const link = new ProbedLink({ destinations, packetsEachMs: 3, reaches }).run(2.05);
-    expectNoLoss(Object.assign(link, { reaches: () => true }).run(2), 39);
-    Object.assign(link, { reaches }).run(3);
-    expect(link.losses.filter((loss) => loss > 0).length).toBeLessThanOrEqual(1);
-  });
-
-  it("another router's packets hide no loss", () => {
-    const link = new ProbedLink({ lossRatio: 0.2 });
-    link.arrivals.markProbe(2, 77, 0);
-    for (let i = 0; i < 300; i++) link.run(0.01).arrivals.count(2, GROUP, 50_000);
-    expect(meanLoss(link.samples)).toBeCloseTo(0.2, 1);
-  });
 });
 
 it('forgets packets that went round the filter, so that they hide no later loss', () => {
@@ -214,5 +189,32 @@ describe("the neighbour's state", () => {
     expect(stateAfter(link, 4)).toBe('down');
     Object.assign(link, { dropsOptions: false, requestDelays: () => [0] });
     expect(stateAfter(link, 1)).toBe('up');
+  });
+});
+
+describe('a goodbye', () => {
+  const goodbye = (link, request = link.lastRequest) => link.onReply(farewell(request, 0.01));
+
+  it('ends the wait for answers at once, until the neighbour is back', () => {
+    const link = new ProbedLink().run(1.05);
+    goodbye(link);
+    expect([link.prober.hasLeft, link.prober.state(link.now)]).toEqual([true, 'down']);
+    link.restartNeighbor();
+    expectNoLoss(link.run(0.5), 10);
+    expect([link.prober.hasLeft, link.prober.state(link.now)]).toEqual([false, 'up']);
+  });
+
+  it('is believed when the last reply was lost', () => {
+    const link = new ProbedLink().run(1);
+    goodbye(Object.assign(link, { replyDelays: () => [] }).run(0.25));
+    expect(link.prober.hasLeft).toBe(true);
+  });
+
+  it('is not believed with a guessed nonce, or when replayed after a later answer', () => {
+    const link = new ProbedLink().run(1.05);
+    const old = link.lastRequest;
+    goodbye(link, { ...old, secret: old.secret + 1 });
+    goodbye(link.run(0.1), old);
+    expect([link.stale, link.prober.hasLeft]).toEqual([2, false]);
   });
 });

@@ -1,0 +1,40 @@
+import { ALL_BUCKETS } from '../../wire/buckets.js';
+import { isHeard, type Exchange } from './intervals.js';
+
+const HEARD_SECONDS = 1;
+/** So many bytes in a row go unheard by chance only on a link that loses nearly everything. */
+const FOREIGN_BYTES = 12_000;
+const SELECTIVE_SECONDS = 300;
+
+/** Which buckets of destinations reach a neighbour. */
+export class Hearing {
+  private readonly heardSeconds = new Float64Array(ALL_BUCKETS).fill(-Infinity);
+  private readonly unheardBytes = new Float64Array(ALL_BUCKETS);
+  private foreignSeconds = -Infinity;
+
+  /** Takes one interval, and returns the share of its payload that fell in buckets that were heard. */
+  update(before: Exchange, after: Exchange): number {
+    let [heard, all] = [0, 0];
+    for (let bucket = 0; bucket < ALL_BUCKETS; bucket++) {
+      const bytes = (after.sent.buckets[bucket] - before.sent.buckets[bucket]) >>> 0;
+      all += bytes;
+      if (isHeard(after.reply, bucket)) {
+        heard += bytes;
+        this.heardSeconds[bucket] = after.sentSeconds;
+        this.unheardBytes[bucket] = 0;
+      } else if (bytes > 0 && (this.unheardBytes[bucket] += bytes) > FOREIGN_BYTES) {
+        this.foreignSeconds = after.sentSeconds;
+      }
+    }
+    return all > 0 ? heard / all : 0;
+  }
+
+  hears(bucket: number, nowSeconds: number): boolean {
+    return nowSeconds - this.heardSeconds[bucket] < HEARD_SECONDS;
+  }
+
+  /** Whether something on the way, such as a switch, has lately kept a destination from it. */
+  isSelective(nowSeconds: number): boolean {
+    return nowSeconds - this.foreignSeconds < SELECTIVE_SECONDS;
+  }
+}
