@@ -15,7 +15,6 @@ export interface BottleneckSettings {
 /** What is known of the interface itself. One neighbour's part of a segment has none of it. */
 export interface EgressReading {
   qdisc?: QdiscReading;
-  linkBytes?: number;
 }
 
 export interface BottleneckReading extends EgressReading {

@@ -10,6 +10,8 @@ const WINDOW_BYTES = 100_000;
 const USUAL_SECONDS = 1;
 /** A load that falls to this part of its mean from one reading to the next has paused. */
 const PAUSED_RATIO = 0.4;
+/** A load this far above its mean is back from a pause that the window still holds. */
+const RESUMED_RATIO = 1.3;
 
 /** The bytes counted between two readings; -1 if any bin went back. */
 function growth(before: Float64Array, after: Float64Array): number {
@@ -27,7 +29,7 @@ export class OfferedLoad extends LoadCurve {
   /** The same over a few seconds, which is smooth enough to tell one flow from the next. */
   readonly usual = new LoadCurve(this.scale);
 
-  /** True while far less is offered than the window holds. */
+  /** True while the senders pause, and until the window has got over it. */
   paused = false;
 
   /** Takes the filter's cumulative bytes by tag bin, and the flow rate now in force. */
@@ -37,6 +39,7 @@ export class OfferedLoad extends LoadCurve {
     // Counters start again when a dataplane is replaced.
     if (newBytes < 0) this.snapshots = [];
 
+    const totalBefore = this.total;
     const passedBytesPerSecond = this.passedAt(flowRate) / 8;
     const window = Math.max(MIN_WINDOW_SECONDS, WINDOW_BYTES / (passedBytesPerSecond || Infinity));
     const start =
@@ -49,7 +52,10 @@ export class OfferedLoad extends LoadCurve {
       }
     }
     if (last) this.usual.approach(this, 1 - Math.exp((last.seconds - nowSeconds) / USUAL_SECONDS));
-    if (last) this.paused = 8 * newBytes < PAUSED_RATIO * this.total * (nowSeconds - last.seconds);
+    if (last && nowSeconds - last.seconds >= SNAPSHOT_SECONDS) {
+      const rate = (8 * newBytes) / (nowSeconds - last.seconds);
+      this.paused = rate < PAUSED_RATIO * totalBefore || rate > RESUMED_RATIO * this.total;
+    }
     if (nowSeconds - (this.snapshots.at(-1)?.seconds ?? -Infinity) < SNAPSHOT_SECONDS) return;
     const oldest = this.snapshots.length < MAX_SNAPSHOTS ? undefined : this.snapshots.shift();
     const bytes = oldest?.bytes ?? new Float64Array(TAG_BINS);

@@ -1,9 +1,10 @@
 import type { LinkSample } from '../probe/sample.js';
 
 /** One kind of delay, less the lowest value that it has had. */
-class Excess {
+export class Excess {
   private recent: number[] = [];
-  private base = Infinity;
+
+  constructor(private base = Infinity) {}
 
   /** Infinity without a reading. */
   add(seconds: number | undefined): number {

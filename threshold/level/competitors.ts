@@ -1,26 +1,30 @@
 import { sum } from '../../math/statistics.js';
 import type { Competition } from '../../probe/flow-sketch.js';
+import type { PathEstimate } from '../path-estimate.js';
 import { FLOW } from './constants.js';
+
+/** What one untagged flow takes, and the room that it is given to grow in. In bit/s. */
+export interface Demand {
+  rate: number;
+  /** How far its rate has lately moved. */
+  swing: number;
+  claim: number;
+  isTcp: boolean;
+  /** It sent in the latest interval. */
+  isSending: boolean;
+}
 
 /** One untagged flow's rate over time, in bit/s. */
 class Rate {
   recent = 0;
-  mean = 0;
   activeSeconds = 0;
   silentSeconds = 0;
   private ageSeconds = 0;
+  private mean = 0;
   private highest = 0;
   private lowest = 0;
 
-  constructor(readonly isTcp = false) {}
-
-  /**
-   * A flow that something else limits keeps to one rate. One that this link limits is new, is
-   * growing, or swings, and needs room above its rate.
-   */
-  get claim(): number {
-    return this.highest + FLOW.swings * (this.highest - this.lowest);
-  }
+  constructor(readonly isTcp: boolean) {}
 
   add(bytes: number, seconds: number, swingSeconds: number): void {
     this.ageSeconds += seconds;
@@ -33,58 +37,71 @@ class Rate {
     this.highest = Math.max(mean, this.highest + fade * (mean - this.highest));
     this.lowest = Math.min(mean, this.lowest + fade * (mean - this.lowest));
   }
-}
 
-/** What one competitor takes, and what it would take if it could, in bit/s. */
-export interface Demand {
-  rate: number;
-  claim: number;
-  /** It sent in the latest interval. */
-  isSending: boolean;
-  isTcp: boolean;
+  /**
+   * A flow that something else limits keeps to one rate. One that this link limits is new, is
+   * growing or swings, and needs room above its rate.
+   */
+  demand(isHeldBack: boolean): Demand {
+    const { isTcp, recent, highest, lowest } = this;
+    const [rate, swing] = [Math.max(recent, this.mean), highest - lowest];
+    const wanted = highest + FLOW.swings * swing;
+    const whileFree = recent > FLOW.rising * lowest ? wanted : rate;
+    const claim = isHeldBack ? FLOW.heldBack * wanted : whileFree;
+    return { rate, swing, claim, isTcp, isSending: this.silentSeconds === 0 };
+  }
 }
 
 /** The untagged flows at one bottleneck. There are no more than the sketch has bins. */
 export class Competitors {
-  /** The flows that are not idle. All short ones together count as one. */
-  demands: Demand[] = [];
-  /** In bit/s: all untagged traffic, and the part that takes what it takes at any level. */
-  rate = 0;
-  fixedRate = 0;
   private readonly flows = new Map<number, Rate>();
-  private shortFlows = new Rate();
+  /** All flows that have not lasted yet count as one, or a web page would claim the link. */
+  private shortFlows: Rate | undefined;
   /** Acknowledgements, and flows too light to be listed. */
-  private readonly rest = new Rate();
+  private readonly rest = new Rate(false);
+  private active: Rate[] = [];
 
-  update({ seconds, bytes, flows }: Competition, rttSeconds: number): void {
-    const swingSeconds = FLOW.swingSeconds + FLOW.swingRoundTrips * rttSeconds;
+  get count(): number {
+    return this.active.length;
+  }
+
+  get hasTcp(): boolean {
+    return this.active.some(({ isTcp }) => isTcp);
+  }
+
+  /** In bit/s: the untagged traffic that is in no flow, and all of it. */
+  get restRate(): number {
+    return this.rest.recent;
+  }
+
+  get rate(): number {
+    return this.restRate + sum(this.active.map(({ recent }) => recent));
+  }
+
+  /** `isHeldBack` while the link is congested, so that no flow can show that it wants more. */
+  demands(isHeldBack: boolean): Demand[] {
+    return this.active.map((flow) => flow.demand(isHeldBack));
+  }
+
+  update({ seconds, bytes, flows }: Competition, { lagSeconds, lossRatio }: PathEstimate): void {
+    const swingSeconds = FLOW.swingSeconds + FLOW.swingRoundTrips * lagSeconds;
+    const idleSeconds = FLOW.idleSeconds + lagSeconds + FLOW.backoffSeconds * lossRatio;
     const sent = new Map(flows.map((flow) => [flow.id, flow.bytes]));
     for (const { id, tcp } of flows) if (!this.flows.has(id)) this.flows.set(id, new Rate(tcp));
 
-    const active: Rate[] = [];
-    let shortBytes = 0;
-    let anyShort = false;
+    const shortBytes: number[] = [];
+    this.active = [];
     for (const [id, flow] of this.flows) {
       const flowBytes = sent.get(id) ?? 0;
       flow.add(flowBytes, seconds, swingSeconds);
-      if (flow.silentSeconds > FLOW.forgetSeconds) this.flows.delete(id);
-      if (flow.silentSeconds > FLOW.idleSeconds + rttSeconds) continue;
-      if (flow.activeSeconds >= FLOW.lastingSeconds) active.push(flow);
-      else [shortBytes, anyShort] = [shortBytes + flowBytes, true];
+      if (flow.silentSeconds > FLOW.forgetSeconds + idleSeconds) this.flows.delete(id);
+      if (flow.silentSeconds > idleSeconds) continue;
+      if (flow.activeSeconds >= FLOW.lastingSeconds) this.active.push(flow);
+      else shortBytes.push(flowBytes);
     }
-    if (anyShort) {
-      this.shortFlows.add(shortBytes, seconds, swingSeconds);
-      active.push(this.shortFlows);
-    } else this.shortFlows = new Rate();
+    this.shortFlows = shortBytes.length > 0 ? (this.shortFlows ?? new Rate(true)) : undefined;
+    this.shortFlows?.add(sum(shortBytes), seconds, swingSeconds);
+    if (this.shortFlows) this.active.push(this.shortFlows);
     this.rest.add(Math.max(0, bytes - sum([...sent.values()])), seconds, swingSeconds);
-
-    this.demands = active.map(({ recent, claim, silentSeconds, isTcp }) => ({
-      isTcp,
-      rate: recent,
-      claim,
-      isSending: silentSeconds === 0,
-    }));
-    this.fixedRate = this.rest.recent;
-    this.rate = this.fixedRate + sum(active.map(({ recent }) => recent));
   }
 }

@@ -22,8 +22,14 @@ export const QUEUE = {
   noiseSeconds: 0.001,
   /** Packets. A shorter queue often runs dry between two arrivals. */
   leastPackets: 3,
+  /** Ratio of a short buffer to fill: the rest is for a new TCP flow's first window. */
+  bufferPart: 1 / 3,
+  /** Factor by which tagged packets may fare worse in our own qdisc than its counters say. */
+  ownMargin: 1.3,
   /** Seconds. A queue this long is congestion even before it overflows. */
   bloatSeconds: 0.1,
+  /** Seconds for which it must last if our load is no higher than before: a stall or a burst passes. */
+  patienceSeconds: 2,
   /** Seconds. A shorter queue is congestion once it has stood for this long, as BBR's does. */
   standingSeconds: 1,
   /** Seconds in which an error in the queue is made good. Any faster, and late readings swing it. */
@@ -48,16 +54,20 @@ export const LOSS = {
 export const CAPACITY = {
   /** Bit/s. Below this a link is down, not slow. */
   least: 4000,
-  /** Ratio a round trip. The search for more starts gently, since usually there is none… */
+  /** Ratio. The search for more starts gently, since usually there is none… */
   firstStep: 0.01,
-  /** Ratio a round trip. …and doubles up to this, which a common buffer can still absorb. */
-  largestStep: 0.2,
+  /** Factor. …then adds this many times what it has found… */
+  boldness: 2,
+  /** Ratio. …up to this, which a common buffer can absorb until the news is back. */
+  largestStep: 0.3,
   /** Seconds between searches that end in loss, as each does behind a policer. */
   restSeconds: 1.5,
   /** Ratio a second. TCP leaves a short queue idle at times, which must not read as a slower link. */
   fallBesideTcp: 0.05,
-  /** Seconds without congestion, after which the estimate limits nobody. */
+  /** Seconds for which a sign of congestion holds. */
   staleSeconds: 3,
+  /** Seconds with nothing to cut, after which the next cut needs new evidence. */
+  unneededSeconds: 1,
 };
 
 export const TRIAL = {
@@ -66,7 +76,7 @@ export const TRIAL = {
   /** Packets that the loss before the cut predicts, so that their absence means something… */
   expectedLosses: 8,
   /** Seconds. …unless they take longer than this. */
-  mostSeconds: 2,
+  mostSeconds: 1.5,
   /** Cuts in one trial. Beyond them, what keeps growing is someone else's traffic. */
   mostCuts: 3,
   /** Seconds between trials on a full link, since paths change and clocks drift. */
@@ -78,6 +88,8 @@ export const FLOW = {
   lastingSeconds: 0.7,
   /** Seconds of silence that end a flow's claim: more than TCP's least timeout. */
   idleSeconds: 0.35,
+  /** Seconds more, times the loss ratio: under heavy loss TCP's timeouts double and double. */
+  backoffSeconds: 15,
   /** Seconds of silence after which it is forgotten. */
   forgetSeconds: 3,
   /** Seconds. Two smoothings this long hide an application's bursts, but not TCP's sawtooth. */
@@ -89,6 +101,8 @@ export const FLOW = {
   swings: 3,
   /** Factor on each claim while the link is congested, when no flow can show that it wants more. */
   heldBack: 1.25,
+  /** Factor over its lowest rate of late, at which a flow is still growing. */
+  rising: 1.05,
 };
 
 export const SHARE = {

@@ -1,11 +1,11 @@
-import { CAPACITY, LOSS, QUEUE, READING } from './constants.js';
+import { CAPACITY, LOSS, PAUSE, QUEUE, READING } from './constants.js';
 import { RandomLoss } from './random-loss.js';
 import {
   isComplete,
   joined,
   lossOf,
+  saturatedRate,
   servedRate,
-  steadyRate,
   withoutBursts,
   type Reading,
 } from './readings.js';
@@ -16,10 +16,14 @@ export class Evidence {
   readings: Reading[] = [];
   /** The latest readings, as far back as each shows a full link. */
   full: Reading[] = [];
-  /** For how long the queue has been longer than wanted. */
-  longQueueSeconds = 0;
-  targetSeconds: number | undefined;
+  /** Loss that is neither chance nor one burst. */
+  isLossy = false;
+  /** The queue to keep, in seconds. */
+  wantedSeconds = QUEUE.targetSeconds;
   private partial: Reading | undefined;
+  private standingForSeconds = 0;
+  /** The tagged bit/s that the link carried when it last had room throughout a window. */
+  private carriedRate = 0;
   /** The longest wait seen since the queue last kept overflowing: about its size. */
   private bufferSeconds = Infinity;
 
@@ -33,59 +37,70 @@ export class Evidence {
     return lossOf(latest) > LOSS.heavy ? latest.queueSeconds : latest.standingSeconds;
   }
 
-  get wantedSeconds(): number {
-    const usual = Math.max(QUEUE.targetSeconds, QUEUE.leastPackets * this.packetSeconds);
-    return Math.min(this.targetSeconds ?? usual, this.bufferSeconds / 2);
-  }
-
-  /** Loss that is neither chance nor one burst. */
-  get isLossy(): boolean {
-    const lossy = this.readings.filter(({ lostPackets }) => lostPackets > 0);
-    return (
-      lossy.length >= READING.lasting && this.randomLoss.isExceededBy(withoutBursts(this.readings))
-    );
-  }
-
   /** Far more is sent than gets through. */
   get isOverloaded(): boolean {
     const least = this.randomLoss.ratio + LOSS.heavy;
     return this.readings.slice(-2).every((reading) => lossOf(reading) > least);
   }
 
-  get isCongested(): boolean {
-    const { readings, latest } = this;
-    const isBloated =
-      this.full.length >= READING.lasting &&
-      joined(readings.slice(-2)).standingSeconds > QUEUE.bloatSeconds;
-    return (
-      isBloated ||
-      this.longQueueSeconds > QUEUE.standingSeconds ||
-      (this.isLossy && latest.lostPackets > 0)
+  /** The queue is well beyond what we keep there ourselves, or overflows. */
+  get isCrowded(): boolean {
+    return this.overflowed(this.latest) || this.queueSeconds > 2 * this.wantedSeconds;
+  }
+
+  /** The bit/s that the link has shown that it can serve. One reading may hold a packet too many. */
+  get provenRate(): number {
+    const { latest } = this;
+    return Math.max(
+      this.served(latest) - latest.packetBits / latest.seconds,
+      this.served(joined(this.readings)),
     );
   }
 
-  private get packetSeconds(): number {
-    const whole = joined(this.readings);
-    return whole.packetBits / Math.max(CAPACITY.least, servedRate(whole));
+  /** The bit/s that the link serves while it is full. */
+  get fullRate(): number {
+    const full = this.isOverloaded ? this.full.slice(-READING.lasting) : this.full;
+    return saturatedRate(full, (reading) => this.served(reading));
   }
 
-  /** False while it waits for more to join. */
-  add(part: Reading): boolean {
+  /** Tagged overload soon overflows or bloats a queue. Only competitors keep a short one standing. */
+  isCongested(offeredRate: number, hasCompetitors: boolean): boolean {
+    const lasting = this.full.slice(-READING.lasting);
+    const isLong =
+      lasting.length === READING.lasting &&
+      joined(lasting.slice(1)).standingSeconds > QUEUE.bloatSeconds;
+    const loadHasRisen = offeredRate > (1 + LOSS.heavy) * this.carriedRate;
+    const isBloated = isLong && (loadHasRisen || this.standingForSeconds > QUEUE.patienceSeconds);
+    const stands = hasCompetitors && this.standingForSeconds > QUEUE.standingSeconds;
+    // An outage loses probes too, but only once.
+    const losesProbes =
+      this.isOverloaded &&
+      this.full.filter(({ seconds }) => seconds > PAUSE.afterSeconds).length > 1;
+    return isBloated || stands || losesProbes || this.isLossy;
+  }
+
+  /** False while it waits for more to join. `targetSeconds` is a configured queue to keep. */
+  add(part: Reading, targetSeconds: number | undefined): boolean {
     const reading = this.partial ? joined([this.partial, part]) : part;
     this.partial = isComplete(reading) ? undefined : reading;
     if (this.partial) return false;
-    this.readings = [...this.readings, reading].slice(-READING.window);
+    const readings = (this.readings = [...this.readings, reading].slice(-READING.window));
     this.randomLoss.observe(reading);
+    const lossy = readings.filter(({ lostPackets }) => lostPackets > 0);
+    this.isLossy =
+      lossy.length >= READING.lasting && this.randomLoss.isExceededBy(withoutBursts(readings));
+    this.chooseQueue(targetSeconds);
 
-    const longest = Math.max(...this.readings.map(({ queueSeconds }) => queueSeconds));
-    this.bufferSeconds = this.isLossy ? longest : Math.max(this.bufferSeconds, longest);
-    const { wantedSeconds } = this;
-    const isQueued = reading.standingSeconds > Math.max(QUEUE.noiseSeconds, wantedSeconds / 4);
+    const isQueued = reading.standingSeconds > Math.max(QUEUE.noiseSeconds, this.wantedSeconds / 4);
+
     // A link that delivers nothing has stalled, which no cut relieves.
     const isFull = (isQueued || this.overflowed(reading)) && servedRate(reading) > CAPACITY.least;
     this.full = isFull ? [...this.full, reading].slice(-READING.window) : [];
-    const isLong = isFull && isQueued && reading.standingSeconds > wantedSeconds / 2;
-    this.longQueueSeconds = isLong ? this.longQueueSeconds + reading.seconds : 0;
+    this.standingForSeconds = isFull && isQueued ? this.standingForSeconds + reading.seconds : 0;
+    if (readings.every(({ queueSeconds }) => queueSeconds < QUEUE.bloatSeconds) && !isFull) {
+      const { taggedBits, seconds } = joined(readings);
+      this.carriedRate = taggedBits / seconds;
+    }
     return true;
   }
 
@@ -93,27 +108,26 @@ export class Evidence {
   forget(): void {
     this.readings = [{ ...this.latest, queueSeconds: 0, standingSeconds: 0 }];
     this.full = [];
-    this.longQueueSeconds = 0;
+    this.standingForSeconds = 0;
   }
 
-  overflowed(reading = this.latest): boolean {
+  overflowed(reading: Reading): boolean {
     return this.randomLoss.isExceededBy(reading) || (reading.lostPackets > 0 && this.isLossy);
   }
 
-  /** The bit/s served in one reading, with the packets that were lost at random. */
-  readonly served = (reading: Reading): number =>
-    servedRate(
-      reading,
-      this.overflowed(reading) || this.randomLoss.ratio === 0
-        ? this.randomLoss.ratio
-        : Math.min(0.5, lossOf(reading)),
-    );
+  /** In bit/s. Packets that were lost at random took their turn too. */
+  served(reading: Reading): number {
+    const { ratio } = this.randomLoss;
+    if (ratio === 0 || this.overflowed(reading)) return servedRate(reading) / (1 - ratio);
+    return (reading.sentBits + reading.untaggedBits / (1 - ratio)) / reading.seconds;
+  }
 
-  /** The bit/s that the link serves while it is full. */
-  get fullRate(): number {
-    return steadyRate(
-      this.isOverloaded ? this.full.slice(-READING.lasting) : this.full,
-      this.served,
-    );
+  private chooseQueue(targetSeconds: number | undefined): void {
+    const whole = joined(this.readings);
+    const longest = Math.max(...this.readings.map(({ queueSeconds }) => queueSeconds));
+    this.bufferSeconds = this.isLossy ? longest : Math.max(this.bufferSeconds, longest);
+    const packetSeconds = whole.packetBits / Math.max(CAPACITY.least, servedRate(whole));
+    const usual = Math.max(QUEUE.targetSeconds, QUEUE.leastPackets * packetSeconds);
+    this.wantedSeconds = Math.min(targetSeconds ?? usual, QUEUE.bufferPart * this.bufferSeconds);
   }
 }

@@ -1,5 +1,5 @@
 import { sum } from '../../math/statistics.js';
-import { LOSS, READING } from './constants.js';
+import { LOSS, QUEUE, READING } from './constants.js';
 
 /** What one bottleneck did for a while. Bits are those of IP packets. */
 export interface Reading {
@@ -45,7 +45,7 @@ export function isComplete({ seconds, taggedBits, untaggedBits, packetBits }: Re
   return seconds >= (enough ? READING.leastSeconds : READING.mostSeconds);
 }
 
-export function lossOf({ lostPackets, packets }: Reading): number {
+export function lossOf({ lostPackets, packets }: Losses): number {
   return packets > 0 ? lostPackets / packets : 0;
 }
 
@@ -68,6 +68,13 @@ export function steadyRate(readings: Reading[], rateOf: (reading: Reading) => nu
   });
   const bits = sum(agreeing.map((reading) => rateOf(reading) * reading.seconds));
   return bits / joined(agreeing).seconds;
+}
+
+/** A link that overflows with no standing queue may idle between bursts, so its best rate counts. */
+export function saturatedRate(full: Reading[], rateOf: (reading: Reading) => number): number {
+  const steady = steadyRate(full, rateOf);
+  if (full[full.length - 1].standingSeconds > QUEUE.noiseSeconds) return steady;
+  return Math.max(steady, ...full.map((each) => rateOf(each) - each.packetBits / each.seconds));
 }
 
 /** How many standard deviations more were lost than this ratio predicts. */

@@ -1,49 +1,59 @@
-import { sum } from '../../math/statistics.js';
-import type { RenoShare } from '../paper/reno-share.js';
+import type { ThresholdSettings } from '../../config/threshold.js';
+import { RenoShare } from '../paper/reno-share.js';
 import type { Limit, LinkFigures } from '../report.js';
 import type { LinkView } from '../strategy.js';
+import { Allotment } from './allotment.js';
 import { Capacity } from './capacity.js';
 import { Competitors } from './competitors.js';
-import { CAPACITY, FLOW, LOSS, QUEUE, READING, SHARE, TRIAL } from './constants.js';
+import { CAPACITY, LOSS, QUEUE, READING, SHARE, TRIAL } from './constants.js';
 import { Evidence } from './evidence.js';
-import { joined, type Reading } from './readings.js';
-import { sparingModest, takenAt, waterLevel } from './sharing.js';
+import { joined, lossOf, withoutBursts, type Reading } from './readings.js';
 import { Trial, type Verdict } from './trial.js';
 
+/** Nothing is cut. */
 type Open = { name: 'open' };
-/** The capacity is known, and shared out. `trusted` is what it was before the present doubt. */
+/** The capacity is shared out. `trusted` is what it was before the present congestion. */
 type Level = { name: 'level'; trusted: number; doubtSeconds: number };
 /** Congestion shows, but not its cause, so TCP's equation says what is fair. */
-type Unseen = { name: 'unseen'; equation: RenoShare; trusted: number };
-type Mode = Open | Level | Unseen | { name: 'trial'; trial: Trial; from: Open | Level | Unseen };
+type Unseen = { name: 'unseen'; trusted: number; equation: RenoShare };
+type Settled = Open | Level | Unseen;
+/** A brief cut shows whether the congestion is ours to cure. */
+type Trying = { name: 'trial'; trial: Trial; from: Settled; asks: 'relief' | 'apart' };
+type Mode = Settled | Trying;
+
+const NOBODY = new Competitors();
 
 /** Finds the water level at one bottleneck. */
 export class Regulator {
   readonly evidence = new Evidence();
-  readonly competitors = new Competitors();
+  readonly untagged = new Competitors();
   /** The bit/s that each flow may have, and that one flow could have if it wanted to. */
   flowRate = Infinity;
   usableRate = Infinity;
+  /** The operator says so. */
+  isAlwaysApart = false;
+  private foundApart = false;
   private mode: Mode = { name: 'open' };
   private readonly capacity = new Capacity();
-  /** Some untagged flow wants the level or more, so the queue is its doing. */
   private isContested = false;
-  /** When the link was last full, last congested, and when the last trial ended. */
+  private usedPart = 1;
+  private readSeconds: number | undefined;
+  private unexplainedLoss = 0;
+  /** When each of these last happened. */
   private readonly last = {
+    cut: -Infinity,
     full: -Infinity,
-    congested: -Infinity,
+    crowded: -Infinity,
+    loss: -Infinity,
     trial: -Infinity,
     unexplained: -Infinity,
-    overflow: -Infinity,
+    apart: -Infinity,
   };
-  /** The part of the capacity that has lately been used. */
-  private use = 1;
-  private readSeconds: number | undefined;
 
   constructor(
+    public settings: ThresholdSettings,
     private readonly link: LinkView,
-    /** Given where the readings come from probes, and so may mislead. */
-    private readonly newEquation?: () => RenoShare,
+    private readonly gauge: { rebase(): void },
   ) {}
 
   get limit(): Limit {
@@ -57,216 +67,244 @@ export class Regulator {
   }
 
   get figures(): LinkFigures {
-    const { measured } = this.capacity;
+    const { evidence, capacity, mode } = this;
+    const seen = evidence.full.length >= READING.lasting ? evidence.fullRate : null;
     return {
-      capacityBitsPerSecond: this.mode.name !== 'open' && measured < Infinity ? measured : null,
+      capacityBitsPerSecond:
+        mode.name !== 'open' && capacity.measured < Infinity ? capacity.measured : seen,
       competingBitsPerSecond: this.competitors.rate,
-      competingFlows: this.competitors.demands.length,
+      competingFlows: this.competitors.count,
     };
+  }
+
+  /** The untagged flows wait in another queue than the tagged ones. */
+  get isApart(): boolean {
+    return this.isAlwaysApart || (this.foundApart && this.mode.name !== 'open');
+  }
+
+  private get competitors(): Competitors {
+    return this.isApart ? NOBODY : this.untagged;
   }
 
   /** Nothing is cut on old evidence. True if there has been no reading for this long. */
   expire(seconds: number, nowSeconds: number): boolean {
     const isStale = nowSeconds - (this.readSeconds ??= nowSeconds) > seconds;
-    if (isStale) this.open();
+    if (isStale) this.mode = { name: 'open' };
     return isStale;
-  }
-
-  private open(): void {
-    this.mode = { name: 'open' };
   }
 
   level(capacity: number, nowSeconds: number): void {
     this.capacity.set(capacity);
     this.mode = { name: 'level', trusted: capacity, doubtSeconds: 0 };
-    this.last.full = nowSeconds;
+    this.last.cut = nowSeconds;
   }
 
   onReading(part: Reading, nowSeconds: number): void {
     const { evidence, mode, last } = this;
     this.readSeconds = nowSeconds;
-    if (!evidence.add(part)) return;
-    const isHeldBack = evidence.overflowed() || evidence.queueSeconds > 2 * evidence.wantedSeconds;
-    if (isHeldBack) last.congested = nowSeconds;
-    if (evidence.latest.lostPackets > 0 && evidence.randomLoss.ratio === 0)
-      last.overflow = nowSeconds;
+    if (!evidence.add(this.believed(part), this.settings.queue_target)) return;
+    if (evidence.isCrowded) last.crowded = nowSeconds;
     if (evidence.full.length > 0) last.full = nowSeconds;
+    if (evidence.latest.lostPackets > 0 && evidence.randomLoss.ratio === 0) last.loss = nowSeconds;
     switch (mode.name) {
       case 'open':
-        return this.whileOpen(nowSeconds);
+        return this.whileOpen(mode, nowSeconds);
       case 'level':
-        return this.whileLevel(mode, isHeldBack, nowSeconds);
+        return this.whileLevel(mode, nowSeconds);
       case 'unseen':
-        if (nowSeconds - last.full > CAPACITY.staleSeconds) this.level(mode.trusted, nowSeconds);
-        else if (nowSeconds - last.trial > TRIAL.everySeconds / 2)
-          this.startTrial(mode, nowSeconds);
-        return;
+        return this.whileUnseen(mode, nowSeconds);
       case 'trial': {
         const verdict = mode.trial.onReading(evidence.latest, this.isContested, nowSeconds);
-        if (verdict) this.endTrial(verdict, mode.from, nowSeconds);
+        if (verdict && mode.asks === 'apart') this.endApartTrial(verdict, mode.from, nowSeconds);
+        else if (verdict) this.endTrial(verdict, mode.from, nowSeconds);
       }
     }
   }
 
   /** Works out the rates from the latest load. */
   steer(nowSeconds: number): void {
-    const { mode, capacity, evidence } = this;
-    const { offered } = this.link;
-    if (mode.name === 'open') {
-      [this.flowRate, this.usableRate, this.isContested] = [Infinity, Infinity, false];
+    const { mode, capacity } = this;
+    const room = {
+      open: Infinity,
+      level: capacity.assumed,
+      unseen: capacity.assumed,
+      trial: mode.name === 'trial' ? mode.trial.room : 0,
+    }[mode.name];
+    const allotment = this.allot(room, nowSeconds);
+    const extra = mode.name === 'level' ? room * this.queueCorrection() : 0;
+    this.isContested = allotment.isContested;
+    if (mode.name === 'unseen') this.flowRate = allotment.unseen(mode.equation.flowRate);
+    else if (mode.name === 'level' && allotment.isContested) {
+      const overflows = nowSeconds - this.last.loss < SHARE.memorySeconds;
+      const loss = Math.max(0, this.link.path.lossRatio - this.evidence.randomLoss.ratio);
+      this.flowRate = allotment.contested(
+        overflows ? Math.max(SHARE.leastUse, this.usedPart) : 1,
+        loss,
+        extra,
+      );
+    } else this.flowRate = allotment.uncontested(extra);
+    // Routers upstream follow this, and should not follow what only mends or tests our own queue.
+    if (mode.name === 'trial') {
+      if (this.competitors.count > 0)
+        this.flowRate = Math.max(
+          this.flowRate,
+          this.link.offered.flowRateFor(mode.trial.leastTagged),
+        );
       return;
     }
-    const { demands, fixedRate } = this.competitors;
-    const claims = this.claims(nowSeconds);
-    const room = (mode.name === 'trial' ? mode.trial.room : capacity.assumed) - fixedRate;
-    const greedy = demands.filter(({ isSending }) => isSending).map(() => Infinity);
-    const share = waterLevel(room, offered, greedy);
-    const fair = waterLevel(room, offered, claims);
-    this.isContested = claims.some((claim) => claim >= fair);
-
-    let level = fair;
-    let spare = room - takenAt(Infinity, offered, claims);
-    if (mode.name === 'unseen') {
-      const beside = waterLevel(room, offered, [...greedy, Infinity]);
-      const bound = Math.max(beside / 4, mode.equation.flowRate);
-      level = Math.min(fair, sparingModest(bound, beside, offered.usual));
-    } else if (mode.name === 'level' && this.isContested) {
-      const yielding = demands.map(
-        ({ isTcp, rate, claim }) => isTcp || rate < fair || claim > FLOW.heldBack * rate,
-      );
-      const taken = sum(demands.map(({ rate }, i) => (yielding[i] ? 0 : rate)));
-      const isTcpHungry = demands.some(({ isTcp }, i) => isTcp && claims[i] >= fair);
-      const overflows = nowSeconds - this.last.overflow < SHARE.memorySeconds;
-      const used = isTcpHungry
-        ? overflows
-          ? Math.max(SHARE.leastUse, this.use)
-          : 1
-        : 1 + (taken > 0 ? this.queueCorrection() : 0);
-      const beside = waterLevel(
-        used * room - taken,
-        offered,
-        claims.filter((_, i) => yielding[i]),
-      );
-      const loss = Math.max(0, this.link.path.lossRatio - evidence.randomLoss.ratio);
-      level =
-        beside < SHARE.leastPart * fair
-          ? fair
-          : beside / (1 - (isTcpHungry ? Math.min(SHARE.mostLoss, loss) : 0));
-    } else if (mode.name === 'level' && !this.isContested && evidence.readings.length > 0) {
-      const extra = capacity.assumed * this.queueCorrection();
-      spare += extra;
-      if (fair < Infinity) level = waterLevel(room + extra, offered, claims);
-    }
-    if (claims.length > 0) level = sparingModest(level, share, offered.usual);
-    this.flowRate = level;
-    this.usableRate = level < Infinity ? level : offered.highestFlowRate + spare;
+    this.usableRate =
+      mode.name === 'unseen' || allotment.isContested ? this.flowRate : allotment.usable;
   }
 
-  private claims(nowSeconds: number): number[] {
-    const gain = nowSeconds - this.last.congested < CAPACITY.staleSeconds ? FLOW.heldBack : 1;
-    return this.competitors.demands.map(({ claim }) => gain * claim);
+  private allot(capacity: number, nowSeconds: number): Allotment {
+    const { competitors } = this;
+    const demands = competitors.demands(nowSeconds - this.last.crowded < CAPACITY.staleSeconds);
+    return new Allotment(capacity - competitors.restRate, demands, this.link.offered);
   }
 
   /** The part of the capacity to add, so that the queue comes to the length wanted. */
   private queueCorrection(): number {
+    if (this.evidence.readings.length === 0) return 0;
     const { latest, wantedSeconds, queueSeconds } = this.evidence;
     const response = Math.max(QUEUE.responseSeconds, 4 * latest.seconds) + 2 * latest.lagSeconds;
     return Math.max(-QUEUE.deepestCut, (wantedSeconds - queueSeconds) / response);
   }
 
-  private whileOpen(nowSeconds: number): void {
-    const { evidence, capacity, competitors, last } = this;
+  private whileOpen(mode: Open, nowSeconds: number): void {
+    const { evidence, competitors } = this;
+    const { offered } = this.link;
     if (evidence.full.length === 0) return;
     const rate = evidence.fullRate;
-    const isFamiliar = Math.abs(rate / capacity.measured - 1) < READING.agreement;
-    if (isFamiliar && this.link.offered.total > rate) return this.level(rate, nowSeconds);
-    if (!evidence.isCongested) return;
-    if (!this.newEquation) return this.level(rate, nowSeconds);
-
-    const level = waterLevel(
-      rate - competitors.fixedRate,
-      this.link.offered,
-      this.claims(nowSeconds),
-    );
-    const wouldCut = level < this.link.offered.highestFlowRate || competitors.demands.length === 0;
-    const isDue = nowSeconds - last.unexplained > TRIAL.everySeconds || evidence.isOverloaded;
-    if (wouldCut && isDue) this.startTrial({ name: 'open' }, nowSeconds);
+    const { fair } = this.allot(rate, nowSeconds);
+    const isFamiliar = Math.abs(rate / this.capacity.measured - 1) < READING.agreement;
+    if (isFamiliar && offered.highestFlowRate > (1 + LOSS.heavy) * fair)
+      return this.level(rate, nowSeconds);
+    if (!evidence.isCongested(offered.total, competitors.count > 0)) return;
+    // With one flow and no queue there is little to gain, and few losses make a trial long.
+    const { lostPackets, standingSeconds } = joined(evidence.readings);
+    const isAlone = offered.total < 1.25 * offered.highestFlowRate;
+    if (isAlone && standingSeconds < QUEUE.noiseSeconds && lostPackets < 2 * TRIAL.expectedLosses)
+      return;
+    const wouldCut = competitors.count === 0 || fair < offered.highestFlowRate;
+    const isDue =
+      nowSeconds - this.last.unexplained > TRIAL.everySeconds ||
+      lossOf(withoutBursts(evidence.readings)) > this.unexplainedLoss + LOSS.heavy;
+    if (this.suspectsApart(nowSeconds)) this.startTrial(mode, nowSeconds, 'apart');
+    else if (wouldCut && isDue) this.startTrial(mode, nowSeconds);
   }
 
-  private whileLevel(mode: Level, isHeldBack: boolean, nowSeconds: number): void {
+  private whileLevel(mode: Level, nowSeconds: number): void {
     const { evidence, capacity, last, isContested } = this;
     const { latest, full } = evidence;
-    const served = evidence.served(latest);
     const before = capacity.measured;
-    this.use +=
-      Math.min(1, latest.seconds / SHARE.memorySeconds) *
-      (Math.min(1, served / capacity.measured) - this.use);
-    if (full.length === 0) {
-      const unused =
-        sum(this.claims(nowSeconds)) + this.competitors.fixedRate - this.competitors.rate;
-      capacity.search(latest, served, isContested ? 0 : Math.max(0, unused), nowSeconds);
-    } else if (full.length === 1) capacity.endSearch(served, evidence.overflowed(), nowSeconds);
-    else {
-      const mayHaveIdled =
-        isContested && !evidence.isOverloaded && joined(full).standingSeconds < QUEUE.targetSeconds;
-      const least = capacity.measured * (1 - CAPACITY.fallBesideTcp * latest.seconds);
-      capacity.set(Math.max(evidence.fullRate, mayHaveIdled ? least : 0));
-    }
-
+    this.measure(nowSeconds);
     const isCutting = this.flowRate < this.link.offered.highestFlowRate;
-    if (nowSeconds - last.full > CAPACITY.staleSeconds && !isCutting) return this.open();
-    if (!this.newEquation) return;
+    if (isCutting) last.cut = nowSeconds;
+    if (nowSeconds - last.cut > CAPACITY.unneededSeconds) {
+      this.mode = { name: 'open' };
+      return;
+    }
     // Where congestion is not ours, each cut lowers what is delivered, and so calls for the next.
-    const persists =
-      isContested ||
-      evidence.isLossy ||
-      isHeldBack ||
-      (full.length > 0 && evidence.queueSeconds > evidence.wantedSeconds);
+    const isLong = full.length > 0 && evidence.queueSeconds > evidence.wantedSeconds;
+    const persists = isContested || isLong || evidence.isLossy || evidence.isCrowded;
     mode.trusted = Math.max(capacity.measured, persists ? mode.trusted : 0);
     const hasFallen =
       capacity.measured < (1 - (isContested ? TRIAL.depth : READING.agreement)) * mode.trusted;
     mode.doubtSeconds = hasFallen ? mode.doubtSeconds + latest.seconds : 0;
-    const isStuck =
+    const keepsFalling =
       mode.doubtSeconds > QUEUE.responseSeconds + 2 * latest.lagSeconds &&
       capacity.measured < before * (1 - LOSS.tolerated);
     const isDue = !isContested && nowSeconds - last.trial > TRIAL.everySeconds;
-    if (isCutting && (isStuck || isDue)) this.startTrial(mode, nowSeconds);
+    if (this.suspectsApart(nowSeconds)) this.startTrial(mode, nowSeconds, 'apart');
+    else if (isCutting && (keepsFalling || isDue)) this.startTrial(mode, nowSeconds);
   }
 
-  private startTrial(from: Open | Level | Unseen, nowSeconds: number): void {
+  private whileUnseen(mode: Unseen, nowSeconds: number): void {
+    if (nowSeconds - this.last.full > CAPACITY.staleSeconds) this.level(mode.trusted, nowSeconds);
+    else if (nowSeconds - this.last.trial > TRIAL.everySeconds / 2)
+      this.startTrial(mode, nowSeconds);
+  }
+
+  private measure(nowSeconds: number): void {
+    const { evidence, capacity } = this;
+    const { latest, full } = evidence;
+    const used = Math.min(1, evidence.served(latest) / capacity.measured);
+    this.usedPart += Math.min(1, latest.seconds / SHARE.memorySeconds) * (used - this.usedPart);
+    if (full.length === 0) capacity.search(evidence.provenRate, nowSeconds);
+    else if (full.length === 1) capacity.endSearch(evidence.overflowed(latest), nowSeconds);
+    else {
+      const mayHaveIdled =
+        this.isContested &&
+        joined(full).standingSeconds < QUEUE.targetSeconds &&
+        !evidence.isOverloaded;
+      const least = mayHaveIdled
+        ? capacity.measured * (1 - CAPACITY.fallBesideTcp * latest.seconds)
+        : 0;
+      capacity.set(Math.max(least, evidence.fullRate));
+    }
+  }
+
+  /** TCP that thrives on heavy loss is either BBR, or not in this queue at all. */
+  private suspectsApart(nowSeconds: number): boolean {
+    const { evidence, last } = this;
+    const thrives = evidence.isOverloaded && this.link.path.lossRatio > SHARE.mostLoss;
+    return thrives && this.competitors.hasTcp && nowSeconds - last.apart > TRIAL.everySeconds;
+  }
+
+  private startTrial(from: Settled, nowSeconds: number, asks: Trying['asks'] = 'relief'): void {
     const { full, randomLoss } = this.evidence;
     if (full.length < 2) return;
-    this.mode = { name: 'trial', trial: new Trial(full, nowSeconds, randomLoss), from };
+    this.foundApart = asks === 'apart' || this.isApart;
+    const trial = new Trial(
+      full.map((reading) => (this.foundApart ? { ...reading, untaggedBits: 0 } : reading)),
+      nowSeconds,
+      randomLoss,
+    );
+    this.mode = { name: 'trial', trial, from, asks };
   }
 
-  private endTrial(verdict: Verdict, from: Open | Level | Unseen, nowSeconds: number): void {
-    const { evidence, last } = this;
-    last.trial = nowSeconds;
-    if (verdict.losses) evidence.randomLoss.set(verdict.losses);
-    if (verdict.name === 'congested') {
-      if (verdict.isEmpty) this.rebase();
-      this.capacity.rest(nowSeconds);
+  private believed(reading: Reading): Reading {
+    return this.isApart ? { ...reading, untaggedBits: 0 } : reading;
+  }
+
+  /** Flows in our queue would have kept it full. */
+  private endApartTrial(verdict: Verdict, from: Settled, nowSeconds: number): void {
+    const { evidence } = this;
+    this.last.apart = nowSeconds;
+    if (verdict.name === 'congested' && !verdict.randomLosses && evidence.full.length === 0) {
       return this.level(verdict.capacity, nowSeconds);
     }
+    this.foundApart = false;
+    this.mode = from;
+    evidence.forget();
+  }
+
+  private endTrial(verdict: Verdict, from: Settled, nowSeconds: number): void {
+    const { evidence, last } = this;
+    last.trial = nowSeconds;
+    if (verdict.randomLosses) evidence.randomLoss.set(verdict.randomLosses);
+    if (verdict.name === 'congested') {
+      if (verdict.isEmpty) this.rebase();
+      return this.level(verdict.capacity, nowSeconds);
+    }
+    this.foundApart = false;
     // A longer path explains a delay once. One that comes back, or comes with loss, is a queue.
-    const isQueue = verdict.queueSeconds > QUEUE.targetSeconds / 2;
-    const isUnseen =
-      isQueue &&
-      (from.name === 'unseen' ||
-        verdict.losses ||
-        nowSeconds - last.unexplained < TRIAL.everySeconds);
-    if (isQueue) last.unexplained = nowSeconds;
+    const { isQueue } = verdict;
+    const isAgain = from.name === 'unseen' || nowSeconds - last.unexplained < TRIAL.everySeconds;
+    const isUnseen = isQueue && (isAgain || verdict.lossRatio > 0);
+    if (isQueue) [last.unexplained, this.unexplainedLoss] = [nowSeconds, verdict.lossRatio];
     if (!isUnseen) this.rebase();
-    if (from.name === 'open') return this.open();
-    this.level(from.trusted, nowSeconds);
-    if (!isUnseen || !this.newEquation) return;
-    const equation = from.name === 'unseen' ? from.equation : this.newEquation();
-    if (from.name !== 'unseen') equation.resume(this.flowRate, nowSeconds);
-    this.mode = { name: 'unseen', equation, trusted: from.trusted };
+    if (from.name === 'open' || (from.name === 'unseen' && isUnseen)) this.mode = from;
+    else if (isUnseen) {
+      const equation = new RenoShare(this.settings, this.link);
+      equation.resume(this.flowRate, nowSeconds);
+      this.capacity.set(from.trusted);
+      this.mode = { name: 'unseen', trusted: from.trusted, equation };
+    } else this.level(from.trusted, nowSeconds);
   }
 
   private rebase(): void {
-    this.link.gauge.rebase();
+    this.gauge.rebase();
     this.evidence.forget();
   }
 }

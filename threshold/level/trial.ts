@@ -3,6 +3,7 @@ import type { RandomLoss } from './random-loss.js';
 import {
   joined,
   lossOf,
+  saturatedRate,
   servedRate,
   steadyRate,
   surplus,
@@ -13,9 +14,9 @@ import {
 
 export type Verdict =
   /** The link was the limit. It `isEmpty` when the delay that is left is the path's own. */
-  | { name: 'congested'; capacity: number; isEmpty: boolean; losses?: Losses }
+  | { name: 'congested'; capacity: number; isEmpty: boolean; randomLosses?: Losses }
   /** Less was sent, less arrived, and the loss or the delay stayed. */
-  | { name: 'futile'; losses?: Losses; queueSeconds: number };
+  | { name: 'futile'; isQueue: boolean; lossRatio: number; randomLosses?: Losses };
 
 /** An experiment: send less than the link delivers, and see what that relieves. */
 export class Trial {
@@ -25,14 +26,16 @@ export class Trial {
   private before: Reading;
   private readings: Reading[] = [];
   private cuts = 0;
+  private cutSeconds: number;
   private provenRate: number | undefined;
 
   constructor(
     congested: Reading[],
-    private cutSeconds: number,
+    private readonly startSeconds: number,
     private readonly randomLoss: RandomLoss,
   ) {
-    this.served = steadyRate(congested, servedRate);
+    this.cutSeconds = startSeconds;
+    this.served = saturatedRate(congested, servedRate);
     this.before = withoutBursts(congested);
     this.deepen(joined(congested).queueSeconds / (1 + 2 * this.before.lagSeconds));
   }
@@ -42,11 +45,17 @@ export class Trial {
     return this.served * (1 - this.depth);
   }
 
+  /** The tagged bit/s below which no trial cuts, whatever untagged flows claim. */
+  get leastTagged(): number {
+    const { taggedBits, seconds } = this.before;
+    return (taggedBits / seconds) * (1 - QUEUE.deepestCut);
+  }
+
   /** `isContested` while untagged flows take whatever room the cut makes. */
   onReading(reading: Reading, isContested: boolean, nowSeconds: number): Verdict | undefined {
     if (reading.sentSeconds < this.cutSeconds) return undefined;
     const { before, randomLoss, readings } = this;
-    const isOverdue = reading.sentSeconds - this.cutSeconds > TRIAL.mostSeconds;
+    const isOverdue = reading.sentSeconds - this.startSeconds > TRIAL.mostSeconds;
     // The histogram lags a load that is still growing, and then the cut has not happened yet.
     const sentRate = (reading.sentBits + reading.untaggedBits) / reading.seconds;
     if (sentRate > 1.5 * this.served && readings.length === 0 && !isOverdue) return undefined;
@@ -59,11 +68,18 @@ export class Trial {
     const served = steadyRate(readings, servedRate);
     const steady = withoutBursts(readings);
     const isBusy = (rate: number): boolean => rate > this.served * (1 - TRIAL.depth / 2);
-    if (isContested && (isBusy(served) || whole.standingSeconds > QUEUE.targetSeconds)) {
+    if (isContested && isBusy(served)) {
       const capacity = Math.max(served, this.served) / (1 - randomLoss.ratio);
       return { name: 'congested', capacity, isEmpty: false };
     }
 
+    const sent = (whole.sentBits + whole.untaggedBits) / whole.seconds;
+    if (isBusy(served) && isBusy(sent) && !isOverdue) {
+      // The histogram is off, so less was cut than was meant.
+      this.deepen(this.depth + 1 - this.room / sent);
+      [this.readings, this.cutSeconds] = [[], nowSeconds];
+      return undefined;
+    }
     const wasLossy = randomLoss.isExceededBy(before);
     const lossFell = wasLossy && lossOf(steady) < (2 * randomLoss.ratio + lossOf(before)) / 3;
     const isLossy = randomLoss.isExceededBy(steady) || (wasLossy && !lossFell);
@@ -75,26 +91,31 @@ export class Trial {
     const isFilling = reading.standingSeconds - readings[0].queueSeconds > drained;
     if (isDraining || emptied || lossFell) this.provenRate ??= this.served;
     if (isDraining) this.deepen(2 * this.depth);
-    else if ((lossMoved || isFilling) && ++this.cuts < TRIAL.mostCuts) {
+    else if (
+      (lossMoved || isFilling) &&
+      !(isOverdue && this.cuts > 0) &&
+      ++this.cuts < TRIAL.mostCuts
+    ) {
       // Still too much was sent. Unless the first cut cured most of it, the link has slowed since.
       if (!lossFell) this.provenRate = undefined;
       [this.served, this.cutSeconds] = [served, nowSeconds];
     } else {
-      return this.conclude(
-        whole,
-        isLossy ? joined(lossMoved ? [steady] : [before, steady]) : undefined,
-      );
+      return this.conclude(isLossy ? joined(lossMoved ? [steady] : [before, steady]) : undefined);
     }
     [this.before, this.readings] = [steady, []];
     return undefined;
   }
 
-  private conclude(whole: Reading, losses: Losses | undefined): Verdict {
-    if (this.provenRate === undefined) {
-      return { name: 'futile', losses, queueSeconds: whole.standingSeconds };
-    }
-    const kept = 1 - (losses ? losses.lostPackets / losses.packets : this.randomLoss.ratio);
-    return { name: 'congested', capacity: this.provenRate / kept, isEmpty: true, losses };
+  private conclude(losses: Losses | undefined): Verdict {
+    const isQueue =
+      this.readings.filter(({ queueSeconds }) => queueSeconds > QUEUE.targetSeconds / 2).length >
+      this.readings.length / 2;
+    const lossRatio = losses ? lossOf(losses) : 0;
+    // Loss beside a queue is overflow, whoever causes it.
+    const randomLosses = isQueue ? undefined : losses;
+    if (this.provenRate === undefined) return { name: 'futile', isQueue, lossRatio, randomLosses };
+    const capacity = this.provenRate / (1 - (randomLosses ? lossRatio : this.randomLoss.ratio));
+    return { name: 'congested', capacity, isEmpty: !losses || !isQueue, randomLosses };
   }
 
   private deepen(depth: number): void {

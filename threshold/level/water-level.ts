@@ -2,28 +2,29 @@ import type { ThresholdSettings } from '../../config/threshold.js';
 import type { Competition } from '../../probe/flow-sketch.js';
 import type { NeighborSample } from '../../probe/sample.js';
 import { RenoShare } from '../paper/reno-share.js';
-import { reportOf, type Limit, type LinkReport } from '../report.js';
+import { reportOf, type LinkReport } from '../report.js';
 import {
   MIN_FLOW_RATE,
   SILENCE_DEFAULTS,
   type LinkView,
+  type Liveness,
   type Signals,
   type Strategy,
 } from '../strategy.js';
 import { CAPACITY, PAUSE, TRIAL } from './constants.js';
 import { Pause } from './pause.js';
-import { Readers } from './signals.js';
+import { PathReader, QdiscReader } from './readers.js';
 import { Regulator } from './regulator.js';
 
 /** One level over tagged and untagged flows: the lower of our own qdisc's and the path's beyond. */
 export class WaterLevel implements Strategy {
   hasGivenUp = false;
+  private readonly qdiscReader = new QdiscReader();
+  private readonly pathReader: PathReader;
   private readonly own: Regulator;
   private readonly far: Regulator;
-  private readonly readers = new Readers();
   private readonly pause = new Pause();
   private level = Infinity;
-
   /** Stands in for the neighbour's count, which the first release does not make. */
   private untagged: Competition | undefined;
 
@@ -31,18 +32,22 @@ export class WaterLevel implements Strategy {
     private settings: ThresholdSettings,
     private readonly link: LinkView,
   ) {
-    this.own = new Regulator(link);
-    this.far = new Regulator(link, () => new RenoShare(this.settings, link));
+    this.pathReader = new PathReader(link.gauge);
+    this.own = new Regulator(settings, link, this.qdiscReader.gauge);
+    this.far = new Regulator(settings, link, link.gauge);
     this.configure(settings);
   }
 
   get flowRate(): number {
-    return Math.min(this.level, this.configuredRate, this.pause.isOn ? this.floor : Infinity);
+    const floor = this.settings.floor ?? SILENCE_DEFAULTS.floor;
+    return Math.min(this.level, this.configuredRate, this.pause.isOn ? floor : Infinity);
   }
 
   get usableRate(): number {
-    const usable = Math.min(this.own.usableRate, this.far.usableRate, this.configuredRate);
-    return Math.max(MIN_FLOW_RATE, usable);
+    return Math.max(
+      MIN_FLOW_RATE,
+      Math.min(this.own.usableRate, this.far.usableRate, this.configuredRate),
+    );
   }
 
   get extraTickSeconds(): number | undefined {
@@ -50,19 +55,12 @@ export class WaterLevel implements Strategy {
   }
 
   get report(): LinkReport {
-    const { own, far } = this;
-    const isFar =
-      far.usableRate === own.usableRate
-        ? far.competitors.rate > own.competitors.rate
-        : far.usableRate < own.usableRate;
-    const regulator = isFar ? far : own;
-    let limit: Limit = this.configuredRate < this.level ? 'configured' : regulator.limit;
-    if (this.flowRate >= this.link.offered.highestFlowRate) limit = 'none';
-    return reportOf(limit, regulator.figures);
-  }
-
-  private get floor(): number {
-    return this.settings.floor ?? SILENCE_DEFAULTS.floor;
+    const [regulator] = [this.own, this.far].sort(
+      (a, b) => a.usableRate - b.usableRate || b.untagged.rate - a.untagged.rate,
+    );
+    const limit = this.configuredRate < this.level ? 'configured' : regulator.limit;
+    const cuts = Math.min(this.level, this.configuredRate) < this.link.offered.highestFlowRate;
+    return reportOf(cuts ? limit : 'none', regulator.figures);
   }
 
   private get configuredRate(): number {
@@ -72,51 +70,62 @@ export class WaterLevel implements Strategy {
   }
 
   configure(settings: ThresholdSettings): void {
-    this.settings = settings;
-    this.own.evidence.targetSeconds = this.far.evidence.targetSeconds = settings.queue_target;
+    this.settings = this.own.settings = this.far.settings = settings;
+    this.far.isAlwaysApart = settings.strategy === 'fill';
   }
 
   onSample(sample: NeighborSample, nowSeconds: number): void {
-    const { far, link } = this;
+    const { far, own } = this;
     const competition = sample.competition ?? this.untagged;
     this.pause.onReply();
-    if (competition) far.competitors.update(competition, sample.rttSeconds ?? 0);
+    if (competition) far.untagged.update(competition, this.link.path);
     far.equation?.onSample(sample, nowSeconds);
-    if (sample.spanSeconds > 0) {
-      far.onReading(
-        this.readers.far(sample, link.gauge.seconds, competition, nowSeconds),
-        nowSeconds,
-      );
-    }
+    if (sample.spanSeconds === 0) return;
+    const isOwnQueue = !far.isApart || own.untagged.count === 0;
+    const reading = this.pathReader.read(
+      sample,
+      competition,
+      isOwnQueue ? this.qdiscReader : undefined,
+      nowSeconds,
+    );
+    far.onReading(reading, nowSeconds);
     this.steer(nowSeconds);
   }
 
   tick(nowSeconds: number, { neighbor, qdisc, untagged }: Signals): void {
-    const { own, far, link, settings } = this;
-    const { lagSeconds } = link.path;
+    const { own } = this;
     this.untagged = untagged;
-    if (untagged) own.competitors.update(untagged, lagSeconds);
-    if (qdisc) own.onReading(this.readers.own(qdisc, nowSeconds), nowSeconds);
-
-    const isAwaited = neighbor && !neighbor.hasLeft && link.offered.total > 0;
-    if (neighbor?.unansweredSeconds === 0) this.pause.onReply();
-    this.pause.tick(isAwaited ? neighbor.unansweredSeconds : 0, lagSeconds);
-    const holdSeconds = settings.floor_hold ?? SILENCE_DEFAULTS.holdSeconds;
+    if (untagged) own.untagged.update(untagged, this.link.path);
+    // With `fill`, untagged flows have a class of their own, whose queue is not ours to shorten.
+    const isShared =
+      this.settings.strategy === 'fill' && own.untagged.count > 0 && neighbor?.silent === false;
+    if (qdisc) {
+      const reading = this.qdiscReader.read(qdisc, nowSeconds);
+      own.equation?.onSample(qdisc, nowSeconds);
+      if (!isShared) own.onReading(reading, nowSeconds);
+    }
     own.expire(CAPACITY.staleSeconds, nowSeconds);
-    const isStale = far.expire(
-      neighbor?.silent ? holdSeconds : Math.max(holdSeconds, TRIAL.everySeconds),
-      nowSeconds,
-    );
-    this.hasGivenUp = neighbor !== undefined && neighbor.silent && (isStale || neighbor.hasLeft);
+    this.listen(neighbor, nowSeconds);
     this.steer(nowSeconds);
   }
 
   resume(flowRate: number, nowSeconds: number): void {
-    const { offered } = this.link;
+    const { offered, path } = this.link;
     if (flowRate >= offered.highestFlowRate) return;
-    const regulator = this.link.path.rttSeconds === undefined ? this.own : this.far;
+    const regulator = path.rttSeconds === undefined ? this.own : this.far;
     regulator.level(offered.passedAt(flowRate), nowSeconds);
     this.steer(nowSeconds);
+  }
+
+  private listen(neighbor: Liveness | undefined, nowSeconds: number): void {
+    const { silent = false, hasLeft = false, unansweredSeconds = 0 } = neighbor ?? {};
+    const { offered, path } = this.link;
+    if (unansweredSeconds === 0) this.pause.onReply();
+    this.pause.tick(hasLeft || offered.total === 0 ? 0 : unansweredSeconds, path.lagSeconds);
+    const holdSeconds = this.settings.floor_hold ?? SILENCE_DEFAULTS.holdSeconds;
+    // Replies that measure nothing must not hold a level for ever either.
+    const isStale = this.far.expire(silent ? holdSeconds : TRIAL.everySeconds, nowSeconds);
+    this.hasGivenUp = silent && (isStale || hasLeft);
   }
 
   private steer(nowSeconds: number): void {

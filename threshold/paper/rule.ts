@@ -4,6 +4,7 @@ import { reportOf, type Limit, type LinkReport } from '../report.js';
 import type { LinkView, Signals, Strategy } from '../strategy.js';
 import { Halving } from './halving.js';
 import { RenoShare } from './reno-share.js';
+import { FULL_QUEUE_SECONDS } from './stepwise.js';
 
 /** One of the report's three ways from loss and round trip to a rate. */
 export interface Rule {
@@ -16,6 +17,7 @@ export interface Rule {
 export class PaperStrategy implements Strategy {
   hasGivenUp = false;
   private readonly halving: Halving;
+  private wasQueued = false;
 
   constructor(
     private readonly rule: Rule,
@@ -43,6 +45,10 @@ export class PaperStrategy implements Strategy {
   }
 
   onSample(sample: LinkSample, nowSeconds: number): void {
+    this.steer(this.withPromptLoss(sample), nowSeconds);
+  }
+
+  private steer(sample: LinkSample, nowSeconds: number): void {
     const { rule } = this;
     const { offered } = this.link;
     const wanted = Math.min(rule.flowRate, offered.highestFlowRate);
@@ -62,10 +68,21 @@ export class PaperStrategy implements Strategy {
     this.hasGivenUp = silent && (this.hasGivenUp || hasLeft || halving.outlastedFloor);
     const fastest = Math.min(this.flowRate, this.link.offered.highestFlowRate);
     halving.tick(nowSeconds, silent && !this.hasGivenUp, fastest);
-    if (qdisc && (!neighbor || this.hasGivenUp)) this.onSample(qdisc, nowSeconds);
+    if (qdisc && (!neighbor || this.hasGivenUp)) this.steer(qdisc, nowSeconds);
   }
 
   resume(flowRate: number, nowSeconds: number): void {
     this.rule.resume(flowRate, nowSeconds);
+  }
+
+  /** The loss of groups is told a sample late, in case they were left. Behind a queue, they were not. */
+  private withPromptLoss(sample: LinkSample): LinkSample {
+    const { sentBytes, receivedBytes, sentPackets } = sample;
+    const isQueued = this.link.gauge.seconds > FULL_QUEUE_SECONDS;
+    const isPrompt = isQueued || this.wasQueued;
+    this.wasQueued = isQueued;
+    if (!isPrompt || sentBytes === 0) return sample;
+    const missing = 1 - receivedBytes / sentBytes;
+    return { ...sample, lossRatio: missing * sentPackets > 0.01 ? missing : 0 };
   }
 }

@@ -4,7 +4,7 @@ import { MIN_FLOW_RATE, type LinkView } from '../strategy.js';
 import type { Rule } from './rule.js';
 
 /** A queue this long shows that the link is full, and steps up shrink to this part. */
-const FULL_QUEUE_SECONDS = 0.005;
+export const FULL_QUEUE_SECONDS = 0.005;
 const STEP_WHEN_FULL = 0.1;
 /** A slow link's sample holds so few packets that all of them can be lost by chance. */
 const MAX_LOSS_RATIO = 0.9;
