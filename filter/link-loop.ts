@@ -1,23 +1,16 @@
-import type { FilteredExit } from '../ceiling/exits.js';
 import type { HeldBack } from '../ceiling/held-back.js';
-import { DestinationLoads } from '../ceiling/loads.js';
-import { SteadyRate } from '../ceiling/steady-rate.js';
 import type { Address } from '../wire/address.js';
 import type { CeilingReport, CeilingRequest } from '../wire/ceiling.js';
 import type { ProbeReply, ProbeRequest } from '../wire/probe.js';
-import { TAG_INFINITY } from '../wire/tag-units.js';
 import { Bottleneck, type EgressReading } from './bottleneck.js';
-import { addWithheld, demandsOf } from './demand.js';
-import { DestinationLimits } from './destination-limits.js';
+import { Destinations } from './destinations.js';
 import { IdleBackoff } from './idle-backoff.js';
 import type { FilterPort } from './port.js';
 import { obeyedCeilings } from './pruning.js';
 import { livenessOf, type Neighbor } from './segment/neighbor.js';
 import { Roster } from './segment/roster.js';
 import { Segment } from './segment/segment.js';
-import { spurLimits } from './segment/spur-limits.js';
 import type { LinkSettings, Wiring } from './settings.js';
-import { TagSpread } from './tag-spread.js';
 
 /** A tagged probe is to be sent through this link's filter, and a search to all on the link. */
 export type Outgoing =
@@ -34,17 +27,15 @@ export interface TickInput extends EgressReading {
 export type Verdict = 'accepted' | 'stale' | 'stranger';
 
 /** The control loop of one egress link: measures it, and sets its filter's K and ceilings. */
-export class LinkLoop implements FilteredExit {
+export class LinkLoop {
   /** The bottleneck that all of the link's traffic crosses. */
   readonly shared: Bottleneck;
   readonly roster: Roster;
-  readonly loads = new DestinationLoads();
+  readonly destinations: Destinations;
   /** Present while several neighbours may each have a bottleneck of their own. */
   segment: Segment | undefined;
-  destinations: DestinationLimits;
   private readonly backoff: IdleBackoff;
-  private readonly withheld = new TagSpread();
-  private readonly steadyRates = new WeakMap<Bottleneck, SteadyRate>();
+  private readonly lostOnSegment = { lossySamples: 0, lostBytes: 0 };
   private passedBytes = 0;
 
   constructor(
@@ -58,11 +49,20 @@ export class LinkLoop implements FilteredExit {
     this.roster = new Roster(random32);
     this.roster.configure(settings, nowSeconds);
     this.backoff = new IdleBackoff(nowSeconds, (idleSeconds) => this.wake(idleSeconds));
-    this.destinations = this.apply(nowSeconds);
+    this.destinations = new Destinations(this.shared, settings.b0);
+    this.apply(nowSeconds);
   }
 
-  get limits(): boolean {
-    return this.destinations.areAny;
+  /** Running totals of the link's samples. */
+  get measured(): Bottleneck['measured'] {
+    const { samples, lossySamples, bytes, lostBytes } = this.shared.measured;
+    const more = this.lostOnSegment;
+    return {
+      samples,
+      lossySamples: lossySamples + more.lossySamples,
+      bytes,
+      lostBytes: lostBytes + more.lostBytes,
+    };
   }
 
   /** After a tick: one more is wanted this much later. */
@@ -71,13 +71,9 @@ export class LinkLoop implements FilteredExit {
     return delays.length > 0 ? Math.min(...delays) : undefined;
   }
 
-  private get bottlenecks(): Bottleneck[] {
-    const spurs = [...(this.segment?.spurs.values() ?? [])];
-    return [this.shared, ...spurs.flatMap(({ bottleneck }) => bottleneck ?? [])];
-  }
-
-  wantedTag(destination: Address): number {
-    return this.destinations.wantedTag(destination);
+  get bottlenecks(): Bottleneck[] {
+    const branches = this.segment?.branches ?? [];
+    return [this.shared, ...branches.flatMap(({ bottleneck }) => bottleneck ?? [])];
   }
 
   /** Call once an interval, and `tick` unless it says that the link is idle enough to skip that. */
@@ -91,20 +87,20 @@ export class LinkLoop implements FilteredExit {
   }
 
   tick(nowSeconds: number, { upstream, ...egress }: TickInput): Outgoing[] {
-    const { port, roster } = this;
+    const { port, roster, destinations } = this;
     const search = roster.search(nowSeconds);
     const probed = roster.nextTurn();
     this.followRoster();
-    const needsLoads = upstream || this.segment || this.destinations.table.size > 0;
-    if (needsLoads) this.countLoads(upstream, nowSeconds);
+    destinations.count(port, this.segment, upstream, nowSeconds);
 
     const { passedPackets: packets, passedBytes: bytes } = port.read();
     const reading = {
       ...egress,
-      offeredBytes: this.withheld.plus(port.readOffered()),
+      offeredBytes: destinations.withheld.plus(port.readOffered()),
       passed: { packets, bytes },
       untagged: port.readUntagged(),
-      neighbor: livenessOf(roster.all, nowSeconds),
+      // On a segment the probes steer its branches, and K follows the router's own qdisc.
+      neighbor: this.segment ? undefined : livenessOf(roster.all, nowSeconds),
     };
     this.segment?.tick(nowSeconds, probed, reading);
     this.shared.tick(nowSeconds, reading);
@@ -148,8 +144,9 @@ export class LinkLoop implements FilteredExit {
   reconfigure(settings: LinkSettings, nowSeconds: number): void {
     this.settings = settings;
     this.roster.configure(settings, nowSeconds);
-    this.shared.reconfigure(settings);
-    this.segment?.reconfigure(settings);
+    for (const bottleneck of this.bottlenecks) bottleneck.reconfigure(settings);
+    if (this.segment) this.segment.settings = settings;
+    this.destinations.b0 = settings.b0;
     this.followRoster();
     this.apply(nowSeconds);
   }
@@ -168,26 +165,9 @@ export class LinkLoop implements FilteredExit {
     const { roster, settings } = this;
     const isOpen = settings.neighbors === 'auto' && !this.wiring.pointToPoint;
     if (roster.size > (isOpen ? 0 : 1)) {
-      this.segment ??= new Segment(this.shared, this.loads, settings);
+      this.segment ??= new Segment(this.destinations.loads, this.lostOnSegment, settings);
       this.segment.follow(roster.all);
     } else this.segment = undefined;
-  }
-
-  private countLoads(upstream: HeldBack | undefined, nowSeconds: number): void {
-    const { rows, complete } = this.port.takeDestinations();
-    this.loads.record(nowSeconds, rows, complete);
-    const { table, sources } = this.destinations;
-    const { k } = this.shared;
-    const demands = demandsOf(rows, upstream, nowSeconds);
-    for (const [to, demand] of demands) addWithheld(this.withheld, demand, table.get(to));
-    for (const spur of this.segment?.spurs.values() ?? []) {
-      const ownK = spur.bottleneck?.k;
-      spur.count(demands, (to) => {
-        const limit = Math.min(k, table.get(to) ?? k);
-        const isOwn = (sources.spurTags.get(to) ?? Infinity) >= (ownK ?? 0);
-        return { limit, cut: isOwn ? Math.min(k, sources.reported.get(to) ?? k) : limit };
-      });
-    }
   }
 
   private probe({ address: to, prober }: Neighbor, nowSeconds: number): Outgoing[] {
@@ -203,29 +183,14 @@ export class LinkLoop implements FilteredExit {
     return requests.map((request) => ({ kind: 'ceilings', to, request }));
   }
 
-  private apply(nowSeconds: number): DestinationLimits {
-    const { b0, prune, follow } = this.settings;
-    const { segment, wiring } = this;
-    const spurs = [...(segment?.spurs.values() ?? [])];
+  private apply(nowSeconds: number): void {
+    const { segment, wiring, destinations } = this;
     const mayHear = (neighbor: Neighbor, to: Address): boolean =>
-      !neighbor.isUp(nowSeconds) || (segment?.spurs.get(neighbor)?.heard.has(to) ?? true);
-    const sources = {
-      b0,
-      linkRate: this.steadyRateOf(this.shared, nowSeconds),
-      spurTags: spurLimits(spurs, follow, ({ k }) => (k < TAG_INFINITY ? k : Infinity), nowSeconds),
-      spurRates: spurLimits(spurs, follow, (own) => this.steadyRateOf(own, nowSeconds), nowSeconds),
-      reported: obeyedCeilings(prune, { neighbors: this.roster.all, wiring, mayHear }),
-    };
-    this.destinations = new DestinationLimits(sources, this.loads);
+      !neighbor.isUp(nowSeconds) || (segment?.portOf(neighbor)?.heard.has(to) ?? true);
+    const audience = { neighbors: this.roster.all, wiring, mayHear };
+    destinations.update(obeyedCeilings(this.settings.prune, audience), segment, nowSeconds);
     this.port.setThreshold(this.shared.k);
-    this.port.setCeilings(this.destinations.table);
-    return this.destinations;
-  }
-
-  private steadyRateOf(bottleneck: Bottleneck, nowSeconds: number): number {
-    const steady = this.steadyRates.get(bottleneck) ?? new SteadyRate();
-    this.steadyRates.set(bottleneck, steady);
-    return steady.of(bottleneck.usableRate, nowSeconds);
+    this.port.setCeilings(destinations.table);
   }
 
   /** Rates averaged over the skipped intervals would make the new traffic look far lighter. */

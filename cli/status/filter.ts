@@ -2,8 +2,9 @@ import { formatDuration, formatPercent, formatRate, formatSize } from '../../con
 import type { FilterStatus } from '../../daemon/filter/status.js';
 import { block, count, packetsText, type Row } from './block.js';
 
-/** `--json` has them all. */
+/** `--json` has more. */
 const NEIGHBORS_SHOWN = 16;
+const CEILINGS_SHOWN = 10;
 const STATES = { up: 'up', down: 'DOWN', 'options-dropped': 'up, but IP OPTIONS ARE DROPPED' };
 
 type Neighbor = FilterStatus['neighbors'][number];
@@ -50,9 +51,9 @@ export function filterBlock(filter: FilterStatus): string {
     `${formatRate(filter[`${verdict}BitsPerSecond`])} now; ` +
       `${packetsText(filter[`${verdict}Packets`])}, ${formatSize(filter[`${verdict}Bytes`])}`,
   ];
-  const heaviest = ceilings.heaviest.map(
-    (to) => `${to.destination}, ${formatRate(to.bitsPerSecond)}`,
-  );
+  const heaviest = ceilings.heaviest
+    .slice(0, CEILINGS_SHOWN)
+    .map((to) => `${to.destination}, ${formatRate(to.bitsPerSecond)}`);
   const state = filter.present ? (filter.up ? '' : ', LINK DOWN') : ', NO SUCH INTERFACE';
   return block(`filter ${filter.interface}: ${filter.strategy}${state}`, [
     ...limitRows(filter),

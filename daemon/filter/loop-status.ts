@@ -1,11 +1,12 @@
 import type { Bottleneck } from '../../filter/bottleneck.js';
 import type { LinkLoop } from '../../filter/link-loop.js';
 import type { Neighbor } from '../../filter/segment/neighbor.js';
+import { most } from '../../math/statistics.js';
 import { formatAddress } from '../../wire/address.js';
 import { rateOfTag, TAG_INFINITY } from '../../wire/tag-units.js';
 import type { BottleneckStatus, FilterStatus, NeighborStatus } from './status.js';
 
-const CEILINGS_LISTED = 10;
+const CEILINGS_LISTED = 100;
 
 type LoopStatus = BottleneckStatus &
   Pick<FilterStatus, 'k' | 'atFloor' | 'neighbor' | 'neighbors' | 'ceilings' | 'measured'>;
@@ -34,14 +35,22 @@ export function neighborStatus(
 
 /** The part of a filter's status that its control loop knows. */
 export function loopStatus(loop: LinkLoop, b0: number, nowSeconds: number): LoopStatus {
-  const { shared, segment, roster, loads } = loop;
-  const { table } = loop.destinations;
+  const { shared, segment, roster, bottlenecks } = loop;
+  const { table, loads } = loop.destinations;
   const neighbors = roster.all.map((neighbor) => neighborStatus(neighbor, b0, nowSeconds));
-  const owns = roster.all.map((neighbor) => segment?.spurs.get(neighbor)?.bottleneck);
+  const owns = roster.all.map((neighbor) =>
+    segment
+      ?.bottlenecksOf(neighbor)
+      .sort((a, b) => a.k - b.k)
+      .at(0),
+  );
+  const rtts = bottlenecks.flatMap(({ controller }) => controller.rttSeconds ?? []);
   const faulty = neighbors.find(({ state, b0Mismatch }) => state !== 'up' || b0Mismatch);
   return {
     k: shared.k,
     ...bottleneckStatus(shared, b0),
+    lossRatio: most(bottlenecks.map(({ controller }) => controller.lossRatio)),
+    rttSeconds: rtts.length > 0 ? most(rtts) : null,
     atFloor: shared.controller.atFloor,
     neighbor: faulty ?? neighbors.at(0) ?? null,
     neighbors: owns.map((own, i) => ({
@@ -55,6 +64,6 @@ export function loopStatus(loop: LinkLoop, b0: number, nowSeconds: number): Loop
         bitsPerSecond: rateOfTag(tag, b0),
       })),
     },
-    measured: { ...shared.measured },
+    measured: loop.measured,
   };
 }

@@ -110,7 +110,8 @@ export class FilterRole {
     );
     this.bypasses.follow(seeing, filtered.length > 0 ? this.context.links.list() : []);
     const attached = filtered.map(({ link }) => link?.index).join();
-    if (attached !== this.attached) this.reporter.setFilters(filtered.map(({ loop }) => loop));
+    if (attached !== this.attached)
+      this.reporter.setFilters(filtered.map(({ loop }) => loop.destinations));
     this.attached = attached;
   }
 

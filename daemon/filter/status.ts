@@ -51,7 +51,7 @@ export interface FilterStatus extends FilterTotals, BottleneckStatus {
   floorSeconds: number;
   /** The first of `neighbors` that has a fault, or else the first. */
   neighbor: NeighborStatus | null;
-  /** `own` is the part of a segment that leads to that neighbour alone, once it has had traffic. */
+  /** On a segment, `own` is the tightest bottleneck on the way to one that has had traffic. */
   neighbors: (NeighborStatus & { own: BottleneckStatus | null })[];
   /** True with `neighbor: auto`. */
   discovers: boolean;

@@ -1,89 +1,121 @@
-// The probes of one interval leave together, so a queue that all neighbours share holds each for
-// the same time. What one waits beyond that, it waits in a queue of its own.
-import { least, sum } from '../../math/statistics.js';
+// A probe crosses the router's own qdisc, perhaps a link that several neighbours share, and then
+// its neighbour's own port. Each of these must be steered by what happened there, and only there.
+import { sum } from '../../math/statistics.js';
+import type { Competition } from '../../probe/flow-sketch.js';
 import type { NeighborSample } from '../../probe/sample.js';
 
 /** A shorter wait is jitter. */
-const QUEUE_SECONDS = 0.002;
+export const QUEUE_SECONDS = 0.002;
 /** Two readings of one queue differ by no more than this factor, and jitter. */
 const SAME_QUEUE = 1.3;
-/** With no queue to go by, two neighbours' losses are alike within this factor. */
-const SAME_LOSS = 2;
 
-/** One neighbour's sample, and how long its probe waited in queues on the way there. */
+/** A sample of one neighbour's traffic alone, and how long its probe waited in queues. */
 export interface Reading {
   sample: NeighborSample;
   waitSeconds: number;
 }
 
-/** What a batch of readings has in common. */
+/** What happened at a bottleneck that several neighbours are behind. */
 export interface Common {
   waitSeconds: number;
   lossRatio: number;
-  /** The share of what was sent that got through. */
-  carried: number;
-  /** The readings that show nothing else. */
-  witnesses: Set<Reading>;
 }
 
-/** Follows the wait of one neighbour's probes. */
-export class WaitGauge {
+/** Makes readings of one neighbour's samples. */
+export class Gauge {
   private leastRttSeconds = Infinity;
   private leastTransitSeconds = Infinity;
 
-  read({ rttSeconds = 0, transitSeconds = 0 }: NeighborSample): number {
+  read(whole: NeighborSample): Reading {
+    const { rttSeconds = 0, transitSeconds = 0, meantBytes = 0, arrivedBytes = 0 } = whole;
     this.leastRttSeconds = Math.min(this.leastRttSeconds, rttSeconds);
     // No wait is longer than the round trip has grown, which undoes any drift between the clocks.
     const floor = transitSeconds - (rttSeconds - this.leastRttSeconds);
     this.leastTransitSeconds = Math.min(transitSeconds, Math.max(this.leastTransitSeconds, floor));
-    return transitSeconds - this.leastTransitSeconds;
+    const sample = {
+      ...scaled(whole, meantBytes / whole.sentBytes || 0),
+      receivedBytes: arrivedBytes,
+    };
+    return { sample, waitSeconds: transitSeconds - this.leastTransitSeconds };
   }
 }
 
-const meant = ({ sample }: Reading): number => sample.meantBytes ?? sample.sentBytes;
-const arrived = ({ sample }: Reading): number => sample.arrivedBytes ?? sample.receivedBytes;
-
-/** `waitSeconds` is the wait that all neighbours share; `egressLoss` is the router's own qdisc's. */
-export function commonPart(readings: Reading[], waitSeconds: number, egressLoss: number): Common {
-  const isQueued = waitSeconds > QUEUE_SECONDS;
-  const longest = SAME_QUEUE * waitSeconds + (isQueued ? QUEUE_SECONDS : 0);
-  let witnesses = readings.filter((reading) => reading.waitSeconds <= longest);
-  if (!isQueued) {
-    const losses = readings.filter((r) => meant(r) > 0).map(({ sample }) => sample.lossRatio);
-    const lowest = Math.max(egressLoss, losses.length > 1 ? least(losses) : 0);
-    const alike = ({ sample, waitSeconds }: Reading): boolean =>
-      waitSeconds <= QUEUE_SECONDS && sample.lossRatio <= SAME_LOSS * lowest;
-    witnesses = lowest > 0 ? readings.filter(alike) : [];
-  }
-  const bytes = sum(witnesses.map(meant));
-  const lost = sum(witnesses.map((reading) => meant(reading) * reading.sample.lossRatio));
-  const lossRatio = bytes > 0 ? lost / bytes : egressLoss;
-  const carried = bytes > 0 ? Math.min(1, sum(witnesses.map(arrived)) / bytes) : 1 - lossRatio;
-  return { waitSeconds, lossRatio, carried, witnesses: new Set(witnesses) };
-}
-
-/** A reading as if it had spent `waitSeconds` in queues. */
-function delays(reading: Reading, waitSeconds: number): Partial<NeighborSample> {
-  const { rttSeconds = 0, transitSeconds = 0 } = reading.sample;
-  const less = reading.waitSeconds - waitSeconds;
-  return { rttSeconds: Math.max(1e-6, rttSeconds - less), transitSeconds: transitSeconds - less };
-}
-
-/** The sample of the neighbour's own part of the segment: what reached that, and what left it. */
-export function ownSample(reading: Reading, common: Common): NeighborSample {
-  const { sample } = reading;
-  const isWitness = common.witnesses.has(reading);
-  const receivedBytes = arrived(reading);
-  const sentBytes = isWitness ? receivedBytes : meant(reading) * common.carried;
-  const ownLoss = (sample.lossRatio - common.lossRatio) / (1 - common.lossRatio);
+export function scaled(sample: NeighborSample, factor: number): NeighborSample {
   return {
-    spanSeconds: sample.spanSeconds,
-    sentPackets: Math.round((sample.sentPackets * sentBytes) / (sample.sentBytes || 1)),
-    sentBytes,
-    receivedBytes,
-    receivedSeconds: isWitness ? sample.spanSeconds : sample.receivedSeconds,
-    lossRatio: !isWitness && ownLoss > 0 ? ownLoss : 0,
-    ...delays(reading, isWitness ? 0 : Math.max(0, reading.waitSeconds - common.waitSeconds)),
-    competition: sample.competition,
+    ...sample,
+    sentPackets: Math.round(factor * sample.sentPackets),
+    sentBytes: factor * sample.sentBytes,
+    receivedBytes: factor * sample.receivedBytes,
   };
+}
+
+/** As if its probe had waited this long. */
+export function withWait({ sample, waitSeconds: before }: Reading, waitSeconds: number): Reading {
+  const { rttSeconds = 0, transitSeconds = 0 } = sample;
+  const delays = {
+    rttSeconds: Math.max(1e-6, rttSeconds + waitSeconds - before),
+    transitSeconds: transitSeconds + waitSeconds - before,
+  };
+  return { sample: { ...sample, ...delays }, waitSeconds };
+}
+
+export function isSameQueue(longerSeconds: number, shorterSeconds: number): boolean {
+  const jitter = shorterSeconds > QUEUE_SECONDS ? QUEUE_SECONDS : 0;
+  return longerSeconds <= SAME_QUEUE * shorterSeconds + jitter;
+}
+
+/** What is left of a reading beyond a bottleneck that it shares. */
+export function beyond(reading: Reading, common: Common): Reading {
+  const { sample, waitSeconds } = reading;
+  const ownSeconds = isSameQueue(waitSeconds, common.waitSeconds)
+    ? 0
+    : waitSeconds - common.waitSeconds;
+  if (common.lossRatio === 0 || sample.lossRatio === 0) return withWait(reading, ownSeconds);
+  // A full queue drops unevenly, so one who has no queue of its own is charged with none of the loss.
+  const commonLoss = Math.min(sample.lossRatio, ownSeconds > QUEUE_SECONDS ? common.lossRatio : 1);
+  const rest = {
+    ...scaled(sample, 1 - commonLoss),
+    receivedBytes: sample.receivedBytes,
+    lossRatio: (sample.lossRatio - commonLoss) / (1 - commonLoss) || 0,
+  };
+  return withWait({ sample: rest, waitSeconds }, ownSeconds);
+}
+
+/** The readings of the neighbours behind one bottleneck as one, with a group counted for each. */
+export function pooled(readings: Reading[]): Reading {
+  const first = readings.reduce((a, b) => (b.waitSeconds < a.waitSeconds ? b : a));
+  const { spanSeconds } = first.sample;
+  const total = (among: Reading[], of: (sample: NeighborSample) => number): number =>
+    sum(among.map(({ sample }) => (of(sample) * spanSeconds) / sample.spanSeconds));
+  const witnesses = readings.filter(({ waitSeconds }) => {
+    return waitSeconds <= QUEUE_SECONDS || isSameQueue(waitSeconds, first.waitSeconds);
+  });
+  const shareOf = (of: (sample: NeighborSample) => number): number =>
+    Math.min(1, total(witnesses, of) / total(witnesses, (sample) => sample.sentBytes));
+  const sentBytes = total(readings, (sample) => sample.sentBytes);
+  const sample = {
+    ...first.sample,
+    sentPackets: total(readings, (each) => each.sentPackets),
+    sentBytes,
+    receivedBytes: sentBytes * (shareOf((each) => each.receivedBytes) || 1),
+    lossRatio: shareOf((each) => each.sentBytes * each.lossRatio) || 0,
+    competition: competitionOf(readings, spanSeconds),
+  };
+  return { sample, waitSeconds: first.waitSeconds };
+}
+
+/** A flow that several of them get, such as an untagged group, counts once. */
+function competitionOf(readings: Reading[], seconds: number): Competition {
+  const flows = new Map<number, Competition['flows'][number]>();
+  let restBytes = 0;
+  for (const { competition } of readings.map(({ sample }) => sample)) {
+    if (!competition) continue;
+    const factor = seconds / competition.seconds;
+    restBytes += factor * (competition.bytes - sum(competition.flows.map(({ bytes }) => bytes)));
+    for (const flow of competition.flows)
+      flows.set(flow.id, { ...flow, bytes: factor * flow.bytes });
+  }
+  const heaviest = [...flows.values()].sort((a, b) => b.bytes - a.bytes);
+  const bytes = Math.max(0, restBytes) + sum(heaviest.map((flow) => flow.bytes));
+  return { seconds, bytes, flows: heaviest };
 }

@@ -1,116 +1,126 @@
 import type { DestinationLoads } from '../../ceiling/loads.js';
-import { least } from '../../math/statistics.js';
+import { most, sum } from '../../math/statistics.js';
 import { QdiscSignal } from '../../probe/qdisc-signal.js';
-import type { LinkSample, NeighborSample } from '../../probe/sample.js';
+import type { NeighborSample } from '../../probe/sample.js';
+import type { Address } from '../../wire/address.js';
 import type { Bottleneck, BottleneckReading } from '../bottleneck.js';
 import type { LinkSettings } from '../settings.js';
-import { commonPart, ownSample, type Common, type Reading } from './attribution.js';
+import { beyond, Gauge, type Common, type Reading } from './attribution.js';
+import { Branch } from './branch.js';
+import { Junctions } from './junctions.js';
+import { followedLimits } from './following.js';
 import type { Neighbor } from './neighbor.js';
-import { Spur } from './spur.js';
 
-/** A neighbour's wait stands for the shared queue's for this many intervals. */
-const FRESH_INTERVALS = 2.5;
+/** A probe's loss is of the traffic of up to this many intervals before it. */
+const EGRESS_INTERVALS = 3;
 
-/** Divides what the probes show between the bottleneck that all neighbours share, and their own. */
+/** The bottlenecks beyond a router's own qdisc, on a link that leads to several neighbours. */
 export class Segment {
-  readonly spurs = new Map<Neighbor, Spur>();
+  private readonly ports = new Map<Neighbor, { branch: Branch; gauge: Gauge }>();
+  private readonly junctions = new Junctions();
   private readonly egressSignal = new QdiscSignal();
-  private egress: LinkSample | undefined;
+  private egress: NeighborSample[] = [];
   private readonly awaited = new Set<Neighbor>();
-  private readonly batch = new Map<Spur, Reading>();
-  private tickSeconds = NaN;
-  private last = { tickSeconds: NaN, waitSeconds: 0 };
-  private leastRttSeconds = Infinity;
+  private readonly batch = new Map<Neighbor, Reading>();
 
   constructor(
-    private readonly shared: Bottleneck,
     private readonly loads: DestinationLoads,
-    private settings: LinkSettings,
+    /** Running totals, to which it adds the loss beyond the qdisc. */
+    private readonly lost: { lossySamples: number; lostBytes: number },
+    public settings: LinkSettings,
   ) {}
 
-  reconfigure(settings: LinkSettings): void {
-    this.settings = settings;
-    for (const { bottleneck } of this.spurs.values()) bottleneck?.reconfigure(settings);
+  get branches(): Branch[] {
+    return [...[...this.ports.values()].map(({ branch }) => branch), ...this.junctions.all];
+  }
+
+  /** The part that leads to this neighbour alone. */
+  portOf(neighbor: Neighbor): Branch | undefined {
+    return this.ports.get(neighbor)?.branch;
+  }
+
+  /** Those that its traffic crosses. */
+  bottlenecksOf(neighbor: Neighbor): Bottleneck[] {
+    return [this.portOf(neighbor), this.junctions.of(neighbor)].flatMap((b) => b?.bottleneck ?? []);
   }
 
   follow(neighbors: readonly Neighbor[]): void {
     const present = new Set(neighbors);
-    for (const known of this.spurs.keys()) if (!present.has(known)) this.spurs.delete(known);
+    for (const known of this.ports.keys()) {
+      if (present.has(known)) continue;
+      this.ports.delete(known);
+      this.batch.delete(known);
+      this.junctions.remove(known);
+    }
     for (const neighbor of neighbors) {
-      if (!this.spurs.has(neighbor)) this.spurs.set(neighbor, new Spur(neighbor));
+      if (this.ports.has(neighbor)) continue;
+      this.ports.set(neighbor, { branch: new Branch(new Set([neighbor])), gauge: new Gauge() });
     }
   }
 
   /** `probed` are the neighbours whose turn it is. */
-  tick(nowSeconds: number, probed: readonly Neighbor[], reading: BottleneckReading): void {
-    const { qdisc, passed } = reading;
+  tick(nowSeconds: number, probed: Neighbor[], { qdisc, passed }: BottleneckReading): void {
     this.settle(nowSeconds);
-    this.tickSeconds = nowSeconds;
-    this.egress = qdisc && this.egressSignal.sample(nowSeconds, qdisc, passed);
+    const egress = qdisc && this.egressSignal.sample(nowSeconds, qdisc, passed);
+    this.egress = egress ? [...this.egress, egress].slice(-EGRESS_INTERVALS) : [];
+    const due = probed.flatMap((neighbor) => [this.portOf(neighbor), this.junctions.of(neighbor)]);
+    for (const branch of new Set(due)) branch?.tick(nowSeconds, passed.bytes / passed.packets || 1);
     this.awaited.clear();
-    for (const neighbor of probed) {
-      this.spurs.get(neighbor)?.tick(nowSeconds, passed.bytes / passed.packets || 1);
-      if (neighbor.isUp(nowSeconds)) this.awaited.add(neighbor);
-    }
+    for (const neighbor of probed) if (neighbor.isUp(nowSeconds)) this.awaited.add(neighbor);
   }
 
   /** True when this completed a batch, so that thresholds may have changed. */
   onReply(neighbor: Neighbor, sample: NeighborSample | undefined, nowSeconds: number): boolean {
-    const spur = this.spurs.get(neighbor);
-    if (spur && sample) {
-      if (this.batch.has(spur)) this.settle(nowSeconds);
-      const waitSeconds = spur.gauge.read(sample);
-      spur.lastWait = { seconds: waitSeconds, readSeconds: nowSeconds };
-      spur.listen(this.loads, this.settings, nowSeconds);
-      this.batch.set(spur, { sample, waitSeconds });
+    const port = this.ports.get(neighbor);
+    if (port && sample) {
+      if (this.batch.has(neighbor)) this.settle(nowSeconds);
+      const all = [...this.loads.byDestination.keys()];
+      port.branch.heard = new Set(all.filter((to) => neighbor.prober.hears(to, nowSeconds)));
+      this.batch.set(neighbor, beyond(port.gauge.read(sample), this.atEgress));
     }
     this.awaited.delete(neighbor);
     return this.awaited.size === 0 && this.settle(nowSeconds);
   }
 
+  /** The limit on each destination that has one, in the unit of `levelOf`. */
+  limits(levelOf: (bottleneck: Bottleneck) => number, nowSeconds: number): Map<Address, number> {
+    const listeners = [...this.ports].map(([neighbor, { branch }]) => ({
+      heard: branch.heard,
+      level: Math.min(...this.bottlenecksOf(neighbor).map(levelOf)),
+      isSilent: neighbor.prober.isSilent(nowSeconds),
+    }));
+    // What no neighbour answers for is limited only by a junction that they are all behind.
+    const rest = this.junctions.all.flatMap(({ heard, bottleneck }) =>
+      bottleneck ? { heard, level: levelOf(bottleneck), isSilent: true } : [],
+    );
+    return followedLimits([...listeners, ...rest], this.settings.follow);
+  }
+
+  private get atEgress(): Common {
+    const lossRatio = Math.max(0, most(this.egress.map((sample) => sample.lossRatio)));
+    return { waitSeconds: this.egress.at(-1)?.queueDelaySeconds ?? 0, lossRatio };
+  }
+
   private settle(nowSeconds: number): boolean {
-    const readings = [...this.batch.values()];
-    if (readings.length === 0) return false;
-    const common = commonPart(readings, this.sharedWait(nowSeconds), this.egress?.lossRatio ?? 0);
-    const mayBeOverrun = this.settings.follow === 'fastest';
-    for (const [spur, reading] of this.batch) {
-      spur.onSample(ownSample(reading, common), mayBeOverrun, nowSeconds);
+    const { batch, junctions, settings } = this;
+    if (batch.size === 0) return false;
+    const lostBytes = sum(
+      [...batch.values()].map(({ sample }) => sample.sentBytes * sample.lossRatio),
+    );
+    this.lost.lostBytes += lostBytes;
+    if (lostBytes > 0) this.lost.lossySamples++;
+    junctions.regroup(batch);
+    for (const junction of junctions.all) junction.heard = this.heardBehind(junction);
+    junctions.steer(batch, (member) => this.portOf(member)?.passedBytes ?? 0, settings, nowSeconds);
+    for (const [neighbor, reading] of batch) {
+      this.portOf(neighbor)?.onReading(reading, settings, nowSeconds);
     }
-    this.batch.clear();
-    if (this.last.tickSeconds === this.tickSeconds) return true;
-    this.shared.onSample(this.sharedSample(readings, common), nowSeconds);
-    this.last = { tickSeconds: this.tickSeconds, waitSeconds: common.waitSeconds };
+    batch.clear();
     return true;
   }
 
-  /** One neighbour cannot tell whose queue it waits in, unless the router's own qdisc does. */
-  private sharedWait(nowSeconds: number): number {
-    const oldest = nowSeconds - FRESH_INTERVALS * this.settings.intervalSeconds;
-    const waits = [...this.spurs.values()]
-      .filter(({ lastWait }) => lastWait.readSeconds > oldest)
-      .map(({ lastWait }) => lastWait.seconds);
-    const egressSeconds = this.egress?.queueDelaySeconds ?? 0;
-    return waits.length > 1 ? least(waits) : Math.min(egressSeconds, least(waits));
-  }
-
-  private sharedSample(readings: Reading[], common: Common): NeighborSample {
-    const { sample } = readings.reduce((a, b) => (b.waitSeconds < a.waitSeconds ? b : a));
-    const { waitSeconds } = common;
-    const unqueued = readings.map((each) => (each.sample.rttSeconds ?? 0) - each.waitSeconds);
-    this.leastRttSeconds = Math.max(1e-6, Math.min(this.leastRttSeconds, ...unqueued));
-    // Neighbours that take turns have samples that overlap.
-    const share = Math.min(1, (this.tickSeconds - this.last.tickSeconds) / sample.spanSeconds || 1);
-    const spanSeconds = share * sample.spanSeconds;
-    const carriedSeconds = spanSeconds + waitSeconds - this.last.waitSeconds;
-    return {
-      spanSeconds,
-      sentPackets: Math.round(share * sample.sentPackets),
-      sentBytes: share * sample.sentBytes,
-      receivedBytes: share * sample.sentBytes * common.carried,
-      receivedSeconds: carriedSeconds > 0 ? carriedSeconds : spanSeconds,
-      lossRatio: common.lossRatio,
-      rttSeconds: this.leastRttSeconds + waitSeconds,
-      transitSeconds: waitSeconds,
-    };
+  private heardBehind({ members }: Branch): Set<Address> {
+    if (members.size === this.ports.size) return new Set(this.loads.byDestination.keys());
+    return new Set([...members].flatMap((member) => [...(this.portOf(member)?.heard ?? [])]));
   }
 }

@@ -29,7 +29,7 @@ class Daemon implements Bypasses {
       clock.every(phase, interval, () => this.tick(clock.now));
     }
     this.filters.set(port, filter);
-    this.reporter.setFilters([...this.filters.values()].map(({ loop }) => loop));
+    this.reporter.setFilters([...this.filters.values()].map(({ loop }) => loop.destinations));
   }
 
   responderOn(attachment: Attachment): Responder {

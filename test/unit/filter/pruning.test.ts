@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { obeyedCeilings } from '../../../filter/pruning.js';
-import { spurLimits } from '../../../filter/segment/spur-limits.js';
+import { followedLimits } from '../../../filter/segment/following.js';
 
 const [GROUP, HOST] = [0xef010101, 0x0a000505];
 const reporting = (address, tag?, hears = true) => ({
@@ -27,18 +27,14 @@ it.each([
   expect([obeyed.get(GROUP), obeyed.get(HOST)]).toEqual(expected);
 });
 
-const spur = (k, heard, silent = false) => ({
-  neighbor: { prober: { isSilent: () => silent } },
-  heard,
-  bottleneck: { k },
-});
+const port = (level, heard, isSilent = false) => ({ level, heard, isSilent });
 
 it.each([
-  ['slowest', [spur(100, [GROUP, HOST]), spur(300, [GROUP])], [100, 100]],
-  ['fastest', [spur(100, [GROUP, HOST]), spur(300, [GROUP])], [300, 100]],
-  ['fastest', [spur(100, [GROUP, HOST]), spur(Infinity, [GROUP])], [undefined, 100]],
-  ['slowest', [spur(100, [GROUP, HOST], true), spur(300, [GROUP])], [300, 100]],
-])('follow: %s, case %#', (follow, spurs, expected) => {
-  const limits = spurLimits(spurs, follow, ({ k }) => k, 0);
+  ['slowest', [port(100, [GROUP, HOST]), port(300, [GROUP])], [100, 100]],
+  ['fastest', [port(100, [GROUP, HOST]), port(300, [GROUP])], [300, 100]],
+  ['fastest', [port(100, [GROUP, HOST]), port(Infinity, [GROUP])], [undefined, 100]],
+  ['slowest', [port(100, [GROUP, HOST], true), port(300, [GROUP])], [300, 100]],
+])('follow: %s, case %#', (follow, ports, expected) => {
+  const limits = followedLimits(ports, follow);
   expect([limits.get(GROUP), limits.get(HOST)]).toEqual(expected);
 });
