@@ -1,28 +1,16 @@
 import { writeFileSync } from 'node:fs';
 import { run } from '../../../lab/host/program.js';
-import { parseAddress } from '../../../wire/ipv4.js';
+import { FORMS } from '../wire/packet-forms.js';
 
 export interface Datagram {
   to?: string;
-  port?: number;
-  options?: Uint8Array;
+  options?: number[];
   payload?: Buffer;
 }
 
-function packetOf({
-  to = '239.1.1.1',
-  port = 40_001,
-  options = Buffer.alloc(0),
-  payload = Buffer.alloc(4),
-}: Datagram) {
-  const [ip, udp] = [Buffer.alloc(20), Buffer.alloc(8)];
-  ip[0] = 0x45 + options.length / 4;
-  ip.writeUInt16BE(28 + options.length + payload.length, 2);
-  ip.set([8, 17], 8);
-  ip.writeUInt32BE(parseAddress('192.0.2.1'), 12);
-  ip.writeUInt32BE(parseAddress(to), 16);
-  [40_000, port, 8 + payload.length].forEach((value, index) => udp.writeUInt16BE(value, 2 * index));
-  return Buffer.concat([ip, options, udp, payload]);
+function packetOf({ to = '239.1.1.1', options, payload = Buffer.alloc(4) }: Datagram) {
+  const { build, hosts } = FORMS[to.includes(':') ? 'ipv6' : 'ipv4'];
+  return build(1, hosts[0], to, { options, payload });
 }
 
 /** Writes a capture file, and gives each packet's fields as tshark shows them. */

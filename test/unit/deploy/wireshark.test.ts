@@ -2,20 +2,18 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { hasProgram } from '../../../lab/host/machine.js';
+import { encodeCeilingMessage } from '../../../wire/ceiling.js';
 import { encodeProbe } from '../../../wire/probe.js';
-import { writeTagOption } from '../../../wire/tag-option.js';
 import { FLAG_SIGNED, writePacket } from '../../../wire/tfmcc.js';
 import { writeTransferMessage } from '../../../wire/transfer.js';
+import { Sealer } from '../../../wire/transfer-seal.js';
 import { scratchFolder } from '../../support/scratch.js';
+import { FORMS } from '../wire/packet-forms.js';
 import { dissect } from './capture.js';
 
 const folder = scratchFolder();
 
-function tagged(tag: number, before: number[] = []) {
-  const options = Buffer.from([...before, ...Buffer.alloc(8)]);
-  writeTagOption(options, before.length, tag);
-  return { options };
-}
+const tagged = (tag: number, before = []) => ({ options: [...before, ...FORMS.ipv4.tag(tag)] });
 
 function tfmcc(packet, to = '239.1.1.1') {
   const out = Buffer.alloc(1500);
@@ -85,15 +83,42 @@ const announcement = {
   name: Buffer.from('é.iso'),
 };
 
+const extension = {
+  ...{ taggedBytes: 8, otherBytes: 9, complete: true, heardIpv6: new Uint8Array(32).fill(1) },
+  destinations: [
+    { id: 0xef010101, bytes: 10 },
+    { id: 0xf8000001, bytes: 11 },
+  ],
+  flows: [{ id: 600, share: 1 }],
+};
+const echo = { id: 1, secret: 2, page: 3 };
+const ceilings = [
+  [0xef010101, 100_000],
+  [(0xff3en << 112n) + 1n, 7],
+] as const;
+const offer = {
+  ...announcement,
+  edition: Buffer.alloc(8, 2),
+  archive: true,
+  carousel: false,
+  attributes: { mode: 0o644, mtimeMs: 1000 },
+  ageSeconds: 3,
+};
+const report = {
+  ...{ state: 'no-data', progress: 0, hostName: 'lab7', machine: 1, place: 2, greeting: true },
+  ...{ missingSymbols: 3, symbolsPerSecond: 4, round: 5, wanted: [{ first: 6, count: 7 }] },
+};
+
+function sealed(message) {
+  const out = Buffer.alloc(200);
+  return out.subarray(0, new Sealer(Buffer.alloc(32), Buffer.alloc(16)).seal(message, out));
+}
+
 // Name, datagram, and the fields expected; undefined means that the field is absent.
 const CASES = [
   ['a tag', tagged(100_000), { 'tuf.tag': '100000', 'tuf.rate': '4288000', tfmcc: undefined }],
   ['a tag after another option', tagged(0xffff_ffff, [148, 4, 0, 0]), { 'tuf.tag': '4294967295' }],
-  [
-    'a tag option of the wrong length',
-    { options: Buffer.of(158, 4, 0, 0) },
-    { 'tuf.malformed': '' },
-  ],
+  ['a tag option of the wrong length', { options: [158, 4, 0, 0] }, { 'tuf.malformed': '' }],
   [
     'a probe',
     {
@@ -120,6 +145,91 @@ const CASES = [
       'tufprobe.hold': '6',
       'tufprobe.arrival': '7000000',
       'tufprobe.b0': '0.25',
+    },
+  ],
+  [
+    'an IPv6 tag after another option',
+    { to: 'ff3e::1', options: [5, 2, 0, 0, ...FORMS.ipv6.tag(100_000)] },
+    { 'tuf.tag': '100000', 'tuf.rate': '4288000' },
+  ],
+  [
+    'an IPv6 tag of the wrong length',
+    { to: 'ff3e::1', options: [0x1e, 2, 0, 0] },
+    { 'tuf.malformed': '' },
+  ],
+  [
+    'other hop-by-hop options as no tag',
+    { to: 'ff3e::1', options: [5, 2, 0, 0] },
+    { tuf: undefined },
+  ],
+  [
+    "a reply's extension",
+    {
+      to: 'fe80::1',
+      payload: encodeProbe(
+        { ...reply, extension, wantedBytes: 64, hasCeilings: true },
+        Buffer.alloc(32),
+      ),
+    },
+    {
+      'tufprobe.has_ceilings': '1',
+      'tufprobe.wanted': '64',
+      'tufprobe.tagged_bytes': '8',
+      'tufprobe.other_bytes': '9',
+      'tufprobe.complete': '1',
+      'tufprobe.destination': '239.1.1.1',
+      'tufprobe.destination_hash': '0xf8000001',
+      'tufprobe.destination_bytes': '10,11',
+      'tufprobe.flow': '600',
+      'tufprobe.flow_share': '1',
+      'tufprobe.heard_ipv6': Array(32).fill('01').join(':'),
+      'tufprobe.malformed': undefined,
+    },
+  ],
+  [
+    'a goodbye',
+    { payload: encodeProbe({ ...reply, counted: false, goodbye: true, responderId: 9 }) },
+    { 'tufprobe.goodbye': '1', 'tufprobe.responder': '0x00000009', 'tufprobe.epoch': undefined },
+  ],
+  [
+    'a request for ceilings',
+    { payload: encodeCeilingMessage({ type: 'request', ...echo, bytes: 26 }) },
+    { 'tufceiling.page': '3', 'tufceiling.padding': '00:00', tufprobe: undefined },
+  ],
+  [
+    'a signed report of ceilings',
+    {
+      payload: encodeCeilingMessage(
+        { type: 'report', ...echo, pages: 4, pageBytes: 52, ceilings },
+        Buffer.alloc(32),
+      ),
+    },
+    {
+      'tufceiling.pages': '4',
+      'tufceiling.ipv4': '239.1.1.1',
+      'tufceiling.ipv6': 'ff3e::1',
+      'tufceiling.tag': '100000,7',
+      'tufceiling.rate': '4288000,300.16',
+      'tufceiling.malformed': undefined,
+    },
+  ],
+  [
+    'multi-rate data over IPv6',
+    tfmcc(
+      {
+        type: 'data',
+        session: 6,
+        position,
+        payload: Buffer.of(1),
+        header: { ...header, multirate: { crowd: 2, inRuns: true, outOfTurn: false } },
+      },
+      'ff3e::1',
+    ),
+    {
+      'tfmcc.session': '0x00000006',
+      'tfmcc.multirate': '1',
+      'tfmcc.crowd': '2',
+      'tfmcc.in_runs': '1',
     },
   ],
   [
@@ -212,6 +322,41 @@ const CASES = [
     { 'tuffile.state': '1', 'tuffile.progress': '1' },
   ],
   [
+    'multi-rate feedback',
+    tfmcc({ type: 'feedback', feedback: { ...feedback, usableRate: 102_400 } }),
+    { 'tfmcc.usable_rate': '102400', 'tfmcc.payload': undefined },
+  ],
+  [
+    'an offer',
+    data(file({ type: 'offer', offer }), 1),
+    {
+      'tuffile.archive': '1',
+      'tuffile.mode': '420',
+      'tuffile.age': '300',
+      'tuffile.name': 'é.iso',
+    },
+  ],
+  [
+    'a poll',
+    data(file({ type: 'poll', round: 1, from: 2, receivers: [3] }), 1),
+    { 'tuffile.round': '1', 'tuffile.from': '2', 'tuffile.receiver': '0x00000003' },
+  ],
+  [
+    "a receiver's report",
+    tfmcc({ type: 'message', receiver: 5, payload: file({ type: 'report', report }) }),
+    {
+      'tuffile.state': '9',
+      'tuffile.host': 'lab7',
+      'tuffile.missing': '3',
+      'tuffile.wanted': '06:07',
+    },
+  ],
+  [
+    'a sealed message',
+    data(sealed(file({ type: 'welcome', receivers: [1] })), 1),
+    { 'tuffile.type': '9', 'tuffile.counter': '0', 'tuffile.file': undefined },
+  ],
+  [
     "another protocol's unicast that starts like feedback",
     { to: '192.0.2.2', payload: Buffer.from([1, 2, ...Buffer.alloc(22)]) },
     { tfmcc: undefined },
@@ -236,9 +381,9 @@ describe.skipIf(!hasProgram('tshark'))('the dissector, in tshark', () => {
 
   test('raises no Lua error on packets that are cut short or damaged', async () => {
     const whole = CASES.map(([, datagram]) => datagram).filter((datagram) => 'payload' in datagram);
-    const damage = fc.tuple(fc.constantFrom(...whole), fc.nat(110), fc.nat(40), fc.nat(255));
+    const damage = fc.tuple(fc.constantFrom(...whole), fc.nat(200), fc.nat(95), fc.nat(255));
     const datagrams = fc
-      .sample(damage, { numRuns: 500, seed: 1 })
+      .sample(damage, { numRuns: 1000, seed: 1 })
       .map(([datagram, length, at, byte]) => {
         const payload = Buffer.from(datagram.payload.subarray(0, length));
         payload[at] = byte;
@@ -248,7 +393,7 @@ describe.skipIf(!hasProgram('tshark'))('the dissector, in tshark', () => {
       join(folder, 'damaged.pcap'),
       datagrams,
       '-d',
-      'udp.port==40001,tfmcc',
+      'udp.port==5000,tfmcc',
     );
     expect(
       shown.filter((packet) => '_ws.lua.error' in packet || '_ws.malformed.expert' in packet),

@@ -1,23 +1,42 @@
 import { expect, it } from 'vitest';
 import { ArrivalCounter, MAX_SENDERS } from '../../../probe/arrivals.js';
 import { answer } from '../../../probe/responder.js';
-import { probePacket, udpPacket } from '../wire/packets.js';
+import { FAMILIES } from '../../../wire/address.js';
+import { FORMS, probeOf } from '../wire/packet-forms.js';
 
-const take = (counter, from, packet) => counter.onPacket(from, packet, 0, packet.length, 1);
+it.each(FAMILIES)(
+  'counts tagged packets up to the probe, and neither probes nor others (%s)',
+  (family) => {
+    const { build, tag, hosts, taggedHeaderBytes, malformed } = FORMS[family];
+    const counter = new ArrivalCounter(() => 9);
+    const packets = [
+      probeOf(family, 1),
+      { options: tag(0), payload: Buffer.alloc(100) },
+      { payload: Buffer.alloc(500) },
+      malformed[0],
+      { options: tag(7), payload: Buffer.alloc(200) },
+      probeOf(family, 2),
+      { options: tag(7) },
+    ].map((fields) => build(1, ...hosts, fields));
+    for (const packet of packets) counter.onPacket(1, packet, 0, packet.length, 1);
+    const extension = { taggedBytes: 316 + 2 * taggedHeaderBytes };
+    // The first release's total is of IPv4 alone.
+    const bytes = family === 'ipv4' ? 316 : 0;
+    expect(counter.takeProbe(2)).toMatchObject({ epoch: 9, packets: 2, bytes, extension });
+    expect(counter.takeProbe(2)).toBeUndefined();
+  },
+);
 
-it('counts the IP payload of tagged packets up to the probe, and neither probes nor others', () => {
+it('takes the packets of a router that has stopped probing for competition', () => {
   const counter = new ArrivalCounter(() => 9);
-  const packets = [
-    probePacket(1),
-    udpPacket({ tag: 0, payload: Buffer.alloc(100) }),
-    udpPacket({ payload: Buffer.alloc(500) }),
-    udpPacket({ tag: 7, payload: Buffer.alloc(200) }),
-    probePacket(2),
-    udpPacket({ tag: 7 }),
-  ];
-  for (const packet of packets) take(counter, 1, packet);
-  expect(counter.takeProbe(2)).toMatchObject({ epoch: 9, packets: 2, bytes: 316 });
-  expect(counter.takeProbe(2)).toBeUndefined();
+  const probe = (from, seconds) => {
+    counter.markProbe(from, seconds, seconds);
+    return counter.takeProbe(seconds).extension.otherBytes;
+  };
+  probe(2, 0);
+  probe(1, 11);
+  counter.count(2, 5, 972);
+  expect(probe(1, 12)).toBe(1000);
 });
 
 it('keeps a real neighbour, and bounded state, through a flood of probes from made-up addresses', () => {

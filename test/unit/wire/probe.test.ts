@@ -1,10 +1,11 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { answer } from '../../../probe/responder.js';
+import { FAMILIES } from '../../../wire/address.js';
 import { bucketOf } from '../../../wire/buckets.js';
 import { decodeProbe, encodeProbe, probeIdOf } from '../../../wire/probe.js';
 import { seededRandom } from '../../../math/random.js';
-import { probePacket } from './packets.js';
+import { FORMS, probeOf } from './packet-forms.js';
 import { extensions, messages, requests, word } from './probe-messages.js';
 
 const KEY = Buffer.from('a key that two routers share');
@@ -93,21 +94,24 @@ it('sorts 200,000 damaged messages into faults and messages with sound numbers',
   expect(Math.min(counts.malformed, counts.request, counts.reply)).toBeGreaterThan(2000);
 });
 
-it('knows a probe among tagged packets, but not one that was forwarded, cut or fragmented', () => {
-  const idOf = (packet, end = packet.length) => probeIdOf(packet, 0, end);
-  const changed = (at, byte) => probePacket(7).fill(byte, at, at + 1);
-  expect(idOf(probePacket(0xffff_fff0), 60)).toBe(0xffff_fff0);
-  const others = [
-    probePacket(7, 254),
-    changed(9, 6),
-    changed(6, 0x20),
-    changed(7, 1),
-    changed(36, 0),
-  ];
-  expect([...others.map((packet) => idOf(packet)), idOf(probePacket(7), 47)]).toEqual(
-    Array(6).fill(-1),
-  );
-});
+it.each(FAMILIES)(
+  'knows a probe in %s, but not one that was forwarded, cut or fragmented',
+  (family) => {
+    const { build, hosts, taggedHeaderBytes } = FORMS[family];
+    const idOf = (change, end = taggedHeaderBytes + 20) =>
+      probeIdOf(build(1, ...hosts, { ...probeOf(family, 0xffff_fff0), ...change }), 0, end);
+    expect([idOf({}), idOf({}, taggedHeaderBytes + 19)]).toEqual([0xffff_fff0, -1]);
+    const payload = Buffer.concat([Buffer.alloc(8), probeOf(family, 7).payload]);
+    const others = [
+      { ttl: 254 },
+      { protocol: 6 },
+      { payload, fragment: { offset: 0, more: true } },
+      { payload, fragment: { offset: 1, more: false } },
+      { payload: Buffer.alloc(80) },
+    ];
+    expect(others.map((change) => idOf(change, 100))).toEqual(others.map(() => -1));
+  },
+);
 
 it('gives addresses that differ in one byte by under 128 different buckets', () => {
   fc.assert(
