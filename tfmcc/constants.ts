@@ -33,7 +33,7 @@ export const SUPPRESSION_MARGIN = 0.09;
  * §5.2: a loss event lasts this many RTTs. A queue overflows until TCP's answer to the first drop
  * reaches it, which takes a little over one RTT; TCP counts that once, and so must we.
  */
-export const LOSS_EVENT_RTTS = 1.25;
+export const LOSS_EVENT_RTTS = 1.15;
 /** The least RTT in the equation and for loss events: a process cannot react any faster. */
 export const MIN_RTT_SECONDS = 0.005;
 /** The least RTT in timeouts, so that a garbage collection on a LAN is not a dead receiver. */

@@ -11,7 +11,7 @@ import {
   type EndpointFlags,
 } from '../endpoint-flags.js';
 import { udpAddressOf } from '../stream/input.js';
-import { openOutput } from '../stream/output.js';
+import { isFileOutput, openOutput } from '../stream/output.js';
 import {
   addReportFlags,
   describeIgnored,
@@ -45,15 +45,25 @@ const wording: Wording<StreamStatistics> = {
     return `${formatRate(now.rate)}  loss ${loss}  RTT ${rtt}  CLR ${now.isClr ? 'yes' : 'no'}${repaired}`;
   },
   summary(total) {
-    const { deliveredBytes, lostBytes, missedBytes, repairedPackets, overrunPackets } = total;
+    const { deliveredBytes, lostBytes, missedBytes, repairedPackets, overrunPackets, takeovers } =
+      total;
     if (total.sender === undefined)
       return ['no sender was heard', ...describeIgnored(total.ignored)];
     return [
       `received ${formatSize(deliveredBytes)} from ${total.sender}`,
-      lostBytes + total.lostPackets > 0
-        ? `lost ${formatSize(lostBytes)} (${share(lostBytes, deliveredBytes)}, ${total.lostPackets} packets): ` +
-          'the stream is not reliable, and the output has gaps'
-        : 'no gaps',
+      ...(lostBytes + total.lostPackets > 0
+        ? [
+            `lost ${formatSize(lostBytes)} (${share(lostBytes, deliveredBytes)}, ${total.lostPackets} packets): ` +
+              'the stream is not reliable, and the output has gaps',
+          ]
+        : takeovers === 0
+          ? ['no gaps']
+          : []),
+      ...(takeovers > 0
+        ? [
+            `a stream broke off and another sender took over ${takeovers === 1 ? 'once' : `${takeovers} times`}: the output is not one whole stream`,
+          ]
+        : []),
       ...(repairedPackets > 0 ? [`repaired ${repairedPackets} packets`] : []),
       ...(overrunPackets > 0 ? [`the output was too slow for ${overrunPackets} packets`] : []),
       ...(missedBytes > 0 ? [`missed the first ${formatSize(missedBytes)}`] : []),
@@ -88,12 +98,15 @@ export function register(program: Command): void {
 
 async function receive(flags: Flags): Promise<void> {
   const metrics = flags.metrics && (await import('../stream/metrics.js'));
+  // A player should go on when its source restarts, but a file must not hold two streams.
+  const oneSender = await isFileOutput(flags.output);
   const stream = new ReceiveStream({
     ...endpointOptions(flags),
     source: flags.source,
     datagrams: udpAddressOf(flags.output ?? '') !== undefined,
     repair: new StreamRepairDecoder(),
     timeoutSeconds: flags.timeout,
+    oneSender,
   });
   const cleanUps: (() => void)[] = [() => stream.destroy()];
   try {
@@ -119,7 +132,7 @@ async function receive(flags: Flags): Promise<void> {
 
     stream.on('warning', (message: string) => report.line.say(message));
     stream.on('session', (_id: number, address: string) => {
-      if (stream.statistics.packets > 0)
+      if (stream.statistics.takeovers > 0)
         report.line.say(`a new stream from ${address} has taken over`);
     });
     await pipeline(stream, output).catch((error: NodeJS.ErrnoException) => {
@@ -127,6 +140,11 @@ async function receive(flags: Flags): Promise<void> {
       if (error.code === 'EPIPE') return;
       throw error.syscall ? new Error(`cannot write the output: ${error.message}`) : error;
     });
+    if (oneSender && stream.statistics.takeovers > 0) {
+      throw new Error(
+        'another sender took over the group; the output holds only the first stream, which broke off',
+      );
+    }
   } finally {
     for (const cleanUp of cleanUps) cleanUp();
   }

@@ -76,7 +76,8 @@ export function register(program: Command): void {
     .summary('multicast a stream at a TCP-friendly rate (not reliable)')
     .description(
       'Multicast a stream at the TCP-friendly rate of its slowest receiver (TFMCC), tagged for TUF routers. ' +
-        'The stream is not reliable: lost packets are not sent again. For files that must arrive whole, use send-file.',
+        'The stream is not reliable: lost packets are not sent again. For files that must arrive whole, use send-file. ' +
+        'A switch without IGMP or MLD snooping floods it to hosts that have no say in the rate: there, set --max-rate.',
     )
     .argument(
       '[input]',

@@ -1,9 +1,11 @@
 /** Where `send` gets its data. */
 import { createSocket, type SocketType } from 'node:dgram';
 import { once } from 'node:events';
+import { fstatSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { isIPv6 } from 'node:net';
 import type { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, UsageError } from '../../config/errors.js';
 import type { DatagramSender } from '../../tfmcc/index.js';
 import { isMulticast, parseAddress } from '../../wire/address.js';
@@ -12,6 +14,9 @@ import { parseHostAndPort, type HostAndPort } from '../endpoint-flags.js';
 /** UDP cannot be pushed back, so it queues: this much, and for this long. */
 const MAX_QUEUE_BYTES = 8 * 2 ** 20;
 export const MAX_QUEUE_SECONDS = 5;
+
+/** Time for a pipe that was meant as the input to show it, before anything else is sent. */
+const PIPE_WAIT_MILLISECONDS = 200;
 
 export interface Input {
   /** It has an end of its own, so stopping sooner cuts it short. */
@@ -38,7 +43,7 @@ export function udpAddressOf(name: string): HostAndPort | undefined {
 export const socketType = (host: string): SocketType => (isIPv6(host) ? 'udp6' : 'udp4');
 
 export async function openInput(name: string | undefined): Promise<Input> {
-  if (name === undefined) return generated();
+  if (name === undefined) return await generated();
   if (name === '-') return streamed(process.stdin);
   const address = udpAddressOf(name);
   if (address) return listening(address);
@@ -50,12 +55,30 @@ export async function openInput(name: string | undefined): Promise<Input> {
   throw new UsageError(`the input ${name} is a directory`);
 }
 
-function generated(): Input {
+/** Programs that start `send` often hand it a pipe that stays empty, so only data on it is a mistake. */
+async function generated(): Promise<Input> {
+  const stdin = fstatSync(0).isCharacterDevice() ? undefined : process.stdin;
+  const mistake = new Promise<never>((_resolve, reject) => {
+    stdin
+      ?.on('error', () => undefined)
+      .once('data', () => {
+        stdin.destroy();
+        reject(
+          new UsageError(
+            'there is data on standard input: give - to send it, or < /dev/null for generated data',
+          ),
+        );
+      });
+  });
+  if (stdin) await Promise.race([mistake, sleep(PIPE_WAIT_MILLISECONDS)]);
   return {
     finite: false,
     droppedBytes: 0,
-    feed: (sender) => new Promise(() => sender.pull((payload) => payload.fill(0).length)),
-    close: () => undefined,
+    feed(sender) {
+      sender.pull((payload) => payload.fill(0).length);
+      return mistake;
+    },
+    close: () => stdin?.destroy(),
   };
 }
 

@@ -1,7 +1,7 @@
 /** Where `recv` puts its data. */
 import { createSocket } from 'node:dgram';
-import { constants, ftruncateSync } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { constants, fstatSync, ftruncateSync } from 'node:fs';
+import { open, stat } from 'node:fs/promises';
 import { Writable } from 'node:stream';
 import { messageOf, UsageError } from '../../config/errors.js';
 import type { HostAndPort } from '../endpoint-flags.js';
@@ -14,6 +14,13 @@ export interface Output {
 }
 
 const plain = (output: Writable): Output => ({ output, empty: () => undefined });
+
+/** Whether the data ends up in a regular file, one that exists or one that `openOutput` makes. */
+export async function isFileOutput(name: string | undefined): Promise<boolean> {
+  if (name === undefined || udpAddressOf(name)) return false;
+  if (name === '-') return fstatSync(process.stdout.fd).isFile();
+  return (await stat(name).catch(() => undefined))?.isFile() ?? true;
+}
 
 export async function openOutput(name: string | undefined): Promise<Output> {
   if (name === undefined)

@@ -53,7 +53,7 @@ export class TfmccSession implements Source {
     this.sender = new SenderState(
       {
         packetBytes: this.dataBytes,
-        multirate: (flow as { multirate?: boolean }).multirate,
+        multirate: flow.multirate,
         tag: tagged,
         minRate: flow.minBitsPerSecond,
         maxRate: flow.bitsPerSecond < Infinity ? flow.bitsPerSecond : undefined,

@@ -25,8 +25,8 @@ const TAKEOVER_SECONDS = 2;
 /** With `choose`, this many of the latest senders can be followed. */
 const MAX_CANDIDATES = 16;
 const RECEIVE_BUFFER_BYTES = 8 * 2 ** 20;
-/** This much unread in the socket is a backlog: a quarter of what it holds. */
-const BACKLOG_BITS = 2 * RECEIVE_BUFFER_BYTES;
+/** This much unread in the socket is a backlog: half of what it holds. */
+const BACKLOG_BITS = (8 * RECEIVE_BUFFER_BYTES) / 2;
 
 /** Payloads are views that are valid during the call. Sequence numbers wrap at 2³². */
 export interface ReceiverEvents extends EndpointEvents {

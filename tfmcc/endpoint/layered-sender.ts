@@ -32,7 +32,7 @@ export class LayeredSender {
   constructor(options: LayeredSenderOptions) {
     const { group } = checkEndpoint(options);
     const device = deviceOf(options.interface);
-    this.tagger = new FlowTagger(options);
+    this.tagger = new FlowTagger(options, Math.random);
     this.socket = UdpSocket.open((socket) => {
       socket.multicastVia(device, options.ttl ?? DEFAULT_TTL);
       socket.setTrafficClass(options.dscp);

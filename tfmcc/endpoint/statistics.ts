@@ -90,6 +90,8 @@ export interface StreamStatistics extends ReceiverStatistics {
   repairedPackets: number;
   /** Sent before this receiver joined. */
   missedBytes: number;
+  /** How often a sender fell silent before its end, and another took its place. */
+  takeovers: number;
   /** The sender announced the end of the stream. */
   ended: boolean;
 }

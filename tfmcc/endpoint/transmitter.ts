@@ -66,7 +66,7 @@ export class Transmitter {
     this.maxPayloadBytes = udpBytes - DATA_HEADER_BYTES - this.codec.signatureBytes;
     this.pulledView = this.pulled = Buffer.alloc(this.maxPayloadBytes);
     this.fixedRate = options.minRate !== undefined && options.minRate === options.maxRate;
-    this.tagger = new FlowTagger({ b0: options.b0 });
+    this.tagger = new FlowTagger({ b0: options.b0 }, Math.random);
 
     this.sockets = new SenderSockets(options, group, device, session, onArrival);
     const socket = this.sockets.main;

@@ -57,7 +57,7 @@ export class AudienceControl implements RateControl {
       const { x, pacer } = this.parts;
       // Tags beyond what is really sent would cost filtered receivers part of their share.
       const short = nowSeconds - pacer.underusedSeconds < SHORTFALL_SECONDS;
-      const sent = short ? Math.max(pacer.recentRate, x.value / 2) : Infinity;
+      const sent = short ? Math.max(pacer.runningRate, x.value / 2) : Infinity;
       this.topTagRate = Math.min(x.value, sent);
       if (sequence % RUN_PACKETS === 0) {
         const slowest = Math.min(this.slowestRate, x.value);

@@ -7,6 +7,9 @@ export const NO_LIMIT = RATE_FLOAT.max;
 /** How far above its threshold the fastest receiver is sent, so that it sees the threshold move. */
 export const HEADROOM = 1.08;
 
+/** More loss than this with no queue is not random: it is a policer's, or a tiny buffer's. */
+export const MAX_RANDOM_LOSS = 0.15;
+
 /** Twelve full packets an RTT, near TCP's initial window (RFC 6928). */
 export const startRate = (rttSeconds: number): number => 4 * initialRate(rttSeconds);
 

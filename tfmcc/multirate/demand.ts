@@ -3,10 +3,9 @@ import { RUN_PACKETS, shareOf } from '../../wire/tfmcc-share.js';
 import { LOSS_EVENT_RTTS } from '../constants.js';
 import type { LossRun } from '../receiver/loss-history.js';
 import type { PathEstimator } from '../receiver/path-estimator.js';
-import { NO_LIMIT, startRate } from './constants.js';
+import { MAX_RANDOM_LOSS, NO_LIMIT, startRate } from './constants.js';
 import { FilterWatch } from './filter-watch.js';
 import { OverloadAllowance } from './overload-allowance.js';
-import { QueueWatch } from './queue-watch.js';
 import { RateProbe } from './rate-probe.js';
 import { ThresholdDetector, type Window } from './threshold-detector.js';
 
@@ -14,9 +13,7 @@ import { ThresholdDetector, type Window } from './threshold-detector.js';
 const TRIAL_FACTOR = 4;
 /** From this multiple of the fair rate on, the path is being overloaded for another's sake. */
 const OVERLOAD_FACTOR = 1.5;
-/** More loss than this with no queue is not random: it is a policer's, or a tiny buffer's. */
-const MAX_RANDOM_LOSS = 0.15;
-/** That loss is averaged over about this many packets. */
+/** Loss with no queue is averaged over about this many packets. */
 const RANDOM_LOSS_PACKETS = 256;
 /** After this long without data, what was learned of the rate is stale. */
 const IDLE_SECONDS = 1;
@@ -38,7 +35,6 @@ export interface Demand {
  * Behind a queue it asks for TFMCC's rate. Before either shows, it asks for more than it gets.
  */
 export class DemandEstimator {
-  readonly queue = new QueueWatch();
   private readonly detector = new ThresholdDetector();
   private readonly allowance = new OverloadAllowance();
   private readonly probe: RateProbe;
@@ -90,7 +86,6 @@ export class DemandEstimator {
   onHeader({ timestamp, sendingRate }: SenderHeader, nowSeconds: number): void {
     this.nowSeconds = nowSeconds;
     this.sendingRate = sendingRate;
-    this.queue.onPacket(timestamp, nowSeconds);
     if (this.allowance.onTimestamp(timestamp, nowSeconds)) {
       this.distrustsFilter = this.isPoliced = false;
     }
@@ -111,10 +106,10 @@ export class DemandEstimator {
       return false;
     }
     const stride = inRuns ? RUN_PACKETS : 1;
-    for (let i = (stride - (first % stride)) % stride; i < count && !detector.full; i += stride) {
+    for (let i = (stride - (first % stride)) % stride; i < count && !detector.isFull; i += stride) {
       detector.onLoss(shareOf(first + i, inRuns), firstSeconds + i * stepSeconds);
     }
-    return !this.filter && this.heldRate === undefined && !(this.isLan && this.queue.isEmpty);
+    return !this.filter && this.heldRate === undefined && !(this.isLan && this.path.queue.isEmpty);
   }
 
   onData(sequence: number, { inRuns, outOfTurn }: MultirateHeader, ipBytes: number): void {
@@ -127,7 +122,13 @@ export class DemandEstimator {
     if (sequence % packets !== 0) return;
     const eventSeconds = LOSS_EVENT_RTTS * path.rttSeconds;
     const share = shareOf(sequence, inRuns);
-    const window = this.detector.onArrival(share, 8 * ipBytes * packets, nowSeconds, eventSeconds);
+    const window = this.detector.onArrival(
+      share,
+      this.sendingRate,
+      8 * ipBytes * packets,
+      nowSeconds,
+      eventSeconds,
+    );
     if (window) this.onWindow(window);
   }
 
@@ -147,16 +148,17 @@ export class DemandEstimator {
 
   /** A path on which congestion is sure to show as delay, so that loss without delay is random. */
   private get isLan(): boolean {
-    return this.queue.isShort && !this.isPoliced;
+    return this.path.queue.isShort && !this.isPoliced;
   }
 
   private step(): void {
-    const { path, probe, queue, allowance, nowSeconds } = this;
+    const { path, probe, allowance, nowSeconds } = this;
+    const { queue } = path;
     const elapsed = Math.min(nowSeconds - this.stepSeconds, IDLE_SECONDS);
     this.stepSeconds = nowSeconds;
     this.queueWasEmpty ||= queue.isEmpty;
     if (this.isBehind || (path.haveLoss && !queue.isEmpty)) probe.yield(path.rttSeconds);
-    else probe.grow(this.sendingRate, path.rttSeconds);
+    else probe.grow(this.sendingRate, path.rttSeconds, !queue.isEmpty);
 
     const overloaded =
       path.haveLoss &&
@@ -175,7 +177,7 @@ export class DemandEstimator {
     const { path, queueWasEmpty } = this;
     this.queueWasEmpty = false;
     const weight = window.arrivals / (window.arrivals + RANDOM_LOSS_PACKETS);
-    const unqueuedLoss = queueWasEmpty && this.queue.isEmpty ? window.lowLoss : 0;
+    const unqueuedLoss = queueWasEmpty && this.path.queue.isEmpty ? window.lowLoss : 0;
     this.unqueuedLoss += weight * (unqueuedLoss - this.unqueuedLoss);
     this.isPoliced ||= this.unqueuedLoss > MAX_RANDOM_LOSS;
 

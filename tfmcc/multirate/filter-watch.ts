@@ -17,6 +17,7 @@ export type FilterVerdict = 'holds' | 'lifted' | 'congested';
 
 /** Follows a filter once it has been seen: its threshold, and whether it protects the whole path. */
 export class FilterWatch {
+  /** What the filter passes and the link carries, random loss included. */
   private passedRate = 0;
   private unseenSeconds = 0;
   private congestedSeconds = 0;
@@ -30,7 +31,7 @@ export class FilterWatch {
   /** `lossIsRandom`: no queue stood in the window. */
   onWindow(window: Window, lossIsRandom: boolean, s: number, R: number): FilterVerdict {
     const { seconds, hasThreshold, lowLoss } = window;
-    this.passedRate = window.passedRate;
+    this.passedRate = window.receiveRate / (1 - (lossIsRandom ? lowLoss : 0));
     this.unseenSeconds = hasThreshold ? 0 : this.unseenSeconds + seconds;
     if (this.unseenSeconds > (lowLoss > FLOOD_LOSS ? 0 : UNSEEN_SECONDS)) return 'lifted';
 

@@ -16,12 +16,13 @@ export class RateProbe {
   constructor(private readonly received: ReceiveRate) {}
 
   /** A sender that pauses, or is held back by others, does not lower the rate. */
-  grow(sendingRate: number, rttSeconds: number): void {
+  grow(sendingRate: number, rttSeconds: number, queueStands: boolean): void {
     const rate = this.measure(rttSeconds);
     if (rate === undefined) return;
-    this.rate = this.received.lagsSender
-      ? GAIN * rate
-      : Math.max(this.rate ?? 0, this.gain * Math.min(rate, sendingRate));
+    this.rate =
+      queueStands && this.received.lagsSender
+        ? GAIN * rate
+        : Math.max(this.rate ?? 0, this.gain * Math.min(rate, sendingRate));
   }
 
   /** Asks for less than arrives, so that a queue drains. */
@@ -36,7 +37,9 @@ export class RateProbe {
     this.gain = START_GAIN;
   }
 
+  /** A short window follows a rise sooner, and a long one bridges a pause of the sender. */
   private measure(rttSeconds: number): number | undefined {
-    return this.received.bitsPerSecond(Math.max(rttSeconds, MIN_WINDOW_SECONDS));
+    const short = this.received.bitsPerSecond(Math.max(rttSeconds, MIN_WINDOW_SECONDS));
+    return short && Math.max(short, this.received.bitsPerSecond() ?? 0);
   }
 }

@@ -1,3 +1,6 @@
+import { most } from '../../math/statistics.js';
+import { REORDER_PACKETS } from '../constants.js';
+
 /** A window closes with this many arrivals; with `FEW_ARRIVALS` if most was lost; or when old. */
 const ARRIVALS = 64;
 const FEW_ARRIVALS = 12;
@@ -14,89 +17,110 @@ const CONVINCING = 14;
 export interface Window {
   seconds: number;
   arrivals: number;
+  /** In bit/s. */
+  receiveRate: number;
   /** Losses are confined to the highest tags too often for chance. */
   hasThreshold: boolean;
-  /** The rate at which the sender sent tags up to the highest that arrived, in bit/s. */
-  passedRate: number;
-  /** Of the packets with tags under half of that, which no filter dropped: the fraction lost. */
+  /** The fraction lost of the low tags: those under half of the highest that arrived. */
   lowLoss: number;
   /** Those losses, counting all of one RTT as one. */
   lowLossEvents: number;
 }
 
+/** The packets of one window. A tag is given as the rate that it stands for. */
+class Samples {
+  bits = 0;
+  /** Tags up to this were sent all through the window, so only they can be compared. */
+  lowestSendingRate = Infinity;
+  readonly arrived: number[] = [];
+  readonly lost: number[] = [];
+  readonly lostSeconds: number[] = [];
+
+  constructor(readonly startSeconds: number) {}
+}
+
+/** −ln of a bound on the chance that a queue loses all of the `above` highest tags. */
+function surprise(arrived: number, lost: number, above: number): number {
+  const sent = arrived + lost;
+  return Math.max(above * Math.log(sent / lost), arrived * Math.log(sent / (sent - above)));
+}
+
+const countOf = (tags: number[], test: (tag: number) => boolean): number =>
+  tags.reduce((count, tag) => count + Number(test(tag)), 0);
+
 /** Tells a filter, which drops only above a threshold, from a queue, which drops tags of any value. */
 export class ThresholdDetector {
-  private startSeconds = NaN;
-  private arrivals = 0;
-  private bits = 0;
-  private topShare = 0;
-  private lostShares: number[] = [];
-  private lostSeconds: number[] = [];
+  private samples: Samples | undefined;
+  /** At the latest arrivals, which reach back to before the loss that is now being declared. */
+  private readonly sendingRates: number[] = [];
   private evidence = 0;
 
-  onLoss(share: number, seconds: number): void {
-    this.lostShares.push(share);
-    this.lostSeconds.push(seconds);
+  get isFull(): boolean {
+    return (this.samples?.lost.length ?? MAX_LOSSES) >= MAX_LOSSES;
   }
 
-  get full(): boolean {
-    return this.lostShares.length >= MAX_LOSSES;
+  onLoss(share: number, seconds: number): void {
+    this.samples?.lost.push(share * most(this.sendingRates));
+    this.samples?.lostSeconds.push(seconds);
   }
 
   /** Returns the window that this arrival closes, if it does. */
   onArrival(
     share: number,
+    sendingRate: number,
     bits: number,
     nowSeconds: number,
-    rttSeconds: number,
+    eventSeconds: number,
   ): Window | undefined {
-    if (Number.isNaN(this.startSeconds)) return this.restart(nowSeconds);
-    this.arrivals++;
-    this.bits += bits;
-    this.topShare = Math.max(this.topShare, share);
-    const seconds = nowSeconds - this.startSeconds;
-    const enough =
-      this.arrivals >= (this.lostShares.length > this.arrivals ? FEW_ARRIVALS : ARRIVALS);
+    const { samples, sendingRates } = this;
+    if (sendingRates.push(sendingRate) > REORDER_PACKETS + 1) sendingRates.shift();
+    this.samples ??= new Samples(nowSeconds);
+    if (!samples) return undefined;
+    const arrivals = samples.arrived.push(share * sendingRate);
+    samples.bits += bits;
+    samples.lowestSendingRate = Math.min(samples.lowestSendingRate, sendingRate);
+    const seconds = nowSeconds - samples.startSeconds;
+    const enough = arrivals >= (samples.lost.length > arrivals ? FEW_ARRIVALS : ARRIVALS);
     if (seconds < (enough ? MIN_SECONDS : MAX_SECONDS)) return undefined;
-    const window = this.judge(seconds, rttSeconds);
-    this.restart(nowSeconds);
-    return window;
-  }
-
-  /** Forgets the open window. Without a time, the next arrival begins a new one. */
-  restart(nowSeconds = NaN): undefined {
-    this.startSeconds = nowSeconds;
-    this.arrivals = this.bits = this.topShare = 0;
-    this.lostShares = [];
-    this.lostSeconds = [];
-  }
-
-  private judge(seconds: number, rttSeconds: number): Window {
-    const { arrivals, lostShares, topShare } = this;
-    let [above, low, lowLossEvents, eventSeconds] = [0, 0, 0, -Infinity];
-    lostShares.forEach((share, i) => {
-      if (share > topShare) above++;
-      if (share >= topShare / 2) return;
-      low++;
-      if (this.lostSeconds[i] < eventSeconds + rttSeconds) return;
-      eventSeconds = this.lostSeconds[i];
-      lowLossEvents++;
-    });
-    const sent = arrivals + lostShares.length;
-    if (lostShares.length > 0) {
-      // Two bounds on the chance that a queue would lose all of the `above` highest tags.
-      const surprise = Math.max(
-        above * Math.log(sent / lostShares.length),
-        arrivals * Math.log(sent / (sent - above)),
-      );
-      this.evidence = Math.max(0, Math.min(this.evidence, CONVINCING) + surprise - TOLL);
-    }
+    this.samples = new Samples(nowSeconds);
     return {
       seconds,
       arrivals,
+      receiveRate: samples.bits / seconds,
+      ...this.judge(samples, eventSeconds),
+    };
+  }
+
+  /** Forgets the open window. The next arrival begins a new one. */
+  restart(): void {
+    this.samples = undefined;
+  }
+
+  private judge(
+    samples: Samples,
+    eventSeconds: number,
+  ): Pick<Window, 'hasThreshold' | 'lowLoss' | 'lowLossEvents'> {
+    const isComparable = (tag: number): boolean => tag <= samples.lowestSendingRate;
+    const arrived = samples.arrived.filter(isComparable);
+    const top = Math.max(0, most(arrived));
+    const lost = countOf(samples.lost, isComparable);
+    const above = countOf(samples.lost, (tag) => tag > top && isComparable(tag));
+    if (lost > 0 && arrived.length > 0) {
+      const gain = surprise(arrived.length, lost, above) - TOLL;
+      this.evidence = Math.max(0, Math.min(this.evidence, CONVINCING) + gain);
+    }
+
+    const lowSeconds = samples.lostSeconds.filter((_, i) => samples.lost[i] < top / 2);
+    let [lowLossEvents, untilSeconds] = [0, -Infinity];
+    for (const seconds of lowSeconds) {
+      if (seconds < untilSeconds) continue;
+      untilSeconds = seconds + eventSeconds;
+      lowLossEvents++;
+    }
+    const lowSent = lowSeconds.length + countOf(arrived, (tag) => tag < top / 2);
+    return {
       hasThreshold: above > 0 && this.evidence >= CONVINCING,
-      passedRate: ((this.bits / seconds) * (sent - above)) / arrivals,
-      lowLoss: Math.min(1, (2 * low) / (sent - above)),
+      lowLoss: lowSeconds.length / Math.max(1, lowSent),
       lowLossEvents,
     };
   }

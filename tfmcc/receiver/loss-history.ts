@@ -69,8 +69,8 @@ export class LossHistory {
   }
 
   /** The paper's Appendix A, and §5.6: regroups the losses once the real RTT is known. */
-  remodel(rttSeconds: number, initialIntervalScale: number): void {
-    this.initialInterval = Math.max(1, this.initialInterval * initialIntervalScale);
+  remodel(rttSeconds: number, initialInterval: number): void {
+    if (this.eventCount <= MAX_EVENTS) this.initialInterval = initialInterval;
     for (const run of this.runs) run.rttSeconds = rttSeconds;
     if (this.runs.length > 0) this.replay(this.runs[0].first);
   }

@@ -13,12 +13,16 @@ import {
 import { initialLossInterval, initialRate, tcpRate } from '../equation.js';
 import { LossDetector } from './loss-detector.js';
 import { LossHistory, type LossRun } from './loss-history.js';
+import { MissedOverflow } from './missed-overflow.js';
+import { QueueWatch } from './queue-watch.js';
 import { ReceiveRate } from './receive-rate.js';
 import { ReceiverRtt } from './rtt.js';
 import { SteadyLossRate } from './steady-loss-rate.js';
 
 /** §4.3.4: k. */
 const RATE_WINDOW_RTTS = 2;
+/** A queue of this much, and growing, ends slow start: HyStart++'s least (RFC 9406 §4.3). */
+const FULL_QUEUE_SECONDS = 0.004;
 
 /** §4.3 and §4.4: what one receiver knows of its path, and the rate that follows from it. */
 export class PathEstimator {
@@ -27,6 +31,8 @@ export class PathEstimator {
   /** Decides which losses are congestion. By the RFC, all are. */
   countsLoss: (run: LossRun) => boolean = () => true;
   readonly rtt = new ReceiverRtt();
+  readonly queue = new QueueWatch();
+  private readonly missedOverflow = new MissedOverflow();
   private readonly steadyLoss = new SteadyLossRate();
   readonly receiveRate = new ReceiveRate();
   private readonly detector = new LossDetector({
@@ -38,7 +44,8 @@ export class PathEstimator {
   private sendingRate = 0;
   /** §4.3.1: with no data by then, the sender is taken to be idle. */
   private idleSeconds = Infinity;
-  private initialIntervalRtt = 0;
+  /** §5.6: X_recv at the first loss. */
+  private firstLossRate = 0;
   /** The longest that a packet has lately waited for this process. */
   private readonly wait = { seconds: 0, untilSeconds: -Infinity };
   /** `calculatedRate`, or NaN when a packet has come since. */
@@ -80,6 +87,7 @@ export class PathEstimator {
     }
     this.maxRttSeconds = header.maxRttSeconds;
     this.sendingRate = header.sendingRate;
+    this.queue.onPacket(header.timestamp, nowSeconds);
   }
 
   /** Call before `onData`, with the time that the packet lay unread after it arrived. */
@@ -105,10 +113,14 @@ export class PathEstimator {
       const window = RATE_WINDOW_RTTS * Math.max(this.rttSeconds, GRANULARITY_SECONDS);
       this.receiveRate.onPacket(ipBytes, header.timestamp, nowSeconds, window);
     }
-    if (marked) {
+    if (
+      marked ||
+      (this.haveLoss && this.missedOverflow.onRtt(this.rttSeconds, this.rttSeconds / interval))
+    ) {
       const first = unwrapSequence(sequence, this.detector.highest);
       this.onLoss({ first, count: 1, firstSeconds: nowSeconds, stepSeconds: 0 }, true);
     }
+    if (this.history.eventCount === 0 && !header.multirate) this.endSlowStartIfFull(nowSeconds);
     if (this.history.isFull) this.steadyLoss.update(this.lossEventRate, nowSeconds);
     else this.steadyLoss.reset();
     return true;
@@ -116,11 +128,10 @@ export class PathEstimator {
 
   onEcho(echo: Echo, sentTimestamp: number, nowSeconds: number): void {
     const first = this.rtt.seconds === undefined;
-    if (this.rtt.onEcho(echo, sentTimestamp, nowSeconds) && first && this.history.eventCount > 0) {
-      this.history.remodel(
-        LOSS_EVENT_RTTS * this.rttSeconds,
-        (this.rttSeconds / this.initialIntervalRtt) ** 2,
-      );
+    if (!this.rtt.onEcho(echo, sentTimestamp, nowSeconds)) return;
+    this.queue.onRtt(this.rtt.sampleSeconds, nowSeconds);
+    if (first && this.history.eventCount > 0) {
+      this.history.remodel(LOSS_EVENT_RTTS * this.rttSeconds, this.initialInterval);
     }
   }
 
@@ -148,6 +159,14 @@ export class PathEstimator {
     this.onLoss(run, true, rate);
   }
 
+  /** A loss shows only when the queue has filled and the packets behind it have come through. */
+  private endSlowStartIfFull(nowSeconds: number): void {
+    if (this.queue.delaySeconds < FULL_QUEUE_SECONDS || !this.receiveRate.lagsSender) return;
+    // Only the latest packets came at the link's rate: a shaper lets the first ones through at once.
+    const rate = this.receiveRate.bitsPerSecond(this.rttSeconds / 2);
+    if (rate !== undefined) this.assumeRate(rate, nowSeconds);
+  }
+
   private calculate(): number {
     if (this.haveLoss) {
       return tcpRate(this.s, this.equationRttSeconds, this.steadyLoss.near(this.lossEventRate));
@@ -160,23 +179,24 @@ export class PathEstimator {
     return this.packetBytes ?? DEFAULT_PACKET_BYTES;
   }
 
+  private get initialInterval(): number {
+    return initialLossInterval(this.s, this.equationRttSeconds, this.firstLossRate);
+  }
+
   private onLoss(run: LossRun, marked: boolean, assumedRate?: number): void {
     if (this.history.eventCount === 0) {
       const window = Math.max(this.rttSeconds, GRANULARITY_SECONDS);
       // Across a stall of this process, the receive rate says nothing about the path.
       const measured =
         this.wait.seconds > window ? undefined : this.receiveRate.bitsPerSecond(window);
-      const rate = assumedRate ?? measured ?? this.sendingRate / 2;
-      this.initialIntervalRtt = this.equationRttSeconds;
-      this.history.initialInterval = Math.max(
-        1,
-        initialLossInterval(this.s, this.initialIntervalRtt, rate),
-      );
+      this.firstLossRate = assumedRate ?? measured ?? this.sendingRate / 2;
+      this.history.initialInterval = this.initialInterval;
     }
     // No report can stop the losses sooner than this process reads its packets.
     const responseSeconds = Math.max(this.rttSeconds, this.wait.seconds);
     this.history.add(run, LOSS_EVENT_RTTS * responseSeconds, marked);
     this.haveLoss = true;
+    if (!marked && this.rtt.seconds !== undefined) this.missedOverflow.onLoss(this.rttSeconds);
   }
 
   private onLatePacket(sequence: number): boolean {

@@ -182,7 +182,6 @@ export class ReceiverState {
     if (mine && this.awaitingEcho) {
       this.awaitingEcho = false;
       this.path.onEcho(echo, timestamp, nowSeconds);
-      this.multirate?.estimator.queue.onRtt(this.path.rtt.sampleSeconds, nowSeconds);
     }
     this.path.onTimestamp(timestamp, nowSeconds);
   }

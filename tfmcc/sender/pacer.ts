@@ -6,6 +6,10 @@ const TIMER_SECONDS = 0.001;
 const MAX_DEBT_BYTES = 3000;
 const USAGE_SECONDS = 1;
 const RECENT_SECONDS = 0.1;
+const RUNNING_SECONDS = 0.02;
+
+const smoothed = (rate: number, bits: number, gapSeconds: number, spanSeconds: number): number =>
+  Math.exp(-gapSeconds / spanSeconds) * rate + bits / spanSeconds;
 
 /** §3.7: nominal send times, each reckoned from the one before. */
 export class Pacer {
@@ -15,11 +19,14 @@ export class Pacer {
   usedRate = 0;
   /** The same, over about a tenth of a second. */
   recentRate = 0;
+  /** The same while the sender runs: stalls and pauses are left out. */
+  runningRate = 0;
+  /** Packets of the present burst that have left. */
+  private burstPackets = 0;
   private nominalSeconds: number;
   private sentSeconds: number;
   private bits = 0;
   private debtBits = 0;
-  private secondOfPair = false;
 
   constructor(
     nowSeconds: number,
@@ -28,10 +35,10 @@ export class Pacer {
     this.nominalSeconds = this.sentSeconds = nowSeconds;
   }
 
-  /** t_i − delta. A change of rate moves it at once. In pairs, every other packet leaves early. */
-  nextSeconds(rate: number, inPairs: boolean): number {
+  /** t_i − delta. A change of rate moves it at once. All but the first of a burst leave early. */
+  nextSeconds(rate: number): number {
     const interval = (this.bits + this.debtBits) / rate;
-    const wait = inPairs && this.secondOfPair ? 0 : interval;
+    const wait = interval - (this.burstPackets * this.bits) / rate;
     return this.nominalSeconds + wait - Math.min(interval, TIMER_SECONDS) / 2;
   }
 
@@ -40,7 +47,7 @@ export class Pacer {
     this.debtBits = Math.min(this.debtBits + 8 * ipBytes, 8 * MAX_DEBT_BYTES);
   }
 
-  onSend(ipBytes: number, rate: number, nowSeconds: number): void {
+  onSend(ipBytes: number, rate: number, burstPackets: number, nowSeconds: number): void {
     this.nominalSeconds += (this.bits + this.debtBits) / rate;
     this.debtBits = 0;
     // A late timer is made up for with a burst, but a pause earns no more than one tick's worth.
@@ -49,11 +56,12 @@ export class Pacer {
       this.underusedSeconds = nowSeconds;
     }
     this.bits = 8 * ipBytes;
-    this.secondOfPair = !this.secondOfPair;
+    this.burstPackets = this.burstPackets + 1 < burstPackets ? this.burstPackets + 1 : 0;
     const gap = nowSeconds - this.sentSeconds;
-    this.usedRate = Math.exp(-gap / USAGE_SECONDS) * this.usedRate + this.bits / USAGE_SECONDS;
-    this.recentRate =
-      Math.exp(-gap / RECENT_SECONDS) * this.recentRate + this.bits / RECENT_SECONDS;
+    const runningGap = Math.min(gap, this.bits / rate + 2 * TIMER_SECONDS);
+    this.usedRate = smoothed(this.usedRate, this.bits, gap, USAGE_SECONDS);
+    this.recentRate = smoothed(this.recentRate, this.bits, gap, RECENT_SECONDS);
+    this.runningRate = smoothed(this.runningRate, this.bits, runningGap, RUNNING_SECONDS);
     this.sentSeconds = nowSeconds;
   }
 }

@@ -14,8 +14,6 @@ import { SendingRate } from './sending-rate.js';
 
 /** Until there is loss, a group of up to this many is not suppressed, so that all of it is known. */
 const SMALL_GROUP = 8;
-/** With fewer packets in an RTT, pairs would leave gaps that delay feedback. */
-const MIN_PAIRING_PACKETS = 4;
 
 /** Rates are in bit/s and count whole IP packets. */
 export interface SenderSettings {
@@ -90,13 +88,8 @@ export class SenderParts {
     return Math.max(this.maxRttSeconds, MIN_TIMEOUT_RTT_SECONDS);
   }
 
-  /**
-   * After the first loss, packets leave in pairs, as TCP's do with delayed ACKs. Single ones slip
-   * into a drop-tail queue that has no room for TCP's, and would win up to twice its rate.
-   */
   get nextSendSeconds(): number {
-    const dense = MIN_PAIRING_PACKETS * this.packetIntervalSeconds <= this.increaseRtt;
-    return this.pacer.nextSeconds(this.x.value, dense && !this.x.slowStart);
+    return this.pacer.nextSeconds(this.x.value);
   }
 
   get highestRtt(): number {

@@ -2,6 +2,8 @@ import { DEFAULT_PACKET_BYTES, MAX_PACKET_INTERVAL_SECONDS } from '../constants.
 
 /** The mean of X that a dip may return to spans this long. */
 const USUAL_SECONDS = 2;
+/** After slow start X gains at most itself in this time. On a slow LAN, a packet an RTT is far more. */
+const MIN_GROWTH_SECONDS = 0.2;
 
 /** X, and how it moves towards what the CLR asks for (§3.3, §3.6). Rates are in bit/s. */
 export class SendingRate {
@@ -50,7 +52,8 @@ export class SendingRate {
     if (this.target <= this.x) return;
     const limit = this.slowStart ? Math.min(this.target, this.resumeRate) : this.target;
     const returned = Math.min(this.x + this.returnSlope * seconds, this.usual);
-    const risen = Math.max(this.x + this.slope * seconds, returned);
+    const slope = Math.min(this.slope, this.slowStart ? Infinity : this.x / MIN_GROWTH_SECONDS);
+    const risen = Math.max(this.x + slope * seconds, returned);
     this.x = Math.max(this.x, Math.min(risen, limit, this.max));
     if (this.slowStart && this.x >= this.resumeRate) this.endSlowStart();
   }

@@ -14,6 +14,11 @@ import { heardOf, type Heard, type ReceiverTable } from './receiver-table.js';
 
 export type { SenderSettings };
 
+/** Two for a delayed ACK, and one more when TCP widens its window. */
+const BURST_PACKETS = 3;
+/** Half of Linux's least retransmission timeout. */
+const MAX_BURSTING_RTT_SECONDS = 0.1;
+
 /**
  * RFC 4654 §3, without I/O. With data, call `send` from `nextSendSeconds` on; whenever
  * `beaconSeconds` comes first, call `beacon`. Feedback moves `nextSendSeconds`.
@@ -92,7 +97,7 @@ export class SenderState {
     if (outOfTurn) {
       pacer.onExtra(ipBytes);
     } else {
-      pacer.onSend(ipBytes, x.value, nowSeconds);
+      pacer.onSend(ipBytes, x.value, this.burstPackets, nowSeconds);
       x.packetBytes += PACKET_SIZE_GAIN * (ipBytes - x.packetBytes);
     }
     const header = this.header(nowSeconds, outOfTurn);
@@ -120,6 +125,17 @@ export class SenderState {
     if (this.clr !== heard) echoes.add(heard);
     if (!report.isClr) this.newsSeconds = nowSeconds;
     return true;
+  }
+
+  /**
+   * After the first loss, packets leave a few at a time, as TCP's do. Single ones slip into a short
+   * queue that has no room for TCP's, and on a short path TCP then waits out timeouts of many RTTs.
+   */
+  private get burstPackets(): number {
+    const { x, packetIntervalSeconds, increaseRtt } = this.parts;
+    if (x.slowStart || (this.clr?.rttSeconds ?? 0) > MAX_BURSTING_RTT_SECONDS) return 1;
+    // A gap as long as the RTT would delay feedback.
+    return (BURST_PACKETS + 1) * packetIntervalSeconds <= increaseRtt ? BURST_PACKETS : 1;
   }
 
   private header(nowSeconds: number, outOfTurn: boolean): SenderHeader {

@@ -19,6 +19,8 @@ export interface ReceiveStreamOptions extends ReceiverOptions {
   repair?: RepairDecoder;
   /** Fail when a sender, once heard, is silent for this long. No limit by default. */
   timeoutSeconds?: number;
+  /** End when another sender takes over, and do not go on with its stream. */
+  oneSender?: boolean;
 }
 
 /**
@@ -34,6 +36,9 @@ export class ReceiveStream extends Readable {
   private ready: Buffer[] = [];
   private senderEnded = false;
   private stopped = false;
+  private takeovers = 0;
+  /** The last sender that was followed. */
+  private sender: string | undefined;
 
   constructor(options: ReceiveStreamOptions) {
     const { signal, datagrams = false } = options;
@@ -51,6 +56,9 @@ export class ReceiveStream extends Readable {
     const { assembler } = this;
     receiver.on('session', (id, address) => {
       if (this.senderEnded) return this.stop();
+      if (receiver.statistics.packets > 0) this.takeovers++;
+      if (options.oneSender && this.takeovers > 0) return this.stop();
+      this.sender = address;
       assembler.finishSession();
       this.emit('session', id, address);
     });
@@ -69,7 +77,8 @@ export class ReceiveStream extends Readable {
   }
 
   get statistics(): StreamStatistics {
-    return { ...this.receiver.statistics, ...this.assembler.statistics, ended: this.senderEnded };
+    const { sender, takeovers, senderEnded: ended } = this;
+    return { ...this.receiver.statistics, ...this.assembler.statistics, sender, takeovers, ended };
   }
 
   /** Leaves the group, and ends the stream after what has already come. */

@@ -32,8 +32,8 @@ expect:
     metric: rate
     flow: tfmcc
     relative_to: { flow: tcp* }
-    min: 0.6
-    max: 1.4
+    min: 0.8
+    max: 1.25
     published: closely matches TCP's
   - when: { variant: shared }
     metric: variation

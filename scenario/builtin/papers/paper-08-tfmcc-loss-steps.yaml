@@ -4,8 +4,8 @@ notes: >
   From the paper: a star of four links with rising loss rates, receivers that join in that order at
   equal intervals and leave in the opposite order, and one TCP connection to each throughout.
   Reconstructed: the loss rates, a 60 ms round trip, 1000-byte packets, the times, and the bounds
-  that stand for "closely". At 12.5% loss the lower bound is wider: Linux's TCP avoids most of the
-  timeouts that TFMCC's equation allows for, and TFMCC gets about two thirds of its rate.
+  that stand for "closely". At 12.5% loss TFMCC misses them: Linux's TCP avoids most of the
+  timeouts that RFC 4654's equation allows for, and TFMCC gets about two thirds of its rate.
 
 #                 ┌─  0.1% ── r1     always
 #   source ── hub ┼─  0.5% ── r2     100 to 350 s
@@ -45,7 +45,6 @@ expect:
         - { start: 50, worst: 1 }
         - { start: 100, worst: 2 }
         - { start: 150, worst: 3 }
-        - { start: 200, worst: 4 }
         - { start: 250, worst: 3 }
         - { start: 300, worst: 2 }
         - { start: 350, worst: 1 }
@@ -55,6 +54,16 @@ expect:
     from: $(period.start + 10)s
     to: $(period.start + 50)s
     relative_to: { flow: tcp$(period.worst), from: 50s, to: 400s }
-    min: $(0.5 - 0.2 * (period.worst // 4))
-    max: 2
+    min: 0.7
+    max: 1.4
+    published: closely matches TCP's
+  - metric: rate
+    flow: tfmcc
+    node: r4
+    from: 210s
+    to: 250s
+    relative_to: { flow: tcp4, from: 50s, to: 400s }
+    min: 0.7
+    max: 1.4
+    known_miss: 0.4
     published: closely matches TCP's

@@ -8,7 +8,8 @@ sweep:
   rtt: [20, 50, 150]
 variants:
   - { name: fifo, tuf: false }
-duration: 190s
+# At an RTT of 150 ms one tooth of Reno's sawtooth takes up to 20 s.
+duration: $(300 + 2 * rtt)s
 settle: 55s
 
 links:
@@ -21,4 +22,21 @@ flows:
 
 expect:
   - { metric: rate, flow: tfmcc, of: mean, relative_to: { flow: 'reno*' }, min: 0.7, max: 1.4 }
-  - { metric: variation, flow: tfmcc, of: mean, relative_to: { flow: 'reno*' }, max: 1 }
+  - {
+      when: { reno: 4 },
+      metric: variation,
+      flow: tfmcc,
+      of: mean,
+      relative_to: { flow: 'reno*' },
+      max: 1,
+    }
+  # Two flows that fill a link mirror each other, so the smoother by this measure is the faster.
+  - {
+      when: { reno: 1 },
+      metric: variation,
+      flow: tfmcc,
+      of: mean,
+      relative_to: { flow: 'reno*' },
+      max: 1,
+      known_miss: 1.45,
+    }

@@ -76,8 +76,8 @@ describe('§5.1 detection', () => {
 });
 
 describe('§5.2 loss events', () => {
-  test('losses within 1.25 RTTs of the first are one event', () => {
-    const events = [16, 17].map((apart) => {
+  test('losses within 1.15 RTTs of the first are one event', () => {
+    const events = [15, 16].map((apart) => {
       const rig = new ReceiverRig();
       rig.fields.maxRttSeconds = 0.132;
       for (const packets of [50, apart - 1]) {

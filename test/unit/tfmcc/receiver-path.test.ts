@@ -130,19 +130,37 @@ describe('§5.6 the first loss', () => {
     rig.run(30);
     rig.lose();
     rig.run(0.03);
-    expect(rig.path.lossEventRate).toBeGreaterThan(1 / initialLossInterval(1500, MAX_RTT, 1.2e6));
-    expect(rig.state.rate).toBeGreaterThan(0.8 * 1.2e6);
-    expect(rig.state.rate).toBeLessThan(1.2e6);
+    expect(rig.state.rate / 1.2e6).toBeCloseTo(1, 1);
   });
 
-  test('the first real RTT rescales it by (R ÷ R_max)²', () => {
+  test.each([0.5, 3, 1000])('it does so at %f packets an RTT', (packets) => {
+    const rate = (packets * 12_000) / MAX_RTT;
+    const p = 1 / initialLossInterval(1500, MAX_RTT, rate);
+    expect(tcpRate(1500, MAX_RTT, p) / rate).toBeCloseTo(1, 4);
+  });
+
+  test('the first real RTT rescales it, so that the rate stays', () => {
     const rig = new ReceiverRig({ x: 1e-9 });
     rig.run(1);
     rig.lose();
     rig.run(0.03);
-    const before = rig.path.history.initialInterval;
+    const before = rig.state.rate;
     rig.measure(MAX_RTT / 2);
-    expect(rig.path.history.initialInterval / before).toBeCloseTo(1 / 4, 4);
+    expect(rig.state.rate / before).toBeCloseTo(1, 1);
+  });
+
+  test('a queue that grows ends slow start before it overflows, and one that stands does not', () => {
+    const [growing, standing] = [0.004, 0].map((step) => {
+      const rig = new ReceiverRig();
+      rig.run(1);
+      for (let i = 0; i < 20; i++) {
+        rig.oneWay += step + (i === 0 ? 0.01 : 0);
+        rig.packet();
+      }
+      return rig;
+    });
+    expect([growing.path.haveLoss, standing.path.haveLoss]).toEqual([true, false]);
+    expect(growing.state.rate / 1.2e6).toBeCloseTo(1, 1);
   });
 
   test('it gives way to a first real interval that is longer', () => {

@@ -173,15 +173,18 @@ describe('§3.7 scheduling', () => {
     expect(Math.max(...bursts)).toBe(8);
   });
 
-  test.each([
-    ['evenly in slow start', 1e6, false, [12, 12]],
-    ['in pairs after a loss', 1e6, true, [0, 24]],
-    ['evenly at under four an RTT', 4e5, true, [30, 30]],
-  ])('packets leave %s', (_how, rate, haveLoss, milliseconds) => {
+  test.each([false, true])('packets leave evenly (after a loss: %s)', (haveLoss) => {
     const rig = new SenderRig();
-    rig.follow(3, { rate, haveLoss });
+    rig.follow(3, { rate: 1e6, haveLoss });
     const [a, b, c] = rig.headers.slice(-3).map(({ timestamp }) => timestamp / 1000);
-    expect([b - a, c - b].map(Math.round).sort()).toEqual(milliseconds);
+    expect([b - a, c - b].map(Math.round)).toEqual([12, 12]);
+  });
+
+  test('packets out of turn, however many, delay the next by no more than two would', () => {
+    const rig = SenderRig.steady(1e6);
+    const due = rig.sender.nextSendSeconds;
+    for (let i = 0; i < 100; i++) rig.sender.send(200, rig.now, true);
+    expect(rig.sender.nextSendSeconds - due).toBeCloseTo(0.024, 3);
   });
 
   test('a pause earns a burst of one clock tick only', () => {

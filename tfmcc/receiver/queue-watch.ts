@@ -1,5 +1,5 @@
 import { secondsBetween, timestampOf } from '../../wire/tfmcc-numbers.js';
-import { RecentMinimum } from '../receiver/recent-minimum.js';
+import { RecentMinimum } from './recent-minimum.js';
 
 /** Long enough for a queue to have drained once, and too short for two clocks to drift apart. */
 const BASE_SECONDS = 5;
@@ -18,8 +18,12 @@ export class QueueWatch {
   /** The first delay, which includes the clocks' offset. */
   private origin: number | undefined;
 
+  get delaySeconds(): number {
+    return this.recent.value - this.base.value;
+  }
+
   get isEmpty(): boolean {
-    return this.recent.value - this.base.value < QUEUE_SECONDS;
+    return this.delaySeconds < QUEUE_SECONDS;
   }
 
   /** On a longer path, a queue that other traffic keeps full would look like none. */

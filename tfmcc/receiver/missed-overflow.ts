@@ -1,0 +1,35 @@
+/** Of the RTT at which the queue overflows: from here on it is full, and from here down it drained. */
+const FULL = 0.95;
+const DRAINED = 0.8;
+/** The weight of each loss in that RTT. */
+const GAIN = 1 / 4;
+/** From this many packets an RTT on, TCP too is missed by chance, and a miss counts for half. */
+const LARGE_WINDOW_PACKETS = 24;
+
+/**
+ * Notices that the queue overflowed although no packet of ours was lost. Beside one TCP flow, the
+ * drop mostly hits the burst with which TCP widens its window: TCP halves, and we would not.
+ */
+export class MissedOverflow {
+  private overflowRtt = Infinity;
+  private wasFull = false;
+  private hadLoss = false;
+  private misses = 0;
+
+  onLoss(rttSeconds: number): void {
+    if (this.overflowRtt === Infinity) this.overflowRtt = rttSeconds;
+    this.overflowRtt += GAIN * (rttSeconds - this.overflowRtt);
+    this.wasFull = this.hadLoss = true;
+  }
+
+  /** True when a full queue has drained by as much as a large flow's halving does, with no loss. */
+  onRtt(rttSeconds: number, windowPackets: number): boolean {
+    this.wasFull ||= rttSeconds >= FULL * this.overflowRtt;
+    if (!this.wasFull || rttSeconds > DRAINED * this.overflowRtt) return false;
+    if (!this.hadLoss) this.misses += windowPackets < LARGE_WINDOW_PACKETS ? 1 : 0.5;
+    this.wasFull = this.hadLoss = false;
+    if (this.misses < 1) return false;
+    this.misses--;
+    return true;
+  }
+}
