@@ -117,6 +117,32 @@ const loss: Benchmark = {
   },
 };
 
+const smallFiles: Benchmark = {
+  name: 'transfer-files',
+  summary: '10,000 files of 4 kB at 100 Mbit/s, beside one file of 40 MB',
+  long: true,
+  async run(bench) {
+    const layout = { links: [{ bitsPerSecond: 100e6 }], sizeBytes: 40e6 };
+    const [folder, file] = [
+      await TransferLab.create(bench, { ...layout, files: 10_000 }),
+      await TransferLab.create(bench, layout),
+    ];
+    const { many, one } = await interleave(bench, {
+      many: () => folder.time(tufnetTool()),
+      one: () => file.time(tufnetTool()),
+    });
+    const of = (figure: 'totalSeconds' | 'sentBytes'): number =>
+      ratio(
+        many.map((run) => run[figure]),
+        one.map((run) => run[figure]),
+      );
+    return [
+      { what: "bytes sent ÷ one file's", value: of('sentBytes'), unit: '×', atMost: 1.05 },
+      { what: "time ÷ one file's", value: of('totalSeconds'), unit: '×' },
+    ];
+  },
+};
+
 const memory: Benchmark = {
   name: 'transfer-memory',
   summary: 'Peak memory for 200 MB and for 4.4 GB, with 1% loss so that every block stays open',
@@ -149,4 +175,4 @@ function peakMegabytes(program: Program): number {
   return exitCode === null && signalCode === null ? residentMegabytes(program, 'peak') : 0;
 }
 
-export const TRANSFER_BENCHMARKS = [speed, multirate, loss, memory];
+export const TRANSFER_BENCHMARKS = [speed, multirate, loss, smallFiles, memory];

@@ -1,5 +1,5 @@
-import { createHash, randomBytes } from 'node:crypto';
-import { createReadStream, existsSync, mkdirSync, rmSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { appendFile, open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -8,7 +8,7 @@ import { startDaemon } from '../../lab/daemons/daemon.js';
 import type { LinkSpec } from '../../lab/network/link.js';
 import type { Network } from '../../lab/network/network.js';
 import type { Node } from '../../lab/network/node.js';
-import type { Program } from '../../lab/host/program.js';
+import { run, type Program } from '../../lab/host/program.js';
 import type { Bench } from '../benchmark.js';
 
 export const GROUP = '239.7.7.7';
@@ -36,6 +36,8 @@ export interface Timing {
 interface Layout {
   links: Omit<LinkSpec, 'from' | 'to'>[];
   sizeBytes: number;
+  /** The bytes are spread over a folder of so many files. */
+  files?: number;
   /** A switch in place of the router. */
   bridged?: boolean;
 }
@@ -55,7 +57,7 @@ export class TransferLab {
 
   static async create(
     bench: Pick<Bench, 'network'>,
-    { links, sizeBytes, bridged }: Layout,
+    { links, sizeBytes, files, bridged }: Layout,
   ): Promise<TransferLab> {
     const spokes = links.map((link, n) => ({ ...link, from: 'router', to: `receiver${n}` }));
     const names = spokes.map(({ to }) => to);
@@ -67,10 +69,12 @@ export class TransferLab {
       network,
       names.map((name) => network.node(name)),
     );
-    for (let left = sizeBytes; left > 0; left -= CHUNK_BYTES) {
-      await appendFile(lab.path, randomBytes(Math.min(left, CHUNK_BYTES)));
-    }
-    await flush(lab.path);
+    if (files) mkdirSync(lab.path);
+    const paths = files
+      ? Array.from({ length: files }, (_, n) => join(lab.path, `${n}.bin`))
+      : [lab.path];
+    for (const path of paths) await writeRandom(path, sizeBytes / paths.length);
+    await run(['sync', '--file-system', lab.path]);
     return lab;
   }
 
@@ -114,8 +118,7 @@ export class TransferLab {
     const totalSeconds = monotonicSeconds() - start;
     await Promise.all(programs.map((program) => program.stop()));
 
-    const digests = await Promise.all([this.path, ...copies].map(sha256));
-    if (new Set(digests).size > 1) throw new Error('a receiver holds a different file');
+    for (const copy of copies) await run(['diff', '--recursive', '--brief', this.path, copy]);
     for (const folder of folders) rmSync(folder, { recursive: true });
     return { seconds, totalSeconds, sentBytes: (await this.sentBytes()) - sentBefore };
   }
@@ -130,8 +133,8 @@ async function flush(path: string): Promise<void> {
   await file.sync().finally(() => file.close());
 }
 
-async function sha256(path: string): Promise<string> {
-  const hash = createHash('sha256');
-  for await (const chunk of createReadStream(path)) hash.update(chunk as Buffer);
-  return hash.digest('hex');
+async function writeRandom(path: string, sizeBytes: number): Promise<void> {
+  for (let left = sizeBytes; left > 0; left -= CHUNK_BYTES) {
+    await appendFile(path, randomBytes(Math.min(left, CHUNK_BYTES)));
+  }
 }

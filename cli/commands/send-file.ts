@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { UsageError } from '../../config/errors.js';
-import { decimal, integer } from '../../config/fields.js';
+import { choice, decimal, integer } from '../../config/fields.js';
 import { formatDuration, formatRate, formatSize } from '../../config/units.js';
 import { MAX_PACKET_BYTES } from '../../tfmcc/endpoint/options.js';
 import { MAX_RECEIVERS } from '../../transfer/send/audience.js';
@@ -41,12 +41,13 @@ interface Flags extends SenderFlags {
   quiet?: boolean;
 }
 
+/** A word, or a rate. */
 const paceFlag = (text: string): Flags['rate'] =>
-  text === 'auto' || text === 'tfmcc' ? text : rateFlag(text);
+  /\d/.test(text) ? rateFlag(text) : flagOf(choice(['auto', 'tfmcc']))(text);
 
 /** A number, or names. An address has dots or colons. */
 const receiversFlag = (text: string): Flags['receivers'] =>
-  /^[-+]?\d*(\.\d*)?$/.test(text.trim())
+  /^[-+,\s]*\d*(\.\d*)?$/.test(text.trim())
     ? flagOf(integer(1, MAX_RECEIVERS))(text)
     : text.split(/[\s,]+/).filter(Boolean);
 

@@ -17,19 +17,22 @@ export function timeOf({ mtimeMs }: Attributes): string {
   return String(mtimeMs / 1000);
 }
 
-/** Undefined if it cannot be read. */
-export async function sha256Of(path: Buffer, signal: AbortSignal): Promise<Buffer | undefined> {
+/** Of the first `sizeBytes`. Undefined if it may not be read. */
+export async function sha256Of(
+  path: Buffer,
+  sizeBytes: number,
+  signal: AbortSignal,
+): Promise<Buffer | undefined> {
   const { O_RDONLY, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
-  const file = await fs.promises
-    .open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK)
-    .catch(() => undefined);
+  let fd: number | undefined;
   try {
-    return (
-      file &&
-      (await new ChunkReader(fileReader(file.fd), signal).sha256(0, (await file.stat()).size))
-    );
+    fd = fs.openSync(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
+    return await new ChunkReader(fileReader(fd), signal).sha256(0, sizeBytes);
+  } catch (error) {
+    if (codeOf(error) === 'EACCES') return undefined;
+    throw error;
   } finally {
-    await file?.close();
+    if (fd !== undefined) fs.closeSync(fd);
   }
 }
 

@@ -35,7 +35,7 @@ export class FolderDestination implements Destination {
     const existing = lookAt(Buffer.from(path));
     if (!existing) return undefined;
     if (existing.isFile() && existing.size === offer.sizeBytes) {
-      const own = await sha256Of(Buffer.from(path), signal);
+      const own = await sha256Of(Buffer.from(path), offer.sizeBytes, signal);
       if (own?.equals(await sha256)) return { paths: [path], alreadyPresent: true };
     }
     const obstacle = obstacleOf(existing, path, this.rules);

@@ -88,7 +88,7 @@ export class Unpacking {
       return existing.isSymbolicLink() && fs.readlinkSync(path, 'buffer').equals(target);
     }
     if (kind === 'folder' || !existing.isFile() || existing.size !== sizeBytes) return false;
-    const own = await sha256Of(path, this.signal);
+    const own = await sha256Of(path, sizeBytes, this.signal);
     return own?.equals(await this.reader.sha256(startBytes, startBytes + sizeBytes)) ?? false;
   }
 
