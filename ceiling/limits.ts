@@ -2,7 +2,7 @@
 export const MAX_CEILINGS = 4096;
 
 /**
- * A router asks for this much more than its link can use. A filter that saw only what fits could
- * not tell whether more is wanted, and would open.
+ * A router asks for this much more than its link can use, which keeps that link's queue from running
+ * dry. It is small, since on a trunk one flow may pay for the headroom of all the others.
  */
-export const HEADROOM = 1.02;
+export const HEADROOM = 1.005;

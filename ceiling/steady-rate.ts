@@ -1,21 +1,23 @@
 const SMOOTHING_SECONDS = 1.5;
-/** A deeper fall is no passing cut. */
-const MOST_ABOVE = 1.2;
+/** A smaller rise is a ripple. A larger one may be a search for capacity, which needs traffic. */
+const RIPPLE = 1.03;
+/** After a change by this factor, up or down, the mean starts again. */
+const STEP = 1.1;
 
 /**
- * The rate to ask upstream for. It follows a rise at once, but not a brief cut: the local filter
- * makes those, and traffic that was stopped further up would come back too late.
+ * The rate to ask upstream for. Each change moves load on the links above, whose queues then change
+ * what arrives here, so passing on every ripple would keep the whole path swinging.
  */
 export class SteadyRate {
   private mean = Infinity;
   private seconds = -Infinity;
 
   of(usableRate: number, nowSeconds: number): number {
+    const { mean } = this;
     const weight = 1 - Math.exp((this.seconds - nowSeconds) / SMOOTHING_SECONDS);
-    const isKnown = this.mean < Infinity && usableRate < Infinity;
-    const mean = isKnown ? this.mean + weight * (usableRate - this.mean) : usableRate;
-    this.mean = Math.min(mean, MOST_ABOVE * usableRate);
+    const isNear = usableRate < STEP * mean && mean < STEP * usableRate;
+    this.mean = isNear ? mean + weight * (usableRate - mean) : usableRate;
     this.seconds = nowSeconds;
-    return Math.max(usableRate, this.mean);
+    return usableRate > RIPPLE * this.mean ? usableRate : this.mean;
   }
 }

@@ -89,7 +89,7 @@ export class LinkLoop {
   tick(nowSeconds: number, { upstream, ...egress }: TickInput): Outgoing[] {
     const { port, roster, destinations } = this;
     const search = roster.search(nowSeconds);
-    const probed = roster.nextTurn();
+    const probed = roster.nextTurn((neighbor) => this.segment?.isCongested(neighbor) ?? false);
     this.followRoster();
     destinations.count(port, this.segment, upstream, nowSeconds);
 

@@ -60,7 +60,7 @@ export function withWait({ sample, waitSeconds: before }: Reading, waitSeconds: 
 }
 
 export function isSameQueue(longerSeconds: number, shorterSeconds: number): boolean {
-  const jitter = shorterSeconds > QUEUE_SECONDS ? QUEUE_SECONDS : 0;
+  const jitter = shorterSeconds >= QUEUE_SECONDS ? QUEUE_SECONDS : 0;
   return longerSeconds <= SAME_QUEUE * shorterSeconds + jitter;
 }
 

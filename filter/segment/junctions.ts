@@ -38,7 +38,7 @@ export class Junctions {
       // One that waits longer may have a queue of its own too. One that waits less is not behind it.
       const waitSeconds = least([...family].map(waitOf));
       for (const member of junction.members) {
-        const isAhead = !isSameQueue(waitSeconds, Math.max(waitOf(member), 1.01 * QUEUE_SECONDS));
+        const isAhead = !isSameQueue(waitSeconds, Math.max(waitOf(member), QUEUE_SECONDS));
         if (isAhead) this.remove(member);
       }
     }

@@ -1,4 +1,4 @@
-import { QUEUE_SECONDS, type Reading } from './attribution.js';
+import { isSameQueue, QUEUE_SECONDS, type Reading } from './attribution.js';
 
 /** Two probes that left together saw one queue change alike to within this, plus a part. */
 const TOLERANCE = { seconds: 0.0005, part: 0.05 };
@@ -6,8 +6,8 @@ const TOLERANCE = { seconds: 0.0005, part: 0.05 };
 const LOSS = { least: 0.02, factor: 2 };
 /** Of each comparison in a pair's score. */
 const WEIGHT = 0.25;
-/** A pair becomes kin above the first score, and stays so down to the second. */
-const SCORE = { kin: 0.7, strangers: 0.35 };
+/** A pair becomes kin above the first score, and stays so down to the second. Equal ports often agree by chance. */
+const SCORE = { kin: 0.87, strangers: 0.5 };
 
 interface Step {
   waitSeconds: number;
@@ -17,10 +17,13 @@ interface Step {
 
 /** Undefined while neither shows congestion. */
 function areAlike(a: Step, b: Step): boolean | undefined {
-  if (Math.max(a.waitSeconds, b.waitSeconds) > QUEUE_SECONDS) {
+  const [shorter, longer] = [a.waitSeconds, b.waitSeconds].sort((x, y) => x - y);
+  if (longer > QUEUE_SECONDS) {
     const tolerance = TOLERANCE.seconds + TOLERANCE.part * Math.abs(a.changeSeconds);
-    const bothWait = Math.min(a.waitSeconds, b.waitSeconds) > QUEUE_SECONDS / 2;
-    return bothWait && Math.abs(a.changeSeconds - b.changeSeconds) <= tolerance;
+    return (
+      isSameQueue(longer, Math.max(shorter, QUEUE_SECONDS)) &&
+      Math.abs(a.changeSeconds - b.changeSeconds) <= tolerance
+    );
   }
   const most = Math.max(a.lossRatio, b.lossRatio);
   return most > LOSS.least ? most <= LOSS.factor * Math.min(a.lossRatio, b.lossRatio) : undefined;

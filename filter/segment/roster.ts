@@ -27,11 +27,6 @@ export class Roster {
     return this.byAddress.size;
   }
 
-  /** Each neighbour is probed once in this many intervals. */
-  get stride(): number {
-    return Math.ceil(this.size / PROBES_AN_INTERVAL) || 1;
-  }
-
   at(address: Address): Neighbor | undefined {
     return this.byAddress.get(address);
   }
@@ -59,12 +54,17 @@ export class Roster {
     return this.discovery.tick(nowSeconds);
   }
 
-  /** The neighbours to probe in this interval. */
-  nextTurn(): Neighbor[] {
-    const { all, stride } = this;
-    const turn = this.turns++ % stride;
-    for (const { prober } of all) prober.intervalSeconds = stride * this.intervalSeconds;
-    return all.filter((_, index) => index % stride === turn);
+  /** The neighbours to probe in this interval. The congested take turns among themselves only. */
+  nextTurn(isCongested: (neighbor: Neighbor) => boolean): Neighbor[] {
+    const { all } = this;
+    const turn = this.turns++;
+    const congested = all.filter(isCongested);
+    const due = (among: Neighbor[]): Neighbor[] => {
+      const stride = Math.ceil(among.length / PROBES_AN_INTERVAL);
+      for (const { prober } of among) prober.intervalSeconds = stride * this.intervalSeconds;
+      return among.filter((_, index) => index % stride === turn % stride);
+    };
+    return [...due(all).filter((neighbor) => !isCongested(neighbor)), ...due(congested)];
   }
 
   /** False for a reply to no search. */

@@ -3,9 +3,10 @@ import { most, sum } from '../../math/statistics.js';
 import { QdiscSignal } from '../../probe/qdisc-signal.js';
 import type { NeighborSample } from '../../probe/sample.js';
 import type { Address } from '../../wire/address.js';
+import { TAG_INFINITY } from '../../wire/tag-units.js';
 import type { Bottleneck, BottleneckReading } from '../bottleneck.js';
 import type { LinkSettings } from '../settings.js';
-import { beyond, Gauge, type Common, type Reading } from './attribution.js';
+import { beyond, Gauge, QUEUE_SECONDS, type Common, type Reading } from './attribution.js';
 import { Branch } from './branch.js';
 import { Junctions } from './junctions.js';
 import { followedLimits } from './following.js';
@@ -14,9 +15,15 @@ import type { Neighbor } from './neighbor.js';
 /** A probe's loss is of the traffic of up to this many intervals before it. */
 const EGRESS_INTERVALS = 3;
 
+interface Port {
+  branch: Branch;
+  gauge: Gauge;
+  showsCongestion: boolean;
+}
+
 /** The bottlenecks beyond a router's own qdisc, on a link that leads to several neighbours. */
 export class Segment {
-  private readonly ports = new Map<Neighbor, { branch: Branch; gauge: Gauge }>();
+  private readonly ports = new Map<Neighbor, Port>();
   private readonly junctions = new Junctions();
   private readonly egressSignal = new QdiscSignal();
   private egress: NeighborSample[] = [];
@@ -44,6 +51,11 @@ export class Segment {
     return [this.portOf(neighbor), this.junctions.of(neighbor)].flatMap((b) => b?.bottleneck ?? []);
   }
 
+  isCongested(neighbor: Neighbor): boolean {
+    const isLimited = this.bottlenecksOf(neighbor).some(({ k }) => k < TAG_INFINITY);
+    return isLimited || (this.ports.get(neighbor)?.showsCongestion ?? false);
+  }
+
   follow(neighbors: readonly Neighbor[]): void {
     const present = new Set(neighbors);
     for (const known of this.ports.keys()) {
@@ -54,7 +66,11 @@ export class Segment {
     }
     for (const neighbor of neighbors) {
       if (this.ports.has(neighbor)) continue;
-      this.ports.set(neighbor, { branch: new Branch(new Set([neighbor])), gauge: new Gauge() });
+      this.ports.set(neighbor, {
+        branch: new Branch(new Set([neighbor])),
+        gauge: new Gauge(),
+        showsCongestion: false,
+      });
     }
   }
 
@@ -76,7 +92,10 @@ export class Segment {
       if (this.batch.has(neighbor)) this.settle(nowSeconds);
       const all = [...this.loads.byDestination.keys()];
       port.branch.heard = new Set(all.filter((to) => neighbor.prober.hears(to, nowSeconds)));
-      this.batch.set(neighbor, beyond(port.gauge.read(sample), this.atEgress));
+      const reading = beyond(port.gauge.read(sample), this.atEgress);
+      const isSlowed = reading.waitSeconds > QUEUE_SECONDS || reading.sample.lossRatio > 0;
+      port.showsCongestion = isSlowed && reading.sample.sentBytes > 0;
+      this.batch.set(neighbor, reading);
     }
     this.awaited.delete(neighbor);
     return this.awaited.size === 0 && this.settle(nowSeconds);
