@@ -61,7 +61,13 @@ export type BoundaryEntry = Config['boundary'][number];
 /** The NFQUEUE numbers of each role. */
 export function queueNumbers(
   config: Config,
-): Record<'filter' | 'tagger' | 'flowBoundary' | 'sourceBoundary', number> {
+): Record<'filter' | 'tagger' | 'flowBoundary' | 'sourceBoundary' | 'untag', number> {
   const first = config.nfqueue.first_queue;
-  return { filter: first, tagger: first + 1, flowBoundary: first + 2, sourceBoundary: first + 3 };
+  return {
+    filter: first,
+    tagger: first + 1,
+    flowBoundary: first + 2,
+    sourceBoundary: first + 3,
+    untag: (first + 4) % 65_536,
+  };
 }

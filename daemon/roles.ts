@@ -1,7 +1,8 @@
 import { queueNumbers, type Config } from '../config/schema.js';
 import { monotonicSeconds } from '../kernel/host/clock.js';
 import { watchLinks } from '../kernel/netlink/links.js';
-import { joinedGroups, routesMulticast } from '../kernel/host/multicast-state.js';
+import { listMemberships } from '../kernel/host/multicast-state.js';
+import { sysctl } from '../kernel/host/proc.js';
 import type { Context, Settings } from './context.js';
 import { Dataplanes } from './dataplane/selection.js';
 import { FilterRole } from './filter/role.js';
@@ -43,6 +44,8 @@ export class Roles {
     this.filter = new FilterRole(settings, context, this.dataplanes);
     this.tagger = new TaggerRole(context, config);
     this.tagger.usableRate = (to, outIndex) => this.filter.usableRate(to, outIndex);
+    this.tagger.nfqueue.filter = (packet, start, end, outIndex) =>
+      this.dataplanes.nfqueue?.onPacket(packet, start, end, outIndex) ?? true;
     this.responder = new ResponderRole(settings, context);
     this.responder.ceilings = this.filter.ceilings;
     this.firewall = new Firewall(config.nfqueue.iptables, context.log);
@@ -59,6 +62,7 @@ export class Roles {
     this.tagger.configure(settings.config);
     this.filter.configure(settings);
     this.tellMissing();
+    await this.tagger.nfqueue.inspect(monotonicSeconds());
     await this.firewall.apply((this.plan = this.makePlan()));
   }
 
@@ -66,7 +70,7 @@ export class Roles {
     const { config } = this.settings;
     const numbers = queueNumbers(config);
     const present = (name: string): boolean => this.context.linkNamed(name) !== undefined;
-    const queues = [...this.tagger.nfqueue.jobs].map(([job, { queue }]) => ({
+    const queues = [...this.tagger.nfqueue.queues].map(([job, queue]) => ({
       role: job.replace('Boundary', '-boundary'),
       number: numbers[job],
       overruns: queue.overruns,
@@ -116,7 +120,12 @@ export class Roles {
       config: { ...config, tag: only('tag'), boundary: only('boundary'), untag: only('untag') },
       filtered: queued.map(([name]) => name),
       leased: this.context.linkNamed('lo')?.up ?? false,
-      routesMulticast: routesMulticast(),
+      ipv6OnLoopback: sysctl('net/ipv6/conf/lo/disable_ipv6') === 0,
+      routesMulticast: ['ipv4', 'ipv6'].some((family) =>
+        sysctl(`net/${family}/conf/all/mc_forwarding`),
+      ),
+      hasNat: this.tagger.nfqueue.shared.hazards.nat,
+      hasLateOwnerRules: this.tagger.nfqueue.shared.hazards.lateOwnerRules,
       maxQueuedBytes: this.context.driver.maxQueuedBytes,
     };
   }
@@ -154,8 +163,9 @@ export class Roles {
     context.guard('responder', () => this.responder.keepAlive());
     context.guard('rules', () => {
       this.firewall.keepAlive(this.plan, monotonicSeconds());
-      const forwards = this.plan.filtered.length + this.plan.config.boundary.length > 0;
-      if (forwards && (reviews || loopCopies.consulted)) loopCopies.joined = joinedGroups();
+      const forwards = this.plan.filtered.length + this.tagger.queued.length > 0;
+      if (forwards && (reviews || loopCopies.consulted))
+        loopCopies.setMemberships(listMemberships());
       loopCopies.consulted = false;
     });
     if (reviews) context.guard('review', () => this.review());

@@ -1,3 +1,4 @@
+import type { Address } from '../wire/address.js';
 import { FlowTagger, type FlowTaggerOptions } from './flow-tagger.js';
 
 export const DEFAULT_MAX_FLOWS = 16_384;
@@ -22,11 +23,10 @@ export class Flow {
   /** The next flow with the same hash. */
   next: Flow | undefined;
 
-  /** Addresses and ports are signed 32-bit here, which V8 stores without boxing. */
   constructor(
     readonly policy: TagPolicy,
-    readonly source: number,
-    readonly destination: number,
+    readonly source: Address,
+    readonly destination: Address,
     readonly ports: number,
     readonly tagger: FlowTagger,
   ) {}
@@ -60,11 +60,9 @@ export class FlowTable {
   }
 
   /** `ports` is the source port in the high half and the destination port in the low half. */
-  find(policy: TagPolicy, source: number, destination: number, ports: number): Flow {
-    source |= 0;
-    destination |= 0;
+  find(policy: TagPolicy, source: Address, destination: Address, ports: number): Flow {
     ports |= 0;
-    const hash = mix(mix(mix(this.seed ^ source) ^ destination) ^ ports) >> 2;
+    const hash = mix(mixAddress(mixAddress(this.seed, source), destination) ^ ports) >> 2;
     const head = this.chains.get(hash);
     for (let flow = head; flow; flow = flow.next) {
       const sameEnds = flow.source === source && flow.destination === destination;
@@ -124,6 +122,12 @@ export class FlowTable {
     }
     return flow;
   }
+}
+
+export function mixAddress(hash: number, address: Address): number {
+  if (typeof address === 'number') return mix(hash ^ address);
+  for (let rest = address; rest > 0n; rest >>= 32n) hash = mix(hash ^ Number(rest & 0xffff_ffffn));
+  return hash;
 }
 
 function mix(value: number): number {

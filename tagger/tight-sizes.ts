@@ -19,6 +19,8 @@ const ASSUMED_MTUS = {
 /** The sizes of IP packet that fit some path, but not with a tag. Which path does not matter. */
 export class TightSizes {
   sizes: ReadonlySet<number> = new Set();
+  /** Of the MTUs that have been learned. */
+  lowestMtu = Infinity;
   private readonly learnedSeconds = new Map<number, number>();
 
   constructor(private readonly family: Family) {
@@ -49,6 +51,7 @@ export class TightSizes {
   }
 
   private update(): void {
+    this.lowestMtu = Math.min(...this.learnedSeconds.keys());
     const mtus = [...ASSUMED_MTUS[this.family], ...this.learnedSeconds.keys()];
     this.sizes = new Set(
       mtus.flatMap((mtu) => Array.from({ length: TAG_OPTION_BYTES }, (_, i) => mtu - i)),

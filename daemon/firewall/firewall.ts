@@ -1,117 +1,58 @@
-import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../config/errors.js';
-import { Heartbeat } from '../../kernel/firewall/heartbeat.js';
-import { IptablesTable, NO_RULES, type IptablesBackend } from '../../kernel/firewall/iptables.js';
-import type { Log } from '../log.js';
-import { HEARTBEAT_MARK } from './marks.js';
-import { mangleRules, needsRules, rawRules, type RulePlan } from './rules.js';
+import type { IptablesBackend } from '../../kernel/firewall/iptables.js';
+import { sysctl } from '../../kernel/host/proc.js';
 import type { FirewallStatus } from '../control/status.js';
+import type { Log } from '../log.js';
+import { FamilyRules } from './family-rules.js';
+import type { RulePlan } from './rules.js';
 
-/** A flush is noticed at the next heartbeat; listing the rules catches any subtler change. */
-const AUDIT_SECONDS = 10;
-const RETRY_SECONDS = 1;
-
-/** Installs the daemon's rules, keeps them there, and renews their lease. */
+/** The daemon's rules in iptables and ip6tables. IPv4 works on without the second. */
 export class Firewall {
-  readonly status: FirewallStatus = { ok: true, repairs: 0 };
-  private readonly mangle: IptablesTable;
-  private readonly raw: IptablesTable;
-  private heartbeat: Heartbeat | undefined;
-  private plan: RulePlan | undefined;
-  private leaseWorks = true;
-  private used = false;
-  private checkedSeconds = 0;
-  private work: Promise<unknown> = Promise.resolve();
-  private pending = 0;
+  private readonly ipv4: FamilyRules;
+  private readonly ipv6: FamilyRules | undefined;
+  private ipv6Failure = '';
 
   constructor(
     backend: IptablesBackend,
     private readonly log: Log,
   ) {
-    this.mangle = new IptablesTable(backend, 'mangle');
-    this.raw = new IptablesTable(backend, 'raw');
+    this.ipv4 = new FamilyRules(backend, 'ipv4', log);
+    const hasIpv6 = sysctl('net/ipv6/conf/lo/disable_ipv6') !== undefined;
+    if (hasIpv6) this.ipv6 = new FamilyRules(backend, 'ipv6', log);
+  }
+
+  get status(): FirewallStatus {
+    const { ok, repairs } = this.ipv4.status;
+    return { ok, repairs: repairs + (this.ipv6?.status.repairs ?? 0) };
   }
 
   /** Resolves once the kernel has these rules, and none that a crashed daemon left. */
   async apply(plan: RulePlan): Promise<void> {
-    const first = this.plan === undefined;
-    this.plan = plan;
-    if (first || this.used || needsRules(plan)) await this.sync();
+    const ipv6 = this.ipv6?.apply(forIpv6(plan)).catch((error: unknown) => {
+      this.ipv6Failure = `: ${messageOf(error)}`;
+    });
+    await Promise.all([this.ipv4.apply(plan), ipv6]);
+    this.tellIpv6();
   }
 
   /** Call four times a second, with the plan as it now stands. */
   keepAlive(plan: RulePlan, nowSeconds: number): void {
-    if (!this.plan) return;
-    const flushed = this.leased && this.beat() === 'delivered';
-    const changed = !isDeepStrictEqual(plan, this.plan);
-    const sinceCheck = nowSeconds - this.checkedSeconds;
-    const due =
-      sinceCheck > (flushed || changed || !this.status.ok ? RETRY_SECONDS : AUDIT_SECONDS);
-    if (!due || this.pending > 0 || !(this.used || needsRules(plan))) return;
-    this.checkedSeconds = nowSeconds;
-    this.apply(plan).catch((error: unknown) => this.log.limited('error', messageOf(error)));
+    this.ipv4.keepAlive(plan, nowSeconds);
+    this.ipv6?.keepAlive(forIpv6(plan), nowSeconds);
+    this.tellIpv6();
   }
 
   async close(): Promise<void> {
-    this.plan = undefined;
-    if (this.used) await this.sync();
-    this.heartbeat?.close();
+    const results = await Promise.allSettled([this.ipv4.close(), this.ipv6?.close()]);
+    for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
-  private get leased(): boolean {
-    return this.plan !== undefined && this.plan.leased && this.leaseWorks && needsRules(this.plan);
+  private tellIpv6(): void {
+    const text = `IPv6 passes untagged and unfiltered, as its rules cannot be installed${this.ipv6Failure}; mend ip6tables, or use the eBPF dataplane`;
+    this.log.condition('ipv6 rules', this.ipv6?.status.ok === false ? text : '');
   }
+}
 
-  private beat(): ReturnType<Heartbeat['beat']> {
-    return (this.heartbeat ??= new Heartbeat(HEARTBEAT_MARK)).beat();
-  }
-
-  private sync(): Promise<void> {
-    this.pending++;
-    const done = this.work.then(() => this.ensure()).finally(() => this.pending--);
-    this.work = done.catch(() => (this.status.ok = false));
-    return done;
-  }
-
-  private async ensure(): Promise<void> {
-    const { plan } = this;
-    if (!plan || !needsRules(plan)) return this.clear();
-    this.used = true;
-    const raw = await this.raw.ensure(rawRules(plan)).catch((error: unknown) => {
-      const effect = 'with conntrack loaded, routed multicast may be lost';
-      this.log.limited('warning', `${messageOf(error)}; ${effect}`);
-    });
-    const mangle = await this.ensureMangle(plan);
-    if (this.leased) this.beat();
-    this.status.ok = true;
-    if (raw !== 'repaired' && mangle !== 'repaired') return;
-    this.status.repairs++;
-    this.log.limited('warning', 'the firewall rules had been changed, and are restored');
-  }
-
-  private async ensureMangle(plan: RulePlan): ReturnType<IptablesTable['ensure']> {
-    const { leased } = this;
-    try {
-      return await this.mangle.ensure(mangleRules({ ...plan, leased }));
-    } catch (error) {
-      if (!leased || !/recent|failed/i.test(messageOf(error))) throw error;
-      const result = await this.mangle.ensure(mangleRules({ ...plan, leased: false }));
-      this.leaseWorks = false;
-      const effect = 'if this daemon hangs, its queues must fill before traffic flows on';
-      this.log.always('warning', `iptables' recent match is not available, so ${effect}`);
-      return result;
-    }
-  }
-
-  private async clear(): Promise<void> {
-    try {
-      await this.mangle.ensure(NO_RULES);
-      await this.raw.ensure(NO_RULES);
-    } catch (error) {
-      // A machine that needs no rules need not have iptables.
-      if (this.used) throw error;
-    }
-    this.used = false;
-    this.status.ok = true;
-  }
+function forIpv6(plan: RulePlan): RulePlan {
+  return { ...plan, leased: plan.leased && plan.ipv6OnLoopback };
 }

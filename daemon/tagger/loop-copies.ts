@@ -1,25 +1,34 @@
 import { remember } from '../../probe/counts.js';
-import { IP, IP_MAX_HEADER_BYTES, isMulticast, read32 } from '../../wire/ipv4.js';
+import { isMulticast, type Address } from '../../wire/address.js';
+import { destinationOf } from '../../wire/ip-headers.js';
+import { IP_MAX_HEADER_BYTES } from '../../wire/ipv4.js';
 
 /** Packets from other cores may come between the two of a pair. */
 const MAX_UNPAIRED = 64;
 
 /**
  * When a router has itself joined a group on an egress interface, each packet that it forwards
- * there passes POSTROUTING twice: first the copy for its own listener, which no rule can tell apart.
+ * there passes POSTROUTING twice: once as the copy for its own listener, which no rule can tell apart.
+ * That copy comes first in IPv4, and in IPv6 second, if the other went on.
  */
 export class LoopCopies {
   /** By interface index. */
-  joined = new Map<number, Set<number>>();
+  private joined = new Map<number, Set<Address>>();
   /** Set by multicast, so that `joined` is read often only while there is any. */
   consulted = false;
   private readonly unpaired = new Map<string, boolean>();
 
+  setMemberships(memberships: { linkIndex: number; group: Address }[]): void {
+    this.joined = new Map();
+    for (const { linkIndex, group } of memberships) {
+      this.joined.set(linkIndex, (this.joined.get(linkIndex) ?? new Set<Address>()).add(group));
+    }
+  }
+
   comesTwice(packet: Buffer, start: number, outIndex: number): boolean {
-    const destination = read32(packet, start + IP.DESTINATION);
+    const destination = destinationOf(packet, start);
     if (!isMulticast(destination)) return false;
     this.consulted = true;
-    if (this.joined.size === 0) return false;
     return this.joined.get(outIndex)?.has(destination) ?? false;
   }
 

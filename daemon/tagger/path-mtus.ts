@@ -33,11 +33,11 @@ export class PathMtus {
     if (this.tight[family].learn(mtu, nowSeconds)) this.onChange();
   }
 
-  /** Answers an IPv6 packet that fits this MTU only without a tag. */
-  tellSender(packet: Buffer, mtu: number, inIndex: number): void {
+  /** Answers an IPv6 packet that fits this MTU only without a tag. False if it could not. */
+  tellSender(packet: Buffer, mtu: number, inIndex: number): boolean {
     const source = readAddress(packet, IP6.SOURCE, 'ipv6');
-    if (!source || isMulticast(source) || ++this.errorsSent > MAX_ERRORS_A_REVIEW) return;
-    this.sockets.get('ipv6')?.send(encodeTooBig(mtu, packet), source, inIndex);
+    if (!source || isMulticast(source) || ++this.errorsSent > MAX_ERRORS_A_REVIEW) return false;
+    return this.sockets.get('ipv6')?.send(encodeTooBig(mtu, packet), source, inIndex) ?? false;
   }
 
   review(nowSeconds: number): void {

@@ -41,7 +41,7 @@ export class TaggerRole {
     private readonly context: Context,
     private config: Config,
   ) {
-    this.nfqueue = new NfqueueTagger(context, config);
+    this.nfqueue = new NfqueueTagger(context, this.mtus, config);
   }
 
   configure(config: Config): void {
@@ -49,7 +49,7 @@ export class TaggerRole {
     this.mtus.configure({ host: config.tag.length > 0, boundary: config.boundary.length > 0 });
     const inKernel = this.configureEbpf(kernelJobs(config));
     this.queued = JOBS.filter((job) => config[job].length > 0 && !inKernel.includes(job));
-    this.nfqueue.flows.maxFlows = config.flows.max;
+    this.nfqueue.shared.flows.maxFlows = config.flows.max;
     this.nfqueue.configure(workOf(config, this.queued));
   }
 
@@ -108,7 +108,7 @@ export class TaggerRole {
         })),
         packets: totals.untaggedPackets,
       },
-      sendErrors: this.nfqueue.sendErrors,
+      sendErrors: this.nfqueue.shared.copier.sendErrors,
       flows: taggers.reduce((flows, tagger) => flows + tagger.flowCount(), 0),
       maxFlows: config.flows.max,
       flowsCreated: totals.newFlows,

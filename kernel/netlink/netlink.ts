@@ -32,11 +32,16 @@ export function attribute(type: number, ...parts: Uint8Array[]): Buffer {
 }
 
 export function attributesOf(body: Buffer, start = 0): Map<number, Buffer> {
-  const found = new Map<number, Buffer>();
+  return new Map(attributeList(body, start));
+}
+
+/** For attributes whose types repeat. */
+export function attributeList(body: Buffer, start = 0): [type: number, value: Buffer][] {
+  const found: [number, Buffer][] = [];
   for (let at = start; at + 4 <= body.length;) {
     const length = body.readUInt16LE(at);
     if (length < 4) break;
-    found.set(body.readUInt16LE(at + 2) & NLA_TYPE_MASK, body.subarray(at + 4, at + length));
+    found.push([body.readUInt16LE(at + 2) & NLA_TYPE_MASK, body.subarray(at + 4, at + length)]);
     at += align4(length);
   }
   return found;
@@ -69,6 +74,16 @@ export function watchGroups(
     unwatch();
     libc.close(fd);
   };
+}
+
+/** Runs `use` with a socket of its own. */
+export function withNetlink<T>(protocol: number, use: (netlink: Netlink) => T): T {
+  const netlink = new Netlink(protocol);
+  try {
+    return use(netlink);
+  } finally {
+    netlink.close();
+  }
 }
 
 /** Requests that the kernel answers within the system call, so that nothing here waits. */
@@ -114,18 +129,32 @@ export class Netlink {
     }
   }
 
+  /** As `send`, for several messages in one write, as nf_tables wants its changes. */
+  sendBatch(action: string, messages: { type: number; parts: Uint8Array[] }[]): void {
+    const batch = Buffer.concat(messages.map(({ type, parts }) => this.encode(type, 0, parts)));
+    check(libc.sendto(this.fd, batch, batch.length, 0, null, 0), action);
+    const end = libc.recv(this.fd, this.buffer, this.buffer.length, 0);
+    if (end > NLMSG_HEADER_BYTES)
+      throw new SystemError(action, -this.buffer.readInt32LE(NLMSG_HEADER_BYTES));
+  }
+
   close(): void {
     libc.close(this.fd);
   }
 
   private write(action: string, type: number, flags: number, parts: Uint8Array[]): number {
+    const message = this.encode(type, flags, parts);
+    check(libc.sendto(this.fd, message, message.length, 0, null, 0), action);
+    return this.sequence;
+  }
+
+  private encode(type: number, flags: number, parts: Uint8Array[]): Buffer {
     const message = Buffer.concat([Buffer.alloc(NLMSG_HEADER_BYTES), ...parts]);
     this.sequence = (this.sequence % 0xffff_ffff) + 1;
     message.writeUInt32LE(message.length, 0);
     message.writeUInt16LE(type, 4);
     message.writeUInt16LE(NLM_F.REQUEST | flags, 6);
     message.writeUInt32LE(this.sequence, 8);
-    check(libc.sendto(this.fd, message, message.length, 0, null, 0), action);
-    return this.sequence;
+    return message;
   }
 }

@@ -1,6 +1,6 @@
 import { bind, check, libc, pinned, SystemError, type Pointer } from '../ffi/libc.js';
 import { AF_INET, AF_INET6, openSocket, SOCK_DGRAM } from '../sockets/socket.js';
-import { attribute, Netlink, NETLINK_ROUTE, NLM_F } from './netlink.js';
+import { attribute, NETLINK_ROUTE, NLM_F, withNetlink } from './netlink.js';
 
 const RTM = { NEWLINK: 16, DELLINK: 17, SETLINK: 19, DELROUTE: 25 } as const;
 const IFLA = { IFNAME: 3, MTU: 4, LINKINFO: 18, AF_SPEC: 26 } as const;
@@ -38,13 +38,10 @@ function request(
   parts: Uint8Array[],
   harmless = '',
 ): void {
-  const netlink = new Netlink(NETLINK_ROUTE);
   try {
-    netlink.request(action, type, flags, ...parts);
+    withNetlink(NETLINK_ROUTE, (netlink) => netlink.request(action, type, flags, ...parts));
   } catch (error) {
     if (!(error instanceof SystemError && error.code === harmless)) throw error;
-  } finally {
-    netlink.close();
   }
 }
 

@@ -1,7 +1,13 @@
 import { createRequire } from 'node:module';
-import { formatAddress, IP, IP_MAX_PACKET_BYTES, read32 } from '../../wire/ipv4.js';
+import { formatAddress, type Family } from '../../wire/address.js';
+import { destinationOf } from '../../wire/ip-headers.js';
+import { IP_MAX_PACKET_BYTES } from '../../wire/ipv4.js';
 import {
+  ANY_ROUTE,
   IPPROTO_RAW,
+  RAW_OPTIONS,
+  SO_BINDTOIFINDEX,
+  type Route,
   queueRefusal,
   RAW_SEND_BUFFER_BYTES,
   type Driver,
@@ -10,9 +16,9 @@ import {
   type QueueOptions,
   type RawSender,
 } from './driver.js';
-import { IP_OPT, SO, SOL_IP, SOL_SOCKET } from '../sockets/socket.js';
+import { SO, SOL_SOCKET } from '../sockets/socket.js';
 
-const SO_BINDTOIFINDEX = 62;
+const ADDRESS_FAMILY = { ipv4: 1, ipv6: 2 } as const;
 
 interface QueuedPacket {
   info: { id: number; outdev: number; nfmark: number };
@@ -32,7 +38,7 @@ interface RawSocket {
 }
 
 interface RawSocketAddon {
-  createSocket(options: { protocol: number }): RawSocket;
+  createSocket(options: { protocol: number; addressFamily: number }): RawSocket;
 }
 
 function load(name: string): unknown {
@@ -84,14 +90,19 @@ class AddonQueue implements PacketQueue {
 
 class AddonSender implements RawSender {
   readonly buffer = Buffer.alloc(IP_MAX_PACKET_BYTES);
-  private readonly socket = (load('raw-socket') as RawSocketAddon).createSocket({
-    protocol: IPPROTO_RAW,
-  });
-  private outIndex = 0;
-  private mark = 0;
+  private readonly socket: RawSocket;
+  private current = ANY_ROUTE;
 
-  constructor(private readonly onError: (error: unknown) => void) {
-    this.socket.setOption(SOL_IP, IP_OPT.MULTICAST_LOOP, 0);
+  constructor(
+    private readonly onError: (error: unknown) => void,
+    private readonly family: Family,
+  ) {
+    const addon = load('raw-socket') as RawSocketAddon;
+    this.socket = addon.createSocket({
+      protocol: IPPROTO_RAW,
+      addressFamily: ADDRESS_FAMILY[family],
+    });
+    this.socket.setOption(RAW_OPTIONS[family].level, RAW_OPTIONS[family].loop, 0);
     this.socket.setOption(SOL_SOCKET, SO.BROADCAST, 1);
     try {
       this.socket.setOption(SOL_SOCKET, SO.SNDBUFFORCE, RAW_SEND_BUFFER_BYTES);
@@ -101,11 +112,14 @@ class AddonSender implements RawSender {
   }
 
   /** With no ancillary data in the package, the source cannot steer routing; the header keeps it. */
-  route(outIndex: number, _source: number, mark: number): void {
-    if (outIndex !== this.outIndex) this.socket.setOption(SOL_SOCKET, SO_BINDTOIFINDEX, outIndex);
-    if (mark !== this.mark) this.socket.setOption(SOL_SOCKET, SO.MARK, mark);
-    this.outIndex = outIndex;
-    this.mark = mark;
+  route(route: Route): void {
+    const { socket, current } = this;
+    const { level, loop } = RAW_OPTIONS[this.family];
+    if (route.outIndex !== current.outIndex)
+      socket.setOption(SOL_SOCKET, SO_BINDTOIFINDEX, route.outIndex);
+    if (route.mark !== current.mark) socket.setOption(SOL_SOCKET, SO.MARK, route.mark);
+    if (route.loop !== current.loop) socket.setOption(level, loop, Number(route.loop));
+    this.current = route;
   }
 
   begin(): number {
@@ -113,7 +127,7 @@ class AddonSender implements RawSender {
   }
 
   commit(bytes: number): void {
-    const to = formatAddress(read32(this.buffer, IP.DESTINATION));
+    const to = formatAddress(destinationOf(this.buffer, 0));
     try {
       this.socket.wrap.send(this.buffer, 0, bytes, to, () => {});
     } catch (error) {
@@ -139,5 +153,5 @@ export const addonsDriver: Driver = {
     queue.handler = handler;
     return queue;
   },
-  openSender: (onError) => new AddonSender(onError),
+  openSender: (onError, family) => new AddonSender(onError, family),
 };

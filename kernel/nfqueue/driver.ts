@@ -1,3 +1,4 @@
+import type { Address, Family } from '../../wire/address.js';
 import type { PacketWriter } from '../../wire/retag.js';
 
 export interface QueueHandler {
@@ -23,10 +24,21 @@ export interface PacketQueue {
   close(): void;
 }
 
-/** Sends whole IPv4 packets, never looped back. The route holds for the packets written next. */
+export interface Route {
+  /** The packets leave by this interface whatever a firewall makes of their mark; 0 is any. */
+  outIndex: number;
+  /** 0 leaves the choice to the routing table. */
+  source: Address;
+  mark: number;
+  /** Whether this machine's own listeners get multicast too. */
+  loop: boolean;
+}
+
+export const ANY_ROUTE: Route = { outIndex: 0, source: 0, mark: 0, loop: false };
+
+/** Sends whole IP packets of one family. The route holds for the packets written next. */
 export interface RawSender extends PacketWriter {
-  /** An `outIndex` or `source` of 0 leaves the choice to the routing table. */
-  route(outIndex: number, source: number, mark: number): void;
+  route(route: Route): void;
   flush(): void;
   close(): void;
 }
@@ -35,10 +47,16 @@ export interface Driver {
   /** Larger packets must not be queued. */
   readonly maxQueuedBytes?: number;
   openQueue(options: QueueOptions, handler: QueueHandler): PacketQueue;
-  openSender(onError: (error: unknown) => void): RawSender;
+  openSender(onError: (error: unknown) => void, family: Family): RawSender;
 }
 
 export const IPPROTO_RAW = 255;
+export const SO_BINDTOIFINDEX = 62;
+/** The level, and the numbers of MULTICAST_LOOP and RECVERR, without which a full queue is no error. */
+export const RAW_OPTIONS = {
+  ipv4: { level: 0, loop: 34, errors: 11 },
+  ipv6: { level: 41, loop: 19, errors: 25 },
+} as const;
 export const RAW_SEND_BUFFER_BYTES = 16 * 2 ** 20;
 
 export function queueRefusal(number: number, cause: unknown): Error {

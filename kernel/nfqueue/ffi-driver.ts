@@ -4,5 +4,5 @@ import { BatchedRawSender } from '../sockets/raw-sender.js';
 
 export const ffiDriver: Driver = {
   openQueue: (options, handler) => new NfQueue(options, handler),
-  openSender: (onError) => new BatchedRawSender(onError),
+  openSender: (onError, family) => new BatchedRawSender(onError, family),
 };

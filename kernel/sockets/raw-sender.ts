@@ -1,17 +1,27 @@
-import { IP, IP_MAX_PACKET_BYTES, read32 } from '../../wire/ipv4.js';
-import { IPPROTO_RAW, RAW_SEND_BUFFER_BYTES, type RawSender } from '../nfqueue/driver.js';
+import { writeAddress, type Family } from '../../wire/address.js';
+import { destinationOf } from '../../wire/ip-headers.js';
+import { IP_MAX_PACKET_BYTES } from '../../wire/ipv4.js';
 import { errno, libc, SystemError } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
 import {
+  ANY_ROUTE,
+  IPPROTO_RAW,
+  RAW_OPTIONS,
+  RAW_SEND_BUFFER_BYTES,
+  SO_BINDTOIFINDEX,
+  type RawSender,
+  type Route,
+} from '../nfqueue/driver.js';
+import {
   AF_INET,
+  AF_INET6,
   growBuffer,
-  IP_OPT,
   openSocket,
   setOption,
   SO,
   SOCK_RAW,
+  sockaddr,
   SOCKADDR_IN_BYTES,
-  SOL_IP,
   SOL_SOCKET,
   writeSockaddrIn,
 } from './socket.js';
@@ -19,34 +29,47 @@ import {
 const BATCH = 64;
 /** Not a power of two, or every slot would compete for the same cache lines. */
 const SLOT_BYTES = IP_MAX_PACKET_BYTES + 1 + 1600;
-const PKTINFO_BYTES = 12;
-const PKTINFO_SPACE = controlSpace(PKTINFO_BYTES);
-const CONTROL_BYTES = PKTINFO_SPACE + controlSpace(4);
+/** IP_PKTINFO and IPV6_PKTINFO, and where each holds the source address. */
+const KINDS = {
+  ipv4: { domain: AF_INET, pktinfo: 8, pktinfoBytes: 12, sourceAt: 4 },
+  ipv6: { domain: AF_INET6, pktinfo: 50, pktinfoBytes: 20, sourceAt: 0 },
+} as const;
 
+/** Each batch has one route. */
 export class BatchedRawSender implements RawSender {
   readonly buffer: Buffer;
-  private readonly fd = openSocket(AF_INET, SOCK_RAW, IPPROTO_RAW, 'a raw socket (CAP_NET_RAW)');
-  private readonly batch = new MessageBatch(BATCH, SLOT_BYTES, CONTROL_BYTES);
+  private readonly fd: number;
+  private readonly batch: MessageBatch;
   private count = 0;
-  private outIndex = 0;
-  private source = 0;
-  private mark = 0;
+  private current = ANY_ROUTE;
 
-  constructor(private readonly onError: (error: unknown) => void) {
+  constructor(
+    private readonly onError: (error: unknown) => void,
+    private readonly family: Family = 'ipv4',
+  ) {
+    const { domain, pktinfo, pktinfoBytes } = KINDS[family];
+    const { level, loop, errors } = RAW_OPTIONS[family];
+    this.fd = openSocket(domain, SOCK_RAW, IPPROTO_RAW, 'a raw socket (CAP_NET_RAW)');
+    this.batch = new MessageBatch(BATCH, SLOT_BYTES, controlSpace(pktinfoBytes));
     this.buffer = this.batch.data;
-    setOption(this.fd, SOL_IP, IP_OPT.MULTICAST_LOOP, 0);
+    setOption(this.fd, level, loop, 0);
+    setOption(this.fd, level, errors, 1);
     setOption(this.fd, SOL_SOCKET, SO.BROADCAST, 1);
     growBuffer(this.fd, 'send', RAW_SEND_BUFFER_BYTES);
-    for (let at = 0; at < BATCH * CONTROL_BYTES; at += CONTROL_BYTES) {
-      this.batch.writeControl(at, SOL_IP, IP_OPT.PKTINFO, PKTINFO_BYTES);
-      this.batch.writeControl(at + PKTINFO_SPACE, SOL_SOCKET, SO.MARK, 4);
-    }
+    for (let i = 0; i < BATCH; i++)
+      this.batch.writeControl(i * this.batch.controlBytes, level, pktinfo, pktinfoBytes);
   }
 
-  route(outIndex: number, source: number, mark: number): void {
-    this.outIndex = outIndex;
-    this.source = source;
-    this.mark = mark;
+  route(route: Route): void {
+    const { fd, current } = this;
+    const { outIndex, mark, loop } = route;
+    if (outIndex !== current.outIndex || mark !== current.mark || loop !== current.loop) {
+      this.flush();
+      setOption(fd, SOL_SOCKET, SO_BINDTOIFINDEX, outIndex);
+      setOption(fd, SOL_SOCKET, SO.MARK, mark);
+      setOption(fd, RAW_OPTIONS[this.family].level, RAW_OPTIONS[this.family].loop, Number(loop));
+    }
+    this.current = route;
   }
 
   begin(): number {
@@ -56,14 +79,15 @@ export class BatchedRawSender implements RawSender {
 
   commit(bytes: number): void {
     const { batch } = this;
+    const { source, outIndex } = this.current;
     const i = this.count++;
-    const destination = read32(this.buffer, i * SLOT_BYTES + IP.DESTINATION);
-    writeSockaddrIn(batch.names, i * NAME_BYTES, destination, 0);
-    const pktinfo = i * CONTROL_BYTES + controlSpace(0);
-    batch.control.writeUInt32LE(this.outIndex, pktinfo);
-    batch.control.writeUInt32BE(this.source, pktinfo + 4);
-    batch.control.writeUInt32LE(this.mark, pktinfo + PKTINFO_SPACE);
-    batch.setLengths(i, bytes, SOCKADDR_IN_BYTES, this.mark ? CONTROL_BYTES : PKTINFO_SPACE);
+    const address = destinationOf(this.buffer, i * SLOT_BYTES);
+    let nameBytes = SOCKADDR_IN_BYTES;
+    if (typeof address === 'number') writeSockaddrIn(batch.names, i * NAME_BYTES, address, 0);
+    else nameBytes = sockaddr({ address, port: 0 }, outIndex).copy(batch.names, i * NAME_BYTES);
+    const sourceAt = i * batch.controlBytes + controlSpace(0) + KINDS[this.family].sourceAt;
+    if (source) writeAddress(batch.control, sourceAt, source);
+    batch.setLengths(i, bytes, nameBytes, source ? batch.controlBytes : 0);
   }
 
   flush(): void {
@@ -71,7 +95,7 @@ export class BatchedRawSender implements RawSender {
     this.count = 0;
     for (let first = 0; first < count;) {
       const sent = this.batch.send(this.fd, first, count - first);
-      if (sent < 0) this.onError(new SystemError('send a tagged packet', errno()));
+      if (sent < 0) this.onError(new SystemError('send a copy', errno()));
       first += Math.max(1, sent);
     }
   }

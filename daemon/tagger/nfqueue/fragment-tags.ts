@@ -1,36 +1,45 @@
-import { IP, read16, read32 } from '../../../wire/ipv4.js';
+import { mixAddress } from '../../../tagger/flow-table.js';
+import type { IpHeaders } from '../../../wire/ip-headers.js';
 
 const SLOTS = 1024;
-const FIELDS = 5;
+
+type Note = Pick<IpHeaders, 'source' | 'destination'> & {
+  id?: number;
+  outIndex: number;
+  tag: number;
+  bytes: number;
+};
 
 /** Gives later fragments the tag of their first, for as many bytes as that one paid for. */
 export class FragmentTags {
-  /** Source, destination, id and interface, tag, bytes left. A collision forgets the older. */
-  private readonly slots = new Uint32Array(SLOTS * FIELDS);
+  /** A collision forgets the older. */
+  private readonly slots = new Array<Note | undefined>(SLOTS);
 
-  note(packet: Uint8Array, start: number, outIndex: number, tag: number, bytes: number): void {
-    const key = keyOf(packet, start, outIndex);
-    this.slots.set([...key, tag, bytes], slotOf(key));
+  note(headers: IpHeaders, outIndex: number, tag: number, bytes: number): void {
+    const { source, destination, fragment } = headers;
+    this.slots[slotOf(headers, outIndex)] = {
+      source,
+      destination,
+      id: fragment?.id,
+      outIndex,
+      tag,
+      bytes,
+    };
   }
 
-  take(packet: Uint8Array, start: number, outIndex: number, bytes: number): number | undefined {
-    const { slots } = this;
-    const key = keyOf(packet, start, outIndex);
-    const at = slotOf(key);
-    if (key.some((part, i) => slots[at + i] !== part) || slots[at + 4] < bytes) return undefined;
-    slots[at + 4] -= bytes;
-    return slots[at + 3];
+  take(headers: IpHeaders, outIndex: number, bytes: number): number | undefined {
+    const note = this.slots[slotOf(headers, outIndex)];
+    const sameEnds = note?.source === headers.source && note.destination === headers.destination;
+    if (!sameEnds || note.id !== headers.fragment?.id || note.outIndex !== outIndex)
+      return undefined;
+    if (note.bytes < bytes) return undefined;
+    note.bytes -= bytes;
+    return note.tag;
   }
 }
 
-function keyOf(packet: Uint8Array, start: number, outIndex: number): number[] {
-  return [
-    read32(packet, start + IP.SOURCE),
-    read32(packet, start + IP.DESTINATION),
-    ((outIndex << 16) | read16(packet, start + IP.ID)) >>> 0,
-  ];
-}
-
-function slotOf(key: number[]): number {
-  return FIELDS * (key.reduce((hash, part) => Math.imul(hash ^ part, 0x9e37_79b1), 0) >>> 22);
+function slotOf({ source, destination, fragment }: IpHeaders, outIndex: number): number {
+  return (
+    ((mixAddress(mixAddress(outIndex, source), destination) >>> 0) + (fragment?.id ?? 0)) % SLOTS
+  );
 }

@@ -1,59 +1,106 @@
-import { messageOf } from '../../../config/errors.js';
 import { queueNumbers, type Config } from '../../../config/schema.js';
 import { monotonicSeconds } from '../../../kernel/host/clock.js';
-import type { PacketQueue, QueueHandler, RawSender } from '../../../kernel/nfqueue/driver.js';
-import { DEFAULT_MAX_FLOWS, FlowTable } from '../../../tagger/flow-table.js';
+import type { PacketQueue, QueueHandler } from '../../../kernel/nfqueue/driver.js';
+import { FlowTable } from '../../../tagger/flow-table.js';
 import { IP_MAX_PACKET_BYTES } from '../../../wire/ipv4.js';
 import type { Context } from '../../context.js';
+import { LoopCopies } from '../loop-copies.js';
+import type { PathMtus } from '../path-mtus.js';
 import type { TaggingCounts } from '../status.js';
 import type { TagRule } from '../tag-rules.js';
-import type { TaggedFlow, Tagger, TaggerWork, Totals } from '../tagger.js';
-import { Tagging } from './tagging.js';
+import {
+  JOBS,
+  type Job,
+  type TaggedFlow,
+  type Tagger,
+  type TaggerWork,
+  type Totals,
+} from '../tagger.js';
+import { Copier, REFUSED_SECONDS } from './copier.js';
+import { describeHazards, HazardSurvey, USE_EBPF } from './hazards.js';
+import { Tagging, untag, type Queued, type Shared } from './tagging.js';
 
-type Job = 'tagger' | 'flowBoundary' | 'sourceBoundary';
+type QueueName = 'tagger' | 'flowBoundary' | 'sourceBoundary' | 'untag';
 
 const noCounts = (): TaggingCounts => ({ packets: 0, bytes: 0, untaggablePackets: 0 });
 
+/** Tags in this process: it drops each queued packet, and sends a copy. */
 export class NfqueueTagger implements Tagger {
-  readonly jobs = new Map<Job, { tagging: Tagging; queue: PacketQueue }>();
-  readonly flows = new FlowTable(DEFAULT_MAX_FLOWS, Math.random);
-  sendErrors = 0;
+  /** Judges a packet before its tag is removed: a packet that has been queued meets no later rule. */
+  filter: QueueHandler['onPacket'] = () => true;
+  readonly queues = new Map<QueueName, PacketQueue>();
+  readonly shared: Shared;
+  private readonly survey: HazardSurvey;
+  private readonly numbers: Record<QueueName, number>;
+  private readonly taggings: Record<Exclude<QueueName, 'untag'>, Tagging>;
+  private readonly pairs = new LoopCopies();
   private readonly host = noCounts();
   private readonly boundary = noCounts();
-  private sender: RawSender | undefined;
+  private untaggedPackets = 0;
+  private jobs: Job[] = [];
 
   constructor(
     private readonly context: Context,
-    private readonly config: Config,
-  ) {}
+    mtus: PathMtus,
+    config: Config,
+  ) {
+    this.numbers = queueNumbers(config);
+    this.survey = new HazardSurvey(config.nfqueue.iptables);
+    const flows = new FlowTable(config.flows.max, Math.random);
+    this.shared = { flows, copier: new Copier(context.driver), hazards: this.survey.found, mtus };
+    this.taggings = {
+      tagger: new Tagging(true, [], this.shared, this.host),
+      flowBoundary: new Tagging(false, [], this.shared, this.boundary),
+      sourceBoundary: new Tagging(false, [], this.shared, this.boundary),
+    };
+  }
 
   configure(work: TaggerWork): void {
-    const at = (per: string): TagRule[] =>
+    // A packet's mark says only which kind of boundary it came by.
+    const strictest = (per: string): TagRule[] =>
       work.boundary
-        .filter((b) => b.per === per)
-        .map((b) => b.rule)
+        .flatMap((entry) => (entry.per === per ? entry.rule : []))
+        .sort((a, b) => a.policy.burstSeconds - b.policy.burstSeconds)
         .slice(0, 1);
-    const all = { tagger: work.tag, flowBoundary: at('flow'), sourceBoundary: at('source') };
-    for (const [job, wanted] of Object.entries(all) as [Job, TagRule[]][]) {
-      const running = this.jobs.get(job);
-      if (wanted.length === 0) {
-        running?.queue.close();
-        this.jobs.delete(job);
-      } else if (running) {
-        const { rules } = running.tagging;
-        running.tagging.rules = wanted.map(
-          (rule) => rules.find((old) => old.signature === rule.signature) ?? rule,
-        );
-      } else this.start(job, wanted, queueNumbers(this.config)[job]);
-    }
+    this.jobs = JOBS.filter((job) => work[job].length > 0);
+    if (this.jobs.length > 0) this.shared.copier.senderFor('ipv4');
+    this.setRules('tagger', work.tag);
+    this.setRules('flowBoundary', strictest('flow'));
+    this.setRules('sourceBoundary', strictest('source'));
+    this.keepQueue('untag', work.untag.length > 0, (queued) => {
+      const goesOn = untag(queued, this.shared, this.jobs.includes('tag'));
+      if (!goesOn) this.untaggedPackets++;
+      return goesOn;
+    });
+  }
+
+  /** Looks for set-ups in which a copy would fare otherwise than its original, and warns of them. */
+  async inspect(nowSeconds: number): Promise<void> {
+    const { jobs, survey } = this;
+    if (jobs.length > 0) await survey.refresh(nowSeconds);
+    const { refusal, queueFullSeconds } = this.shared.copier;
+    const isRecent = (atSeconds: number): boolean => nowSeconds - atSeconds < REFUSED_SECONDS;
+    const warnings = {
+      'set-up': jobs.length > 0 && describeHazards(survey.found, jobs).join('\n'),
+      copies:
+        isRecent(refusal.atSeconds) &&
+        `NFQUEUE leaves some UDP untagged, since the firewall or the routes refuse its copies (${refusal.why}); let the daemon's user send UDP, or use the eBPF dataplane`,
+      queue:
+        isRecent(queueFullSeconds) &&
+        jobs.includes('tag') &&
+        `tagged copies are lost in a full queue, since NFQUEUE cannot make their sender wait; ${USE_EBPF}`,
+    };
+    for (const [topic, text] of Object.entries(warnings))
+      this.context.log.condition(`tagger ${topic}`, text || '');
   }
 
   review(nowSeconds: number): void {
-    this.flows.sweep(nowSeconds);
+    this.shared.flows.sweep(nowSeconds);
+    this.inspect(nowSeconds).catch((error: unknown) => this.context.report('tagger', error));
   }
 
   totals(): Totals {
-    const { host, boundary, flows } = this;
+    const { host, boundary } = this;
     return {
       hostPackets: host.packets,
       hostBytes: host.bytes,
@@ -61,60 +108,57 @@ export class NfqueueTagger implements Tagger {
       boundaryPackets: boundary.packets,
       boundaryBytes: boundary.bytes,
       boundaryUntaggable: boundary.untaggablePackets,
-      untaggedPackets: 0,
-      newFlows: flows.created,
-      overflowPackets: flows.overflowPackets,
+      untaggedPackets: this.untaggedPackets,
+      newFlows: this.shared.flows.created,
+      overflowPackets: this.shared.flows.overflowPackets,
     };
   }
 
   flowCount(): number {
-    return this.flows.size;
+    return this.shared.flows.size;
   }
 
   fastestFlows(count: number): TaggedFlow[] {
-    return [...this.flows.flows()]
+    return [...this.shared.flows.flows()]
       .sort((a, b) => b.bitsPerSecond - a.bitsPerSecond)
       .slice(0, count)
-      .map(({ policy, source, destination, ports, bitsPerSecond }) => {
-        return {
-          rule: policy.name,
-          outIndex: policy.outIndex,
-          source: unsigned(source),
-          destination: unsigned(destination),
-          ports,
-          bitsPerSecond,
-        };
-      });
+      .map((flow) => ({ ...flow, rule: flow.policy.name, outIndex: flow.policy.outIndex }));
   }
 
   close(): void {
-    for (const { queue } of this.jobs.values()) queue.close();
-    this.sender?.close();
+    for (const queue of this.queues.values()) queue.close();
+    this.shared.copier.close();
   }
 
-  private start(job: Job, rules: TagRule[], queueNumber: number): void {
-    const { context } = this;
-    const sender = (this.sender ??= context.driver.openSender((error) => {
-      this.sendErrors++;
-      context.log.limited('error', messageOf(error));
-    }));
-    const trusted = job === 'tagger';
-    const counts = trusted ? this.host : this.boundary;
-    const tagging = new Tagging(trusted, rules, this.flows, sender, counts);
-    const tag: QueueHandler['onPacket'] = (packet, start, end, outIndex, mark) => {
+  private setRules(name: Exclude<QueueName, 'untag'>, wanted: TagRule[]): void {
+    const tagging = this.taggings[name];
+    const { rules } = tagging;
+    this.keepQueue(name, wanted.length > 0, (queued) => tagging.onPacket(queued));
+    tagging.rules = wanted.map(
+      (rule) => rules.find((old) => old.signature === rule.signature) ?? rule,
+    );
+  }
+
+  private keepQueue(name: QueueName, wanted: boolean, handle: (queued: Queued) => boolean): void {
+    const { context, queues } = this;
+    if (!wanted) {
+      queues.get(name)?.close();
+      queues.delete(name);
+    }
+    if (!wanted || queues.has(name)) return;
+    const onPacket: QueueHandler['onPacket'] = (packet, start, end, outIndex, mark) => {
       const out = context.linkAt(outIndex);
-      return !out || tagging.onPacket(packet, start, end, out, mark, monotonicSeconds());
+      if (name === 'untag' && !this.filter(packet, start, end, outIndex, mark)) return false;
+      if (!out) return true;
+      const heardHere = name !== 'tagger' && context.loopCopies.comesTwice(packet, start, outIndex);
+      const queued = { packet, start, end, out, mark, heardHere, nowSeconds: monotonicSeconds() };
+      if (!heardHere || packet[start] >> 4 === 6) return handle(queued);
+      return this.pairs.judge(packet, start, end, outIndex, {
+        first: () => true,
+        second: () => handle(queued),
+      });
     };
-    const tagOnce: QueueHandler['onPacket'] = (packet, start, end, outIndex, mark) =>
-      context.loopCopies.comesTwice(packet, start, outIndex)
-        ? context.loopCopies.judge(packet, start, end, outIndex, {
-            first: () => true,
-            second: () => tag(packet, start, end, outIndex, mark),
-          })
-        : tag(packet, start, end, outIndex, mark);
-    const handler = { onPacket: trusted ? tag : tagOnce, flush: () => sender.flush() };
-    const queue = context.openQueue('tagger', queueNumber, IP_MAX_PACKET_BYTES, handler);
-    this.jobs.set(job, { tagging, queue });
+    const handler = { onPacket, flush: () => this.shared.copier.flush() };
+    queues.set(name, context.openQueue('tagger', this.numbers[name], IP_MAX_PACKET_BYTES, handler));
   }
 }
-const unsigned = (address: number): number => address >>> 0;

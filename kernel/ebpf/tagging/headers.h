@@ -8,6 +8,7 @@
 #define FRAGMENT_OFFSET 0x1fff
 #define FRAGMENT_HEADER_BYTES 8
 #define HOP_OPTION_PADN 1
+#define UNKNOWN_PROTOCOL 256
 #define AT_ID 4
 #define AT_CHECKSUM 10
 
@@ -64,12 +65,14 @@ CHECKED_ALONE __u64 pass_extension(struct __sk_buff *skb, __u64 layer)
 	return next;
 }
 
-// A broken chain reads as no extension headers, and the protocol IPPROTO_RAW.
+// Of a broken chain, only the start of a hop-by-hop header is read: enough to add a tag.
 static __always_inline int read_extensions(struct __sk_buff *skb)
 {
 	struct packet *p = own_packet();
 	if (upper_layer(skb, p->ip) == BROKEN_CHAIN) {
-		p->protocol = IPPROTO_RAW;
+		if (p->protocol == HOP_BY_HOP)
+			p->header_bytes += 8;
+		p->protocol = UNKNOWN_PROTOCOL;
 		return 1;
 	}
 	__u64 layer = LAYER(IP6_HEADER_BYTES, p->protocol);
@@ -154,7 +157,7 @@ CHECKED_ALONE __s64 find_tag(struct __sk_buff *skb)
 	return at > 0 ? at - p->ip : at;
 }
 
-// Puts the tag ahead of any other options, as wire/retag.ts does.
+// Puts the tag ahead of any other options, as wire/header-edits.ts does.
 CHECKED_ALONE int add_tag(struct __sk_buff *skb, __u32 tag)
 {
 	struct packet *p = own_packet();

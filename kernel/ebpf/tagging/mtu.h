@@ -37,7 +37,6 @@ CHECKED_ALONE int report(struct __sk_buff *skb, __u32 mtu, __u32 from)
 }
 
 // An ICMP error on its way to a sender behind a boundary, who knows nothing of the tag.
-// As daemon/tagger/too-big.ts.
 CHECKED_ALONE int amend_too_big(struct __sk_buff *skb)
 {
 	struct packet *p = own_packet();

@@ -243,9 +243,8 @@ CHECKED_ALONE int tag_packet(struct __sk_buff *skb)
 		return GO_ON;
 	if (p->protocol == (p->ipv6 ? ICMPV6 : IPPROTO_ICMP))
 		return work->at_boundary ? amend_too_big(skb) : GO_ON;
-	// A broken chain may hide UDP. The filter sees that it is broken only behind a hop-by-hop header.
-	int may_hide_udp = p->ipv6 && p->protocol == IPPROTO_RAW && p->headers[AT6_NEXT_HEADER] != HOP_BY_HOP &&
-			   p->headers[AT6_NEXT_HEADER] != IPPROTO_RAW && origin(skb, p);
+	// A broken chain may hide UDP, and the filter looks at a chain only when it has a tag.
+	int may_hide_udp = p->protocol == UNKNOWN_PROTOCOL && origin(skb, p) && classify(skb, p->ip) == UNTAGGED;
 	return p->protocol == IPPROTO_UDP || may_hide_udp ? tag_udp(skb) : GO_ON;
 }
 
@@ -278,7 +277,7 @@ CHECKED_ALONE int untag_packet(struct __sk_buff *skb)
 	struct packet *p = &work->packet;
 	__s64 at = find_tag(skb);
 	// A probe is for a neighbour that runs tufnet.
-	if (at <= 0 || (!skb->ingress_ifindex && classify(skb, p->ip) & PROBE))
+	if (at <= 0 || p->protocol == UNKNOWN_PROTOCOL || (!skb->ingress_ifindex && classify(skb, p->ip) & PROBE))
 		return 0;
 	set_state(skb, DONE);
 	work->untagged_packets += remove_tag(skb, at);

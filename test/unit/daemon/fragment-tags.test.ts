@@ -1,13 +1,14 @@
 import { expect, it } from 'vitest';
 import { FragmentTags } from '../../../daemon/tagger/nfqueue/fragment-tags.js';
+import { readHeaders } from '../../../wire/ip-headers.js';
 import { ipPacket, udp } from '../wire/datagrams.js';
 
-const packet = (fields) => ipPacket(udp(8), fields);
+const packet = (fields) => readHeaders(ipPacket(udp(8), { fragment: 1, ...fields }), 0, 28);
 
 it('gives the tag for as many bytes as were paid for, and no more', () => {
   const tags = new FragmentTags();
-  tags.note(packet(), 0, 2, 0xffff_ffff, 3000);
-  expect([2000, 1001, 1000, 1].map((bytes) => tags.take(packet(), 0, 2, bytes))).toEqual([
+  tags.note(packet(), 2, 0xffff_ffff, 3000);
+  expect([2000, 1001, 1000, 1].map((bytes) => tags.take(packet(), 2, bytes))).toEqual([
     0xffff_ffff,
     undefined,
     0xffff_ffff,
@@ -22,16 +23,16 @@ it.each([
   ['interface', {}, 3],
 ])('has none for another %s', (_, fields, outIndex) => {
   const tags = new FragmentTags();
-  tags.note(packet(), 0, 2, 5, 3000);
-  expect(tags.take(packet(fields), 0, outIndex, 8)).toBeUndefined();
-  expect(tags.take(packet(), 0, 2, 8)).toBe(5);
+  tags.note(packet(), 2, 5, 3000);
+  expect(tags.take(packet(fields), outIndex, 8)).toBeUndefined();
+  expect(tags.take(packet(), 2, 8)).toBe(5);
 });
 
 it("holds at most 1024 datagrams, the latest among them, and never gives one another's tag", () => {
   const tags = new FragmentTags();
   const ids = Array.from({ length: 5000 }, (_, id) => id);
-  for (const id of ids) tags.note(packet({ id }), 0, 2, id, 8);
-  const taken = ids.map((id) => tags.take(packet({ id }), 0, 2, 8));
+  for (const id of ids) tags.note(packet({ id }), 2, id, 8);
+  const taken = ids.map((id) => tags.take(packet({ id }), 2, 8));
   expect(ids.filter((id) => taken[id] !== undefined && taken[id] !== id)).toEqual([]);
   expect(taken.filter((tag) => tag !== undefined).length).toBeLessThanOrEqual(1024);
   expect(taken.slice(-100)).toEqual(ids.slice(-100));

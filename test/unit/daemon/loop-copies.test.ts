@@ -17,7 +17,7 @@ it('expects two copies only of a group joined on that very interface', () => {
   const copies = new LoopCopies();
   const comesTwice = (to, index) => copies.comesTwice(ipPacket(udp(8), { to }), 0, index);
   expect(comesTwice([239, 1, 1, 1], 2)).toBe(false);
-  copies.joined = new Map([[2, new Set([0xef010101])]]);
+  copies.setMemberships([{ linkIndex: 2, group: 0xef010101 }]);
   expect(comesTwice([239, 1, 1, 1], 2)).toBe(true);
   expect(comesTwice([239, 1, 1, 2], 2)).toBe(false);
   expect(comesTwice([239, 1, 1, 1], 3)).toBe(false);

@@ -3,6 +3,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { parseConfig } from '../../../config/load.js';
 import { BOUNDARY_MARKS } from '../../../daemon/firewall/marks.js';
 import { TagRule } from '../../../daemon/tagger/tag-rules.js';
+import { Copier } from '../../../daemon/tagger/nfqueue/copier.js';
 import { Tagging } from '../../../daemon/tagger/nfqueue/tagging.js';
 import { FlowTable } from '../../../tagger/flow-table.js';
 import { readTag } from '../../../wire/tag-option.js';
@@ -16,19 +17,31 @@ const FULL_OPTIONS = [7, 39, 4, ...Array(36).fill(0)];
 const MORE_FRAGMENTS = 0x2000;
 
 function rig(trusted, rules) {
-  const sender = { ...packetSink(), route: vi.fn() };
+  const sender = { ...packetSink(), route: vi.fn(), flush: vi.fn() };
   const flows = new FlowTable(100, seededRandom(1));
   const counts = { packets: 0, bytes: 0, untaggablePackets: 0 };
-  const tagging = new Tagging(trusted, rules, flows, sender, counts);
+  const hazards = {};
+  const openSender = (onError) => Object.assign(sender, { onError });
+  const copier = new Copier({ openSender });
+  const tagging = new Tagging(trusted, rules, { flows, copier, hazards }, counts);
   return {
     flows,
     counts,
+    hazards,
+    sender,
     route: sender.route,
     copies: sender.packets,
     /** True when the original goes on. */
     offer(packet, { out = ETH, mark = 0, now = 0 } = {}) {
       const batch = Buffer.concat([Buffer.alloc(4, 0xff), packet, Buffer.alloc(64, 0xff)]);
-      return tagging.onPacket(batch, 4, 4 + packet.length, out, mark, now);
+      return tagging.onPacket({
+        packet: batch,
+        start: 4,
+        end: 4 + packet.length,
+        out,
+        mark,
+        nowSeconds: now,
+      });
     },
   };
 }
@@ -51,10 +64,29 @@ describe('on a host', () => {
     expect(offer(ipPacket(udp(100)), { mark: 0x2000_0001 })).toBe(false);
     expect(copies.map((copy) => fieldsOf(copy).payload)).toEqual([udp(100)]);
     expect(readTag(copies[0])).toBeGreaterThanOrEqual(0);
-    expect(route).toHaveBeenLastCalledWith(2, 0x0a000001, 0x2000_0001);
+    expect(route).toHaveBeenLastCalledWith({
+      outIndex: 2,
+      source: 0x0a000001,
+      mark: 0x2000_0001,
+      loop: false,
+    });
     expect(counts).toEqual({ packets: 1, bytes: 128, untaggablePackets: 0 });
-    offer(ipPacket(udp(100)), { out: { index: 1, mtu: 65_536, loopback: true } });
-    expect(route).toHaveBeenLastCalledWith(0, 0x0a000001, 0);
+  });
+
+  it('lets the original go on when its copy is refused, and tries again a minute later', () => {
+    const { offer, copies, sender } = host();
+    sender.flush.mockImplementationOnce(() => sender.onError(new Error('not permitted')));
+    const verdicts = [0, 59, 61].map((now) => offer(ipPacket(udp(100)), { now }));
+    expect([verdicts, copies.length]).toEqual([[true, true, false], 2]);
+  });
+
+  it('where rules route by the mark, copies marked unicast only into a tunnel', () => {
+    const { offer, hazards } = host('{to: 0.0.0.0/0}');
+    hazards.routedByMark = true;
+    const unicast = ipPacket(udp(100), { to: [10, 0, 0, 2] });
+    const tunnel = { ...ETH, pointToPoint: true };
+    const ways = [{ mark: 7 }, { mark: 7, out: tunnel }, { mark: 0 }];
+    expect(ways.map((way) => offer(unicast, way))).toEqual([true, false, false]);
   });
 
   it.each([
@@ -62,7 +94,6 @@ describe('on a host', () => {
     ['goes to another address', ipPacket(udp(100), { to: [238, 1, 1, 1] }), 0],
     ['goes to another port', ipPacket(udp(100, 5004, 5005)), 0],
     ['has a full header', ipPacket(udp(100), { options: FULL_OPTIONS }), 1],
-    ['is too large for a tag', ipPacket(udp(65_515)), 1],
     ['is cut short', ipPacket(udp(100)).subarray(0, 60), 1],
   ])('lets a packet go on as it is that %s', (_, packet, untaggablePackets) => {
     const { offer, copies, counts } = host('{to: 239.0.0.0/8, ports: 5004}');
@@ -120,7 +151,7 @@ describe('at a boundary', () => {
   it("clears its own bits of the mark, and leaves the source's choice to routing", () => {
     const { offer, route } = boundary();
     offer(ipPacket(udp(8)), { mark: 0x8000_0001 + BOUNDARY_MARKS.flow + BOUNDARY_MARKS.source });
-    expect(route).toHaveBeenCalledWith(2, 0, 0x8000_0001);
+    expect(route).toHaveBeenCalledWith({ outIndex: 2, source: 0, mark: 0x8000_0001, loop: false });
   });
 
   function offerInFragments(offer, datagram, bytes, id, now) {
@@ -150,6 +181,7 @@ describe('at a boundary', () => {
       const packet = ipPacket(udp(60), { options: TAG_ZERO });
       for (const [at, byte] of changes) packet[at] = byte;
       const { offer, copies, counts } = boundary();
+      fc.pre(packet[9] === 17);
       expect(offer(packet.subarray(0, length))).toBe(false);
       expect([counts.packets, counts.untaggablePackets]).toEqual(copies.length ? [1, 0] : [0, 1]);
       for (const copy of copies) expect(readTag(copy)).toBeGreaterThan(0);

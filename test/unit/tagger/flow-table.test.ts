@@ -5,7 +5,7 @@ import { thresholdOf } from './traffic.js';
 
 const policy = { name: 'video' };
 const [HOST, GROUP] = [0x0a000001, 0xef010101];
-const tableOf = (maxFlows) => new FlowTable(maxFlows, seededRandom(7));
+const tableOf = (maxFlows = DEFAULT_MAX_FLOWS) => new FlowTable(maxFlows, seededRandom(7));
 
 function send(table, ports, nowSeconds) {
   return table.find(policy, HOST, GROUP, ports).tag(nowSeconds, 1000, 0);
@@ -14,7 +14,7 @@ function send(table, ports, nowSeconds) {
 it('tells flows apart by policy, addresses and ports, signed or not', () => {
   const table = tableOf(10);
   const flow = table.find(policy, HOST, GROUP, 0xffff0001);
-  expect(table.find(policy, HOST, GROUP | 0, 0xffff0001 | 0)).toBe(flow);
+  expect(table.find(policy, HOST, GROUP, 0xffff0001 | 0)).toBe(flow);
   table.find({ name: 'other' }, HOST, GROUP, 0xffff0001);
   table.find(policy, HOST + 1, GROUP, 0xffff0001);
   table.find(policy, HOST, GROUP + 1, 0xffff0001);

@@ -1,8 +1,10 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { Retagger } from '../../../wire/retag.js';
-import { readTag } from '../../../wire/tag-option.js';
+import { readHeaders } from '../../../wire/ip-headers.js';
+import { bytesOf, plainCopies, taggedCopies, writeCopies } from '../../../wire/retag.js';
+import { MALFORMED, readTag, UNTAGGED } from '../../../wire/tag-option.js';
 import { fieldsOf, ipPacket, packetSink, udp } from './datagrams.js';
+import { anyHeaders, FORMS } from './packet-forms.js';
 
 const TAG = 0x01020304;
 const TAG_OPTION = [158, 8, 0, 0, 1, 2, 3, 4];
@@ -11,14 +13,14 @@ const ROUTER_ALERT = [148, 4, 0, 0];
 /** Unlike the two above, it is not copied into later fragments. */
 const recordRoute = (bytes) => [7, bytes, 4, ...Array(bytes - 3).fill(0)];
 
-function retag(packet, { mtu = 1500, evict = false } = {}) {
+function retag(packet, { mtu = 1500, evict = false, id = 0, cut = taggedCopies } = {}) {
   const sink = packetSink();
-  const retagger = new Retagger(sink);
   // As in a queue's batch, the packet starts neither its view nor that view's memory.
   const batch = Buffer.concat([Buffer.alloc(7, 0xff), packet, Buffer.alloc(9, 0xff)]).subarray(3);
-  const measured = retagger.measure(batch, 4, mtu, evict);
-  if (measured > 0) retagger.write(batch, 4, mtu, TAG);
-  return { measured, packets: sink.packets, parts: sink.packets.map(fieldsOf) };
+  const headers = readHeaders(batch, 4, 4 + packet.length);
+  const copies = cut(batch, headers, mtu, evict);
+  writeCopies(sink, batch, headers, copies, TAG, id);
+  return { measured: bytesOf(copies), packets: sink.packets, parts: sink.packets.map(fieldsOf) };
 }
 
 it('adds the tag, clears don’t-fragment and keeps all else', () => {
@@ -64,25 +66,62 @@ it('repeats in later fragments only the options that are marked for it', () => {
   ]);
 });
 
-it('has no room where the datagram would pass 65,535 bytes, or the MTU is below 68', () => {
+it('leaves the tag out of a short first fragment where the datagram would pass 65,535 bytes', () => {
   expect(retag(ipPacket(udp(65_507)), { mtu: 65_536 }).measured).toBe(65_535);
-  expect(retag(ipPacket(udp(65_508)), { mtu: 65_536 }).measured).toBe(0);
-  expect(retag(ipPacket(udp(508), { fragment: 65_000 / 8 })).measured).toBe(0);
-  expect(retag(ipPacket(udp(100)), { mtu: 67 }).measured).toBe(0);
+  const { packets } = retag(ipPacket(udp(65_508)), { mtu: 65_536 });
+  expect(packets.map((packet) => [packet.length, readTag(packet)])).toEqual([
+    [36, UNTAGGED],
+    [65_520, TAG],
+  ]);
+});
+
+it('has no room where the MTU leaves none for data', () => {
+  expect(retag(ipPacket(udp(100)), { mtu: 35 }).measured).toBe(0);
 });
 
 it('replaces an id of 0: anew for each whole datagram, alike for the fragments of one', () => {
-  const sink = packetSink();
-  const retagger = new Retagger(sink);
-  for (const fragment of [0, 0, 0x2000, 1]) {
-    const packet = ipPacket(udp(8), { id: 0, fragment });
-    retagger.measure(packet, 0, 1500, false);
-    retagger.write(packet, 0, 1500, TAG);
-  }
-  const ids = sink.packets.map((packet) => fieldsOf(packet).id);
+  const ids = [0, 0, 0x2000, 1].map(
+    (fragment, id) => retag(ipPacket(udp(8), { id: 0, fragment }), { id }).parts[0].id,
+  );
   expect(ids).not.toContain(0);
   expect(ids[0]).not.toBe(ids[1]);
   expect(ids[2]).toBe(ids[3]);
+});
+
+it('makes of any IPv6 packet tagged ones that reassemble, and takes the tag off again', () => {
+  const check = (form, bytes) => {
+    const packet = FORMS.ipv6.build(1, ...FORMS.ipv6.hosts, { ...form, payload: udp(bytes) });
+    const headers = readHeaders(packet, 0, packet.length);
+    fc.pre(
+      headers !== undefined &&
+        !headers.fragment &&
+        readTag(packet) !== MALFORMED &&
+        !(form.chain.length > 3),
+    );
+    const { packets } = retag(packet, { mtu: 1280, id: 9 });
+    const pieces = packets.map((piece) => readHeaders(piece, 0, piece.length));
+    const data = packets.map((piece, i) => piece.subarray(pieces[i].dataAt));
+    expect(packets.filter((piece) => readTag(piece) !== TAG || piece.length > 1280)).toEqual([]);
+    expect(Buffer.concat(data).equals(packet.subarray(headers.dataAt))).toBe(true);
+    expect(pieces.map(({ fragment }) => fragment?.offsetBytes ?? 0)).toEqual(
+      data.map((_, i) => Buffer.concat(data.slice(0, i)).length),
+    );
+    if (packets.length > 1 || readTag(packet) !== UNTAGGED) return;
+    expect(retag(packets[0], { cut: plainCopies }).packets).toEqual([packet]);
+  };
+  fc.assert(fc.property(anyHeaders('ipv6', 9), fc.integer({ min: 8, max: 3000 }), check));
+});
+
+it.each([
+  ['before padding', [5, 2, 0, 0, ...FORMS.ipv6.tag(7)], [5, 2, 0, 0, 0, 0]],
+  [
+    'with none to spare',
+    [...FORMS.ipv6.tag(7), 5, 2, 0, 0, 5, 2, 0, 0],
+    [1, 4, 0, 0, 0, 0, 5, 2, 0, 0, 5, 2, 0, 0],
+  ],
+])('takes a tag from among hop-by-hop options, %s', (_, tagged, plain) => {
+  const build = (options) => FORMS.ipv6.build(1, ...FORMS.ipv6.hosts, { options });
+  expect(retag(build(tagged), { cut: plainCopies }).packets).toEqual([build(plain)]);
 });
 
 it('makes of any packet or fragment, with any option bytes, tagged ones that reassemble', () => {
@@ -107,7 +146,7 @@ it('makes of any packet or fragment, with any option bytes, tagged ones that rea
     });
     expect(wrong).toEqual([]);
     expect(Buffer.concat(parts.map(({ payload }) => payload)).equals(udp(bytes))).toBe(true);
-    expect(measured).toBeGreaterThanOrEqual(Buffer.concat(packets).length);
+    expect(measured).toBe(Buffer.concat(packets).length);
   };
   fc.assert(fc.property(cases, check), { numRuns: 300 });
 });
