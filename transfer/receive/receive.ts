@@ -50,7 +50,7 @@ export async function* receiveFiles(
       const station = await tuner.next(stop, options.timeoutSeconds);
       const subscription = new Subscription(tuner, station, identity, key);
       subscription.on('rival', (other) => onWarning(`a newer sender offers ${other}`));
-      const outcome = await new Reception(receiver, subscription, destination, options, stop)
+      const outcome = await new Reception(subscription, destination, options, stop)
         .run()
         .catch((error: unknown) => {
           if (stop.aborted || !(error instanceof TransferError)) throw error;
@@ -60,7 +60,7 @@ export async function* receiveFiles(
       // A sender that was cut off may be heard again, and then the rest can come.
       if (!(outcome instanceof SilenceError)) tuner.pass(subscription.station.session);
       if (outcome) yield outcome;
-      else if (!subscription.loss)
+      else if (subscription.dismissed)
         onWarning(`this host has had ${describe(station)} already; waiting for another file`);
     }
   } finally {

@@ -1,4 +1,5 @@
 import { formatDuration } from '../../config/units.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Poll } from '../../wire/transfer.js';
 import { SilenceError, TransferError } from '../errors.js';
 import type { Holdings } from './holdings.js';
@@ -22,7 +23,9 @@ export class Reporter {
   constructor(
     private readonly subscription: Subscription,
     private readonly timeoutSeconds = DEFAULT_SILENCE_SECONDS,
-  ) {}
+  ) {
+    subscription.on('poll', (poll) => this.answer(poll));
+  }
 
   get standing(): Standing {
     const { progress = 0, missing = 0 } = this.holdings ?? {};
@@ -34,14 +37,9 @@ export class Reporter {
     return (this.holdings?.missing ?? 0) > 0;
   }
 
-  answer({ round, from }: Poll, nowSeconds: number): void {
-    this.symbolsPerSecond = this.pace.update(this.heardSymbols, nowSeconds);
-    const wanted = this.asking ? this.holdings?.wanted(from) : undefined;
-    this.subscription.report(this.standing, { round, wanted: wanted ?? [] });
-  }
-
   /** The sender rests while nobody asks, so it is told at once when that changes. */
-  reportIfDue(nowSeconds: number): void {
+  reportIfDue(): void {
+    const nowSeconds = monotonicSeconds();
     const { asking, subscription } = this;
     if (nowSeconds < this.nextStatusSeconds && asking === this.wasAsking) return;
     this.wasAsking = asking;
@@ -78,5 +76,11 @@ export class Reporter {
       'no-data',
       `the sender was heard for ${limit}, but no data came: ${cause}`,
     );
+  }
+
+  private answer({ round, from }: Poll): void {
+    this.symbolsPerSecond = this.pace.update(this.heardSymbols, monotonicSeconds());
+    const wanted = this.asking ? this.holdings?.wanted(from) : undefined;
+    this.subscription.report(this.standing, { round, wanted: wanted ?? [] });
   }
 }

@@ -5,6 +5,7 @@ import type { Identity, Report, Status } from '../../wire/transfer-report.js';
 import type { Poll, TransferMessage } from '../../wire/transfer.js';
 import { Envelope } from '../envelope.js';
 import { TransferError } from '../errors.js';
+import { countIgnored } from '../figures.js';
 import { describe, offerIn, type Station, type Tuner } from './tuner.js';
 
 const GREETING_TRIES = 4;
@@ -43,14 +44,14 @@ function isSameContent(a: Offer, b: Offer): boolean {
 /** Follows one file, across restarts of its sender, and tells that sender how things stand. */
 export class Subscription extends EventEmitter<SubscriptionEvents> {
   heardSeconds = monotonicSeconds();
-  malformed = 0;
   /** Why no more symbols will come. Those at hand may still be enough. */
   loss: TransferError | undefined;
   /** The sender has said that it hears us. */
   welcomed = false;
   private released = false;
+  private malformed = 0;
   private replies: Envelope;
-  private readonly rivals = new Set<number>();
+  private rival: number | undefined;
 
   constructor(
     private readonly tuner: Tuner,
@@ -69,11 +70,16 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     // A carousel serves all comers, and may have no way to hear them.
     const tries = this.station.polls && !this.station.offer.carousel ? GREETING_TRIES : 0;
     await this.repeat(standing, tries, 'answered', signal);
-    return !this.dismissed;
+    return this.welcomed || !this.released || tries === 0;
   }
 
+  /** A receipt came in place of a welcome. */
   get dismissed(): boolean {
-    return this.released && !this.welcomed && this.station.polls && !this.station.offer.carousel;
+    return this.released && !this.welcomed && !this.loss;
+  }
+
+  get ignoredPackets(): number {
+    return countIgnored(this.tuner.receiver.statistics.ignored) + this.malformed;
   }
 
   /** Repeats a final status until the sender confirms it, for a few seconds at most. */
@@ -87,6 +93,8 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     answer: Pick<Report, 'round' | 'wanted'> = { round: 0, wanted: [] },
   ): boolean {
     const { file, polls } = this.station;
+    // Whoever needs no symbols has no say in their rate.
+    this.tuner.receiver.sated = standing.missingSymbols === 0;
     const report = { ...standing, ...answer, ...this.identity, greeting: !this.welcomed };
     const message = polls
       ? ({ type: 'report', report } as const)
@@ -168,10 +176,13 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     }
     // Until it is hashed, it may yet prove to be the same.
     if (!other.offer.sha256 && other.offer.name.equals(offer.name)) return;
+    // One that ran beside ours before that fell silent has not replaced it.
+    const isOlder = other.polls && other.offer.ageSeconds > silentSeconds + TAKEOVER_SECONDS;
+    if (isOlder) return;
     if (silentSeconds > REPLACED_SECONDS)
       return this.lose('the sender was replaced by one with another file');
-    if (other.offer.ageSeconds > 1 || this.rivals.has(other.session)) return;
-    this.rivals.add(other.session);
+    if (!other.polls || other.session === this.rival) return;
+    this.rival = other.session;
     this.emit('rival', describe(other));
   };
 }
