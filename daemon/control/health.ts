@@ -27,7 +27,12 @@ export interface Health {
   probers: ProberStatus[];
   /** Of packets. */
   totals: Record<
-    'hostTagged' | 'boundaryTagged' | 'overflows' | 'overruns' | 'unauthenticatedReplies',
+    | 'hostTagged'
+    | 'boundaryTagged'
+    | 'tagsRemoved'
+    | 'overflows'
+    | 'overruns'
+    | 'unauthenticatedReplies',
     number
   >;
 }
@@ -65,6 +70,7 @@ export function healthOf(status: Status, config: Config, warnings: Health['warni
     totals: {
       hostTagged: tagger.host.packets,
       boundaryTagged: tagger.boundary.packets,
+      tagsRemoved: tagger.untag.packets,
       overflows: tagger.overflowPackets,
       overruns: queues.reduce((sum, { overruns }) => sum + overruns, 0),
       unauthenticatedReplies: status.probes.replies.unauthenticated,

@@ -30,7 +30,9 @@ function hasRole({ filter, tag, boundary, untag, probe }: Config): boolean {
 export const configFile: Check = ({ config, configPath, configError, key, daemon, privileged }) => {
   if (configError !== undefined) {
     const message = messageOf(configError).replaceAll('\n', '; ');
-    if (!privileged && /permission denied/i.test(message)) return [skipped(message)];
+    if (!privileged && /permission denied/i.test(message)) {
+      return [warning(`${message}, so most checks are left out`, 'sudo tufnet doctor')];
+    }
     return [problem(`the daemon could not start again: ${message}`, 'correct the file')];
   }
   // A hung daemon does not say which is its own.

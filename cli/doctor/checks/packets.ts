@@ -45,11 +45,13 @@ function faultsInTransit(flow: Flow, subject: Subject): Finding[] {
     if (meant) return [problem(message, RAISE_TTL)];
     return isStream(flow.packets, subject) ? [warning(message, RAISE_TTL)] : [];
   }
+  // An IPv6 sender is told of the first packet that is too long, and may well heed it.
+  if (familyOf(destination) === 'ipv6' && subject.counted.tooLong < 2) return [];
   return filteredLinks(subject)
     .filter((output) => output !== link && output.mtu < flow.rigidBytes)
     .map((narrow) =>
       problem(
-        `${flowName(flow)} says Don't Fragment and exceeds the MTU of ${narrow.name}, so it is lost there`,
+        `${flowName(flow)} may not be fragmented and exceeds the MTU of ${narrow.name}, so it is lost there`,
         shorterPayloads(narrow, familyOf(destination)),
       ),
     );

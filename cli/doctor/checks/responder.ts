@@ -51,7 +51,7 @@ function faultsOnTheWire(subject: Subject, { probers }: Activity, needsProber: b
     const { source, link, packets, destination } = flow;
     const known = probers.filter(({ address }) => address === formatAddress(source));
     if (known.length === 0) {
-      return isMulticast(destination) || packets >= 2 ? undelivered(flow, subject) : [];
+      return isMulticast(destination) || packets > 1 ? undelivered(flow, subject) : [];
     }
     const answered = known.some(({ outcome }) => outcome === 'accepted');
     const replied = capture?.replies.some((reply) => reply.destination === source);

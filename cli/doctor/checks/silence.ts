@@ -27,7 +27,10 @@ export async function faultHere(
     const fix = "give it this machine's probe.key_file";
     return problem(`the replies of ${who} fail authentication`, fix);
   }
-  if (reply) return problem(`${who} answers, but this machine's firewall drops its replies`, admit);
+  // A single reply may have come too late for the daemon to tell of it.
+  if (reply && (reply.packets > 1 || (await dropsArrivingUdp(link, family)))) {
+    return problem(`${who} answers, but this machine's firewall drops its replies`, admit);
+  }
   if (!capture) {
     if (!(await dropsArrivingUdp(link, family))) return undefined;
     const message = `this machine's firewall drops UDP that arrives on ${link.name}, and no reply to a probe gets in`;

@@ -2,9 +2,9 @@
 import { inRanges } from '../../../config/network-fields.js';
 import type { Config } from '../../../config/schema.js';
 import { formatAddress, inPrefix } from '../../../wire/address.js';
-import { ownsAddress } from '../../machine.js';
+import { bridgePorts, ownsAddress } from '../../machine.js';
 import { flowName, type Flow } from '../evidence/capture.js';
-import { filteredLinks, handlesTags } from '../evidence/role.js';
+import { filteredLinks, handlesTags, isRouter } from '../evidence/role.js';
 import { isStream, type Subject } from '../evidence/subject.js';
 import { problem, warning, type Check, type Finding } from '../finding.js';
 
@@ -24,8 +24,9 @@ function untaggedFlows({ capture }: Subject): Flow[] {
 function howToTag(flow: Flow | undefined, subject: Subject): string {
   const { config, machine } = subject;
   const group = flow ? formatAddress(flow.destination) : 'the group';
-  if (flow && ownsAddress(machine, flow.source))
-    return `add to the config: tag: [{ to: ${group} }]`;
+  const passesOn = isRouter(subject) || bridgePorts(machine).length > 0;
+  const isOwn = flow ? ownsAddress(machine, flow.source) : !passesOn;
+  if (isOwn) return `cover ${group} with this machine's tag.to`;
   const input = untaggedFlows(subject).find(
     (other) => other.origin === 'arriving' && other.destination === flow?.destination,
   );

@@ -34,10 +34,11 @@ function sendsTags({ activity, capture }: Subject): boolean {
   );
 }
 
-/** Whether the machine tags or filters any packet, or sends one that a program has tagged. */
+/** Whether the machine tags, filters or untags any packet, or sends one that a program has tagged. */
 export function handlesTags(subject: Subject): boolean {
   const { activity } = subject;
-  return judgedPackets(activity) + taggedPackets(activity) > 0 || sendsTags(subject);
+  const untagged = activity?.totals.tagsRemoved ?? 0;
+  return judgedPackets(activity) + taggedPackets(activity) + untagged > 0 || sendsTags(subject);
 }
 
 /** Whether its config only makes sense if it forwards IP. A source may filter its own uplink. */

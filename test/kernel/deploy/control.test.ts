@@ -148,6 +148,8 @@ describe.concurrent('reload', () => {
     const atStart = warningsIn(daemon.program.stderr);
     expect(atStart.join()).toMatch(/eht0: no such.*metrics.listen.*probe.respond_on/);
     expect(await reload()).toEqual(atStart);
+    daemon.writeConfig({ filter: { interface: 'eth0' } });
+    expect(await reload()).toEqual([expect.stringContaining('eth0: has no queue')]);
     daemon.writeConfig({ probe: { respond_on: 'eth0' } });
     expect(await reload()).toEqual([]);
   });

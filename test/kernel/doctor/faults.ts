@@ -1,7 +1,7 @@
 /**
  * Ways to break  source ── router ══ receiver.  `finds` has, for each machine that must notice,
  * what root and an ordinary user are told: one pattern for both, or a pair. null is nothing.
- * No other machine may report a problem.
+ * `also` has what follows from that elsewhere. No other machine may report a problem.
  */
 import { tufnet } from '../../support/kernel.js';
 import { DROP_TAGGED, firewall, keyFile, LINE, sysctl } from './support.js';
@@ -34,7 +34,8 @@ export const FAULTS = {
   },
   'tag is on the router, where boundary was meant': {
     configs: ({ group }) => ({ source: null, router: { tag: { to: group } } }),
-    finds: { source: NO_DAEMON, router: /^problem tags: .*only this machine's own.*boundary/ },
+    finds: { router: /^problem tags: .*only this machine's own.*boundary/ },
+    also: { source: NO_DAEMON },
   },
   "the README's config runs with forwarding off, and the TTL is 1": {
     configs: ({ group }) => ({ router: { tag: { to: group }, probe: { respond_on: 'eth0' } } }),
@@ -51,7 +52,8 @@ export const FAULTS = {
   'respond_on names the wrong interface': {
     links: TWO_LINKS,
     configs: () => ({ receiver: { probe: { respond_on: 'eth1' } } }),
-    finds: { router: SILENT, receiver: /^problem responder: .*add eth0 to probe.respond_on/ },
+    finds: { receiver: /^problem responder: .*add eth0 to probe.respond_on/ },
+    also: { router: SILENT },
   },
   'respond_on names the wrong interface, and the router looks for responders': {
     links: [LINE[0], { from: 'router', to: 'receiver' }, TWO_LINKS[2]],
@@ -66,7 +68,8 @@ export const FAULTS = {
       router: { probe: { key_file: keyFile(router, 'a') } },
       receiver: { probe: { respond_on: 'eth0', key_file: keyFile(receiver, 'b') } },
     }),
-    finds: { router: SILENT, receiver: /^problem responder: .* with another key/ },
+    finds: { receiver: /^problem responder: .* with another key/ },
+    also: { router: SILENT },
   },
   'only the router has a key': {
     configs: ({ router }) => ({ router: { probe: { key_file: keyFile(router, 'a') } } }),
@@ -74,11 +77,13 @@ export const FAULTS = {
   },
   'the probe ports differ': {
     configs: () => ({ receiver: { probe: { respond_on: 'eth0', port: 4000 } } }),
-    finds: { router: SILENT, receiver: [/^problem responder: .* at port 3728/, NO_PROBE] },
+    finds: { receiver: [/^problem responder: .* at port 3728/, NO_PROBE] },
+    also: { router: SILENT },
   },
   'INPUT drops on the receiver': {
     before: ({ receiver }) => firewall(receiver, 'input', INPUT_DROP),
-    finds: { router: SILENT, receiver: /^problem responder: .*this machine's firewall drops/ },
+    finds: { receiver: /^problem responder: .*this machine's firewall drops/ },
+    also: { router: SILENT },
   },
   'INPUT drops on the router': {
     before: ({ router }) => firewall(router, 'input', INPUT_DROP),
@@ -89,9 +94,20 @@ export const FAULTS = {
     before: ({ router }) => firewall(router, 'input', `${INPUT_DROP}; ct state established accept`),
     finds: { router: /^problem neighbors: .*this machine's firewall drops.*--sport 3728/ },
   },
+  'OUTPUT drops on the receiver': {
+    before: ({ receiver }) => firewall(receiver, 'output', 'meta l4proto udp drop'),
+    finds: { receiver: [/^problem responder: .*firewall drops the replies/, null] },
+    also: { router: SILENT },
+  },
+  'OUTPUT drops on the router': {
+    before: ({ router }) => firewall(router, 'output', 'udp dport 3728 drop'),
+    finds: { router: [/^problem neighbors: no probe leaves eth1/, SILENT] },
+    also: { receiver: NO_PROBE },
+  },
   "the receiver's daemon is killed": {
     after: ({ daemons }) => daemons.receiver.program.stop('SIGKILL'),
-    finds: { router: SILENT, receiver: NO_DAEMON },
+    finds: { router: SILENT },
+    also: { receiver: NO_DAEMON },
   },
   "the router's daemon hangs": {
     after: ({ daemons }) => daemons.router.program.child.kill('SIGSTOP'),
@@ -124,8 +140,8 @@ export const FAULTS = {
     }),
     finds: {
       router: [/^problem multicast-routing: .* leaves by eth1, which has no filter/, IDLE_FILTER],
-      receiver: NO_PROBE,
     },
+    also: { receiver: NO_PROBE },
   },
   'rp_filter has no route to the source': {
     families: ['ipv4'],
@@ -137,7 +153,10 @@ export const FAULTS = {
     finds: { router: /^problem rp_filter: it dropped \d+ packets/ },
   },
   'packets are too long for the filtered link': {
-    before: ({ router }) => router.batch('ip', ['link set eth1 mtu 1300']),
+    async before({ router, source }) {
+      await router.batch('ip', ['link set eth1 mtu 1300']);
+      await firewall(source, 'input', 'icmpv6 type packet-too-big drop');
+    },
     sending: { bytes: 1400 },
     finds: {
       router: [

@@ -51,6 +51,14 @@ export const HEALTHY = {
     },
     configs: () => ({ source: { filter: auto('eth0') }, router: RESPOND }),
   },
+  'a bridge that filters a port': {
+    links: [
+      { from: 'source', to: 'bridge' },
+      { from: 'bridge', to: 'receiver', bitsPerSecond: 10e6 },
+    ],
+    options: { switches: ['bridge'] },
+    configs: () => ({ router: null, receiver: null, bridge: { filter: { interface: 'eth1' } } }),
+  },
   'a sender that tags for itself': {
     families: ['ipv4'],
     configs: () => ({ source: null }),

@@ -31,36 +31,39 @@ function visit(lab, names: string[]) {
 
 const NEEDS_ROOT = /needs root|^sudo tufnet doctor/;
 
+// A daemon that a stall of the machine holds up lets packets pass untagged, which doctor rightly finds.
 describe.concurrent('doctor', () => {
   rootTest.for(casesOf(HEALTHY))(
     'finds nothing with %s (%s)',
-    async ([, family, change], { network, expect }) => {
-      const lab = await build(network, family, change);
-      for (const { label, column, ...result } of await visit(lab, Object.keys(lab.daemons))) {
-        const skipped = result.skipped.filter((why) => column === 0 || !NEEDS_ROOT.test(why));
-        expect
-          .soft({ ...result, skipped }, label)
-          .toMatchObject({ status: 0, faults: [], skipped: [] });
-      }
-    },
+    ([, family, change], { network, measure, expect }) =>
+      measure(async () => {
+        const lab = await build(network, family, change);
+        for (const { label, column, ...result } of await visit(lab, Object.keys(lab.daemons))) {
+          const skipped = result.skipped.filter((why) => column === 0 || !NEEDS_ROOT.test(why));
+          expect({ ...result, skipped }, label).toMatchObject({
+            status: 0,
+            faults: [],
+            skipped: [],
+          });
+        }
+      }),
   );
 
   rootTest.for(casesOf(FAULTS))(
     'finds the fault when %s (%s)',
-    async ([, family, change], { network, expect }) => {
-      const lab = await build(network, family, change);
-      const names = EXHAUSTIVE ? ['source', 'router', 'receiver'] : Object.keys(change.finds);
-      for (const { name, column, label, faults, status } of await visit(lab, names)) {
-        const told = change.finds[name];
-        const wanted = Array.isArray(told) ? told[column] : told;
-        const problems = faults.filter((fault) => fault.startsWith('problem'));
-        expect.soft(status, label).toBe(problems.length > 0 ? 1 : 0);
-        if (wanted)
-          expect
-            .soft(faults.join('\n'), label)
-            .toMatch(new RegExp(wanted, `${wanted.flags.replace('m', '')}m`));
-        else expect.soft(problems, label).toEqual([]);
-      }
-    },
+    ([, family, change], { network, measure, expect }) =>
+      measure(async () => {
+        const lab = await build(network, family, change);
+        const names = EXHAUSTIVE ? ['source', 'router', 'receiver'] : Object.keys(change.finds);
+        for (const { name, column, label, faults, status } of await visit(lab, names)) {
+          const told = change.finds[name] ?? change.also?.[name];
+          const wanted = Array.isArray(told) ? told[column] : told;
+          const problems = faults.filter((fault) => fault.startsWith('problem'));
+          expect(status, label).toBe(problems.length > 0 ? 1 : 0);
+          if (wanted)
+            expect(faults.join('\n'), label).toMatch(new RegExp(wanted, wanted.flags || 'm'));
+          else expect(problems, label).toEqual([]);
+        }
+      }),
   );
 });
