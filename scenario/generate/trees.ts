@@ -25,7 +25,8 @@ function pick<T>(random: Random, items: readonly T[]): T {
 function membership(random: Random, node: string): object {
   const [first, last] = SECONDS.churn;
   const chance = random();
-  const at = (from: number): string => `${between(random, [from, last]).toFixed(1)}s`;
+  // On the edge of a sample, since the whole of one counts as either present or away.
+  const at = (from: number): string => `${Math.round(2 * between(random, [from, last])) / 2}s`;
   if (chance < 0.2) return { node, join: at(first) };
   return chance < 0.4 ? { node, leave: at(first + SECONDS.stay) } : { node };
 }

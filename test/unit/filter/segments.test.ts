@@ -1,0 +1,84 @@
+import { expect, it } from 'vitest';
+import { simulate } from '../sim/support.js';
+
+/** A source whose filtered uplink leads to the switch `sw`. Flows are named f0, f1, … */
+function segment(links, flows, { uplink = '50mbit', filter = {}, seconds = 14 } = {}) {
+  const first = { from: 'source', to: 'sw', rate: uplink, filter };
+  return simulate(`
+duration: ${seconds}s
+settle: ${seconds / 2}s
+switches: [sw*]
+links: ${JSON.stringify([first, ...links.map((link) => ({ from: 'sw', ...link }))])}
+flows: ${JSON.stringify(flows.map((flow, i) => ({ name: `f${i}`, from: 'source', ...flow })))}
+`);
+}
+
+const ports = (fast = {}, slow = {}) => [
+  { to: 'fast', rate: '4mbit', ...fast },
+  { to: 'slow', rate: '2mbit', ...slow },
+];
+const floods = (...receivers) => receivers.map((to) => ({ to, rate: '5mbit' }));
+const SECOND_SWITCH = [
+  { to: 'sw2', rate: '4mbit' },
+  ...['a', 'b'].map((to) => ({ from: 'sw2', to })),
+];
+
+it.each([
+  ['ports of their own', ports(), floods('fast', 'slow', 'slow'), {}],
+  ['named', ports(), floods('fast', 'slow', 'slow'), { filter: { neighbor: ['fast', 'slow'] } }],
+  ['a full uplink too', ports(), floods('fast', 'slow', 'slow', 'slow'), { uplink: '4mbit' }],
+  [
+    'a host with no daemon',
+    ports({ responder: false }),
+    floods('fast', 'slow', 'slow').with(0, { to: 'fast', rate: '3.5mbit' }),
+    {},
+  ],
+  ['a second switch', SECOND_SWITCH, floods('a', 'b', 'b', 'b'), {}],
+  [
+    'some behind a second switch',
+    [...SECOND_SWITCH, ...ports()],
+    floods('a', 'b', 'b', 'fast'),
+    {},
+  ],
+  ['equal ports', [{ count: 4, to: 'h', rate: '2mbit' }], floods('h1', 'h1', 'h2', 'h3', 'h4'), {}],
+  [
+    'both families',
+    ports(),
+    [...floods('fast', 'slow'), { ...floods('slow')[0], family: 'ipv6' }],
+    {},
+  ],
+  ['a slow listener that has left', ports(), floods(['fast', { node: 'slow', leave: '5s' }]), {}],
+])('gives each flow its share, with %s', async (_, links, flows, options) => {
+  const run = await segment(links, flows, options);
+  const present = run.receivers.filter(({ shareRatio }) => !Number.isNaN(shareRatio));
+  expect(present).toHaveLength(flows.length);
+  for (const { shareRatio } of present) expect(shareRatio).toBeGreaterThan(0.95);
+  for (const { queueLossRatio } of run.links) expect(queueLossRatio).toBeLessThan(0.03);
+});
+
+it('shares each port with the TCP that is on it', async () => {
+  const tcp = [
+    { to: 'fast', kind: 'cubic' },
+    { to: 'slow', kind: 'reno' },
+  ];
+  const run = await segment(ports(), [...floods('fast', 'slow'), ...tcp], { seconds: 20 });
+  for (const { shareRatio } of run.receivers) expect(shareRatio).toBeGreaterThan(0.85);
+});
+
+it.each([
+  ['the slowest', {}, {}, 2],
+  ['the fastest, if told to', { follow: 'fastest' }, {}, 4],
+  ['the living', {}, { changes: [{ at: '4s', responder: 'kill' }] }, 4],
+  ['those that have not said goodbye', {}, { changes: [{ at: '4s', responder: 'stop' }] }, 4],
+])('a group that several hear follows %s', async (_, filter, slow, megabits) => {
+  const run = await segment(ports({}, slow), floods(['fast', 'slow']), { filter });
+  expect(run.rate('f0', 'fast') / megabits).toBeCloseTo(1, 1);
+});
+
+it('follows 256 neighbours with under half a Mbit/s of probes', async () => {
+  const links = [{ count: 254, to: 'idle' }, ...ports()];
+  const run = await segment(links, floods('fast', 'slow', 'slow'), { seconds: 16 });
+  for (const { shareRatio } of run.receivers) expect(shareRatio).toBeGreaterThan(0.9);
+  const data = run.receivers.reduce((sum, { bitsPerSecond }) => sum + bitsPerSecond, 0);
+  expect(run.links[0].utilizationRatio * 50e6 - data).toBeLessThan(0.5e6);
+});
