@@ -1,0 +1,114 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import fc from 'fast-check';
+import { parseConfig } from '../../config/load.js';
+import { decodeText } from '../../config/text-file.js';
+import { Filter } from '../../filter/packet-filter.js';
+import { builtIns } from '../../scenario/catalogue.js';
+import { parseScenario } from '../../scenario/format/load.js';
+import { FAMILIES, formatPrefix, parsePrefix } from '../../wire/address.js';
+import { decodeCeilingMessage, encodeCeilingMessage } from '../../wire/ceiling.js';
+import { decodeProbe, encodeProbe } from '../../wire/probe.js';
+import { readPacket, writePacket } from '../../wire/tfmcc.js';
+import { readManifest, TOP, writeManifest } from '../../wire/transfer-manifest.js';
+import { Sealer, Unsealer } from '../../wire/transfer-seal.js';
+import { readTransferMessage, writeTransferMessage } from '../../wire/transfer.js';
+import { anyPacket } from '../unit/tfmcc/packets.js';
+import { anyHeaders, FORMS } from '../unit/wire/packet-forms.js';
+import { messages as probes } from '../unit/wire/probe-messages.js';
+
+export interface Parser {
+  /** Valid input, to start from. */
+  samples: Buffer[];
+  /** Undefined, or a UsageError, for what it refuses. */
+  read(bytes: Buffer): unknown;
+  /** What was read must read the same once written again. */
+  write?(value): Buffer;
+  isText?: boolean;
+}
+
+const KEY = Buffer.from('a key that two machines share');
+const NAME = Buffer.from('kit');
+const unlessFault = (result) => (typeof result === 'string' ? undefined : result);
+const into = (write, out = Buffer.alloc(70_000)) => out.subarray(0, write(out));
+const encoded = (values, write, read): Parser => ({
+  samples: values.map((value) => write(value)),
+  write,
+  read,
+});
+
+const echo = { id: 1, secret: 2, page: 0 };
+const ceilings = [0xef010101, 0xff3en << 112n].map((address) => [address, 7]);
+const announcement = {
+  ...{ sizeBytes: 1e6, symbolBytes: 1400, blockSymbols: 512, statusSeconds: 2 },
+  ...{ sha256: Buffer.alloc(32, 1), name: NAME },
+};
+const status = { state: 'receiving', progress: 0.5 };
+const TRANSFER_MESSAGES = [
+  { type: 'symbol', block: 1, id: 2, data: NAME },
+  { type: 'announcement', announcement },
+  { type: 'offer', offer: { ...announcement, edition: Buffer.alloc(8), ageSeconds: 1 } },
+  { type: 'status', ...status },
+  {
+    type: 'report',
+    report: {
+      ...{ ...status, machine: 1, place: 2, missingSymbols: 3, symbolsPerSecond: 4, round: 5 },
+      ...{ hostName: 'host', wanted: [5, 300, 70_000].map((first) => ({ first, count: 9 })) },
+    },
+  },
+  ...['receipt', 'welcome', 'poll'].map((type) => ({ type, round: 1, from: 2, receivers: [3, 4] })),
+].map((message) => ({ file: 1, ...message }));
+const MANIFEST = ['folder', 'file', 'link'].map((kind, index) => ({
+  ...{ kind, parent: index === 0 ? TOP : 0, name: Buffer.from(kind), mode: 0o644, mtimeMs: 1 },
+  ...{ sizeBytes: kind === 'file' ? 9 : 0, target: Buffer.from(kind === 'link' ? '..' : '') },
+}));
+const filter = new Filter();
+
+export const PARSERS: Record<string, Parser> = {
+  'IP packets at a filter': {
+    samples: FAMILIES.flatMap((family) =>
+      fc
+        .sample(anyHeaders(family, 1000), 200)
+        .map((packet) => FORMS[family].build(1, ...FORMS[family].hosts, packet)),
+    ),
+    read: (bytes) => filter.judge(bytes, 0, bytes.length),
+  },
+  // Not written again: a 64-bit clock is read as a double.
+  probes: {
+    samples: fc.sample(probes, 50).map((message) => encodeProbe(message)),
+    read: (bytes) => unlessFault(decodeProbe(bytes)),
+  },
+  ceilings: encoded(
+    [
+      { type: 'request', ...echo, bytes: 100 },
+      { type: 'report', ...echo, pages: 1, pageBytes: 100, ceilings },
+    ],
+    encodeCeilingMessage,
+    (bytes) => unlessFault(decodeCeilingMessage(bytes)),
+  ),
+  'TFMCC packets': {
+    samples: fc.sample(anyPacket, 100).map((packet) => into((out) => writePacket(out, packet))),
+    read: readPacket,
+  },
+  'transfer messages': encoded(TRANSFER_MESSAGES, writeTransferMessage, readTransferMessage),
+  manifests: encoded([MANIFEST], writeManifest, readManifest),
+  'sealed messages': {
+    samples: [into((out) => new Sealer(KEY, Buffer.alloc(16, 1)).seal(NAME, out))],
+    read: (bytes) => new Unsealer(KEY).open(bytes),
+  },
+  prefixes: {
+    samples: ['239.1.0.0/16', 'ff3e::1:0/112', '::ffff:10.0.0.1'].map((text) => Buffer.from(text)),
+    read: (bytes) => parsePrefix(String(bytes)),
+    write: (prefix) => Buffer.from(formatPrefix(prefix)),
+    isText: true,
+  },
+  configs: {
+    samples: readdirSync('config/examples').map((name) => readFileSync(`config/examples/${name}`)),
+    read: (bytes) => parseConfig(decodeText(bytes)),
+    isText: true,
+  },
+  scenarios: {
+    samples: [...builtIns().values()].map((path) => readFileSync(path)),
+    read: (bytes) => parseScenario(decodeText(bytes), 'fuzzed.yaml'),
+    isText: true,
+  },
+};

@@ -1,0 +1,5 @@
+import fc from 'fast-check';
+
+export const SEED = Number(process.env.TUFNET_FUZZ_SEED);
+
+fc.configureGlobal({ seed: SEED });
