@@ -23,7 +23,7 @@ const GUEST_TRAFFIC = '/usr/local/lib/node_modules/tufnet/dist/contrib/vagrant/t
 const RECEIVERS = ['fast', 'slow'];
 const FLOWS = [
   { name: 'flood', group: '239.77.0.1', bitsPerSecond: 3e6 },
-  { name: 'greedy', group: '239.77.0.2', bitsPerSecond: 1.5e6 },
+  { name: 'greedy', group: 'ff15::77:2', bitsPerSecond: 1.5e6 },
   { name: 'modest', group: '239.77.0.3', bitsPerSecond: 0.2e6 },
 ];
 

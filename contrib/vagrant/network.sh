@@ -11,6 +11,9 @@ card_with_mac() {
   return 1
 }
 
+# 10.77.3.20 has the twin fd77:3::20.
+ipv6_of() { echo "fd77:$(cut -d . -f 3 <<<"$1")::${1##*.}"; }
+
 udevadm settle
 while read -r machine interface address rate gateway; do
   [ "$machine" = "$1" ] || continue
@@ -19,8 +22,10 @@ while read -r machine interface address rate gateway; do
   [ "$card" = "$interface" ] || ip link set "$card" down name "$interface"
   ip link set "$interface" up
   ip address replace "$address/24" dev "$interface"
+  ip address replace "$(ipv6_of "$address")/64" dev "$interface" nodad
   if [ "$gateway" != - ]; then
     ip route replace 10.77.0.0/16 via "$gateway"
+    ip route replace fd77::/16 via "$(ipv6_of "$gateway")"
     ip route replace 239.77.0.0/16 dev "$interface"
   fi
   if [ "$rate" != - ]; then
@@ -29,4 +34,4 @@ while read -r machine interface address rate gateway; do
   fi
 done <"$(dirname "$0")/links.txt"
 
-[[ $1 != router* ]] || sysctl -qw net.ipv4.ip_forward=1
+[[ $1 != router* ]] || sysctl -qw net.ipv4.ip_forward=1 net.ipv6.conf.all.forwarding=1

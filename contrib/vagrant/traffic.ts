@@ -1,12 +1,14 @@
 // Plain multicast for the fairness check, run in a guest: traffic.js send|receive PLAN-AS-JSON
-import { createSocket, type RemoteInfo } from 'node:dgram';
+import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
 import { once } from 'node:events';
+import { isIPv6 } from 'node:net';
+import { networkInterfaces } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
 
 export interface Plan {
   flows: { group: string; bitsPerSecond: number }[];
-  /** This machine's address on the link that carries the flows. */
+  /** This machine's IPv4 address on the link that carries the flows. */
   address: string;
   /** The sender's address, and how many receivers it waits for. */
   source: string;
@@ -17,10 +19,27 @@ export interface Plan {
 
 const PORT = 5000;
 const PAYLOAD_BYTES = 1316;
-const PACKET_BITS = (20 + TAG_OPTION_BYTES + 8 + PAYLOAD_BYTES) * 8;
 const READY_PORT = 5001;
 const START_TIMEOUT_SECONDS = 180;
 const SILENCE_SECONDS = 30;
+
+function packetBits(group: string): number {
+  return ((isIPv6(group) ? 40 : 20) + TAG_OPTION_BYTES + 8 + PAYLOAD_BYTES) * 8;
+}
+
+/** How Node's multicast calls name the card that has this IPv4 address. */
+function cardFor(group: string, address: string): string {
+  if (!isIPv6(group)) return address;
+  const cards = Object.entries(networkInterfaces());
+  return `::%${cards.find(([, own]) => own?.some((each) => each.address === address))?.[0]}`;
+}
+
+async function open(group: string, port: number, address?: string): Promise<Socket> {
+  const type = isIPv6(group) ? 'udp6' : 'udp4';
+  const socket = createSocket({ type, recvBufferSize: 2 ** 22 }).bind(port, address);
+  await once(socket, 'listening');
+  return socket;
+}
 
 async function waitForReceivers({ source, receivers }: Plan): Promise<void> {
   const socket = createSocket('udp4').bind(READY_PORT, source);
@@ -39,11 +58,11 @@ async function send({ flows, address, settleSeconds, measureSeconds }: Plan): Pr
   const start = performance.now();
   await Promise.all(
     flows.map(async ({ group, bitsPerSecond }, flow) => {
-      const socket = createSocket('udp4').bind(0, address);
-      await once(socket, 'listening');
-      socket.setMulticastInterface(address);
+      const socket = await open(group, 0, isIPv6(group) ? undefined : address);
+      socket.setMulticastInterface(cardFor(group, address));
       socket.setMulticastTTL(8);
-      for (let due = 0; due < settleSeconds + measureSeconds; due += PACKET_BITS / bitsPerSecond) {
+      const gapSeconds = packetBits(group) / bitsPerSecond;
+      for (let due = 0; due < settleSeconds + measureSeconds; due += gapSeconds) {
         const early = due * 1000 - (performance.now() - start);
         if (early > 0) await sleep(early);
         const payload = Buffer.alloc(PAYLOAD_BYTES, flow);
@@ -58,15 +77,12 @@ async function send({ flows, address, settleSeconds, measureSeconds }: Plan): Pr
 /** Each flow's rate, in bits a second. */
 async function receive(plan: Plan): Promise<number[]> {
   const { flows, address, source, settleSeconds, measureSeconds } = plan;
-  const socket = createSocket({ type: 'udp4', recvBufferSize: 2 ** 22 }).bind(PORT);
-  await once(socket, 'listening');
-  for (const { group } of flows) socket.addMembership(group, address);
-
   const packets = flows.map(() => 0);
-  const ready = setInterval(() => socket.send('', READY_PORT, source, () => undefined), 500);
+  const caller = createSocket('udp4');
+  const ready = setInterval(() => caller.send('', READY_PORT, source, () => undefined), 500);
   let arrived = false;
-  let silence = setTimeout(() => socket.close(), START_TIMEOUT_SECONDS * 1000);
-  socket.on('message', (payload) => {
+  let silence = setTimeout(() => caller.close(), START_TIMEOUT_SECONDS * 1000);
+  function count(payload: Buffer): void {
     if (payload.length !== PAYLOAD_BYTES || payload[0] >= flows.length) return;
     const due = payload.readDoubleBE(1);
     arrived = true;
@@ -74,11 +90,19 @@ async function receive(plan: Plan): Promise<number[]> {
     if (due >= settleSeconds) packets[payload[0]]++;
     clearTimeout(silence);
     const nearlyOver = due > settleSeconds + measureSeconds - 0.5;
-    silence = setTimeout(() => socket.close(), (nearlyOver ? 2 : SILENCE_SECONDS) * 1000);
-  });
-  await once(socket, 'close');
+    silence = setTimeout(() => caller.close(), (nearlyOver ? 2 : SILENCE_SECONDS) * 1000);
+  }
+  const sockets = await Promise.all(
+    flows.map(async ({ group }) => {
+      const socket = await open(group, PORT, group);
+      socket.addMembership(group, cardFor(group, address));
+      return socket.on('message', count);
+    }),
+  );
+  await once(caller, 'close');
+  for (const socket of sockets) socket.close();
   if (!arrived) throw new Error('nothing arrived: run tufnet doctor on the routers');
-  return packets.map((count) => (count * PACKET_BITS) / measureSeconds);
+  return flows.map(({ group }, flow) => (packets[flow] * packetBits(group)) / measureSeconds);
 }
 
 const plan = JSON.parse(process.argv[3]) as Plan;
