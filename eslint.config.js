@@ -21,7 +21,15 @@ const LAYERS = [
 // Time and randomness come into these as arguments, and what to send goes out as data.
 const PROTOCOL_CODE = [
   ...['wire', 'math', 'tagger', 'probe', 'threshold', 'ceiling', 'filter'],
-  ...['tfmcc/sender', 'tfmcc/receiver', 'sim/net', 'sim/traffic', 'sim/figures'],
+  ...[
+    'tfmcc/sender',
+    'tfmcc/receiver',
+    'sim/net',
+    'sim/tcp',
+    'sim/daemon',
+    'sim/traffic',
+    'sim/figures',
+  ],
 ];
 const PURE = 'Protocol code does no I/O, and reads no clock or random source.';
 const IMPURE_IMPORTS = [

@@ -6,7 +6,7 @@ source scripts/system-packages.sh
 
 case ${1:-} in
   lint) purposes=() ;;
-  daemon) purposes=(daemon ebpf) ;;
+  daemon) if [ -f dist/kernel/ebpf/filter.bpf.o ]; then purposes=(daemon ebpf); else purposes=(daemon nfqueue); fi ;;
   demo) purposes=(daemon lab) ;;
   test | bench) purposes=(daemon lab "$1") ;;
   deb) purposes=(deb) ;;

@@ -8,6 +8,7 @@ import { sizeRules } from './size-rules.js';
 import { tagger } from './tagger.js';
 import { TFMCC_BENCHMARKS } from './tfmcc.js';
 import { TRANSFER_BENCHMARKS } from './transfer.js';
+import { trees } from './trees.js';
 
 export const BENCHMARKS: Benchmark[] = [
   filter,
@@ -20,4 +21,5 @@ export const BENCHMARKS: Benchmark[] = [
   ...TFMCC_BENCHMARKS,
   ...TRANSFER_BENCHMARKS,
   ...SIM_BENCHMARKS,
+  trees,
 ];
