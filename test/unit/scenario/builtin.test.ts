@@ -13,8 +13,28 @@ test.each([
   ['layers', { duration: '20s' }],
   ['boundary', { duration: '20s' }],
   ['htb-classes', { duration: '20s' }],
+  ['agree-lan', { duration: '16s' }],
 ])('%s meets its expectations in the simulator', async (name, set) => {
   const result = await runScenario(loadScenario(name, { set }), simulator);
   for (const { checks } of result.runs) expect(checks).not.toEqual([]);
   expect(result.passed, formatResult(result)).toBe(true);
 });
+
+// The README's claim. On the 1 Mbit/s link of the second, probes take more than a hundredth.
+test.each([
+  ['demo', 0.99, { family: 'ipv4' }],
+  ['demo', 0.99, { family: 'ipv6' }],
+  ['paper-12-mixed-audience', 0.98, { duration: '40s' }],
+])(
+  'in %s every receiver gets %d of its share, and no queue drops (%j)',
+  async (name, least, set) => {
+    const { runs } = await runScenario(loadScenario(name, { set }), simulator, {
+      variants: ['tuf'],
+    });
+    const [{ receivers, links }] = runs;
+    expect(Math.min(...receivers.map(({ shareRatio }) => shareRatio))).toBeGreaterThanOrEqual(
+      least,
+    );
+    expect(Math.max(...links.map(({ queueLossRatio }) => queueLossRatio))).toBe(0);
+  },
+);
