@@ -5,20 +5,20 @@ import type { LossRun } from '../receiver/loss-history.js';
 import type { PathEstimator } from '../receiver/path-estimator.js';
 import { MAX_RANDOM_LOSS, NO_LIMIT, startRate } from './constants.js';
 import { FilterWatch } from './filter-watch.js';
-import { OverloadAllowance } from './overload-allowance.js';
+import { FilterTrial } from './filter-trial.js';
 import { RateProbe } from './rate-probe.js';
 import { ThresholdDetector, type Window } from './threshold-detector.js';
 
-/** While it has an allowance, a receiver lets the sender send this multiple of what arrives. */
-const TRIAL_FACTOR = 4;
-/** From this multiple of the fair rate on, the path is being overloaded for another's sake. */
-const OVERLOAD_FACTOR = 1.5;
 /** Loss with no queue is averaged over about this many packets. */
 const RANDOM_LOSS_PACKETS = 256;
+/** When it was too much to be random, every loss counts for this long. */
+const POLICED_SECONDS = 30;
 /** After this long without data, what was learned of the rate is stale. */
 const IDLE_SECONDS = 1;
 /** The rate is worked out again after this long, and not for every packet. */
 const STEP_SECONDS = 0.001;
+/** Of a longer gap between packets, the rest was a pause and no overload. */
+const MAX_STEP_SECONDS = 0.25;
 
 /** What a receiver asks of a multi-rate sender, in bit/s. */
 export interface Demand {
@@ -36,15 +36,11 @@ export interface Demand {
  */
 export class DemandEstimator {
   private readonly detector = new ThresholdDetector();
-  private readonly allowance = new OverloadAllowance();
+  private readonly trial: FilterTrial;
   private readonly probe: RateProbe;
   private filter: FilterWatch | undefined;
-  /** The filter was seen not to protect the whole path. */
-  private distrustsFilter = false;
-  /** During an overload, whose losses say nothing about it: the fair rate from before. */
-  private heldRate: number | undefined;
   private unqueuedLoss = 0;
-  private isPoliced = false;
+  private policedUntilSeconds = -Infinity;
   private queueWasEmpty = false;
   /** The host is behind with its reading, so its own buffers may be what loses packets. */
   private behindUntilSeconds = -Infinity;
@@ -55,6 +51,7 @@ export class DemandEstimator {
   private nowSeconds = 0;
 
   constructor(private readonly path: PathEstimator) {
+    this.trial = new FilterTrial(path);
     this.probe = new RateProbe(path.receiveRate);
   }
 
@@ -66,15 +63,13 @@ export class DemandEstimator {
     const { path, filter } = this;
     const probed = this.probe.rate ?? this.firstRate;
     if (this.isBehind) {
-      const rate = Math.min(probed, path.haveLoss ? this.fairRate : Infinity);
+      const rate = Math.min(probed, path.haveLoss ? this.trial.fairRate : Infinity);
       return { limit: filter ? NO_LIMIT : rate, usable: rate, haveLoss: false };
     }
     if (filter) return { limit: NO_LIMIT, usable: filter.usableRate, haveLoss: false };
-    const haveLoss = path.haveLoss && !(this.isLan && probed > this.fairRate);
-    const usable = haveLoss ? this.fairRate : probed;
-    const arriving =
-      path.haveLoss && this.allowance.available ? path.receiveRate.bitsPerSecond() : 0;
-    return { limit: Math.max(usable, TRIAL_FACTOR * (arriving ?? 0)), usable, haveLoss };
+    const haveLoss = path.haveLoss && !(this.isLan && probed > this.trial.fairRate);
+    const usable = haveLoss ? this.trial.fairRate : probed;
+    return { limit: Math.max(usable, this.trial.limit), usable, haveLoss };
   }
 
   /** Call before the packet that shows it. */
@@ -83,12 +78,9 @@ export class DemandEstimator {
   }
 
   /** Call first, for data packets and beacons alike. */
-  onHeader({ timestamp, sendingRate }: SenderHeader, nowSeconds: number): void {
+  onHeader({ sendingRate }: SenderHeader, nowSeconds: number): void {
     this.nowSeconds = nowSeconds;
     this.sendingRate = sendingRate;
-    if (this.allowance.onTimestamp(timestamp, nowSeconds)) {
-      this.distrustsFilter = this.isPoliced = false;
-    }
     const packetSeconds =
       (8 * this.path.s) / Math.min(sendingRate, this.filter?.usableRate ?? Infinity);
     if (nowSeconds - this.dataSeconds > Math.max(IDLE_SECONDS, 4 * packetSeconds)) {
@@ -109,10 +101,11 @@ export class DemandEstimator {
     for (let i = (stride - (first % stride)) % stride; i < count && !detector.isFull; i += stride) {
       detector.onLoss(shareOf(first + i, inRuns), firstSeconds + i * stepSeconds);
     }
-    return !this.filter && this.heldRate === undefined && !(this.isLan && this.path.queue.isEmpty);
+    const isTrials = this.trial.claimsLoss(this.nowSeconds);
+    return !this.filter && !isTrials && !(this.isLan && this.path.queue.isEmpty);
   }
 
-  onData(sequence: number, { inRuns, outOfTurn }: MultirateHeader, ipBytes: number): void {
+  onData(sequence: number, { inRuns, outOfTurn }: MultirateHeader): void {
     if (outOfTurn) return;
     const { nowSeconds, path } = this;
     this.inRuns = inRuns;
@@ -122,18 +115,8 @@ export class DemandEstimator {
     if (sequence % packets !== 0) return;
     const eventSeconds = LOSS_EVENT_RTTS * path.rttSeconds;
     const share = shareOf(sequence, inRuns);
-    const window = this.detector.onArrival(
-      share,
-      this.sendingRate,
-      8 * ipBytes * packets,
-      nowSeconds,
-      eventSeconds,
-    );
+    const window = this.detector.onArrival(share, this.sendingRate, nowSeconds, eventSeconds);
     if (window) this.onWindow(window);
-  }
-
-  private get fairRate(): number {
-    return this.heldRate ?? this.path.calculatedRate;
   }
 
   /** One who joins a running stream must not slow it down before it has measured anything. */
@@ -148,53 +131,42 @@ export class DemandEstimator {
 
   /** A path on which congestion is sure to show as delay, so that loss without delay is random. */
   private get isLan(): boolean {
-    return this.path.queue.isShort && !this.isPoliced;
+    return this.path.queue.isShort && this.nowSeconds > this.policedUntilSeconds;
   }
 
   private step(): void {
-    const { path, probe, allowance, nowSeconds } = this;
+    const { path, probe, nowSeconds } = this;
     const { queue } = path;
-    const elapsed = Math.min(nowSeconds - this.stepSeconds, IDLE_SECONDS);
+    const elapsed = Math.min(nowSeconds - this.stepSeconds, MAX_STEP_SECONDS);
     this.stepSeconds = nowSeconds;
     this.queueWasEmpty ||= queue.isEmpty;
     if (this.isBehind || (path.haveLoss && !queue.isEmpty)) probe.yield(path.rttSeconds);
     else probe.grow(this.sendingRate, path.rttSeconds, !queue.isEmpty);
 
-    const overloaded =
-      path.haveLoss &&
-      allowance.available &&
-      this.sendingRate > OVERLOAD_FACTOR * this.demand.usable;
-    if (overloaded) {
-      if (this.heldRate !== undefined) allowance.use(elapsed, nowSeconds);
-      this.heldRate ??= path.calculatedRate;
-    } else if (this.heldRate !== undefined && this.sendingRate < OVERLOAD_FACTOR * this.heldRate) {
-      path.assumeRate(this.heldRate, nowSeconds);
-      this.heldRate = undefined;
-    }
+    this.trial.step(this.sendingRate, this.demand.usable, elapsed, nowSeconds);
   }
 
   private onWindow(window: Window): void {
-    const { path, queueWasEmpty } = this;
+    const { path, queueWasEmpty, trial, nowSeconds } = this;
     this.queueWasEmpty = false;
     const weight = window.arrivals / (window.arrivals + RANDOM_LOSS_PACKETS);
-    const unqueuedLoss = queueWasEmpty && this.path.queue.isEmpty ? window.lowLoss : 0;
+    const unqueuedLoss = queueWasEmpty && path.queue.isEmpty ? window.lowLoss : 0;
     this.unqueuedLoss += weight * (unqueuedLoss - this.unqueuedLoss);
-    this.isPoliced ||= this.unqueuedLoss > MAX_RANDOM_LOSS;
+    if (this.unqueuedLoss > MAX_RANDOM_LOSS)
+      this.policedUntilSeconds = nowSeconds + POLICED_SECONDS;
 
-    if (window.hasThreshold && !this.filter && !this.distrustsFilter) {
+    if (window.hasThreshold && !this.filter && trial.trustsFilter) {
       this.filter = new FilterWatch();
-      this.heldRate = undefined;
-      this.isPoliced = false;
-      this.allowance.renew();
-      path.forgetLosses();
+      trial.succeed();
     }
+    const { filter } = this;
+    if (!filter) return;
     const lossIsRandom = queueWasEmpty && window.lowLoss < MAX_RANDOM_LOSS;
     const s = path.s * (this.inRuns ? RUN_PACKETS : 1);
-    const verdict = this.filter?.onWindow(window, lossIsRandom, s, path.rttSeconds);
-    if (verdict === undefined || verdict === 'holds') return;
+    const verdict = filter.onWindow(window, lossIsRandom, s, path.rttSeconds);
+    if (verdict === 'holds') return;
     this.filter = undefined;
-    this.probe.yield(path.rttSeconds);
-    this.distrustsFilter = verdict === 'congested';
-    if (this.distrustsFilter) this.allowance.useUp(this.nowSeconds);
+    this.probe.resume(filter.usableRate);
+    if (verdict === 'congested') trial.distrustFilter(nowSeconds);
   }
 }

@@ -3,7 +3,7 @@ import { HEADROOM } from './constants.js';
 import type { Window } from './threshold-detector.js';
 
 /** Without sight of the threshold for this long, the filter no longer holds anything back. */
-const UNSEEN_SECONDS = 1;
+const UNSEEN = { seconds: 1, windows: 4 };
 /** With this much loss of low tags and no threshold, the filter has stopped working. */
 const FLOOD_LOSS = 0.25;
 /** Loss under the threshold is averaged over about this long, and borne for twice as long. */
@@ -19,7 +19,7 @@ export type FilterVerdict = 'holds' | 'lifted' | 'congested';
 export class FilterWatch {
   /** What the filter passes and the link carries, random loss included. */
   private passedRate = 0;
-  private unseenSeconds = 0;
+  private unseen = { seconds: 0, windows: 0 };
   private congestedSeconds = 0;
   private lossEvents = 0;
   private arrivals = 0;
@@ -31,9 +31,14 @@ export class FilterWatch {
   /** `lossIsRandom`: no queue stood in the window. */
   onWindow(window: Window, lossIsRandom: boolean, s: number, R: number): FilterVerdict {
     const { seconds, hasThreshold, lowLoss } = window;
-    this.passedRate = window.receiveRate / (1 - (lossIsRandom ? lowLoss : 0));
-    this.unseenSeconds = hasThreshold ? 0 : this.unseenSeconds + seconds;
-    if (this.unseenSeconds > (lowLoss > FLOOD_LOSS ? 0 : UNSEEN_SECONDS)) return 'lifted';
+    const passed = window.passedRate * (1 - (lossIsRandom ? 0 : lowLoss));
+    // With no threshold in sight, the sender may only have been held back by another receiver.
+    this.passedRate = hasThreshold ? passed : Math.max(passed, this.passedRate);
+    const { unseen } = this;
+    unseen.seconds = hasThreshold ? 0 : unseen.seconds + seconds;
+    unseen.windows = hasThreshold ? 0 : unseen.windows + 1;
+    if (!hasThreshold && lowLoss > FLOOD_LOSS) return 'lifted';
+    if (unseen.seconds >= UNSEEN.seconds && unseen.windows >= UNSEEN.windows) return 'lifted';
 
     const kept = Math.exp(-seconds / MEAN_SECONDS);
     this.lossEvents = kept * this.lossEvents + (lossIsRandom ? 0 : window.lowLossEvents);

@@ -32,6 +32,12 @@ export class RateProbe {
     this.gain = GAIN;
   }
 
+  /** Goes on gently from a rate that is known to pass. */
+  resume(rate: number): void {
+    this.rate = rate;
+    this.gain = GAIN;
+  }
+
   restart(): void {
     this.rate = undefined;
     this.gain = START_GAIN;

@@ -17,8 +17,8 @@ const CONVINCING = 14;
 export interface Window {
   seconds: number;
   arrivals: number;
-  /** In bit/s. */
-  receiveRate: number;
+  /** The rate that the highest tag to arrive stands for. Unlike a receive rate, no stall lowers it. */
+  passedRate: number;
   /** Losses are confined to the highest tags too often for chance. */
   hasThreshold: boolean;
   /** The fraction lost of the low tags: those under half of the highest that arrived. */
@@ -29,7 +29,6 @@ export interface Window {
 
 /** The packets of one window. A tag is given as the rate that it stands for. */
 class Samples {
-  bits = 0;
   /** Tags up to this were sent all through the window, so only they can be compared. */
   lowestSendingRate = Infinity;
   readonly arrived: number[] = [];
@@ -68,7 +67,6 @@ export class ThresholdDetector {
   onArrival(
     share: number,
     sendingRate: number,
-    bits: number,
     nowSeconds: number,
     eventSeconds: number,
   ): Window | undefined {
@@ -77,7 +75,6 @@ export class ThresholdDetector {
     this.samples ??= new Samples(nowSeconds);
     if (!samples) return undefined;
     const arrivals = samples.arrived.push(share * sendingRate);
-    samples.bits += bits;
     samples.lowestSendingRate = Math.min(samples.lowestSendingRate, sendingRate);
     const seconds = nowSeconds - samples.startSeconds;
     const enough = arrivals >= (samples.lost.length > arrivals ? FEW_ARRIVALS : ARRIVALS);
@@ -86,7 +83,7 @@ export class ThresholdDetector {
     return {
       seconds,
       arrivals,
-      receiveRate: samples.bits / seconds,
+      passedRate: most(samples.arrived) * (1 + 0.5 / arrivals),
       ...this.judge(samples, eventSeconds),
     };
   }

@@ -3,6 +3,8 @@ const FULL = 0.95;
 const DRAINED = 0.8;
 /** The weight of each loss in that RTT. */
 const GAIN = 1 / 4;
+/** With fewer packets an RTT, our own bursts move the RTT as much as a halving does. */
+const MIN_WINDOW_PACKETS = 8;
 /** From this many packets an RTT on, TCP too is missed by chance, and a miss counts for half. */
 const LARGE_WINDOW_PACKETS = 24;
 
@@ -26,7 +28,8 @@ export class MissedOverflow {
   onRtt(rttSeconds: number, windowPackets: number): boolean {
     this.wasFull ||= rttSeconds >= FULL * this.overflowRtt;
     if (!this.wasFull || rttSeconds > DRAINED * this.overflowRtt) return false;
-    if (!this.hadLoss) this.misses += windowPackets < LARGE_WINDOW_PACKETS ? 1 : 0.5;
+    if (!this.hadLoss && windowPackets >= MIN_WINDOW_PACKETS)
+      this.misses += windowPackets < LARGE_WINDOW_PACKETS ? 1 : 0.5;
     this.wasFull = this.hadLoss = false;
     if (this.misses < 1) return false;
     this.misses--;

@@ -102,8 +102,7 @@ export class ReceiverState {
     const newest = this.isNewest(header, nowSeconds);
     if (newest) this.onHeader(header, nowSeconds);
     if (!this.path.onData(header, ipBytes, nowSeconds, marked)) return false;
-    if (header.multirate)
-      this.multirate?.estimator.onData(header.sequence, header.multirate, ipBytes);
+    if (header.multirate) this.multirate?.estimator.onData(header.sequence, header.multirate);
     if (newest) this.follow(header, nowSeconds);
     return true;
   }

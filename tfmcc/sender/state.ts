@@ -133,7 +133,8 @@ export class SenderState {
    */
   private get burstPackets(): number {
     const { x, packetIntervalSeconds, increaseRtt } = this.parts;
-    if (x.slowStart || (this.clr?.rttSeconds ?? 0) > MAX_BURSTING_RTT_SECONDS) return 1;
+    const isShort = (this.clr?.rttSeconds ?? 0) < MAX_BURSTING_RTT_SECONDS;
+    if (x.slowStart || !(isShort || this.audience)) return 1;
     // A gap as long as the RTT would delay feedback.
     return (BURST_PACKETS + 1) * packetIntervalSeconds <= increaseRtt ? BURST_PACKETS : 1;
   }

@@ -1,0 +1,86 @@
+import type { PathEstimator } from '../receiver/path-estimator.js';
+
+/** How long a path may be overloaded, for a filter on it to notice and set a threshold. */
+const TRIAL_SECONDS = 2;
+/** The wait for another trial, after the first that found no filter, the second, and later ones. */
+const REST_SECONDS = [15, 60, 120];
+/** In a trial, the sender may send this multiple of what arrives. */
+const TRIAL_FACTOR = 4;
+/** From this multiple of the fair rate on, the path is being overloaded for another's sake. */
+const OVERLOAD_FACTOR = 1.5;
+/** With no loss for this long, the path carries what it is sent. */
+const LOSSLESS_SECONDS = 0.5;
+
+/**
+ * A filter shows itself only when it is offered more than its link carries. So a receiver that has
+ * seen a queue's loss still lets the sender exceed its fair rate, until that has happened for two
+ * seconds in all. It happens only if another receiver can use more.
+ */
+export class FilterTrial {
+  /** False after a filter was seen not to protect the whole path, until the next trial. */
+  trustsFilter = true;
+  private leftSeconds = TRIAL_SECONDS;
+  private failures = 0;
+  private renewalSeconds = Infinity;
+  /** During an overload, whose losses say nothing about it: the fair rate from before. */
+  private heldRate: number | undefined;
+  private lossSeconds = -Infinity;
+
+  constructor(private readonly path: PathEstimator) {}
+
+  get fairRate(): number {
+    return this.heldRate ?? this.path.calculatedRate;
+  }
+
+  /** Zero unless a trial is on offer. */
+  get limit(): number {
+    const { haveLoss, receiveRate } = this.path;
+    return haveLoss && this.leftSeconds > 0 ? TRIAL_FACTOR * (receiveRate.bitsPerSecond() ?? 0) : 0;
+  }
+
+  /** Call at each loss. True if the overload accounts for it. */
+  claimsLoss(nowSeconds: number): boolean {
+    this.lossSeconds = nowSeconds;
+    return this.heldRate !== undefined;
+  }
+
+  step(sendingRate: number, usableRate: number, elapsedSeconds: number, nowSeconds: number): void {
+    const { path, heldRate } = this;
+    if (nowSeconds >= this.renewalSeconds) this.renew();
+    const isLosing = nowSeconds - this.lossSeconds < LOSSLESS_SECONDS;
+    if (path.haveLoss && this.leftSeconds > 0 && sendingRate > OVERLOAD_FACTOR * usableRate) {
+      this.use(elapsedSeconds, nowSeconds);
+      if (isLosing) this.heldRate ??= path.calculatedRate;
+    }
+    if (heldRate === undefined || (isLosing && sendingRate >= OVERLOAD_FACTOR * heldRate)) return;
+    // An overload that found no filter has knocked TCP down, which needs room to get up.
+    const resumed = this.leftSeconds > 0 ? heldRate : heldRate / 2;
+    path.assumeRate(isLosing ? resumed : Math.max(heldRate, sendingRate), nowSeconds);
+    this.heldRate = undefined;
+  }
+
+  /** A threshold has shown, so the losses so far were not this receiver's to answer. */
+  succeed(): void {
+    this.renew();
+    this.heldRate = undefined;
+    this.path.forgetLosses();
+  }
+
+  distrustFilter(nowSeconds: number): void {
+    this.use(TRIAL_SECONDS, nowSeconds);
+    this.trustsFilter = false;
+  }
+
+  private use(seconds: number, nowSeconds: number): void {
+    this.leftSeconds -= seconds;
+    if (this.leftSeconds > 0) return;
+    this.renewalSeconds =
+      nowSeconds + REST_SECONDS[Math.min(this.failures++, REST_SECONDS.length - 1)];
+  }
+
+  private renew(): void {
+    this.leftSeconds = TRIAL_SECONDS;
+    this.renewalSeconds = Infinity;
+    this.trustsFilter = true;
+  }
+}
