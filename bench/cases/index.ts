@@ -3,6 +3,7 @@ import { daemon } from './daemon.js';
 import { filter } from './filter.js';
 import { flows } from './flows.js';
 import { shortFlows, soak } from './memory.js';
+import { neighbors } from './neighbors.js';
 import { SIM_BENCHMARKS } from './sim.js';
 import { sizeRules } from './size-rules.js';
 import { tagger } from './tagger.js';
@@ -22,4 +23,5 @@ export const BENCHMARKS: Benchmark[] = [
   ...TRANSFER_BENCHMARKS,
   ...SIM_BENCHMARKS,
   trees,
+  neighbors,
 ];

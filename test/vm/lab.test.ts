@@ -102,7 +102,8 @@ describe('as provisioned', () => {
 
   test('doctor finds no fault on a router', async () => {
     const { findings } = JSON.parse(await runIn('router2', ['tufnet', 'doctor', '--json']));
-    expect(findings.filter(({ fix }) => fix)).toEqual([]);
+    // No traffic flows now, which it rightly points out.
+    expect(findings.filter(({ fix, check }) => fix && check !== 'idle')).toEqual([]);
     expect(findings).toContainEqual(
       expect.objectContaining({ check: 'multicast-routing', level: 'ok' }),
     );

@@ -1,6 +1,5 @@
 filter:
   - interface: to-router2
     neighbor: 10.77.2.20
-    strategy: fill
 metrics:
   listen: 10.77.0.12:9464

@@ -1,10 +1,8 @@
 filter:
   - interface: to-fast
     neighbor: 10.77.3.20
-    strategy: fill
   - interface: to-slow
     neighbor: 10.77.4.20
-    strategy: fill
 probe:
   respond_on: [to-router1]
 metrics:
