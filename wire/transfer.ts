@@ -147,7 +147,7 @@ export function readTransferMessage(bytes: Buffer): TransferMessage | undefined 
   const file = bytes.readUInt16BE(2);
   if (bytes[1] !== MessageType.symbol) {
     const body = readBody(bytes[1], bytes.subarray(COMMON_BYTES));
-    return body && { file, ...body };
+    return body && Object.assign(body, { file });
   }
   if (bytes.length <= SYMBOL_HEADER_BYTES) return undefined;
   const data = bytes.subarray(SYMBOL_HEADER_BYTES);

@@ -9,38 +9,46 @@ const MEGABITS = [50, 10, 2];
 const FILE_BYTES = 50e6;
 const LAN_FILE_BYTES = 200e6;
 
-const speed: Benchmark = {
-  name: 'transfer-speed',
-  summary: '200 MB to two receivers on an idle bridge, with no flags, beside UFTP and udpcast',
-  async run(bench) {
-    const rows: Row[] = [];
-    for (const lossRatio of [undefined, 0.01]) {
-      const links = [{ lossRatio }, { lossRatio }];
-      const lab = await TransferLab.create(bench, {
-        links,
-        sizeBytes: LAN_FILE_BYTES,
-        bridged: true,
-      });
-      const timed = (tool: Tool) => async () => (await lab.time(tool)).totalSeconds;
-      const { ours, uftp, udpcast } = await interleave(bench, {
-        ours: timed(tufnetTool()),
-        uftp: timed(UFTP_FLAT_OUT),
-        udpcast: timed(UDPCAST),
-      });
-      rows.push(
-        { what: `send-file, ${lossRatio ? '1%' : 'no'} loss`, value: median(ours), unit: 's' },
-        { what: '  ÷ UFTP', value: ratio(ours, uftp), unit: '×', atMost: 1 },
-        {
-          what: '  ÷ UFTP, worst round',
-          value: most(ours.map((time, n) => time / uftp[n])),
-          unit: '×',
-        },
-        { what: '  ÷ udpcast', value: ratio(ours, udpcast), unit: '×' },
-      );
-    }
-    return rows;
-  },
-};
+/** A round of all three tools takes a quarter of a minute. */
+const MAX_SPEED_ROUNDS = 3;
+
+function speed(name: string, offload: boolean): Benchmark {
+  return {
+    name,
+    summary: `200 MB to two receivers on an idle bridge ${offload ? 'with' : 'without'} segmentation offload, beside UFTP and udpcast`,
+    long: !offload,
+    async run(bench) {
+      const rows: Row[] = [];
+      const repeats = Math.min(bench.repeats, MAX_SPEED_ROUNDS);
+      for (const lossRatio of [undefined, 0.01]) {
+        const links = [{ lossRatio }, { lossRatio }];
+        const lab = await TransferLab.create(bench, {
+          links,
+          sizeBytes: LAN_FILE_BYTES,
+          bridged: true,
+          offload,
+        });
+        const timed = (tool: Tool) => async () => (await lab.time(tool)).totalSeconds;
+        const { ours, uftp, udpcast } = await interleave(
+          { ...bench, repeats },
+          {
+            ours: timed(tufnetTool()),
+            uftp: timed(UFTP_FLAT_OUT),
+            udpcast: timed(UDPCAST),
+          },
+        );
+        const worst = most(ours.map((time, n) => time / uftp[n]));
+        rows.push(
+          { what: `send-file, ${lossRatio ? '1%' : 'no'} loss`, value: median(ours), unit: 's' },
+          { what: '  ÷ UFTP', value: ratio(ours, uftp), unit: '×', atMost: 1 },
+          { what: '  ÷ UFTP, worst round', value: worst, unit: '×' },
+          { what: '  ÷ udpcast', value: ratio(ours, udpcast), unit: '×' },
+        );
+      }
+      return rows;
+    },
+  };
+}
 
 const multirate: Benchmark = {
   name: 'transfer',
@@ -175,4 +183,11 @@ function peakMegabytes(program: Program): number {
   return exitCode === null && signalCode === null ? residentMegabytes(program, 'peak') : 0;
 }
 
-export const TRANSFER_BENCHMARKS = [speed, multirate, loss, smallFiles, memory];
+export const TRANSFER_BENCHMARKS = [
+  speed('transfer-speed', true),
+  speed('transfer-no-offload', false),
+  multirate,
+  loss,
+  smallFiles,
+  memory,
+];

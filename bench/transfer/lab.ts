@@ -40,6 +40,8 @@ interface Layout {
   files?: number;
   /** A switch in place of the router. */
   bridged?: boolean;
+  /** Interfaces keep their segmentation offload, as they have by default. */
+  offload?: boolean;
 }
 
 /** source ── router ── a receiver behind each link, and a file of random bytes to send. */
@@ -57,12 +59,13 @@ export class TransferLab {
 
   static async create(
     bench: Pick<Bench, 'network'>,
-    { links, sizeBytes, files, bridged }: Layout,
+    { links, sizeBytes, files, bridged, offload }: Layout,
   ): Promise<TransferLab> {
     const spokes = links.map((link, n) => ({ ...link, from: 'router', to: `receiver${n}` }));
     const names = spokes.map(({ to }) => to);
     const network = await bench.network([{ from: 'source', to: 'router' }, ...spokes], {
       switches: bridged ? ['router'] : [],
+      offload,
     });
     await network.multicast(GROUP, 'source', names);
     const lab = new TransferLab(

@@ -1,13 +1,9 @@
 import type { Command } from 'commander';
 import { parsed } from '../../config/fields.js';
 import { formatDuration, formatRate, formatSize, parseSize } from '../../config/units.js';
-import {
-  MAX_FILE_BYTES,
-  receiveFile,
-  receiveFiles,
-  type ReceiveFileOptions,
-  type ReceiveFileResult,
-} from '../../transfer/index.js';
+import { MAX_FILE_BYTES } from '../../transfer/coding/layout.js';
+import type { ReceiveFileOptions, ReceiveFileResult } from '../../transfer/options.js';
+import { receiveFile, receiveFiles } from '../../transfer/receive/receive.js';
 import {
   addEndpointFlags,
   endpointOptions,

@@ -5,14 +5,14 @@ import { formatDuration, formatRate, formatSize } from '../../config/units.js';
 import { MAX_PACKET_BYTES } from '../../tfmcc/endpoint/options.js';
 import { MAX_RECEIVERS } from '../../transfer/send/audience.js';
 import { MIN_FILE_PACKET_BYTES } from '../../transfer/check-options.js';
-import {
-  sendFile,
-  type ReceiverRecord,
-  type SendFileOptions,
-  type SendFileResult,
-  type SendSource,
-  type SendProgress,
+import type {
+  ReceiverRecord,
+  SendFileOptions,
+  SendFileResult,
+  SendSource,
+  SendProgress,
 } from '../../transfer/index.js';
+import { sendFile } from '../../transfer/send/send.js';
 import {
   addEndpointFlags,
   addSenderFlags,

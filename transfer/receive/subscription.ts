@@ -135,9 +135,12 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
 
   private readonly onDatagram = (bytes: Buffer): void => {
     const message = this.tuner.envelope.read(bytes);
-    if (message?.file !== this.station.file) return void this.malformed++;
-    // Offers come often enough to show that the sender is there, and the clock costs time.
-    if (message.type === 'symbol') return void this.emit('symbol', message);
+    if (message?.file !== this.station.file) this.malformed++;
+    else if (message.type === 'symbol') this.emit('symbol', message);
+    else this.onControl(message);
+  };
+
+  private onControl(message: TransferMessage): void {
     this.heardSeconds = monotonicSeconds();
     const offer = offerIn(message);
     if (offer) {
@@ -151,7 +154,7 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
       this.emit('answered');
       if (message.type === 'poll') this.emit('poll', message);
     }
-  };
+  }
 
   /** What was admitted stands: a later offer may only add to it. */
   private update(station: Station): void {
