@@ -21,7 +21,7 @@ import { SteadyLossRate } from './steady-loss-rate.js';
 
 /** §4.3.4: k. */
 const RATE_WINDOW_RTTS = 2;
-/** A queue of this much, and growing, ends slow start: HyStart++'s least (RFC 9406 §4.3). */
+/** Less delay than this may be noise; HyStart++ (RFC 9406) draws the same line. */
 const FULL_QUEUE_SECONDS = 0.004;
 
 /** §4.3 and §4.4: what one receiver knows of its path, and the rate that follows from it. */
@@ -36,7 +36,11 @@ export class PathEstimator {
   private readonly steadyLoss = new SteadyLossRate();
   readonly receiveRate = new ReceiveRate();
   private readonly detector = new LossDetector({
-    lost: (run) => this.countsLoss(run) && this.onLoss(run, false),
+    lost: (run) => {
+      if (!this.countsLoss(run)) return;
+      this.receiveRate.onLoss(run.count * this.s);
+      this.onLoss(run, false);
+    },
     late: (sequence) => this.onLatePacket(sequence),
   });
   private packetBytes: number | undefined;
@@ -120,7 +124,8 @@ export class PathEstimator {
       const first = unwrapSequence(sequence, this.detector.highest);
       this.onLoss({ first, count: 1, firstSeconds: nowSeconds, stepSeconds: 0 }, true);
     }
-    if (this.history.eventCount === 0 && !header.multirate) this.endSlowStartIfFull(nowSeconds);
+    if (this.history.eventCount === 0 && !header.multirate && this.isOverfull)
+      this.endSlowStart(nowSeconds);
     if (this.history.isFull) this.steadyLoss.update(this.lossEventRate, nowSeconds);
     else this.steadyLoss.reset();
     return true;
@@ -159,19 +164,29 @@ export class PathEstimator {
     this.onLoss(run, true, rate);
   }
 
+  /** Packets arrive more slowly than they were sent, behind a queue. */
+  private get isOverfull(): boolean {
+    return this.queue.delaySeconds >= FULL_QUEUE_SECONDS && this.receiveRate.lagsSender;
+  }
+
   /** A loss shows only when the queue has filled and the packets behind it have come through. */
-  private endSlowStartIfFull(nowSeconds: number): void {
-    if (this.queue.delaySeconds < FULL_QUEUE_SECONDS || !this.receiveRate.lagsSender) return;
+  private endSlowStart(nowSeconds: number): void {
     // Only the latest packets came at the link's rate: a shaper lets the first ones through at once.
     const rate = this.receiveRate.bitsPerSecond(this.rttSeconds / 2);
     if (rate !== undefined) this.assumeRate(rate, nowSeconds);
   }
 
   private calculate(): number {
-    if (this.haveLoss) {
-      return tcpRate(this.s, this.equationRttSeconds, this.steadyLoss.near(this.lossEventRate));
-    }
     const received = this.receiveRate.bitsPerSecond() ?? this.sendingRate;
+    if (this.haveLoss) {
+      const rate = tcpRate(
+        this.s,
+        this.equationRttSeconds,
+        this.steadyLoss.near(this.lossEventRate),
+      );
+      // A history from behind a full queue gives many times the link's rate once that has drained.
+      return this.isOverfull ? Math.min(rate, received) : rate;
+    }
     return Math.max(2 * received, initialRate(this.rttSeconds));
   }
 

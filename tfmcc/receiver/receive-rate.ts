@@ -3,13 +3,15 @@ import { secondsBetween } from '../../wire/tfmcc-numbers.js';
 const SLICES = 8;
 /** Below a few packets a window, one packet more or less would swing the rate. */
 const MIN_SLICES = 3;
-/** Packets that take this much longer to arrive than they took to leave are filling a queue. */
+/** Sending rate ÷ receive rate, beyond which the difference is more than jitter. */
 const LAG_FACTOR = 1.2;
 
 /** §4.3.4: the receive rate over a trailing window, measured from one arrival to another. */
 export class ReceiveRate {
-  private marks: { seconds: number; bytes: number; sentTimestamp: number }[] = [];
+  private marks: { seconds: number; bytes: number; sentBytes: number; sentTimestamp: number }[] =
+    [];
   private bytes = 0;
+  private lostBytes = 0;
   private lastSeconds = 0;
 
   onPacket(
@@ -24,13 +26,22 @@ export class ReceiveRate {
     if (marks.length > 0 && nowSeconds - marks[marks.length - 1].seconds < windowSeconds / SLICES) {
       return;
     }
-    marks.push({ seconds: nowSeconds, bytes: this.bytes, sentTimestamp });
+    marks.push({
+      seconds: nowSeconds,
+      bytes: this.bytes,
+      sentBytes: this.bytes + this.lostBytes,
+      sentTimestamp,
+    });
     while (
       marks.length > 4 * SLICES ||
       (marks.length > MIN_SLICES && marks[1].seconds <= nowSeconds - windowSeconds)
     ) {
       marks.shift();
     }
+  }
+
+  onLoss(ipBytes: number): void {
+    this.lostBytes += ipBytes;
   }
 
   /** Undefined until enough packets have come. */
@@ -53,7 +64,8 @@ export class ReceiveRate {
     if (marks.length < MIN_SLICES) return false;
     const [first, last] = [marks[0], marks[marks.length - 1]];
     const sentSeconds = secondsBetween(first.sentTimestamp, last.sentTimestamp);
-    return last.seconds - first.seconds > LAG_FACTOR * sentSeconds;
+    const delivered = (last.bytes - first.bytes) / (last.sentBytes - first.sentBytes);
+    return last.seconds - first.seconds > LAG_FACTOR * delivered * sentSeconds;
   }
 
   reset(): void {

@@ -5,7 +5,7 @@ import { UdpSendBatch } from '../../../kernel/sockets/udp-send-batch.js';
 import { UdpSocket } from '../../../kernel/sockets/udp-socket.js';
 import { DatagramSender, ReceiveStream } from '../../../tfmcc/index.js';
 import { StreamRepairDecoder } from '../../../transfer/repair/decoder.js';
-import { parseAddress } from '../../../wire/ipv4.js';
+import { parseAddress } from '../../../wire/address.js';
 import { writePacket } from '../../../wire/tfmcc.js';
 import { timestampOf } from '../../../wire/tfmcc-numbers.js';
 import { kernelTest, receiveUdp, waitFor } from '../../support/kernel.js';
