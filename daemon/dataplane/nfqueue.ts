@@ -35,7 +35,7 @@ export class NfqueueDataplane implements Dataplane, QueueHandler {
     return this.judgeOnce(filter, packet, start, end, outIndex);
   }
 
-  /** The firewall holds this dataplane's lease, with the tagger's. */
+  /** Only the rings need it: the firewall holds this dataplane's lease, with the tagger's. */
   keepAlive(): void {
     for (const port of this.filters.values()) port.keepAlive();
   }

@@ -63,7 +63,7 @@ CHECKED_ALONE int count_arrival(struct __sk_buff *skb)
 static __always_inline int count_usual(struct __sk_buff *skb, struct head *head, int ipv6)
 {
 	if (is_usual_flow(head, ipv6)) {
-		count_usual_flow(head, ipv6);
+		count_usual_flow(skb, head, ipv6);
 		return 0;
 	}
 	__u64 sender = has_usual_tag(head, ipv6) ? find_sender(source_address(skb)) : SENDERS;

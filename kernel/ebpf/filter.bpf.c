@@ -97,7 +97,7 @@ CHECKED_ALONE int judge(struct __sk_buff *skb)
 static __always_inline int judge_usual(struct __sk_buff *skb, struct head *head, int ipv6)
 {
 	if (is_usual_flow(head, ipv6)) {
-		count_usual_flow(head, ipv6);
+		count_usual_flow(skb, head, ipv6);
 		return PASS;
 	}
 	if (!has_usual_tag(head, ipv6))

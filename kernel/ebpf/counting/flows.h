@@ -57,7 +57,9 @@ CHECKED_ALONE __u64 flow_of(struct __sk_buff *skb, __s64 ip)
 
 CHECKED_ALONE int count_flow(struct __sk_buff *skb, __s64 ip)
 {
-	__u64 flow = flow_of(skb, ip), size = wire_size(skb, ip);
+	// By its real length: nothing has checked the one in its header yet.
+	__u64 flow = flow_of(skb, ip);
+	__u64 size = skb->gso_size ? segmented_size(skb, ip) : ONE_PACKET | bytes_from(skb, ip);
 	struct counts *own = own_counts();
 	if (!own)
 		return 0;

@@ -51,7 +51,7 @@ static __always_inline int is_usual_flow(struct head *head, int ipv6)
 	return has_ports(usual_protocol(head, ipv6));
 }
 
-static __always_inline void count_usual_flow(struct head *head, int ipv6)
+static __always_inline void count_usual_flow(struct __sk_buff *skb, struct head *head, int ipv6)
 {
 	struct counts *own = own_counts();
 	if (!own)
@@ -60,7 +60,7 @@ static __always_inline void count_usual_flow(struct head *head, int ipv6)
 	__u64 addresses = mix(mix(0, word_at(head, ipv6 ? AT6_SOURCE + 12 : AT_SOURCE)), to);
 	__u64 ports = word_at(head, ipv6 ? IP6_HEADER_BYTES : IP_HEADER_BYTES);
 	__u64 bin = flow_bin(addresses, ports, usual_protocol(head, ipv6));
-	add_to_flow(own, bin, usual_size(head, ipv6));
+	add_to_flow(own, bin, ONE_PACKET | (skb->len - ETH_HLEN));
 	if ((ipv6 ? is_stream_group6(word_at(head, AT6_DESTINATION)) : is_stream_group(to)) &&
 	    usual_protocol(head, ipv6) == IPPROTO_UDP)
 		own->untagged_multicast_packets++;
