@@ -35,7 +35,7 @@ export class LinkRecorder {
     trace.queueDelaySeconds.push((8 * (qdisc?.backlogBytes ?? 0)) / bitsPerSecond);
     if (filter) {
       trace.k?.push(filter.k);
-      const now = { ...filter.loop.shared.measured };
+      const now = { ...filter.loop.measured };
       const before = this.measured;
       trace.probeLoss?.push((now.lostBytes - before.lostBytes) / (now.bytes - before.bytes));
       trace.lossyProbes?.push(now.lossySamples - before.lossySamples);

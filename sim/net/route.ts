@@ -1,8 +1,6 @@
 import { type Branch, forward, type Packet } from './packet.js';
 import type { Port } from './port.js';
 
-export type { Branch, Packet };
-
 /** The tree that one sender's packets follow. Joining and leaving take effect at once. */
 export class Route<T> {
   readonly branches = new Map<Port, Branch>();

@@ -1,5 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { builtIns, loadScenario } from '../../../scenario/catalogue.js';
+import { builtIns, loadScenario, scenarioFile } from '../../../scenario/catalogue.js';
 import { runScenario } from '../../../scenario/run.js';
 import { simulator } from '../../../sim/runner.js';
 
@@ -35,11 +36,22 @@ test('every paper scenario has a short run here', () => {
   expect(SHORT.map(([name]) => name)).toEqual(PAPERS);
 });
 
-test.for(SHORT)('%s gives the published result', async ([name, variants, set]) => {
-  const checks = await checksOf(name, variants, set);
-  expect(checks('missed')).toEqual([]);
-  expect(checks('met')).not.toEqual([]);
+/** These admit a miss. It is pinned in the scenario, and stated on the page of measurements. */
+const KNOWN_TO_MISS = ['paper-08-tfmcc-loss-steps'];
+
+test('no other paper scenario admits a miss', () => {
+  const admits = (name) => readFileSync(scenarioFile(name), 'utf8').includes('known_miss:');
+  expect(PAPERS.filter(admits)).toEqual(KNOWN_TO_MISS);
 });
+
+for (const [name, variants, set] of SHORT) {
+  const aside = KNOWN_TO_MISS.includes(name) ? ', but for its known miss' : '';
+  test(`${name} gives the published result${aside}`, async () => {
+    const checks = await checksOf(name, variants, set);
+    expect(checks('missed')).toEqual([]);
+    expect(checks('met')).not.toEqual([]);
+  });
+}
 
 test.for([
   ['paper-03-modest', ['strategy=mimd']],
