@@ -4,13 +4,11 @@ import { libc, pinned } from './libc.js';
 const HEADER_WORDS = 16;
 const NAME_LENGTH = 2;
 const CONTROL_LENGTH = 10;
-const FLAGS = 12;
 const RECEIVED_LENGTH = 14;
 const IOVEC_WORDS = 4;
 
 export const NAME_BYTES = 32;
 export const CMSG_HEADER_BYTES = 16;
-const MSG_TRUNC = 0x20;
 
 /** The arrays for sendmmsg and recvmmsg. Message i owns slot i of `data`, `names` and `control`. */
 export class MessageBatch {
@@ -18,6 +16,7 @@ export class MessageBatch {
   readonly names: Buffer;
   readonly control: Buffer;
   private readonly words: Uint32Array;
+  private readonly controlWords: Int32Array;
   private readonly headers: bigint;
   private readonly pointers: BigUint64Array;
   private readonly dataAddress: bigint;
@@ -34,6 +33,7 @@ export class MessageBatch {
     this.data = data.buffer;
     this.names = names.buffer;
     this.control = control.buffer;
+    this.controlWords = new Int32Array(control.buffer.buffer);
     this.headers = headers.address;
     this.words = new Uint32Array(headers.buffer.buffer);
     this.dataAddress = data.address;
@@ -81,20 +81,16 @@ export class MessageBatch {
     return this.words[i * HEADER_WORDS + RECEIVED_LENGTH];
   }
 
-  wasTruncated(i: number): boolean {
-    return (this.words[i * HEADER_WORDS + FLAGS] & MSG_TRUNC) !== 0;
-  }
-
   /** The offset in `control` of the data of a received control message, or -1. */
   findControl(i: number, level: number, type: number): number {
+    const words = this.controlWords;
     const start = i * this.controlBytes;
     const end = start + this.words[i * HEADER_WORDS + CONTROL_LENGTH];
     for (let at = start; at + CMSG_HEADER_BYTES <= end;) {
-      const { control } = this;
-      if (control.readInt32LE(at + 8) === level && control.readInt32LE(at + 12) === type) {
-        return at + CMSG_HEADER_BYTES;
-      }
-      at += controlSpace(Math.max(0, control.readUInt32LE(at) - CMSG_HEADER_BYTES));
+      // struct cmsghdr: a 64-bit length, the level and the type.
+      const word = at >> 2;
+      if (words[word + 2] === level && words[word + 3] === type) return at + CMSG_HEADER_BYTES;
+      at += controlSpace(Math.max(0, words[word] - CMSG_HEADER_BYTES));
     }
     return -1;
   }

@@ -10,11 +10,14 @@ const timerfdSettime = bind<(fd: number, flags: number, value: Pointer, old: nul
   'int timerfd_settime(int, int, const void *, void *)',
 );
 
-/** From this rate, a wake-up for each packet costs more than handling it. */
-const BUSY_PACKETS_PER_MILLISECOND = 40;
-const CALM_PACKETS_PER_MILLISECOND = 20;
-/** The most that moderation adds to a packet's delay. Node's own timers are too coarse. */
-const REST_NANOSECONDS = 200_000;
+export interface Moderation {
+  /** From this rate, a wake-up for each packet costs more than handling it. Calm is half of it. */
+  busyPacketsPerMillisecond: number;
+  /** The most that moderation adds to a packet's delay. Node's own timers are too coarse. */
+  restMicroseconds: number;
+}
+
+const FOR_FORWARDING: Moderation = { busyPacketsPerMillisecond: 40, restMicroseconds: 200 };
 
 /**
  * Reads a socket as a network card moderates its interrupts: at once while packets are few, and
@@ -25,6 +28,7 @@ export class ModeratedReader {
   /** A struct itimerspec. */
   private readonly rest = pinned(32);
   private unwatch: () => void;
+  private closed = false;
   private millisecond = 0;
   private packets = 0;
   private readAtMilliseconds = 0;
@@ -34,12 +38,15 @@ export class ModeratedReader {
     private readonly fd: number,
     private readonly limit: number,
     private readonly read: () => number,
+    private readonly moderation = FOR_FORWARDING,
   ) {
-    this.rest.buffer.writeUInt32LE(REST_NANOSECONDS, 24);
+    this.rest.buffer.writeUInt32LE(1000 * moderation.restMicroseconds, 24);
     this.unwatch = watchReadable(fd, () => this.onPackets());
   }
 
+  /** May be called from `read`. */
   close(): void {
+    this.closed = true;
     this.unwatch();
     libc.close(this.timer);
   }
@@ -49,7 +56,7 @@ export class ModeratedReader {
     if (millisecond !== this.millisecond) this.packets = 0;
     this.millisecond = millisecond;
     this.packets += this.read();
-    if (this.packets < BUSY_PACKETS_PER_MILLISECOND) return;
+    if (this.closed || this.packets < this.moderation.busyPacketsPerMillisecond) return;
     this.packets = 0;
     this.readAtMilliseconds = performance.now();
     this.startRest();
@@ -58,8 +65,10 @@ export class ModeratedReader {
 
   private onRested(): void {
     const packets = this.read();
+    if (this.closed) return;
     const now = performance.now();
-    const calm = packets < CALM_PACKETS_PER_MILLISECOND * (now - this.readAtMilliseconds);
+    const calm =
+      packets < (this.moderation.busyPacketsPerMillisecond / 2) * (now - this.readAtMilliseconds);
     this.readAtMilliseconds = now;
     // At the limit the timer is left expired, which brings another call in the next turn.
     if (calm) this.watch(this.fd, () => this.onPackets());

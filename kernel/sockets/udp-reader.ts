@@ -1,6 +1,6 @@
 import { libc } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
-import { watchReadable } from '../ffi/readable.js';
+import { ModeratedReader } from '../ffi/moderation.js';
 import { monotonicSeconds, wallSeconds } from '../host/clock.js';
 import { readSockaddr, setOption, SOL_SOCKET, SOL_UDP, type Endpoint } from './socket.js';
 import type { UdpFamily } from './udp-family.js';
@@ -17,6 +17,8 @@ const MESSAGE_BYTES = 2 ** 16;
 const BATCH_MESSAGES = 32;
 /** Datagrams in one turn of the event loop, so that a flood cannot starve timers. */
 const TURN_DATAGRAMS = 512;
+/** At 2 Gbit/s, a rest's packets still fit the buffer that Linux gives an ordinary user. */
+const MODERATION = { busyPacketsPerMillisecond: 16, restMicroseconds: 700 };
 /** An older timestamp more likely means that the wall clock was stepped. */
 const MAX_AGE_SECONDS = 2;
 
@@ -40,7 +42,7 @@ export interface Listener {
 /** Reads a UDP socket many datagrams at a time, with what the kernel knows of each arrival. */
 export class UdpReader {
   private readonly batch = new MessageBatch(BATCH_MESSAGES, MESSAGE_BYTES, CONTROL_BYTES);
-  private readonly unwatch: () => void;
+  private readonly reader: ModeratedReader;
   private stopped = false;
   private lastSeconds = 0;
   private overflows = 0;
@@ -56,22 +58,24 @@ export class UdpReader {
     setOption(fd, SOL_SOCKET, SO_RXQ_OVFL, 1);
     // A kernel without it hands datagrams over one by one.
     libc.setsockopt(fd, SOL_UDP, UDP_GRO, Int32Array.of(1), 4);
-    this.unwatch = watchReadable(fd, () => this.read());
+    this.reader = new ModeratedReader(fd, TURN_DATAGRAMS, () => this.read(), MODERATION);
   }
 
   stop(): void {
     this.stopped = true;
-    this.unwatch();
+    this.reader.close();
   }
 
-  private read(): void {
-    for (let datagrams = 0; datagrams < TURN_DATAGRAMS && !this.stopped;) {
+  private read(): number {
+    let datagrams = 0;
+    while (datagrams < TURN_DATAGRAMS && !this.stopped) {
       const count = this.batch.receive(this.fd);
       const [now, wall] = [monotonicSeconds(), wallSeconds()];
       for (let i = 0; i < count; i++) datagrams += this.deliver(i, this.arrival(i, now, wall));
       if (count < BATCH_MESSAGES) break;
     }
     if (!this.stopped) this.listener.batch?.();
+    return datagrams;
   }
 
   /** Returns how many datagrams message i held. */

@@ -138,8 +138,16 @@ export class UdpSocket {
     setOption(this.fd, level, trafficClass, (dscp << 2) | (ecnCapable ? ECN_CAPABLE : 0));
   }
 
-  growReceiveBuffer(bytes: number): void {
+  /** Returns how much it holds, which without privilege is at most net.core.rmem_max. */
+  growReceiveBuffer(bytes: number): number {
     growBuffer(this.fd, 'receive', bytes);
+    const size = Int32Array.of(0);
+    check(
+      libc.getsockopt(this.fd, SOL_SOCKET, SO.RCVBUF, size, Int32Array.of(4)),
+      'read a buffer size',
+    );
+    // The kernel doubles the size, for its own bookkeeping.
+    return size[0] / 2;
   }
 
   /** In both families the tag needs CAP_NET_RAW. */

@@ -25,8 +25,10 @@ const TAKEOVER_SECONDS = 2;
 /** With `choose`, this many of the latest senders can be followed. */
 const MAX_CANDIDATES = 16;
 const RECEIVE_BUFFER_BYTES = 8 * 2 ** 20;
-/** This much unread in the socket is a backlog: half of what it holds. */
-const BACKLOG_BITS = (8 * RECEIVE_BUFFER_BYTES) / 2;
+/** A multi-rate sender is told to slow down by a backlog, so it can have a deep buffer. */
+const MULTIRATE_BUFFER_BYTES = 32 * 2 ** 20;
+/** This much of the buffer, unread, is a backlog. */
+const BACKLOG_SHARE = 1 / 2;
 
 /** Payloads are views that are valid during the call. Sequence numbers wrap at 2³². */
 export interface ReceiverEvents extends EndpointEvents {
@@ -69,6 +71,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
   };
   private session: FollowedSession | undefined;
   private readonly candidates = new Map<number, Sighting>();
+  private backlogBits = Infinity;
   private wasClr = false;
   private isSated = false;
 
@@ -126,6 +129,9 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     const candidate = this.candidates.get(session);
     if (!candidate) return false;
     this.unfollow();
+    if (candidate.last.header.multirate) {
+      this.backlogBits = 8 * BACKLOG_SHARE * this.socket.growReceiveBuffer(MULTIRATE_BUFFER_BYTES);
+    }
     this.session = new FollowedSession(candidate, this.id, (report) => this.report(report));
     this.emit('session', session, this.session.address);
     return true;
@@ -212,7 +218,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     const { header, position, payload } = packet;
     const { seconds, waitSeconds } = arrival;
     state?.path.onWait(waitSeconds, seconds);
-    if (overrun || arrival.afterOverflow || waitSeconds * header.sendingRate > BACKLOG_BITS) {
+    if (overrun || arrival.afterOverflow || waitSeconds * header.sendingRate > this.backlogBits) {
       state?.onBacklog(seconds);
     }
     if (overrun) {
