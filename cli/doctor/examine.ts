@@ -1,6 +1,6 @@
 import { messageOf } from '../../config/errors.js';
 import { capabilities, configFile, daemon, metricsPort, unit } from './checks/daemon.js';
-import { dataplane, driver } from './checks/dataplane.js';
+import { copyHazards, dataplane, driver } from './checks/dataplane.js';
 import { conntrack, firewall } from './checks/firewall.js';
 import { idle } from './checks/idle.js';
 import { congestionSignal, interfaces, loss } from './checks/interfaces.js';
@@ -22,6 +22,7 @@ export const CHECKS: Record<string, Check> = {
   kernel,
   dataplane,
   driver,
+  nfqueue: copyHazards,
   queues,
   'metrics-port': metricsPort,
   interfaces,

@@ -25,6 +25,12 @@ export const problem = (message: string, fix: string): Finding => ({
   fix,
 });
 
+/** The daemon words a warning as "what is wrong; what to do". */
+export function daemonWarning(line: string): Finding {
+  const [, message = line, fix = 'see journalctl -u tufnet'] = /^(.*); (.*)$/.exec(line) ?? [];
+  return warning(message, fix);
+}
+
 /** The findings, or when there are none, what that shows. */
 export const orElse = (findings: Finding[], allWell: string): Finding[] =>
   findings.length > 0 ? findings : [ok(allWell)];

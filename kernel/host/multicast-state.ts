@@ -1,5 +1,5 @@
 import { readAddress, type Address } from '../../wire/address.js';
-import { readProc, sysctl } from './proc.js';
+import { readProc } from './proc.js';
 
 export interface Membership {
   linkIndex: number;
@@ -26,19 +26,4 @@ function ipv6Memberships(): Membership[] {
 /** The groups of both families that this machine has joined, those of the kernel itself included. */
 export function listMemberships(): Membership[] {
   return [...ipv4Memberships(), ...ipv6Memberships()];
-}
-
-/** The routable IPv4 groups that this machine has joined, by interface index. */
-export function joinedGroups(): Map<number, Set<number>> {
-  const joined = new Map<number, Set<number>>();
-  for (const { linkIndex, group } of ipv4Memberships()) {
-    if (typeof group !== 'number' || group >>> 8 === 0xe0_0000) continue;
-    joined.set(linkIndex, (joined.get(linkIndex) ?? new Set<number>()).add(group));
-  }
-  return joined;
-}
-
-/** True while a program such as smcroute drives the kernel's multicast routing. */
-export function routesMulticast(): boolean {
-  return (sysctl('net/ipv4/conf/all/mc_forwarding') ?? 0) > 0;
 }

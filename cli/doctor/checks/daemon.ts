@@ -14,7 +14,16 @@ import { readSmallFile } from '../../../config/text-file.js';
 import { UNIT_PATH } from '../../install/unit.js';
 import type { Activity } from '../evidence/activity.js';
 import type { Subject } from '../evidence/subject.js';
-import { ok, orElse, problem, skipped, warning, type Check, type Finding } from '../finding.js';
+import {
+  daemonWarning,
+  ok,
+  orElse,
+  problem,
+  skipped,
+  warning,
+  type Check,
+  type Finding,
+} from '../finding.js';
 
 const WRITE_ONE = `tufnet init | sudo tee ${DEFAULT_CONFIG_PATH}`;
 const RESTART = 'systemctl restart tufnet';
@@ -74,15 +83,11 @@ function staleConfig(subject: Subject, running: Instance, activity: Activity): F
   return differs ? [problem('its config has changed since it was read', 'sudo tufnet reload')] : [];
 }
 
-/** Each is written as "what is wrong; what to do". */
 function ownWarnings({ warnings }: Activity): Finding[] {
   return Object.entries(warnings)
     .filter(([topic]) => !JUDGED_ELSEWHERE.test(topic))
     .flatMap(([, text]) => text.split('\n'))
-    .map((line) => {
-      const [, message = line, fix = 'see journalctl -u tufnet'] = /^(.*); (.*)$/.exec(line) ?? [];
-      return warning(message, fix);
-    });
+    .map(daemonWarning);
 }
 
 export const daemon: Check = (subject) => {

@@ -2,13 +2,14 @@ import { createRequire } from 'node:module';
 import { messageOf } from '../../../config/errors.js';
 import { PACKAGE_ROOT } from '../../../config/version.js';
 import { EbpfDataplane } from '../../../daemon/dataplane/ebpf.js';
-import { JOBS, kernelJobs } from '../../../daemon/tagger/tagger.js';
+import { nfqueueHazards } from '../../../daemon/tagger/nfqueue/hazards.js';
+import { JOBS, kernelJobs, type Job } from '../../../daemon/tagger/tagger.js';
 import { TaggerProgram } from '../../../kernel/ebpf/tagging/program.js';
 import { Tc } from '../../../kernel/ebpf/tc.js';
 import { hasTcx } from '../../../kernel/ebpf/tcx.js';
 import { filteredLinks } from '../evidence/role.js';
 import type { Subject } from '../evidence/subject.js';
-import { ok, orElse, problem, skipped, warning, type Check } from '../finding.js';
+import { daemonWarning, ok, orElse, problem, skipped, warning, type Check } from '../finding.js';
 
 const INSTALL = 'install libbpf1, and a tufnet that was built with clang and libbpf-dev';
 const REPLACE_INGRESS = 'replace it with a clsact qdisc, which takes the same filters';
@@ -18,7 +19,7 @@ interface Obstacle {
   fix: string;
 }
 
-function obstacleToEbpf(subject: Subject): Obstacle | undefined {
+function findObstacle(subject: Subject): Obstacle | undefined {
   const { config } = subject;
   try {
     if (config.filter.length > 0) new EbpfDataplane().close();
@@ -34,19 +35,43 @@ function obstacleToEbpf(subject: Subject): Obstacle | undefined {
   return blocked && { why: `${blocked.name} has an ingress qdisc`, fix: REPLACE_INGRESS };
 }
 
+const obstacles = new WeakMap<Subject, Obstacle | undefined>();
+
+/** Several checks ask, and the kernel takes its time to verify a program. */
+function obstacleToEbpf(subject: Subject): Obstacle | undefined {
+  if (!obstacles.has(subject)) obstacles.set(subject, findObstacle(subject));
+  return obstacles.get(subject);
+}
+
 function wantsEbpf({ config }: Subject): boolean {
   return config.dataplane !== 'nfqueue' && config.filter.length + kernelJobs(config).length > 0;
 }
 
+function fallsBack(subject: Subject): boolean {
+  const mayFallBack = subject.config.dataplane === 'auto' && wantsEbpf(subject);
+  return mayFallBack && subject.privileged && obstacleToEbpf(subject) !== undefined;
+}
+
+/** The tagger's jobs that a daemon would give to NFQUEUE. */
+function queuedJobs(subject: Subject): Job[] {
+  const { config } = subject;
+  const inKernel = fallsBack(subject) ? [] : kernelJobs(config);
+  return JOBS.filter((job) => config[job].length > 0 && !inKernel.includes(job));
+}
+
 /** Whether the daemon has an NFQUEUE, or would have. */
 export function usesQueues(subject: Subject): boolean {
-  const { config, activity, privileged } = subject;
+  const { config, activity } = subject;
   if (activity) return activity.queues.length > 0;
-  if (JOBS.some((job) => config[job].length > 0 && !kernelJobs(config).includes(job))) return true;
-  if (config.dataplane !== 'auto')
-    return config.dataplane === 'nfqueue' && config.filter.length > 0;
-  return privileged && wantsEbpf(subject) && obstacleToEbpf(subject) !== undefined;
+  const queuesFilter = config.dataplane === 'nfqueue' || fallsBack(subject);
+  return (queuesFilter && config.filter.length > 0) || queuedJobs(subject).length > 0;
 }
+
+/** A running daemon has these among its own warnings. */
+export const copyHazards: Check = async (subject) => {
+  if (subject.activity || !subject.privileged) return [];
+  return (await nfqueueHazards(subject.config, queuedJobs(subject))).map(daemonWarning);
+};
 
 export const dataplane: Check = (subject) => {
   const { config, activity, privileged } = subject;

@@ -26,7 +26,8 @@ export const idle: Check = (subject) => {
   }
   if (handlesTags(subject))
     return [ok(`in ${seconds} s, ${tagged} packets tagged and ${judged} judged`)];
-  if (config.boundary.length === 0 && receives(subject)) return [ok('traffic arrives')];
+  const responds = config.probe.respond_on.length > 0 && config.boundary.length === 0;
+  if (responds && receives(subject)) return [ok('traffic arrives')];
   const fix = `${WHILE_SENDING} run it on each machine from the source on, and see that a switch that snoops has a querier`;
   return [warning(`nothing was tagged or received in ${seconds} s`, fix)];
 };

@@ -21,7 +21,7 @@ import { ok, orElse, problem, warning, type Check, type Finding } from '../findi
 const KEEP = 'and keep it in /etc/sysctl.d/';
 
 export const forwarding: Check = (subject) => {
-  if (!isRouter(subject)) return [];
+  if (!isRouter(subject) || routedFamilies(subject).length === 0) return [];
   const { machine } = subject;
   const findings = routedFamilies(subject).flatMap((family) => {
     if (!machine.forwards[family]) {

@@ -152,6 +152,19 @@ test.for(FAMILIES)(
   },
 );
 
+test('what NFQUEUE leaves untagged is named, before a start and after', async ({
+  network,
+  expect,
+}) => {
+  const router = (await network(LINE)).node('router');
+  const config = { dataplane: 'nfqueue', boundary: { interface: 'eth0' } };
+  await firewall(router, 'postrouting', 'oifname eth0 masquerade', 'nat');
+  const told = expect.stringMatching(/^warning \w+: NFQUEUE leaves untagged.* NAT .*; the eBPF/);
+  expect(await faultsOf(router, config)).toEqual([told]);
+  await startDaemon(router, config);
+  expect((await doctor(router)).faults).toContainEqual(told);
+});
+
 test('a released daemon is asked to make way, and nothing is invented', async ({
   network,
   expect,
