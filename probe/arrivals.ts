@@ -1,5 +1,7 @@
 import type { Address } from '../wire/address.js';
 import { flowBin } from '../wire/buckets.js';
+import { UDP_HEADER_BYTES } from '../wire/ipv4.js';
+import { segmentCount } from '../wire/offload.js';
 import { probeIdOf } from '../wire/probe.js';
 import { flowBinOf, ipBytesOf, ipHeaderBytes, tagToJudge } from './counting/headers.js';
 import { Tally } from './counting/tally.js';
@@ -30,6 +32,8 @@ interface MarkedProbe {
 export class ArrivalCounter implements ArrivalSource {
   /** Tagged packets from a sender that does not probe are in it too. */
   readonly untagged = new FlowSketch();
+  /** The interface's. A longer packet is several that an offload merged. */
+  mtu = Infinity;
   private readonly senders = new Map<number, Sender>();
   private readonly probes = new Map<number, MarkedProbe>();
 
@@ -46,11 +50,14 @@ export class ArrivalCounter implements ArrivalSource {
     if (tag < 0) return;
     const id = tag === 0 ? probeIdOf(packet, start, end) : -1;
     if (id >= 0) return this.markProbe(from, id, seconds);
-    const ipBytes = ipBytesOf(packet, start, end);
+    const mergedBytes = ipBytesOf(packet, start, end);
+    const ipHeader = ipHeaderBytes(packet, start, end);
+    const packets = segmentCount(mergedBytes, ipHeader + UDP_HEADER_BYTES, this.mtu);
+    const ipBytes = mergedBytes + (packets - 1) * (ipHeader + UDP_HEADER_BYTES);
     const tally = this.senders.get(from)?.tally;
     if (!tally) return this.untagged.add(flowBinOf(packet, start, end), ipBytes);
-    const payloadBytes = ipBytes - ipHeaderBytes(packet, start, end);
-    tally.count(tally.destinations.ofPacket(packet, start), ipBytes, payloadBytes);
+    const to = tally.destinations.ofPacket(packet, start);
+    tally.count(to, ipBytes, ipBytes - packets * ipHeader, packets);
   }
 
   count(from: number, to: Address, payloadBytes: number, ipBytes = payloadBytes + 28): void {

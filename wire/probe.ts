@@ -10,8 +10,6 @@ import {
   type ProbeExtension,
 } from './probe-extension.js';
 
-export { bucketOf, BUCKETS } from './buckets.js';
-
 /** "TUF" and the format's version. */
 export const PROBE_MAGIC = 0x5455_4601;
 /** No router forwards a packet with this TTL, so it proves an on-link sender (RFC 5082). */

@@ -29,8 +29,9 @@ export class RingArrivals implements RingReader {
     for (const index of this.counters.keys()) {
       if (!indexes.includes(index)) this.counters.delete(index);
     }
-    for (const index of indexes) {
-      if (!this.counters.has(index)) this.counters.set(index, new ArrivalCounter(random32));
+    for (const { index, mtu } of links) {
+      const counter = this.counters.get(index) ?? new ArrivalCounter(random32);
+      this.counters.set(index, Object.assign(counter, { mtu }));
     }
     this.ring.listenOn(links);
   }

@@ -1,5 +1,6 @@
 import { headerBytes, IP, UDP_HEADER_BYTES } from '../../wire/ipv4.js';
 import { IP6, IP6_HEADER_BYTES } from '../../wire/ipv6.js';
+import { segmentCount } from '../../wire/offload.js';
 
 /** Within a factor of two. Up to 24 Mbit/s, at least, every full-sized packet is taken. */
 const SAMPLES_A_SECOND = 4000;
@@ -32,7 +33,7 @@ export class Sampling {
   }
 }
 
-/** How many packets a plain one is on the wire, if offloads merged it of full-sized ones. */
+/** How many packets a plain one is on the wire, and how long each is. */
 export function segmentsOf(
   packet: Uint8Array,
   start: number,
@@ -44,6 +45,6 @@ export function segmentsOf(
   const ipHeader = ipv6 ? IP6_HEADER_BYTES : headerBytes(packet, start);
   const isTcp = packet[start + (ipv6 ? IP6.NEXT_HEADER : IP.PROTOCOL)] === PROTOCOL_TCP;
   const headers = ipHeader + (isTcp ? 4 * (packet[start + ipHeader + 12] >> 4) : UDP_HEADER_BYTES);
-  const count = Math.ceil((bytes - headers) / Math.max(1, mtu - headers));
+  const count = segmentCount(bytes, headers, mtu);
   return { count, bytesEach: headers + (bytes - headers) / count };
 }

@@ -11,11 +11,11 @@ export class Tally {
   private readonly latest = new Uint32Array(MAX_WATCHED);
 
   /** A malformed packet has no destination. */
-  count(to: Destination | undefined, ipBytes: number, payloadBytes: number): void {
-    this.packets++;
+  count(to: Destination | undefined, ipBytes: number, payloadBytes: number, packets = 1): void {
+    this.packets += packets;
     this.bytes += ipBytes;
     if (!to) return;
-    to.packets++;
+    to.packets += packets;
     to.payloadBytes = (to.payloadBytes + payloadBytes) >>> 0;
     this.buckets[bucketOf(to.id)] += payloadBytes;
     this.latest[cellOf(to.id)] = to.id;

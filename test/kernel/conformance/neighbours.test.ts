@@ -26,7 +26,7 @@ describe.concurrent.each(PAIRS)(
       'a clean link counts as clean, and every lost packet as lost',
       async ({ network, expect }) => {
         const { tag, build, routerAlert, malformed, taggedHeaderBytes } = FORMS[family];
-        const net = await network(LINE, { family });
+        const net = await network(LINE, { family, offload: true });
         const [src, router, dst] = ['src', 'router', 'dst'].map((name) => net.node(name));
         const [from, to] = [addressOf(src, family), addressOf(dst, family)];
         const neighbor = family === 'ipv6' ? dst.ports[0].linkLocal : to;
@@ -66,6 +66,7 @@ describe.concurrent.each(PAIRS)(
               .flat(),
           );
           sendDatagram(router, to, { tag: 2, bytes: 4000 });
+          sendDatagram(router, to, { tag: 2, bytes: 16 * 1400, segmentBytes: 1400 });
           await sleep(10);
         }
         const clean = await afterProbes(7);
