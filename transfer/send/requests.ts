@@ -23,7 +23,8 @@ type Request = Pick<Report, 'missingSymbols' | 'symbolsPerSecond' | 'round' | 'w
 
 interface Asker {
   id: number;
-  missingSymbols: number;
+  /** The part that it lacks of what has been sent. */
+  lossRatio: number;
   /** Sooner is lower. */
   rank: number;
   /** When it was sent the first poll that it has not answered. */
@@ -54,9 +55,8 @@ export class Requests {
     this.unsentSymbols = layout.symbols;
   }
 
-  /** How many symbols each receiver that asks still lacks. */
-  get shortfalls(): number[] {
-    return Array.from(this.askers.values(), ({ missingSymbols }) => missingSymbols);
+  get lossRatios(): number[] {
+    return Array.from(this.askers.values(), ({ lossRatio }) => lossRatio);
   }
 
   get idle(): boolean {
@@ -73,10 +73,11 @@ export class Requests {
     let asker = this.askers.get(id);
     if (!asker) {
       const blank = { rank: 0, owingSeconds: Infinity, round: 0, runs: [], credits: new Map() };
-      this.askers.set(id, (asker = { id, missingSymbols, ...blank }));
+      this.askers.set(id, (asker = { id, lossRatio: 0, ...blank }));
       this.leaderChanged ||= this.polled.length === 0;
     }
-    asker.missingSymbols = missingSymbols;
+    const lost = Math.max(0, missingSymbols - this.unsentSymbols);
+    asker.lossRatio = lost / Math.max(1, this.layout.symbols - this.unsentSymbols);
     asker.rank = missingSymbols / Math.max(report.symbolsPerSecond, 1e-3);
     asker.owingSeconds = Infinity;
     if (report.round === 0 || !this.polled.includes(asker)) return;

@@ -10,15 +10,24 @@ import { Requests } from './requests.js';
 
 /** How fast one core encodes a file and another then decodes it, in all. */
 const CODING_BITS_PER_SECOND = 160e6;
+/** Threads must start, and the library be compiled. */
+const CODING_START_SECONDS = 0.3;
+/** Until this much of the file has been sent, what is still on its way looks like much loss. */
+const SAMPLE_PART = 0.25;
 
 /**
  * A repeat serves only those who lack that symbol, and a repair symbol all who lack any of its
  * block. That pays when many lose different packets, on a network slower than the coding.
  */
-export function codingPays(shortfalls: number[], symbols: number, bitsPerSecond: number): boolean {
-  const heldByAll = shortfalls.reduce((part, missing) => part * (1 - missing / symbols), 1);
-  const savedPart = 1 - heldByAll - most([0, ...shortfalls]) / symbols;
-  return savedPart / bitsPerSecond > 1 / CODING_BITS_PER_SECOND;
+export function codingPays(
+  lossRatios: number[],
+  sizeBytes: number,
+  bitsPerSecond: number,
+): boolean {
+  const heldByAll = lossRatios.reduce((part, lossRatio) => part * (1 - lossRatio), 1);
+  const savedPart = 1 - heldByAll - most([0, ...lossRatios]);
+  const bits = 8 * sizeBytes;
+  return (savedPart * bits) / bitsPerSecond > CODING_START_SECONDS + bits / CODING_BITS_PER_SECOND;
 }
 
 /** Chooses each symbol that a sender sends, and reads it. */
@@ -44,11 +53,13 @@ export class SymbolSource {
 
   /** `blind`: some receiver cannot ask. Call it whenever that or the rate may have changed. */
   plan(blind: boolean, bitsPerSecond: number): void {
-    const { layout, requests } = this;
+    const { layout, requests, stock } = this;
     this.blind = blind && layout.blocks > 0;
-    this.coding =
-      requests.unsentSymbols === 0 &&
-      codingPays(requests.shortfalls, layout.symbols, bitsPerSecond);
+    const judged = requests.unsentSymbols <= (1 - SAMPLE_PART) * layout.symbols;
+    const pays = judged && codingPays(requests.lossRatios, layout.sizeBytes, bitsPerSecond);
+    // The first stock is made while the source symbols go out, so that it is there when they have.
+    if (pays && stock.mayGrow && stock.rows === layout.blockSymbols) void stock.grow();
+    this.coding = pays && requests.unsentSymbols === 0;
   }
 
   /** Whether `next` may have a symbol. */

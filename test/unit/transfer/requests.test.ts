@@ -65,7 +65,7 @@ async function simulate(paths, { delay = 2, seed = 1 } = {}) {
     agenda.delete(turn);
     if (turn % 200 === 0) {
       hearing().forEach((receiver) => report(receiver));
-      source.plan(false, RATE);
+      source.plan(false, (8 * 64) / PACKET_SECONDS);
       await nextTurn();
     }
     const poll = source.poll(turn * PACKET_SECONDS);
@@ -128,9 +128,9 @@ describe('sending what is asked for', () => {
   });
 
   it('does without coding where it would cost more time than it saves', () => {
-    expect(codingPays([10, 10], 1000, 1e9)).toBe(false);
-    expect(codingPays([1000, 10], 1000, 1e6)).toBe(false);
-    expect(codingPays([], 1000, 1e3)).toBe(false);
+    expect(codingPays([0.01, 0.01], 1e9, 1e9)).toBe(false);
+    expect(codingPays([1, 0.01], 1e9, 1e6)).toBe(false);
+    expect(codingPays([0.2, 0.2], 1e4, 1e6)).toBe(false);
   });
 
   it('goes once round the file at most, whatever a list says', () => {
