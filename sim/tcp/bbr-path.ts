@@ -1,3 +1,4 @@
+import { PolicerDetector } from './bbr-policer.js';
 import type { AckEvent } from './congestion-control.js';
 
 const BANDWIDTH_ROUNDS = 10;
@@ -24,6 +25,7 @@ class RecentMaximum {
 export class BbrPath {
   private readonly rates = new RecentMaximum();
   private readonly excess = new RecentMaximum();
+  private readonly policer = new PolicerDetector();
   private burst = { startSeconds: 0, delivered: 0 };
 
   constructor(
@@ -33,7 +35,11 @@ export class BbrPath {
   ) {}
 
   get bandwidth(): number {
-    return this.rates.value;
+    return this.policer.rate ?? this.rates.value;
+  }
+
+  get isPoliced(): boolean {
+    return this.policer.rate !== undefined;
   }
 
   /** The segments that ACKs have lately brought ahead of the bandwidth, by arriving in bursts. */
@@ -44,6 +50,7 @@ export class BbrPath {
   /** True when the least round trip had gone stale, and needs measuring on an empty queue. */
   update(event: AckEvent, cwnd: number): boolean {
     const { nowSeconds, delivered, startsRound, rttSeconds } = event;
+    this.policer.update(event);
     if (event.deliveryRate > 0) this.rates.add(event.deliveryRate, startsRound);
 
     let expected = this.bandwidth * (nowSeconds - this.burst.startSeconds);

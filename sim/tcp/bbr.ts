@@ -25,7 +25,7 @@ type Mode =
   /** The wait begins when the flight has shrunk, and lasts a round trip at least. */
   | { name: 'probe-rtt'; untilSeconds: number; roundDone: boolean };
 
-/** BBR version 1, which is Linux's `bbr`. It leaves out the detection of traffic policers. */
+/** BBR version 1, which is Linux's `bbr`. */
 export class Bbr implements CongestionControl {
   cwnd = TCP_INIT_CWND;
   pacingRate: number;
@@ -74,7 +74,7 @@ export class Bbr implements CongestionControl {
 
   private get pacingGain(): number {
     const { mode } = this;
-    if (mode.name === 'probe-bw') return GAIN_CYCLE[mode.phase];
+    if (mode.name === 'probe-bw') return this.path.isPoliced ? 1 : GAIN_CYCLE[mode.phase];
     return { startup: HIGH_GAIN, drain: 1 / HIGH_GAIN, 'probe-rtt': 1 }[mode.name];
   }
 

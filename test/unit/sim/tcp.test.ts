@@ -68,3 +68,14 @@ test.each(['reno', 'cubic', 'bbr'])('%s with a rate sends no more than that', as
   const { rate } = await tcp(`${kind}, rate: 2mbit`, 'rate: 10mbit, delay: 10ms', '15s');
   expect(rate('tcp')).toBeCloseTo(2, 1);
 });
+
+// Linux 6.18 gives BBR 5.4 to 5.7 Mbit/s here, and 6.3 would mean that it kept overflowing the queue.
+test('BBR takes a short queue that it overflows for a policer, and eases off', async () => {
+  const { rate } = await simulate(`
+tuf: false
+duration: 15s
+links: [{ from: s, to: a }, { from: a, to: r, rate: 10mbit, queue: 10 packets }]
+flows: [{ name: tcp, kind: bbr, from: s, to: r }, { name: udp, from: s, to: r, rate: 5mbit }]`);
+  expect(rate('tcp')).toBeGreaterThan(5.2);
+  expect(rate('tcp')).toBeLessThan(5.9);
+});
