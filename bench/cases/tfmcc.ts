@@ -2,9 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { median } from '../../math/statistics.js';
+import { least, median, most } from '../../math/statistics.js';
 import { interleave, type Benchmark, type Row } from '../benchmark.js';
 import { CPU, pin } from '../process.js';
+import { behindFilters, besideTcp } from '../tfmcc/audiences.js';
 import { besideReno } from '../tfmcc/beside-reno.js';
 import { receiverLines, senderLines, startReceiver, startSender } from '../tfmcc/flows.js';
 import { completeness, layeredStream, type LayeredRun } from '../tfmcc/repair.js';
@@ -12,6 +13,7 @@ import { completeness, layeredStream, type LayeredRun } from '../tfmcc/repair.js
 const SLOW_START_SECONDS = 3;
 /** At an RTT of 150 ms, one tooth of Reno's sawtooth takes up to 20 s. */
 const contestSeconds = (rttMs: number): number => (rttMs > 100 ? 240 : 80);
+const AUDIENCES = 100;
 const LAYERED_SECONDS = 60;
 
 const speed: Benchmark = {
@@ -125,4 +127,34 @@ const repair: Benchmark = {
   },
 };
 
-export const TFMCC_BENCHMARKS = [speed, reno, repair];
+const audiences: Benchmark = {
+  name: 'tfmcc-audiences',
+  summary: `Multi-rate sessions to ${AUDIENCES} random audiences, in the simulator`,
+  long: true,
+  run() {
+    const seeds = Array.from({ length: AUDIENCES }, (_, i) => i + 1);
+    const runs = seeds.map(behindFilters);
+    const [times, sent] = [runs.map((run) => run.time), runs.map((run) => run.sent)];
+    const tcp = seeds.map(besideTcp);
+    return Promise.resolve([
+      {
+        what: "behind filters: time ÷ the link's, worst",
+        value: most(times),
+        unit: '×',
+        atMost: 1.2,
+      },
+      { what: '  median', value: median(times), unit: '×' },
+      {
+        what: 'sent ÷ the fastest remaining link, worst',
+        value: most(sent),
+        unit: '×',
+        atMost: 1.15,
+      },
+      { what: '  median', value: median(sent), unit: '×' },
+      { what: 'no filter: TCP ÷ its share, worst', value: least(tcp), unit: '×', atLeast: 0.5 },
+      { what: '  median', value: median(tcp), unit: '×' },
+    ]);
+  },
+};
+
+export const TFMCC_BENCHMARKS = [speed, reno, repair, audiences];

@@ -2,7 +2,7 @@
 import { seededRandom } from '../../math/random.js';
 import { least, mean, most } from '../../math/statistics.js';
 import { parseScenario } from '../../scenario/format/load.js';
-import type { TCP_KINDS } from '../../scenario/model.js';
+import { TCP_KINDS } from '../../scenario/model.js';
 import type { Trace } from '../../scenario/results/trace.js';
 import { Simulation } from '../../sim/simulation.js';
 
@@ -58,9 +58,10 @@ export function behindFilters(seed: number): { time: number; sent: number } {
   };
 }
 
-/** The slowest link has TCP and no filter. Returns TCP's rate ÷ half of that link. */
-export function besideTcp(seed: number, kind: (typeof TCP_KINDS)[number]): number {
+/** The slowest link has no filter, and TCP of each kind in turn. Returns TCP's rate ÷ half of that link. */
+export function besideTcp(seed: number): number {
   const branches = branchesOf(seed);
+  const kind = TCP_KINDS[seed % TCP_KINDS.length];
   const last = branches.length - 1;
   const links = branches.map((branch, i) => (i === last ? branch.link : filtered(branch)));
   const tcp = `{ name: tcp, kind: ${kind}, from: s, to: r${last} }`;

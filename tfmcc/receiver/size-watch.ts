@@ -15,11 +15,11 @@ export class SizeWatch {
   /** Since a packet of the missing size last arrived. Sizes are of payloads. */
   private missed = { packets: 0, bytes: 0, sinceSeconds: 0, arrivedBytes: 0 };
 
-  /** The mean payload of the packets that never arrive, and since when; undefined if all sizes do. */
-  get blocked(): { payloadBytes: number; sinceSeconds: number } | undefined {
+  /** Undefined while all sizes arrive. */
+  get blocked(): { sinceSeconds: number } | undefined {
     const { packets, bytes, sinceSeconds, arrivedBytes } = this.missed;
     if (packets < MIN_MISSED_PACKETS || bytes <= arrivedBytes) return undefined;
-    return { payloadBytes: bytes / packets, sinceSeconds };
+    return { sinceSeconds };
   }
 
   /** `offset` counts the payload sent before; a beacon has no `payloadBytes`. */

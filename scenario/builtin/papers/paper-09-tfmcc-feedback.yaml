@@ -5,8 +5,8 @@ notes: >
   without the bias towards low rates. The paper draws single rounds; here the sender is held at one
   rate, so that every round is a trial, and the receivers' rates come from real loss.
   Reconstructed: that method, the loss rates, a 100 ms round trip, and the bounds. Small audiences
-  run for longer, to average over more rounds. One published result is not reproduced, and is
-  shown without a bound: biased timers answer later here.
+  run for longer, to average over more rounds. One published result is a known miss: in large
+  audiences, biased timers answer later here.
 runs_on: sim
 
 #   source ── hub ┬─ 30% ──────── clr
@@ -51,6 +51,8 @@ expect:
     metric: figure
     figure: first-report-rtts
     relative_to: { variant: unbiased }
+    max: 1.5
+    known_miss: 2.8
     published: no great difference
   - when: { variant: biased }
     metric: figure

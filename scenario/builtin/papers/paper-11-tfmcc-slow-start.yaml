@@ -5,7 +5,7 @@ notes: >
   Reconstructed: a fair rate of 1 Mbit/s, 7 flows for "many", a 50 ms round trip, 50 ms queues,
   1000-byte packets, the audiences, and the bounds. One slow start is one throw of the dice, so
   each run averages over 20 separate networks. The paper's fall with the audience, beside many TCP
-  flows, is not reproduced, and is shown without a bound.
+  flows, is a known miss.
 runs_on: sim
 
 #   source ── a-T ══ 1 Mbit/s for each flow ══ b-T ── r-T-1 … r-T-N        T = 1 … 20
@@ -64,4 +64,6 @@ expect:
     metric: figure
     figure: slow-start-peak-mbit
     relative_to: { sweep: { receivers: 2 } }
+    max: 1
+    known_miss: 1.5
     published: falls as receivers grow

@@ -2,13 +2,12 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { httpGet, kernelTest, receiveUdp, TUFNET, tufnet, waitFor } from '../../support/kernel.js';
+import { httpGet, kernelTest, receiveUdp, tufnet, waitFor } from '../../support/kernel.js';
 import {
   GROUP,
   latest,
   ofType,
   PAIR,
-  QUICK,
   recv,
   rule,
   send,
@@ -48,20 +47,44 @@ test.concurrent(
   },
 );
 
+test.concurrent('a pipe is sent with -, and refused without it', async ({ net, expect }) => {
+  const text = DATA.toString('base64');
+  const receiver = await recv(net.sink, ['--output', '-']);
+  const forgot = send(net.source, [], { input: text });
+  expect([await forgot.exited, forgot.stderr]).toEqual([
+    2,
+    expect.stringMatching(/data on standard input: give -/),
+  ]);
+  await send(net.source, ['-'], { input: text }).output();
+  expect((await receiver.output()) === text).toBe(true);
+
+  const late = send(net.source, JSON_LINES);
+  await late.printed(/progress/);
+  late.child.stdin.write('from a slow producer');
+  expect(await late.exited).toBe(2);
+});
+
 test.concurrent(
-  'without CAP_NET_RAW a pipe goes untagged, and the sender says so once',
+  'when a second sender takes over, a file keeps the first stream and a pipe has both',
   async ({ net, expect }) => {
-    const text = DATA.toString('base64');
-    const tagged = await rule(net.sink, TAGGED);
-    const receiver = await recv(net.sink, ['--output', '-']);
-    const unprivileged = ['setpriv', '--bounding-set=-all', '--inh-caps=-all', ...TUFNET];
-    const sender = net.source.spawn([...unprivileged, 'send', ...WHERE, ...QUICK, '-'], {
-      input: text,
-    });
-    expect((await receiver.output()) === text).toBe(true);
-    await sender.output();
-    expect(sender.stderr.match(/sending untagged/g)).toHaveLength(1);
-    expect(await tagged()).toBe(0);
+    const toFile = await recv(net.sink, ['--output', net.file('out')]);
+    const toPipe = await recv(net.sink, ['--output', '-', '--quiet'], 2);
+    const first = send(net.source, ['-']);
+    first.child.stdin.write('first');
+    await toPipe.printed(/first/);
+    const second = send(net.source, ['-']);
+    await second.printed(/another sender, at 10.0.1.1, is using this group/);
+    await first.stop('SIGKILL');
+    await toPipe.printed(/has taken over/);
+    second.child.stdin.end('second');
+
+    expect([await toFile.exited, readFileSync(net.file('out'), 'utf8')]).toEqual([1, 'first']);
+    expect(toFile.stderr).toMatch(/another sender took over/);
+    expect(await toPipe.output()).toBe('firstsecond');
+    for (const said of [toFile.stdout, toPipe.stderr]) {
+      expect(said).toMatch(/not one whole stream/);
+      expect(said).not.toMatch(/no gaps/);
+    }
   },
 );
 
@@ -160,6 +183,8 @@ test.concurrent('mistakes are named, and empty no file', async ({ net, expect })
   const kept = net.file('kept', 'precious');
   const cases = [
     [['send', ...WHERE, '--group', '10.0.1.2:5000'], /not a multicast address/],
+    [['send', ...WHERE, '--group', 'ff3e::1:5000'], /such as .* \[ff3e::1234\]:5000/],
+    [['recv', ...WHERE, '--source', 'fd00::1'], /is not an IPv4 address/],
     [['send', ...WHERE, '--min-rate', '2mbit', '--max-rate', '1mbit'], /is above the maximum/],
     [['send', ...WHERE, `udp://${GROUP}:9000`], /is a group; name a local address/],
     [['send', ...WHERE, net.file('absent')], /cannot read the input/],

@@ -194,3 +194,27 @@ test.concurrent('a second sender is ignored until the first has gone', async ({ 
   first.close();
   expect(await once(receiver, 'session')).toEqual([second.statistics.session, '10.0.1.1']);
 });
+
+test.concurrent(
+  'a receiver chooses among senders, and has no say in the rate while sated',
+  async ({ net, expect }) => {
+    const receiver = net.open(net.sink, DatagramReceiver, { choose: true });
+    const [unwanted, wanted] = [1, 2].map(() => net.greedy({ multirate: true }));
+    const overheard = new Set();
+    receiver.on('overheard', (_payload, session) => overheard.add(session));
+    await waitFor('both senders', () => overheard.size === 2);
+    expect([receiver.follow(12_345), receiver.follow(wanted.statistics.session)]).toEqual([
+      false,
+      true,
+    ]);
+    await waitFor('the full rate', () => wanted.rate === 1e6);
+    expect(unwanted.statistics.reports).toBe(0);
+
+    for (const sated of [true, false]) {
+      receiver.sated = sated;
+      await waitFor('the sender to know', () => (wanted.clr === undefined) === sated);
+    }
+    receiver.unfollow();
+    await waitFor('the leave', () => wanted.clr === undefined);
+  },
+);

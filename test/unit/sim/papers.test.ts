@@ -37,7 +37,11 @@ test('every paper scenario has a short run here', () => {
 });
 
 /** These admit a miss. It is pinned in the scenario, and stated on the page of measurements. */
-const KNOWN_TO_MISS = ['paper-08-tfmcc-loss-steps'];
+const KNOWN_TO_MISS = [
+  'paper-08-tfmcc-loss-steps',
+  'paper-09-tfmcc-feedback',
+  'paper-11-tfmcc-slow-start',
+];
 
 test('no other paper scenario admits a miss', () => {
   const admits = (name) => readFileSync(scenarioFile(name), 'utf8').includes('known_miss:');

@@ -67,11 +67,11 @@ describe('§5.1 detection', () => {
   test('an ECN mark counts at once, and marks of one event count once', () => {
     const rig = new ReceiverRig();
     rig.fields.maxRttSeconds = 0.132;
-    const counts = Array.from({ length: 18 }, () => {
+    const counts = Array.from({ length: 17 }, () => {
       rig.packet({ marked: true });
       return rig.path.history.eventCount;
     });
-    expect(counts).toEqual([...Array(17).fill(1), 2]);
+    expect(counts).toEqual([...Array(16).fill(1), 2]);
   });
 });
 
@@ -102,7 +102,7 @@ describe('§5.2 loss events', () => {
         for (const [received, lost] of pattern) {
           rig.run(received / 100);
           for (let i = 0; i < lost; i++, rig.lose()) {
-            if (rig.sequence - began > 16.5) [events, began] = [events + 1, rig.sequence];
+            if (rig.sequence - began > 15.5) [events, began] = [events + 1, rig.sequence];
           }
         }
         rig.run(0.03);

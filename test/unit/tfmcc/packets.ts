@@ -59,6 +59,9 @@ const fromSender = {
     sendingRate: rate,
     maxRttSeconds: rtt,
     ...flags('slowStart', 'asm'),
+    multirate: fc.option(record({ crowd: bits(2), ...flags('inRuns', 'outOfTurn') }), {
+      nil: undefined,
+    }),
     echo: fc.option(record({ receiver: bits(32), value: bits(32), ...flags('isClr', 'isRtt') }), {
       nil: undefined,
     }),
@@ -82,6 +85,7 @@ export const anyPacket = fc.oneof(
         timestamp: bits(32),
         echoTimestamp: bits(32),
         rate,
+        usableRate: fc.option(rate, { nil: undefined }),
         rttSeconds: rtt,
         lossEventRate: bits(8).map((code) => code && LOSS_FLOAT.decode(code)),
         ...flags('haveRtt', 'haveLoss', 'leave', 'isClr'),

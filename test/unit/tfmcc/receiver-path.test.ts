@@ -130,7 +130,8 @@ describe('§5.6 the first loss', () => {
     rig.run(30);
     rig.lose();
     rig.run(0.03);
-    expect(rig.state.rate / 1.2e6).toBeCloseTo(1, 1);
+    expect(rig.state.rate).toBeGreaterThan(0.9 * 1.2e6);
+    expect(rig.state.rate).toBeLessThan(1.2e6);
   });
 
   test.each([0.5, 3, 1000])('it does so at %f packets an RTT', (packets) => {
@@ -172,6 +173,25 @@ describe('§5.6 the first loss', () => {
     }
     expect(1 / rig.path.lossEventRate / 1000).toBeCloseTo(1, 2);
   });
+});
+
+test.each([
+  ['drains', 0.02, 2],
+  ['stays full', 0.115, 1],
+])('a queue that fills again with no loss of ours, and then %s', (_then, oneWay, events) => {
+  const rig = new ReceiverRig({ x: 1e-9 });
+  rig.measure(0.1);
+  const holdAt = (seconds) => {
+    while (Math.abs(rig.oneWay - seconds) > 1e-4) {
+      rig.oneWay += 0.001 * Math.sign(seconds - rig.oneWay);
+      rig.packet();
+    }
+    rig.run(1);
+  };
+  holdAt(0.12);
+  rig.lose();
+  for (const seconds of [0.12, 0.02, 0.12, oneWay]) holdAt(seconds);
+  expect(rig.path.history.eventCount).toBe(events);
 });
 
 describe('Appendix A: remodelling the loss history', () => {

@@ -54,7 +54,8 @@ describe('§3.3 the four cases', () => {
       return rig.sender.rate;
     };
     expect(rateAfter(RTT)).toBeGreaterThan(8.5e5);
-    expect(rateAfter(10)).toBeLessThanOrEqual(4e5 + STEP);
+    // The rise is reckoned from the packet before the report, up to 30 ms earlier.
+    expect(rateAfter(10)).toBeLessThanOrEqual(4e5 + (STEP * (RTT + 0.03)) / RTT);
   });
 
   test('a rate calculated without an RTT is rescaled by the measured one', () => {

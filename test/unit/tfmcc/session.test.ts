@@ -22,7 +22,9 @@ describe('a session in virtual time', () => {
     network.run(10);
     expectNear(network.run(30), 2e6, 0.05);
     expect(clrOf(network)).toBe(slow.members[0].state.id);
-    expectNear(fast.members[0].state.path.rttSeconds, 0.0415, 0.02);
+    // A packet takes 1.5 ms on the fast link, and the echo may be in any of a burst of three.
+    expect(fast.members[0].state.path.rttSeconds).toBeGreaterThan(0.041);
+    expect(fast.members[0].state.path.rttSeconds).toBeLessThan(0.0447);
   });
 
   test.each([
@@ -43,6 +45,32 @@ describe('a session in virtual time', () => {
       }
     },
   );
+
+  test.each([0.02, 0.05, 0.4])(
+    'the first 300 kB lose under a tenth on 2 Mbit/s with a queue of %f s',
+    (queue) => {
+      for (let seed = 1; seed <= 5; seed++) {
+        const network = new Network({}, { seed });
+        const branch = network.branch({ rate: 2e6, rtt: 0.001, queue });
+        let sent = 0;
+        while (sent < 300_000) sent += (network.run(0.01) * 0.01) / 8;
+        network.hasData = () => false;
+        network.run(1);
+        expect(branch.bytes / sent).toBeGreaterThan(0.9);
+      }
+    },
+  );
+
+  test('the RTT of a receiver that vanished without a word stops holding R_max up', () => {
+    const network = new Network({ maxRate: 2e6 });
+    network.branch({ rate: 1e6, rtt: 0.01 });
+    const far = network.branch({ rtt: 0.4 });
+    network.run(20);
+    expect(network.sender.maxRttSeconds).toBeGreaterThan(0.39);
+    far.up = false;
+    network.run(120);
+    expect(network.sender.maxRttSeconds).toBeLessThan(0.2);
+  });
 
   test("under random loss the rate is the equation's", () => {
     const network = new Network();
@@ -70,14 +98,17 @@ describe('a session in virtual time', () => {
     },
   );
 
-  test('a slow joiner behind a deep queue is not sent twice its link rate', () => {
-    const network = new Network();
-    network.branch({ rate: 10e6, rtt: 0.02 });
-    network.run(10);
-    network.branch({ rate: 2e5, rtt: 0.02, queue: 0.6 });
-    network.run(2);
-    expect(Math.max(...trace(network, 15))).toBeLessThan(3.5e5);
-  });
+  test.each([1, 2, 3, 4, 5])(
+    'a slow joiner behind a deep queue is not sent twice its link rate (seed %i)',
+    (seed) => {
+      const network = new Network({}, { seed });
+      network.branch({ rate: 10e6, rtt: 0.02 });
+      network.run(4);
+      network.branch({ rate: 2e5, rtt: 0.02, queue: 0.6 });
+      network.run(2);
+      expect(Math.max(...trace(network, 15))).toBeLessThan(3.5e5);
+    },
+  );
 
   test('after an idle spell the old rate is back within a second', () => {
     const network = new Network();

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { readPacket, writePacket } from '../../../wire/tfmcc.js';
+import { FEEDBACK_BYTES, readPacket, writePacket } from '../../../wire/tfmcc.js';
 import {
   RATE_FLOAT,
   roundsAhead,
@@ -104,7 +104,7 @@ describe('§2.2 packets', () => {
     fc.assert(
       fc.property(anyPacket, fc.nat(), (packet, cut) => {
         const bytes = bytesOf(packet);
-        const headerBytes = bytes.length - (packet.payload?.length ?? 0);
+        const headerBytes = packet.payload ? bytes.length - packet.payload.length : FEEDBACK_BYTES;
         expect(readPacket(bytes.subarray(0, cut % headerBytes))).toBeUndefined();
         expect(readPacket(bytes.fill(2, 0, 1))).toBeUndefined();
       }),
