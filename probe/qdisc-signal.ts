@@ -1,4 +1,4 @@
-import type { SentCounts } from './counts.js';
+import type { Counts } from './counts.js';
 import type { LinkSample } from './sample.js';
 
 /** The root qdisc's counters, for all traffic. Packets and drops wrap at 2³². */
@@ -20,7 +20,7 @@ export interface QdiscSample extends LinkSample {
   backlogPackets: number;
 }
 
-type Passed = Pick<SentCounts, 'packets' | 'bytes'>;
+type Passed = Pick<Counts, 'packets' | 'bytes'>;
 
 /** The framing's share is averaged over this many bytes, and is at most that of small packets. */
 const FRAMING = { memoryBytes: 5e5, most: 0.3 };

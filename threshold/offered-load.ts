@@ -1,4 +1,5 @@
-import { TAG_BINS } from '../wire/tag-bins.js';
+import { TAG_BINS, tagBin } from '../wire/tag-bins.js';
+import { tagOfRate } from '../wire/tag-units.js';
 import { LoadCurve } from './load-curve.js';
 
 const MAX_SNAPSHOTS = 64;
@@ -13,10 +14,12 @@ const PAUSED_RATIO = 0.4;
 /** A load this far above its mean is back from a pause that the window still holds. */
 const RESUMED_RATIO = 1.3;
 
+type Snapshot = { seconds: number; bytes: Float64Array };
+
 /** The bytes counted between two readings; -1 if any bin went back. */
-function growth(before: Float64Array, after: Float64Array): number {
+function growth(before: Float64Array, after: Float64Array, bins = TAG_BINS): number {
   let bytes = 0;
-  for (let bin = 0; bin < TAG_BINS; bin++) {
+  for (let bin = 0; bin < bins; bin++) {
     if (after[bin] < before[bin]) return -1;
     bytes += after[bin] - before[bin];
   }
@@ -25,7 +28,7 @@ function growth(before: Float64Array, after: Float64Array): number {
 
 /** The load offered to a filter in the last half second or so. */
 export class OfferedLoad extends LoadCurve {
-  private snapshots: { seconds: number; bytes: Float64Array }[] = [];
+  private snapshots: Snapshot[] = [];
   /** The same over a few seconds, which is smooth enough to tell one flow from the next. */
   readonly usual = new LoadCurve(this.scale);
 
@@ -39,6 +42,8 @@ export class OfferedLoad extends LoadCurve {
     // Counters start again when a dataplane is replaced.
     if (newBytes < 0) this.snapshots = [];
 
+    if (last && newBytes > 0 && this.hasShifted(last, nowSeconds, offeredBytes, flowRate))
+      this.snapshots = [last];
     const totalBefore = this.total;
     const passedBytesPerSecond = this.passedAt(flowRate) / 8;
     const window = Math.max(MIN_WINDOW_SECONDS, WINDOW_BYTES / (passedBytesPerSecond || Infinity));
@@ -61,6 +66,23 @@ export class OfferedLoad extends LoadCurve {
     const bytes = oldest?.bytes ?? new Float64Array(TAG_BINS);
     bytes.set(offeredBytes);
     this.snapshots.push({ seconds: nowSeconds, bytes });
+  }
+
+  /** A new flow's first tags are low, since it may burst. The window must not outlast that. */
+  private hasShifted(
+    last: Snapshot,
+    nowSeconds: number,
+    bytes: Float64Array,
+    flowRate: number,
+  ): boolean {
+    const seconds = nowSeconds - last.seconds;
+    const bins = tagBin(tagOfRate(flowRate, this.scale.b0)) + 1;
+    const expectedBytes = (this.passedAt(flowRate) * seconds) / 8;
+    return (
+      expectedBytes > WINDOW_BYTES / 2 &&
+      growth(last.bytes, bytes, bins) * RESUMED_RATIO < expectedBytes &&
+      8 * growth(last.bytes, bytes) > 0.95 * this.total * seconds
+    );
   }
 
   /** The counts last recorded still held at `seconds`, where the window now starts. */

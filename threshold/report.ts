@@ -33,5 +33,5 @@ export const NO_FIGURES: LinkFigures = {
 };
 
 export function reportOf(limit: Limit, figures = NO_FIGURES): LinkReport {
-  return { limit, reason: REASONS[limit], ...figures };
+  return { ...figures, limit, reason: REASONS[limit] };
 }

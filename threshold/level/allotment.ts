@@ -43,7 +43,7 @@ export class Allotment {
   contested(usedPart: number, lossRatio: number, extra: number): number {
     const { fair, demands, room } = this;
     const isRigid = ({ isTcp, rate, swing }: Demand): boolean =>
-      !isTcp && rate >= fair && swing < (FLOW.heldBack - 1) * rate;
+      !isTcp && rate >= fair && swing < FLOW.steady * rate;
     const rigid = sum(demands.filter(isRigid).map(({ rate }) => rate));
     const claims = demands.filter((demand) => !isRigid(demand)).map(({ claim }) => claim);
     const hasTcp = demands.some(({ isTcp, claim }) => isTcp && claim >= fair);
@@ -57,7 +57,7 @@ export class Allotment {
   unseen(equationRate: number): number {
     const share = this.equalShare(1);
     const bound = Math.max(SHARE.leastPart * share, equationRate);
-    return Math.min(this.fair, sparingModest(bound, share, this.offered.usual));
+    return sparingModest(bound, share, this.offered.usual);
   }
 
   private sparing(level: number): number {

@@ -1,4 +1,5 @@
-import { CAPACITY, READING } from './constants.js';
+import { CAPACITY, READING, SHARE } from './constants.js';
+import type { Evidence } from './evidence.js';
 
 /** The bit/s that a link carries in all: measured while it is full, and searched for while not. */
 export class Capacity {
@@ -6,6 +7,8 @@ export class Capacity {
   measured = Infinity;
   /** The same, plus what the search is now trying. */
   assumed = Infinity;
+  /** The part of it that has lately been used. */
+  usedPart = 1;
   private beforeSearch = Infinity;
   private restUntilSeconds = -Infinity;
 
@@ -13,25 +16,25 @@ export class Capacity {
     this.assumed = this.measured = this.beforeSearch = Math.max(CAPACITY.least, bitsPerSecond);
   }
 
-  /**
-   * The link had room while it served this much. Each step is in proportion to what the steps
-   * before it found, so a search is quick where there is more, and gentle where there is none.
-   */
-  search(servedRate: number, nowSeconds: number): void {
-    this.measured = Math.max(
-      this.measured,
-      Math.min(servedRate, this.assumed * (1 + CAPACITY.largestStep)),
-    );
-    const found = this.measured / this.beforeSearch - 1;
-    const least = nowSeconds < this.restUntilSeconds ? 0 : CAPACITY.firstStep;
-    this.assumed =
-      this.measured * (1 + Math.min(CAPACITY.largestStep, least + CAPACITY.boldness * found));
+  update(evidence: Evidence, nowSeconds: number): void {
+    const { latest, full } = evidence;
+    const used = Math.min(1, evidence.served(latest) / this.measured);
+    this.usedPart += Math.min(1, latest.seconds / SHARE.memorySeconds) * (used - this.usedPart);
+    if (full.length === 0) return this.search(evidence.provenRate, nowSeconds);
+    const inVain =
+      this.assumed > this.measured && this.measured < (1 + READING.agreement) * this.beforeSearch;
+    if (inVain && evidence.overflowed(latest))
+      this.restUntilSeconds = nowSeconds + CAPACITY.restSeconds;
+    // One full reading ends a search, but may be a stall.
+    this.set(full.length > 1 ? evidence.fullRate : this.measured);
   }
 
-  /** The link is full again. */
-  endSearch(overflowed: boolean, nowSeconds: number): void {
-    const inVain = this.measured < (1 + READING.agreement) * this.beforeSearch;
-    if (overflowed && inVain) this.restUntilSeconds = nowSeconds + CAPACITY.restSeconds;
-    this.set(this.measured);
+  /** Each step is in proportion to what was found: quick where there is more, gentle where not. */
+  private search(servedRate: number, nowSeconds: number): void {
+    const { largestStep, firstStep, boldness } = CAPACITY;
+    this.measured = Math.max(this.measured, Math.min(servedRate, this.assumed * (1 + largestStep)));
+    const found = this.measured / this.beforeSearch - 1;
+    const least = nowSeconds < this.restUntilSeconds ? 0 : firstStep;
+    this.assumed = this.measured * (1 + Math.min(largestStep, least + boldness * found));
   }
 }

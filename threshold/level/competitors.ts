@@ -42,10 +42,10 @@ class Rate {
    * A flow that something else limits keeps to one rate. One that this link limits is new, is
    * growing or swings, and needs room above its rate.
    */
-  demand(isHeldBack: boolean): Demand {
+  demand(isHeldBack: boolean, lagSeconds: number): Demand {
     const { isTcp, recent, highest, lowest } = this;
     const [rate, swing] = [Math.max(recent, this.mean), highest - lowest];
-    const wanted = highest + FLOW.swings * swing;
+    const wanted = highest + (FLOW.swings + FLOW.swingsPerSecond * lagSeconds) * swing;
     const whileFree = recent > FLOW.rising * lowest ? wanted : rate;
     const claim = isHeldBack ? FLOW.heldBack * wanted : whileFree;
     return { rate, swing, claim, isTcp, isSending: this.silentSeconds === 0 };
@@ -79,8 +79,8 @@ export class Competitors {
   }
 
   /** `isHeldBack` while the link is congested, so that no flow can show that it wants more. */
-  demands(isHeldBack: boolean): Demand[] {
-    return this.active.map((flow) => flow.demand(isHeldBack));
+  demands(isHeldBack: boolean, lagSeconds: number): Demand[] {
+    return this.active.map((flow) => flow.demand(isHeldBack, lagSeconds));
   }
 
   update({ seconds, bytes, flows }: Competition, { lagSeconds, lossRatio }: PathEstimate): void {

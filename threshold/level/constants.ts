@@ -43,6 +43,8 @@ export const LOSS = {
   tolerated: 0.005,
   /** Ratio. More than this is overload: no TCP causes it. */
   heavy: 0.1,
+  /** Ratio. More than this is never taken for random. */
+  mostRandom: 0.5,
   /** Factor by which random loss may exceed its estimate, which rests on few packets. */
   margin: 1.4,
   /** Standard deviations beyond which a count of losses is no accident. */
@@ -62,8 +64,7 @@ export const CAPACITY = {
   largestStep: 0.3,
   /** Seconds between searches that end in loss, as each does behind a policer. */
   restSeconds: 1.5,
-  /** Ratio a second. TCP leaves a short queue idle at times, which must not read as a slower link. */
-  fallBesideTcp: 0.05,
+
   /** Seconds for which a sign of congestion holds. */
   staleSeconds: 3,
   /** Seconds with nothing to cut, after which the next cut needs new evidence. */
@@ -94,11 +95,15 @@ export const FLOW = {
   forgetSeconds: 3,
   /** Seconds. Two smoothings this long hide an application's bursts, but not TCP's sawtooth. */
   smoothingSeconds: 0.7,
+  /** Ratio of its rate within which a flow is steady. */
+  steady: 0.25,
   /** Seconds for which a swing in its rate is remembered, plus `swingRoundTrips`. */
   swingSeconds: 2,
   swingRoundTrips: 4,
   /** Factor. A flow claims its highest rate plus this many swings: a new one, four times its rate. */
   swings: 3,
+  /** More of them for each second of round trip, which slows TCP's growth. */
+  swingsPerSecond: 12,
   /** Factor on each claim while the link is congested, when no flow can show that it wants more. */
   heldBack: 1.25,
   /** Factor over its lowest rate of late, at which a flow is still growing. */

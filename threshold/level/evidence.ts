@@ -1,4 +1,4 @@
-import { CAPACITY, LOSS, PAUSE, QUEUE, READING } from './constants.js';
+import { CAPACITY, LOSS, PAUSE, QUEUE, READING, SHARE, TRIAL } from './constants.js';
 import { RandomLoss } from './random-loss.js';
 import {
   isComplete,
@@ -18,11 +18,13 @@ export class Evidence {
   full: Reading[] = [];
   /** Loss that is neither chance nor one burst. */
   isLossy = false;
-  /** The queue to keep, in seconds. */
+  /** The queue to keep. */
   wantedSeconds = QUEUE.targetSeconds;
+
   private partial: Reading | undefined;
-  private standingForSeconds = 0;
-  /** The tagged bit/s that the link carried when it last had room throughout a window. */
+  /** For how long a queue has stood, has not been crowded, and has lost nothing. */
+  private readonly spell = { standing: 0, calm: Infinity, lossless: Infinity };
+  /** The tagged bit/s that the link carried when it last had room. */
   private carriedRate = 0;
   /** The longest wait seen since the queue last kept overflowing: about its size. */
   private bufferSeconds = Infinity;
@@ -33,8 +35,11 @@ export class Evidence {
 
   /** One late probe is a stalled process; a queue delays them all. */
   get queueSeconds(): number {
-    const { latest } = this;
-    return lossOf(latest) > LOSS.heavy ? latest.queueSeconds : latest.standingSeconds;
+    return this.latest.standingSeconds;
+  }
+
+  get lossRatio(): number {
+    return lossOf(withoutBursts(this.readings));
   }
 
   /** Far more is sent than gets through. */
@@ -43,18 +48,28 @@ export class Evidence {
     return this.readings.slice(-2).every((reading) => lossOf(reading) > least);
   }
 
-  /** The queue is well beyond what we keep there ourselves, or overflows. */
-  get isCrowded(): boolean {
-    return this.overflowed(this.latest) || this.queueSeconds > 2 * this.wantedSeconds;
+  /** The queue was well beyond what we keep there ourselves, or overflowed. */
+  get wasCrowdedLately(): boolean {
+    return this.spell.calm < CAPACITY.staleSeconds;
+  }
+
+  get overflowedLately(): boolean {
+    return this.spell.lossless < SHARE.memorySeconds && this.randomLoss.ratio === 0;
+  }
+
+  /** The part of the capacity to add, so that the queue comes to the length wanted. */
+  get correction(): number {
+    if (this.readings.length === 0) return 0;
+    const { seconds, lagSeconds } = this.latest;
+    const response = Math.max(QUEUE.responseSeconds, READING.window * seconds) + 2 * lagSeconds;
+    return Math.max(-QUEUE.deepestCut, (this.wantedSeconds - this.queueSeconds) / response);
   }
 
   /** The bit/s that the link has shown that it can serve. One reading may hold a packet too many. */
   get provenRate(): number {
     const { latest } = this;
-    return Math.max(
-      this.served(latest) - latest.packetBits / latest.seconds,
-      this.served(joined(this.readings)),
-    );
+    const lately = this.served(joined(this.readings));
+    return Math.max(lately, this.served(latest) - latest.packetBits / latest.seconds);
   }
 
   /** The bit/s that the link serves while it is full. */
@@ -63,20 +78,25 @@ export class Evidence {
     return saturatedRate(full, (reading) => this.served(reading));
   }
 
-  /** Tagged overload soon overflows or bloats a queue. Only competitors keep a short one standing. */
+  /** Whether there is reason enough for a trial, given the tagged bit/s offered. */
   isCongested(offeredRate: number, hasCompetitors: boolean): boolean {
-    const lasting = this.full.slice(-READING.lasting);
+    const { full, spell } = this;
     const isLong =
-      lasting.length === READING.lasting &&
-      joined(lasting.slice(1)).standingSeconds > QUEUE.bloatSeconds;
+      full.length >= READING.lasting && joined(full.slice(-2)).standingSeconds > QUEUE.bloatSeconds;
     const loadHasRisen = offeredRate > (1 + LOSS.heavy) * this.carriedRate;
-    const isBloated = isLong && (loadHasRisen || this.standingForSeconds > QUEUE.patienceSeconds);
-    const stands = hasCompetitors && this.standingForSeconds > QUEUE.standingSeconds;
+    if (isLong && (loadHasRisen || spell.standing > QUEUE.patienceSeconds)) return true;
+    // Tagged overload soon overflows or bloats a queue. Only competitors keep a short one standing.
+    if (hasCompetitors && spell.standing > QUEUE.standingSeconds) return true;
     // An outage loses probes too, but only once.
-    const losesProbes =
-      this.isOverloaded &&
-      this.full.filter(({ seconds }) => seconds > PAUSE.afterSeconds).length > 1;
-    return isBloated || stands || losesProbes || this.isLossy;
+    const gaps = full.filter(({ spanSeconds }) => spanSeconds > PAUSE.afterSeconds);
+    if (gaps.filter((gap) => lossOf(gap) > LOSS.mostRandom).length > 1) return true;
+    // Few losses and no queue are probably random, and would take a long trial to judge.
+    const { lostPackets } = joined(this.readings);
+    const { standingSeconds } = this.latest;
+    return (
+      this.isLossy &&
+      (standingSeconds > QUEUE.noiseSeconds || lostPackets > 2 * TRIAL.expectedLosses)
+    );
   }
 
   /** False while it waits for more to join. `targetSeconds` is a configured queue to keep. */
@@ -86,21 +106,29 @@ export class Evidence {
     if (this.partial) return false;
     const readings = (this.readings = [...this.readings, reading].slice(-READING.window));
     this.randomLoss.observe(reading);
-    const lossy = readings.filter(({ lostPackets }) => lostPackets > 0);
+    const lossy = readings.filter(({ lostPackets }) => lostPackets > 0).length;
     this.isLossy =
-      lossy.length >= READING.lasting && this.randomLoss.isExceededBy(withoutBursts(readings));
-    this.chooseQueue(targetSeconds);
+      lossy >= READING.lasting && this.randomLoss.isExceededBy(withoutBursts(readings));
 
-    const isQueued = reading.standingSeconds > Math.max(QUEUE.noiseSeconds, this.wantedSeconds / 4);
+    const whole = joined(readings);
+    const longest = Math.max(...readings.map(({ queueSeconds }) => queueSeconds));
+    const packetSeconds = whole.packetBits / Math.max(CAPACITY.least, servedRate(whole));
+    const usual = Math.max(QUEUE.targetSeconds, QUEUE.leastPackets * packetSeconds);
+    this.bufferSeconds = this.isLossy ? longest : Math.max(this.bufferSeconds, longest);
+    this.wantedSeconds = Math.min(targetSeconds ?? usual, QUEUE.bufferPart * this.bufferSeconds);
 
+    const { spell, wantedSeconds } = this;
+    const { standingSeconds, seconds } = reading;
+    const isQueued = standingSeconds > Math.max(QUEUE.noiseSeconds, wantedSeconds / 4);
+    const overflowed = this.overflowed(reading);
     // A link that delivers nothing has stalled, which no cut relieves.
-    const isFull = (isQueued || this.overflowed(reading)) && servedRate(reading) > CAPACITY.least;
+    const isFull = (isQueued || overflowed) && servedRate(reading) > CAPACITY.least;
     this.full = isFull ? [...this.full, reading].slice(-READING.window) : [];
-    this.standingForSeconds = isFull && isQueued ? this.standingForSeconds + reading.seconds : 0;
-    if (readings.every(({ queueSeconds }) => queueSeconds < QUEUE.bloatSeconds) && !isFull) {
-      const { taggedBits, seconds } = joined(readings);
-      this.carriedRate = taggedBits / seconds;
-    }
+    if (!isFull && longest < QUEUE.bloatSeconds)
+      this.carriedRate = whole.taggedBits / whole.seconds;
+    spell.standing = isFull && isQueued ? spell.standing + seconds : 0;
+    spell.calm = overflowed || standingSeconds > 2 * wantedSeconds ? 0 : spell.calm + seconds;
+    spell.lossless = reading.lostPackets > 0 ? 0 : spell.lossless + seconds;
     return true;
   }
 
@@ -108,7 +136,7 @@ export class Evidence {
   forget(): void {
     this.readings = [{ ...this.latest, queueSeconds: 0, standingSeconds: 0 }];
     this.full = [];
-    this.standingForSeconds = 0;
+    this.spell.standing = 0;
   }
 
   overflowed(reading: Reading): boolean {
@@ -118,16 +146,8 @@ export class Evidence {
   /** In bit/s. Packets that were lost at random took their turn too. */
   served(reading: Reading): number {
     const { ratio } = this.randomLoss;
-    if (ratio === 0 || this.overflowed(reading)) return servedRate(reading) / (1 - ratio);
+    if (ratio === 0 || this.overflowed(reading) || reading.standingSeconds < QUEUE.noiseSeconds)
+      return servedRate(reading) / (1 - ratio);
     return (reading.sentBits + reading.untaggedBits / (1 - ratio)) / reading.seconds;
-  }
-
-  private chooseQueue(targetSeconds: number | undefined): void {
-    const whole = joined(this.readings);
-    const longest = Math.max(...this.readings.map(({ queueSeconds }) => queueSeconds));
-    this.bufferSeconds = this.isLossy ? longest : Math.max(this.bufferSeconds, longest);
-    const packetSeconds = whole.packetBits / Math.max(CAPACITY.least, servedRate(whole));
-    const usual = Math.max(QUEUE.targetSeconds, QUEUE.leastPackets * packetSeconds);
-    this.wantedSeconds = Math.min(targetSeconds ?? usual, QUEUE.bufferPart * this.bufferSeconds);
   }
 }

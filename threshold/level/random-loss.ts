@@ -12,7 +12,7 @@ export class RandomLoss {
 
   /** Takes packets that were sent below the link's rate. */
   set({ packets, lostPackets }: Losses): void {
-    this.ratio = packets > 0 ? Math.min(0.5, lostPackets / packets) : 0;
+    this.ratio = packets > 0 ? Math.min(LOSS.mostRandom, lostPackets / packets) : 0;
     this.since = { packets: 0, lostPackets: 0 };
   }
 

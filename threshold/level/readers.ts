@@ -31,6 +31,7 @@ export class QdiscReader {
     return {
       sentSeconds: nowSeconds - seconds,
       lagSeconds: 0,
+      spanSeconds: seconds,
       seconds,
       packets: offeredPackets,
       lostPackets: isBacklogged ? lossRatio * offeredPackets : 0,
@@ -85,6 +86,7 @@ export class PathReader {
     return {
       sentSeconds,
       lagSeconds: rttSeconds,
+      spanSeconds,
       seconds,
       packets: sentPackets,
       lostPackets: isOurs ? 0 : lossRatio * sentPackets,

@@ -6,7 +6,8 @@ export interface Reading {
   /** When the first of its packets passed the filter, and how long news of them took. */
   sentSeconds: number;
   lagSeconds: number;
-  /** The time over which they left the bottleneck. */
+  /** The times over which they were sent, and over which they left the bottleneck. */
+  spanSeconds: number;
   seconds: number;
   packets: number;
   lostPackets: number;
@@ -23,6 +24,7 @@ export interface Reading {
 export type Losses = Pick<Reading, 'packets' | 'lostPackets'>;
 
 const SUMS = [
+  'spanSeconds',
   'seconds',
   'packets',
   'lostPackets',
@@ -39,6 +41,8 @@ export function joined(readings: Reading[]): Reading {
   whole.packetBits = Math.max(...readings.map((reading) => reading.packetBits));
   return whole;
 }
+
+export const taggedOnly = (reading: Reading): Reading => ({ ...reading, untaggedBits: 0 });
 
 export function isComplete({ seconds, taggedBits, untaggedBits, packetBits }: Reading): boolean {
   const enough = taggedBits + untaggedBits > READING.leastPackets * packetBits;
@@ -70,11 +74,16 @@ export function steadyRate(readings: Reading[], rateOf: (reading: Reading) => nu
   return bits / joined(agreeing).seconds;
 }
 
-/** A link that overflows with no standing queue may idle between bursts, so its best rate counts. */
+/** The latest rate is a least capacity. With no standing queue a link idles at times, so all are. */
 export function saturatedRate(full: Reading[], rateOf: (reading: Reading) => number): number {
   const steady = steadyRate(full, rateOf);
-  if (full[full.length - 1].standingSeconds > QUEUE.noiseSeconds) return steady;
-  return Math.max(steady, ...full.map((each) => rateOf(each) - each.packetBits / each.seconds));
+  const stands = full[full.length - 1].standingSeconds > QUEUE.noiseSeconds;
+  return Math.max(
+    steady,
+    ...full
+      .slice(stands ? -1 : 0)
+      .map((each) => rateOf(each) - (2 * each.packetBits) / each.seconds),
+  );
 }
 
 /** How many standard deviations more were lost than this ratio predicts. */

@@ -1,54 +1,35 @@
 import type { ThresholdSettings } from '../../config/threshold.js';
 import { RenoShare } from '../paper/reno-share.js';
-import type { Limit, LinkFigures } from '../report.js';
+import { reportOf, type LinkReport } from '../report.js';
 import type { LinkView } from '../strategy.js';
 import { Allotment } from './allotment.js';
 import { Capacity } from './capacity.js';
 import { Competitors } from './competitors.js';
-import { CAPACITY, LOSS, QUEUE, READING, SHARE, TRIAL } from './constants.js';
+import { CAPACITY, LOSS, READING, SHARE, TRIAL } from './constants.js';
+import { Doubt } from './doubt.js';
 import { Evidence } from './evidence.js';
-import { joined, lossOf, withoutBursts, type Reading } from './readings.js';
+import type { Mode, Settled, Trying } from './mode.js';
+import { taggedOnly, type Reading } from './readings.js';
 import { Trial, type Verdict } from './trial.js';
 
-/** Nothing is cut. */
-type Open = { name: 'open' };
-/** The capacity is shared out. `trusted` is what it was before the present congestion. */
-type Level = { name: 'level'; trusted: number; doubtSeconds: number };
-/** Congestion shows, but not its cause, so TCP's equation says what is fair. */
-type Unseen = { name: 'unseen'; trusted: number; equation: RenoShare };
-type Settled = Open | Level | Unseen;
-/** A brief cut shows whether the congestion is ours to cure. */
-type Trying = { name: 'trial'; trial: Trial; from: Settled; asks: 'relief' | 'apart' };
-type Mode = Settled | Trying;
-
 const NOBODY = new Competitors();
+const OPEN = { name: 'open' } as const;
 
 /** Finds the water level at one bottleneck. */
 export class Regulator {
-  readonly evidence = new Evidence();
   readonly untagged = new Competitors();
   /** The bit/s that each flow may have, and that one flow could have if it wanted to. */
   flowRate = Infinity;
   usableRate = Infinity;
-  /** The operator says so. */
-  isAlwaysApart = false;
-  private foundApart = false;
-  private mode: Mode = { name: 'open' };
+  mode: Mode = OPEN;
+  private readonly evidence = new Evidence();
   private readonly capacity = new Capacity();
   private isContested = false;
-  private usedPart = 1;
-  private readSeconds: number | undefined;
-  private unexplainedLoss = 0;
+  private foundApart = false;
+  /** The last queue that a cut did not shorten, and the loss that came with it. */
+  private unexplained = { seconds: -Infinity, lossRatio: 0 };
   /** When each of these last happened. */
-  private readonly last = {
-    cut: -Infinity,
-    full: -Infinity,
-    crowded: -Infinity,
-    loss: -Infinity,
-    trial: -Infinity,
-    unexplained: -Infinity,
-    apart: -Infinity,
-  };
+  private readonly last = { reading: NaN, cut: 0, trial: 0, apartTrial: -Infinity };
 
   constructor(
     public settings: ThresholdSettings,
@@ -56,30 +37,21 @@ export class Regulator {
     private readonly gauge: { rebase(): void },
   ) {}
 
-  get limit(): Limit {
-    if (this.mode.name === 'trial') return 'trial';
-    if (this.mode.name === 'unseen') return 'equation';
-    return this.isContested ? 'competition' : 'capacity';
-  }
-
-  get equation(): RenoShare | undefined {
-    return this.mode.name === 'unseen' ? this.mode.equation : undefined;
-  }
-
-  get figures(): LinkFigures {
-    const { evidence, capacity, mode } = this;
+  get report(): LinkReport {
+    const { evidence, capacity, mode, untagged } = this;
+    const level = this.isContested ? 'competition' : 'capacity';
+    const limit = ({ open: 'none', trial: 'trial', unseen: 'equation', level } as const)[mode.name];
     const seen = evidence.full.length >= READING.lasting ? evidence.fullRate : null;
-    return {
-      capacityBitsPerSecond:
-        mode.name !== 'open' && capacity.measured < Infinity ? capacity.measured : seen,
-      competingBitsPerSecond: this.competitors.rate,
-      competingFlows: this.competitors.count,
-    };
+    return reportOf(limit, {
+      capacityBitsPerSecond: mode.name === 'level' ? capacity.measured : seen,
+      competingBitsPerSecond: untagged.rate,
+      competingFlows: untagged.count,
+    });
   }
 
-  /** The untagged flows wait in another queue than the tagged ones. */
+  /** The untagged flows wait in another queue than the tagged ones, as `fill` takes for granted. */
   get isApart(): boolean {
-    return this.isAlwaysApart || (this.foundApart && this.mode.name !== 'open');
+    return this.settings.strategy === 'fill' || (this.foundApart && this.mode.name !== 'open');
   }
 
   private get competitors(): Competitors {
@@ -88,223 +60,146 @@ export class Regulator {
 
   /** Nothing is cut on old evidence. True if there has been no reading for this long. */
   expire(seconds: number, nowSeconds: number): boolean {
-    const isStale = nowSeconds - (this.readSeconds ??= nowSeconds) > seconds;
-    if (isStale) this.mode = { name: 'open' };
+    if (Number.isNaN(this.last.reading)) this.last.reading = nowSeconds;
+    const isStale = nowSeconds - this.last.reading > seconds;
+    if (isStale) this.mode = OPEN;
     return isStale;
   }
 
   level(capacity: number, nowSeconds: number): void {
     this.capacity.set(capacity);
-    this.mode = { name: 'level', trusted: capacity, doubtSeconds: 0 };
+    this.mode = { name: 'level', doubt: new Doubt(capacity) };
     this.last.cut = nowSeconds;
   }
 
   onReading(part: Reading, nowSeconds: number): void {
     const { evidence, mode, last } = this;
-    this.readSeconds = nowSeconds;
-    if (!evidence.add(this.believed(part), this.settings.queue_target)) return;
-    if (evidence.isCrowded) last.crowded = nowSeconds;
-    if (evidence.full.length > 0) last.full = nowSeconds;
-    if (evidence.latest.lostPackets > 0 && evidence.randomLoss.ratio === 0) last.loss = nowSeconds;
-    switch (mode.name) {
-      case 'open':
-        return this.whileOpen(mode, nowSeconds);
-      case 'level':
-        return this.whileLevel(mode, nowSeconds);
-      case 'unseen':
-        return this.whileUnseen(mode, nowSeconds);
-      case 'trial': {
-        const verdict = mode.trial.onReading(evidence.latest, this.isContested, nowSeconds);
-        if (verdict && mode.asks === 'apart') this.endApartTrial(verdict, mode.from, nowSeconds);
-        else if (verdict) this.endTrial(verdict, mode.from, nowSeconds);
-      }
-    }
+    last.reading = nowSeconds;
+    const reading = this.isApart ? taggedOnly(part) : part;
+    if (!evidence.add(reading, this.settings.queue_target)) return;
+    if (mode.name === 'trial') {
+      const verdict = mode.trial.onReading(evidence.latest, this.isContested, nowSeconds);
+      if (verdict) this.endTrial(verdict, mode, nowSeconds);
+    } else if (this.suspectsApart(nowSeconds)) this.startTrial(mode, 'apart', nowSeconds);
+    else if (this.callsForTrial(mode, nowSeconds)) this.startTrial(mode, 'relief', nowSeconds);
   }
 
   /** Works out the rates from the latest load. */
-  steer(nowSeconds: number): void {
-    const { mode, capacity } = this;
-    const room = {
-      open: Infinity,
-      level: capacity.assumed,
-      unseen: capacity.assumed,
-      trial: mode.name === 'trial' ? mode.trial.room : 0,
-    }[mode.name];
-    const allotment = this.allot(room, nowSeconds);
-    const extra = mode.name === 'level' ? room * this.queueCorrection() : 0;
+  steer(): void {
+    const { mode, capacity, evidence, link } = this;
+    const known = mode.name === 'open' ? Infinity : capacity.assumed;
+    const allotment = this.allot(mode.name === 'trial' ? mode.trial.room : known);
     this.isContested = allotment.isContested;
-    if (mode.name === 'unseen') this.flowRate = allotment.unseen(mode.equation.flowRate);
-    else if (mode.name === 'level' && allotment.isContested) {
-      const overflows = nowSeconds - this.last.loss < SHARE.memorySeconds;
-      const loss = Math.max(0, this.link.path.lossRatio - this.evidence.randomLoss.ratio);
-      this.flowRate = allotment.contested(
-        overflows ? Math.max(SHARE.leastUse, this.usedPart) : 1,
-        loss,
-        extra,
-      );
-    } else this.flowRate = allotment.uncontested(extra);
-    // Routers upstream follow this, and should not follow what only mends or tests our own queue.
     if (mode.name === 'trial') {
-      if (this.competitors.count > 0)
-        this.flowRate = Math.max(
-          this.flowRate,
-          this.link.offered.flowRateFor(mode.trial.leastTagged),
-        );
-      return;
+      const least =
+        this.competitors.count > 0 ? link.offered.flowRateFor(mode.trial.leastTagged) : 0;
+      this.flowRate = Math.max(least, allotment.uncontested(0));
+    } else if (mode.name === 'unseen') {
+      this.flowRate = this.usableRate = allotment.unseen(mode.equation.flowRate);
+    } else if (allotment.isContested) {
+      const used = evidence.overflowedLately ? Math.max(SHARE.leastUse, capacity.usedPart) : 1;
+      const loss = Math.max(0, link.path.lossRatio - evidence.randomLoss.ratio);
+      this.flowRate = this.usableRate = allotment.contested(
+        used,
+        loss,
+        known * evidence.correction,
+      );
+    } else {
+      this.flowRate = allotment.uncontested(known * evidence.correction);
+      // Routers upstream follow this, and should not follow what only mends our own queue.
+      this.usableRate = allotment.usable;
     }
-    this.usableRate =
-      mode.name === 'unseen' || allotment.isContested ? this.flowRate : allotment.usable;
   }
 
-  private allot(capacity: number, nowSeconds: number): Allotment {
-    const { competitors } = this;
-    const demands = competitors.demands(nowSeconds - this.last.crowded < CAPACITY.staleSeconds);
-    return new Allotment(capacity - competitors.restRate, demands, this.link.offered);
+  private allot(capacity: number): Allotment {
+    const { competitors, evidence, link } = this;
+    const demands = competitors.demands(evidence.wasCrowdedLately, link.path.lagSeconds);
+    return new Allotment(capacity - competitors.restRate, demands, link.offered);
   }
 
-  /** The part of the capacity to add, so that the queue comes to the length wanted. */
-  private queueCorrection(): number {
-    if (this.evidence.readings.length === 0) return 0;
-    const { latest, wantedSeconds, queueSeconds } = this.evidence;
-    const response = Math.max(QUEUE.responseSeconds, 4 * latest.seconds) + 2 * latest.lagSeconds;
-    return Math.max(-QUEUE.deepestCut, (wantedSeconds - queueSeconds) / response);
-  }
-
-  private whileOpen(mode: Open, nowSeconds: number): void {
-    const { evidence, competitors } = this;
-    const { offered } = this.link;
-    if (evidence.full.length === 0) return;
-    const rate = evidence.fullRate;
-    const { fair } = this.allot(rate, nowSeconds);
-    const isFamiliar = Math.abs(rate / this.capacity.measured - 1) < READING.agreement;
-    if (isFamiliar && offered.highestFlowRate > (1 + LOSS.heavy) * fair)
-      return this.level(rate, nowSeconds);
-    if (!evidence.isCongested(offered.total, competitors.count > 0)) return;
-    // With one flow and no queue there is little to gain, and few losses make a trial long.
-    const { lostPackets, standingSeconds } = joined(evidence.readings);
-    const isAlone = offered.total < 1.25 * offered.highestFlowRate;
-    if (isAlone && standingSeconds < QUEUE.noiseSeconds && lostPackets < 2 * TRIAL.expectedLosses)
-      return;
-    const wouldCut = competitors.count === 0 || fair < offered.highestFlowRate;
-    const isDue =
-      nowSeconds - this.last.unexplained > TRIAL.everySeconds ||
-      lossOf(withoutBursts(evidence.readings)) > this.unexplainedLoss + LOSS.heavy;
-    if (this.suspectsApart(nowSeconds)) this.startTrial(mode, nowSeconds, 'apart');
-    else if (wouldCut && isDue) this.startTrial(mode, nowSeconds);
-  }
-
-  private whileLevel(mode: Level, nowSeconds: number): void {
+  /** Takes a reading in a settled mode, which it may change for another. */
+  private callsForTrial(mode: Settled, nowSeconds: number): boolean {
     const { evidence, capacity, last, isContested } = this;
-    const { latest, full } = evidence;
-    const before = capacity.measured;
-    this.measure(nowSeconds);
+    const sinceTrial = nowSeconds - last.trial;
+    if (mode.name === 'open') return evidence.full.length > 0 && this.isOnset(nowSeconds);
+    if (mode.name === 'unseen') {
+      if (!evidence.wasCrowdedLately) this.level(mode.doubt.trusted, nowSeconds);
+      return evidence.wasCrowdedLately && sinceTrial > TRIAL.everySeconds / 2;
+    }
+    capacity.update(evidence, nowSeconds);
+    const keepsFalling = mode.doubt.keepsFalling(capacity.measured, evidence, isContested);
     const isCutting = this.flowRate < this.link.offered.highestFlowRate;
     if (isCutting) last.cut = nowSeconds;
-    if (nowSeconds - last.cut > CAPACITY.unneededSeconds) {
-      this.mode = { name: 'open' };
-      return;
-    }
-    // Where congestion is not ours, each cut lowers what is delivered, and so calls for the next.
-    const isLong = full.length > 0 && evidence.queueSeconds > evidence.wantedSeconds;
-    const persists = isContested || isLong || evidence.isLossy || evidence.isCrowded;
-    mode.trusted = Math.max(capacity.measured, persists ? mode.trusted : 0);
-    const hasFallen =
-      capacity.measured < (1 - (isContested ? TRIAL.depth : READING.agreement)) * mode.trusted;
-    mode.doubtSeconds = hasFallen ? mode.doubtSeconds + latest.seconds : 0;
-    const keepsFalling =
-      mode.doubtSeconds > QUEUE.responseSeconds + 2 * latest.lagSeconds &&
-      capacity.measured < before * (1 - LOSS.tolerated);
-    const isDue = !isContested && nowSeconds - last.trial > TRIAL.everySeconds;
-    if (this.suspectsApart(nowSeconds)) this.startTrial(mode, nowSeconds, 'apart');
-    else if (isCutting && (keepsFalling || isDue)) this.startTrial(mode, nowSeconds);
+    else if (nowSeconds - last.cut > CAPACITY.unneededSeconds) this.mode = OPEN;
+    return isCutting && (keepsFalling || (!isContested && sinceTrial > TRIAL.everySeconds));
   }
 
-  private whileUnseen(mode: Unseen, nowSeconds: number): void {
-    if (nowSeconds - this.last.full > CAPACITY.staleSeconds) this.level(mode.trusted, nowSeconds);
-    else if (nowSeconds - this.last.trial > TRIAL.everySeconds / 2)
-      this.startTrial(mode, nowSeconds);
-  }
-
-  private measure(nowSeconds: number): void {
-    const { evidence, capacity } = this;
-    const { latest, full } = evidence;
-    const used = Math.min(1, evidence.served(latest) / capacity.measured);
-    this.usedPart += Math.min(1, latest.seconds / SHARE.memorySeconds) * (used - this.usedPart);
-    if (full.length === 0) capacity.search(evidence.provenRate, nowSeconds);
-    else if (full.length === 1) capacity.endSearch(evidence.overflowed(latest), nowSeconds);
-    else {
-      const mayHaveIdled =
-        this.isContested &&
-        joined(full).standingSeconds < QUEUE.targetSeconds &&
-        !evidence.isOverloaded;
-      const least = mayHaveIdled
-        ? capacity.measured * (1 - CAPACITY.fallBesideTcp * latest.seconds)
-        : 0;
-      capacity.set(Math.max(least, evidence.fullRate));
+  private isOnset(nowSeconds: number): boolean {
+    const { evidence, competitors, unexplained } = this;
+    const { highestFlowRate, total } = this.link.offered;
+    const rate = evidence.fullRate;
+    const { fair } = this.allot(rate);
+    // A link that is full at the rate which it had before needs no second proof.
+    const isFamiliar = Math.abs(rate / this.capacity.measured - 1) < READING.agreement;
+    if (isFamiliar && highestFlowRate > (1 + LOSS.heavy) * fair) {
+      this.level(rate, nowSeconds);
+      return false;
     }
+    const wouldCut = competitors.count === 0 || fair < highestFlowRate;
+    const isNews =
+      nowSeconds - unexplained.seconds > TRIAL.everySeconds ||
+      evidence.lossRatio > unexplained.lossRatio + LOSS.heavy;
+    return (
+      wouldCut &&
+      isNews &&
+      evidence.full.length > 1 &&
+      evidence.isCongested(total, competitors.count > 0)
+    );
   }
 
   /** TCP that thrives on heavy loss is either BBR, or not in this queue at all. */
   private suspectsApart(nowSeconds: number): boolean {
-    const { evidence, last } = this;
-    const thrives = evidence.isOverloaded && this.link.path.lossRatio > SHARE.mostLoss;
-    return thrives && this.competitors.hasTcp && nowSeconds - last.apart > TRIAL.everySeconds;
+    const thrives = this.evidence.isOverloaded && this.link.path.lossRatio > SHARE.mostLoss;
+    const isDue = nowSeconds - this.last.apartTrial > TRIAL.everySeconds;
+    return thrives && isDue && this.competitors.hasTcp;
   }
 
-  private startTrial(from: Settled, nowSeconds: number, asks: Trying['asks'] = 'relief'): void {
-    const { full, randomLoss } = this.evidence;
-    if (full.length < 2) return;
+  private startTrial(from: Settled, asks: Trying['asks'], nowSeconds: number): void {
+    const { readings, randomLoss } = this.evidence;
+    const full = this.evidence.full.length > 1 ? this.evidence.full : readings;
     this.foundApart = asks === 'apart' || this.isApart;
-    const trial = new Trial(
-      full.map((reading) => (this.foundApart ? { ...reading, untaggedBits: 0 } : reading)),
-      nowSeconds,
-      randomLoss,
-    );
+    const trial = new Trial(this.foundApart ? full.map(taggedOnly) : full, nowSeconds, randomLoss);
     this.mode = { name: 'trial', trial, from, asks };
   }
 
-  private believed(reading: Reading): Reading {
-    return this.isApart ? { ...reading, untaggedBits: 0 } : reading;
-  }
-
-  /** Flows in our queue would have kept it full. */
-  private endApartTrial(verdict: Verdict, from: Settled, nowSeconds: number): void {
-    const { evidence } = this;
-    this.last.apart = nowSeconds;
-    if (verdict.name === 'congested' && !verdict.randomLosses && evidence.full.length === 0) {
-      return this.level(verdict.capacity, nowSeconds);
-    }
-    this.foundApart = false;
-    this.mode = from;
-    evidence.forget();
-  }
-
-  private endTrial(verdict: Verdict, from: Settled, nowSeconds: number): void {
+  private endTrial(verdict: Verdict, { from, asks }: Trying, nowSeconds: number): void {
     const { evidence, last } = this;
+    const { capacity, isQueue, lossRatio, randomLosses } = verdict;
     last.trial = nowSeconds;
-    if (verdict.randomLosses) evidence.randomLoss.set(verdict.randomLosses);
-    if (verdict.name === 'congested') {
-      if (verdict.isEmpty) this.rebase();
-      return this.level(verdict.capacity, nowSeconds);
+    if (asks === 'apart') last.apartTrial = nowSeconds;
+    // Flows in our queue would have kept it full.
+    if (asks === 'apart' && (capacity === undefined || evidence.full.length > 0)) {
+      [this.foundApart, this.mode] = [false, from];
+      return evidence.forget();
     }
-    this.foundApart = false;
+    if (randomLosses) evidence.randomLoss.set(randomLosses);
     // A longer path explains a delay once. One that comes back, or comes with loss, is a queue.
-    const { isQueue } = verdict;
-    const isAgain = from.name === 'unseen' || nowSeconds - last.unexplained < TRIAL.everySeconds;
-    const isUnseen = isQueue && (isAgain || verdict.lossRatio > 0);
-    if (isQueue) [last.unexplained, this.unexplainedLoss] = [nowSeconds, verdict.lossRatio];
-    if (!isUnseen) this.rebase();
-    if (from.name === 'open' || (from.name === 'unseen' && isUnseen)) this.mode = from;
-    else if (isUnseen) {
-      const equation = new RenoShare(this.settings, this.link);
-      equation.resume(this.flowRate, nowSeconds);
-      this.capacity.set(from.trusted);
-      this.mode = { name: 'unseen', trusted: from.trusted, equation };
-    } else this.level(from.trusted, nowSeconds);
-  }
+    const isAgain = nowSeconds - this.unexplained.seconds < TRIAL.everySeconds;
+    const isOthers = isQueue && (lossRatio > 0 || (capacity === undefined && isAgain));
+    if (!isOthers && !verdict.isTaken) {
+      this.gauge.rebase();
+      evidence.forget();
+    }
+    if (capacity !== undefined) return this.level(capacity, nowSeconds);
 
-  private rebase(): void {
-    this.gauge.rebase();
-    this.evidence.forget();
+    this.foundApart = false;
+    if (isQueue) this.unexplained = { seconds: nowSeconds, lossRatio };
+    if (from.name === 'open') this.mode = from;
+    else this.level(from.doubt.trusted, nowSeconds);
+    if (from.name === 'open' || !isOthers) return;
+    const equation =
+      from.name === 'unseen' ? from.equation : new RenoShare(this.settings, this.link);
+    if (from.name === 'level') equation.resume(this.flowRate, nowSeconds);
+    this.mode = { name: 'unseen', doubt: from.doubt, equation };
   }
 }

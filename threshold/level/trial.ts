@@ -1,3 +1,4 @@
+import { median } from '../../math/statistics.js';
 import { LOSS, QUEUE, READING, TRIAL } from './constants.js';
 import type { RandomLoss } from './random-loss.js';
 import {
@@ -12,113 +13,123 @@ import {
   type Reading,
 } from './readings.js';
 
-export type Verdict =
-  /** The link was the limit. It `isEmpty` when the delay that is left is the path's own. */
-  | { name: 'congested'; capacity: number; isEmpty: boolean; randomLosses?: Losses }
-  /** Less was sent, less arrived, and the loss or the delay stayed. */
-  | { name: 'futile'; isQueue: boolean; lossRatio: number; randomLosses?: Losses };
+export interface Verdict {
+  /** In bit/s. Absent when the cut was futile: less arrived, and the loss or the delay stayed. */
+  capacity?: number;
+  /** Untagged flows took the room, so the link was never seen empty. */
+  isTaken?: boolean;
+  /** What the cut left. */
+  isQueue: boolean;
+  lossRatio: number;
+  randomLosses?: Losses;
+}
 
 /** An experiment: send less than the link delivers, and see what that relieves. */
 export class Trial {
   /** The bit/s that the link was last seen to serve, before any random loss is allowed for. */
   private served: number;
-  private depth = TRIAL.depth;
-  private before: Reading;
-  private readings: Reading[] = [];
-  private cuts = 0;
-  private cutSeconds: number;
   private provenRate: number | undefined;
+  private depth = TRIAL.depth;
+  private cuts = 1;
+  private cutSeconds: number;
+  private before: Reading;
+  private round: Reading[] = [];
 
   constructor(
-    congested: Reading[],
+    full: Reading[],
     private readonly startSeconds: number,
     private readonly randomLoss: RandomLoss,
   ) {
     this.cutSeconds = startSeconds;
-    this.served = saturatedRate(congested, servedRate);
-    this.before = withoutBursts(congested);
-    this.deepen(joined(congested).queueSeconds / (1 + 2 * this.before.lagSeconds));
+    this.served = saturatedRate(full, servedRate);
+    this.before = withoutBursts(full);
   }
 
   /** The bit/s to share out meanwhile. */
   get room(): number {
-    return this.served * (1 - this.depth);
+    return this.served * (1 - Math.min(QUEUE.deepestCut, this.depth));
   }
 
   /** The tagged bit/s below which no trial cuts, whatever untagged flows claim. */
   get leastTagged(): number {
-    const { taggedBits, seconds } = this.before;
-    return (taggedBits / seconds) * (1 - QUEUE.deepestCut);
+    const tagged = this.before.taggedBits / this.before.seconds;
+    return Math.max(tagged - (this.served - this.room), tagged * (1 - QUEUE.deepestCut));
   }
 
-  /** `isContested` while untagged flows take whatever room the cut makes. */
+  /** `isContested` while untagged flows would take whatever room the cut makes. */
   onReading(reading: Reading, isContested: boolean, nowSeconds: number): Verdict | undefined {
+    const { before, round, randomLoss } = this;
     if (reading.sentSeconds < this.cutSeconds) return undefined;
-    const { before, randomLoss, readings } = this;
     const isOverdue = reading.sentSeconds - this.startSeconds > TRIAL.mostSeconds;
     // The histogram lags a load that is still growing, and then the cut has not happened yet.
-    const sentRate = (reading.sentBits + reading.untaggedBits) / reading.seconds;
-    if (sentRate > 1.5 * this.served && readings.length === 0 && !isOverdue) return undefined;
-    readings.push(reading);
-    const whole = joined(readings);
-    const isTelling = lossOf(before) * whole.packets >= TRIAL.expectedLosses;
-    const waitsForLoss = randomLoss.isExceededBy(before) && !isTelling && !isOverdue;
-    if (readings.length < READING.lasting || waitsForLoss) return undefined;
-
-    const served = steadyRate(readings, servedRate);
-    const steady = withoutBursts(readings);
-    const isBusy = (rate: number): boolean => rate > this.served * (1 - TRIAL.depth / 2);
-    if (isContested && isBusy(served)) {
-      const capacity = Math.max(served, this.served) / (1 - randomLoss.ratio);
-      return { name: 'congested', capacity, isEmpty: false };
-    }
-
-    const sent = (whole.sentBits + whole.untaggedBits) / whole.seconds;
-    if (isBusy(served) && isBusy(sent) && !isOverdue) {
-      // The histogram is off, so less was cut than was meant.
-      this.deepen(this.depth + 1 - this.room / sent);
-      [this.readings, this.cutSeconds] = [[], nowSeconds];
+    const sentRate =
+      reading.sentBits / reading.spanSeconds + reading.untaggedBits / reading.seconds;
+    if (round.length === 0 && this.isBusy(sentRate) && !isContested && !isOverdue) {
+      this.depth += TRIAL.depth / 4;
       return undefined;
     }
+    round.push(reading);
+    const isTelling = lossOf(before) * joined(round).packets >= TRIAL.expectedLosses;
+    const waitsForLoss = randomLoss.isExceededBy(before) && !isTelling && !isOverdue;
+    if (round.length < READING.lasting || waitsForLoss) return undefined;
+
+    const served = steadyRate(round, servedRate);
+    if (isContested && this.isBusy(served)) {
+      return {
+        capacity: this.served / (1 - randomLoss.ratio),
+        isTaken: true,
+        isQueue: true,
+        lossRatio: 0,
+      };
+    }
+    return this.judge(served, isOverdue, nowSeconds);
+  }
+
+  private isBusy(rate: number): boolean {
+    return rate > this.served * (1 - TRIAL.depth / 2);
+  }
+
+  private judge(served: number, isOverdue: boolean, nowSeconds: number): Verdict | undefined {
+    const { before, round, randomLoss } = this;
+    const [first, last, steady] = [round[0], round[round.length - 1], withoutBursts(round)];
     const wasLossy = randomLoss.isExceededBy(before);
     const lossFell = wasLossy && lossOf(steady) < (2 * randomLoss.ratio + lossOf(before)) / 3;
     const isLossy = randomLoss.isExceededBy(steady) || (wasLossy && !lossFell);
     const lossMoved = isLossy && Math.abs(surplus(steady, lossOf(before))) > LOSS.deviations;
-    const drained = (this.depth / 3) * (whole.seconds - readings[0].seconds);
-    const fall = readings[0].queueSeconds - whole.queueSeconds;
-    const isDraining = fall > drained && isBusy(servedRate(reading)) && !isLossy;
-    const emptied = !isLossy && whole.queueSeconds < before.standingSeconds / 4;
-    const isFilling = reading.standingSeconds - readings[0].queueSeconds > drained;
-    if (isDraining || emptied || lossFell) this.provenRate ??= this.served;
-    if (isDraining) this.deepen(2 * this.depth);
-    else if (
-      (lossMoved || isFilling) &&
-      !(isOverdue && this.cuts > 0) &&
-      ++this.cuts < TRIAL.mostCuts
-    ) {
+    const notable = (TRIAL.depth / 3) * (joined(round).seconds - first.seconds);
+    const isDraining =
+      first.queueSeconds - last.queueSeconds > notable && this.isBusy(servedRate(last));
+    const isFilling = last.standingSeconds - first.queueSeconds > notable;
+    const emptied = last.queueSeconds < before.standingSeconds / 4;
+    if (lossFell || (!isLossy && (isDraining || emptied))) this.provenRate ??= this.served;
+
+    const mayCutAgain = this.cuts < (isOverdue ? 2 : TRIAL.mostCuts);
+    if (isDraining && !isLossy) this.depth *= 2;
+    else if ((lossMoved || isFilling) && mayCutAgain) {
       // Still too much was sent. Unless the first cut cured most of it, the link has slowed since.
       if (!lossFell) this.provenRate = undefined;
-      [this.served, this.cutSeconds] = [served, nowSeconds];
-    } else {
+      [this.served, this.cutSeconds, this.cuts] = [served, nowSeconds, this.cuts + 1];
+    } else
       return this.conclude(isLossy ? joined(lossMoved ? [steady] : [before, steady]) : undefined);
-    }
-    [this.before, this.readings] = [steady, []];
+    [this.before, this.round] = [steady, []];
     return undefined;
   }
 
   private conclude(losses: Losses | undefined): Verdict {
     const isQueue =
-      this.readings.filter(({ queueSeconds }) => queueSeconds > QUEUE.targetSeconds / 2).length >
-      this.readings.length / 2;
+      median(this.round.map(({ queueSeconds }) => queueSeconds)) > QUEUE.targetSeconds / 2;
     const lossRatio = losses ? lossOf(losses) : 0;
     // Loss beside a queue is overflow, whoever causes it.
-    const randomLosses = isQueue ? undefined : losses;
-    if (this.provenRate === undefined) return { name: 'futile', isQueue, lossRatio, randomLosses };
-    const capacity = this.provenRate / (1 - (randomLosses ? lossRatio : this.randomLoss.ratio));
-    return { name: 'congested', capacity, isEmpty: !losses || !isQueue, randomLosses };
-  }
-
-  private deepen(depth: number): void {
-    this.depth = Math.min(QUEUE.deepestCut, Math.max(this.depth, depth));
+    const whole = joined(this.round);
+    const hasEased = surplus(whole, this.randomLoss.ratio) < -LOSS.deviations;
+    const randomLosses = isQueue ? undefined : (losses ?? (hasEased ? whole : undefined));
+    const kept =
+      1 - Math.min(LOSS.mostRandom, randomLosses ? lossOf(randomLosses) : this.randomLoss.ratio);
+    return {
+      capacity: this.provenRate && this.provenRate / kept,
+      isQueue,
+      lossRatio,
+      randomLosses,
+    };
   }
 }

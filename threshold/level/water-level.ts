@@ -35,9 +35,7 @@ export class WaterLevel implements Strategy {
     this.pathReader = new PathReader(link.gauge);
     this.own = new Regulator(settings, link, this.qdiscReader.gauge);
     this.far = new Regulator(settings, link, link.gauge);
-    this.configure(settings);
   }
-
   get flowRate(): number {
     const floor = this.settings.floor ?? SILENCE_DEFAULTS.floor;
     return Math.min(this.level, this.configuredRate, this.pause.isOn ? floor : Infinity);
@@ -58,9 +56,10 @@ export class WaterLevel implements Strategy {
     const [regulator] = [this.own, this.far].sort(
       (a, b) => a.usableRate - b.usableRate || b.untagged.rate - a.untagged.rate,
     );
-    const limit = this.configuredRate < this.level ? 'configured' : regulator.limit;
+    const { report } = regulator;
+    const limit = this.configuredRate < this.level ? 'configured' : report.limit;
     const cuts = Math.min(this.level, this.configuredRate) < this.link.offered.highestFlowRate;
-    return reportOf(cuts ? limit : 'none', regulator.figures);
+    return reportOf(cuts ? limit : 'none', report);
   }
 
   private get configuredRate(): number {
@@ -71,7 +70,6 @@ export class WaterLevel implements Strategy {
 
   configure(settings: ThresholdSettings): void {
     this.settings = this.own.settings = this.far.settings = settings;
-    this.far.isAlwaysApart = settings.strategy === 'fill';
   }
 
   onSample(sample: NeighborSample, nowSeconds: number): void {
@@ -79,7 +77,7 @@ export class WaterLevel implements Strategy {
     const competition = sample.competition ?? this.untagged;
     this.pause.onReply();
     if (competition) far.untagged.update(competition, this.link.path);
-    far.equation?.onSample(sample, nowSeconds);
+    if (far.mode.name === 'unseen') far.mode.equation.onSample(sample, nowSeconds);
     if (sample.spanSeconds === 0) return;
     const isOwnQueue = !far.isApart || own.untagged.count === 0;
     const reading = this.pathReader.read(
@@ -89,7 +87,7 @@ export class WaterLevel implements Strategy {
       nowSeconds,
     );
     far.onReading(reading, nowSeconds);
-    this.steer(nowSeconds);
+    this.steer();
   }
 
   tick(nowSeconds: number, { neighbor, qdisc, untagged }: Signals): void {
@@ -101,12 +99,12 @@ export class WaterLevel implements Strategy {
       this.settings.strategy === 'fill' && own.untagged.count > 0 && neighbor?.silent === false;
     if (qdisc) {
       const reading = this.qdiscReader.read(qdisc, nowSeconds);
-      own.equation?.onSample(qdisc, nowSeconds);
+      if (own.mode.name === 'unseen') own.mode.equation.onSample(qdisc, nowSeconds);
       if (!isShared) own.onReading(reading, nowSeconds);
     }
     own.expire(CAPACITY.staleSeconds, nowSeconds);
     this.listen(neighbor, nowSeconds);
-    this.steer(nowSeconds);
+    this.steer();
   }
 
   resume(flowRate: number, nowSeconds: number): void {
@@ -114,7 +112,7 @@ export class WaterLevel implements Strategy {
     if (flowRate >= offered.highestFlowRate) return;
     const regulator = path.rttSeconds === undefined ? this.own : this.far;
     regulator.level(offered.passedAt(flowRate), nowSeconds);
-    this.steer(nowSeconds);
+    this.steer();
   }
 
   private listen(neighbor: Liveness | undefined, nowSeconds: number): void {
@@ -128,9 +126,9 @@ export class WaterLevel implements Strategy {
     this.hasGivenUp = silent && (isStale || hasLeft);
   }
 
-  private steer(nowSeconds: number): void {
-    this.own.steer(nowSeconds);
-    this.far.steer(nowSeconds);
+  private steer(): void {
+    this.own.steer();
+    this.far.steer();
     const level = Math.max(MIN_FLOW_RATE, Math.min(this.own.flowRate, this.far.flowRate));
     // Senders that stall come back with a burst, which is no time to have the filter open.
     if (!this.link.offered.paused || level < this.level) this.level = level;

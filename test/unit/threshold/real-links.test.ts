@@ -40,6 +40,37 @@ it.each([{ delay: 0.012 }, { delay: 0.05 }, { loss: 0.05 }, { jitter: 0.004 }])(
   },
 );
 
+it('finds the room that a slightly longer path hides', () => {
+  const link = Object.assign(settled({}), { delay: 0.0042, capacity: 20e6 });
+  link.run(5);
+  Object.assign(link, { capacity: 28e6 }).run(22);
+  expect(link.run(3).used).toBeGreaterThan(0.98);
+});
+
+it('does not take overflow for the random loss that a link once had', () => {
+  const link = settled({ loss: 0.1, bufferSeconds: 0.0005, burstSeconds: 0.02 });
+  Object.assign(link, { loss: 0 }).run(22);
+  expect(link.run(10).loss).toBeLessThan(0.01);
+});
+
+it('lets go of a level once the neighbour has been silent for floor_hold', () => {
+  const link = Object.assign(settled({}), { neighborAlive: false });
+  expect(link.run(9).loss).toBeLessThan(0.01);
+  link.run(2);
+  expect(link.controller.report.limit).toBe('none');
+});
+
+it('says what limits the link, and its capacity', () => {
+  const { report, usableRate } = settled({}).controller;
+  expect(report).toMatchObject({
+    limit: 'capacity',
+    reason: "the link's capacity",
+    competingFlows: 0,
+  });
+  expect(report.capacityBitsPerSecond / 20e6).toBeCloseTo(1, 2);
+  expect(usableRate / (20e6 / 3)).toBeCloseTo(1, 2);
+});
+
 it('returns within a second and a half from a dip in capacity', () => {
   const link = settled({});
   Object.assign(link, { capacity: 12e6 }).run(0.7);
