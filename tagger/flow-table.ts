@@ -86,9 +86,7 @@ export class FlowTable {
     this.retain((flow) => {
       if (spanSeconds > 0) flow.bitsPerSecond = (8 * flow.bytesSinceSweep) / spanSeconds;
       flow.bytesSinceSweep = 0;
-      const idleSeconds = nowSeconds - flow.lastSeconds;
-      if (idleSeconds > flow.tagger.burstSeconds) flow.tagger.rest();
-      return idleSeconds < idleLimit;
+      return nowSeconds - flow.lastSeconds < idleLimit;
     });
   }
 

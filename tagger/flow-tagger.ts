@@ -19,7 +19,7 @@ const NO_LAYERS: never[] = [];
 export class FlowTagger {
   private readonly b0: number;
   private readonly sizeRule: SizeRule;
-  readonly burstSeconds: number;
+  private readonly burstSeconds: number;
   /** The report's Tag_1 … Tag_n. */
   private upperTags: number[] = NO_LAYERS;
   private layers: PacketTagger[] = NO_LAYERS;
@@ -27,9 +27,8 @@ export class FlowTagger {
   private readonly excess: PacketTagger;
 
   constructor(
-    options: FlowTaggerOptions = {},
-    // eslint-disable-next-line no-restricted-properties -- the endpoints still take the default
-    private readonly random: () => number = Math.random,
+    options: FlowTaggerOptions,
+    private readonly random: () => number,
   ) {
     this.b0 = options.b0 ?? DEFAULT_B0;
     if (!(this.b0 > 0 && this.b0 <= 1)) {
@@ -77,11 +76,8 @@ export class FlowTagger {
     return Math.min(TAG_INFINITY, reserved + this.excess.tag(nowSeconds, ipBytes));
   }
 
-  /** Frees memory during a pause. */
-  rest(): void {
-    this.excess.rest();
-    for (const layer of this.layers) layer.rest();
-  }
+  /** @deprecated A flow's state has a fixed size, so a pause frees nothing. */
+  rest(): void {}
 
   private createTagger(): PacketTagger {
     return new SIZE_RULES[this.sizeRule](this.b0, this.burstSeconds, this.random);

@@ -14,14 +14,6 @@ export function tagOfSlot(slot: number): number {
   return ((bits >>> 16) | (bits << 16)) >>> 0;
 }
 
-/** The slot in `first..last` with the lowest tag: the one that ends in the most zero bits. */
-export function lowestSlot(first: number, last: number): number {
-  const inPeriod = last >>> 0;
-  if (last - first >= inPeriod) return last - inPeriod;
-  const commonBits = Math.clz32((first - 1) ^ last);
-  return last - (inPeriod & (0x7fffffff >>> commonBits));
-}
-
 /** The k-th lowest tag among the slots `first..last`, counting from 1. */
 export function kthLowestTag(first: number, last: number, k: number): number {
   last = Math.min(last, first + SLOTS - 1);

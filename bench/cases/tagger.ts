@@ -1,75 +1,111 @@
 import type { Network } from '../../lab/network/network.js';
 import { median } from '../../math/statistics.js';
-import { interleave, ratio, type Benchmark } from '../benchmark.js';
+import { interleave, ratio, type Bench, type Benchmark, type Row } from '../benchmark.js';
 import { verify, type Load, type LoadResult } from '../load.js';
 import { residentMegabytes } from '../process.js';
-import { directNetwork, offerAcross, startPinned, TAG_ALL } from '../router.js';
+import { directNetwork, offerAcross, routedNetwork, startPinned } from '../router.js';
+
+const TAG = { tag: [{ to: '10.0.0.0/8' }, { to: 'fd00::/16' }] };
+const BOUNDARY = { boundary: [{ interface: 'eth0' }] };
+
+type Measure = () => Promise<LoadResult>;
+
+function measuring(
+  bench: Bench,
+  network: Network,
+  tag: boolean,
+  load: Partial<Load> = {},
+): Measure {
+  return async () => {
+    const result = await offerAcross(network, { kind: 'udp', seconds: bench.seconds, ...load });
+    return verify('the tagger', result, { tag });
+  };
+}
+
+function speedRatio(
+  what: string,
+  results: LoadResult[],
+  baseline: LoadResult[],
+  atLeast?: number,
+): Row {
+  const [speeds, others] = [results, baseline].map((list) =>
+    list.map((one) => one.packetsPerSecond),
+  );
+  return { what, value: ratio(speeds, others), unit: '×', atLeast };
+}
+
+function speed(what: string, results: LoadResult[], atLeast?: number): Row {
+  return {
+    what,
+    value: median(results.map((one) => one.packetsPerSecond)),
+    unit: 'packets/s',
+    atLeast,
+  };
+}
+
+async function host(bench: Bench): Promise<Row[]> {
+  const [plain, tagged] = await Promise.all([0, 1].map(() => directNetwork(bench)));
+  await startPinned(tagged, 'source', { dataplane: 'ebpf', ...TAG });
+  const results = await interleave(bench, {
+    plain: measuring(bench, plain, false),
+    tagged: measuring(bench, tagged, true),
+    plain6: measuring(bench, plain, false, { family: 'ipv6' }),
+    tagged6: measuring(bench, tagged, true, { family: 'ipv6' }),
+    plainMany: measuring(bench, plain, false, { flows: 10_000 }),
+    many: measuring(bench, tagged, true, { flows: 10_000 }),
+  });
+  return [
+    speed('a sending program alone', results.plain),
+    speedRatio('eBPF tagger ÷ that', results.tagged, results.plain, 0.75),
+    speedRatio('the same in IPv6', results.tagged6, results.plain6, 0.75),
+    speedRatio('the same with 10,000 flows', results.many, results.plainMany, 0.5),
+  ];
+}
+
+async function boundary(bench: Bench): Promise<Row[]> {
+  const [plain, tagged] = await Promise.all([0, 1].map(() => routedNetwork(bench)));
+  await startPinned(tagged, 'router', { dataplane: 'ebpf', ...BOUNDARY });
+  const results = await interleave(bench, {
+    plain: measuring(bench, plain, false, { kind: 'untagged' }),
+    tagged: measuring(bench, tagged, true, { kind: 'untagged' }),
+    plain6: measuring(bench, plain, false, { kind: 'untagged', family: 'ipv6' }),
+    tagged6: measuring(bench, tagged, true, { kind: 'untagged', family: 'ipv6' }),
+  });
+  return [
+    speed('plain forwarding', results.plain),
+    speedRatio('eBPF boundary ÷ that', results.tagged, results.plain, 0.75),
+    speedRatio('the same in IPv6', results.tagged6, results.plain6, 0.75),
+  ];
+}
+
+async function queued(bench: Bench): Promise<Row[]> {
+  const [plain, tagged] = await Promise.all([0, 1].map(() => directNetwork(bench)));
+  const { program } = await startPinned(tagged, 'source', { dataplane: 'nfqueue', ...TAG });
+  const results = await interleave(bench, {
+    plain: measuring(bench, plain, false),
+    tagged: measuring(bench, tagged, true),
+    tagged6: measuring(bench, tagged, true, { family: 'ipv6' }),
+    plainPaced: measuring(bench, plain, false, { rate: 10_000 }),
+    paced: measuring(bench, tagged, true, { rate: 10_000 }),
+  });
+  const added = results.paced.map(
+    (one, round) => one.medianMicroseconds - results.plainPaced[round].medianMicroseconds,
+  );
+  return [
+    speed('NFQUEUE tagger', results.tagged, 100_000),
+    speedRatio('that ÷ the program alone', results.tagged, results.plain),
+    speedRatio('its IPv6 ÷ its IPv4', results.tagged6, results.tagged, 0.9),
+    { what: 'its added delay at 10,000 packets/s', value: median(added), unit: 'µs', atMost: 200 },
+    { what: 'its peak memory', value: residentMegabytes(program, 'peak'), unit: 'MB', atMost: 100 },
+  ];
+}
 
 export const tagger: Benchmark = {
   name: 'tagger',
-  summary: 'The tagger daemon on one core',
-  async run(bench) {
-    const [plain, few, many] = await Promise.all([0, 1, 2].map(() => directNetwork(bench)));
-    const { program: daemon } = await startPinned(few, 'source', TAG_ALL);
-    const { program: crowdedDaemon } = await startPinned(many, 'source', TAG_ALL);
-    const measure = (network: Network, load: Partial<Load>) => async (): Promise<LoadResult> => {
-      const result = await offerAcross(network, { kind: 'udp', seconds: bench.seconds, ...load });
-      return verify('the tagger', result, { tag: network !== plain });
-    };
-    const results = await interleave(bench, {
-      plain: measure(plain, {}),
-      few: measure(few, { flows: 10 }),
-      many: measure(many, { flows: 10_000 }),
-    });
-    const [fewMegabytes, manyMegabytes] = [daemon, crowdedDaemon].map((program) =>
-      residentMegabytes(program, 'peak'),
-    );
-    // It shares the core, and the expiry of its flows would count as the other's delay.
-    await crowdedDaemon.stop();
-    const delays = await interleave(bench, {
-      plain: measure(plain, { rate: 10_000 }),
-      tagged: measure(few, { rate: 10_000 }),
-    });
-
-    const speeds = (name: keyof typeof results): number[] =>
-      results[name].map((result) => result.packetsPerSecond);
-    const added = (key: 'medianMicroseconds' | 'p99Microseconds'): number =>
-      median(delays.tagged.map((result, round) => result[key] - delays.plain[round][key]));
-    const unit = 'packets/s';
-    return [
-      { what: 'the sending program alone', value: median(speeds('plain')), unit },
-      { what: '10 flows', value: median(speeds('few')), unit, atLeast: 100_000 },
-      { what: '10,000 flows', value: median(speeds('many')), unit },
-      {
-        what: '10,000 flows ÷ 10',
-        value: ratio(speeds('many'), speeds('few')),
-        unit: '×',
-        atLeast: 0.5,
-      },
-      {
-        what: 'added delay at 10,000 packets/s, median',
-        value: added('medianMicroseconds'),
-        unit: 'µs',
-        atMost: 200,
-      },
-      { what: 'added delay at 10,000 packets/s, p99', value: added('p99Microseconds'), unit: 'µs' },
-      {
-        what: 'peak memory, 10 flows',
-        value: fewMegabytes,
-        unit: 'MB',
-        atMost: 100,
-      },
-      {
-        what: 'peak memory, 10,000 flows',
-        value: manyMegabytes,
-        unit: 'MB',
-      },
-      {
-        what: 'peak memory, 10,000 flows ÷ 10',
-        value: manyMegabytes / fewMegabytes,
-        unit: '×',
-        atMost: 2,
-      },
-    ];
-  },
+  summary: 'Both taggers and the boundary, against the same traffic without them',
+  run: async (bench) => [
+    ...(await host(bench)),
+    ...(await boundary(bench)),
+    ...(await queued(bench)),
+  ],
 };

@@ -4,6 +4,11 @@
 
 #define MAX_CPUS 1024
 
+#ifndef NOW // the conformance suite brings its own time and chance
+#define NOW(skb) bpf_ktime_get_ns()
+#define RANDOM(datagram) bpf_get_prandom_u32()
+#endif
+
 volatile struct {
 	__u64 lease_end_nanoseconds;
 	__u32 first_rule;

@@ -1,15 +1,10 @@
-// One flow's tags, from constant state.
-//
-// Rule 1 asks for a token bucket under every threshold. Each octave of tags has one for all that lies
-// below it, and a tree of seven that halve it three times. A packet goes down to the lowest part that
-// has tokens, and pays every bucket on the way. Within that eighth of an octave, I(x) spreads its tags.
-// Buckets count bytes, so no pattern of sizes gains or loses.
+// One flow's tags, from constant state, as tagger/bucket-tagger.ts explains.
 #pragma once
 #include "control.h"
 
-#define FIRST_OCTAVE 3
-#define OCTAVES 32 // a power of two, for the verifier
-#define PARTS 8
+#define LEVELS 4
+#define PARTS (1 << LEVELS)
+#define TREES 16 // for the highest octaves that the flow has used. In lower ones I(x) alone spreads the tags.
 #define TICK_SHIFT 10 // a tick is 1024 ns
 #define SPEED_SHIFT 8
 #define SECOND 1000000000ull
@@ -21,17 +16,19 @@ struct pace {
 
 struct meter {
 	struct bpf_spin_lock lock;
-	// The flow's clock runs 1 to 2 times too fast, and its tags are as much higher. On one clock, the
-	// same flows would meet in a full queue time after time.
+	// From 1 to 2: the pace at which the flow's buckets fill, and by which its tags are scaled.
 	__u32 speed;
 	__u32 first_debt_bytes, largest_bytes;
 	__u64 born_nanoseconds, last_nanoseconds;
 	// For the flow's rate: the second that is running, and the one before.
 	__u64 window_nanoseconds, window_bytes, earlier_nanoseconds, earlier_bytes;
-	struct octave {
-		__u32 spent_bytes[PARTS]; // modulo 2³²
+	// Buckets count the bytes that they have spent, modulo 2³².
+	__u32 below[32];
+	struct tree {
+		__u32 spent_bytes[PARTS];
 		__u8 turns[PARTS];
-	} octaves[OCTAVES];
+	} trees[TREES];
+	__u32 highest_octave, low_turns;
 };
 
 // What a bucket of 2³² tags has been given since the flow began, and how much of it it may hold.
@@ -64,14 +61,17 @@ static __always_inline __u64 interleave(__u64 x)
 	return (x & 0x0f) << 4 | x >> 4;
 }
 
-static __always_inline __u64 descend(struct meter *meter, struct supply supply, __u64 bytes)
+// The highest octave under which the bucket is in debt. With branches, Linux 6.1's verifier would
+// follow too many paths.
+static __always_inline __u64 find_octave(struct meter *meter, struct supply supply, __u64 bytes)
 {
-	__u64 log;
+	__u64 octave = 31, paying = ~0ull;
 #pragma unroll
-	for (log = 31; log > FIRST_OCTAVE; log--)
-		if (!pay(meter, &meter->octaves[log - FIRST_OCTAVE].spent_bytes[0], supply, log, bytes))
-			break;
-	return log;
+	for (int log = 31; log > LEVELS; log--) {
+		paying &= pay(meter, &meter->below[log], supply, log, bytes & paying);
+		octave += paying;
+	}
+	return any_below(octave, 32);
 }
 
 static __always_inline void count_rate(struct meter *meter, __u64 now, __u64 bytes)
@@ -98,15 +98,21 @@ static __always_inline __u64 next_tag(struct meter *meter, struct pace *pace, __
 	struct supply supply = { .depth_bytes = pace->burst_ticks * per_tick };
 	supply.bytes = supply.depth_bytes + ((now - meter->born_nanoseconds) >> TICK_SHIFT) * per_tick;
 
-	__u64 log = descend(meter, supply, bytes);
-	struct octave *octave = meter->octaves;
-	OPAQUE(octave); // or the index is added first, and seems to point at the lock
-	octave += any_below(log - FIRST_OCTAVE, OCTAVES);
-	__u64 node = 1;
+	__u64 octave = find_octave(meter, supply, bytes), place;
+	if (octave > meter->highest_octave)
+		meter->highest_octave = octave;
+	if (octave + TREES > meter->highest_octave) {
+		struct tree *tree = meter->trees;
+		OPAQUE(tree); // or the index is added first, and seems to point at the lock
+		tree += any_below(octave, TREES);
+		__u64 node = 1;
 #pragma unroll
-	for (int depth = 1; depth <= 3; depth++) {
-		node = 2 * node + 1 + pay(meter, &octave->spent_bytes[any_below(node, PARTS)], supply, log - depth, bytes);
+		for (int level = 1; level <= LEVELS; level++)
+			node = 2 * node + 1 +
+			       pay(meter, &tree->spent_bytes[any_below(node, PARTS)], supply, octave - level, bytes);
+		place = node << 8 | interleave(tree->turns[any_below(node, PARTS)]++);
+	} else {
+		place = (1 << 8 | interleave(meter->low_turns++ & 255)) << LEVELS;
 	}
-	__u64 place = node << 8 | interleave(octave->turns[any_below(node, PARTS)]++);
-	return (place << log) * meter->speed >> (3 + 8 + SPEED_SHIFT);
+	return (place << octave) * meter->speed >> (LEVELS + 8 + SPEED_SHIFT);
 }

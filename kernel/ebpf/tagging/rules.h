@@ -134,10 +134,9 @@ CHECKED_ALONE __u64 meter_datagram(int index, enum table table)
 	if (!meter)
 		return NO_TAG;
 	if (!meter->speed) {
-		__u64 random = bpf_get_prandom_u32();
+		__u64 random = RANDOM(d);
 		meter->born_nanoseconds = meter->window_nanoseconds = d->nanoseconds;
-		meter->largest_bytes = d->bytes;
-		meter->first_debt_bytes = d->bytes * (random >> 16) >> 16;
+		meter->largest_bytes = meter->first_debt_bytes = d->bytes;
 		meter->speed = 1 << SPEED_SHIFT | (random & ((1 << SPEED_SHIFT) - 1));
 	}
 	__u64 tag = 0;

@@ -2,10 +2,6 @@
 // the queue. One copy serves every interface.
 #include "mtu.h"
 
-#ifndef NOW
-#define NOW(skb) bpf_ktime_get_ns()
-#endif
-
 #define MAX_DATAGRAM_BYTES 65535
 #define MAX_IPV4_HEADER_BYTES 60
 #define PACKET_LOOPBACK 5
@@ -72,15 +68,20 @@ CHECKED_ALONE int read_datagram(struct __sk_buff *skb)
 	return d->from || multicast || (d->key.source_port != control.probe_port && d->port != control.probe_port);
 }
 
-// The note that this fragment's first one left, if it paid for this much more.
-static __always_inline struct note *find_note(struct work *work)
+// The tag of this fragment's first one, or NO_TAG if that did not pay for this much more.
+CHECKED_ALONE __u64 noted_tag(int uses_up)
 {
+	struct work *work = own_work();
 	struct packet *p = &work->packet;
 	work->whole = work->datagram.key;
 	work->whole.source_port = work->whole.destination_port = work->whole.layer = 0;
 	work->whole.rule = p->ipv6 ? HEADER(p, __u32, p->fragment_at + 4) : HEADER(p, __u16, AT_ID);
-	struct note *note = is_later_fragment(p) ? bpf_map_lookup_elem(&notes, &work->whole) : 0;
-	return note && note->bytes_left >= p->bytes ? note : 0;
+	struct note *note = bpf_map_lookup_elem(&notes, &work->whole);
+	if (!note || !is_later_fragment(p) || note->bytes_left < p->bytes)
+		return NO_TAG;
+	if (uses_up)
+		note->bytes_left -= p->bytes;
+	return note->tag;
 }
 
 // What a tag adds to the packet on the wire.
@@ -166,8 +167,8 @@ CHECKED_ALONE int tag_udp(struct __sk_buff *skb)
 	d->from = origin(skb, p);
 	if (!read_datagram(skb))
 		return GO_ON;
-	struct note *note = is_fragment(p) ? find_note(work) : 0;
-	int rule = note ? 0 : find_rule(control.first_rule);
+	int noted = is_fragment(p) && noted_tag(0) != NO_TAG;
+	int rule = noted ? 0 : find_rule(control.first_rule);
 	__s64 at = rule < 0 ? BROKEN_OPTION : prepare_options(skb, d->from);
 	// A host leaves a program's own tag alone, and a filter takes broken options for ∞.
 	if (at == BROKEN_OPTION || (at && !d->from))
@@ -192,9 +193,7 @@ CHECKED_ALONE int tag_udp(struct __sk_buff *skb)
 	int forwarded = d->from != 0, continues = is_later_fragment(p);
 	__u64 added = added_bytes(p, at ? 0 : TAG_OPTION_BYTES, fit != FITS), bytes = p->bytes + added;
 	d->nanoseconds = NOW(skb);
-	if (note)
-		note->bytes_left -= p->bytes;
-	__u32 tag = p->protocol != IPPROTO_UDP ? TAG_INFINITY : note ? note->tag : choose_tag(rule, added);
+	__u32 tag = p->protocol != IPPROTO_UDP ? TAG_INFINITY : noted ? noted_tag(1) : choose_tag(rule, added);
 	int tagged = fit != NO_ROOM && (at ? replace_tag(skb, at, tag) : insert_tag(skb, fit, tag));
 	if (forwarded) {
 		work->boundary.packets += tagged;

@@ -1,8 +1,8 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { describe } from 'vitest';
 import { requestReload } from '../../../daemon/control/client.js';
-import { httpGet, kernelTest, receiveUdp, sendUdp, tufnet, waitFor } from '../../support/kernel.js';
-import { DRIVERS, exactly, flood, line, numbersOf, ourRules, start, STATIC } from './support.js';
+import { httpGet, kernelTest, tufnet, waitFor } from '../../support/kernel.js';
+import { DRIVERS, line, numbersOf, ourRules, start, STATIC } from './support.js';
 
 const filter = [{ interface: 'eth1', ...STATIC }];
 const gapless = (arrivals) => {
@@ -152,30 +152,6 @@ describe.concurrent('the daemon', () => {
     await start(host, {});
     expect(await ourRules(host)).toEqual([]);
   });
-
-  kernelTest(
-    'lets a hung tagger hold up no traffic, and tag again',
-    async ({ network, onTestFinished, expect }) => {
-      const net = await network([{ from: 'host', to: 'peer' }]);
-      const [host, peer] = [net.node('host'), net.node('peer')];
-      const daemon = await start(host, { tag: [{ to: peer.address }] });
-      const arrivals = receiveUdp(peer, 5000);
-      daemon.program.child.kill('SIGSTOP');
-      const sent = await sendUdp(host, {
-        to: peer.address,
-        port: 5000,
-        count: 300,
-        perSecond: 100,
-      });
-      await waitFor('the last datagram', () => numbersOf(arrivals).includes(sent - 1));
-      daemon.program.child.kill('SIGCONT');
-      expect((await exactly(sent, arrivals)).length).toBe(sent);
-
-      const tagged = (await daemon.status()).tagger.host.packets;
-      flood(host, peer.address, onTestFinished);
-      await daemon.until('tags again', (s) => s.tagger.host.packets > tagged + 100);
-    },
-  );
 
   kernelTest(
     'shows its state to its operator alone',

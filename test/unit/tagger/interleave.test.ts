@@ -1,8 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { interleave, TAG_INFINITY, tagBetween, tagForSize } from '../../../tagger/index.js';
-import { lowestSlot, tagOfSlot } from '../../../tagger/interleave.js';
-import { UnusedSlots } from '../../../tagger/unused-slots.js';
 
 const SLOTS = 2 ** 32;
 
@@ -60,7 +58,6 @@ describe('Tag(t̂,t) and Tag(t̂,t,size)', () => {
       const tags = tagsOf(gap, (i) => (before + 1 + i) / SLOTS);
       const [previous, now] = [before, before + gap].map((slot) => (slot / SLOTS) * period);
       expect(tagBetween(previous, now, 1 / period)).toBe(tags[0]);
-      expect(tagOfSlot(lowestSlot(before + 1, before + gap))).toBe(tags[0]);
       const kth = tags[Math.ceil(size / 536) - 1] ?? TAG_INFINITY;
       expect(tagForSize(previous, now, size, 1 / period)).toBe(kth);
     };
@@ -93,21 +90,4 @@ describe('Tag(t̂,t) and Tag(t̂,t,size)', () => {
     for (const now of [5, 4, NaN, Infinity]) expect(() => tagBetween(5, now)).toThrow('t̂ < t');
     expect(() => tagForSize(0, 1, 0)).toThrow('size > 0');
   });
-});
-
-it('hands out unused slots as a plain set of them would, lowest tag first', () => {
-  const steps = fc.array(fc.oneof(fc.constant(0), fc.nat(12)), { minLength: 200, maxLength: 400 });
-  const check = (start, window, advances) => {
-    const unused = new UnusedSlots();
-    let free = [];
-    let now = start + SLOTS;
-    for (const advance of advances) {
-      const taken = unused.take(now + 1, now + advance, now + advance - window);
-      for (let i = 0; i < advance; i++) free.push({ slot: ++now, tag: defined((now / SLOTS) % 1) });
-      free = free.filter(({ slot }) => slot >= now - window).sort((a, b) => a.tag - b.tag);
-      if (taken !== (free.shift()?.tag ?? TAG_INFINITY)) return false;
-    }
-    return true;
-  };
-  fc.assert(fc.property(slots, fc.nat(150), steps, check), { numRuns: 60 });
 });

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { FlowTagger, tagOfRate } from '../../../tagger/index.js';
 import { seededRandom } from '../../../math/random.js';
 
@@ -18,6 +19,19 @@ export function source({ rate, payloads, seconds = 20, tick = 0, inTurn = false,
     packets.push({ at, bytes: payloads[choice % payloads.length] + OVERHEAD, layer });
   }
   return packets;
+}
+
+/** The sizes of x264's frames, each clip with its command, and the rate that that asks for or gives. */
+export const CLIPS = JSON.parse(readFileSync(new URL('video.json', import.meta.url), 'utf8'));
+
+/** Each frame leaves at once, in payloads of seven MPEG-TS packets. */
+export function video({ frameBytes, framesPerSecond }) {
+  return frameBytes.flatMap((bytes, frame) =>
+    Array.from({ length: Math.ceil(bytes / 1316) }, (_, i) => ({
+      at: frame / framesPerSecond,
+      bytes: Math.min(1316, bytes - 1316 * i) + OVERHEAD,
+    })),
+  );
 }
 
 export function tagged(packets, options = {}, seed = 1, startSeconds = 1000) {

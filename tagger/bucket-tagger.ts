@@ -1,0 +1,76 @@
+import { TAG_INFINITY, UNIT_BYTES } from '../wire/tag-units.js';
+import { SLOTS, tagOfSlot } from './interleave.js';
+
+const OCTAVES = 34;
+const PARTS = 16;
+/** A longer pause fills no bucket that matters any further, and would cost precision. */
+const MAX_GAP_SECONDS = 1e4;
+
+/**
+ * The default size rule, as kernel/ebpf/tagging/meter.h has it.
+ *
+ * Rule 1 asks for a token bucket under every threshold. Each octave of tags has one for all that lies
+ * below it, and a tree of 15 that halve it four times. A packet goes down to the lowest part that has
+ * tokens, and pays every bucket on the way. Within that part, I(x) spreads the tags. Buckets count
+ * bytes, so no pattern of sizes gains or loses, and they fill in a pause, so bursts are not punished.
+ */
+export class BucketTagger {
+  /**
+   * The flow's buckets fill at a pace of its own, and its tags are scaled to match. At one pace for
+   * all, flows would keep their places in one cycle, and the same ones would always fare worst.
+   */
+  private readonly speed: number;
+  /** Where the flow starts in the period 1/B0, so that flows are not in step. */
+  private readonly offsetSeconds: number;
+  /** What a bucket one tag wide is given a second. */
+  private readonly bytesPerSecond: number;
+  /** By octave: the bytes that the bucket below it has spent. */
+  private readonly below = new Array<number>(OCTAVES).fill(0);
+  /** By octave: the same for its tree, from 1 on, and then the number of packets in each part. */
+  private readonly trees: (number[] | undefined)[] = [];
+  private lastSeconds = NaN;
+  private ageSeconds = 0;
+  private firstBytes = 0;
+  private largestBytes = 0;
+
+  constructor(
+    b0: number,
+    private readonly burstSeconds: number,
+    random: () => number,
+  ) {
+    const chance = random();
+    this.speed = 2 ** (-chance / 2);
+    this.offsetSeconds = ((chance * 2 ** 16) % 1) / b0;
+    this.bytesPerSecond = b0 * UNIT_BYTES * this.speed;
+  }
+
+  tag(nowSeconds: number, ipBytes: number): number {
+    if (Number.isNaN(this.lastSeconds)) this.firstBytes = ipBytes;
+    else if (nowSeconds > this.lastSeconds)
+      this.ageSeconds += Math.min(MAX_GAP_SECONDS, nowSeconds - this.lastSeconds);
+    if (!(nowSeconds < this.lastSeconds)) this.lastSeconds = nowSeconds;
+    this.largestBytes = Math.max(this.largestBytes, ipBytes);
+
+    let octave = OCTAVES - 1;
+    let width = 2 ** (OCTAVES - 1);
+    for (; this.pay(this.below, octave, width, ipBytes); width /= 2) if (octave-- === 0) return 0;
+    const tree = (this.trees[octave] ??= new Array<number>(2 * PARTS).fill(0));
+    let node = 1;
+    while (node < PARTS) node = 2 * node + Number(!this.pay(tree, node, (width /= 2), ipBytes));
+    const place = node + tagOfSlot(tree[node]++) / SLOTS;
+    return Math.min(TAG_INFINITY, Math.floor(place * width * this.speed));
+  }
+
+  /** Pays from a bucket that is `width` tags wide, unless it is in debt. */
+  private pay(spent: number[], at: number, width: number, bytes: number): boolean {
+    const rate = width * this.bytesPerSecond;
+    const given = rate * (this.ageSeconds + this.burstSeconds);
+    // As if it had passed packets like the first since the period began. Buckets then take turns.
+    spent[at] ||= this.firstBytes - ((rate * this.offsetSeconds) % this.firstBytes);
+    if (given < spent[at]) return false;
+    // A narrow bucket must hold what it is given between two packets.
+    const depth = rate * this.burstSeconds + this.largestBytes / 2;
+    spent[at] = Math.max(spent[at], given - depth) + bytes;
+    return true;
+  }
+}
