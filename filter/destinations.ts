@@ -8,8 +8,8 @@ import { rateOfTag, TAG_INFINITY, tagOfRate } from '../wire/tag-units.js';
 import type { Bottleneck } from './bottleneck.js';
 import { addWithheld, demandsOf } from './demand.js';
 import type { FilterPort } from './port.js';
-import type { Cuts } from './segment/branch.js';
 import type { Segment } from './segment/segment.js';
+import type { Cuts } from './segment/traffic.js';
 import { TagSpread } from './tag-spread.js';
 
 type Table = ReadonlyMap<Address, number>;
@@ -71,7 +71,7 @@ export class Destinations implements FilteredExit {
       const isOwn = (tags.branches.get(to) ?? Infinity) >= ownK;
       return { limit, cut: isOwn ? Math.min(k, tags.reported.get(to) ?? k) : limit };
     };
-    for (const branch of segment?.branches ?? []) branch.count(demands, cuts);
+    segment?.count(demands, cuts, nowSeconds);
   }
 
   update(reported: Table, segment: Segment | undefined, nowSeconds: number): void {
@@ -88,7 +88,8 @@ export class Destinations implements FilteredExit {
       branches: segment?.limits(steadyRate, nowSeconds) ?? NONE,
     };
     const table = new Map(reported);
-    for (const [to, tag] of branches) table.set(to, Math.min(tag, table.get(to) ?? tag));
+    for (const [to, tag] of [...branches, ...(segment?.caps(nowSeconds) ?? [])])
+      table.set(to, Math.min(tag, table.get(to) ?? tag));
     this.table =
       table.size > MAX_CEILINGS ? new Map(this.loads.heaviest(table, MAX_CEILINGS)) : table;
   }

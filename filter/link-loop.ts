@@ -35,7 +35,7 @@ export class LinkLoop {
   /** Present while several neighbours may each have a bottleneck of their own. */
   segment: Segment | undefined;
   private readonly backoff: IdleBackoff;
-  private readonly lostOnSegment = { lossySamples: 0, lostBytes: 0 };
+  private readonly lostOnSegment = { lostBytes: 0 };
   private passedBytes = 0;
 
   constructor(
@@ -55,14 +55,8 @@ export class LinkLoop {
 
   /** Running totals of the link's samples. */
   get measured(): Bottleneck['measured'] {
-    const { samples, lossySamples, bytes, lostBytes } = this.shared.measured;
-    const more = this.lostOnSegment;
-    return {
-      samples,
-      lossySamples: lossySamples + more.lossySamples,
-      bytes,
-      lostBytes: lostBytes + more.lostBytes,
-    };
+    const { measured } = this.shared;
+    return { ...measured, lostBytes: measured.lostBytes + this.lostOnSegment.lostBytes };
   }
 
   /** After a tick: one more is wanted this much later. */
@@ -72,7 +66,7 @@ export class LinkLoop {
   }
 
   get bottlenecks(): Bottleneck[] {
-    const branches = this.segment?.branches ?? [];
+    const branches = [...(this.segment?.branches.values() ?? [])];
     return [this.shared, ...branches.flatMap(({ bottleneck }) => bottleneck ?? [])];
   }
 
@@ -186,7 +180,7 @@ export class LinkLoop {
   private apply(nowSeconds: number): void {
     const { segment, wiring, destinations } = this;
     const mayHear = (neighbor: Neighbor, to: Address): boolean =>
-      !neighbor.isUp(nowSeconds) || (segment?.portOf(neighbor)?.heard.has(to) ?? true);
+      !neighbor.isUp(nowSeconds) || (segment?.branches.get(neighbor)?.heard.has(to) ?? true);
     const audience = { neighbors: this.roster.all, wiring, mayHear };
     destinations.update(obeyedCeilings(this.settings.prune, audience), segment, nowSeconds);
     this.port.setThreshold(this.shared.k);

@@ -38,12 +38,7 @@ export function loopStatus(loop: LinkLoop, b0: number, nowSeconds: number): Loop
   const { shared, segment, roster, bottlenecks } = loop;
   const { table, loads } = loop.destinations;
   const neighbors = roster.all.map((neighbor) => neighborStatus(neighbor, b0, nowSeconds));
-  const owns = roster.all.map((neighbor) =>
-    segment
-      ?.bottlenecksOf(neighbor)
-      .sort((a, b) => a.k - b.k)
-      .at(0),
-  );
+  const owns = roster.all.map((neighbor) => segment?.branches.get(neighbor)?.bottleneck);
   const rtts = bottlenecks.flatMap(({ controller }) => controller.rttSeconds ?? []);
   const faulty = neighbors.find(({ state, b0Mismatch }) => state !== 'up' || b0Mismatch);
   return {

@@ -51,7 +51,7 @@ export interface FilterStatus extends FilterTotals, BottleneckStatus {
   floorSeconds: number;
   /** The first of `neighbors` that has a fault, or else the first. */
   neighbor: NeighborStatus | null;
-  /** On a segment, `own` is the tightest bottleneck on the way to one that has had traffic. */
+  /** On a segment, `own` is the bottleneck beyond the qdisc, for one that has had traffic. */
   neighbors: (NeighborStatus & { own: BottleneckStatus | null })[];
   /** True with `neighbor: auto`. */
   discovers: boolean;

@@ -1,7 +1,4 @@
-// A probe crosses the router's own qdisc, perhaps a link that several neighbours share, and then
-// its neighbour's own port. Each of these must be steered by what happened there, and only there.
-import { sum } from '../../math/statistics.js';
-import type { Competition } from '../../probe/flow-sketch.js';
+// A probe crosses the router's own qdisc first. K steers that, so a branch must not count it too.
 import type { NeighborSample } from '../../probe/sample.js';
 
 /** A shorter wait is jitter. */
@@ -15,7 +12,7 @@ export interface Reading {
   waitSeconds: number;
 }
 
-/** What happened at a bottleneck that several neighbours are behind. */
+/** What happened in the qdisc. */
 export interface Common {
   waitSeconds: number;
   lossRatio: number;
@@ -49,14 +46,10 @@ export function scaled(sample: NeighborSample, factor: number): NeighborSample {
   };
 }
 
-/** As if its probe had waited this long. */
+/** As if its probe had waited this long. The one-way delay is then the wait, on nobody's clock. */
 export function withWait({ sample, waitSeconds: before }: Reading, waitSeconds: number): Reading {
-  const { rttSeconds = 0, transitSeconds = 0 } = sample;
-  const delays = {
-    rttSeconds: Math.max(1e-6, rttSeconds + waitSeconds - before),
-    transitSeconds: transitSeconds + waitSeconds - before,
-  };
-  return { sample: { ...sample, ...delays }, waitSeconds };
+  const rttSeconds = Math.max(1e-6, (sample.rttSeconds ?? 0) + waitSeconds - before);
+  return { sample: { ...sample, rttSeconds, transitSeconds: waitSeconds }, waitSeconds };
 }
 
 export function isSameQueue(longerSeconds: number, shorterSeconds: number): boolean {
@@ -64,7 +57,7 @@ export function isSameQueue(longerSeconds: number, shorterSeconds: number): bool
   return longerSeconds <= SAME_QUEUE * shorterSeconds + jitter;
 }
 
-/** What is left of a reading beyond a bottleneck that it shares. */
+/** What is left of a reading beyond the qdisc. */
 export function beyond(reading: Reading, common: Common): Reading {
   const { sample, waitSeconds } = reading;
   const ownSeconds = isSameQueue(waitSeconds, common.waitSeconds)
@@ -79,43 +72,4 @@ export function beyond(reading: Reading, common: Common): Reading {
     lossRatio: (sample.lossRatio - commonLoss) / (1 - commonLoss) || 0,
   };
   return withWait({ sample: rest, waitSeconds }, ownSeconds);
-}
-
-/** The readings of the neighbours behind one bottleneck as one, with a group counted for each. */
-export function pooled(readings: Reading[]): Reading {
-  const first = readings.reduce((a, b) => (b.waitSeconds < a.waitSeconds ? b : a));
-  const { spanSeconds } = first.sample;
-  const total = (among: Reading[], of: (sample: NeighborSample) => number): number =>
-    sum(among.map(({ sample }) => (of(sample) * spanSeconds) / sample.spanSeconds));
-  const witnesses = readings.filter(({ waitSeconds }) => {
-    return waitSeconds <= QUEUE_SECONDS || isSameQueue(waitSeconds, first.waitSeconds);
-  });
-  const shareOf = (of: (sample: NeighborSample) => number): number =>
-    Math.min(1, total(witnesses, of) / total(witnesses, (sample) => sample.sentBytes));
-  const sentBytes = total(readings, (sample) => sample.sentBytes);
-  const sample = {
-    ...first.sample,
-    sentPackets: total(readings, (each) => each.sentPackets),
-    sentBytes,
-    receivedBytes: sentBytes * (shareOf((each) => each.receivedBytes) || 1),
-    lossRatio: shareOf((each) => each.sentBytes * each.lossRatio) || 0,
-    competition: competitionOf(readings, spanSeconds),
-  };
-  return { sample, waitSeconds: first.waitSeconds };
-}
-
-/** A flow that several of them get, such as an untagged group, counts once. */
-function competitionOf(readings: Reading[], seconds: number): Competition {
-  const flows = new Map<number, Competition['flows'][number]>();
-  let restBytes = 0;
-  for (const { competition } of readings.map(({ sample }) => sample)) {
-    if (!competition) continue;
-    const factor = seconds / competition.seconds;
-    restBytes += factor * (competition.bytes - sum(competition.flows.map(({ bytes }) => bytes)));
-    for (const flow of competition.flows)
-      flows.set(flow.id, { ...flow, bytes: factor * flow.bytes });
-  }
-  const heaviest = [...flows.values()].sort((a, b) => b.bytes - a.bytes);
-  const bytes = Math.max(0, restBytes) + sum(heaviest.map((flow) => flow.bytes));
-  return { seconds, bytes, flows: heaviest };
 }

@@ -1,74 +1,86 @@
+import type { NeighborSample } from '../../probe/sample.js';
 import type { Address } from '../../wire/address.js';
 import { Bottleneck } from '../bottleneck.js';
-import { addWithheld, type Demand } from '../demand.js';
+import type { Demand } from '../demand.js';
 import type { LinkSettings } from '../settings.js';
-import { TagSpread } from '../tag-spread.js';
-import { scaled, withWait, type Reading } from './attribution.js';
+import {
+  beyond,
+  Gauge,
+  QUEUE_SECONDS,
+  scaled,
+  withWait,
+  type Common,
+  type Reading,
+} from './attribution.js';
 import { livenessOf, type Neighbor } from './neighbor.js';
+import { Traffic, type Cuts } from './traffic.js';
 
-/** The tags above which the filter dropped a destination's packets, and would have but for `k`. */
-export type Cuts = (destination: Address, k: number) => { limit: number; cut: number };
-
-/** A part of a segment that carries only what some neighbours get, such as one's switch port. */
+/** The way from a router's qdisc to one neighbour on its segment, and what is sent along it. */
 export class Branch {
-  /** The destinations whose packets cross it. */
+  /** The destinations whose packets reach the neighbour. */
   heard: ReadonlySet<Address> = new Set();
-  /** What the filter passed into it between its last two turns. */
-  passedBytes = 0;
+  showsCongestion = false;
+  /** What the filter passed into it between its last two probes. */
+  passedRate = 0;
   /** Made with its first traffic: most neighbours on a large segment have none. */
-  private load: { bottleneck: Bottleneck; offered: TagSpread } | undefined;
-  private readonly totals = { packets: 0, bytes: 0 };
-  /** Since its last turn: what passed the filter, and what its own K would have let pass. */
-  private recent = { passedBytes: 0, allowedBytes: 0 };
+  private load: { bottleneck: Bottleneck; traffic: Traffic } | undefined;
+  private readonly gauge = new Gauge();
+  private last = { seconds: NaN, passedBytes: 0, allowedBytes: 0 };
   private allowedShare = 1;
 
-  constructor(readonly members: Set<Neighbor>) {}
+  constructor(readonly neighbor: Neighbor) {}
 
   get bottleneck(): Bottleneck | undefined {
     return this.load?.bottleneck;
   }
 
-  /** Adds the last interval's traffic to its own histogram, taking each flow's tags to be even. */
   count(demands: ReadonlyMap<Address, Demand>, cuts: Cuts): void {
-    if (!this.load) return;
-    const { bottleneck, offered } = this.load;
-    const { k } = bottleneck;
-    for (const destination of this.heard) {
-      const demand = demands.get(destination);
-      if (!demand) continue;
-      const { limit, cut } = cuts(destination, k);
-      const { offeredBytes, passedBytes, highestTag } = demand;
-      const passedTag = Math.min(limit, highestTag);
-      offered.add(passedBytes, 0, passedTag, cut);
-      offered.add(offeredBytes - passedBytes, passedTag, highestTag, cut);
-      addWithheld(offered, demand, cut);
-      this.recent.passedBytes += passedBytes;
-      this.recent.allowedBytes += k < passedTag ? (passedBytes * k) / passedTag : passedBytes;
-    }
+    this.load?.traffic.count(this.heard, demands, cuts, this.load.bottleneck.k);
   }
 
-  /** Call when its members are probed. `packetBytes` is the mean on the link. */
-  tick(nowSeconds: number, packetBytes: number): void {
-    const { load, recent, totals: passed } = this;
+  /** Call when the neighbour is probed. `packetBytes` is the mean on the link. */
+  tick(nowSeconds: number, packetBytes: number, settings: LinkSettings): void {
+    const load = this.startIfNeeded(settings, nowSeconds);
     if (!load) return;
-    passed.bytes += recent.allowedBytes;
-    passed.packets += Math.round(recent.allowedBytes / packetBytes);
-    this.passedBytes = recent.passedBytes;
-    this.allowedShare = recent.passedBytes > 0 ? recent.allowedBytes / recent.passedBytes : 1;
-    this.recent = { passedBytes: 0, allowedBytes: 0 };
-    const neighbor = livenessOf([...this.members], nowSeconds);
-    load.bottleneck.tick(nowSeconds, { offeredBytes: load.offered.read(), passed, neighbor });
+    const { offered, passedBytes, allowedBytes } = load.traffic;
+    const { last } = this;
+    this.passedRate = (8 * (passedBytes - last.passedBytes)) / (nowSeconds - last.seconds) || 0;
+    this.allowedShare = (allowedBytes - last.allowedBytes) / (passedBytes - last.passedBytes) || 1;
+    this.last = { seconds: nowSeconds, passedBytes, allowedBytes };
+    load.bottleneck.tick(nowSeconds, {
+      offeredBytes: offered.read(),
+      passed: { packets: Math.round(allowedBytes / packetBytes), bytes: allowedBytes },
+      neighbor: livenessOf([this.neighbor], nowSeconds),
+    });
   }
 
-  onReading(reading: Reading, settings: LinkSettings, nowSeconds: number): void {
-    if (!this.load && this.heard.size > 0) {
-      this.load = { bottleneck: new Bottleneck(settings, nowSeconds), offered: new TagSpread() };
+  /** Returns the part of the sample that is this branch's, by which it is steered. */
+  onSample(
+    sample: NeighborSample,
+    atEgress: Common,
+    settings: LinkSettings,
+    nowSeconds: number,
+  ): Reading {
+    const reading = beyond(this.gauge.read(sample), atEgress);
+    const isSlowed = reading.waitSeconds > QUEUE_SECONDS || reading.sample.lossRatio > 0;
+    this.showsCongestion = isSlowed && reading.sample.sentBytes > 0;
+    const bottleneck = this.startIfNeeded(settings, nowSeconds)?.bottleneck;
+    if (bottleneck?.measured.samples === 0) {
       // It starts late, and would take the queue that it finds for the length of the path.
       const idle = { ...scaled(withWait(reading, 0).sample, 0), spanSeconds: 0, lossRatio: 0 };
-      this.load.bottleneck.onSample(idle, nowSeconds);
+      bottleneck.onSample(idle, nowSeconds);
     }
     const isOverrun = settings.follow === 'fastest' && this.allowedShare < 1;
-    this.bottleneck?.onSample((isOverrun ? this.asIfObeyed(reading) : reading).sample, nowSeconds);
+    bottleneck?.onSample((isOverrun ? this.asIfObeyed(reading) : reading).sample, nowSeconds);
+    return reading;
+  }
+
+  private startIfNeeded(settings: LinkSettings, nowSeconds: number): Branch['load'] {
+    if (this.heard.size === 0) return this.load;
+    return (this.load ??= {
+      bottleneck: new Bottleneck(settings, nowSeconds),
+      traffic: new Traffic(),
+    });
   }
 
   /** No K of its own can empty a queue that a faster neighbour's groups overrun. */

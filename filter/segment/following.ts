@@ -6,7 +6,7 @@ export interface Listener {
   heard: Iterable<Address>;
   level: number;
   /** It then counts only where no other does: a dead daemon must not hold back others' groups. */
-  isSilent: boolean;
+  isSilent?: boolean;
 }
 
 /** The limit on each destination that has one. */

@@ -10,13 +10,15 @@ const WEIGHT = 0.25;
 const SCORE = { kin: 0.87, strangers: 0.5 };
 
 interface Step {
+  spanSeconds: number;
   waitSeconds: number;
   changeSeconds: number;
   lossRatio: number;
 }
 
-/** Undefined while neither shows congestion. */
+/** Undefined while neither shows congestion, and when one of them has lost a probe. */
 function areAlike(a: Step, b: Step): boolean | undefined {
+  if (Math.abs(a.spanSeconds - b.spanSeconds) > QUEUE_SECONDS) return undefined;
   const [shorter, longer] = [a.waitSeconds, b.waitSeconds].sort((x, y) => x - y);
   if (longer > QUEUE_SECONDS) {
     const tolerance = TOLERANCE.seconds + TOLERANCE.part * Math.abs(a.changeSeconds);
@@ -43,7 +45,14 @@ export class Kinship<T extends object> {
       const changeSeconds = waitSeconds - (this.lastWaits.get(who) ?? 0);
       this.lastWaits.set(who, waitSeconds);
       const lossRatio = sample.sentBytes > 0 ? sample.lossRatio : NaN;
-      return { who, waitSeconds, changeSeconds, lossRatio, family: new Set([who]) };
+      return {
+        who,
+        spanSeconds: sample.spanSeconds,
+        waitSeconds,
+        changeSeconds,
+        lossRatio,
+        family: new Set([who]),
+      };
     });
     steps.forEach((a, index) => {
       for (const b of steps.slice(0, index)) {

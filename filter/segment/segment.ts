@@ -1,118 +1,116 @@
 import type { DestinationLoads } from '../../ceiling/loads.js';
-import { most, sum } from '../../math/statistics.js';
+import { most } from '../../math/statistics.js';
 import { QdiscSignal } from '../../probe/qdisc-signal.js';
-import type { NeighborSample } from '../../probe/sample.js';
+import type { LinkSample, NeighborSample } from '../../probe/sample.js';
 import type { Address } from '../../wire/address.js';
-import { TAG_INFINITY } from '../../wire/tag-units.js';
+import { TAG_INFINITY, tagOfRate } from '../../wire/tag-units.js';
 import type { Bottleneck, BottleneckReading } from '../bottleneck.js';
+import type { Demand } from '../demand.js';
 import type { LinkSettings } from '../settings.js';
-import { beyond, Gauge, QUEUE_SECONDS, type Common, type Reading } from './attribution.js';
+import type { Common, Reading } from './attribution.js';
 import { Branch } from './branch.js';
-import { Junctions } from './junctions.js';
-import { followedLimits } from './following.js';
+import { followedLimits, type Listener } from './following.js';
+import { Junction } from './junction.js';
+import { Kinship } from './kinship.js';
 import type { Neighbor } from './neighbor.js';
+import type { Cuts } from './traffic.js';
 
 /** A probe's loss is of the traffic of up to this many intervals before it. */
 const EGRESS_INTERVALS = 3;
-
-interface Port {
-  branch: Branch;
-  gauge: Gauge;
-  showsCongestion: boolean;
-}
+const UNANSWERED_SECONDS = 0.25;
 
 /** The bottlenecks beyond a router's own qdisc, on a link that leads to several neighbours. */
 export class Segment {
-  private readonly ports = new Map<Neighbor, Port>();
-  private readonly junctions = new Junctions();
+  readonly branches = new Map<Neighbor, Branch>();
+  private junctions: Junction[] = [];
+  private readonly kinship = new Kinship<Branch>();
   private readonly egressSignal = new QdiscSignal();
-  private egress: NeighborSample[] = [];
+  private egress: LinkSample[] = [];
   private readonly awaited = new Set<Neighbor>();
-  private readonly batch = new Map<Neighbor, Reading>();
+  /** The readings of probes that left together. */
+  private readonly batch = new Map<Branch, Reading>();
 
   constructor(
     private readonly loads: DestinationLoads,
     /** Running totals, to which it adds the loss beyond the qdisc. */
-    private readonly lost: { lossySamples: number; lostBytes: number },
+    private readonly lost: { lostBytes: number },
     public settings: LinkSettings,
   ) {}
 
-  get branches(): Branch[] {
-    return [...[...this.ports.values()].map(({ branch }) => branch), ...this.junctions.all];
-  }
-
-  /** The part that leads to this neighbour alone. */
-  portOf(neighbor: Neighbor): Branch | undefined {
-    return this.ports.get(neighbor)?.branch;
-  }
-
-  /** Those that its traffic crosses. */
-  bottlenecksOf(neighbor: Neighbor): Bottleneck[] {
-    return [this.portOf(neighbor), this.junctions.of(neighbor)].flatMap((b) => b?.bottleneck ?? []);
-  }
-
   isCongested(neighbor: Neighbor): boolean {
-    const isLimited = this.bottlenecksOf(neighbor).some(({ k }) => k < TAG_INFINITY);
-    return isLimited || (this.ports.get(neighbor)?.showsCongestion ?? false);
+    const { bottleneck, showsCongestion = false } = this.branches.get(neighbor) ?? {};
+    return showsCongestion || (bottleneck?.k ?? TAG_INFINITY) < TAG_INFINITY;
   }
 
   follow(neighbors: readonly Neighbor[]): void {
+    const { branches } = this;
     const present = new Set(neighbors);
-    for (const known of this.ports.keys()) {
-      if (present.has(known)) continue;
-      this.ports.delete(known);
-      this.batch.delete(known);
-      this.junctions.remove(known);
-    }
-    for (const neighbor of neighbors) {
-      if (this.ports.has(neighbor)) continue;
-      this.ports.set(neighbor, {
-        branch: new Branch(new Set([neighbor])),
-        gauge: new Gauge(),
-        showsCongestion: false,
-      });
-    }
+    for (const known of branches.keys()) if (!present.has(known)) branches.delete(known);
+    for (const added of neighbors) if (!branches.has(added)) branches.set(added, new Branch(added));
+    this.junctions = this.junctions.filter(({ members }) =>
+      [...members].every(({ neighbor }) => present.has(neighbor)),
+    );
+  }
+
+  count(demands: ReadonlyMap<Address, Demand>, cuts: Cuts, nowSeconds: number): void {
+    for (const branch of this.branches.values()) branch.count(demands, cuts);
+    for (const junction of this.junctions) junction.count(demands, cuts, nowSeconds);
   }
 
   /** `probed` are the neighbours whose turn it is. */
   tick(nowSeconds: number, probed: Neighbor[], { qdisc, passed }: BottleneckReading): void {
-    this.settle(nowSeconds);
+    this.compare(nowSeconds);
     const egress = qdisc && this.egressSignal.sample(nowSeconds, qdisc, passed);
     this.egress = egress ? [...this.egress, egress].slice(-EGRESS_INTERVALS) : [];
-    const due = probed.flatMap((neighbor) => [this.portOf(neighbor), this.junctions.of(neighbor)]);
-    for (const branch of new Set(due)) branch?.tick(nowSeconds, passed.bytes / passed.packets || 1);
+    const due = probed.flatMap((neighbor) => this.branches.get(neighbor) ?? []);
+    this.suspectUnclaimed(due, nowSeconds);
+    for (const branch of due)
+      branch.tick(nowSeconds, passed.bytes / passed.packets || 1, this.settings);
     this.awaited.clear();
     for (const neighbor of probed) if (neighbor.isUp(nowSeconds)) this.awaited.add(neighbor);
   }
 
-  /** True when this completed a batch, so that thresholds may have changed. */
+  /** True when this was the last reply of its turn, so that it is time to set the filter. */
   onReply(neighbor: Neighbor, sample: NeighborSample | undefined, nowSeconds: number): boolean {
-    const port = this.ports.get(neighbor);
-    if (port && sample) {
-      if (this.batch.has(neighbor)) this.settle(nowSeconds);
+    const branch = this.branches.get(neighbor);
+    if (branch && sample) {
       const all = [...this.loads.byDestination.keys()];
-      port.branch.heard = new Set(all.filter((to) => neighbor.prober.hears(to, nowSeconds)));
-      const reading = beyond(port.gauge.read(sample), this.atEgress);
-      const isSlowed = reading.waitSeconds > QUEUE_SECONDS || reading.sample.lossRatio > 0;
-      port.showsCongestion = isSlowed && reading.sample.sentBytes > 0;
-      this.batch.set(neighbor, reading);
+      branch.heard = new Set(all.filter((to) => neighbor.prober.hears(to, nowSeconds)));
+      const reading = branch.onSample(sample, this.atEgress, this.settings, nowSeconds);
+      this.lost.lostBytes += reading.sample.sentBytes * reading.sample.lossRatio;
+      this.batch.set(branch, reading);
     }
-    this.awaited.delete(neighbor);
-    return this.awaited.size === 0 && this.settle(nowSeconds);
+    if (!this.awaited.delete(neighbor) || this.awaited.size > 0) return false;
+    this.compare(nowSeconds);
+    return true;
   }
 
-  /** The limit on each destination that has one, in the unit of `levelOf`. */
+  /** The limit that the branches put on each destination, in the unit of `levelOf`. */
   limits(levelOf: (bottleneck: Bottleneck) => number, nowSeconds: number): Map<Address, number> {
-    const listeners = [...this.ports].map(([neighbor, { branch }]) => ({
-      heard: branch.heard,
-      level: Math.min(...this.bottlenecksOf(neighbor).map(levelOf)),
-      isSilent: neighbor.prober.isSilent(nowSeconds),
-    }));
-    // What no neighbour answers for is limited only by a junction that they are all behind.
-    const rest = this.junctions.all.flatMap(({ heard, bottleneck }) =>
-      bottleneck ? { heard, level: levelOf(bottleneck), isSilent: true } : [],
+    const listeners = [...this.branches.values()].map(
+      ({ heard, bottleneck, neighbor }): Listener => ({
+        heard,
+        level: bottleneck ? levelOf(bottleneck) : Infinity,
+        isSilent: neighbor.prober.isSilent(nowSeconds),
+      }),
     );
-    return followedLimits([...listeners, ...rest], this.settings.follow);
+    return followedLimits(listeners, this.settings.follow);
+  }
+
+  /** The tags at which junctions cap their destinations. */
+  caps(nowSeconds: number): Map<Address, number> {
+    const { b0, follow } = this.settings;
+    const listeners = this.junctions.map((junction): Listener => {
+      const cap = junction.capAt(nowSeconds);
+      return { heard: junction.heard, level: cap < Infinity ? tagOfRate(cap, b0) : cap };
+    });
+    const outside = [...this.branches.values()].filter((branch) =>
+      this.junctions.every(({ members }) => !members.has(branch)),
+    );
+    return followedLimits(
+      [...listeners, ...outside.map(({ heard }) => ({ heard, level: Infinity }))],
+      follow,
+    );
   }
 
   private get atEgress(): Common {
@@ -120,26 +118,50 @@ export class Segment {
     return { waitSeconds: this.egress.at(-1)?.queueDelaySeconds ?? 0, lossRatio };
   }
 
-  private settle(nowSeconds: number): boolean {
-    const { batch, junctions, settings } = this;
-    if (batch.size === 0) return false;
-    const lostBytes = sum(
-      [...batch.values()].map(({ sample }) => sample.sentBytes * sample.lossRatio),
-    );
-    this.lost.lostBytes += lostBytes;
-    if (lostBytes > 0) this.lost.lossySamples++;
-    junctions.regroup(batch);
-    for (const junction of junctions.all) junction.heard = this.heardBehind(junction);
-    junctions.steer(batch, (member) => this.portOf(member)?.passedBytes ?? 0, settings, nowSeconds);
-    for (const [neighbor, reading] of batch) {
-      this.portOf(neighbor)?.onReading(reading, settings, nowSeconds);
+  /**
+   * A port may be so overloaded that no probe gets through to say what it carries. Its controller
+   * finds that out with a brief pause, which must then cover all that no other neighbour hears.
+   */
+  private suspectUnclaimed(due: Branch[], nowSeconds: number): void {
+    const isUnheard = ({ neighbor, bottleneck }: Branch): boolean =>
+      neighbor.prober.unansweredSeconds(nowSeconds) > UNANSWERED_SECONDS &&
+      (bottleneck?.usableRate ?? Infinity) === Infinity;
+    if (!due.some(isUnheard)) return;
+    const unclaimed = new Set(this.loads.byDestination.keys());
+    for (const branch of this.branches.values()) {
+      if (!isUnheard(branch)) for (const to of branch.heard) unclaimed.delete(to);
     }
-    batch.clear();
-    return true;
+    for (const branch of due.filter(isUnheard))
+      branch.heard = new Set([...branch.heard, ...unclaimed]);
   }
 
-  private heardBehind({ members }: Branch): Set<Address> {
-    if (members.size === this.ports.size) return new Set(this.loads.byDestination.keys());
-    return new Set([...members].flatMap((member) => [...(this.portOf(member)?.heard ?? [])]));
+  private compare(nowSeconds: number): void {
+    const { batch } = this;
+    const families = this.kinship.observe(batch);
+    const within = (some: ReadonlySet<Branch>, others: ReadonlySet<Branch>): boolean =>
+      [...some].every((branch) => others.has(branch) || !batch.has(branch));
+    const kept = this.junctions.filter(({ members }) => {
+      const isTested = [...members].filter((branch) => batch.has(branch)).length > 1;
+      return (
+        !isTested || families.some((family) => within(family, members) && within(members, family))
+      );
+    });
+    const added = families
+      .filter((family) =>
+        kept.every(({ members }) => [...family].every((one) => !members.has(one))),
+      )
+      .map((family) => new Junction(family, this.settings.b0));
+    this.junctions = [...kept, ...added];
+    for (const junction of this.junctions) {
+      junction.heard = this.heardBehind(junction);
+      junction.onReadings(batch, nowSeconds);
+    }
+    batch.clear();
+  }
+
+  /** What every neighbour is behind, a host with no responder is taken to be behind too. */
+  private heardBehind({ members }: Junction): Set<Address> {
+    if (members.size === this.branches.size) return new Set(this.loads.byDestination.keys());
+    return new Set([...members].flatMap(({ heard }) => [...heard]));
   }
 }

@@ -1,6 +1,7 @@
 import { seededRandom, type Random } from '../../math/random.js';
 import { parseScenario } from '../format/load.js';
 import type { Scenario } from '../model.js';
+import { between, pick, rateIn } from './draw.js';
 
 const LINKS = { least: 4, most: 26 };
 const GROUPS = 8;
@@ -8,18 +9,6 @@ const MEGABITS = { router: [4, 24], receiver: [1, 12], group: [1, 10] } as const
 /** Shares count from `JUDGED_FROM`, with all the joins and leaves; redundancy, once they are over. */
 const SECONDS = { churn: [10, 24], stay: 6, settle: 27, duration: 40 } as const;
 const JUDGED_FROM = '8s';
-
-const between = (random: Random, [low, high]: readonly [number, number]): number =>
-  low + random() * (high - low);
-
-/** Evenly spread on a log scale. */
-function rateIn(random: Random, [low, high]: readonly [number, number]): string {
-  return `${(low * (high / low) ** random()).toFixed(2)}mbit`;
-}
-
-function pick<T>(random: Random, items: readonly T[]): T {
-  return items[Math.floor(random() * items.length)];
-}
 
 /** One in five joins late, and one in five leaves early. */
 function membership(random: Random, node: string): object {
