@@ -9,8 +9,6 @@ export interface Counts {
   destinations: Map<number, { packets: number; bytes: number }>;
 }
 
-export type SentCounts = Counts;
-
 /** A filter, as a prober sees it. */
 export interface ProbePort {
   /** Call before sending a probe, to have `watched` destinations counted. Makes its id of `random`. */

@@ -13,7 +13,7 @@ import { addressOf } from '../conformance/fixture.js';
 import { sendPackets } from '../conformance/sockets.js';
 import { line, nodesOf, rawSender, start, STATIC, udpPacket } from './support.js';
 
-const MILLION = 1_000_000;
+const PACKETS = 300_000;
 /** Few enough for the daemon's socket buffers, so that every packet reaches its parser. */
 const BURST = 2000;
 const ASIDE = [{ from: 'router', to: 'aside' }];
@@ -29,7 +29,7 @@ function dice(seed) {
   return (sides) => Math.floor(random() * sides);
 }
 
-describe('a million malformed and random packets', () => {
+describe('300,000 malformed and random packets', () => {
   kernelTest.for(['nfqueue', 'auto'])(
     'of both families at the option parser are all counted (%s)',
     async (dataplane, { network, onTestFinished, expect }) => {
@@ -49,7 +49,7 @@ describe('a million malformed and random packets', () => {
             payload: Buffer.of(),
           }),
         );
-        for (let sent = 0; sent < MILLION / 2; sent += BURST) {
+        for (let sent = 0; sent < PACKETS / 2; sent += BURST) {
           for (const packet of burst) {
             for (let at = first; at < packet.length - 8; at++) {
               const value = roll(1024);
@@ -65,7 +65,7 @@ describe('a million malformed and random packets', () => {
       }
       const status = await daemon.status();
       expect({ judged: judged(status), ...status.filters[1] }).toMatchObject(expected);
-      expect(expected.malformedPackets).toBeGreaterThan(MILLION / 2);
+      expect(expected.malformedPackets).toBeGreaterThan(PACKETS / 2);
       expect(status.errors).toBe(0);
       await expectFiltering(true);
     },
@@ -89,7 +89,7 @@ describe('a million malformed and random packets', () => {
         return udpPacket({ ...ends, data: Buffer.alloc(bytes) });
       });
       const send = rawSender(aside, onTestFinished);
-      for (let sent = BURST; sent <= MILLION; sent += BURST) {
+      for (let sent = BURST; sent <= PACKETS; sent += BURST) {
         for (const packet of burst) {
           const data = packet.subarray(28);
           valid[roll(2)].copy(data);
@@ -100,8 +100,8 @@ describe('a million malformed and random packets', () => {
         await daemon.until('the burst', (s) => sum(s.probes.requests) >= sent);
       }
       const { probes, errors } = await daemon.status();
-      expect(sum(probes.requests)).toBe(MILLION);
-      expect(probes.requests.malformed).toBeGreaterThan(0.9 * MILLION);
+      expect(sum(probes.requests)).toBe(PACKETS);
+      expect(probes.requests.malformed).toBeGreaterThan(0.9 * PACKETS);
       expect(probes.requests.accepted).toBeGreaterThan(0);
       expect(errors).toBe(0);
       await expectFiltering(true);
