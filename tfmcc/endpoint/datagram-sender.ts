@@ -98,7 +98,8 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
 
   get clr(): LimitingReceiver | undefined {
     if (!this.state.clr) return undefined;
-    const { report, rate, rttSeconds } = this.state.clr;
+    const { report, rttSeconds, usableRate } = this.state.clr;
+    const rate = usableRate ?? this.state.clr.rate;
     const address = formatAddress(this.addresses.get(report) ?? 0);
     return { id: report.receiver, address, rate, rttSeconds, lossEventRate: report.lossEventRate };
   }

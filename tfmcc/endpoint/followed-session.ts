@@ -24,8 +24,7 @@ export class FollowedSession {
   last: SenderPacket;
   heardSeconds: number;
   ended = false;
-  /** Undefined while this receiver has no say. */
-  state: ReceiverState | undefined;
+  private control: ReceiverState | undefined;
   private readonly sizes = new SizeWatch();
 
   constructor(
@@ -35,6 +34,11 @@ export class FollowedSession {
   ) {
     ({ sender: this.sender, last: this.last, heardSeconds: this.heardSeconds } = sighting);
     this.id = this.last.session;
+  }
+
+  /** Undefined while this receiver has no say. */
+  get state(): ReceiverState | undefined {
+    return this.last.position.fixedRate ? undefined : this.control;
   }
 
   get address(): string {
@@ -68,14 +72,14 @@ export class FollowedSession {
       type === 'data' ? payload.length : undefined,
       seconds,
     );
-    if (sated || position.fixedRate || this.sizes.blocked) this.withdraw(seconds);
-    else this.state ??= new ReceiverState({ id: this.receiver }, Math.random);
+    if (sated || this.sizes.blocked) this.withdraw(seconds);
+    else this.control ??= new ReceiverState({ id: this.receiver }, Math.random);
   }
 
   /** Says so twice, since the sender would otherwise wait ten RTTs. */
   withdraw(nowSeconds: number): void {
     const report = this.state?.leave(nowSeconds);
-    this.state = undefined;
+    this.control = undefined;
     for (let copy = 0; report && copy < 2; copy++) this.sendLeave(report);
   }
 }

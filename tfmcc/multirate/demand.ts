@@ -140,7 +140,9 @@ export class DemandEstimator {
     const elapsed = Math.min(nowSeconds - this.stepSeconds, MAX_STEP_SECONDS);
     this.stepSeconds = nowSeconds;
     this.queueWasEmpty ||= queue.isEmpty;
-    if (this.isBehind || (path.haveLoss && !queue.isEmpty)) probe.yield(path.rttSeconds);
+    // From a crawl, it would take minutes to get going again once the host has caught up.
+    if (this.isBehind) probe.yield(path.rttSeconds, startRate(path.rttSeconds));
+    else if (path.haveLoss && !queue.isEmpty) probe.yield(path.rttSeconds);
     else probe.grow(this.sendingRate, path.rttSeconds, !queue.isEmpty);
 
     this.trial.step(this.sendingRate, this.demand.usable, elapsed, nowSeconds);

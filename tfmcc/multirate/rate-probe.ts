@@ -25,10 +25,11 @@ export class RateProbe {
         : Math.max(this.rate ?? 0, this.gain * Math.min(rate, sendingRate));
   }
 
-  /** Asks for less than arrives, so that a queue drains. */
-  yield(rttSeconds: number): void {
+  /** Asks for less than arrives, so that a queue drains, but does not fall below `floor`. */
+  yield(rttSeconds: number, floor = 0): void {
     const rate = this.measure(rttSeconds);
-    if (rate !== undefined) this.rate = YIELD_GAIN * rate;
+    if (rate !== undefined)
+      this.rate = Math.max(YIELD_GAIN * rate, Math.min(floor, this.rate ?? floor));
     this.gain = GAIN;
   }
 

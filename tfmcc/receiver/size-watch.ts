@@ -4,6 +4,8 @@ import { RecentMinimum } from './recent-minimum.js';
 /** A size counts as able to arrive for one or two of these after it last did. */
 const MEMORY_SECONDS = 1;
 const MIN_MISSED_PACKETS = 3;
+/** No sender's packets are larger, so a header that implies it is corrupt. */
+const MAX_PAYLOAD_BYTES = 9216;
 
 /**
  * Notices that small packets arrive and large ones never do, as beyond a smaller MTU. No lower rate
@@ -32,14 +34,15 @@ export class SizeWatch {
     const { missed } = this;
     const next = (this.next ??= { sequence: wireSequence, offset });
     const sequence = unwrapSequence(wireSequence, next.sequence);
-    if (sequence < next.sequence) return;
     this.negatedSizes.add(-(payloadBytes ?? 0), nowSeconds);
     const largest = -this.negatedSizes.value;
     const [packets, bytes] = [sequence - next.sequence, offset - next.offset];
-    next.sequence = payloadBytes === undefined ? sequence : sequence + 1;
-    next.offset = offset + (payloadBytes ?? 0);
+    if (packets >= 0) {
+      next.sequence = payloadBytes === undefined ? sequence : sequence + 1;
+      next.offset = offset + (payloadBytes ?? 0);
+    }
 
-    if (packets > 0 && bytes > packets * largest) {
+    if (packets > 0 && bytes > packets * largest && bytes <= packets * MAX_PAYLOAD_BYTES) {
       if (missed.packets === 0) missed.sinceSeconds = nowSeconds;
       missed.packets += packets;
       missed.bytes += bytes;

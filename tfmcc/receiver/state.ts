@@ -14,6 +14,8 @@ import { PathEstimator } from './path-estimator.js';
 
 /** Reports that have gone unanswered for this long are not reaching the sender. */
 const UNANSWERED_SECONDS = 5;
+/** If the sender hears others, it takes this many: an echo may be lost. */
+const UNANSWERED_REPORTS = 8;
 
 export interface ReceiverSettings {
   /** 32 bits, unique in the session. */
@@ -41,6 +43,7 @@ export class ReceiverState {
   private awaitingEcho = false;
   private overloadedSince = Infinity;
   private firstReportSeconds = Infinity;
+  private reports = 0;
   private multirate: { estimator: DemandEstimator; schedule: ReportSchedule } | undefined;
 
   constructor(
@@ -67,7 +70,8 @@ export class ReceiverState {
 
   /** The sender is heard, but has never echoed a report. */
   get isUnanswered(): boolean {
-    return !this.haveRtt && this.reportSeconds - this.firstReportSeconds > UNANSWERED_SECONDS;
+    if (this.haveRtt || (this.header?.echo && this.reports < UNANSWERED_REPORTS)) return false;
+    return this.reportSeconds - this.firstReportSeconds > UNANSWERED_SECONDS;
   }
 
   get haveRtt(): boolean {
@@ -211,6 +215,7 @@ export class ReceiverState {
     this.timer.cancel();
     this.reportSeconds = nowSeconds;
     this.firstReportSeconds = Math.min(this.firstReportSeconds, nowSeconds);
+    this.reports++;
     this.awaitingEcho = true;
     const { demand } = this;
     if (demand) this.multirate?.schedule.onReport(demand, nowSeconds);

@@ -93,10 +93,10 @@ export class SenderState {
   /** The header for a data packet of `ipBytes` that leaves now. Out of turn, it has its own tag. */
   send(ipBytes: number, nowSeconds: number, outOfTurn = false): SenderHeader {
     const { pacer, x } = this.parts;
-    this.control.onData(nowSeconds);
     if (outOfTurn) {
       pacer.onExtra(ipBytes);
     } else {
+      this.control.onData(nowSeconds);
       pacer.onSend(ipBytes, x.value, this.burstPackets, nowSeconds);
       x.packetBytes += PACKET_SIZE_GAIN * (ipBytes - x.packetBytes);
     }

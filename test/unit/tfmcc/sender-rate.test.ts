@@ -188,6 +188,15 @@ describe('§3.7 scheduling', () => {
     expect(rig.sender.nextSendSeconds - due).toBeCloseTo(0.024, 3);
   });
 
+  test('packets out of turn neither end an idle spell nor deepen it', () => {
+    const [quiet, announcing] = [SenderRig.steady(), SenderRig.steady()];
+    for (let i = 1; i <= 15; i++) {
+      quiet.sender.beacon(quiet.now + i / 10);
+      announcing.sender.send(100, announcing.now + i / 10, true);
+    }
+    expect(announcing.sender.rate).toBe(quiet.sender.rate);
+  });
+
   test('a pause earns a burst of one clock tick only', () => {
     expect(packetsPerTick(fixed(), 0.5, 3)).toEqual([11, 11, 11]);
   });

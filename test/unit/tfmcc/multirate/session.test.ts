@@ -184,6 +184,7 @@ describe('on a LAN', () => {
     member.loses = () => member.state.onBacklog(network.now) ?? false;
     network.run(0.2);
     expect(network.sender.rate).toBeLessThan(50e6);
+    network.run(20);
     member.loses = undefined;
     network.run(0.5);
     expect(network.sender.rate).toBe(100e6);
