@@ -34,7 +34,8 @@ function speed(name: string, offload: boolean): Benchmark {
           {
             ours: timed(tufnetTool()),
             uftp: timed(UFTP_FLAT_OUT),
-            udpcast: timed(UDPCAST),
+            // It never repeats its answer to a receiver's first packet, which may be lost.
+            udpcast: () => timed(UDPCAST)().catch(timed(UDPCAST)).catch(timed(UDPCAST)),
           },
         );
         const worst = most(ours.map((time, n) => time / uftp[n]));

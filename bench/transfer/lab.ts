@@ -105,25 +105,26 @@ export class TransferLab {
     const start = monotonicSeconds();
     const sender = tool.send(this.source, this.path, this.receivers);
     const watcher = setInterval(() => watch?.(sender, programs), POLL_MILLISECONDS);
-    const arrival = async (copy: string): Promise<number> => {
-      for (; !existsSync(copy); await sleep(POLL_MILLISECONDS)) {
-        if (!sender.running && sender.child.exitCode !== 0) throw sender.failure();
+    const arrival = async (copy: string, n: number): Promise<number> => {
+      for (let running = true; !existsSync(copy); await sleep(POLL_MILLISECONDS)) {
+        if (!running) throw programs[n].failure();
         if (monotonicSeconds() - start > MAX_SECONDS)
           throw new Error(`a transfer took over ${MAX_SECONDS} s`);
+        ({ running } = programs[n]);
       }
       await flush(copy);
       return monotonicSeconds() - start;
     };
-    const [seconds] = await Promise.all([
-      Promise.all(copies.map(arrival)),
-      sender.output(),
-    ]).finally(() => clearInterval(watcher));
-    const totalSeconds = monotonicSeconds() - start;
-    await Promise.all(programs.map((program) => program.stop()));
-
-    for (const copy of copies) await run(['diff', '--recursive', '--brief', this.path, copy]);
-    for (const folder of folders) rmSync(folder, { recursive: true });
-    return { seconds, totalSeconds, sentBytes: (await this.sentBytes()) - sentBefore };
+    try {
+      const [seconds] = await Promise.all([Promise.all(copies.map(arrival)), sender.output()]);
+      const totalSeconds = monotonicSeconds() - start;
+      for (const copy of copies) await run(['diff', '--recursive', '--brief', this.path, copy]);
+      return { seconds, totalSeconds, sentBytes: (await this.sentBytes()) - sentBefore };
+    } finally {
+      clearInterval(watcher);
+      await Promise.all([sender, ...programs].map((program) => program.stop()));
+      for (const folder of folders) rmSync(folder, { recursive: true });
+    }
   }
 
   private async sentBytes(): Promise<number> {

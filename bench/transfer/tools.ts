@@ -82,8 +82,18 @@ const UDPCAST_FLAGS = [
 /** It writes under the final name from the start, so the file is renamed once it has exited. */
 export const UDPCAST: Tool = {
   receive(node, directory) {
-    const script = 'udp-receiver --file "$0.part" "$@" && mv "$0.part" "$0"';
-    const flags = [...UDPCAST_FLAGS, '--nosync', '--exit-wait', '0', '--rcvbuf', BUFFER_BYTES];
+    const script =
+      'udp-receiver --file "$0.part" "$@" & trap "kill $!" TERM; wait $! && mv "$0.part" "$0"';
+    const flags = [
+      ...UDPCAST_FLAGS,
+      '--start-timeout',
+      '3',
+      '--nosync',
+      '--exit-wait',
+      '0',
+      '--rcvbuf',
+      BUFFER_BYTES,
+    ];
     return onceJoined(node, node.spawn(['sh', '-c', script, join(directory, NAME), ...flags]));
   },
   send: (node, path, { length }) =>
@@ -93,6 +103,8 @@ export const UDPCAST: Tool = {
       path,
       ...UDPCAST_FLAGS,
       '--full-duplex',
+      '--rexmit-hello-interval',
+      '100',
       '--min-receivers',
       String(length),
     ]),
