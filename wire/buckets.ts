@@ -8,6 +8,7 @@ export const BUCKETS = 256;
 export const ALL_BUCKETS = 2 * BUCKETS;
 /** Flow bins: TCP in the upper half. */
 export const FLOW_BINS = 1024;
+export const PROTOCOL_TCP = 6;
 /** How many destinations are counted exactly for one neighbour. */
 export const MAX_WATCHED = 64;
 

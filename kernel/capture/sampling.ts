@@ -1,3 +1,4 @@
+import { PROTOCOL_TCP } from '../../wire/buckets.js';
 import { headerBytes, IP, UDP_HEADER_BYTES } from '../../wire/ipv4.js';
 import { IP6, IP6_HEADER_BYTES } from '../../wire/ipv6.js';
 import { segmentCount } from '../../wire/offload.js';
@@ -5,7 +6,6 @@ import { segmentCount } from '../../wire/offload.js';
 /** Within a factor of two. Up to 24 Mbit/s, at least, every full-sized packet is taken. */
 const SAMPLES_A_SECOND = 4000;
 const REVIEW_SECONDS = 0.05;
-const PROTOCOL_TCP = 6;
 
 /** Samples packets by their size, at a pace that does not grow with the traffic. */
 export class Sampling {

@@ -1,5 +1,5 @@
 // What a filter and a responder read in a packet. kernel/ebpf/counting/ does the same.
-import { flowBin } from '../../wire/buckets.js';
+import { flowBin, PROTOCOL_TCP } from '../../wire/buckets.js';
 import { headerBytes, IP, PROTOCOL_UDP, read16, read32 } from '../../wire/ipv4.js';
 import { findUpperLayer, IP6, IP6_HEADER_BYTES, NEXT_HEADER } from '../../wire/ipv6.js';
 import { MALFORMED, readTag, UNTAGGED } from '../../wire/tag-option.js';
@@ -9,7 +9,6 @@ export const MAX_CHAIN_BYTES = 128;
 /** All that is read of a packet: the longest headers, a UDP header, and a probe up to its id. */
 export const READ_BYTES = 192;
 
-const PROTOCOL_TCP = 6;
 const SSDP_GROUP = 0xefff_fffa;
 const LINK_LOCAL_SCOPE = 2;
 

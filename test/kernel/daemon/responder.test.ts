@@ -8,6 +8,7 @@ import { FAMILIES, parseAddress } from '../../../wire/address.js';
 import { decodeCeilingMessage, encodeCeilingMessage } from '../../../wire/ceiling.js';
 import { ALL_HOSTS, decodeProbe, encodeProbe } from '../../../wire/probe.js';
 import { linkIn } from '../conformance/sockets.js';
+import { releasedTufnet } from '../../compat/released.js';
 import { kernelTest, waitFor } from '../../support/kernel.js';
 import { exactly, start } from './support.js';
 
@@ -21,12 +22,12 @@ const request = (id, roomBytes = 0) =>
   ({ type: 'request', id, secret: 2, since: 0, roomBytes }) as const;
 
 describe.concurrent.each(FAMILIES)('a responder on a link with only %s', (family) => {
-  async function setUp({ network, onTestFinished }) {
+  async function setUp({ network, onTestFinished }, command?) {
     const net = await network(LINKS, { family });
     const responder = net.node('responder');
     const probe = { respond_on: 'eth0', key_file: join(responder.folder, 'key') };
     writeFileSync(probe.key_file, KEY, { mode: 0o600 });
-    const daemon = await start(responder, { probe });
+    const daemon = await start(responder, { probe }, { command });
 
     const near = net.node('near');
     const answers = [];
@@ -133,4 +134,16 @@ describe.concurrent.each(FAMILIES)('a responder on a link with only %s', (family
       expect(await goodbyes()).toMatchObject(twice(9));
     },
   );
+
+  if (family === 'ipv4') {
+    kernelTest(
+      'of the last release is found by a search too',
+      async ({ network, onTestFinished, expect }) => {
+        const { address, ask } = await setUp({ network, onTestFinished }, releasedTufnet());
+        const found = await ask(encodeProbe(request(1), KEY), { to: ALL_HOSTS[0] });
+        expect(found).toMatchObject({ onLink: true, peer: { address } });
+        expect(decodeProbe(found.bytes, KEY)).toMatchObject({ id: 1, responderId: 0 });
+      },
+    );
+  }
 });
