@@ -20,6 +20,8 @@ const WEIGHT = 0.3;
  */
 export class Junction {
   heard: ReadonlySet<Address> = new Set();
+  /** Every neighbour is behind it, so a host with no responder is taken to be too. */
+  coversAll = false;
   private readonly traffic = new Traffic();
   private readonly offered: OfferedLoad;
   private passed = { seconds: NaN, bytes: 0, rate: 0 };
@@ -55,8 +57,9 @@ export class Junction {
       ([, { sample }]) => (8 * sample.receivedBytes) / sample.receivedSeconds,
     );
     // A group that several get crosses it once, and some may have missed this reading.
-    const rate =
-      (sum(delivered) * this.passed.rate) / sum(present.map(([branch]) => branch.passedRate));
+    const kept = sum(delivered) / sum(present.map(([branch]) => branch.passedRate));
+    // Where others may be causing the loss, a cap that made up for it would hand them the link.
+    const rate = this.passed.rate * (this.coversAll ? kept : 1);
     if (!isFull || !(rate > 0 && rate < Infinity)) return;
     const before = nowSeconds - this.carried.seconds > HOLD_SECONDS ? rate : this.carried.rate;
     this.carried = { seconds: nowSeconds, rate: before + WEIGHT * (rate - before) };

@@ -16,16 +16,16 @@ interface Step {
   lossRatio: number;
 }
 
-/** Undefined while neither shows congestion, and when one of them has lost a probe. */
+/** Undefined when the steps prove nothing, as when neither is congested, or one has lost a probe. */
 function areAlike(a: Step, b: Step): boolean | undefined {
   if (Math.abs(a.spanSeconds - b.spanSeconds) > QUEUE_SECONDS) return undefined;
   const [shorter, longer] = [a.waitSeconds, b.waitSeconds].sort((x, y) => x - y);
   if (longer > QUEUE_SECONDS) {
     const tolerance = TOLERANCE.seconds + TOLERANCE.part * Math.abs(a.changeSeconds);
-    return (
-      isSameQueue(longer, Math.max(shorter, QUEUE_SECONDS)) &&
-      Math.abs(a.changeSeconds - b.changeSeconds) <= tolerance
-    );
+    const apart = Math.abs(a.changeSeconds - b.changeSeconds);
+    if (apart > tolerance || !isSameQueue(longer, Math.max(shorter, QUEUE_SECONDS))) return false;
+    // Two fast ports that are each held at the same queue length look alike too.
+    return Math.abs(a.changeSeconds) > TOLERANCE.seconds || undefined;
   }
   const most = Math.max(a.lossRatio, b.lossRatio);
   return most > LOSS.least ? most <= LOSS.factor * Math.min(a.lossRatio, b.lossRatio) : undefined;

@@ -153,15 +153,15 @@ export class Segment {
       .map((family) => new Junction(family, this.settings.b0));
     this.junctions = [...kept, ...added];
     for (const junction of this.junctions) {
+      junction.coversAll = junction.members.size === this.branches.size;
       junction.heard = this.heardBehind(junction);
       junction.onReadings(batch, nowSeconds);
     }
     batch.clear();
   }
 
-  /** What every neighbour is behind, a host with no responder is taken to be behind too. */
-  private heardBehind({ members }: Junction): Set<Address> {
-    if (members.size === this.branches.size) return new Set(this.loads.byDestination.keys());
+  private heardBehind({ members, coversAll }: Junction): Set<Address> {
+    if (coversAll) return new Set(this.loads.byDestination.keys());
     return new Set([...members].flatMap(({ heard }) => [...heard]));
   }
 }

@@ -7,9 +7,9 @@ const HOSTS = [2, 9] as const;
 const MEGABITS = { uplink: [6, 40], between: [3, 16], port: [1, 10], flow: [1, 6] } as const;
 
 /** A random segment of one or two switches, whose hosts each get one or two flows of their own. */
-export function randomSegment(seed: number): Scenario {
+export function randomSegment(seed: number, switchCount: 1 | 2): Scenario {
   const random = seededRandom(seed, 'segment');
-  const switches = random() < 0.5 ? ['sw1'] : ['sw1', 'sw2'];
+  const switches = ['sw1', 'sw2'].slice(0, switchCount);
   const hosts = Array.from({ length: Math.floor(between(random, HOSTS)) }, (_, i) => `h${i}`);
   const shaped = (from: string, to: string, megabits: readonly [number, number]): object => ({
     from,

@@ -24,7 +24,7 @@ it('gives every receiver of random trees its share, with little redundancy', asy
     worst.push(result.runs[0].checks[0].value);
   }
   expect(median(worst)).toBeGreaterThan(0.98);
-}, 120_000);
+});
 
 /** Two filtered hops lead to the router, from which `links` go on. */
 const chain = (links, receivers) => `

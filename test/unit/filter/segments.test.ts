@@ -1,4 +1,8 @@
 import { expect, it } from 'vitest';
+import { randomSegment } from '../../../scenario/generate/segments.js';
+import { formatResult } from '../../../scenario/results/table.js';
+import { runScenario } from '../../../scenario/run.js';
+import { simulator } from '../../../sim/runner.js';
 import { simulate } from '../sim/support.js';
 
 /** A source whose filtered uplink leads to the switch `sw`. Flows are named f0, f1, … */
@@ -54,6 +58,11 @@ it.each([
   expect(present).toHaveLength(flows.length);
   for (const { shareRatio } of present) expect(shareRatio).toBeGreaterThan(0.95);
   for (const { queueLossRatio } of run.links) expect(queueLossRatio).toBeLessThan(0.03);
+});
+
+it.each([1, 2, 3, 4, 5, 6])('gives each flow its share on random switch %i', async (seed) => {
+  const result = await runScenario(randomSegment(seed, 1), simulator, { seed });
+  expect(result.passed, formatResult(result)).toBe(true);
 });
 
 it('shares each port with the TCP that is on it', async () => {
