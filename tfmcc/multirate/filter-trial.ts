@@ -5,7 +5,7 @@ const TRIAL_SECONDS = 2;
 /** The wait for another trial, after the first that found no filter, the second, and later ones. */
 const REST_SECONDS = [15, 60, 120];
 /** In a trial, the sender may send this multiple of what arrives. */
-const TRIAL_FACTOR = 4;
+const TRIAL_FACTOR = 8;
 /** From this multiple of the fair rate on, the path is being overloaded for another's sake. */
 const OVERLOAD_FACTOR = 1.5;
 /** With no loss for this long, the path carries what it is sent. */

@@ -65,5 +65,5 @@ expect:
     relative_to: { flow: tcp4, from: 50s, to: 400s }
     min: 0.7
     max: 1.4
-    known_miss: 0.4
+    known_miss: 0.35
     published: closely matches TCP's
