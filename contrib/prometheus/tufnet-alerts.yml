@@ -47,8 +47,14 @@ groups:
           summary: '{{ $labels.instance }} has no interface {{ $labels.interface }}'
           description: Create it, or take it out of the config.
 
+      # neighbor: auto forgets a silent responder, which matters if it was the last and traffic goes on.
       - alert: TufnetNeighborDown
-        expr: tuf_neighbor_up == 0 unless tuf_neighbor_options_dropped == 1
+        expr: >-
+          (
+            tuf_neighbor_up == 0
+            or tuf_filter_neighbors == 0 and max_over_time(tuf_filter_neighbors[1h]) > 0
+            and on (job, instance, interface) rate(tuf_filter_packets_total{verdict="passed"}[1m]) > 0
+          ) unless tuf_neighbor_options_dropped == 1
         for: 30s
         labels: { severity: warning }
         annotations:
@@ -71,15 +77,23 @@ groups:
           summary: 'The neighbour of {{ $labels.instance }} on {{ $labels.interface }} has another b0'
           description: Give the whole network one b0.
 
+      # The floor is held for 10 s, which may fall between two scrapes. Older daemons have only the gauge.
       - alert: TufnetThrottledToFloor
         expr: >-
-          tuf_filter_at_floor == 1
-          and on (job, instance, interface) rate(tuf_filter_packets_total{verdict="dropped"}[1m]) > 0
-        for: 1m
+          (increase(tuf_filter_floor_seconds_total[5m]) > 0 or max_over_time(tuf_filter_at_floor[5m]) > 0)
+          and on (job, instance, interface) increase(tuf_filter_packets_total{verdict="dropped"}[5m]) > 0
         labels: { severity: critical }
         annotations:
-          summary: '{{ $labels.instance }} holds every flow on {{ $labels.interface }} to the floor rate'
-          description: The neighbour is silent. Bring it back.
+          summary: '{{ $labels.instance }} has held every flow on {{ $labels.interface }} to the floor rate'
+          description: The neighbour fell silent in the last 5 minutes. Run tufnet doctor there.
+
+      - alert: TufnetUntaggedMulticast
+        expr: rate(tuf_filter_untagged_multicast_packets_total[1m]) > 5
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Multicast leaves {{ $labels.instance }} on {{ $labels.interface }} with no tag'
+          description: The filter cannot thin it. Run tufnet doctor to find its source.
 
       - alert: TufnetLinkLoss
         expr: rate(tuf_link_lost_bytes_total[2m]) / rate(tuf_link_measured_bytes_total[2m]) > 0.1

@@ -3,20 +3,13 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parse, stringify } from 'yaml';
-import {
-  hasProgram,
-  httpGet,
-  kernelTest,
-  sendUdp,
-  startDaemon,
-  tufnet,
-} from '../../support/kernel.js';
+import { ALERTS, SELECTOR } from '../../alerts/rules.js';
+import { hasProgram, kernelTest, sendUdp, startDaemon, tufnet } from '../../support/kernel.js';
+import { getLocal } from './http.js';
 
 const GROUP = '239.1.1.1';
-const SELECTOR = /\b(?:up|(?:tuf|tfmcc|process)_\w+)\b(?:\{[^}]*\})?/g;
 const read = (path: string) => parse(readFileSync(`contrib/${path}`, 'utf8'));
 
-const alerts = read('prometheus/tufnet-alerts.yml').groups[0].rules;
 const dashboard = read('grafana/tufnet.json');
 const panelQueries = dashboard.panels
   .flatMap((panel) => panel.targets ?? [])
@@ -30,14 +23,13 @@ const variableQueries = dashboard.templating.list.flatMap(({ query }) => {
 });
 
 /** The labels of the series that each query gives; null for a query that Prometheus refuses. */
-async function ask(monitor, queries: string[]) {
-  const script = `Promise.all(process.argv.slice(1).map((query) =>
-      fetch('http://127.0.0.1:9090/api/v1/query?' + new URLSearchParams({ query }))
-        .then((response) => response.json())
-        .then(({ data }) => data.result.map(({ metric }) => metric))
-        .catch(() => null),
-    )).then((results) => console.log(JSON.stringify(results)))`;
-  return JSON.parse(await monitor.run([process.execPath, '-e', script, ...queries]));
+function ask(monitor, queries: string[]) {
+  const answers = queries.map((query) =>
+    getLocal(monitor, 9090, `/api/v1/query?${new URLSearchParams({ query })}`)
+      .then((body) => JSON.parse(body).data.result.map(({ metric }) => metric))
+      .catch(() => null),
+  );
+  return Promise.all(answers);
 }
 
 kernelTest(
@@ -93,7 +85,7 @@ kernelTest(
     const wanted = [
       ...panelQueries,
       ...variableQueries,
-      ...[...panelQueries, ...alerts]
+      ...[...panelQueries, ...ALERTS]
         .flatMap(({ expr }) => expr.match(SELECTOR))
         .map((expr) => ({ expr, legend: [] })),
     ];
@@ -108,15 +100,18 @@ kernelTest(
     };
     await expect.poll(unanswered, { timeout: 60_000, interval: 1000 }).toEqual([]);
 
-    for (const target of Object.values(targets).flat()) {
-      const input = await httpGet(monitor, `http://${target}/metrics`);
+    const pages = [
+      ...[source, router, receiver].map((node) => getLocal(node, 9464, '/metrics')),
+      ...[source, receiver].map((node) => getLocal(node, 9465, '/metrics')),
+    ];
+    for (const input of await Promise.all(pages)) {
       const check = monitor.spawn(['promtool', 'check', 'metrics'], { input });
       expect((await check.output()) + check.stderr).toBe('');
     }
 
     await responder.program.stop();
     const raised = async () =>
-      (await ask(monitor, ['ALERTS']))[0].map(
+      (await ask(monitor, ['ALERTS']))[0]?.map(
         ({ alertname, instance }) => `${alertname} ${instance}`,
       );
     await expect
