@@ -1,5 +1,14 @@
 /** TFMCC packets, as laid out in docs/reference/tfmcc-packets.md. All fields are big-endian. */
 import { LOSS_FLOAT, RATE_FLOAT, RTT_FLOAT } from './tfmcc-numbers.js';
+import type {
+  Feedback,
+  MultirateHeader,
+  Packet,
+  SenderHeader,
+  StreamPosition,
+} from './tfmcc-packet.js';
+
+export type * from './tfmcc-packet.js';
 
 export const TFMCC_VERSION = 1;
 export const PacketType = { data: 1, feedback: 2, repair: 3, beacon: 4, message: 5 } as const;
@@ -22,89 +31,6 @@ const CROWD_SHIFT = 6;
 
 const Data = { echo: 1, clr: 2, rtt: 4, asm: 8, slowStart: 0x10, repair: 0x20, end: 0x40 };
 const Report = { haveRtt: 1, haveLoss: 2, leave: 4, clr: 8 };
-
-/** §3.5: lets one receiver measure its RTT. */
-export interface Echo {
-  receiver: number;
-  isClr: boolean;
-  /** True: `value` is the RTT in microseconds. False: the report's timestamp plus the hold time. */
-  isRtt: boolean;
-  value: number;
-}
-
-export interface MultirateHeader {
-  /** The class of the audience's size, 0 to 3, which sets how often receivers report. */
-  crowd: number;
-  /** Packets share their tags in runs. */
-  inRuns: boolean;
-  /** This packet is not paced, and its tag does not follow from its sequence number. */
-  outOfTurn: boolean;
-}
-
-/** §2.2.1: the congestion control fields of a data packet or beacon. Rates are in bit/s. */
-export interface SenderHeader {
-  /** A beacon has no number of its own: it carries that of the next data packet. */
-  sequence: number;
-  timestamp: number;
-  round: number;
-  suppressionRate: number;
-  sendingRate: number;
-  maxRttSeconds: number;
-  slowStart: boolean;
-  /** Receivers multicast their feedback. */
-  asm: boolean;
-  echo: Echo | undefined;
-  multirate?: MultirateHeader;
-}
-
-/** Where a data packet or beacon stands in the application's stream. */
-export interface StreamPosition {
-  /** Payload bytes sent before this packet, modulo 2⁴⁸. */
-  offset: number;
-  /** What the payloads are: 0 for a plain stream. */
-  content: number;
-  /** Repair packets accompany the data. */
-  repaired: boolean;
-  end: boolean;
-  /** The rate is fixed, so receivers need not report. */
-  fixedRate: boolean;
-  /** `Part` bits, where an application's datagram takes several packets. */
-  part: number;
-}
-
-/** §2.2.2. */
-export interface Feedback {
-  receiver: number;
-  round: number;
-  timestamp: number;
-  echoTimestamp: number;
-  rate: number;
-  /** To a multi-rate sender: what gets through. `rate` is then the most that the path bears. */
-  usableRate?: number;
-  /** The RTT from which `rate` was calculated. */
-  rttSeconds: number;
-  /** For the sender to show; it plays no part in the protocol. */
-  lossEventRate: number;
-  haveRtt: boolean;
-  haveLoss: boolean;
-  leave: boolean;
-  /** The receiver believed that it was the CLR. */
-  isClr: boolean;
-}
-
-/** One repair symbol for the data packets `firstSequence` to `firstSequence + count − 1`. */
-export interface RepairHeader {
-  firstSequence: number;
-  count: number;
-  symbolId: number;
-}
-
-export type Packet = { session: number } & (
-  | { type: 'data' | 'beacon'; header: SenderHeader; position: StreamPosition; payload: Buffer }
-  | { type: 'feedback'; feedback: Feedback }
-  | { type: 'repair'; repair: RepairHeader; payload: Buffer }
-  | { type: 'message'; receiver: number; payload: Buffer }
-);
 
 const bit = (on: boolean | undefined, mask: number): number => (on ? mask : 0);
 

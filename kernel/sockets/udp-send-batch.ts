@@ -49,11 +49,7 @@ export class UdpSendBatch {
 
   /** Where to write the next datagram. */
   get slot(): Buffer {
-    return this.slotPart(0, this.batch.slotBytes);
-  }
-
-  slotPart(offset: number, bytes: number): Buffer {
-    return this.batch.data.subarray(this.end + offset, this.end + offset + bytes);
+    return this.batch.data.subarray(this.end, this.end + this.batch.slotBytes);
   }
 
   /** With `mayJoin`, neighbours of one size and tag cross the kernel as one packet (UDP GSO). */

@@ -83,15 +83,6 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     return this.state.rate;
   }
 
-  /** What the slowest receiver gets of it. */
-  get slowestRate(): number {
-    return this.state.slowestRate;
-  }
-
-  get replyPort(): number {
-    return this.out.replyPort;
-  }
-
   get queuedBytes(): number {
     return this.queue.bytes;
   }

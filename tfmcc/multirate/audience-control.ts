@@ -21,7 +21,7 @@ export class AudienceControl implements RateControl {
   /** The receiver whose report sets the rate. */
   clr: Heard | undefined;
   /** The lowest rate that any receiver can use. */
-  slowestRate = Infinity;
+  private slowestRate = Infinity;
   private crowd = 0;
   private inRuns = false;
   /** The rate that the highest tag stands for. */

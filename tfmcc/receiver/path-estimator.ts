@@ -24,6 +24,13 @@ const RATE_WINDOW_RTTS = 2;
 /** Less delay than this may be noise; HyStart++ (RFC 9406) draws the same line. */
 const FULL_QUEUE_SECONDS = 0.004;
 
+const oneAt = (first: number, firstSeconds: number): LossRun => ({
+  first,
+  count: 1,
+  firstSeconds,
+  stepSeconds: 0,
+});
+
 /** §4.3 and §4.4: what one receiver knows of its path, and the rate that follows from it. */
 export class PathEstimator {
   haveLoss = false;
@@ -32,9 +39,9 @@ export class PathEstimator {
   countsLoss: (run: LossRun) => boolean = () => true;
   readonly rtt = new ReceiverRtt();
   readonly queue = new QueueWatch();
+  readonly receiveRate = new ReceiveRate();
   private readonly missedOverflow = new MissedOverflow();
   private readonly steadyLoss = new SteadyLossRate();
-  readonly receiveRate = new ReceiveRate();
   private readonly detector = new LossDetector({
     lost: (run) => {
       if (!this.countsLoss(run)) return;
@@ -79,6 +86,11 @@ export class PathEstimator {
     return this.rate;
   }
 
+  /** The mean packet size. */
+  get s(): number {
+    return this.packetBytes ?? DEFAULT_PACKET_BYTES;
+  }
+
   get lowestRate(): number {
     return (8 * this.s) / MAX_PACKET_INTERVAL_SECONDS;
   }
@@ -117,15 +129,12 @@ export class PathEstimator {
       const window = RATE_WINDOW_RTTS * Math.max(this.rttSeconds, GRANULARITY_SECONDS);
       this.receiveRate.onPacket(ipBytes, header.timestamp, nowSeconds, window);
     }
-    if (
-      marked ||
-      (this.haveLoss && this.missedOverflow.onRtt(this.rttSeconds, this.rttSeconds / interval))
-    ) {
-      const first = unwrapSequence(sequence, this.detector.highest);
-      this.onLoss({ first, count: 1, firstSeconds: nowSeconds, stepSeconds: 0 }, true);
+    if (marked || this.missedAnOverflow(interval)) {
+      this.onLoss(oneAt(unwrapSequence(sequence, this.detector.highest), nowSeconds), true);
     }
-    if (this.history.eventCount === 0 && !header.multirate && this.isOverfull)
-      this.endSlowStart(nowSeconds);
+    // A multi-rate receiver has its own rules for the time before a loss.
+    const inSlowStart = this.history.eventCount === 0 && !header.multirate;
+    if (inSlowStart && this.isOverfull) this.endSlowStart(nowSeconds);
     if (this.history.isFull) this.steadyLoss.update(this.lossEventRate, nowSeconds);
     else this.steadyLoss.reset();
     return true;
@@ -155,18 +164,17 @@ export class PathEstimator {
   /** Starts the loss history again, as if a first loss had just come at `rate` bit/s. */
   assumeRate(rate: number, nowSeconds: number): void {
     this.forgetLosses();
-    const run = {
-      first: this.detector.highest,
-      count: 1,
-      firstSeconds: nowSeconds,
-      stepSeconds: 0,
-    };
-    this.onLoss(run, true, rate);
+    this.onLoss(oneAt(this.detector.highest, nowSeconds), true, rate);
   }
 
   /** Packets arrive more slowly than they were sent, behind a queue. */
   private get isOverfull(): boolean {
     return this.queue.delaySeconds >= FULL_QUEUE_SECONDS && this.receiveRate.lagsSender;
+  }
+
+  private missedAnOverflow(intervalSeconds: number): boolean {
+    const { haveLoss, rttSeconds } = this;
+    return haveLoss && this.missedOverflow.onRtt(rttSeconds, rttSeconds / intervalSeconds);
   }
 
   /** A loss shows only when the queue has filled and the packets behind it have come through. */
@@ -190,14 +198,11 @@ export class PathEstimator {
     return Math.max(2 * received, initialRate(this.rttSeconds));
   }
 
-  get s(): number {
-    return this.packetBytes ?? DEFAULT_PACKET_BYTES;
-  }
-
   private get initialInterval(): number {
     return initialLossInterval(this.s, this.equationRttSeconds, this.firstLossRate);
   }
 
+  /** `marked`: no packet is missing, so no late one can undo it. */
   private onLoss(run: LossRun, marked: boolean, assumedRate?: number): void {
     if (this.history.eventCount === 0) {
       const window = Math.max(this.rttSeconds, GRANULARITY_SECONDS);

@@ -50,11 +50,6 @@ export class SenderState {
     return this.parts.x.value;
   }
 
-  /** What the slowest receiver can use of X. */
-  get slowestRate(): number {
-    return Math.min(this.rate, this.audience?.slowestRate ?? Infinity);
-  }
-
   /** What has really been sent lately. It follows a rise quickly, and a fall slowly. */
   get usedRate(): number {
     return Math.max(this.parts.pacer.usedRate, this.parts.pacer.recentRate);
