@@ -47,8 +47,10 @@ export class FolderDestination implements Destination {
     return Folder.open(this.path).use(async (folder) => {
       if (verified.offer.archive)
         return new Unpacking(verified, this.rules, signal).into(folder, this.path);
-      const path = await this.install(verified, folder, signal);
-      await folder.sync();
+      signal.throwIfAborted();
+      const path = this.install(verified, folder);
+      // The data is on the disk already; this is for its attributes and its name.
+      await Promise.all([syncFile(verified.file.fd), folder.sync()]);
       return { paths: [path], alreadyPresent: false };
     });
   }
@@ -56,19 +58,13 @@ export class FolderDestination implements Destination {
   close(): void {}
 
   /** Replacing a symbolic link leaves its target alone. */
-  private async install(
-    { offer, file, workspace }: Verified,
-    folder: Folder,
-    signal: AbortSignal,
-  ): Promise<string> {
+  private install({ offer, file, workspace }: Verified, folder: Folder): string {
     const { rules } = this;
     const [from, to] = [workspace.folder.at(DATA_NAME), folder.at(offer.name)];
     const path = join(this.path, offer.name.toString());
     const replaced = rules.overwrite ? lookAt(to) : undefined;
     if (offer.attributes) setAttributes(file.fd, offer.attributes);
     if (replaced) inherit(file.fd, replaced, path, rules);
-    await syncFile(file.fd);
-    signal.throwIfAborted();
     try {
       (rules.overwrite ? renameSync : moveWithoutReplacing)(from, to);
       return path;

@@ -53,8 +53,10 @@ export class PartialFile {
   /** Resolves once all that was written before the call is on the disk. */
   async sync(): Promise<void> {
     this.writeRun();
-    await syncData(this.fd);
-    await syncData(this.state.fd);
+    // Side by side, they share one commit of the file system's journal.
+    const flushes = [this.fd, this.state.fd].map((fd) => syncData(fd));
+    await Promise.allSettled(flushes);
+    await Promise.all(flushes);
   }
 
   private split(access: typeof readPadded, bytes: Buffer, position: number): void {
