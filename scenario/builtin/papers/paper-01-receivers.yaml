@@ -5,7 +5,8 @@ notes: >
   links of 40 to 450 KB/s, 50 ms on every link, 5 groups of 10 MB/s, 1000-byte packets, strategy 3
   (mimd). Reconstructed: a and b each hang off the source, the slow rates are evenly spread, fast
   links have 10 MB/s, queues hold 50 ms and at least 15 kB, and the receiver counts below 76. The
-  report ran for 1000 s: add --set duration=1000s.
+  report ran for 1000 s: add --set duration=1000s. The bounds for fill are ours. It misses one, since
+  ten probes a second take a twentieth of the slowest link, and a share does not allow for them.
 runs_on: sim
 
 #            ┌─ 1 MB/s ─── a ┬─ 40 to 450 KB/s ─ a1-*
@@ -77,7 +78,7 @@ expect:
   - { when: { variant: mimd }, metric: share, of: mean, min: 0.95, published: 0.95 }
   - { when: { variant: mimd }, metric: share, of: min, min: 0.8, published: 0.80 at worst }
   - { when: { variant: fill }, metric: share, of: mean, min: 0.98 }
-  - { when: { variant: fill }, metric: share, of: min, min: 0.95 }
+  - { when: { variant: fill }, metric: share, of: min, min: 0.95, known_miss: 0.9 }
   - { when: { variant: [aimd, tcp-friendly, static] }, metric: share, of: mean, min: 0.9 }
   - { when: { variant: [aimd, tcp-friendly, static] }, metric: share, of: min, min: 0.8 }
   - { metric: share, of: max, max: 1.2 }

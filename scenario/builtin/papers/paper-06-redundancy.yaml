@@ -1,5 +1,5 @@
 version: 1
-description: 'A known limit: a link carries packets that a later filter drops (RR-3728, figure 3)'
+description: 'Without ceilings, a link carries packets that a later filter drops (RR-3728, figure 3)'
 notes: >
   The report describes this case in §5.1 and gives no numbers, so all are reconstructed. A filter
   knows nothing of what lies beyond its link, so the trunk gives each group 5 Mbit/s although

@@ -20,11 +20,11 @@ test.each([
   expect(result.passed, formatResult(result)).toBe(true);
 });
 
-// The README's claim. On the 1 Mbit/s link of the second, probes take more than a hundredth.
+// The README's claim. On the 1 Mbit/s link of the second, probes take nearly a fiftieth.
 test.each([
   ['demo', 0.99, { family: 'ipv4' }],
   ['demo', 0.99, { family: 'ipv6' }],
-  ['paper-12-mixed-audience', 0.98, { duration: '40s' }],
+  ['paper-12-mixed-audience', 0.97, { duration: '40s' }],
 ])(
   'in %s every receiver gets %d of its share, and no queue drops (%j)',
   async (name, least, set) => {
