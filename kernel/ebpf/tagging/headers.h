@@ -9,6 +9,7 @@
 #define FRAGMENT_HEADER_BYTES 8
 #define HOP_OPTION_PADN 1
 #define UNKNOWN_PROTOCOL 256
+#define MAX_IPV4_HEADER_BYTES 60
 #define AT_ID 4
 #define AT_CHECKSUM 10
 
@@ -66,14 +67,13 @@ CHECKED_ALONE __u64 pass_extension(struct __sk_buff *skb, __u64 layer)
 }
 
 // Of a broken chain, only the start of a hop-by-hop header is read: enough to add a tag.
-static __always_inline int read_extensions(struct __sk_buff *skb)
+static __always_inline void read_extensions(struct __sk_buff *skb, struct packet *p)
 {
-	struct packet *p = own_packet();
 	if (upper_layer(skb, p->ip) == BROKEN_CHAIN) {
 		if (p->protocol == HOP_BY_HOP)
 			p->header_bytes += 8;
 		p->protocol = UNKNOWN_PROTOCOL;
-		return 1;
+		return;
 	}
 	__u64 layer = LAYER(IP6_HEADER_BYTES, p->protocol);
 #pragma unroll
@@ -81,34 +81,15 @@ static __always_inline int read_extensions(struct __sk_buff *skb)
 		layer = pass_extension(skb, layer);
 	p->protocol = PROTOCOL_OF(layer);
 	p->header_bytes = OFFSET_OF(layer);
-	return 1;
 }
 
-// False unless the frame holds a whole IP packet.
-CHECKED_ALONE int read_headers(struct __sk_buff *skb, __u64 ip)
+// What follows the fixed header.
+CHECKED_ALONE int read_options(struct __sk_buff *skb)
 {
 	struct packet *p = own_packet();
-	p->ip = ip;
-	p->ipv6 = skb->protocol == bpf_htons(ETH_P_IPV6);
-	p->fragment = p->fragment_at = 0;
-	if (fetch(skb, p, 0, 0, fixed_bytes(p)) || p->headers[0] >> 4 != (p->ipv6 ? 6 : 4))
-		return 0;
-	if (p->ipv6) {
-		p->bytes = IP6_HEADER_BYTES + bpf_ntohs(HEADER(p, __u16, AT6_LENGTH));
-		p->header_bytes = IP6_HEADER_BYTES;
-		p->protocol_at = AT6_NEXT_HEADER;
-		p->protocol = p->headers[AT6_NEXT_HEADER];
-		if (p->protocol != IPPROTO_UDP)
-			read_extensions(skb);
-	} else {
-		p->bytes = bpf_ntohs(HEADER(p, __u16, AT_LENGTH));
-		p->header_bytes = (p->headers[0] & 15) * 4;
-		p->protocol = p->headers[AT_PROTOCOL];
-		p->fragment = bpf_ntohs(HEADER(p, __u16, AT_FRAGMENT));
-	}
-	__u64 fixed = fixed_bytes(p);
-	if (p->header_bytes < fixed || p->header_bytes > p->bytes || p->ip + p->bytes > skb->len ||
-	    fetch(skb, p, fixed, fixed, p->header_bytes - fixed))
+	if (p->ipv6)
+		read_extensions(skb, p);
+	if (p->header_bytes < fixed_bytes(p) || fetch(skb, p, 0, 0, p->header_bytes))
 		return 0;
 	if (p->fragment_at) {
 		__u64 field = bpf_ntohs(HEADER(p, __u16, p->fragment_at + 2));
@@ -117,16 +98,40 @@ CHECKED_ALONE int read_headers(struct __sk_buff *skb, __u64 ip)
 	return 1;
 }
 
+// False unless the frame holds a whole IP packet at `p->ip`.
+static __always_inline int read_headers(struct __sk_buff *skb, struct packet *p)
+{
+	p->ipv6 = skb->protocol == bpf_htons(ETH_P_IPV6);
+	p->fragment = p->fragment_at = 0;
+	if (p->ipv6) {
+		if (bpf_skb_load_bytes(skb, p->ip, p->headers, IP6_HEADER_BYTES) || p->headers[0] >> 4 != 6)
+			return 0;
+		p->bytes = IP6_HEADER_BYTES + bpf_ntohs(HEADER(p, __u16, AT6_LENGTH));
+		p->header_bytes = IP6_HEADER_BYTES;
+		p->protocol_at = AT6_NEXT_HEADER;
+		p->protocol = p->headers[AT6_NEXT_HEADER];
+	} else {
+		if (bpf_skb_load_bytes(skb, p->ip, p->headers, IP_HEADER_BYTES) || p->headers[0] >> 4 != 4)
+			return 0;
+		p->bytes = bpf_ntohs(HEADER(p, __u16, AT_LENGTH));
+		p->header_bytes = (p->headers[0] & 15) * 4;
+		p->protocol = p->headers[AT_PROTOCOL];
+		p->fragment = bpf_ntohs(HEADER(p, __u16, AT_FRAGMENT));
+	}
+	if ((p->ipv6 ? p->protocol != IPPROTO_UDP : p->header_bytes != IP_HEADER_BYTES) && !read_options(skb))
+		return 0;
+	return p->header_bytes <= p->bytes && p->ip + p->bytes <= skb->len;
+}
+
 // Writes the headers back, as the packet grows by `growth` bytes at its front. False, and nothing is
 // changed, if the kernel refuses.
-CHECKED_ALONE int write_headers(struct __sk_buff *skb, __s64 growth)
+static __always_inline int store_headers(struct __sk_buff *skb, struct packet *p, __s64 growth)
 {
-	struct packet *p = own_packet();
 	if (growth && bpf_skb_adjust_room(skb, growth, BPF_ADJ_ROOM_NET,
 					  BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_NO_CSUM_RESET))
 		return 0;
 	p->bytes += growth;
-	__u64 count = positive(p->header_bytes);
+	__u64 count = p->header_bytes;
 	if (p->ipv6) {
 		HEADER(p, __u16, AT6_LENGTH) = bpf_htons(p->bytes - IP6_HEADER_BYTES);
 		if (p->fragment_at)
@@ -137,11 +142,24 @@ CHECKED_ALONE int write_headers(struct __sk_buff *skb, __s64 growth)
 		HEADER(p, __u16, AT_LENGTH) = bpf_htons(p->bytes);
 		HEADER(p, __u16, AT_FRAGMENT) = bpf_htons(p->fragment);
 		HEADER(p, __u16, AT_CHECKSUM) = 0;
-		__u64 sum = (__u32)bpf_csum_diff(0, 0, (void *)p->headers, count, 0);
+		__u64 sum = 0;
+#pragma unroll
+		for (int at = 0; at < MAX_IPV4_HEADER_BYTES; at += 4) {
+			OPAQUE(count); // or the loop is not unrolled
+			if (at >= IP_HEADER_BYTES && at >= count)
+				break;
+			sum += *(__u32 *)&p->headers[at];
+		}
+		sum = (sum & 0xffff) + (sum >> 16);
 		sum = (sum & 0xffff) + (sum >> 16);
 		HEADER(p, __u16, AT_CHECKSUM) = ~(sum + (sum >> 16));
 	}
-	return !bpf_skb_store_bytes(skb, p->ip, p->headers, count, 0);
+	return !bpf_skb_store_bytes(skb, p->ip, p->headers, positive(FRESH(p->header_bytes)), 0);
+}
+
+CHECKED_ALONE int write_headers(struct __sk_buff *skb, __s64 growth)
+{
+	return store_headers(skb, own_packet(), growth);
 }
 
 // Where the first tag option starts, or NO_MORE_OPTIONS, or BROKEN_OPTION.
@@ -186,7 +204,7 @@ CHECKED_ALONE int add_tag(struct __sk_buff *skb, __u32 tag)
 	p->header_bytes += TAG_OPTION_BYTES;
 	if (p->fragment_at)
 		p->fragment_at += TAG_OPTION_BYTES;
-	return write_headers(skb, TAG_OPTION_BYTES);
+	return store_headers(skb, p, TAG_OPTION_BYTES);
 }
 
 CHECKED_ALONE int replace_tag(struct __sk_buff *skb, __u64 at, __u32 tag)

@@ -36,19 +36,24 @@ struct supply {
 	__u64 bytes, depth_bytes;
 };
 
+// All ones or 0, and never a branch: Linux 6.1's verifier would follow too many paths.
+static __always_inline __u64 if_negative(__s64 value)
+{
+	value >>= 63;
+	OPAQUE(value);
+	return value;
+}
+
 // Pays from a bucket of 2^log tags, unless it is in debt. The result is all ones if it did.
 static __always_inline __u64 pay(struct meter *meter, __u32 *spent, struct supply supply, __u64 log, __u64 bytes)
 {
 	// Counted from the deepest possible debt. A bucket whose count has wrapped reads as full.
-	__u64 floor = meter->largest_bytes;
-	__u64 given = (supply.bytes >> (32 - log)) - meter->first_debt_bytes + floor;
+	__u64 floor = FRESH(meter->largest_bytes);
+	__u64 given = (supply.bytes >> (32 - log)) - FRESH(meter->first_debt_bytes) + floor;
 	__u64 level = (__u32)(given - *spent);
 	__s64 spill = level - ((supply.depth_bytes >> (32 - log)) + floor + floor / 2);
-	OPAQUE(spill);
-	level -= spill & ~(spill >> 63);
-	__s64 paid = floor - 1 - level;
-	OPAQUE(paid);
-	paid >>= 63;
+	level -= spill & if_negative(-spill);
+	__u64 paid = if_negative(floor - 1 - level);
 	*spent = given - level + (bytes & paid);
 	return paid;
 }
@@ -61,16 +66,14 @@ static __always_inline __u64 interleave(__u64 x)
 	return (x & 0x0f) << 4 | x >> 4;
 }
 
-// The highest octave under which the bucket is in debt. With branches, Linux 6.1's verifier would
-// follow too many paths.
+// The highest octave under which the bucket is in debt.
 static __always_inline __u64 find_octave(struct meter *meter, struct supply supply, __u64 bytes)
 {
-	__u64 octave = 31, paying = ~0ull;
+	__u64 octave;
 #pragma unroll
-	for (int log = 31; log > LEVELS; log--) {
-		paying &= pay(meter, &meter->below[log], supply, log, bytes & paying);
-		octave += paying;
-	}
+	for (octave = 31; octave > LEVELS; octave--)
+		if (!pay(meter, &meter->below[octave], supply, octave, bytes))
+			break;
 	return any_below(octave, 32);
 }
 

@@ -112,7 +112,8 @@ CHECKED_ALONE int split(struct __sk_buff *skb)
 	set_state(skb, HEAD);
 	bpf_clone_redirect(skb, skb->ifindex, 0);
 	set_state(skb, DONE);
-	if (!read_headers(skb, ip)) // the clone has used the buffer
+	p->ip = ip;
+	if (!read_headers(skb, p)) // the clone has used the buffer
 		return 0;
 	p->fragment = (p->fragment & ~DONT_FRAGMENT) + HEAD_BYTES / 8;
 	return write_headers(skb, -HEAD_BYTES);

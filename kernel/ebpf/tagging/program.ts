@@ -8,7 +8,15 @@ import { Meters } from './meters.js';
 import { encodeRule, MAX_RULES, RULE_BYTES, type KernelRule } from './rules.js';
 
 // control.h in 32-bit words, then `struct work` of shared.h in 64-bit ones.
-const WORD = { firstRule: 2, secret: 3, detour: 4, probePort: 5, ownMark: 6, tight: 8 } as const;
+const WORD = {
+  firstRule: 2,
+  secret: 3,
+  detour: 4,
+  probePort: 5,
+  ownMark: 6,
+  linksVersion: 8,
+  tight: 10,
+} as const;
 const TIGHT_BYTES = 8192;
 const TOTAL = {
   hostPackets: 0,
@@ -97,10 +105,12 @@ export class TaggerProgram {
   setLink(index: number, link: { mtu: number; ethernet: boolean; boundary: boolean }): void {
     const ip = link.ethernet ? ETHERNET_HEADER_BYTES : 0;
     this.links.set(Uint32Array.of(index), Uint32Array.of(link.mtu, ip, Number(link.boundary)));
+    this.words[WORD.linksVersion]++;
   }
 
   deleteLink(index: number): void {
     this.links.delete(Uint32Array.of(index));
+    this.words[WORD.linksVersion]++;
   }
 
   /** The sizes of IP packet that a tag would take over the MTU of some path. */

@@ -6,6 +6,7 @@
 #define MAX_RULES 128
 #define MAX_RANGES 16
 #define MAX_LAYERS 16
+#define NO_RULE -1
 #define TAG_INFINITY 0xffffffffull
 // An IPv6 fragment that conntrack has cut anew no longer says where it came in.
 #define SOME_INTERFACE 0xffffffff
@@ -40,6 +41,7 @@ struct datagram {
 	struct flow_key key;
 	__u64 from, family, port, dscp, bytes, nanoseconds;
 	__u64 new_flows, overflow_packets; // running totals
+	__u32 rule_index;
 };
 
 static struct datagram *own_datagram(void);
@@ -69,9 +71,10 @@ struct {
 
 static const __u8 new_meter[sizeof(struct meter)] SEC(".rodata") = {};
 
-static __always_inline struct rule *rule_at(__u32 index)
+static __always_inline struct rule *rule_at(struct datagram *d, __u32 index)
 {
-	return bpf_map_lookup_elem(&rules, &index);
+	d->rule_index = index; // a key on the stack would cost a barrier
+	return bpf_map_lookup_elem(&rules, &d->rule_index);
 }
 
 static __always_inline int in_ranges(struct ranges *ranges, __u64 port)
@@ -85,10 +88,9 @@ static __always_inline int in_ranges(struct ranges *ranges, __u64 port)
 
 enum { NO_MATCH, MATCH, NO_MORE_RULES };
 
-CHECKED_ALONE int try_rule(__u32 index)
+static __always_inline int try_rule(struct datagram *d, __u32 index)
 {
-	struct datagram *d = own_datagram();
-	struct rule *rule = rule_at(index);
+	struct rule *rule = rule_at(d, index);
 	if (!rule || !rule->id)
 		return NO_MORE_RULES;
 	return (d->from == rule->from || (d->from == SOME_INTERFACE && rule->from)) &&
@@ -98,21 +100,31 @@ CHECKED_ALONE int try_rule(__u32 index)
 	       in_ranges(&rule->ports, d->port);
 }
 
-// The index of the first rule that matches, or -1.
-CHECKED_ALONE int find_rule(__u32 first)
+CHECKED_ALONE int try_later_rule(__u32 index)
+{
+	return try_rule(own_datagram(), index);
+}
+
+CHECKED_ALONE __s64 find_later_rule(__u32 first)
 {
 #pragma unroll
-	for (int i = 0; i < MAX_RULES; i++) {
-		int result = try_rule(first + i);
+	for (int i = 1; i < MAX_RULES; i++) {
+		int result = try_later_rule(first + i);
 		if (result != NO_MATCH)
-			return result == MATCH ? first + i : -1;
+			return result == MATCH ? (__s64)first + i : NO_RULE;
 	}
-	return -1;
+	return NO_RULE;
+}
+
+// The index of the first rule that matches, or NO_RULE.
+static __always_inline __s64 find_rule(struct datagram *d)
+{
+	__u32 first = control.first_rule;
+	return try_rule(d, first) == MATCH ? first : find_later_rule(first);
 }
 
 enum table { FLOWS, LAYERS, OVERFLOW };
 #define NO_TAG (~0ull)
-#define ONLY_COUNT -1 // in place of a rule: the datagram only adds to its flow's rate
 
 static __always_inline struct meter *meter_in(void *table, struct datagram *d, __u64 counted)
 {
@@ -124,11 +136,11 @@ static __always_inline struct meter *meter_in(void *table, struct datagram *d, _
 	return bpf_map_lookup_elem(table, &d->key);
 }
 
-// The datagram's tag by one meter, or NO_TAG if the table is full.
+// The datagram's tag by one meter, or NO_TAG if the table is full. With NO_RULE it only adds to the rate.
 CHECKED_ALONE __u64 meter_datagram(int index, enum table table)
 {
-	struct rule *rule = rule_at(index);
 	struct datagram *d = own_datagram();
+	struct rule *rule = rule_at(d, index);
 	struct meter *meter = table == FLOWS  ? meter_in(&flows, d, 1) :
 			      table == LAYERS ? meter_in(&layers, d, 0) : meter_in(&overflow, d, 0);
 	if (!meter)
@@ -150,9 +162,8 @@ CHECKED_ALONE __u64 meter_datagram(int index, enum table table)
 }
 
 // As `meter_datagram`, for the flow itself.
-CHECKED_ALONE __u64 meter_flow(int rule)
+static __always_inline __u64 meter_flow(struct datagram *d, int rule)
 {
-	struct datagram *d = own_datagram();
 	__u64 tag = meter_datagram(rule, FLOWS);
 	if (tag != NO_TAG)
 		return tag;
@@ -168,7 +179,7 @@ CHECKED_ALONE __u64 meter_flow(int rule)
 CHECKED_ALONE __u64 tag_in_layer(int index, __u32 number)
 {
 	struct datagram *d = own_datagram();
-	struct rule *rule = rule_at(index);
+	struct rule *rule = rule_at(d, index);
 	if (!rule)
 		return NO_TAG;
 	struct layer *layer = &rule->layers[any_below(number, MAX_LAYERS)];
@@ -181,10 +192,9 @@ CHECKED_ALONE __u64 tag_in_layer(int index, __u32 number)
 }
 
 // As FlowTagger.tag in tagger/flow-tagger.ts.
-CHECKED_ALONE __u64 tag_by_rule(int index)
+static __always_inline __u64 tag_by_rule(struct datagram *d, int index)
 {
-	struct datagram *d = own_datagram();
-	struct rule *rule = rule_at(index);
+	struct rule *rule = rule_at(d, index);
 	if (!rule)
 		return TAG_INFINITY;
 	d->key.rule = rule->id;
@@ -199,9 +209,9 @@ CHECKED_ALONE __u64 tag_by_rule(int index)
 		if (tag == OTHER_LAYER)
 			tag = tag_in_layer(index, i);
 	if (tag < OTHER_LAYER) {
-		meter_flow(ONLY_COUNT);
+		meter_flow(d, NO_RULE);
 		return tag;
 	}
-	tag = rule->layers[MAX_LAYERS - 1].end_tag + meter_flow(index); // unused layers are empty, at the top
+	tag = rule->layers[MAX_LAYERS - 1].end_tag + meter_flow(d, index); // unused layers are empty, at the top
 	return tag < TAG_INFINITY ? tag : TAG_INFINITY;
 }

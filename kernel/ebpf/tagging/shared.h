@@ -22,7 +22,7 @@ struct counts {
 
 // Each CPU's totals, and the packet that it is working on.
 struct work {
-	struct counts host, boundary;
+	struct counts counts[2]; // the host's, and the boundary's
 	__u64 untagged_packets;
 	struct datagram datagram;
 	struct packet packet;
@@ -30,7 +30,11 @@ struct work {
 	struct note {
 		__u32 tag, bytes_left;
 	} note;
-	__u32 out, mtu, at_boundary;
+	__u32 out, links_version;
+	struct link link;
+	__s64 rule, tag_at; // a fragment's note stands in for a rule
+	__u64 fit, added_bytes;
+	__u16 udp[4];
 	__u32 detoured, returned; // the numbers of the last packets to start and to finish the detour
 } __attribute__((aligned(1024)));
 
@@ -40,7 +44,9 @@ struct work works[MAX_CPUS];
 
 static __always_inline struct work *own_work(void)
 {
-	return &works[any_below(bpf_get_smp_processor_id(), MAX_CPUS)];
+	struct work *work = &works[any_below(bpf_get_smp_processor_id(), MAX_CPUS)];
+	OPAQUE(work); // or the address of each field is worked out anew, and kept on the stack
+	return work;
 }
 
 static __always_inline struct packet *own_packet(void)
@@ -51,6 +57,20 @@ static __always_inline struct packet *own_packet(void)
 static __always_inline struct datagram *own_datagram(void)
 {
 	return &own_work()->datagram;
+}
+
+// Sets `out` and `link`, which stay good for the next packet. False for an unknown interface.
+static __always_inline int find_link(struct __sk_buff *skb, struct work *work)
+{
+	if (work->out == skb->ifindex && work->links_version == control.links_version)
+		return 1;
+	work->links_version = control.links_version;
+	work->out = skb->ifindex;
+	struct link *link = bpf_map_lookup_elem(&links, &work->out);
+	if (!link)
+		return work->out = 0;
+	work->link = *link;
+	return 1;
 }
 
 // A packet may meet the tagger again: after a detour, or on the interface under a VLAN or a bridge.

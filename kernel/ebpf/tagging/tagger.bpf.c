@@ -1,10 +1,12 @@
 // The tagger, the boundary and untag, at tc egress: after the firewall, routing and NAT, and before
 // the queue. One copy serves every interface.
+//
+// A call costs as much as some dozens of instructions, so what the usual packet meets is inlined.
 #include "mtu.h"
 
 #define MAX_DATAGRAM_BYTES 65535
-#define MAX_IPV4_HEADER_BYTES 60
 #define PACKET_LOOPBACK 5
+#define NOTED (2 * MAX_RULES)
 #define GO_ON 0 // also what a function returns when a load fails
 // To nowhere, as the filter drops.
 #define DROP() bpf_redirect(0, 0)
@@ -16,11 +18,6 @@ struct {
 	__type(key, struct flow_key);
 	__type(value, struct note);
 } notes SEC(".maps");
-
-static __always_inline int lease_is_over(void)
-{
-	return bpf_ktime_get_coarse_ns() > control.lease_end_nanoseconds;
-}
 
 static __always_inline int is_later_fragment(struct packet *p)
 {
@@ -38,34 +35,33 @@ static __always_inline __u32 origin(struct __sk_buff *skb, struct packet *p)
 }
 
 // Fills in the datagram, with the length of its UDP in `bytes`. False for what is never tagged.
-CHECKED_ALONE int read_datagram(struct __sk_buff *skb)
+static __always_inline int read_datagram(struct __sk_buff *skb, struct work *work)
 {
-	struct work *work = own_work();
 	struct packet *p = &work->packet;
 	struct datagram *d = &work->datagram;
-	int multicast;
 	if (p->ipv6) {
 		__builtin_memcpy(&d->key, &HEADER(p, __u64, AT6_SOURCE), 32);
 		d->dscp = bpf_ntohs(HEADER(p, __u16, 0)) >> 6;
-		multicast = p->headers[AT6_DESTINATION] == 0xff;
 	} else {
 		d->key.source[0] = d->key.destination[0] = 0;
 		d->key.source[1] = (__u64)HEADER(p, __u32, AT_SOURCE) << 32 | 0xffff0000;
 		d->key.destination[1] = (__u64)HEADER(p, __u32, AT_DESTINATION) << 32 | 0xffff0000;
 		d->dscp = p->headers[1] >> 2;
-		multicast = p->headers[AT_DESTINATION] >> 4 == 0xe;
 	}
+	d->from = origin(skb, p);
 	d->family = 1 + p->ipv6;
 	d->key.out = work->out;
 	d->key.source_port = d->key.destination_port = d->port = d->bytes = 0;
-	if (is_later_fragment(p) || p->protocol != IPPROTO_UDP || p->bytes < p->header_bytes + UDP_HEADER_BYTES)
+	if (is_later_fragment(p) || p->protocol != IPPROTO_UDP ||
+	    bpf_skb_load_bytes(skb, p->ip + p->header_bytes, work->udp, UDP_HEADER_BYTES))
 		return 1;
-	__u64 ports = load32(skb, p->ip + p->header_bytes);
-	d->key.source_port = ports >> 16;
-	d->key.destination_port = d->port = ports & 0xffff;
+	d->key.source_port = bpf_ntohs(work->udp[0]);
+	d->key.destination_port = d->port = bpf_ntohs(work->udp[1]);
 	if (p->fragment & MORE_FRAGMENTS)
-		d->bytes = load16(skb, p->ip + p->header_bytes + 4);
-	return d->from || multicast || (d->key.source_port != control.probe_port && d->port != control.probe_port);
+		d->bytes = bpf_ntohs(work->udp[2]);
+	if (d->from || (d->key.source_port != control.probe_port && d->port != control.probe_port))
+		return 1;
+	return p->ipv6 ? p->headers[AT6_DESTINATION] == 0xff : p->headers[AT_DESTINATION] >> 4 == 0xe;
 }
 
 // The tag of this fragment's first one, or NO_TAG if that did not pay for this much more.
@@ -93,16 +89,15 @@ static __always_inline __u64 added_bytes(struct packet *p, __u64 growth, __u64 s
 
 // Meters a datagram at its first fragment, as if the others were cut alike. Their headers count,
 // or tiny fragments would gain.
-CHECKED_ALONE __u64 choose_tag(int rule, __u64 added)
+static __always_inline __u64 choose_tag(struct work *work)
 {
-	struct work *work = own_work();
 	struct packet *p = &work->packet;
 	struct datagram *d = &work->datagram;
 	__u64 data = p->bytes - p->header_bytes;
 	__u64 rest = d->bytes > data ? d->bytes - data : 0, others = rest ? (rest + data - 1) / data : 0;
 	work->note.bytes_left = rest + others * p->header_bytes;
-	d->bytes = p->bytes + added + work->note.bytes_left + others * added;
-	work->note.tag = tag_by_rule(rule);
+	d->bytes = p->bytes + work->note.bytes_left + (1 + others) * work->added_bytes;
+	work->note.tag = tag_by_rule(d, work->rule);
 	if (work->note.bytes_left)
 		bpf_map_update_elem(&notes, &work->whole, &work->note, BPF_ANY);
 	return work->note.tag;
@@ -125,14 +120,13 @@ CHECKED_ALONE __s64 prepare_options(struct __sk_buff *skb, __u64 from)
 enum fit { FITS, SPLITS, HEAD_GOES_PLAIN, TOO_BIG, NO_ROOM };
 
 // How a packet that has no tag can take one.
-CHECKED_ALONE int find_fit(void)
+static __always_inline enum fit find_fit(struct work *work)
 {
-	struct work *work = own_work();
 	struct packet *p = &work->packet;
 	__u64 tagged_header = p->header_bytes + TAG_OPTION_BYTES;
 	if (tagged_header > (p->ipv6 ? IP6_HEADER_BYTES + MAX_CHAIN_BYTES : MAX_IPV4_HEADER_BYTES))
 		return NO_ROOM;
-	int over_link = p->bytes + TAG_OPTION_BYTES > work->mtu;
+	int over_link = p->bytes + TAG_OPTION_BYTES > work->link.mtu;
 	// Reassembly keeps the first fragment's headers, and the largest datagrams leave no room in them.
 	int oversize = work->datagram.bytes + tagged_header - (p->ipv6 ? IP6_HEADER_BYTES + FRAGMENT_HEADER_BYTES : 0) >
 		       MAX_DATAGRAM_BYTES;
@@ -148,9 +142,8 @@ CHECKED_ALONE int find_fit(void)
 	return oversize ? HEAD_GOES_PLAIN : SPLITS;
 }
 
-static __always_inline int insert_tag(struct __sk_buff *skb, int fit, __u32 tag)
+static __always_inline int insert_tag(struct __sk_buff *skb, struct packet *p, enum fit fit, __u32 tag)
 {
-	struct packet *p = own_packet();
 	if ((fit == HEAD_GOES_PLAIN && !split(skb)))
 		return 0;
 	// The sender forbade fragmenting a packet that fitted, and would not learn why this one does not.
@@ -159,92 +152,111 @@ static __always_inline int insert_tag(struct __sk_buff *skb, int fit, __u32 tag)
 	return add_tag(skb, tag) && (fit != SPLITS || split(skb));
 }
 
-CHECKED_ALONE int tag_udp(struct __sk_buff *skb)
+// Finds the packet's rule and its tag option, and how it fits. False if it is to be left alone.
+static __always_inline int plan_tag(struct __sk_buff *skb, struct work *work)
+{
+	struct packet *p = &work->packet;
+	if (!read_datagram(skb, work))
+		return 0;
+	work->rule = is_fragment(p) && noted_tag(0) != NO_TAG ? NOTED : find_rule(&work->datagram);
+	if (work->rule == NO_RULE)
+		return 0;
+	work->tag_at = p->header_bytes == fixed_bytes(p) ? NO_MORE_OPTIONS : prepare_options(skb, work->datagram.from);
+	// A host leaves a program's own tag alone, and a filter takes broken options for ∞.
+	if (work->tag_at == BROKEN_OPTION || (work->tag_at && !work->datagram.from))
+		return 0;
+	work->fit = work->tag_at ? FITS : find_fit(work);
+	return 1;
+}
+
+CHECKED_ALONE __u64 find_tag_value(void)
 {
 	struct work *work = own_work();
 	struct packet *p = &work->packet;
-	struct datagram *d = &work->datagram;
-	d->from = origin(skb, p);
-	if (!read_datagram(skb))
-		return GO_ON;
-	int noted = is_fragment(p) && noted_tag(0) != NO_TAG;
-	int rule = noted ? 0 : find_rule(control.first_rule);
-	__s64 at = rule < 0 ? BROKEN_OPTION : prepare_options(skb, d->from);
-	// A host leaves a program's own tag alone, and a filter takes broken options for ∞.
-	if (at == BROKEN_OPTION || (at && !d->from))
-		return GO_ON;
+	work->added_bytes = added_bytes(p, work->tag_at ? 0 : TAG_OPTION_BYTES, work->fit != FITS);
+	if (p->protocol != IPPROTO_UDP)
+		return TAG_INFINITY;
+	return work->rule == NOTED ? noted_tag(1) : choose_tag(work);
+}
 
-	int fit = at ? FITS : find_fit();
+static __always_inline int write_tag(struct __sk_buff *skb, struct work *work, __u32 tag)
+{
+	if (work->tag_at)
+		return work->fit != NO_ROOM && replace_tag(skb, work->tag_at, tag);
+	return work->fit != NO_ROOM && insert_tag(skb, &work->packet, work->fit, tag);
+}
+
+static __always_inline int tag_udp(struct __sk_buff *skb, struct work *work)
+{
+	struct packet *p = &work->packet;
+	if (!plan_tag(skb, work))
+		return GO_ON;
 	// Fragments have their checksum already. Nothing may overtake what is on the detour.
-	int needs_detour = skb->gso_size || (fit == SPLITS && !is_fragment(p));
+	int needs_detour = skb->gso_size || (work->fit == SPLITS && !is_fragment(p));
 	if (state_of(skb) != DETOURED) {
 		if (control.detour && (needs_detour || work->detoured != work->returned))
 			return detour(skb);
 		if (needs_detour)
-			fit = NO_ROOM;
+			work->fit = NO_ROOM;
 	}
 	set_state(skb, DONE);
-	if (fit == TOO_BIG) {
-		report(skb, work->mtu, d->from);
-		work->boundary.untaggable_packets++;
+	if (work->fit == TOO_BIG) {
+		report(skb, work->link.mtu, work->datagram.from);
+		work->counts[1].untaggable_packets++;
 		return DROP();
 	}
 
-	int forwarded = d->from != 0, continues = is_later_fragment(p);
-	__u64 added = added_bytes(p, at ? 0 : TAG_OPTION_BYTES, fit != FITS), bytes = p->bytes + added;
-	d->nanoseconds = NOW(skb);
-	__u32 tag = p->protocol != IPPROTO_UDP ? TAG_INFINITY : noted ? noted_tag(1) : choose_tag(rule, added);
-	int tagged = fit != NO_ROOM && (at ? replace_tag(skb, at, tag) : insert_tag(skb, fit, tag));
-	if (forwarded) {
-		work->boundary.packets += tagged;
-		work->boundary.bytes += tagged * bytes;
-		work->boundary.untaggable_packets += !tagged;
+	__u64 tag = find_tag_value();
+	// A split may run this program on other packets, so what is to be counted leaves `work` first.
+	// A host counts datagrams, as their sender does.
+	__u64 count = (p->bytes + work->added_bytes) << 2 | (work->datagram.from || !is_later_fragment(p)) << 1 |
+		      (work->datagram.from != 0);
+	OPAQUE(count);
+	int tagged = write_tag(skb, work, tag);
+	struct counts *counts = work->counts + any_below(count, 2);
+	if (tagged) {
+		counts->packets += count >> 1 & 1;
+		counts->bytes += count >> 2;
 	} else {
-		work->host.packets += tagged && !continues; // datagrams, as their sender counts
-		work->host.bytes += tagged * bytes;
-		work->host.untaggable_packets += !tagged;
+		counts->untaggable_packets++;
 	}
 	return GO_ON;
 }
 
 // Reads the headers of an IP packet that is this interface's own.
-CHECKED_ALONE int read_packet(struct __sk_buff *skb)
+static __always_inline int read_packet(struct __sk_buff *skb, struct work *work)
 {
-	struct work *work = own_work();
-	if (skb->vlan_present ||
-	    (skb->protocol != bpf_htons(ETH_P_IP) && skb->protocol != bpf_htons(ETH_P_IPV6)))
+	if (skb->vlan_present || (skb->protocol != bpf_htons(ETH_P_IP) && skb->protocol != bpf_htons(ETH_P_IPV6)) ||
+	    !find_link(skb, work))
 		return 0;
-	work->out = skb->ifindex;
-	struct link *link = bpf_map_lookup_elem(&links, &work->out);
-	if (!link)
-		return 0;
-	work->mtu = link->mtu;
-	work->at_boundary = link->boundary;
-	return read_headers(skb, link->ip);
+	work->packet.ip = work->link.ip;
+	return read_headers(skb, &work->packet);
 }
 
-CHECKED_ALONE int tag_packet(struct __sk_buff *skb)
+static __always_inline int tag_packet(struct __sk_buff *skb)
 {
-	int protocol_at = skb->protocol == bpf_htons(ETH_P_IP) ? AT_PROTOCOL : AT6_NEXT_HEADER;
-	if (state_of(skb) == DONE || load8(skb, SKF_NET_OFF + protocol_at) == IPPROTO_TCP)
+	if (state_of(skb) == DONE)
 		return GO_ON;
 	struct work *work = own_work();
 	if (state_of(skb) == DETOURED)
 		work->returned = skb->cb[CB_NUMBER];
-	if (!read_packet(skb))
+	if (!read_packet(skb, work))
 		return GO_ON;
 	struct packet *p = &work->packet;
+	if (p->protocol == IPPROTO_TCP)
+		return GO_ON;
 	if (state_of(skb) == HEAD) {
 		set_state(skb, DONE);
 		return keep_head(skb) ? GO_ON : DROP();
 	}
-	if (lease_is_over())
+	work->datagram.nanoseconds = NOW(skb);
+	if (work->datagram.nanoseconds > control.lease_end_nanoseconds)
 		return GO_ON;
 	if (p->protocol == (p->ipv6 ? ICMPV6 : IPPROTO_ICMP))
-		return work->at_boundary ? amend_too_big(skb) : GO_ON;
+		return work->link.boundary ? amend_too_big(skb) : GO_ON;
 	// A broken chain may hide UDP, and the filter looks at a chain only when it has a tag.
 	int may_hide_udp = p->protocol == UNKNOWN_PROTOCOL && origin(skb, p) && classify(skb, p->ip) == UNTAGGED;
-	return p->protocol == IPPROTO_UDP || may_hide_udp ? tag_udp(skb) : GO_ON;
+	return p->protocol == IPPROTO_UDP || may_hide_udp ? tag_udp(skb, work) : GO_ON;
 }
 
 // TC_ACT_UNSPEC hands the packet on to the filter, and then to the operator's own.
@@ -271,7 +283,7 @@ CHECKED_ALONE int untag_packet(struct __sk_buff *skb)
 	if (ipv6 ? load8(skb, SKF_NET_OFF + AT6_NEXT_HEADER) != HOP_BY_HOP : load8(skb, SKF_NET_OFF) == NO_OPTIONS)
 		return 0;
 	struct work *work = own_work();
-	if (!read_packet(skb))
+	if (!read_packet(skb, work))
 		return 0;
 	struct packet *p = &work->packet;
 	__s64 at = find_tag(skb);

@@ -60,7 +60,7 @@ describe.skipIf(!canRun('ebpf'))('the eBPF tagger', () => {
     await run(['clang', ...flags, ...REPEATABLE, '-c', source, '-o', `${folder}/tagger.bpf.o`]);
     program = new TaggerProgram(1000, `${folder}/tagger`);
     program.setLink(LOOPBACK, { mtu: 65_535, ethernet: true, boundary: false });
-    program.lease(3600);
+    program.lease(1e9);
     testRun = koffi.load('libbpf.so.1').func('int bpf_prog_test_run_opts(int, void *)');
 
     frame.buffer.writeUInt16BE(0x0800, IP_AT - 2);
