@@ -1,11 +1,16 @@
 import type { Address, Family } from '../wire/address.js';
+import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../wire/ipv4.js';
+import { IP6_HEADER_BYTES } from '../wire/ipv6.js';
 import { TAG_OPTION_BYTES } from '../wire/tag-option.js';
 import type { Flow, Variant } from './model.js';
 import { MTU } from './shaping.js';
 
-export const IP_HEADER_BYTES: Record<Family, number> = { ipv4: 20, ipv6: 40 };
+export const HEADER_BYTES: Record<Family, number> = {
+  ipv4: IP_HEADER_BYTES,
+  ipv6: IP6_HEADER_BYTES,
+};
 const FRAGMENT_HEADER_BYTES: Record<Family, number> = { ipv4: 0, ipv6: 8 };
-const UDP_HEADER_BYTES = 8;
+const TCP_HEADER_BYTES = 20;
 export const TCP_TIMESTAMP_BYTES = 12;
 
 /** Groups count up from 239.1.0.1, or from ff1e::1. */
@@ -15,7 +20,7 @@ export function groupAddress(index: number, family: Family): Address {
 
 /** IP, TCP and the timestamp option. */
 export function tcpHeaderBytes(family: Family): number {
-  return IP_HEADER_BYTES[family] + 20 + TCP_TIMESTAMP_BYTES;
+  return HEADER_BYTES[family] + TCP_HEADER_BYTES + TCP_TIMESTAMP_BYTES;
 }
 
 /** The IP packets that carry one UDP datagram over a link: their sizes, headers included. */
@@ -24,7 +29,7 @@ export function fragmentBytes(
   tagged: boolean,
   family: Family = 'ipv4',
 ): number[] {
-  let header = IP_HEADER_BYTES[family] + (tagged ? TAG_OPTION_BYTES : 0);
+  let header = HEADER_BYTES[family] + (tagged ? TAG_OPTION_BYTES : 0);
   let left = payloadBytes + UDP_HEADER_BYTES;
   if (header + left > MTU) header += FRAGMENT_HEADER_BYTES[family];
   const step = (MTU - header) & ~7;

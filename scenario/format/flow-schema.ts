@@ -4,7 +4,7 @@ import { choice, decimal, duration, flag, parsed, rate } from '../../config/fiel
 import { parseSize } from '../../config/units.js';
 import { name, oneOrMore, pattern } from './fields.js';
 import { FAMILIES, type Family } from '../../wire/address.js';
-import { IP_HEADER_BYTES } from '../datagrams.js';
+import { HEADER_BYTES } from '../datagrams.js';
 import { type Flow, isTcp, TCP_KINDS } from '../model.js';
 import { MAX_COPIES } from './template.js';
 
@@ -73,7 +73,7 @@ export function inFamily(flow: GivenFlow, runFamily: Family): Flow {
     return { ...flow, family, payloadBytes: flow.payloadBytes ?? [MPEG_TS_PAYLOAD_BYTES] };
   }
   // These two never fragment, so a size beyond a full packet means a full packet.
-  const full = FULL_PAYLOAD_BYTES[sort] - (IP_HEADER_BYTES[family] - IP_HEADER_BYTES.ipv4);
+  const full = FULL_PAYLOAD_BYTES[sort] - (HEADER_BYTES[family] - HEADER_BYTES.ipv4);
   return { ...flow, family, payloadBytes: [Math.min(flow.payloadBytes?.[0] ?? full, full)] };
 }
 
