@@ -2,6 +2,7 @@ import type { Benchmark } from '../benchmark.js';
 import { daemon } from './daemon.js';
 import { filter } from './filter.js';
 import { flows } from './flows.js';
+import { LINK_BENCHMARKS } from './links.js';
 import { shortFlows, soak } from './memory.js';
 import { neighbors } from './neighbors.js';
 import { SIM_BENCHMARKS } from './sim.js';
@@ -24,4 +25,5 @@ export const BENCHMARKS: Benchmark[] = [
   ...SIM_BENCHMARKS,
   trees,
   neighbors,
+  ...LINK_BENCHMARKS,
 ];

@@ -1,10 +1,10 @@
 import { seededRandom, type Random } from '../../math/random.js';
+import { TCP_KINDS } from '../../scenario/model.js';
 import type { LinkCase } from './link-case.js';
 
 type Flow = LinkCase['flows'][number];
 
 const SECONDS = 30;
-const TCP_KINDS = ['reno', 'cubic', 'bbr'];
 
 class Dice {
   constructor(private readonly random: Random) {}
@@ -13,7 +13,7 @@ class Dice {
     return this.random() < probability;
   }
 
-  pick<T>(choices: T[]): T {
+  pick<T>(choices: readonly T[]): T {
     return choices[Math.floor(this.random() * choices.length)];
   }
 
@@ -122,4 +122,17 @@ export function generateLink(seed: number): LinkCase {
     seconds: SECONDS,
     settleSeconds: 15,
   };
+}
+
+/** A flood fills 10 Mbit/s, and TCP joins it after 4 s, at the router or from beyond. */
+export function besideTcp(
+  tcp: { kind: string; count: number },
+  link: Pick<LinkCase, 'at' | 'rttMs' | 'queue'>,
+): LinkCase {
+  const from = link.at === 'switch' ? 'cross' : 'source';
+  const flows: Flow[] = [
+    { name: 'flood', rate: '13mbit' },
+    { name: 'bulk', ...tcp, from, start: '4s' },
+  ];
+  return { mbit: 10, flows, seconds: SECONDS, settleSeconds: 10, ...link };
 }

@@ -53,8 +53,8 @@ function linksOf(link: LinkCase): object[] {
 }
 
 /** Two variants: `filter`, and its twin `fifo`, which runs no tufnet. */
-export function scenarioOf(link: LinkCase, engine: 'sim' | 'lab' = 'sim'): Scenario {
-  const file = {
+export function scenarioText(link: LinkCase): string {
+  return JSON.stringify({
     version: 1,
     variants: [{ name: 'filter' }, { name: 'fifo', tuf: false }],
     duration: `${link.seconds}s`,
@@ -63,6 +63,9 @@ export function scenarioOf(link: LinkCase, engine: 'sim' | 'lab' = 'sim'): Scena
     ...(link.at === 'switch' && { switches: ['switch', 'edge'] }),
     links: linksOf(link),
     flows: link.flows.map((flow) => ({ from: 'source', to: 'sink', ...flow })),
-  };
-  return parseScenario(JSON.stringify(file), 'link.yaml', { engine });
+  });
+}
+
+export function scenarioOf(link: LinkCase, engine: 'sim' | 'lab'): Scenario {
+  return parseScenario(scenarioText(link), 'link.yaml', { engine });
 }

@@ -1,7 +1,7 @@
 import { sum } from '../../math/statistics.js';
 import type { LinkView } from '../strategy.js';
 import type { Demand } from './competitors.js';
-import { FLOW, SHARE } from './constants.js';
+import { SHARE } from './constants.js';
 import { sparingModest, takenAt, waterLevel } from './sharing.js';
 
 /** A division of `room` bit/s between the tagged load and the untagged flows. Rates are bit/s. */
@@ -42,8 +42,8 @@ export class Allotment {
    */
   contested(usedPart: number, lossRatio: number, extra: number): number {
     const { fair, demands, room } = this;
-    const isRigid = ({ isTcp, rate, swing }: Demand): boolean =>
-      !isTcp && rate >= fair && swing < FLOW.steady * rate;
+    const isRigid = ({ isTcp, rate, isSteady }: Demand): boolean =>
+      !isTcp && rate >= fair && isSteady;
     const rigid = sum(demands.filter(isRigid).map(({ rate }) => rate));
     const claims = demands.filter((demand) => !isRigid(demand)).map(({ claim }) => claim);
     const hasTcp = demands.some(({ isTcp, claim }) => isTcp && claim >= fair);

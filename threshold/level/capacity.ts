@@ -1,4 +1,4 @@
-import { CAPACITY, READING, SHARE } from './constants.js';
+import { CAPACITY, QUEUE, READING, SHARE } from './constants.js';
 import type { Evidence } from './evidence.js';
 
 /** The bit/s that a link carries in all: measured while it is full, and searched for while not. */
@@ -26,7 +26,14 @@ export class Capacity {
     if (inVain && evidence.overflowed(latest))
       this.restUntilSeconds = nowSeconds + CAPACITY.restSeconds;
     // One full reading ends a search, but may be a stall.
-    this.set(full.length > 1 ? evidence.fullRate : this.measured);
+    if (full.length === 1) return this.set(this.measured);
+    const mayHaveIdled = latest.standingSeconds < QUEUE.noiseSeconds && !evidence.isOverloaded;
+    this.set(
+      Math.max(
+        evidence.fullRate,
+        mayHaveIdled ? this.measured * (1 - CAPACITY.slowFall * latest.seconds) : 0,
+      ),
+    );
   }
 
   /** Each step is in proportion to what was found: quick where there is more, gentle where not. */

@@ -6,8 +6,8 @@ import { FLOW } from './constants.js';
 /** What one untagged flow takes, and the room that it is given to grow in. In bit/s. */
 export interface Demand {
   rate: number;
-  /** How far its rate has lately moved. */
-  swing: number;
+  /** Its rate has hardly moved of late. */
+  isSteady: boolean;
   claim: number;
   isTcp: boolean;
   /** It sent in the latest interval. */
@@ -24,7 +24,7 @@ class Rate {
   private highest = 0;
   private lowest = 0;
 
-  constructor(readonly isTcp: boolean) {}
+  constructor(private readonly isTcp: boolean) {}
 
   add(bytes: number, seconds: number, swingSeconds: number): void {
     this.ageSeconds += seconds;
@@ -47,8 +47,9 @@ class Rate {
     const [rate, swing] = [Math.max(recent, this.mean), highest - lowest];
     const wanted = highest + (FLOW.swings + FLOW.swingsPerSecond * lagSeconds) * swing;
     const whileFree = recent > FLOW.rising * lowest ? wanted : rate;
-    const claim = isHeldBack ? FLOW.heldBack * wanted : whileFree;
-    return { rate, swing, claim, isTcp, isSending: this.silentSeconds === 0 };
+    const isSteady = swing < FLOW.steady * rate;
+    const claim = isHeldBack && (isTcp || !isSteady) ? FLOW.heldBack * wanted : whileFree;
+    return { rate, isSteady, claim, isTcp, isSending: this.silentSeconds === 0 };
   }
 }
 
@@ -63,10 +64,6 @@ export class Competitors {
 
   get count(): number {
     return this.active.length;
-  }
-
-  get hasTcp(): boolean {
-    return this.active.some(({ isTcp }) => isTcp);
   }
 
   /** In bit/s: the untagged traffic that is in no flow, and all of it. */

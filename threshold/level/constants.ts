@@ -64,6 +64,8 @@ export const CAPACITY = {
   largestStep: 0.3,
   /** Seconds between searches that end in loss, as each does behind a policer. */
   restSeconds: 1.5,
+  /** Ratio a second. With light loss and no queue the link may have idled, so it falls no faster. */
+  slowFall: 0.1,
 
   /** Seconds for which a sign of congestion holds. */
   staleSeconds: 3,
@@ -75,7 +77,7 @@ export const TRIAL = {
   /** Ratio. The cut must stand out from the noise in a delivery rate. */
   depth: 0.12,
   /** Packets that the loss before the cut predicts, so that their absence means something… */
-  expectedLosses: 8,
+  expectedLosses: 16,
   /** Seconds. …unless they take longer than this. */
   mostSeconds: 1.5,
   /** Cuts in one trial. Beyond them, what keeps growing is someone else's traffic. */
@@ -125,7 +127,9 @@ export const PAUSE = {
   /** Seconds without a reply, plus two round trips, before the first pause. */
   afterSeconds: 0.45,
   /** Seconds before and after its probe: a few packets' time on a slow link. */
-  halfSeconds: 0.015,
+  seconds: 0.015,
+  /** Seconds before it, once that has failed: another queue may still be feeding the full one. */
+  longSeconds: 0.075,
   /** Factor by which the wait grows after each pause that brings no reply. */
   backoff: 4,
 };

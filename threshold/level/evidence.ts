@@ -78,13 +78,18 @@ export class Evidence {
     return saturatedRate(full, (reading) => this.served(reading));
   }
 
+  exceedsCarried(taggedRate: number): boolean {
+    return taggedRate > (1 + 2 * LOSS.heavy) * this.carriedRate;
+  }
+
   /** Whether there is reason enough for a trial, given the tagged bit/s offered. */
   isCongested(offeredRate: number, hasCompetitors: boolean): boolean {
     const { full, spell } = this;
     const isLong =
       full.length >= READING.lasting && joined(full.slice(-2)).standingSeconds > QUEUE.bloatSeconds;
-    const loadHasRisen = offeredRate > (1 + LOSS.heavy) * this.carriedRate;
-    if (isLong && (loadHasRisen || spell.standing > QUEUE.patienceSeconds)) return true;
+
+    if (isLong && (this.exceedsCarried(offeredRate) || spell.standing > QUEUE.patienceSeconds))
+      return true;
     // Tagged overload soon overflows or bloats a queue. Only competitors keep a short one standing.
     if (hasCompetitors && spell.standing > QUEUE.standingSeconds) return true;
     // An outage loses probes too, but only once.
@@ -94,8 +99,7 @@ export class Evidence {
     const { lostPackets } = joined(this.readings);
     const { standingSeconds } = this.latest;
     return (
-      this.isLossy &&
-      (standingSeconds > QUEUE.noiseSeconds || lostPackets > 2 * TRIAL.expectedLosses)
+      this.isLossy && (standingSeconds > QUEUE.noiseSeconds || lostPackets > TRIAL.expectedLosses)
     );
   }
 
@@ -124,8 +128,8 @@ export class Evidence {
     // A link that delivers nothing has stalled, which no cut relieves.
     const isFull = (isQueued || overflowed) && servedRate(reading) > CAPACITY.least;
     this.full = isFull ? [...this.full, reading].slice(-READING.window) : [];
-    if (!isFull && longest < QUEUE.bloatSeconds)
-      this.carriedRate = whole.taggedBits / whole.seconds;
+    if (!isFull && longest <= 2 * usual)
+      this.carriedRate = whole.taggedBits / Math.max(whole.seconds, whole.spanSeconds);
     spell.standing = isFull && isQueued ? spell.standing + seconds : 0;
     spell.calm = overflowed || standingSeconds > 2 * wantedSeconds ? 0 : spell.calm + seconds;
     spell.lossless = reading.lostPackets > 0 ? 0 : spell.lossless + seconds;

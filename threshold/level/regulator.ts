@@ -22,7 +22,7 @@ export class Regulator {
   flowRate = Infinity;
   usableRate = Infinity;
   mode: Mode = OPEN;
-  private readonly evidence = new Evidence();
+  readonly evidence = new Evidence();
   private readonly capacity = new Capacity();
   private isContested = false;
   private foundApart = false;
@@ -145,7 +145,8 @@ export class Regulator {
       this.level(rate, nowSeconds);
       return false;
     }
-    const wouldCut = competitors.count === 0 || fair < highestFlowRate;
+    const isOurQueue = competitors.count === 0 && evidence.queueSeconds > evidence.wantedSeconds;
+    const wouldCut = isOurQueue || fair < highestFlowRate;
     const isNews =
       nowSeconds - unexplained.seconds > TRIAL.everySeconds ||
       evidence.lossRatio > unexplained.lossRatio + LOSS.heavy;
@@ -161,7 +162,10 @@ export class Regulator {
   private suspectsApart(nowSeconds: number): boolean {
     const thrives = this.evidence.isOverloaded && this.link.path.lossRatio > SHARE.mostLoss;
     const isDue = nowSeconds - this.last.apartTrial > TRIAL.everySeconds;
-    return thrives && isDue && this.competitors.hasTcp;
+    const { total, highestFlowRate } = this.link.offered;
+    // A single tagged flow has no other to be protected from.
+    if (!thrives || !isDue || total < (1 + LOSS.heavy) * highestFlowRate) return false;
+    return this.competitors.demands(true, 0).some(({ isTcp, isSteady }) => isTcp && isSteady);
   }
 
   private startTrial(from: Settled, asks: Trying['asks'], nowSeconds: number): void {

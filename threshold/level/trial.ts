@@ -69,7 +69,8 @@ export class Trial {
       return undefined;
     }
     round.push(reading);
-    const isTelling = lossOf(before) * joined(round).packets >= TRIAL.expectedLosses;
+    const { packets, lostPackets } = joined(round);
+    const isTelling = Math.max(lossOf(before) * packets, 3 * lostPackets) >= TRIAL.expectedLosses;
     const waitsForLoss = randomLoss.isExceededBy(before) && !isTelling && !isOverdue;
     if (round.length < READING.lasting || waitsForLoss) return undefined;
 
@@ -101,11 +102,14 @@ export class Trial {
       first.queueSeconds - last.queueSeconds > notable && this.isBusy(servedRate(last));
     const isFilling = last.standingSeconds - first.queueSeconds > notable;
     const emptied = last.queueSeconds < before.standingSeconds / 4;
-    if (lossFell || (!isLossy && (isDraining || emptied))) this.provenRate ??= this.served;
+    // A trial starts when loss peaks, so a small fall in loss that goes on proves nothing.
+    const lossLeapt = lossMoved && Math.abs(lossOf(steady) - lossOf(before)) > LOSS.heavy;
+    if (isLossy ? lossFell && lossLeapt : lossFell || isDraining || emptied)
+      this.provenRate ??= this.served;
 
     const mayCutAgain = this.cuts < (isOverdue ? 2 : TRIAL.mostCuts);
     if (isDraining && !isLossy) this.depth *= 2;
-    else if ((lossMoved || isFilling) && mayCutAgain) {
+    else if ((lossLeapt || isFilling) && mayCutAgain) {
       // Still too much was sent. Unless the first cut cured most of it, the link has slowed since.
       if (!lossFell) this.provenRate = undefined;
       [this.served, this.cutSeconds, this.cuts] = [served, nowSeconds, this.cuts + 1];

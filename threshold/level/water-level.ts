@@ -11,7 +11,7 @@ import {
   type Signals,
   type Strategy,
 } from '../strategy.js';
-import { CAPACITY, PAUSE, TRIAL } from './constants.js';
+import { CAPACITY, TRIAL } from './constants.js';
 import { Pause } from './pause.js';
 import { PathReader, QdiscReader } from './readers.js';
 import { Regulator } from './regulator.js';
@@ -38,7 +38,11 @@ export class WaterLevel implements Strategy {
   }
   get flowRate(): number {
     const floor = this.settings.floor ?? SILENCE_DEFAULTS.floor;
-    return Math.min(this.level, this.configuredRate, this.pause.isOn ? floor : Infinity);
+    return Math.min(
+      this.level,
+      this.configuredRate,
+      this.pause.extraTickSeconds ? floor : Infinity,
+    );
   }
 
   get usableRate(): number {
@@ -49,7 +53,7 @@ export class WaterLevel implements Strategy {
   }
 
   get extraTickSeconds(): number | undefined {
-    return this.pause.isOn ? PAUSE.halfSeconds : undefined;
+    return this.pause.extraTickSeconds;
   }
 
   get report(): LinkReport {
@@ -119,7 +123,14 @@ export class WaterLevel implements Strategy {
     const { silent = false, hasLeft = false, unansweredSeconds = 0 } = neighbor ?? {};
     const { offered, path } = this.link;
     if (unansweredSeconds === 0) this.pause.onReply();
-    this.pause.tick(hasLeft || offered.total === 0 ? 0 : unansweredSeconds, path.lagSeconds);
+    const mayBeOverload =
+      path.rttSeconds !== undefined &&
+      this.far.evidence.exceedsCarried(offered.passedAt(this.level));
+    this.pause.tick(
+      hasLeft || offered.total === 0 ? 0 : unansweredSeconds,
+      path.lagSeconds,
+      mayBeOverload,
+    );
     const holdSeconds = this.settings.floor_hold ?? SILENCE_DEFAULTS.holdSeconds;
     // Replies that measure nothing must not hold a level for ever either.
     const isStale = this.far.expire(silent ? holdSeconds : TRIAL.everySeconds, nowSeconds);

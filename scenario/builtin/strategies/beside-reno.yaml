@@ -30,7 +30,7 @@ flows:
   - { name: tcp, count: $flows, kind: reno, from: source, to: sink, start: $(start)s }
 
 expect:
-  - { name: UDP ÷ TCP, metric: rate, flow: udp*, relative_to: { flow: tcp* }, min: 0.5, max: 2 }
+  - { name: UDP ÷ TCP, metric: rate, flow: udp*, relative_to: { flow: tcp* }, min: 0.8, max: 1.25 }
   - { metric: utilization, link: router-sink, min: 75% }
   - {
       name: TCP's part of its share in its first 5 s,

@@ -18,9 +18,9 @@ async function flooded({ network, onTestFinished }, tbf: string, withNeighbor: b
   ]);
   const [source, router, receiver] = ['source', 'router', 'receiver'].map((n) => net.node(n));
   await router.batch('tc', [`qdisc replace dev eth1 root tbf rate 2mbit ${tbf}`]);
-  const startNeighbor = () => startDaemon(receiver, { probe: { respond_on: ['eth0'] } });
+
   const [neighbor, filter] = await Promise.all([
-    withNeighbor ? startNeighbor() : undefined,
+    withNeighbor ? startDaemon(receiver, { probe: { respond_on: ['eth0'] } }) : undefined,
     startDaemon(router, {
       filter: [{ interface: 'eth1', ...(withNeighbor && { neighbor: receiver.address }) }],
     }),
@@ -52,7 +52,7 @@ async function flooded({ network, onTestFinished }, tbf: string, withNeighbor: b
     );
   const untilShared = () =>
     until('the share', ({ fairBitsPerSecond: rate }) => rate > 1.3e6 && rate < 1.7e6);
-  return { net, neighbor, startNeighbor, measure, until, untilShared };
+  return { net, neighbor, measure, until, untilShared };
 }
 
 describe.concurrent('the default strategy', () => {
@@ -72,14 +72,13 @@ describe.concurrent('the default strategy', () => {
   );
 
   kernelTest(
-    'sinks to the floor when the neighbour is killed, and returns with it',
+    'keeps the share when the neighbour is killed',
     async ({ network, onTestFinished, expect }) => {
       const link = await flooded({ network, onTestFinished }, 'burst 32kb latency 100ms', true);
       await link.untilShared();
       await link.neighbor.program.stop('SIGKILL');
-      await link.until('the floor', ({ atFloor }) => atFloor);
-      await link.startNeighbor();
-      await link.until('the neighbour', ({ neighbor }) => neighbor.state === 'up');
+      await link.until('silence', ({ neighbor }) => neighbor.state === 'down');
+      await link.untilShared();
       const { used, delivered } = await link.measure();
       expect(used).toBeGreaterThan(0.7);
       expect(delivered).toBeGreaterThan(0.85);

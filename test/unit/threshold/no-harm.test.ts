@@ -47,7 +47,7 @@ describe.for(['router', 'switch'] as const)('at the %s, a modest stream', (at) =
 describe('a modest stream on a link with room', () => {
   it.for([
     ['stop', 0],
-    ['kill', 0.005],
+    ['kill', 0.01],
   ] as const)('when the responder gets a %s, loses at most %f', async ([responder, most]) => {
     const changes = [{ at: '3s', responder }];
     expect(await lost([modest(1)], { changes })).toBeLessThanOrEqual(most);

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { besideTcp } from '../../../bench/links/generate.js';
 import { simulate } from '../sim/support.js';
 import {
   bottleneckOf,
@@ -30,8 +31,7 @@ describe('a flood beside TCP', () => {
   ] as const)(
     'shares equally at the %s with %s × %i, %i ms, %s',
     async ([at, kind, count, rttMs, queue]) => {
-      const tcp = bulk(kind, { count, ...(at === 'switch' && { from: 'cross' }) });
-      const result = await run([flood(), tcp], { at, rttMs, queue, seconds: 30 });
+      const result = await runLink(besideTcp({ kind, count }, { at, rttMs, queue }), 'filter');
       expect(shareOf(result, 'flood')).toSatisfy(fair);
       expect(shareOf(result, 'bulk')).toSatisfy(fair);
       expect(shareBetween(result, 'bulk', 6.5, 8)).toBeGreaterThan(0.8);
