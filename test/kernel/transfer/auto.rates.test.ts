@@ -3,8 +3,8 @@ import { FAMILIES } from '../../../wire/address.js';
 import { kernelTest, sleep, startDaemon, TUFNET } from '../../support/kernel.js';
 import { makeFile, receive, resultOf, send, star } from './support.js';
 
-const BYTES = 6_000_000;
-const [FAST, SLOW] = [8e6, 4e6];
+const BYTES = 4_500_000;
+const [FAST, SLOW] = [4e6, 2e6];
 const LINKS = { fast: { bitsPerSecond: FAST }, slow: { bitsPerSecond: SLOW } };
 
 // source ── router ─┬─ fast
