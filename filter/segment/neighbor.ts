@@ -10,6 +10,7 @@ export class Neighbor {
   /** When it last answered discovery, and the id that it gave, if any. */
   foundSeconds = -Infinity;
   responderId = 0;
+  lastTurn = 0;
 
   constructor(
     readonly address: Address,

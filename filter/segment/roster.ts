@@ -57,14 +57,16 @@ export class Roster {
   /** The neighbours to probe in this interval. The congested take turns among themselves only. */
   nextTurn(isCongested: (neighbor: Neighbor) => boolean): Neighbor[] {
     const { all } = this;
-    const turn = this.turns++;
-    const congested = all.filter(isCongested);
+    const turn = ++this.turns;
     const due = (among: Neighbor[]): Neighbor[] => {
       const stride = Math.ceil(among.length / PROBES_AN_INTERVAL);
       for (const { prober } of among) prober.intervalSeconds = stride * this.intervalSeconds;
-      return among.filter((_, index) => index % stride === turn % stride);
+      const longestWaiting = among.toSorted((a, b) => a.lastTurn - b.lastTurn);
+      for (const neighbor of longestWaiting.slice(0, PROBES_AN_INTERVAL)) neighbor.lastTurn = turn;
+      // Always in the same order, since a probe's place in the burst adds to its delay.
+      return among.filter(({ lastTurn }) => lastTurn === turn);
     };
-    return [...due(all).filter((neighbor) => !isCongested(neighbor)), ...due(congested)];
+    return [...due(all.filter(isCongested)), ...due(all.filter((one) => !isCongested(one)))];
   }
 
   /** False for a reply to no search. */
