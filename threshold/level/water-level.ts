@@ -58,7 +58,8 @@ export class WaterLevel implements Strategy {
 
   get report(): LinkReport {
     const [regulator] = [this.own, this.far].sort(
-      (a, b) => a.usableRate - b.usableRate || b.untagged.rate - a.untagged.rate,
+      (a, b) =>
+        a.flowRate - b.flowRate || a.usableRate - b.usableRate || b.untagged.rate - a.untagged.rate,
     );
     const { report } = regulator;
     const limit = this.configuredRate < this.level ? 'configured' : report.limit;
