@@ -3,6 +3,7 @@ import { formatPercent } from '../../../config/units.js';
 import type { Interface } from '../../machine.js';
 import { filteredLinks } from '../evidence/role.js';
 import { orElse, problem, warning, type Check } from '../finding.js';
+import { usesQueues } from './dataplane.js';
 
 const HIGH_LOSS_RATIO = 0.1;
 /** Some twenty packets: of fewer, two lost say nothing. */
@@ -11,9 +12,9 @@ const LEAST_MEASURED_BYTES = 30_000;
 export const shapeCommand = ({ name }: Interface): string =>
   `tc qdisc add dev ${name} root tbf rate RATE burst 16k latency 50ms`;
 
-export const interfaces: Check = ({ config, machine }) => {
+export const interfaces: Check = (subject) => {
+  const { config, machine } = subject;
   const entries = [...config.filter, ...config.boundary];
-  // The metrics, and the heartbeat that keeps the rules in force, use loopback.
   const named = [
     ...entries.map((entry) => entry.interface),
     ...config.untag,
@@ -27,7 +28,9 @@ export const interfaces: Check = ({ config, machine }) => {
       const fix = `create it, or name one of these in the config: ${present}`;
       return problem(`there is no ${name}`, fix);
     }
-    return link.up ? [] : problem(`${name} is down`, `ip link set ${name} up, and check its cable`);
+    // On eBPF only the metrics use loopback; NFQUEUE's heartbeat does too.
+    const fault = link.loopback && !usesQueues(subject) ? warning : problem;
+    return link.up ? [] : fault(`${name} is down`, `ip link set ${name} up, and check its cable`);
   });
   return orElse(findings, `up: ${names.join(', ')}`);
 };

@@ -57,6 +57,7 @@ export const HEALTHY = {
       { from: 'bridge', to: 'receiver', bitsPerSecond: 10e6 },
     ],
     options: { switches: ['bridge'] },
+    before: ({ bridge }) => bridge.batch('ip', ['link set lo up']),
     configs: () => ({ router: null, receiver: null, bridge: { filter: { interface: 'eth1' } } }),
   },
   'a sender that tags for itself': {

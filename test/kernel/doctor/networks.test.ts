@@ -40,11 +40,8 @@ describe.concurrent('doctor', () => {
         const lab = await build(network, family, change);
         for (const { label, column, ...result } of await visit(lab, Object.keys(lab.daemons))) {
           const skipped = result.skipped.filter((why) => column === 0 || !NEEDS_ROOT.test(why));
-          expect({ ...result, skipped }, label).toMatchObject({
-            status: 0,
-            faults: [],
-            skipped: [],
-          });
+          expect([...result.faults, ...skipped].join('\n'), label).toBe('');
+          expect(result.status, label).toBe(0);
         }
       }),
   );
