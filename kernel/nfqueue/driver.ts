@@ -1,4 +1,4 @@
-import type { Address, Family } from '../../wire/address.js';
+import type { Family } from '../../wire/address.js';
 import type { PacketWriter } from '../../wire/retag.js';
 
 export interface QueueHandler {
@@ -27,14 +27,14 @@ export interface PacketQueue {
 export interface Route {
   /** The packets leave by this interface whatever a firewall makes of their mark; 0 is any. */
   outIndex: number;
-  /** 0 leaves the choice to the routing table. */
-  source: Address;
+  /** Whether the packets' source is an address of this machine, by which they may be routed. */
+  ownSource: boolean;
   mark: number;
   /** Whether this machine's own listeners get multicast too. */
   loop: boolean;
 }
 
-export const ANY_ROUTE: Route = { outIndex: 0, source: 0, mark: 0, loop: false };
+export const ANY_ROUTE: Route = { outIndex: 0, ownSource: false, mark: 0, loop: false };
 
 /** Sends whole IP packets of one family. The route holds for the packets written next. */
 export interface RawSender extends PacketWriter {

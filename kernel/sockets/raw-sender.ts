@@ -1,6 +1,6 @@
-import { writeAddress, type Family } from '../../wire/address.js';
-import { destinationOf } from '../../wire/ip-headers.js';
-import { IP_MAX_PACKET_BYTES } from '../../wire/ipv4.js';
+import type { Family } from '../../wire/address.js';
+import { IP, IP_MAX_PACKET_BYTES } from '../../wire/ipv4.js';
+import { IP6 } from '../../wire/ipv6.js';
 import { errno, libc, SystemError } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
 import {
@@ -20,19 +20,38 @@ import {
   setOption,
   SO,
   SOCK_RAW,
-  sockaddr,
+  SOCKADDR_IN6_BYTES,
   SOCKADDR_IN_BYTES,
   SOL_SOCKET,
-  writeSockaddrIn,
 } from './socket.js';
 
 const BATCH = 64;
 /** Not a power of two, or every slot would compete for the same cache lines. */
 const SLOT_BYTES = IP_MAX_PACKET_BYTES + 1 + 1600;
-/** IP_PKTINFO and IPV6_PKTINFO, and where each holds the source address. */
+/** Where the addresses are in a packet, in a socket address, and in IP_PKTINFO or IPV6_PKTINFO. */
 const KINDS = {
-  ipv4: { domain: AF_INET, pktinfo: 8, pktinfoBytes: 12, sourceAt: 4 },
-  ipv6: { domain: AF_INET6, pktinfo: 50, pktinfoBytes: 20, sourceAt: 0 },
+  ipv4: {
+    domain: AF_INET,
+    addressBytes: 4,
+    source: IP.SOURCE,
+    destination: IP.DESTINATION,
+    nameAt: 4,
+    nameBytes: SOCKADDR_IN_BYTES,
+    pktinfo: 8,
+    pktinfoBytes: 12,
+    sourceAt: 4,
+  },
+  ipv6: {
+    domain: AF_INET6,
+    addressBytes: 16,
+    source: IP6.SOURCE,
+    destination: IP6.DESTINATION,
+    nameAt: 8,
+    nameBytes: SOCKADDR_IN6_BYTES,
+    pktinfo: 50,
+    pktinfoBytes: 20,
+    sourceAt: 0,
+  },
 } as const;
 
 /** Each batch has one route. */
@@ -56,8 +75,10 @@ export class BatchedRawSender implements RawSender {
     setOption(this.fd, level, errors, 1);
     setOption(this.fd, SOL_SOCKET, SO.BROADCAST, 1);
     growBuffer(this.fd, 'send', RAW_SEND_BUFFER_BYTES);
-    for (let i = 0; i < BATCH; i++)
+    for (let i = 0; i < BATCH; i++) {
       this.batch.writeControl(i * this.batch.controlBytes, level, pktinfo, pktinfoBytes);
+      this.batch.names.writeUInt16LE(domain, i * NAME_BYTES);
+    }
   }
 
   route(route: Route): void {
@@ -79,15 +100,15 @@ export class BatchedRawSender implements RawSender {
 
   commit(bytes: number): void {
     const { batch } = this;
-    const { source, outIndex } = this.current;
+    const { sourceAt, source, destination, nameAt, nameBytes, addressBytes } = KINDS[this.family];
     const i = this.count++;
-    const address = destinationOf(this.buffer, i * SLOT_BYTES);
-    let nameBytes = SOCKADDR_IN_BYTES;
-    if (typeof address === 'number') writeSockaddrIn(batch.names, i * NAME_BYTES, address, 0);
-    else nameBytes = sockaddr({ address, port: 0 }, outIndex).copy(batch.names, i * NAME_BYTES);
-    const sourceAt = i * batch.controlBytes + controlSpace(0) + KINDS[this.family].sourceAt;
-    if (source) writeAddress(batch.control, sourceAt, source);
-    batch.setLengths(i, bytes, nameBytes, source ? batch.controlBytes : 0);
+    const [packet, name] = [i * SLOT_BYTES, i * NAME_BYTES];
+    const pktinfo = i * batch.controlBytes + controlSpace(0);
+    for (let at = 0; at < addressBytes; at++) {
+      batch.names[name + nameAt + at] = this.buffer[packet + destination + at];
+      batch.control[pktinfo + sourceAt + at] = this.buffer[packet + source + at];
+    }
+    batch.setLengths(i, bytes, nameBytes, this.current.ownSource ? batch.controlBytes : 0);
   }
 
   flush(): void {

@@ -58,7 +58,7 @@ function routeOf(
   if (!isMulticast(headers.destination) && (routedByMore || routedByMark)) return undefined;
   // IPv6 serves local listeners only after POSTROUTING, so theirs must come from the copy.
   const loop = headers.family === 'ipv6' && (own === true || queued.heardHere);
-  return { outIndex: out.index, source: own === true ? headers.source : 0, mark, loop };
+  return { outIndex: out.index, ownSource: own === true, mark, loop };
 }
 
 /** Replaces queued UDP packets with tagged copies. */

@@ -29,11 +29,8 @@ struct meter {
 		__u8 turns[PARTS];
 	} trees[TREES];
 	__u32 highest_octave, low_turns;
-};
-
-// What a bucket of 2³² tags has been given since the flow began, and how much of it it may hold.
-struct supply {
-	__u64 bytes, depth_bytes;
+	// For the packet in hand: what a bucket of 2³² tags has been given so far, and may hold.
+	__u64 given_bytes, depth_bytes;
 };
 
 // All ones or 0, and never a branch: Linux 6.1's verifier would follow too many paths.
@@ -45,13 +42,13 @@ static __always_inline __u64 if_negative(__s64 value)
 }
 
 // Pays from a bucket of 2^log tags, unless it is in debt. The result is all ones if it did.
-static __always_inline __u64 pay(struct meter *meter, __u32 *spent, struct supply supply, __u64 log, __u64 bytes)
+static __always_inline __u64 pay(struct meter *meter, __u32 *spent, __u64 log, __u64 bytes)
 {
 	// Counted from the deepest possible debt. A bucket whose count has wrapped reads as full.
 	__u64 floor = FRESH(meter->largest_bytes);
-	__u64 given = (supply.bytes >> (32 - log)) - FRESH(meter->first_debt_bytes) + floor;
+	__u64 given = (FRESH(meter->given_bytes) >> (32 - log)) - FRESH(meter->first_debt_bytes) + floor;
 	__u64 level = (__u32)(given - *spent);
-	__s64 spill = level - ((supply.depth_bytes >> (32 - log)) + floor + floor / 2);
+	__s64 spill = level - ((FRESH(meter->depth_bytes) >> (32 - log)) + floor + floor / 2);
 	level -= spill & if_negative(-spill);
 	__u64 paid = if_negative(floor - 1 - level);
 	*spent = given - level + (bytes & paid);
@@ -67,12 +64,12 @@ static __always_inline __u64 interleave(__u64 x)
 }
 
 // The highest octave under which the bucket is in debt.
-static __always_inline __u64 find_octave(struct meter *meter, struct supply supply, __u64 bytes)
+static __always_inline __u64 find_octave(struct meter *meter, __u64 bytes)
 {
 	__u64 octave;
 #pragma unroll
 	for (octave = 31; octave > LEVELS; octave--)
-		if (!pay(meter, &meter->below[octave], supply, octave, bytes))
+		if (!pay(meter, &meter->below[octave], octave, bytes))
 			break;
 	return any_below(octave, 32);
 }
@@ -98,10 +95,10 @@ static __always_inline __u64 next_tag(struct meter *meter, struct pace *pace, __
 	if (bytes > meter->largest_bytes)
 		meter->largest_bytes = bytes;
 	__u64 per_tick = pace->bytes_per_tick * meter->speed >> SPEED_SHIFT;
-	struct supply supply = { .depth_bytes = pace->burst_ticks * per_tick };
-	supply.bytes = supply.depth_bytes + ((now - meter->born_nanoseconds) >> TICK_SHIFT) * per_tick;
+	meter->depth_bytes = pace->burst_ticks * per_tick;
+	meter->given_bytes = meter->depth_bytes + ((now - meter->born_nanoseconds) >> TICK_SHIFT) * per_tick;
 
-	__u64 octave = find_octave(meter, supply, bytes), place;
+	__u64 octave = find_octave(meter, bytes), place;
 	if (octave > meter->highest_octave)
 		meter->highest_octave = octave;
 	if (octave + TREES > meter->highest_octave) {
@@ -112,7 +109,7 @@ static __always_inline __u64 next_tag(struct meter *meter, struct pace *pace, __
 #pragma unroll
 		for (int level = 1; level <= LEVELS; level++)
 			node = 2 * node + 1 +
-			       pay(meter, &tree->spent_bytes[any_below(node, PARTS)], supply, octave - level, bytes);
+			       pay(meter, &tree->spent_bytes[any_below(node, PARTS)], octave - level, bytes);
 		place = node << 8 | interleave(tree->turns[any_below(node, PARTS)]++);
 	} else {
 		place = (1 << 8 | interleave(meter->low_turns++ & 255)) << LEVELS;

@@ -212,6 +212,7 @@ static __always_inline __u64 tag_by_rule(struct datagram *d, int index)
 		meter_flow(d, NO_RULE);
 		return tag;
 	}
-	tag = rule->layers[MAX_LAYERS - 1].end_tag + meter_flow(d, index); // unused layers are empty, at the top
+	tag = meter_flow(d, index);
+	tag += FRESH(rule->layers[MAX_LAYERS - 1].end_tag); // unused layers are empty, at the top
 	return tag < TAG_INFINITY ? tag : TAG_INFINITY;
 }

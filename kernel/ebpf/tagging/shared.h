@@ -33,7 +33,7 @@ struct work {
 	__u32 out, links_version;
 	struct link link;
 	__s64 rule, tag_at; // a fragment's note stands in for a rule
-	__u64 fit, added_bytes;
+	__u64 fit, added_bytes, tag;
 	__u16 udp[4];
 	__u32 detoured, returned; // the numbers of the last packets to start and to finish the detour
 } __attribute__((aligned(1024)));

@@ -179,11 +179,11 @@ CHECKED_ALONE __u64 find_tag_value(void)
 	return work->rule == NOTED ? noted_tag(1) : choose_tag(work);
 }
 
-static __always_inline int write_tag(struct __sk_buff *skb, struct work *work, __u32 tag)
+static __always_inline int write_tag(struct __sk_buff *skb, struct work *work)
 {
 	if (work->tag_at)
-		return work->fit != NO_ROOM && replace_tag(skb, work->tag_at, tag);
-	return work->fit != NO_ROOM && insert_tag(skb, &work->packet, work->fit, tag);
+		return work->fit != NO_ROOM && replace_tag(skb, work->tag_at, work->tag);
+	return work->fit != NO_ROOM && insert_tag(skb, &work->packet, work->fit, work->tag);
 }
 
 static __always_inline int tag_udp(struct __sk_buff *skb, struct work *work)
@@ -206,13 +206,13 @@ static __always_inline int tag_udp(struct __sk_buff *skb, struct work *work)
 		return DROP();
 	}
 
-	__u64 tag = find_tag_value();
+	work->tag = find_tag_value();
 	// A split may run this program on other packets, so what is to be counted leaves `work` first.
 	// A host counts datagrams, as their sender does.
 	__u64 count = (p->bytes + work->added_bytes) << 2 | (work->datagram.from || !is_later_fragment(p)) << 1 |
 		      (work->datagram.from != 0);
 	OPAQUE(count);
-	int tagged = write_tag(skb, work, tag);
+	int tagged = write_tag(skb, work);
 	struct counts *counts = work->counts + any_below(count, 2);
 	if (tagged) {
 		counts->packets += count >> 1 & 1;

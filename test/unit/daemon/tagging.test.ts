@@ -66,7 +66,7 @@ describe('on a host', () => {
     expect(readTag(copies[0])).toBeGreaterThanOrEqual(0);
     expect(route).toHaveBeenLastCalledWith({
       outIndex: 2,
-      source: 0x0a000001,
+      ownSource: true,
       mark: 0x2000_0001,
       loop: false,
     });
@@ -151,7 +151,12 @@ describe('at a boundary', () => {
   it("clears its own bits of the mark, and leaves the source's choice to routing", () => {
     const { offer, route } = boundary();
     offer(ipPacket(udp(8)), { mark: 0x8000_0001 + BOUNDARY_MARKS.flow + BOUNDARY_MARKS.source });
-    expect(route).toHaveBeenCalledWith({ outIndex: 2, source: 0, mark: 0x8000_0001, loop: false });
+    expect(route).toHaveBeenCalledWith({
+      outIndex: 2,
+      ownSource: false,
+      mark: 0x8000_0001,
+      loop: false,
+    });
   });
 
   function offerInFragments(offer, datagram, bytes, id, now) {
