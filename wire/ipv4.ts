@@ -1,4 +1,4 @@
-/** Offsets in the IPv4 header (RFC 791). Addresses are unsigned 32-bit numbers throughout. */
+/** Offsets in the IPv4 header (RFC 791). */
 export const IP = {
   TOS: 1,
   TOTAL_LENGTH: 2,
@@ -40,37 +40,4 @@ export function checksum(bytes: Uint8Array, start: number, end: number, sum = 0)
   if (at < end) sum += bytes[at] << 8;
   while (sum > 0xffff) sum = (sum % 0x10000) + Math.floor(sum / 0x10000);
   return ~sum & 0xffff;
-}
-
-export function isMulticast(address: number): boolean {
-  return address >>> 28 === 0xe;
-}
-
-/** Undefined unless the text is four decimal bytes. A leading zero reads as octal to some tools. */
-export function parseAddress(text: string): number | undefined {
-  const parts = text.split('.');
-  const valid = (part: string): boolean => /^(0|[1-9]\d{0,2})$/.test(part) && Number(part) < 256;
-  if (parts.length !== 4 || !parts.every(valid)) return undefined;
-  return parts.reduce((address, part) => address * 256 + Number(part), 0);
-}
-
-export function formatAddress(address: number): string {
-  return [24, 16, 8, 0].map((shift) => (address >>> shift) & 0xff).join('.');
-}
-
-export interface Prefix {
-  address: number;
-  length: number;
-}
-
-export function networkOf(address: number, length: number): number {
-  return length === 0 ? 0 : (address & (-1 << (32 - length))) >>> 0;
-}
-
-export function inPrefix(address: number, prefix: Prefix): boolean {
-  return networkOf(address, prefix.length) === networkOf(prefix.address, prefix.length);
-}
-
-export function formatPrefix(prefix: Prefix): string {
-  return `${formatAddress(prefix.address)}/${prefix.length}`;
 }

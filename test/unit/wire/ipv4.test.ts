@@ -2,13 +2,13 @@ import { isIPv4 } from 'node:net';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import {
-  checksum,
   formatAddress,
   formatPrefix,
   inPrefix,
   isMulticast,
   parseAddress,
-} from '../../../wire/ipv4.js';
+} from '../../../wire/address.js';
+import { checksum } from '../../../wire/ipv4.js';
 
 const addresses = fc.integer({ min: 0, max: 2 ** 32 - 1 });
 
