@@ -65,10 +65,10 @@ add_licences() {
 keep_only_what_runs() {
   find "$home/node_modules" "$home/dist" -type f \
     ! \( -name '*.js' -o -name '*.[cm]js' -o -name '*.json' -o -name '*.node' -o -name '*.wasm' -o -name '*.bpf.o' \) -delete
-  rm -rf "$home"/node_modules/@koromix/*/musl_*
+  rm -rf "$home"/node_modules/{@koromix/*/musl_*,koffi/cnoke.cjs,koffi/src/koffi/src/trampolines.cjs,yaml/bin.mjs}
   find "$home" -type d -empty -delete
   find "$root" -type f -exec chmod 644 {} +
-  chmod 755 "$home/node"
+  chmod 755 "$home/node" "$home/dist/cli/main.js"
 }
 
 add_system_files() {
