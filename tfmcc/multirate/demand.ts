@@ -66,7 +66,13 @@ export class DemandEstimator {
       const rate = Math.min(probed, path.haveLoss ? this.trial.fairRate : Infinity);
       return { limit: filter ? NO_LIMIT : rate, usable: rate, haveLoss: false };
     }
-    if (filter) return { limit: NO_LIMIT, usable: filter.usableRate, haveLoss: false };
+    if (filter) {
+      return {
+        limit: NO_LIMIT,
+        usable: Math.max(filter.usableRate, path.lowestRate),
+        haveLoss: false,
+      };
+    }
     const haveLoss = path.haveLoss && !(this.isLan && probed > this.trial.fairRate);
     const usable = haveLoss ? this.trial.fairRate : probed;
     return { limit: Math.max(usable, this.trial.limit), usable, haveLoss };

@@ -4,6 +4,8 @@ import { RecentMinimum } from './recent-minimum.js';
 /** A size counts as able to arrive for one or two of these after it last did. */
 const MEMORY_SECONDS = 1;
 const MIN_MISSED_PACKETS = 3;
+/** More weigh no more, so that a stream which has turned to small packets soon counts as arriving. */
+const MAX_MISSED_PACKETS = 64;
 /** No sender's packets are larger, so a header that implies it is corrupt. */
 const MAX_PAYLOAD_BYTES = 9216;
 
@@ -14,14 +16,13 @@ const MAX_PAYLOAD_BYTES = 9216;
 export class SizeWatch {
   private next: { sequence: number; offset: number } | undefined;
   private readonly negatedSizes = new RecentMinimum(MEMORY_SECONDS);
-  /** Since a packet of the missing size last arrived. Sizes are of payloads. */
-  private missed = { packets: 0, bytes: 0, sinceSeconds: 0, arrivedBytes: 0 };
+  /** Packets larger than any that arrive, and by how many bytes they outweigh those. */
+  private readonly missed = { packets: 0, payloadBytes: 0, leadBytes: 0, sinceSeconds: 0 };
 
   /** Undefined while all sizes arrive. */
   get blocked(): { sinceSeconds: number } | undefined {
-    const { packets, bytes, sinceSeconds, arrivedBytes } = this.missed;
-    if (packets < MIN_MISSED_PACKETS || bytes <= arrivedBytes) return undefined;
-    return { sinceSeconds };
+    const { packets, sinceSeconds } = this.missed;
+    return packets < MIN_MISSED_PACKETS ? undefined : { sinceSeconds };
   }
 
   /** `offset` counts the payload sent before; a beacon has no `payloadBytes`. */
@@ -44,11 +45,16 @@ export class SizeWatch {
 
     if (packets > 0 && bytes > packets * largest && bytes <= packets * MAX_PAYLOAD_BYTES) {
       if (missed.packets === 0) missed.sinceSeconds = nowSeconds;
-      missed.packets += packets;
-      missed.bytes += bytes;
-    } else if (missed.packets * largest >= missed.bytes) {
-      missed.packets = missed.bytes = missed.arrivedBytes = 0;
+      const counted = Math.min(packets, MAX_MISSED_PACKETS);
+      missed.payloadBytes = bytes / packets;
+      missed.packets += counted;
+      missed.leadBytes = Math.min(
+        missed.leadBytes + counted * missed.payloadBytes,
+        MAX_MISSED_PACKETS * missed.payloadBytes,
+      );
     }
-    if (missed.packets > 0) missed.arrivedBytes += payloadBytes ?? 0;
+    missed.leadBytes -= payloadBytes ?? 0;
+    if (missed.leadBytes <= 0 || largest >= missed.payloadBytes)
+      missed.packets = missed.leadBytes = 0;
   }
 }

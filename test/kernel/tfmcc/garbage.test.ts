@@ -25,7 +25,7 @@ function garbage(session) {
   const below = (limit) => Math.floor(random() * limit);
   const samples = fc.sample(anyPacket, { numRuns: 2000, seed: 4654 });
   let sequence = 0;
-  return (out, paced) => {
+  return (out, paced, wildOffsets) => {
     const kind = below(5);
     const length = writePacket(out, { ...samples[below(samples.length)], session });
     if (kind === 0) for (let i = 0; i < length; i++) out[i] = below(256);
@@ -40,6 +40,7 @@ function garbage(session) {
     // A plain stream that never ends, or the receiver would rightly stop listening.
     out[34] = 0;
     out[2] &= ~0x40;
+    if (!wildOffsets) out.fill(0, 28, 34);
     if (paced) out[35] &= ~4;
     return kind === 3 ? below(length) : length;
   };
@@ -55,7 +56,9 @@ async function flood(node, address, port, session, counted) {
   for (let sent = BURST; sent <= EACH && performance.now() < deadline; sent += BURST) {
     // A receiver states no rate while its last packet claims to be from a fixed-rate session.
     const paced = sent === EACH;
-    for (let i = 0; i < BURST; i++) batch.commit(write(batch.slot, paced), undefined);
+    // Nor while the offsets say that large packets never reach it, from which it must recover.
+    const wildOffsets = sent < EACH / 4;
+    for (let i = 0; i < BURST; i++) batch.commit(write(batch.slot, paced, wildOffsets), undefined);
     batch.flush();
     while (counted() < sent && performance.now() < deadline) await new Promise(setImmediate);
   }

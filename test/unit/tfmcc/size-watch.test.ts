@@ -30,6 +30,15 @@ test.each([
   expect(verdicts(arrives)).toBe(expected);
 });
 
+test('one header that claims a vast gap is outweighed by the packets that follow', () => {
+  const watch = new SizeWatch();
+  watch.onPacket(0, 0, 1000, 0);
+  watch.onPacket(1e9, 2e12, 1000, 0);
+  expect(watch.blocked).toBeDefined();
+  for (let i = 1; i <= 130; i++) watch.onPacket(i, 1000 * i, 1000, i / 100);
+  expect(watch.blocked).toBeUndefined();
+});
+
 test('beacons alone show it', () => {
   const watch = new SizeWatch();
   watch.onPacket(2 ** 32 - 2, 0, undefined, 0);
