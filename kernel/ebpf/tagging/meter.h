@@ -36,6 +36,7 @@ struct meter {
 // All ones or 0, and never a branch: Linux 6.1's verifier would follow too many paths.
 static __always_inline __u64 if_negative(__s64 value)
 {
+	OPAQUE(value);
 	value >>= 63;
 	OPAQUE(value);
 	return value;

@@ -10,7 +10,7 @@ import { BOTH, EVERYTHING, line, run, runnable } from './fixture.js';
 const SHARE = 4.4e6;
 const SECONDS = 4;
 const UDP_SEGMENT = 103;
-const filter = { interface: 'eth1', strategy: 'static', rate: SHARE };
+const filter = { interface: 'eth1', strategy: 'static', rate: `${SHARE / 1e6}mbit` };
 
 /** Calls `act` for each item at its time, `at`. */
 async function play(items, act) {
