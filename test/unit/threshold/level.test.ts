@@ -3,6 +3,7 @@ import { ThresholdController } from '../../../threshold/controller.js';
 import { Allotment } from '../../../threshold/level/allotment.js';
 import { Competitors } from '../../../threshold/level/competitors.js';
 import { Evidence } from '../../../threshold/level/evidence.js';
+import { PathReader, QdiscReader } from '../../../threshold/level/readers.js';
 import { OfferedLoad } from '../../../threshold/offered-load.js';
 import { PathEstimate } from '../../../threshold/path-estimate.js';
 import { DEFAULT_B0, rateOfTag } from '../../../wire/tag-units.js';
@@ -57,6 +58,18 @@ describe('a level', () => {
     expect(steps.at(-1).rate).toBeLessThan(5.5e6);
   });
 
+  it('rises fourfold in a few seconds, once there is room', () => {
+    const fed = filled();
+    fed.run(4, FLOODS, policer(39e6));
+    expect(fed.rate).toBeGreaterThan(18e6);
+  });
+
+  it('falls only slowly under light loss with no queue', () => {
+    const fed = filled();
+    const steps = fed.run(0.9, FLOODS, (sent) => sample(sent, 0.09));
+    expect(Math.min(...steps.map(({ rate }) => rate))).toBeGreaterThan(4.5e6);
+  });
+
   it('is forgotten once nothing has been cut for a while', () => {
     const fed = filled();
     fed.run(3, [1e6], policer(10e6));
@@ -104,6 +117,18 @@ describe('a trial', () => {
     expect(fed.controller.report).toMatchObject({ limit: 'competition', competingFlows: 1 });
   });
 
+  it('needs only two replies, when the overload has eaten the probes between them', () => {
+    const rare = (sent) => ({ ...sample(10 * sent, 0.95), spanSeconds: 1, receivedSeconds: 1 });
+    expect(new Fed().run(0.2, FLOODS, rare).at(-1).limit).toBe('trial');
+  });
+
+  it('cuts deeper until less is really sent', () => {
+    // A fifth more passes than the histogram predicts.
+    const steps = new Fed().run(1, FLOODS, (sent) => policer(10e6)(1.2 * sent));
+    const rates = steps.filter(({ limit }) => limit === 'trial').map(({ rate }) => rate);
+    expect(2 * 1.2 * rates[4]).toBeLessThan(10e6);
+  });
+
   it('waits out a long delay if the load is what the link had carried', () => {
     const fed = new Fed();
     fed.run(1, [3e6], policer(Infinity));
@@ -119,6 +144,24 @@ it.for([
   fed.run(1, [1e6], policer(Infinity));
   const pauses = fed.run(3, flows, () => undefined).flatMap(({ pause }) => pause ?? []);
   expect(pauses).toEqual([0.015, 0.015, seconds, 0.015]);
+});
+
+it("the wait and the drops of our own qdisc are not the path's", () => {
+  const own = new QdiscReader();
+  const counts = {
+    offeredPackets: 100,
+    servedPackets: 80,
+    servedBytes: 80_000,
+    backlogPackets: 50,
+  };
+  own.read({ ...sample(8e6, 0.2), ...counts, queueDelaySeconds: 0.05 }, 1);
+  const reading = new PathReader({ seconds: 0.05 }).read(
+    sample(8e6, 0.2, 0.05),
+    undefined,
+    own,
+    1.05,
+  );
+  expect(reading).toMatchObject({ lostPackets: 0, queueSeconds: 0 });
 });
 
 it('a burst among a few stray losses is not lasting loss', () => {
