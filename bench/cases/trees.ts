@@ -5,7 +5,7 @@ import { runScenario } from '../../scenario/run.js';
 import { simulator } from '../../sim/runner.js';
 import type { Benchmark, Row } from '../benchmark.js';
 
-const TREES = 100;
+const TREES = 40;
 const SEGMENTS = 40;
 
 /** The worst receiver's rate ÷ its share, and the highest redundancy. */
