@@ -7,7 +7,7 @@ import type { BpfObject } from '../object.js';
 const KEY_AT = { source: 0, destination: 16, ports: 32, out: 36, rule: 40 };
 const METER_AT = { last: 24, window: 32, windowBytes: 40, earlier: 48, earlierBytes: 56 };
 const METER_BYTES = 64 + 4 * 32 + 16 * 80 + 24;
-/** So many are read at a time, however large the table is. That takes some 30 ms. */
+/** So many are read at a time, however large the table is. */
 const MAX_READ = 32_768;
 /** A flow too young for a whole second's rate shows what it has sent as spread over this long. */
 const MIN_SPAN_NANOSECONDS = 0.1e9;

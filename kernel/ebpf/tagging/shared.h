@@ -32,7 +32,7 @@ struct work {
 	} note;
 	__u32 out, links_version;
 	struct link link;
-	__s64 rule, tag_at; // a fragment's note stands in for a rule
+	__s64 rule, tag_at;
 	__u64 fit, added_bytes, tag;
 	__u16 udp[4];
 	__u32 detoured, returned; // the numbers of the last packets to start and to finish the detour
