@@ -92,7 +92,7 @@ export const FLOW = {
   /** Seconds of silence that end a flow's claim: more than TCP's least timeout. */
   idleSeconds: 0.35,
   /** Seconds more, times the loss ratio: under heavy loss TCP's timeouts double and double. */
-  backoffSeconds: 15,
+  backoffSeconds: 40,
   /** Seconds of silence after which it is forgotten. */
   forgetSeconds: 3,
   /** Seconds. Two smoothings this long hide an application's bursts, but not TCP's sawtooth. */
