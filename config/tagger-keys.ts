@@ -10,6 +10,7 @@ import {
   prefix,
 } from './network-fields.js';
 
+export const DEFAULT_MAX_FLOWS = 16_384;
 const MAX_TAG_ENTRIES = 64;
 const MAX_PORT_RANGES = 16;
 const MAX_LAYERS = 16;
@@ -47,5 +48,5 @@ export const taggerShape = {
   tag: oneOrMore(tagEntry, MAX_TAG_ENTRIES),
   boundary: oneOrMore(boundaryEntry, MAX_INTERFACES).superRefine(onceEach),
   untag: oneOrMore(interfaceName(), MAX_INTERFACES),
-  flows: section({ max: integer(1, 1_000_000).default(16_384) }),
+  flows: section({ max: integer(1, 1_000_000).default(DEFAULT_MAX_FLOWS) }),
 };

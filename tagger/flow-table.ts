@@ -1,7 +1,6 @@
 import type { Address } from '../wire/address.js';
 import { FlowTagger, type FlowTaggerOptions } from './flow-tagger.js';
 
-export const DEFAULT_MAX_FLOWS = 16_384;
 export const FLOW_IDLE_SECONDS = 10;
 /** A full table gives up flows that have paused for this long. */
 const CROWDED_IDLE_SECONDS = 1;

@@ -154,7 +154,10 @@ export class TaggerRole {
       jobs = [];
     }
     context.log.condition('tagger dataplane', fallback);
-    if (jobs.length === 0) this.closeEbpf();
+    if (jobs.length === 0) {
+      this.closeEbpf();
+      context.guard('tagger', () => removeDetour(context));
+    }
     return jobs;
   }
 
@@ -173,7 +176,8 @@ export class TaggerRole {
   private closeEbpf(): void {
     const { ebpf, context } = this;
     this.ebpf = undefined;
-    if (ebpf) add(this.past, ebpf.totals());
-    context.guard('tagger', () => (ebpf ? ebpf.close() : removeDetour(context)));
+    if (!ebpf) return;
+    add(this.past, ebpf.totals());
+    context.guard('tagger', () => ebpf.close());
   }
 }

@@ -63,12 +63,13 @@ describe.concurrent.for(runnable(BOTH))('with $name', (kind) => {
   kernelTest("a host keeps to a route's MTU from the first packet", async ({ network }) => {
     const nodes = await path(network, 1500);
     await sh(nodes.narrow, 'ip link set eth0 mtu 1333');
-    await run(nodes.host, kind, { tag: EVERYTHING });
+    const daemon = await run(nodes.host, kind, { tag: EVERYTHING });
     await sh(
       nodes.host,
       `ip route add ${nodes.far.address6} via ${nodes.boundary.address6} mtu 1333`,
     );
-    await sleep(300);
+    // By its second answer, the daemon has read the news that came before the first question.
+    for (let i = 0; i < 2; i++) await daemon.status();
     expect(await lostAtFirst(nodes, 'ipv6', 1333)).toBe(0);
   });
 

@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
-import { DEFAULT_MAX_FLOWS, FlowTable } from '../../../tagger/flow-table.js';
+import { DEFAULT_MAX_FLOWS } from '../../../config/tagger-keys.js';
+import { FlowTable } from '../../../tagger/flow-table.js';
 import { seededRandom } from '../../../math/random.js';
 import { thresholdOf } from './traffic.js';
 
