@@ -13,6 +13,8 @@ export const READING = {
   lasting: 3,
   /** Ratio. Rates this close, give or take two packets, are one rate. */
   agreement: 0.05,
+  /** Ratio. One load is plainly above another by this much, whatever the histogram's noise. */
+  plainly: 0.1,
 };
 
 export const QUEUE = {
@@ -41,7 +43,7 @@ export const QUEUE = {
 export const LOSS = {
   /** Ratio. Less loss than this is not worth a cut. */
   tolerated: 0.005,
-  /** Ratio. More than this is overload: no TCP causes it. */
+  /** Ratio. More than this is overload: Reno and CUBIC cause less. */
   heavy: 0.1,
   /** Ratio. More than this is never taken for random. */
   mostRandom: 0.5,
@@ -66,7 +68,6 @@ export const CAPACITY = {
   restSeconds: 1.5,
   /** Ratio a second. With light loss and no queue the link may have idled, so it falls no faster. */
   slowFall: 0.1,
-
   /** Seconds for which a sign of congestion holds. */
   staleSeconds: 3,
   /** Seconds with nothing to cut, after which the next cut needs new evidence. */
@@ -99,8 +100,9 @@ export const FLOW = {
   smoothingSeconds: 0.7,
   /** Ratio of its rate within which a flow is steady. */
   steady: 0.25,
-  /** Seconds for which a swing in its rate is remembered, plus `swingRoundTrips`. */
+  /** Seconds for which a swing in its rate is remembered: about one tooth of TCP's saw… */
   swingSeconds: 2,
+  /** Round trips. …and these more, since a long path has longer teeth. */
   swingRoundTrips: 4,
   /** Factor. A flow claims its highest rate plus this many swings: a new one, four times its rate. */
   swings: 3,

@@ -79,7 +79,7 @@ export class Evidence {
   }
 
   exceedsCarried(taggedRate: number): boolean {
-    return taggedRate > (1 + 2 * LOSS.heavy) * this.carriedRate;
+    return taggedRate > (1 + 2 * READING.plainly) * this.carriedRate;
   }
 
   /** Whether there is reason enough for a trial, given the tagged bit/s offered. */

@@ -141,7 +141,7 @@ export class Regulator {
     const { fair } = this.allot(rate);
     // A link that is full at the rate which it had before needs no second proof.
     const isFamiliar = Math.abs(rate / this.capacity.measured - 1) < READING.agreement;
-    if (isFamiliar && highestFlowRate > (1 + LOSS.heavy) * fair) {
+    if (isFamiliar && highestFlowRate > (1 + READING.plainly) * fair) {
       this.level(rate, nowSeconds);
       return false;
     }
@@ -164,7 +164,7 @@ export class Regulator {
     const isDue = nowSeconds - this.last.apartTrial > TRIAL.everySeconds;
     const { total, highestFlowRate } = this.link.offered;
     // A single tagged flow has no other to be protected from.
-    if (!thrives || !isDue || total < (1 + LOSS.heavy) * highestFlowRate) return false;
+    if (!thrives || !isDue || total < (1 + READING.plainly) * highestFlowRate) return false;
     return this.competitors.demands(true, 0).some(({ isTcp, isSteady }) => isTcp && isSteady);
   }
 

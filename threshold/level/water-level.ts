@@ -36,6 +36,7 @@ export class WaterLevel implements Strategy {
     this.own = new Regulator(settings, link, this.qdiscReader.gauge);
     this.far = new Regulator(settings, link, link.gauge);
   }
+
   get flowRate(): number {
     const floor = this.settings.floor ?? SILENCE_DEFAULTS.floor;
     return Math.min(
