@@ -65,10 +65,12 @@ add_licences() {
 keep_only_what_runs() {
   find "$home/node_modules" "$home/dist" -type f \
     ! \( -name '*.js' -o -name '*.[cm]js' -o -name '*.json' -o -name '*.node' -o -name '*.wasm' -o -name '*.bpf.o' \) -delete
+  # /usr/bin/tufnet names the Node to use.
+  sed -i '1{/^#!/d}' "$home/dist/cli/main.js"
   rm -rf "$home"/node_modules/{@koromix/*/musl_*,koffi/cnoke.cjs,koffi/src/koffi/src/trampolines.cjs,yaml/bin.mjs}
   find "$home" -type d -empty -delete
   find "$root" -type f -exec chmod 644 {} +
-  chmod 755 "$home/node" "$home/dist/cli/main.js"
+  chmod 755 "$home/node"
 }
 
 add_system_files() {

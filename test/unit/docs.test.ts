@@ -19,7 +19,7 @@ const anchorsOf = (page) =>
   );
 
 test('every link between pages leads to a file, and to a heading in it', () => {
-  const broken = ['README.md', ...DOCS].flatMap((page) =>
+  const broken = ['README.md', 'CONTRIBUTING.md', ...DOCS].flatMap((page) =>
     [...prose(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(
       ([link, path, anchor]) => {
         const target = path ? join(dirname(page), path) : page;
