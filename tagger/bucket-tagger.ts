@@ -19,35 +19,38 @@ export class BucketTagger {
    * The flow's buckets fill at a pace of its own, and its tags are scaled to match. At one pace for
    * all, flows would keep their places in one cycle, and the same ones would always fare worst.
    */
-  private readonly speed: number;
+  private speed: number;
   /** Where the flow starts in the period 1/B0, so that flows are not in step. */
   private readonly offsetSeconds: number;
-  /** What a bucket one tag wide is given a second. */
-  private readonly bytesPerSecond: number;
   /** By octave: the bytes that the bucket below it has spent. */
   private readonly below = new Array<number>(OCTAVES).fill(0);
   /** By octave: the same for its tree, from 1 on, and then the number of packets in each part. */
   private readonly trees: (number[] | undefined)[] = [];
   private lastSeconds = NaN;
-  private ageSeconds = 0;
+  /** Its age in seconds, as they have passed at its speed. */
+  private clock = 0;
   private firstBytes = 0;
   private largestBytes = 0;
 
   constructor(
-    b0: number,
+    private readonly b0: number,
     private readonly burstSeconds: number,
     random: () => number,
   ) {
     const chance = random();
     this.speed = 2 ** (-chance / 2);
     this.offsetSeconds = ((chance * 2 ** 16) % 1) / b0;
-    this.bytesPerSecond = b0 * UNIT_BYTES * this.speed;
+  }
+
+  /** Takes the speed at which a bucket ends at this tag: no part then spreads packets across it. */
+  alignTo(tag: number): void {
+    if (tag > 0) this.speed = tag / 2 ** Math.ceil(Math.log2(tag));
   }
 
   tag(nowSeconds: number, ipBytes: number): number {
     if (Number.isNaN(this.lastSeconds)) this.firstBytes = ipBytes;
     else if (nowSeconds > this.lastSeconds)
-      this.ageSeconds += Math.min(MAX_GAP_SECONDS, nowSeconds - this.lastSeconds);
+      this.clock += this.speed * Math.min(MAX_GAP_SECONDS, nowSeconds - this.lastSeconds);
     if (!(nowSeconds < this.lastSeconds)) this.lastSeconds = nowSeconds;
     this.largestBytes = Math.max(this.largestBytes, ipBytes);
 
@@ -63,13 +66,14 @@ export class BucketTagger {
 
   /** Pays from a bucket that is `width` tags wide, unless it is in debt. */
   private pay(spent: number[], at: number, width: number, bytes: number): boolean {
-    const rate = width * this.bytesPerSecond;
-    const given = rate * (this.ageSeconds + this.burstSeconds);
+    const rate = width * this.b0 * UNIT_BYTES;
+    const burstBytes = rate * this.speed * this.burstSeconds;
+    const given = rate * this.clock + burstBytes;
     // As if it had passed packets like the first since the period began. Buckets then take turns.
-    spent[at] ||= this.firstBytes - ((rate * this.offsetSeconds) % this.firstBytes);
+    spent[at] ||= this.firstBytes - ((rate * this.speed * this.offsetSeconds) % this.firstBytes);
     if (given < spent[at]) return false;
     // A narrow bucket must hold what it is given between two packets.
-    const depth = rate * this.burstSeconds + this.largestBytes / 2;
+    const depth = burstBytes + this.largestBytes / 2;
     spent[at] = Math.max(spent[at], given - depth) + bytes;
     return true;
   }

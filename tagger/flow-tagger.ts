@@ -55,6 +55,9 @@ export class FlowTagger {
     let total = 0;
     this.upperTags = bitsPerSecond.map((rate) => tagOfRate((total += rate), this.b0));
     this.layers = bitsPerSecond.map((_, layer) => this.layers[layer] ?? this.createTagger());
+    this.layers.forEach((layer, i) =>
+      layer.alignTo?.(this.upperTags[i] - (this.upperTags[i - 1] ?? 0)),
+    );
   }
 
   /**

@@ -8,6 +8,8 @@ export const BURST_SECONDS = 0.25;
 /** Tags one run of packets: a flow, or one layer of it. */
 export interface PacketTagger {
   tag(nowSeconds: number, ipBytes: number): number;
+  /** Says that a layer's reservation ends at this tag. */
+  alignTo?(tag: number): void;
 }
 
 /** Tag(t̂,t,size) as RR-3728 §3.1.1 defines it. The first packet's t̂ is one burst back. */

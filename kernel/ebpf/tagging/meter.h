@@ -6,7 +6,7 @@
 #define PARTS (1 << LEVELS)
 #define TREES 16 // for the highest octaves that the flow has used. In lower ones I(x) alone spreads the tags.
 #define TICK_SHIFT 10 // a tick is 1024 ns
-#define SPEED_SHIFT 8
+#define SPEED_SHIFT 16
 #define SECOND 1000000000ull
 
 struct pace {

@@ -33,6 +33,7 @@ struct rule {
 		struct ranges ports;
 		__u64 dscps;
 		__u32 first_tag, end_tag;
+		__u64 speed; // at which one of its buckets ends at `end_tag`
 	} layers[MAX_LAYERS];
 };
 
@@ -41,7 +42,7 @@ struct datagram {
 	struct flow_key key;
 	__u64 from, family, port, dscp, bytes, nanoseconds;
 	__u64 new_flows, overflow_packets; // running totals
-	__u32 rule_index;
+	__u32 rule_index, layer_speed;
 };
 
 static struct datagram *own_datagram(void);
@@ -149,7 +150,7 @@ CHECKED_ALONE __u64 meter_datagram(int index, enum table table)
 		__u64 random = RANDOM(d);
 		meter->born_nanoseconds = meter->window_nanoseconds = d->nanoseconds;
 		meter->largest_bytes = meter->first_debt_bytes = d->bytes;
-		meter->speed = 1 << SPEED_SHIFT | (random & ((1 << SPEED_SHIFT) - 1));
+		meter->speed = table == LAYERS ? d->layer_speed : 1 << SPEED_SHIFT | (random & ((1 << SPEED_SHIFT) - 1));
 	}
 	__u64 tag = 0;
 	bpf_spin_lock(&meter->lock);
@@ -186,6 +187,7 @@ CHECKED_ALONE __u64 tag_in_layer(int index, __u32 number)
 	if (!(layer->dscps >> (d->dscp & 63) & 1) || !in_ranges(&layer->ports, d->port))
 		return OTHER_LAYER;
 	d->key.layer = number + 1;
+	d->layer_speed = layer->speed;
 	__u64 tag = meter_datagram(index, LAYERS);
 	d->key.layer = 0;
 	return tag < layer->end_tag - layer->first_tag ? layer->first_tag + tag : NO_TAG;

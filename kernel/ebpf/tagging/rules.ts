@@ -6,8 +6,9 @@ export const MAX_RULES = 128;
 const MAX_RANGES = 16;
 const MAX_LAYERS = 16;
 const AT = { id: 0, from: 4, flags: 8, network: 16, mask: 32, pace: 48, ports: 64, layers: 128 };
-const LAYER_AT = { ports: 0, dscps: 64, firstTag: 72, endTag: 76 };
-const LAYER_BYTES = 80;
+const LAYER_AT = { ports: 0, dscps: 64, firstTag: 72, endTag: 76, speed: 80 };
+const LAYER_BYTES = 88;
+const SPEED_ONE = 2 ** 16;
 export const RULE_BYTES = AT.layers + MAX_LAYERS * LAYER_BYTES;
 const FAMILY_BIT = { ipv4: 1, ipv6: 2 } as const;
 const TICK_SECONDS = 1024e-9;
@@ -54,9 +55,14 @@ export function encodeRule(rule: KernelRule): Buffer {
   for (let i = 0, reserved = 0; i < MAX_LAYERS; i++) {
     const at = AT.layers + i * LAYER_BYTES;
     const layer = layers.at(i);
-    bytes.writeUInt32LE(tagOfRate(reserved, b0), at + LAYER_AT.firstTag);
-    bytes.writeUInt32LE(tagOfRate((reserved += layer?.rate ?? 0), b0), at + LAYER_AT.endTag);
+    const firstTag = tagOfRate(reserved, b0);
+    const endTag = tagOfRate((reserved += layer?.rate ?? 0), b0);
+    bytes.writeUInt32LE(firstTag, at + LAYER_AT.firstTag);
+    bytes.writeUInt32LE(endTag, at + LAYER_AT.endTag);
     if (!layer) continue;
+    const tags = Math.max(1, endTag - firstTag);
+    const speed = tags / 2 ** Math.floor(Math.log2(tags));
+    bytes.writeUInt32LE(Math.floor(speed * SPEED_ONE), at + LAYER_AT.speed);
     writeRanges(bytes, at + LAYER_AT.ports, layer.ports);
     const dscps = layer.dscp.reduce((bits, dscp) => bits | (1n << BigInt(dscp)), 0n);
     bytes.writeBigUInt64LE(dscps || 2n ** 64n - 1n, at + LAYER_AT.dscps);

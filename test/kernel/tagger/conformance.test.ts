@@ -23,7 +23,7 @@ const CONTEXT = { bytes: 160, timeAt: 152 };
 
 const REPEATABLE = [
   '-DNOW(skb)=skb->tstamp',
-  '-DRANDOM(d)=((__u32)((d->key.rule + 99 * d->key.layer) * 0x9e3779b1) >> 24)',
+  '-DRANDOM(d)=((__u32)((d->key.rule + 99 * d->key.layer) * 0x9e3779b1) >> 16)',
 ];
 
 const folder = scratchFolder();

@@ -148,6 +148,10 @@ export function describeTagger(tagged) {
       });
     });
 
+    it('layers that send exactly what they reserve lose nothing to the excess', () => {
+      expect(deliveredRatio(stream(layers), 1.4e6)).toBe(1);
+    });
+
     it("a layer's excess goes last, and takes nothing from the layers above it", () => {
       const packets = stream([1e6, 320_000, 640_000]);
       expect(bitsOf(passing(inLayer(packets, 0), 1.4e6)) / 20 / 200_000).toBeCloseTo(1, 1);
