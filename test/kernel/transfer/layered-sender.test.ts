@@ -11,7 +11,7 @@ describe.concurrent('a layered sender', () => {
   //                   ├─ two: to that of layers 0 and 1
   //                   └─ three
   kernelTest('gives three receivers one, two and three whole layers', async ({ network }) => {
-    const net = await star(network, { one: {}, two: {}, three: {} });
+    const { net } = await star(network, { one: {}, two: {}, three: {} });
     const filter = Object.entries({ one: '1mbit', two: '2mbit' }).map(([name, rate]) => ({
       interface: net.port('router', name).interface,
       strategy: 'static',
