@@ -36,7 +36,8 @@ describe('with a static threshold', () => {
     ([size, dataplane, family], { measure, expect }) =>
       measure(async () => {
         const set = { size: `[${size}]`, share: 300, dataplane, family };
-        const run = await runShort('static-threshold', '*', 1, 5, set);
+        // A flow at 1.5 times its share takes two seconds to spend its burst allowance.
+        const run = await runShort('static-threshold', '*', 2.5, 6.5, set);
         expect(run.receivers).toHaveLength(4);
         for (const { shareRatio } of run.receivers) {
           expect(shareRatio, run.all).toSatisfy(between(0.92, 1.08));
