@@ -6,7 +6,7 @@ import type { Window } from './threshold-detector.js';
 const UNSEEN = { seconds: 1, windows: 4 };
 /** With this much loss of low tags and no threshold, the filter has stopped working. */
 const FLOOD_LOSS = 0.25;
-/** Loss under the threshold is averaged over about this long, and borne for twice as long. */
+/** Loss under the threshold is averaged over about this long, and tolerated for twice as long. */
 const MEAN_SECONDS = 1;
 const PATIENCE_SECONDS = 2;
 /** TCP that gets a third of our rate has half of an equal share. */
