@@ -60,31 +60,31 @@ CHECKED_ALONE int count_arrival(struct __sk_buff *skb)
 }
 
 // What `count_arrival` would do, only sooner.
-static __always_inline int count_usual(struct __sk_buff *skb, struct head *head, int ipv6)
+static __always_inline int count_usual(struct __sk_buff *skb, struct counts *own, int ipv6)
 {
-	if (is_usual_flow(head, ipv6)) {
-		count_usual_flow(skb, head, ipv6);
+	if (is_usual_flow(own, ipv6)) {
+		count_usual_flow(skb, own, ipv6);
 		return 0;
 	}
-	__u64 sender = has_usual_tag(head, ipv6) ? find_sender(source_address(skb)) : SENDERS;
+	__u64 sender = has_usual_tag(own, ipv6) ? find_sender(source_address(skb)) : SENDERS;
 	if (sender >= SENDERS)
 		return count_arrival(skb);
-	__u64 to = usual_destination(head, ipv6, sender);
-	return count_for(sender, usual_size(head, ipv6), USUAL_HEADERS(ipv6), to);
+	__u64 to = usual_destination(own, ipv6, sender);
+	return count_for(sender, usual_size(own, ipv6), USUAL_HEADERS(ipv6), to);
 }
 
 SEC("classifier")
 int tufnet_arrivals(struct __sk_buff *skb)
 {
-	struct head head;
 	if (skb->pkt_type == PACKET_OTHERHOST)
 		return TC_ACT_UNSPEC;
-	if (!read_head(skb, &head))
+	struct counts *own = own_counts();
+	if (!read_head(skb, own))
 		count_arrival(skb);
-	else if (word_at(&head, 0) >> 28 == 6)
-		count_usual(skb, &head, 1);
+	else if (word_at(own, 0) >> 28 == 6)
+		count_usual(skb, own, 1);
 	else
-		count_usual(skb, &head, 0);
+		count_usual(skb, own, 0);
 	return TC_ACT_UNSPEC;
 }
 

@@ -94,28 +94,25 @@ CHECKED_ALONE int judge(struct __sk_buff *skb)
 }
 
 // What `judge` would say, only sooner.
-static __always_inline int judge_usual(struct __sk_buff *skb, struct head *head, int ipv6)
+static __always_inline int judge_usual(struct __sk_buff *skb, struct counts *own, int ipv6)
 {
-	if (is_usual_flow(head, ipv6)) {
-		count_usual_flow(skb, head, ipv6);
+	if (is_usual_flow(own, ipv6)) {
+		count_usual_flow(skb, own, ipv6);
 		return PASS;
 	}
-	if (!has_usual_tag(head, ipv6))
+	if (!has_usual_tag(own, ipv6))
 		return judge(skb);
-	__u64 to = usual_destination(head, ipv6, 0);
-	struct counts *own = own_counts();
-	if (!own)
-		return PASS;
-	return admit(own, usual_tag(head, ipv6), usual_size(head, ipv6), USUAL_HEADERS(ipv6), to);
+	__u64 to = usual_destination(own, ipv6, 0);
+	return admit(own, usual_tag(own, ipv6), usual_size(own, ipv6), USUAL_HEADERS(ipv6), to);
 }
 
 SEC("classifier")
 int tufnet_filter(struct __sk_buff *skb)
 {
-	struct head head;
-	if (!read_head(skb, &head))
+	struct counts *own = own_counts();
+	if (!read_head(skb, own))
 		return judge(skb);
-	return word_at(&head, 0) >> 28 == 6 ? judge_usual(skb, &head, 1) : judge_usual(skb, &head, 0);
+	return word_at(own, 0) >> 28 == 6 ? judge_usual(skb, own, 1) : judge_usual(skb, own, 0);
 }
 
 char LICENSE[] SEC("license") = "MIT";

@@ -23,6 +23,9 @@ struct tally {
 
 // One copy for each CPU, so that none waits for another.
 struct counts {
+	// The headers of the packet in hand. Linux 7.3 lets no helper be the first to write to the stack.
+	// Volatile, so that a word is read again where it is needed, and takes no register meanwhile.
+	volatile __be32 head[12];
 	__u64 untagged_multicast_packets;
 	__u32 flows[FLOW_BINS];
 	struct tally tallies[SENDERS];

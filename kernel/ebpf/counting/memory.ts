@@ -5,7 +5,7 @@ import { SNAPSHOTS, Snapshots } from './snapshots.js';
 
 // memory.h. The variable `shared`, in 32-bit words, then `struct counts`, in bytes.
 const WORD = { ethernet: 0, seconds: 1, claims: 2, cpuNumbers: 16 } as const;
-export const COUNTS_AT = { untaggedMulticastPackets: 0, flows: 8, tallies: 8 + 4 * FLOW_BINS };
+export const COUNTS_AT = { untaggedMulticastPackets: 48, flows: 56, tallies: 56 + 4 * FLOW_BINS };
 export const TALLY_BYTES = 16 + 4 * ALL_BUCKETS;
 
 /** What a program defines before it includes memory.h. */

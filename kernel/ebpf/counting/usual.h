@@ -9,33 +9,28 @@
 #define TAG_OPTION_START (TAG_OPTION_TYPE << 8 | TAG_OPTION_BYTES)
 #define TAG_HEADER_START (IPPROTO_UDP << 24 | TAG_HOP_OPTION_TYPE << 8 | 4)
 
-// Volatile, so that a word is read again where it is needed, and takes no register meanwhile.
-struct head {
-	volatile __be32 words[(IP6_HEADER_BYTES + TAG_OPTION_BYTES) / 4];
-};
-
-static __always_inline __u64 word_at(struct head *head, int at)
+static __always_inline __u64 word_at(struct counts *own, int at)
 {
-	return bpf_ntohl(head->words[at / 4]);
+	return bpf_ntohl(own->head[at / 4]);
 }
 
-static __always_inline int read_head(struct __sk_buff *skb, struct head *head)
+static __always_inline int read_head(struct __sk_buff *skb, struct counts *own)
 {
-	return shared.ethernet && !skb->gso_size && !skb->vlan_present &&
+	return own && shared.ethernet && !skb->gso_size && !skb->vlan_present &&
 	       (skb->protocol == bpf_htons(ETH_P_IP) || skb->protocol == bpf_htons(ETH_P_IPV6)) &&
-	       !bpf_skb_load_bytes(skb, ETH_HLEN, head, sizeof *head);
+	       !bpf_skb_load_bytes(skb, ETH_HLEN, (void *)own->head, sizeof own->head);
 }
 
 // In what follows `ipv6` is a constant, so that each family gets straight code of its own.
 
-static __always_inline __u64 usual_protocol(struct head *head, int ipv6)
+static __always_inline __u64 usual_protocol(struct counts *own, int ipv6)
 {
-	return ipv6 ? word_at(head, AT6_LENGTH) >> 8 & 0xff : word_at(head, AT_TTL) >> 16 & 0xff;
+	return ipv6 ? word_at(own, AT6_LENGTH) >> 8 & 0xff : word_at(own, AT_TTL) >> 16 & 0xff;
 }
 
-static __always_inline __u64 usual_size(struct head *head, int ipv6)
+static __always_inline __u64 usual_size(struct counts *own, int ipv6)
 {
-	__u64 size = ipv6 ? IP6_HEADER_BYTES + (word_at(head, AT6_LENGTH) >> 16) : word_at(head, 0) & 0xffff;
+	__u64 size = ipv6 ? IP6_HEADER_BYTES + (word_at(own, AT6_LENGTH) >> 16) : word_at(own, 0) & 0xffff;
 	size |= ONE_PACKET;
 	OPAQUE(size);
 	return size;
@@ -44,50 +39,47 @@ static __always_inline __u64 usual_size(struct head *head, int ipv6)
 #define USUAL_HEADERS(ipv6) ((ipv6 ? IP6_HEADER_BYTES : IP_HEADER_BYTES) + TAG_OPTION_BYTES)
 
 // Untagged, whole, and TCP or UDP.
-static __always_inline int is_usual_flow(struct head *head, int ipv6)
+static __always_inline int is_usual_flow(struct counts *own, int ipv6)
 {
-	if (!ipv6 && (word_at(head, 0) >> 24 != NO_OPTIONS || word_at(head, 4) & FRAGMENT_BITS))
+	if (!ipv6 && (word_at(own, 0) >> 24 != NO_OPTIONS || word_at(own, 4) & FRAGMENT_BITS))
 		return 0;
-	return has_ports(usual_protocol(head, ipv6));
+	return has_ports(usual_protocol(own, ipv6));
 }
 
-static __always_inline void count_usual_flow(struct __sk_buff *skb, struct head *head, int ipv6)
+static __always_inline void count_usual_flow(struct __sk_buff *skb, struct counts *own, int ipv6)
 {
-	struct counts *own = own_counts();
-	if (!own)
-		return;
-	__u64 to = word_at(head, ipv6 ? AT6_DESTINATION + 12 : AT_DESTINATION);
-	__u64 addresses = mix(mix(0, word_at(head, ipv6 ? AT6_SOURCE + 12 : AT_SOURCE)), to);
-	__u64 ports = word_at(head, ipv6 ? IP6_HEADER_BYTES : IP_HEADER_BYTES);
-	__u64 bin = flow_bin(addresses, ports, usual_protocol(head, ipv6));
+	__u64 to = word_at(own, ipv6 ? AT6_DESTINATION + 12 : AT_DESTINATION);
+	__u64 addresses = mix(mix(0, word_at(own, ipv6 ? AT6_SOURCE + 12 : AT_SOURCE)), to);
+	__u64 ports = word_at(own, ipv6 ? IP6_HEADER_BYTES : IP_HEADER_BYTES);
+	__u64 bin = flow_bin(addresses, ports, usual_protocol(own, ipv6));
 	add_to_flow(own, bin, ONE_PACKET | (skb->len - ETH_HLEN));
-	if ((ipv6 ? is_stream_group6(word_at(head, AT6_DESTINATION)) : is_stream_group(to)) &&
-	    usual_protocol(head, ipv6) == IPPROTO_UDP)
+	if ((ipv6 ? is_stream_group6(word_at(own, AT6_DESTINATION)) : is_stream_group(to)) &&
+	    usual_protocol(own, ipv6) == IPPROTO_UDP)
 		own->untagged_multicast_packets++;
 }
 
-static __always_inline __u64 usual_tag(struct head *head, int ipv6)
+static __always_inline __u64 usual_tag(struct counts *own, int ipv6)
 {
-	return word_at(head, (ipv6 ? IP6_HEADER_BYTES : IP_HEADER_BYTES) + 4);
+	return word_at(own, (ipv6 ? IP6_HEADER_BYTES : IP_HEADER_BYTES) + 4);
 }
 
 // A tag of 0 may be a probe's.
-static __always_inline int has_usual_tag(struct head *head, int ipv6)
+static __always_inline int has_usual_tag(struct counts *own, int ipv6)
 {
-	if (!usual_tag(head, ipv6))
+	if (!usual_tag(own, ipv6))
 		return 0;
 	if (ipv6)
-		return usual_protocol(head, ipv6) == HOP_BY_HOP &&
-		       word_at(head, IP6_HEADER_BYTES) == TAG_HEADER_START;
-	return word_at(head, 0) >> 24 == ONLY_A_TAG &&
-	       word_at(head, IP_HEADER_BYTES) >> 16 == TAG_OPTION_START;
+		return usual_protocol(own, ipv6) == HOP_BY_HOP &&
+		       word_at(own, IP6_HEADER_BYTES) == TAG_HEADER_START;
+	return word_at(own, 0) >> 24 == ONLY_A_TAG &&
+	       word_at(own, IP_HEADER_BYTES) >> 16 == TAG_OPTION_START;
 }
 
-static __always_inline __u64 usual_destination(struct head *head, int ipv6, __u64 sender)
+static __always_inline __u64 usual_destination(struct counts *own, int ipv6, __u64 sender)
 {
 	if (!ipv6)
-		return destination(sender, word_at(head, AT_DESTINATION), 0, 0);
-	__u64 high = word_at(head, AT6_DESTINATION) << 32 | word_at(head, AT6_DESTINATION + 4);
-	__u64 low = word_at(head, AT6_DESTINATION + 8) << 32 | word_at(head, AT6_DESTINATION + 12);
+		return destination(sender, word_at(own, AT_DESTINATION), 0, 0);
+	__u64 high = word_at(own, AT6_DESTINATION) << 32 | word_at(own, AT6_DESTINATION + 4);
+	__u64 low = word_at(own, AT6_DESTINATION + 8) << 32 | word_at(own, AT6_DESTINATION + 12);
 	return destination(sender, ipv6_id(high, low), high, low);
 }
