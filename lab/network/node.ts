@@ -44,7 +44,10 @@ export class Node {
   /** Starts a program, which ends with the network at the latest. */
   spawn(argv: string[], options?: ProgramOptions): Program {
     if (this.closed) throw new Error(`the node ${this.name} is gone`);
-    const program = new Program(['ip', 'netns', 'exec', this.namespace, ...argv], options);
+    // A node has no way out, and parsing these certificates triples the time that Node takes to start.
+    const env = { NODE_EXTRA_CA_CERTS: undefined, ...options?.env };
+    const inside = ['ip', 'netns', 'exec', this.namespace, ...argv];
+    const program = new Program(inside, { ...options, env });
     this.programs.add(program);
     void program.exited.then(() => this.programs.delete(program));
     return program;
