@@ -6,6 +6,7 @@ import { Bottleneck, type EgressReading } from './bottleneck.js';
 import { Destinations } from './destinations.js';
 import { IdleBackoff } from './idle-backoff.js';
 import type { FilterPort } from './port.js';
+import { probeStride } from './probe-budget.js';
 import { obeyedCeilings } from './pruning.js';
 import { livenessOf, type Neighbor } from './segment/neighbor.js';
 import { Roster } from './segment/roster.js';
@@ -83,7 +84,7 @@ export class LinkLoop {
   tick(nowSeconds: number, { upstream, ...egress }: TickInput): Outgoing[] {
     const { port, roster, destinations } = this;
     const search = roster.search(nowSeconds);
-    const probed = roster.nextTurn((neighbor) => this.segment?.isCongested(neighbor) ?? false);
+    const probed = roster.nextTurn((one) => this.segment?.isCongested(one) ?? false, this.stride);
     this.followRoster();
     destinations.count(port, this.segment, upstream, nowSeconds);
 
@@ -152,6 +153,13 @@ export class LinkLoop {
     this.shared.forgetCounts();
     port.setThreshold(this.shared.k);
     port.setCeilings(this.destinations.table);
+  }
+
+  /** An extra tick is there to send a probe. */
+  private get stride(): number {
+    if (this.extraTickSeconds !== undefined) return 1;
+    const { capacityBitsPerSecond } = this.shared.controller.report;
+    return probeStride(this.settings.intervalSeconds, capacityBitsPerSecond);
   }
 
   /** One named neighbour speaks for its whole link, and so does the only one that there can be. */

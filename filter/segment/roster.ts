@@ -16,6 +16,7 @@ export class Roster {
   private discovery: Discovery | undefined;
   private intervalSeconds = NaN;
   private turns = 0;
+  private skipped = 0;
 
   constructor(private readonly random32: () => number) {}
 
@@ -54,12 +55,17 @@ export class Roster {
     return this.discovery.tick(nowSeconds);
   }
 
-  /** The neighbours to probe in this interval. The congested take turns among themselves only. */
-  nextTurn(isCongested: (neighbor: Neighbor) => boolean): Neighbor[] {
+  /**
+   * The neighbours to probe in this interval, and none in all but one of `linkStride`. The
+   * congested take turns among themselves only.
+   */
+  nextTurn(isCongested: (neighbor: Neighbor) => boolean, linkStride = 1): Neighbor[] {
+    if (++this.skipped < linkStride) return [];
+    this.skipped = 0;
     const { all } = this;
     const turn = ++this.turns;
     const due = (among: Neighbor[]): Neighbor[] => {
-      const stride = Math.ceil(among.length / PROBES_AN_INTERVAL);
+      const stride = linkStride * Math.ceil(among.length / PROBES_AN_INTERVAL);
       for (const { prober } of among) prober.intervalSeconds = stride * this.intervalSeconds;
       const longestWaiting = among.toSorted((a, b) => a.lastTurn - b.lastTurn);
       for (const neighbor of longestWaiting.slice(0, PROBES_AN_INTERVAL)) neighbor.lastTurn = turn;
