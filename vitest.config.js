@@ -5,7 +5,8 @@ const KERNEL = { testTimeout: 180_000, hookTimeout: 120_000 };
 /** Kernel tests that measure rates, which suffer when other files compete for the processors. */
 const RATES = 'test/kernel/**/*rates.test.ts';
 /** These take half a minute or more, and would otherwise run last, with the other workers idle. */
-const LONG = /(doctor\/networks|deploy\/tarball|daemon\/staying-up|ceiling\/trees|sim\/papers)\.test/;
+const LONG =
+  /(doctor\/networks|deploy\/tarball|daemon\/staying-up|ceiling\/trees|sim\/papers)\.test/;
 
 class LongFirst extends BaseSequencer {
   async sort(files) {
@@ -25,6 +26,7 @@ export default defineConfig({
           include: ['test/unit/**/*.test.ts'],
           setupFiles: ['test/support/seed.ts'],
           testTimeout: 120_000,
+          hookTimeout: 120_000,
           // Starting a process for each file would take as long as the tests do.
           isolate: false,
           maxWorkers: 2,
