@@ -40,6 +40,8 @@ export class Prober {
   private lastAsked: Outstanding | undefined;
   private lastAnswered: Nonce | undefined;
   private roomBytes = 0;
+  /** Since when only probes too small for the counts have been answered, as a full queue allows. */
+  private crampedSeconds = Infinity;
   private ticks = 0;
   private heardSeconds: number;
   private rttSeconds = 0;
@@ -61,7 +63,8 @@ export class Prober {
 
   /** True when the last tagged probe has been answered, tag and all. */
   get isCalm(): boolean {
-    return this.lastAnswered !== undefined && this.outstanding.size + this.taglessAnswers === 0;
+    const isWhole = this.lastAnswered !== undefined && this.crampedSeconds === Infinity;
+    return isWhole && this.outstanding.size + this.taglessAnswers === 0;
   }
 
   /** True when tagged probes have gone unanswered for a while. */
@@ -69,10 +72,10 @@ export class Prober {
     return this.hasLeft || nowSeconds - this.heardSeconds > this.patienceSeconds;
   }
 
-  /** The age of the oldest tagged probe since the last that was answered; 0 if there is none. */
+  /** The age of the oldest tagged probe since the last that had a whole answer; 0 if none. */
   unansweredSeconds(nowSeconds: number): number {
     const [oldest] = this.outstanding.values();
-    return nowSeconds - (oldest?.sentSeconds ?? nowSeconds);
+    return nowSeconds - Math.min(this.crampedSeconds, oldest?.sentSeconds ?? nowSeconds);
   }
 
   /** Whether tagged packets for this destination reach the neighbour. */
@@ -134,6 +137,8 @@ export class Prober {
     }
     const probe = this.outstanding.get(reply.id);
     if (probe?.secret !== reply.secret) return 'stale';
+    const isCramped = Boolean(reply.wantedBytes) && !reply.extension;
+    this.crampedSeconds = isCramped ? nowSeconds - this.unansweredSeconds(nowSeconds) : Infinity;
     takeThrough(this.outstanding, reply.id);
     const sent = probe.sent ?? takeCounts(reply.id);
     this.lastAnswered = probe;
@@ -150,7 +155,7 @@ export class Prober {
       ? Math.min(MAX_EXTENSION_BYTES, wantedBytes + SPARE_ROOM_BYTES)
       : 0;
     // The probe went round the filter (a full queue, or no rules), or left no room for the counts.
-    if (!sent || (wantedBytes && !reply.extension)) return 'alive';
+    if (!sent || isCramped) return 'alive';
     const sample = this.meter.measure({ sent, sentSeconds: probe.sentSeconds, reply });
     return sample ? { ...sample, rttSeconds: this.rttSeconds } : 'alive';
   }
@@ -185,6 +190,7 @@ export class Prober {
     this.hasLeft = true;
     this.neighborHasCeilings = false;
     this.roomBytes = 0;
+    this.crampedSeconds = Infinity;
     return 'alive';
   }
 }
