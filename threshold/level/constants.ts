@@ -85,6 +85,8 @@ export const TRIAL = {
   mostCuts: 3,
   /** Seconds between trials on a full link, since paths change and clocks drift. */
   everySeconds: 20,
+  /** Seconds after a futile one, if the load once fitted: its cost is then under 1% of a stream. */
+  restSeconds: 60,
 };
 
 export const FLOW = {

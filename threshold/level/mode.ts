@@ -3,7 +3,7 @@ import type { Doubt } from './doubt.js';
 import type { Trial } from './trial.js';
 
 //            congestion            the cut relieves it
-//    open ──────────────▶ trial ───────────────────────▶ level ── nothing to cut ──▶ open
+//    open ──────────────▶ trial ───────────────────────▶ level ── no need, or futile ──▶ open
 //      ◀── it does not ────┘ ▲ └─ a queue stays ─▶ unseen  │
 //                            └──── in doubt, or due ───────┘
 export type Mode = Settled | Trying;

@@ -5,10 +5,11 @@ import type { LinkView } from '../strategy.js';
 import { Allotment } from './allotment.js';
 import { Capacity } from './capacity.js';
 import { Competitors } from './competitors.js';
-import { CAPACITY, LOSS, READING, SHARE, TRIAL } from './constants.js';
+import { CAPACITY, READING, SHARE, TRIAL } from './constants.js';
 import { Doubt } from './doubt.js';
 import { Evidence } from './evidence.js';
 import type { Mode, Settled, Trying } from './mode.js';
+import { Precedent } from './precedent.js';
 import { taggedOnly, type Reading } from './readings.js';
 import { Trial, type Verdict } from './trial.js';
 
@@ -24,10 +25,9 @@ export class Regulator {
   mode: Mode = OPEN;
   readonly evidence = new Evidence();
   private readonly capacity = new Capacity();
+  private readonly precedent = new Precedent();
   private isContested = false;
   private foundApart = false;
-  /** The last queue that a cut did not shorten, and the loss that came with it. */
-  private unexplained = { seconds: -Infinity, lossRatio: 0 };
   /** When each of these last happened. */
   private readonly last = { reading: NaN, cut: 0, trial: 0, apartTrial: -Infinity };
 
@@ -56,6 +56,11 @@ export class Regulator {
 
   private get competitors(): Competitors {
     return this.isApart ? NOBODY : this.untagged;
+  }
+
+  /** No competitor is in sight, and the link has carried the whole load before. */
+  private get mayBeOthers(): boolean {
+    return this.competitors.count === 0 && this.precedent.hasFitted(this.link.offered.total);
   }
 
   /** Nothing is cut on old evidence. True if there has been no reading for this long. */
@@ -121,13 +126,23 @@ export class Regulator {
   private callsForTrial(mode: Settled, nowSeconds: number): boolean {
     const { evidence, capacity, last, isContested } = this;
     const sinceTrial = nowSeconds - last.trial;
-    if (mode.name === 'open') return evidence.full.length > 0 && this.isOnset(nowSeconds);
+    if (mode.name === 'open') {
+      this.precedent.observe(evidence);
+      return evidence.full.length > 0 && this.isOnset(nowSeconds);
+    }
     if (mode.name === 'unseen') {
       if (!evidence.wasCrowdedLately) this.level(mode.doubt.trusted, nowSeconds);
       return evidence.wasCrowdedLately && sinceTrial > TRIAL.everySeconds / 2;
     }
     capacity.update(evidence, nowSeconds);
     const keepsFalling = mode.doubt.keepsFalling(capacity.measured, evidence, isContested);
+    if (keepsFalling && this.mayBeOthers) {
+      // Someone takes whatever is given up, and with no filter the load would not give way.
+      this.precedent.onFutile(evidence.lossRatio, nowSeconds);
+      capacity.set(Infinity);
+      this.mode = OPEN;
+      return false;
+    }
     const isCutting = this.flowRate < this.link.offered.highestFlowRate;
     if (isCutting) last.cut = nowSeconds;
     else if (nowSeconds - last.cut > CAPACITY.unneededSeconds) this.mode = OPEN;
@@ -135,7 +150,7 @@ export class Regulator {
   }
 
   private isOnset(nowSeconds: number): boolean {
-    const { evidence, competitors, unexplained } = this;
+    const { evidence, competitors } = this;
     const { highestFlowRate, total } = this.link.offered;
     const rate = evidence.fullRate;
     const { fair } = this.allot(rate);
@@ -147,12 +162,9 @@ export class Regulator {
     }
     const isOurQueue = competitors.count === 0 && evidence.queueSeconds > evidence.wantedSeconds;
     const wouldCut = isOurQueue || fair < highestFlowRate;
-    const isNews =
-      nowSeconds - unexplained.seconds > TRIAL.everySeconds ||
-      evidence.lossRatio > unexplained.lossRatio + LOSS.heavy;
     return (
       wouldCut &&
-      isNews &&
+      this.precedent.allowsTrial(evidence.lossRatio, this.mayBeOthers, nowSeconds) &&
       evidence.full.length > 1 &&
       evidence.isCongested(total, competitors.count > 0)
     );
@@ -188,7 +200,7 @@ export class Regulator {
     }
     if (randomLosses) evidence.randomLoss.set(randomLosses);
     // A longer path explains a delay once. One that comes back, or comes with loss, is a queue.
-    const isAgain = nowSeconds - this.unexplained.seconds < TRIAL.everySeconds;
+    const isAgain = this.precedent.wasFutileLately(nowSeconds);
     const isOthers = isQueue && (lossRatio > 0 || (capacity === undefined && isAgain));
     if (!isOthers && !verdict.isTaken) {
       this.gauge.rebase();
@@ -197,7 +209,7 @@ export class Regulator {
     if (capacity !== undefined) return this.level(capacity, nowSeconds);
 
     this.foundApart = false;
-    if (isQueue) this.unexplained = { seconds: nowSeconds, lossRatio };
+    if (isQueue) this.precedent.onFutile(lossRatio, nowSeconds);
     if (from.name === 'open') this.mode = from;
     else this.level(from.doubt.trusted, nowSeconds);
     if (from.name === 'open' || !isOthers) return;

@@ -95,6 +95,21 @@ describe('beside traffic that neither daemon sees, a modest stream', () => {
       await harm([modest(3), bulk(kind, HIDDEN)], { at: 'switch', queue: '250ms', seconds: 30 }),
     ).toBeLessThan(0.01);
   });
+
+  it.for([
+    ['does not give way step by step to BBR', 473],
+    ['is not put on trial when Reno fills the queue', 572],
+    ['is not put on trial again and again', 1276],
+  ] as const)('%s', async ([, seed]) => {
+    const { harm, chance } = await judge(seed);
+    expect(harm).toBeLessThan(0.01 + chance);
+  });
+});
+
+it('still protects a modest stream when the link slows under a load that used to fit', async () => {
+  const changes = [{ at: '4s', rate: '5mbit' }];
+  const run = await runLink(link([modest(1), flood(7)], { at: 'switch', changes }), 'filter');
+  expect(lossOf(run, 'modest', 8)).toBeLessThan(0.005);
 });
 
 it("protects a small flow when the router's qdisc overflows with traffic for another host", async () => {
