@@ -88,7 +88,7 @@ export class Destinations implements FilteredExit {
       branches: segment?.limits(steadyRate, nowSeconds) ?? NONE,
     };
     const table = new Map(reported);
-    for (const [to, tag] of [...branches, ...(segment?.caps(nowSeconds) ?? [])])
+    for (const [to, tag] of [...branches, ...(segment?.caps() ?? [])])
       table.set(to, Math.min(tag, table.get(to) ?? tag));
     this.table =
       table.size > MAX_CEILINGS ? new Map(this.loads.heaviest(table, MAX_CEILINGS)) : table;

@@ -59,7 +59,7 @@ export class Segment {
 
   /** `probed` are the neighbours whose turn it is. */
   tick(nowSeconds: number, probed: Neighbor[], { qdisc, passed }: BottleneckReading): void {
-    this.compare(nowSeconds);
+    this.compare();
     const egress = qdisc && this.egressSignal.sample(nowSeconds, qdisc, passed);
     this.egress = egress ? [...this.egress, egress].slice(-EGRESS_INTERVALS) : [];
     const due = probed.flatMap((neighbor) => this.branches.get(neighbor) ?? []);
@@ -81,7 +81,7 @@ export class Segment {
       this.batch.set(branch, reading);
     }
     if (!this.awaited.delete(neighbor) || this.awaited.size > 0) return false;
-    this.compare(nowSeconds);
+    this.compare();
     return true;
   }
 
@@ -98,12 +98,12 @@ export class Segment {
   }
 
   /** The tags at which junctions cap their destinations. */
-  caps(nowSeconds: number): Map<Address, number> {
+  caps(): Map<Address, number> {
     const { b0, follow } = this.settings;
-    const listeners = this.junctions.map((junction): Listener => {
-      const cap = junction.capAt(nowSeconds);
-      return { heard: junction.heard, level: cap < Infinity ? tagOfRate(cap, b0) : cap };
-    });
+    const listeners = this.junctions.map(({ heard, cap }): Listener => ({
+      heard,
+      level: cap < Infinity ? tagOfRate(cap, b0) : cap,
+    }));
     const outside = [...this.branches.values()].filter((branch) =>
       this.junctions.every(({ members }) => !members.has(branch)),
     );
@@ -135,7 +135,7 @@ export class Segment {
       branch.heard = new Set([...branch.heard, ...unclaimed]);
   }
 
-  private compare(nowSeconds: number): void {
+  private compare(): void {
     const { batch } = this;
     const families = this.kinship.observe(batch);
     const within = (some: ReadonlySet<Branch>, others: ReadonlySet<Branch>): boolean =>
@@ -153,15 +153,15 @@ export class Segment {
       .map((family) => new Junction(family, this.settings.b0));
     this.junctions = [...kept, ...added];
     for (const junction of this.junctions) {
-      junction.coversAll = junction.members.size === this.branches.size;
       junction.heard = this.heardBehind(junction);
-      junction.onReadings(batch, nowSeconds);
+      junction.onReadings(batch);
     }
     batch.clear();
   }
 
-  private heardBehind({ members, coversAll }: Junction): Set<Address> {
-    if (coversAll) return new Set(this.loads.byDestination.keys());
+  /** Where every neighbour is behind it, a host with no responder is taken to be too. */
+  private heardBehind({ members }: Junction): Set<Address> {
+    if (members.size === this.branches.size) return new Set(this.loads.byDestination.keys());
     return new Set([...members].flatMap(({ heard }) => [...heard]));
   }
 }

@@ -65,6 +65,22 @@ it.each([1, 2, 3, 4, 5, 6])('gives each flow its share on random switch %i', asy
   expect(result.passed, formatResult(result)).toBe(true);
 });
 
+it.each([
+  ['a port so overrun that only the smallest probes arrive', 37],
+  ['a queue that comes and goes between the switches', 64],
+  ['hosts whose own trials are futile', 27],
+])('gives each flow its share behind two switches, with %s', async (_, seed) => {
+  const result = await runScenario(randomSegment(seed, 2), simulator, { seed });
+  expect(result.passed, formatResult(result)).toBe(true);
+});
+
+it('does not hand the link between two switches to TCP', async () => {
+  const tcp = { to: 'a', kind: 'cubic', start: '4s' };
+  const run = await segment(SECOND_SWITCH, [...floods('a', 'b'), tcp], { seconds: 24 });
+  // b's responder cannot see the TCP, so shares are rough. A cap that gave way would leave nothing.
+  for (const { shareRatio } of run.receivers) expect(shareRatio).toBeGreaterThan(0.6);
+});
+
 it('shares each port with the TCP that is on it', async () => {
   const tcp = [
     { to: 'fast', kind: 'cubic' },
