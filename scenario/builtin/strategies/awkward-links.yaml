@@ -15,10 +15,7 @@ params:
   least_share: 0.95
   most_delay: 30ms
 variants:
-  - {
-      name: slow,
-      params: { mbit: 0.32, queue: 10 packets, delay: 50ms, least_share: 0.9, most_delay: 250ms },
-    }
+  - { name: slow, params: { mbit: 0.32, queue: 10 packets, delay: 50ms, most_delay: 250ms } }
   - { name: long, params: { delay: 150ms } }
   - { name: shallow, params: { queue: 4 packets } }
   - { name: bloated, params: { queue: 1s } }

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { probeStride } from '../../../filter/probe-budget.js';
 import { Roster } from '../../../filter/segment/roster.js';
 import { seededRandom } from '../../../math/random.js';
 
@@ -19,6 +20,17 @@ it('probes each of 256 within a second, and 64 at most, however congestion comes
     expect(probed.length).toBeLessThanOrEqual(64);
     expect(turn - Math.min(...roster.all.map(({ lastTurn }) => lastTurn))).toBeLessThan(10);
   }
+});
+
+it.each([
+  [null, 30],
+  [10e6, 30],
+  [500e3, 15],
+  [10e3, 10],
+])('probes a link that is full at %s bit/s %i times in three seconds', (capacity, times) => {
+  const roster = rosterOf([1]);
+  const turn = () => roster.nextTurn(() => false, probeStride(0.1, capacity));
+  expect(Array.from({ length: 30 }, turn).flat()).toHaveLength(times);
 });
 
 it('finds no more than 256, each once, and none by a reply to no search', () => {
