@@ -25,6 +25,7 @@ export class Reporter {
     private readonly timeoutSeconds = DEFAULT_SILENCE_SECONDS,
   ) {
     subscription.on('poll', (poll) => this.answer(poll));
+    subscription.on('takeover', () => subscription.report(this.standing));
   }
 
   get standing(): Standing {

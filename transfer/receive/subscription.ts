@@ -28,6 +28,8 @@ interface SubscriptionEvents {
   answered: [];
   /** The sender needs no more from this host, or has gone. */
   released: [];
+  /** Another sender has taken over, and knows nothing of this host yet. */
+  takeover: [];
   /** Another sender offers something else. */
   rival: [description: string];
 }
@@ -175,7 +177,8 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
       this.heardSeconds = other.heardSeconds;
       this.welcomed = this.released = false;
       this.loss = undefined;
-      return this.update(other);
+      this.update(other);
+      return void this.emit('takeover');
     }
     // Until it is hashed, it may yet prove to be the same.
     if (!other.offer.sha256 && other.offer.name.equals(offer.name)) return;
