@@ -15,7 +15,10 @@ export class Doubt {
   keepsFalling(capacity: number, evidence: Evidence, isContested: boolean): boolean {
     const { latest, isLossy, queueSeconds, wantedSeconds } = evidence;
     const persists = isContested || isLossy || queueSeconds > wantedSeconds;
-    this.trusted = Math.max(capacity, persists ? this.trusted : 0);
+    // What a search finds may be only a shaper's saved burst, and its end is no fall.
+    const proven =
+      evidence.full.length >= READING.lasting ? capacity : Math.min(capacity, this.trusted);
+    this.trusted = Math.max(proven, persists ? this.trusted : 0);
     const hasFallen =
       capacity < (1 - (isContested ? TRIAL.depth : READING.agreement)) * this.trusted;
     this.fallenSeconds = hasFallen ? this.fallenSeconds + latest.seconds : 0;

@@ -58,6 +58,11 @@ export function servedRate(reading: Reading, randomLoss = 0): number {
   return (reading.taggedBits + reading.untaggedBits) / (1 - randomLoss) / reading.seconds;
 }
 
+/** By how much the queue shrank, at least: the time to serve what came out beyond what went in. */
+export function drainedSeconds({ sentBits, spanSeconds, taggedBits, seconds }: Reading): number {
+  return taggedBits > 0 ? spanSeconds - (seconds * sentBits) / taggedBits : 0;
+}
+
 /**
  * The mean rate of the readings that agree with the middle one, or the higher of the middle two.
  * A machine that stalls spoils a reading or two, and a plain mean would take that for a slow link.

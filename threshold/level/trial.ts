@@ -2,6 +2,7 @@ import { median } from '../../math/statistics.js';
 import { LOSS, QUEUE, READING, TRIAL } from './constants.js';
 import type { RandomLoss } from './random-loss.js';
 import {
+  drainedSeconds,
   joined,
   lossOf,
   saturatedRate,
@@ -31,6 +32,7 @@ export class Trial {
   private provenRate: number | undefined;
   private depth = TRIAL.depth;
   private cuts = 1;
+  private wasDraining = false;
   private cutSeconds: number;
   private before: Reading;
   private round: Reading[] = [];
@@ -98,8 +100,13 @@ export class Trial {
     const isLossy = randomLoss.isExceededBy(steady) || (wasLossy && !lossFell);
     const lossMoved = isLossy && Math.abs(surplus(steady, lossOf(before))) > LOSS.deviations;
     const notable = (TRIAL.depth / 3) * (joined(round).seconds - first.seconds);
+    // The wait in a long queue is known less exactly than what went in and what came out.
+    const drained = Math.max(
+      first.queueSeconds - last.queueSeconds,
+      drainedSeconds(joined(round.slice(1))),
+    );
     const isDraining =
-      first.queueSeconds - last.queueSeconds > notable && this.isBusy(servedRate(last));
+      drained > notable && this.isBusy(servedRate(last) + last.packetBits / last.seconds);
     const isFilling = last.standingSeconds - first.queueSeconds > notable;
     const emptied = last.queueSeconds < before.standingSeconds / 4;
     // A trial starts when loss peaks, so a small fall in loss that goes on proves nothing.
@@ -108,7 +115,10 @@ export class Trial {
       this.provenRate ??= this.served;
 
     const mayCutAgain = this.cuts < (isOverdue ? 2 : TRIAL.mostCuts);
-    if (isDraining && !isLossy) this.depth *= 2;
+    // A long queue takes many rounds to drain, and a stall may spoil any one of them.
+    const mayStillDrain = this.wasDraining && last.standingSeconds > QUEUE.bloatSeconds;
+    this.wasDraining = isDraining;
+    if ((isDraining || mayStillDrain) && !isLossy) this.depth *= 2;
     else if ((lossLeapt || isFilling) && mayCutAgain) {
       // Still too much was sent. Unless the first cut cured most of it, the link has slowed since.
       if (!lossFell) this.provenRate = undefined;

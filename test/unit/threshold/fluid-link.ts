@@ -135,16 +135,19 @@ export class FluidLink {
   }
 
   private readQdisc() {
-    const { passed, served, dropped } = this.total;
+    const { served, dropped } = this.total;
     const packets = (bits) => Math.round(bits / PACKET_BITS);
+    // The kernel counts whole packets, so a slow link's rate seems to flicker.
+    const bytes = (count) => (count * PACKET_BITS) / 8;
+    const [sentPackets, drops] = [served, dropped].map(packets);
+    // One that is partly served is still in the queue.
+    const backlogPackets = Math.max(0, Math.ceil((this.backlog - 1) / PACKET_BITS));
+    const taken = sentPackets + drops + backlogPackets;
     const reading = {
-      sentBytes: served / 8,
-      sentPackets: packets(served),
-      drops: packets(dropped),
-      backlogBytes: Math.max(0, this.backlog / 8),
-      backlogPackets: packets(this.backlog),
+      ...{ sentPackets, drops, backlogPackets },
+      ...{ sentBytes: bytes(sentPackets), backlogBytes: bytes(backlogPackets) },
     };
-    return this.qdisc.sample(this.now, reading, { packets: packets(passed), bytes: passed / 8 });
+    return this.qdisc.sample(this.now, reading, { packets: taken, bytes: bytes(taken) });
   }
 
   private measure(probe) {

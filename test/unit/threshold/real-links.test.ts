@@ -23,6 +23,27 @@ describe.each([true, false])('the default strategy, with probes %s', (probes) =>
     expect(queueSeconds).toBeLessThan(0.015);
   });
 
+  it.each([0.62e6, 0.97e6, 1.53e6, 1.97e6, 2.44e6, 4.86e6])(
+    'empties a queue of seconds, at %d bit/s',
+    (capacity) => {
+      const fields = { capacity, flows: [3 * capacity, capacity / 5], burstSeconds: 1, probes };
+      const link = settled({ ...fields, bufferSeconds: 3 });
+      link.run(12);
+      const { used, queueSeconds } = link.run(2);
+      expect(used).toBeGreaterThan(0.95);
+      expect(queueSeconds).toBeLessThan(0.1);
+    },
+  );
+
+  it.each([1, 2, 3, 4, 5])('goes on emptying it through stalls (seed %s)', (seed) => {
+    const link = settled(
+      { bufferSeconds: 3, burstSeconds: 1, flows: [60e6, 4e6], probes, stalls: 0.5 },
+      seed,
+    );
+    link.run(14);
+    expect(link.run(2).queueSeconds).toBeLessThan(0.1);
+  });
+
   it.each([1, 2, 3])('does not take a stalling machine for a slow link (seed %s)', (seed) => {
     const fields = { stalls: 0.5, probes };
     const knowing = new FluidLink({ strategy: 'static', rate: 20e6 / 3 }, fields, seed);
