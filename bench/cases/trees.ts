@@ -6,7 +6,7 @@ import { simulator } from '../../sim/runner.js';
 import type { Benchmark, Row } from '../benchmark.js';
 
 const TREES = 40;
-const SEGMENTS = 40;
+const SEGMENTS = 160;
 
 /** The worst receiver's rate ÷ its share, and the highest redundancy. */
 async function figuresOf(seed: number, prune: 'auto' | 'never'): Promise<number[]> {
