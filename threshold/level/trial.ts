@@ -100,13 +100,14 @@ export class Trial {
     const isLossy = randomLoss.isExceededBy(steady) || (wasLossy && !lossFell);
     const lossMoved = isLossy && Math.abs(surplus(steady, lossOf(before))) > LOSS.deviations;
     const notable = (TRIAL.depth / 3) * (joined(round).seconds - first.seconds);
+    const isLong = last.standingSeconds > QUEUE.bloatSeconds;
     // The wait in a long queue is known less exactly than what went in and what came out.
     const drained = Math.max(
       first.queueSeconds - last.queueSeconds,
-      drainedSeconds(joined(round.slice(1))),
+      isLong ? drainedSeconds(joined(round.slice(1))) : 0,
     );
-    const isDraining =
-      drained > notable && this.isBusy(servedRate(last) + last.packetBits / last.seconds);
+    const slack = isLong ? last.packetBits / last.seconds : 0;
+    const isDraining = drained > notable && this.isBusy(servedRate(last) + slack);
     const isFilling = last.standingSeconds - first.queueSeconds > notable;
     const emptied = last.queueSeconds < before.standingSeconds / 4;
     // A trial starts when loss peaks, so a small fall in loss that goes on proves nothing.
@@ -116,7 +117,7 @@ export class Trial {
 
     const mayCutAgain = this.cuts < (isOverdue ? 2 : TRIAL.mostCuts);
     // A long queue takes many rounds to drain, and a stall may spoil any one of them.
-    const mayStillDrain = this.wasDraining && last.standingSeconds > QUEUE.bloatSeconds;
+    const mayStillDrain = this.wasDraining && isLong;
     this.wasDraining = isDraining;
     if ((isDraining || mayStillDrain) && !isLossy) this.depth *= 2;
     else if ((lossLeapt || isFilling) && mayCutAgain) {
