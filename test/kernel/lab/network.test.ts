@@ -72,10 +72,12 @@ kernelTest.concurrent.for(FAMILIES)(
 kernelTest.concurrent(
   'a shaper counts IP bytes and drops the excess',
   async ({ network, expect }) => {
-    const net = await network([
+    const links = [
       { from: 'a', to: 'r' },
       { from: 'r', to: 'b', bitsPerSecond: 80_000, queueBytes: 3000 },
-    ]);
+    ];
+    // The counts are exact, and with IPv6 on a late MLD report can be among them.
+    const net = await network(links, { family: 'ipv4' });
     const arrivals = receiveUdp(net.node('b'), 5000);
     await sendUdp(net.node('a'), { to: net.node('b').address, port: 5000, count: 200, bytes: 972 });
     const queue = await waitFor('the queue to drain', async () => {
