@@ -1,3 +1,4 @@
+import { least, most } from '../../math/statistics.js';
 import { CAPACITY, LOSS, PAUSE, QUEUE, READING, SHARE, TRIAL } from './constants.js';
 import { RandomLoss } from './random-loss.js';
 import {
@@ -44,8 +45,20 @@ export class Evidence {
 
   /** Far more is sent than gets through. */
   get isOverloaded(): boolean {
-    const least = this.randomLoss.ratio + LOSS.heavy;
-    return this.readings.slice(-2).every((reading) => lossOf(reading) > least);
+    const heavy = this.randomLoss.ratio + LOSS.heavy;
+    return this.readings.slice(-2).every((reading) => lossOf(reading) > heavy);
+  }
+
+  /** A queue that stands is served at one rate. A wait that ignores the rate is a longer path. */
+  get isPathDelay(): boolean {
+    const { full, latest } = this;
+    if (full.length < READING.window || this.isOverloaded) return false;
+    const waits = full.map(({ queueSeconds }) => queueSeconds);
+    const [, low, , high] = full.map((reading) => servedRate(reading)).sort((a, b) => a - b);
+    return (
+      most(waits) - least(waits) < Math.min(QUEUE.noiseSeconds, least(waits) / 2) &&
+      (1 - READING.agreement) * high > low + (2 * latest.packetBits) / latest.seconds
+    );
   }
 
   /** The queue was well beyond what we keep there ourselves, or overflowed. */

@@ -82,7 +82,9 @@ export class Regulator {
     last.reading = nowSeconds;
     const reading = this.isApart ? taggedOnly(part) : part;
     if (!evidence.add(reading, this.settings.queue_target)) return;
-    if (mode.name === 'trial') {
+    const isTrial = mode.name === 'trial';
+    if (evidence.isPathDelay) this.onLongerPath(isTrial ? mode.from : mode, nowSeconds);
+    else if (isTrial) {
       const verdict = mode.trial.onReading(evidence.latest, this.isContested, nowSeconds);
       if (verdict) this.endTrial(verdict, mode, nowSeconds);
     } else if (this.suspectsApart(nowSeconds)) this.startTrial(mode, 'apart', nowSeconds);
@@ -120,6 +122,14 @@ export class Regulator {
     const { competitors, evidence, link } = this;
     const demands = competitors.demands(evidence.wasCrowdedLately, link.path.lagSeconds);
     return new Allotment(capacity - competitors.restRate, demands, link.offered);
+  }
+
+  /** What was cut for the delay's sake is given back. */
+  private onLongerPath(from: Settled, nowSeconds: number): void {
+    this.gauge.rebase();
+    this.evidence.forget();
+    if (from.name === 'open') this.mode = from;
+    else this.level(from.doubt.trusted, nowSeconds);
   }
 
   /** Takes a reading in a settled mode, which it may change for another. */
@@ -201,7 +211,8 @@ export class Regulator {
     if (randomLosses) evidence.randomLoss.set(randomLosses);
     // A longer path explains a delay once. One that comes back, or comes with loss, is a queue.
     const isAgain = this.precedent.wasFutileLately(nowSeconds);
-    const isOthers = isQueue && (lossRatio > 0 || (capacity === undefined && isAgain));
+    const isOthers =
+      isQueue && (lossRatio > 0 || verdict.isBloated || (capacity === undefined && isAgain));
     if (!isOthers && !verdict.isTaken) {
       this.gauge.rebase();
       evidence.forget();

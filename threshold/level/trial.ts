@@ -21,6 +21,8 @@ export interface Verdict {
   isTaken?: boolean;
   /** What the cut left. */
   isQueue: boolean;
+  /** Too long a queue to be the path's own delay, or for the link to have been relieved. */
+  isBloated?: boolean;
   lossRatio: number;
   randomLosses?: Losses;
 }
@@ -131,8 +133,9 @@ export class Trial {
   }
 
   private conclude(losses: Losses | undefined): Verdict {
-    const isQueue =
-      median(this.round.map(({ queueSeconds }) => queueSeconds)) > QUEUE.targetSeconds / 2;
+    const leftSeconds = median(this.round.map(({ queueSeconds }) => queueSeconds));
+    const isQueue = leftSeconds > QUEUE.targetSeconds / 2;
+    const isBloated = leftSeconds > QUEUE.bloatSeconds;
     const lossRatio = losses ? lossOf(losses) : 0;
     // Loss beside a queue is overflow, whoever causes it.
     const whole = joined(this.round);
@@ -141,8 +144,9 @@ export class Trial {
     const kept =
       1 - Math.min(LOSS.mostRandom, randomLosses ? lossOf(randomLosses) : this.randomLoss.ratio);
     return {
-      capacity: this.provenRate && this.provenRate / kept,
+      capacity: isBloated ? undefined : this.provenRate && this.provenRate / kept,
       isQueue,
+      isBloated,
       lossRatio,
       randomLosses,
     };

@@ -83,6 +83,11 @@ flows:
     expect(await lost([modest(4)], { at: 'switch', changes })).toBe(0);
   });
 
+  it.for([1506, 1536])('is not cut for a delay that ignores the load, on link %i', async (seed) => {
+    const { harm, chance } = await judge(seed);
+    expect(harm).toBeLessThan(0.01 + chance);
+  });
+
   it('is not put on trial for random loss that would take long to judge', async () => {
     const run = await runLink(link([modest(0.3)], { lossPercent: 10, at: 'switch' }), 'filter');
     expect(new Set(run.trace.links.find(({ k }) => k).k).size).toBe(1);
@@ -100,6 +105,7 @@ describe('beside traffic that neither daemon sees, a modest stream', () => {
     ['does not give way step by step to BBR', 473],
     ['is not put on trial when Reno fills the queue', 572],
     ['is not put on trial again and again', 1276],
+    ['is not cut on the word of a trial that left a long queue', 1813],
   ] as const)('%s', async ([, seed]) => {
     const { harm, chance } = await judge(seed);
     expect(harm).toBeLessThan(0.01 + chance);
