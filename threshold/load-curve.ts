@@ -24,6 +24,12 @@ export class LoadCurve {
     return this.flowRateFor(this.total * 0.99);
   }
 
+  /** The slope at low rates counts the flows. A young flow's tags are low, so it counts over 1. */
+  get isOneFlow(): boolean {
+    const low = this.highestFlowRate / 8;
+    return this.passedAt(low) < 1.5 * low;
+  }
+
   /** The bit/s that pass when each flow is allowed `flowRate`. */
   passedAt(flowRate: number): number {
     const tag = flowRate / rateOfTag(1, this.scale.b0);

@@ -83,6 +83,8 @@ export const TRIAL = {
   mostSeconds: 1.5,
   /** Cuts in one trial. Beyond them, what keeps growing is someone else's traffic. */
   mostCuts: 3,
+  /** Ratio of their rate under which untagged flows have paused, and prove nothing. */
+  lull: 0.25,
   /** Seconds between trials on a full link, since paths change and clocks drift. */
   everySeconds: 20,
   /** Seconds after a futile one, if the load once fitted: its cost is then under 1% of a stream. */

@@ -17,4 +17,11 @@ export type Settled =
   | { name: 'unseen'; doubt: Doubt; equation: RenoShare };
 
 /** A brief cut asks whether it relieves the link, or whether untagged flows are in our queue. */
-export type Trying = { name: 'trial'; trial: Trial; from: Settled; asks: 'relief' | 'apart' };
+export type Trying = {
+  name: 'trial';
+  trial: Trial;
+  from: Settled;
+  asks: 'relief' | 'apart';
+  /** The untagged flows paused during it. */
+  hasLulled: boolean;
+};

@@ -81,6 +81,8 @@ export class Regulator {
     const { evidence, mode, last } = this;
     last.reading = nowSeconds;
     const reading = this.isApart ? taggedOnly(part) : part;
+    if (mode.name === 'trial')
+      mode.hasLulled ||= part.untaggedBits / part.seconds < TRIAL.lull * this.untagged.rate;
     if (!evidence.add(reading, this.settings.queue_target)) return;
     const isTrial = mode.name === 'trial';
     if (evidence.isPathDelay) this.onLongerPath(isTrial ? mode.from : mode, nowSeconds);
@@ -184,9 +186,8 @@ export class Regulator {
   private suspectsApart(nowSeconds: number): boolean {
     const thrives = this.evidence.isOverloaded && this.link.path.lossRatio > SHARE.mostLoss;
     const isDue = nowSeconds - this.last.apartTrial > TRIAL.everySeconds;
-    const { total, highestFlowRate } = this.link.offered;
     // A single tagged flow has no other to be protected from.
-    if (!thrives || !isDue || total < (1 + READING.plainly) * highestFlowRate) return false;
+    if (!thrives || !isDue || this.link.offered.usual.isOneFlow) return false;
     return this.competitors.demands(true, 0).some(({ isTcp, isSteady }) => isTcp && isSteady);
   }
 
@@ -195,16 +196,16 @@ export class Regulator {
     const full = this.evidence.full.length > 1 ? this.evidence.full : readings;
     this.foundApart = asks === 'apart' || this.isApart;
     const trial = new Trial(this.foundApart ? full.map(taggedOnly) : full, nowSeconds, randomLoss);
-    this.mode = { name: 'trial', trial, from, asks };
+    this.mode = { name: 'trial', trial, from, asks, hasLulled: false };
   }
 
-  private endTrial(verdict: Verdict, { from, asks }: Trying, nowSeconds: number): void {
+  private endTrial(verdict: Verdict, { from, asks, hasLulled }: Trying, nowSeconds: number): void {
     const { evidence, last } = this;
     const { capacity, isQueue, lossRatio, randomLosses } = verdict;
     last.trial = nowSeconds;
     if (asks === 'apart') last.apartTrial = nowSeconds;
-    // Flows in our queue would have kept it full.
-    if (asks === 'apart' && (capacity === undefined || evidence.full.length > 0)) {
+    // Flows in our queue would have kept it full, unless they paused.
+    if (asks === 'apart' && (capacity === undefined || evidence.full.length > 0 || hasLulled)) {
       [this.foundApart, this.mode] = [false, from];
       return evidence.forget();
     }

@@ -1,7 +1,10 @@
 import { describe, expect, it } from 'vitest';
+import { generateLink } from '../../../bench/links/generate.js';
 import { judge } from '../../../bench/links/promise.js';
+import { median } from '../../../math/statistics.js';
 import { runScenario } from '../../../scenario/run.js';
 import { simulator } from '../../../sim/runner.js';
+import { rateOfTag } from '../../../wire/tag-units.js';
 import { scenarioOf, simulate } from '../sim/support.js';
 import { bulk, flood, harmOf, HIDDEN, link, lossOf, modest, runLink, untagged } from './links.js';
 
@@ -109,6 +112,23 @@ describe('beside traffic that neither daemon sees, a modest stream', () => {
   ] as const)('%s', async ([, seed]) => {
     const { harm, chance } = await judge(seed);
     expect(harm).toBeLessThan(0.01 + chance);
+  });
+});
+
+describe('beside TCP that thrives on heavy loss in the same queue, a modest stream', () => {
+  const thresholdsOn = async (seed) => {
+    const { trace } = await runLink(generateLink(seed), 'filter', { seed });
+    return trace.links.find(({ k }) => k).k;
+  };
+
+  it.for([1456, 1671])('is not put on trial as the only tagged flow, on link %i', async (seed) => {
+    expect(new Set(await thresholdsOn(seed)).size).toBe(1);
+  });
+
+  it('keeps its rate though the downloads pause during a trial', async () => {
+    const [stream] = generateLink(1771).flows;
+    const afterTrial = (await thresholdsOn(1771)).slice(4 * 10, 4 * 17);
+    expect(rateOfTag(median(afterTrial))).toBeGreaterThan(1e6 * parseFloat(stream.rate));
   });
 });
 
