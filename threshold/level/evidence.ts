@@ -3,6 +3,7 @@ import { CAPACITY, LOSS, PAUSE, QUEUE, READING, SHARE, TRIAL } from './constants
 import { RandomLoss } from './random-loss.js';
 import {
   isComplete,
+  isOneRate,
   joined,
   lossOf,
   saturatedRate,
@@ -51,14 +52,17 @@ export class Evidence {
 
   /** A queue that stands is served at one rate. A wait that ignores the rate is a longer path. */
   get isPathDelay(): boolean {
-    const { full, latest } = this;
+    const { full } = this;
     if (full.length < READING.window || this.isOverloaded) return false;
     const waits = full.map(({ queueSeconds }) => queueSeconds);
-    const [, low, , high] = full.map((reading) => servedRate(reading)).sort((a, b) => a - b);
-    return (
-      most(waits) - least(waits) < Math.min(QUEUE.noiseSeconds, least(waits) / 2) &&
-      (1 - READING.agreement) * high > low + (2 * latest.packetBits) / latest.seconds
-    );
+    const isFixed = most(waits) - least(waits) < Math.min(QUEUE.noiseSeconds, least(waits) / 2);
+    return isFixed && !isOneRate(full);
+  }
+
+  /** A long queue that holds nothing else serves our packets at one rate. */
+  get mayHoldOthers(): boolean {
+    const { full, queueSeconds } = this;
+    return queueSeconds > QUEUE.bloatSeconds && (full.length < READING.window || !isOneRate(full));
   }
 
   /** The queue was well beyond what we keep there ourselves, or overflowed. */

@@ -79,6 +79,14 @@ export function steadyRate(readings: Reading[], rateOf: (reading: Reading) => nu
   return bits / joined(agreeing).seconds;
 }
 
+/** Leaves out the highest and the lowest, which a stall may have spoiled. */
+export function isOneRate(readings: Reading[]): boolean {
+  const { packetBits, seconds } = readings[readings.length - 1];
+  const rates = readings.map((reading) => servedRate(reading)).sort((a, b) => a - b);
+  const [low, high] = [rates[1], rates[rates.length - 2]];
+  return (1 - READING.agreement) * high <= low + (2 * packetBits) / seconds;
+}
+
 /** The latest rate is a least capacity. With no standing queue a link idles at times, so all are. */
 export function saturatedRate(full: Reading[], rateOf: (reading: Reading) => number): number {
   const steady = steadyRate(full, rateOf);

@@ -172,6 +172,9 @@ export class Regulator {
       this.level(rate, nowSeconds);
       return false;
     }
+    // A lone flow has no other to be protected from, so its trial can wait for better evidence.
+    const isAlone = competitors.count === 0 && this.link.offered.usual.isOneFlow;
+    if (isAlone && evidence.mayHoldOthers) return false;
     const isOurQueue = competitors.count === 0 && evidence.queueSeconds > evidence.wantedSeconds;
     const wouldCut = isOurQueue || fair < highestFlowRate;
     return (

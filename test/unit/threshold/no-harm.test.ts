@@ -108,7 +108,9 @@ describe('beside traffic that neither daemon sees, a modest stream', () => {
     ['does not give way step by step to BBR', 473],
     ['is not put on trial when Reno fills the queue', 572],
     ['is not put on trial again and again', 1276],
-    ['is not cut on the word of a trial that left a long queue', 1813],
+    ['is not cut on the word of a trial that left a long queue', 4497],
+    ['is not put on trial while slow start fills a deep queue', 2239],
+    ['is not put on trial in a deep queue that serves it unevenly', 2080],
   ] as const)('%s', async ([, seed]) => {
     const { harm, chance } = await judge(seed);
     expect(harm).toBeLessThan(0.01 + chance);
