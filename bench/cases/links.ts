@@ -8,7 +8,7 @@ import { judge, type Judgement } from '../links/promise.js';
 import { besideTcp } from '../links/generate.js';
 import { runLink, shareOf } from '../links/twins.js';
 
-const LINKS = 1000;
+const LINKS = 3000;
 
 function shareRows(what: string, ratios: number[]): Row[] {
   return [
