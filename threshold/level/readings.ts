@@ -58,6 +58,11 @@ export function servedRate(reading: Reading, randomLoss = 0): number {
   return (reading.taggedBits + reading.untaggedBits) / (1 - randomLoss) / reading.seconds;
 }
 
+/** The bit/s by which a reading's rate may be off: a packet at each end. */
+function rateError({ packetBits, seconds }: Reading): number {
+  return (2 * packetBits) / seconds;
+}
+
 /** By how much the queue shrank, at least: the time to serve what came out beyond what went in. */
 export function drainedSeconds({ sentBits, spanSeconds, taggedBits, seconds }: Reading): number {
   return taggedBits > 0 ? spanSeconds - (seconds * sentBits) / taggedBits : 0;
@@ -72,7 +77,7 @@ export function steadyRate(readings: Reading[], rateOf: (reading: Reading) => nu
     readings.length >> 1
   ];
   const agreeing = readings.filter((reading) => {
-    const slack = READING.agreement * pivot + (2 * reading.packetBits) / reading.seconds;
+    const slack = READING.agreement * pivot + rateError(reading);
     return Math.abs(rateOf(reading) - pivot) <= slack;
   });
   const bits = sum(agreeing.map((reading) => rateOf(reading) * reading.seconds));
@@ -81,10 +86,9 @@ export function steadyRate(readings: Reading[], rateOf: (reading: Reading) => nu
 
 /** Leaves out the highest and the lowest, which a stall may have spoiled. */
 export function isOneRate(readings: Reading[]): boolean {
-  const { packetBits, seconds } = readings[readings.length - 1];
   const rates = readings.map((reading) => servedRate(reading)).sort((a, b) => a - b);
   const [low, high] = [rates[1], rates[rates.length - 2]];
-  return (1 - READING.agreement) * high <= low + (2 * packetBits) / seconds;
+  return (1 - READING.agreement) * high <= low + rateError(readings[readings.length - 1]);
 }
 
 /** The latest rate is a least capacity. With no standing queue a link idles at times, so all are. */
@@ -93,9 +97,7 @@ export function saturatedRate(full: Reading[], rateOf: (reading: Reading) => num
   const stands = full[full.length - 1].standingSeconds > QUEUE.noiseSeconds;
   return Math.max(
     steady,
-    ...full
-      .slice(stands ? -1 : 0)
-      .map((each) => rateOf(each) - (2 * each.packetBits) / each.seconds),
+    ...full.slice(stands ? -1 : 0).map((each) => rateOf(each) - rateError(each)),
   );
 }
 

@@ -85,8 +85,10 @@ export class Regulator {
       mode.hasLulled ||= part.untaggedBits / part.seconds < TRIAL.lull * this.untagged.rate;
     if (!evidence.add(reading, this.settings.queue_target)) return;
     const isTrial = mode.name === 'trial';
-    if (evidence.isPathDelay) this.onLongerPath(isTrial ? mode.from : mode, nowSeconds);
-    else if (isTrial) {
+    if (evidence.isPathDelay) {
+      this.rebase();
+      this.restore(isTrial ? mode.from : mode, nowSeconds);
+    } else if (isTrial) {
       const verdict = mode.trial.onReading(evidence.latest, this.isContested, nowSeconds);
       if (verdict) this.endTrial(verdict, mode, nowSeconds);
     } else if (this.suspectsApart(nowSeconds)) this.startTrial(mode, 'apart', nowSeconds);
@@ -126,10 +128,14 @@ export class Regulator {
     return new Allotment(capacity - competitors.restRate, demands, link.offered);
   }
 
-  /** What was cut for the delay's sake is given back. */
-  private onLongerPath(from: Settled, nowSeconds: number): void {
+  /** The delay that stands now is the path's own. */
+  private rebase(): void {
     this.gauge.rebase();
     this.evidence.forget();
+  }
+
+  /** Gives back what was cut since the capacity was last trusted. */
+  private restore(from: Settled, nowSeconds: number): void {
     if (from.name === 'open') this.mode = from;
     else this.level(from.doubt.trusted, nowSeconds);
   }
@@ -217,16 +223,12 @@ export class Regulator {
     const isAgain = this.precedent.wasFutileLately(nowSeconds);
     const isOthers =
       isQueue && (lossRatio > 0 || verdict.isBloated || (capacity === undefined && isAgain));
-    if (!isOthers && !verdict.isTaken) {
-      this.gauge.rebase();
-      evidence.forget();
-    }
+    if (!isOthers && !verdict.isTaken) this.rebase();
     if (capacity !== undefined) return this.level(capacity, nowSeconds);
 
     this.foundApart = false;
     if (isQueue) this.precedent.onFutile(lossRatio, nowSeconds);
-    if (from.name === 'open') this.mode = from;
-    else this.level(from.doubt.trusted, nowSeconds);
+    this.restore(from, nowSeconds);
     if (from.name === 'open' || !isOthers) return;
     const equation =
       from.name === 'unseen' ? from.equation : new RenoShare(this.settings, this.link);

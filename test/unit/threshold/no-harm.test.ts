@@ -11,6 +11,12 @@ import { bulk, flood, harmOf, HIDDEN, link, lossOf, modest, runLink, untagged } 
 const lost = async (...given: Parameters<typeof link>) =>
   lossOf(await runLink(link(...given), 'filter'), 'modest');
 const harm = async (...given: Parameters<typeof link>) => (await harmOf(link(...given))).harm;
+const thresholdsOf = ({ trace }) => trace.links.find(({ k }) => k).k;
+
+async function expectPromiseKept(seed) {
+  const { harm, chance } = await judge(seed);
+  expect(harm).toBeLessThan(0.01 + chance);
+}
 
 describe.for(['router', 'switch'] as const)('at the %s, a modest stream', (at) => {
   it('loses no more beside CUBIC in a deep queue than with no filter', async () => {
@@ -87,13 +93,12 @@ flows:
   });
 
   it.for([1506, 1536])('is not cut for a delay that ignores the load, on link %i', async (seed) => {
-    const { harm, chance } = await judge(seed);
-    expect(harm).toBeLessThan(0.01 + chance);
+    await expectPromiseKept(seed);
   });
 
   it('is not put on trial for random loss that would take long to judge', async () => {
     const run = await runLink(link([modest(0.3)], { lossPercent: 10, at: 'switch' }), 'filter');
-    expect(new Set(run.trace.links.find(({ k }) => k).k).size).toBe(1);
+    expect(new Set(thresholdsOf(run)).size).toBe(1);
   });
 });
 
@@ -112,16 +117,13 @@ describe('beside traffic that neither daemon sees, a modest stream', () => {
     ['is not put on trial while slow start fills a deep queue', 2239],
     ['is not put on trial in a deep queue that serves it unevenly', 2080],
   ] as const)('%s', async ([, seed]) => {
-    const { harm, chance } = await judge(seed);
-    expect(harm).toBeLessThan(0.01 + chance);
+    await expectPromiseKept(seed);
   });
 });
 
 describe('beside TCP that thrives on heavy loss in the same queue, a modest stream', () => {
-  const thresholdsOn = async (seed) => {
-    const { trace } = await runLink(generateLink(seed), 'filter', { seed });
-    return trace.links.find(({ k }) => k).k;
-  };
+  const thresholdsOn = async (seed) =>
+    thresholdsOf(await runLink(generateLink(seed), 'filter', { seed }));
 
   it.for([1456, 1671])('is not put on trial as the only tagged flow, on link %i', async (seed) => {
     expect(new Set(await thresholdsOn(seed)).size).toBe(1);
@@ -168,7 +170,6 @@ it('controls a twentyfold overload that crowds out the probes within 3 s', async
 it.for(Array.from({ length: 24 }, (_, i) => i + 1))(
   'keeps the promise on generated link %i',
   async (seed) => {
-    const { harm, chance } = await judge(seed);
-    expect(harm).toBeLessThan(0.01 + chance);
+    await expectPromiseKept(seed);
   },
 );
