@@ -1,5 +1,5 @@
 import type { Port } from '../lab/network/node.js';
-import type { Family } from '../wire/address.js';
+import type { Family } from '../wire/ip/address.js';
 import { native } from './native.js';
 import { CPU } from './process.js';
 

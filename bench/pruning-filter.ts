@@ -2,7 +2,7 @@
 // beyond to report them. Arguments: the interface, the first destination, and how many there are.
 import { EbpfDataplane } from '../daemon/dataplane/ebpf.js';
 import { Links } from '../kernel/netlink/links.js';
-import { parseIpv4 } from '../wire/address.js';
+import { parseIpv4 } from '../wire/ip/address.js';
 
 /** Between the two tags of native/sink.h. */
 const CEILING = 1_000_000;

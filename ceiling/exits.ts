@@ -1,6 +1,6 @@
-import type { Address } from '../wire/address.js';
-import type { Ceiling } from '../wire/ceiling.js';
-import { TAG_INFINITY } from '../wire/tag-units.js';
+import type { Address } from '../wire/ip/address.js';
+import type { Ceiling } from '../wire/neighbor/ceiling.js';
+import { TAG_INFINITY } from '../wire/tag/units.js';
 import { MAX_CEILINGS } from './limits.js';
 import type { DestinationLoads } from './loads.js';
 

@@ -1,5 +1,5 @@
-import type { Address } from '../wire/address.js';
-import type { Ceiling } from '../wire/ceiling.js';
+import type { Address } from '../wire/ip/address.js';
+import type { Ceiling } from '../wire/neighbor/ceiling.js';
 
 /** A higher ceiling brings more traffic only when it has gone all the way up to the source. */
 const CLIMB_SECONDS = 0.35;

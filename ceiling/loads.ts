@@ -1,4 +1,4 @@
-import type { Address } from '../wire/address.js';
+import type { Address } from '../wire/ip/address.js';
 
 /** A filter's table holds fewer in any one interval. Those beyond this count as unknown. */
 const MAX_DESTINATIONS = 16_384;

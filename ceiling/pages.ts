@@ -1,4 +1,4 @@
-import { familyOf } from '../wire/address.js';
+import { familyOf } from '../wire/ip/address.js';
 import {
   CEILING_HEADER_BYTES,
   entryBytes,
@@ -7,7 +7,7 @@ import {
   type Ceiling,
   type CeilingReport,
   type CeilingRequest,
-} from '../wire/ceiling.js';
+} from '../wire/neighbor/ceiling.js';
 
 /** Splits ceilings into runs that each fit a report of `maxBytes`. There is always at least one. */
 function split(ceilings: readonly Ceiling[], maxBytes: number): Ceiling[][] {

@@ -1,4 +1,4 @@
-import type { Address } from '../wire/address.js';
+import type { Address } from '../wire/ip/address.js';
 import {
   CEILING_HEADER_BYTES,
   entryBytes,
@@ -6,7 +6,7 @@ import {
   type Ceiling,
   type CeilingReport,
   type CeilingRequest,
-} from '../wire/ceiling.js';
+} from '../wire/neighbor/ceiling.js';
 import { MAX_CEILINGS } from './limits.js';
 
 /** However long the table, each page is asked for once in this many intervals. */

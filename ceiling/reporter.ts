@@ -1,5 +1,5 @@
-import type { Address } from '../wire/address.js';
-import type { CeilingReport, CeilingRequest } from '../wire/ceiling.js';
+import type { Address } from '../wire/ip/address.js';
+import type { CeilingReport, CeilingRequest } from '../wire/neighbor/ceiling.js';
 import { Exits, type FilteredExit } from './exits.js';
 import { HeldBack } from './held-back.js';
 import { Pages } from './pages.js';

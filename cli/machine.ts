@@ -4,7 +4,7 @@ import { multicastRoutingInterfaces, sysctl } from '../kernel/host/proc.js';
 import { listAddresses, type LinkAddress } from '../kernel/netlink/addresses.js';
 import { Links, type Link } from '../kernel/netlink/links.js';
 import { listRoutes, type MulticastRoute, type Route } from '../kernel/netlink/routes.js';
-import { familyOf, isLinkLocal, type Address, type Family } from '../wire/address.js';
+import { familyOf, isLinkLocal, type Address, type Family } from '../wire/ip/address.js';
 
 export interface Interface extends Link {
   addresses: LinkAddress[];

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { formatAddress, type Address } from '../wire/address.js';
+import { formatAddress, type Address } from '../wire/ip/address.js';
 import { choice } from './fields.js';
 import {
   interfaceName,

@@ -6,7 +6,7 @@ import {
   parsePrefix,
   type Address,
   type Prefix,
-} from '../wire/address.js';
+} from '../wire/ip/address.js';
 import { parsed } from './fields.js';
 
 export interface PortRange {

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { DEFAULT_B0 } from '../wire/tag-units.js';
+import { DEFAULT_B0 } from '../wire/tag/units.js';
 import { choice, decimal, duration, integer, parsed, section } from './fields.js';
 import { filterShape } from './filter-keys.js';
 import { interfaceName, listenAddress, MAX_INTERFACES, oneOrMore } from './network-fields.js';

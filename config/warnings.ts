@@ -9,7 +9,7 @@ import {
   parsePrefix,
   type Address,
   type Prefix,
-} from '../wire/address.js';
+} from '../wire/ip/address.js';
 import { neighborsOf } from './filter-keys.js';
 import type { PortRange } from './network-fields.js';
 import type { Config, TagEntry } from './schema.js';

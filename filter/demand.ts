@@ -1,7 +1,7 @@
 import type { HeldBack } from '../ceiling/held-back.js';
 import type { Row } from '../ceiling/loads.js';
-import type { Address } from '../wire/address.js';
-import { TAG_INFINITY } from '../wire/tag-units.js';
+import type { Address } from '../wire/ip/address.js';
+import { TAG_INFINITY } from '../wire/tag/units.js';
 import type { TagSpread } from './tag-spread.js';
 
 /** A flow that is cut upstream is taken to want this many times what it gets. */

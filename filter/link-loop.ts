@@ -1,7 +1,7 @@
 import type { HeldBack } from '../ceiling/held-back.js';
-import type { Address } from '../wire/address.js';
-import type { CeilingReport, CeilingRequest } from '../wire/ceiling.js';
-import type { ProbeReply, ProbeRequest } from '../wire/probe.js';
+import type { Address } from '../wire/ip/address.js';
+import type { CeilingReport, CeilingRequest } from '../wire/neighbor/ceiling.js';
+import type { ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
 import { Bottleneck, type EgressReading } from './bottleneck.js';
 import { Destinations } from './destinations.js';
 import { IdleBackoff } from './idle-backoff.js';

@@ -9,11 +9,11 @@ import {
 import { Tally } from '../probe/counting/tally.js';
 import { MAX_OPEN_PROBES, remember, type Counts } from '../probe/counts.js';
 import { FlowSketch } from '../probe/flow-sketch.js';
-import type { Address } from '../wire/address.js';
-import { probeIdOf } from '../wire/probe.js';
-import { TAG_BINS, tagBin } from '../wire/tag-bins.js';
-import { MALFORMED, UNTAGGED } from '../wire/tag-option.js';
-import { TAG_INFINITY } from '../wire/tag-units.js';
+import type { Address } from '../wire/ip/address.js';
+import { probeIdOf } from '../wire/neighbor/probe.js';
+import { TAG_BINS, tagBin } from '../wire/tag/bins.js';
+import { MALFORMED, UNTAGGED } from '../wire/tag/option.js';
+import { TAG_INFINITY } from '../wire/tag/units.js';
 import type { DestinationLoad, DestinationLoads, FilterCounts, FilterPort } from './port.js';
 
 /** RR-3728 §3.2: drops what is tagged above K, or above its destination's ceiling. */

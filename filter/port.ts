@@ -1,5 +1,5 @@
 import type { ProbePort } from '../probe/counts.js';
-import type { Address } from '../wire/address.js';
+import type { Address } from '../wire/ip/address.js';
 
 /** One filter's running totals of tagged packets, probes aside. Bytes are IP bytes. */
 export interface FilterCounts {

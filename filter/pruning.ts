@@ -1,5 +1,5 @@
 import type { Prune } from '../config/filter-keys.js';
-import { isMulticast, type Address } from '../wire/address.js';
+import { isMulticast, type Address } from '../wire/ip/address.js';
 import type { Neighbor } from './segment/neighbor.js';
 import type { Wiring } from './settings.js';
 

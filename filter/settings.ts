@@ -1,5 +1,5 @@
 import type { Follow, Prune } from '../config/filter-keys.js';
-import type { Address } from '../wire/address.js';
+import type { Address } from '../wire/ip/address.js';
 import type { BottleneckSettings } from './bottleneck.js';
 
 export interface LinkSettings extends BottleneckSettings {

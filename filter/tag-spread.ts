@@ -1,5 +1,5 @@
-import { binStart, TAG_BINS, tagBin } from '../wire/tag-bins.js';
-import { TAG_INFINITY } from '../wire/tag-units.js';
+import { binStart, TAG_BINS, tagBin } from '../wire/tag/bins.js';
+import { TAG_INFINITY } from '../wire/tag/units.js';
 
 /** A cumulative histogram of tags, built from ranges over which bytes are evenly spread. */
 export class TagSpread {

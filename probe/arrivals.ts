@@ -1,8 +1,8 @@
-import type { Address } from '../wire/address.js';
-import { flowBin } from '../wire/buckets.js';
-import { UDP_HEADER_BYTES } from '../wire/ipv4.js';
-import { segmentCount } from '../wire/offload.js';
-import { probeIdOf } from '../wire/probe.js';
+import type { Address } from '../wire/ip/address.js';
+import { flowBin } from '../wire/neighbor/buckets.js';
+import { UDP_HEADER_BYTES } from '../wire/ip/ipv4.js';
+import { segmentCount } from '../wire/ip/offload.js';
+import { probeIdOf } from '../wire/neighbor/probe.js';
 import { flowBinOf, ipBytesOf, ipHeaderBytes, tagToJudge } from './counting/headers.js';
 import { Tally } from './counting/tally.js';
 import { MAX_OUTSTANDING, remember, type Counts } from './counts.js';

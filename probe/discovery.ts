@@ -1,4 +1,4 @@
-import type { ProbeReply, ProbeRequest } from '../wire/probe.js';
+import type { ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
 import { remember } from './counts.js';
 
 const INTERVAL_SECONDS = 1;

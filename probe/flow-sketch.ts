@@ -1,4 +1,4 @@
-import { FLOW_BINS } from '../wire/buckets.js';
+import { FLOW_BINS } from '../wire/neighbor/buckets.js';
 
 /** Acknowledgements of TCP and QUIC are no larger, and nothing greedy is this small. */
 export const SMALL_PACKET_BYTES = 128;

@@ -1,6 +1,6 @@
-import type { Address } from '../wire/address.js';
-import { MAX_EXTENSION_BYTES } from '../wire/probe-extension.js';
-import type { Nonce, ProbeReply, ProbeRequest } from '../wire/probe.js';
+import type { Address } from '../wire/ip/address.js';
+import { MAX_EXTENSION_BYTES } from '../wire/neighbor/probe-extension.js';
+import type { Nonce, ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
 import { MAX_OUTSTANDING, remember, takeThrough, type Counts, type ProbePort } from './counts.js';
 import { LinkMeter } from './loss/meter.js';
 import type { NeighborSample } from './sample.js';

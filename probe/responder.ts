@@ -1,6 +1,6 @@
-import { BUCKETS } from '../wire/buckets.js';
-import { extensionLength, fitExtension } from '../wire/probe-extension.js';
-import type { Nonce, ProbeReply, ProbeRequest } from '../wire/probe.js';
+import { BUCKETS } from '../wire/neighbor/buckets.js';
+import { extensionLength, fitExtension } from '../wire/neighbor/probe-extension.js';
+import type { Nonce, ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
 import type { ProbeArrival } from './upstream.js';
 
 /** The reply to a request, which is never the larger of the two. */

@@ -1,5 +1,5 @@
-import { ALL_BUCKETS, BUCKETS, flowBin } from '../wire/buckets.js';
-import { MAX_REPORTED_FLOWS, type ProbeExtension } from '../wire/probe-extension.js';
+import { ALL_BUCKETS, BUCKETS, flowBin } from '../wire/neighbor/buckets.js';
+import { MAX_REPORTED_FLOWS, type ProbeExtension } from '../wire/neighbor/probe-extension.js';
 import type { Counts } from './counts.js';
 import { FlowWindow, type Flow } from './flow-sketch.js';
 import { WatchList } from './watch-list.js';

@@ -1,5 +1,5 @@
-import { MAX_WATCHED } from '../wire/buckets.js';
-import type { ProbeExtension } from '../wire/probe-extension.js';
+import { MAX_WATCHED } from '../wire/neighbor/buckets.js';
+import type { ProbeExtension } from '../wire/neighbor/probe-extension.js';
 import type { Counts } from './counts.js';
 
 /** Each destination adds 8 bytes to a probe, so one for this much traffic costs the link 1%. */

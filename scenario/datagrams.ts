@@ -1,7 +1,7 @@
-import type { Address, Family } from '../wire/address.js';
-import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../wire/ipv4.js';
-import { IP6_HEADER_BYTES } from '../wire/ipv6.js';
-import { TAG_OPTION_BYTES } from '../wire/tag-option.js';
+import type { Address, Family } from '../wire/ip/address.js';
+import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../wire/ip/ipv4.js';
+import { IP6_HEADER_BYTES } from '../wire/ip/ipv6.js';
+import { TAG_OPTION_BYTES } from '../wire/tag/option.js';
 import type { Flow, Variant } from './model.js';
 import { MTU } from './shaping.js';
 

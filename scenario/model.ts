@@ -1,6 +1,6 @@
 import type { CeilingSettings } from '../config/filter-keys.js';
 import type { ThresholdSettings } from '../config/threshold.js';
-import type { Family } from '../wire/address.js';
+import type { Family } from '../wire/ip/address.js';
 import type { Expectation } from './format/expectation-schema.js';
 
 // A scenario file once its templates are expanded and its defaults filled in. Times are seconds

@@ -1,4 +1,4 @@
-import { TAG_INFINITY, UNIT_BYTES } from '../wire/tag-units.js';
+import { TAG_INFINITY, UNIT_BYTES } from '../wire/tag/units.js';
 import { SLOTS, tagOfSlot } from './interleave.js';
 
 const OCTAVES = 34;

@@ -1,4 +1,4 @@
-import type { Address } from '../wire/address.js';
+import type { Address } from '../wire/ip/address.js';
 import { FlowTagger, type FlowTaggerOptions } from './flow-tagger.js';
 
 export const FLOW_IDLE_SECONDS = 10;

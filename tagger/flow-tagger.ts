@@ -1,4 +1,4 @@
-import { DEFAULT_B0, TAG_INFINITY, tagOfRate } from '../wire/tag-units.js';
+import { DEFAULT_B0, TAG_INFINITY, tagOfRate } from '../wire/tag/units.js';
 import { BURST_SECONDS, SIZE_RULES, type PacketTagger, type SizeRule } from './size-rules.js';
 
 export const MAX_LAYERS = 16;

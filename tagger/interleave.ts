@@ -1,6 +1,6 @@
 // RR-3728 §3.1 and Appendix A. Tags have 32 bits, so the period T0 = 1/B0 is cut into 2³² slots;
 // an instant between two slots has a longer binary expansion, and its tag would be ∞.
-import { DEFAULT_B0, TAG_INFINITY, UNIT_BYTES } from '../wire/tag-units.js';
+import { DEFAULT_B0, TAG_INFINITY, UNIT_BYTES } from '../wire/tag/units.js';
 
 export const SLOTS = 2 ** 32;
 

@@ -1,4 +1,4 @@
-import { UNIT_BYTES } from '../wire/tag-units.js';
+import { UNIT_BYTES } from '../wire/tag/units.js';
 import { BucketTagger } from './bucket-tagger.js';
 import { kthLowestTag, SLOTS } from './interleave.js';
 

@@ -1,7 +1,7 @@
-import type { Family } from '../wire/address.js';
-import { IP_MAX_PACKET_BYTES } from '../wire/ipv4.js';
-import { IP6_MIN_MTU } from '../wire/ipv6.js';
-import { TAG_OPTION_BYTES } from '../wire/tag-option.js';
+import type { Family } from '../wire/ip/address.js';
+import { IP_MAX_PACKET_BYTES } from '../wire/ip/ipv4.js';
+import { IP6_MIN_MTU } from '../wire/ip/ipv6.js';
+import { TAG_OPTION_BYTES } from '../wire/tag/option.js';
 
 /** As long as Linux keeps a path's MTU. */
 const LIFETIME_SECONDS = 600;

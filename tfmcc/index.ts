@@ -18,4 +18,4 @@ export type {
   SenderStatistics,
   StreamStatistics,
 } from './endpoint/statistics.js';
-export type { Feedback, SenderHeader, StreamPosition } from '../wire/tfmcc.js';
+export type { Feedback, SenderHeader, StreamPosition } from '../wire/tfmcc/codec.js';

@@ -1,6 +1,6 @@
 import { thresholdShape, type ThresholdSettings } from '../config/threshold.js';
 import type { LinkSample, NeighborSample } from '../probe/sample.js';
-import { tagOfRate } from '../wire/tag-units.js';
+import { tagOfRate } from '../wire/tag/units.js';
 import { WaterLevel } from './level/water-level.js';
 import { OfferedLoad } from './offered-load.js';
 import { RenoShare } from './paper/reno-share.js';

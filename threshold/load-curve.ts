@@ -1,5 +1,5 @@
-import { binStart, TAG_BINS, tagBin } from '../wire/tag-bins.js';
-import { rateOfTag } from '../wire/tag-units.js';
+import { binStart, TAG_BINS, tagBin } from '../wire/tag/bins.js';
+import { rateOfTag } from '../wire/tag/units.js';
 
 /** A tagged load, as a function of the rate that each flow is allowed. */
 export class LoadCurve {

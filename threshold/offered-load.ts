@@ -1,5 +1,5 @@
-import { TAG_BINS, tagBin } from '../wire/tag-bins.js';
-import { tagOfRate } from '../wire/tag-units.js';
+import { TAG_BINS, tagBin } from '../wire/tag/bins.js';
+import { tagOfRate } from '../wire/tag/units.js';
 import { LoadCurve } from './load-curve.js';
 
 const MAX_SNAPSHOTS = 64;

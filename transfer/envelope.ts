@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { isSealed, SALT_BYTES, SEAL_BYTES, Sealer, Unsealer } from '../wire/transfer-seal.js';
+import { isSealed, SALT_BYTES, SEAL_BYTES, Sealer, Unsealer } from '../wire/transfer/seal.js';
 import {
   readTransferMessage,
   writeTransferMessage,
   type TransferMessage,
-} from '../wire/transfer.js';
+} from '../wire/transfer/packets.js';
 
 /** Messages to and from payloads. With a key it opens sealed ones, and can seal its own. */
 export class Envelope {

@@ -1,5 +1,5 @@
 import { messageOf } from '../config/errors.js';
-import type { ReceiverState } from '../wire/transfer-report.js';
+import type { ReceiverState } from '../wire/transfer/report.js';
 import { quoteName } from './disk/file-name.js';
 
 export type FailureReason = Exclude<ReceiverState, 'receiving' | 'done'>;

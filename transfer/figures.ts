@@ -1,6 +1,6 @@
 import { sum } from '../math/statistics.js';
 import type { Ignored } from '../tfmcc/endpoint/statistics.js';
-import type { Offer } from '../wire/transfer-offer.js';
+import type { Offer } from '../wire/transfer/offer.js';
 
 export interface FileInfo {
   name: string;

@@ -1,5 +1,5 @@
 /** Reliable multicast of files and folders, at each receiver's own rate. See docs/guide/transfer.md. */
-export type { ReceiverState as TransferReceiverState } from '../wire/transfer-report.js';
+export type { ReceiverState as TransferReceiverState } from '../wire/transfer/report.js';
 export { DEFAULT_MAX_BYTES } from './receive/admission.js';
 export type { ReceiverRecord } from './send/audience.js';
 export { TransferError, type FailureReason } from './errors.js';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { TUFNET } from '../../lab/daemons/daemon.js';
 import type { Program } from '../../lab/host/program.js';
 import type { Node } from '../../lab/network/node.js';
-import { parseAddress } from '../../wire/address.js';
+import { parseAddress } from '../../wire/ip/address.js';
 import { GROUP, NAME, type Tool } from './lab.js';
 
 const ENDPOINT = ['--group', `${GROUP}:5007`, '--interface', 'eth0'];

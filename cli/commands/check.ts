@@ -6,7 +6,7 @@ import type { PortRange } from '../../config/network-fields.js';
 import { DEFAULT_CONFIG_PATH, type Config, type FilterEntry } from '../../config/schema.js';
 import { formatRate } from '../../config/units.js';
 import { configWarnings } from '../../config/warnings.js';
-import { formatAddress, formatPrefix } from '../../wire/address.js';
+import { formatAddress, formatPrefix } from '../../wire/ip/address.js';
 import { namedConfig, withConfigArgument } from '../config-argument.js';
 
 function portsOf(ports: PortRange[]): string {

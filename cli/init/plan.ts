@@ -1,5 +1,5 @@
-import { familyOf, inPrefix, isMulticast, parsePrefix } from '../../wire/address.js';
-import type { Family, Prefix } from '../../wire/address.js';
+import { familyOf, inPrefix, isMulticast, parsePrefix } from '../../wire/ip/address.js';
+import type { Family, Prefix } from '../../wire/ip/address.js';
 import {
   bridgePorts,
   familiesOf,

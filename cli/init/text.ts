@@ -1,6 +1,6 @@
 import { stringify } from 'yaml';
 import { DEFAULT_PROBE_PORT } from '../../config/schema.js';
-import { formatEndpoint, formatPrefix, isLinkLocal } from '../../wire/address.js';
+import { formatEndpoint, formatPrefix, isLinkLocal } from '../../wire/ip/address.js';
 import { FAMILY_NAME, forwardingCommand, type Interface } from '../machine.js';
 import type { Plan, Role } from './plan.js';
 

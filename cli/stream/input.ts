@@ -8,7 +8,7 @@ import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, UsageError } from '../../config/errors.js';
 import type { DatagramSender } from '../../tfmcc/index.js';
-import { isMulticast, parseAddress } from '../../wire/address.js';
+import { isMulticast, parseAddress } from '../../wire/ip/address.js';
 import { parseHostAndPort, type HostAndPort } from '../endpoint-flags.js';
 
 /** UDP cannot be pushed back, so it queues: this much, and for this long. */

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 
 export interface Plan {
   flows: { group: string; bitsPerSecond: number }[];

@@ -4,7 +4,7 @@ import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { listMemberships } from '../../kernel/host/multicast-state.js';
 import { listAddresses } from '../../kernel/netlink/addresses.js';
 import type { Link } from '../../kernel/netlink/links.js';
-import { isLinkLocal, isMulticast, type Address } from '../../wire/address.js';
+import { isLinkLocal, isMulticast, type Address } from '../../wire/ip/address.js';
 import { unfilteredExits } from './stacking.js';
 
 const JOINED_CACHE_SECONDS = 0.1;

@@ -3,7 +3,7 @@ import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { listAddresses, type LinkAddress } from '../../kernel/netlink/addresses.js';
 import type { Link } from '../../kernel/netlink/links.js';
 import { linkLayerAddresses, nextHopOf } from '../../kernel/netlink/next-hops.js';
-import { ADDRESS_BYTES, familyOf, isLinkLocal, type Address } from '../../wire/address.js';
+import { ADDRESS_BYTES, familyOf, isLinkLocal, type Address } from '../../wire/ip/address.js';
 
 /** A change of address or route is noticed within this time. */
 const CACHE_SECONDS = 2;

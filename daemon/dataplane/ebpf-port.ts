@@ -5,7 +5,7 @@ import { FilterProgram } from '../../kernel/ebpf/filter.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Link } from '../../kernel/netlink/links.js';
 import type { Counts } from '../../probe/counts.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import type { AttachedFilter } from './dataplane.js';
 import { isEthernet, KeptProgram, type Warn } from './ebpf-hook.js';
 

@@ -6,7 +6,7 @@ import { Filter } from '../../filter/packet-filter.js';
 import type { LinkSettings } from '../../filter/settings.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Link } from '../../kernel/netlink/links.js';
-import { rateOfTag } from '../../wire/tag-units.js';
+import { rateOfTag } from '../../wire/tag/units.js';
 import { KernelWiring } from '../ceiling/wiring.js';
 import { random32, type Context } from '../context.js';
 import type { Attachment, Dataplanes } from '../dataplane/selection.js';

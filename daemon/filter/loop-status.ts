@@ -2,8 +2,8 @@ import type { Bottleneck } from '../../filter/bottleneck.js';
 import type { LinkLoop } from '../../filter/link-loop.js';
 import type { Neighbor } from '../../filter/segment/neighbor.js';
 import { most } from '../../math/statistics.js';
-import { formatAddress } from '../../wire/address.js';
-import { rateOfTag, TAG_INFINITY } from '../../wire/tag-units.js';
+import { formatAddress } from '../../wire/ip/address.js';
+import { rateOfTag, TAG_INFINITY } from '../../wire/tag/units.js';
 import type { BottleneckStatus, FilterStatus, NeighborStatus } from './status.js';
 
 const CEILINGS_LISTED = 100;

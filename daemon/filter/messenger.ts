@@ -5,8 +5,8 @@ import {
   decodeCeilingMessage,
   encodeCeilingMessage,
   isCeilingMessage,
-} from '../../wire/ceiling.js';
-import { ALL_HOSTS, decodeProbe, encodeProbe } from '../../wire/probe.js';
+} from '../../wire/neighbor/ceiling.js';
+import { ALL_HOSTS, decodeProbe, encodeProbe } from '../../wire/neighbor/probe.js';
 import type { Context, Settings } from '../context.js';
 import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
 

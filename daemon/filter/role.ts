@@ -1,8 +1,8 @@
 import { CeilingReporter } from '../../ceiling/reporter.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { RootQdisc } from '../../kernel/netlink/links.js';
-import type { Address } from '../../wire/address.js';
-import type { CeilingReport, CeilingRequest } from '../../wire/ceiling.js';
+import type { Address } from '../../wire/ip/address.js';
+import type { CeilingReport, CeilingRequest } from '../../wire/neighbor/ceiling.js';
 import { KernelBypasses } from '../ceiling/bypasses.js';
 import type { Context, Settings } from '../context.js';
 import type { ProbeCounts } from '../control/status.js';

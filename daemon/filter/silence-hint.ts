@@ -1,5 +1,5 @@
 import { inSubnet, listAddresses } from '../../kernel/netlink/addresses.js';
-import { ADDRESS_BYTES, familyOf, type Address } from '../../wire/address.js';
+import { ADDRESS_BYTES, familyOf, type Address } from '../../wire/ip/address.js';
 
 /** The likeliest reason why a neighbour answers no probe. */
 export function silenceHint(linkIndex: number, neighbor: Address): string {

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../config/errors.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { IptablesTable, NO_RULES, type IptablesBackend } from '../../kernel/firewall/iptables.js';
-import type { Family } from '../../wire/address.js';
+import type { Family } from '../../wire/ip/address.js';
 import type { FirewallStatus } from '../control/status.js';
 import type { Log } from '../log.js';
 import { Lease } from './lease.js';

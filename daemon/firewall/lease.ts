@@ -1,5 +1,5 @@
 import { Heartbeat } from '../../kernel/firewall/heartbeat.js';
-import type { Family } from '../../wire/address.js';
+import type { Family } from '../../wire/ip/address.js';
 import type { Log } from '../log.js';
 import { LEASE_SECONDS } from './rules.js';
 

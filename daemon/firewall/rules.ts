@@ -2,7 +2,7 @@ import { queueNumbers, type Config } from '../../config/schema.js';
 import { hopTagMatchBytecode, tagMatchBytecode } from '../../kernel/firewall/classic-bpf.js';
 import { heartbeatMatches } from '../../kernel/firewall/heartbeat.js';
 import { NO_RULES, type TableRules } from '../../kernel/firewall/iptables.js';
-import { familyOf, formatPrefix, type Family } from '../../wire/address.js';
+import { familyOf, formatPrefix, type Family } from '../../wire/ip/address.js';
 import { BOUNDARY_MARKS, OWN_MARK } from './marks.js';
 
 export const LEASE_SECONDS = 2;

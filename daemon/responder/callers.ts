@@ -1,4 +1,4 @@
-import { formatAddress, type Address } from '../../wire/address.js';
+import { formatAddress, type Address } from '../../wire/ip/address.js';
 import type { ProbeOutcome, ProberStatus } from '../control/status.js';
 
 /** For the answered and for the refused, each: forgeries must not push a real router out. */

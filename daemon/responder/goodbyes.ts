@@ -1,6 +1,6 @@
 import type { Peer } from '../../kernel/sockets/neighbor-socket.js';
 import { remember } from '../../probe/counts.js';
-import type { Nonce } from '../../wire/probe.js';
+import type { Nonce } from '../../wire/neighbor/probe.js';
 
 const MAX_PROBERS = 256;
 

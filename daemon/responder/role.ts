@@ -6,15 +6,15 @@ import {
 } from '../../kernel/sockets/neighbor-socket.js';
 import { answer, farewell } from '../../probe/responder.js';
 import type { ProbeArrival } from '../../probe/upstream.js';
-import { ALL_BUCKETS } from '../../wire/buckets.js';
+import { ALL_BUCKETS } from '../../wire/neighbor/buckets.js';
 import {
   decodeCeilingMessage,
   encodeCeilingMessage,
   isCeilingMessage,
   type CeilingReport,
   type CeilingRequest,
-} from '../../wire/ceiling.js';
-import { decodeProbe, encodeProbe, type ProbeRequest } from '../../wire/probe.js';
+} from '../../wire/neighbor/ceiling.js';
+import { decodeProbe, encodeProbe, type ProbeRequest } from '../../wire/neighbor/probe.js';
 import { random32, type Context, type Settings } from '../context.js';
 import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
 import { ArrivalSources } from './arrival-sources.js';

@@ -1,7 +1,7 @@
 import { remember } from '../../probe/counts.js';
-import { isMulticast, type Address } from '../../wire/address.js';
-import { destinationOf } from '../../wire/ip-headers.js';
-import { IP_MAX_HEADER_BYTES } from '../../wire/ipv4.js';
+import { isMulticast, type Address } from '../../wire/ip/address.js';
+import { destinationOf } from '../../wire/ip/headers.js';
+import { IP_MAX_HEADER_BYTES } from '../../wire/ip/ipv4.js';
 
 /** Packets from other cores may come between the two of a pair. */
 const MAX_UNPAIRED = 64;

@@ -3,9 +3,9 @@ import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { watchRouteMtus } from '../../kernel/netlink/route-mtus.js';
 import { TooBigSocket } from '../../kernel/sockets/icmp-socket.js';
 import { TightSizes } from '../../tagger/tight-sizes.js';
-import { FAMILIES, isMulticast, readAddress, type Family } from '../../wire/address.js';
-import { IP6 } from '../../wire/ipv6.js';
-import { encodeTooBig, readTooBig } from '../../wire/too-big.js';
+import { FAMILIES, isMulticast, readAddress, type Family } from '../../wire/ip/address.js';
+import { IP6 } from '../../wire/ip/ipv6.js';
+import { encodeTooBig, readTooBig } from '../../wire/ip/too-big.js';
 import { OWN_MARK } from '../firewall/marks.js';
 
 /** RFC 4443 §2.4 asks for a limit. */

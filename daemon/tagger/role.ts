@@ -1,6 +1,6 @@
 import { messageOf } from '../../config/errors.js';
 import type { Config } from '../../config/schema.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import type { Context } from '../context.js';
 import { removeDetour } from './ebpf/detour.js';
 import { EbpfTagger } from './ebpf/tagger.js';

@@ -1,4 +1,4 @@
-import { formatAddress } from '../../wire/address.js';
+import { formatAddress } from '../../wire/ip/address.js';
 import type { Job, TaggedFlow } from './tagger.js';
 
 export interface TaggingCounts {

@@ -1,7 +1,7 @@
 import { inRanges } from '../../config/network-fields.js';
 import type { BoundaryEntry, TagEntry } from '../../config/schema.js';
 import type { TagPolicy } from '../../tagger/flow-table.js';
-import { formatPrefix, inPrefix, type Address } from '../../wire/address.js';
+import { formatPrefix, inPrefix, type Address } from '../../wire/ip/address.js';
 
 const NO_LAYER = -1;
 const MAX_POLICIES = 4096;

@@ -1,6 +1,6 @@
 import type { Config } from '../../config/schema.js';
 import type { Totals } from '../../kernel/ebpf/tagging/program.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import { TagRule } from './tag-rules.js';
 
 export type { Totals };

@@ -1,5 +1,5 @@
 import type { NeighborSample } from '../../probe/sample.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import { Bottleneck } from '../bottleneck.js';
 import type { Demand } from '../demand.js';
 import type { LinkSettings } from '../settings.js';

@@ -1,5 +1,5 @@
 import type { Follow } from '../../config/filter-keys.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 
 /** Some destinations, and the limit that is wanted for them; Infinity for none. */
 export interface Listener {

@@ -1,6 +1,6 @@
 import { least, sum } from '../../math/statistics.js';
 import { OfferedLoad } from '../../threshold/offered-load.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import type { Demand } from '../demand.js';
 import type { Reading } from './attribution.js';
 import type { Branch } from './branch.js';

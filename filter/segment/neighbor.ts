@@ -1,6 +1,6 @@
 import { CeilingPoller } from '../../ceiling/poller.js';
 import { Prober } from '../../probe/prober.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import type { Liveness } from '../bottleneck.js';
 
 /** One machine at the far end of a filtered link. */

@@ -1,7 +1,7 @@
 import { MAX_NEIGHBORS } from '../../config/filter-keys.js';
 import { Discovery } from '../../probe/discovery.js';
-import type { Address } from '../../wire/address.js';
-import type { ProbeReply, ProbeRequest } from '../../wire/probe.js';
+import type { Address } from '../../wire/ip/address.js';
+import type { ProbeReply, ProbeRequest } from '../../wire/neighbor/probe.js';
 import type { LinkSettings } from '../settings.js';
 import { Neighbor } from './neighbor.js';
 

@@ -1,4 +1,4 @@
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import { addWithheld, type Demand } from '../demand.js';
 import { TagSpread } from '../tag-spread.js';
 

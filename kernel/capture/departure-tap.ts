@@ -1,6 +1,6 @@
-import { readAddress, type Address } from '../../wire/address.js';
-import { IP } from '../../wire/ipv4.js';
-import { IP6, IP6_HEADER_BYTES } from '../../wire/ipv6.js';
+import { readAddress, type Address } from '../../wire/ip/address.js';
+import { IP } from '../../wire/ip/ipv4.js';
+import { IP6, IP6_HEADER_BYTES } from '../../wire/ip/ipv6.js';
 import { check, libc } from '../ffi/libc.js';
 import { MessageBatch } from '../ffi/message-batch.js';
 import { AF_PACKET, openSocket, preparing, SOCK_DGRAM } from '../sockets/socket.js';

@@ -1,4 +1,4 @@
-import { read16, read32 } from '../../wire/ipv4.js';
+import { read16, read32 } from '../../wire/ip/ipv4.js';
 import { monotonicSeconds, wallSeconds } from '../host/clock.js';
 import { bind, check, errno, libc, SystemError, viewOf } from '../ffi/libc.js';
 import { AF_PACKET, openSocket, preparing, setOption, SOCK_DGRAM } from '../sockets/socket.js';

@@ -1,4 +1,4 @@
-import { IP6, NEXT_HEADER } from '../../wire/ipv6.js';
+import { IP6, NEXT_HEADER } from '../../wire/ip/ipv6.js';
 import { attachFilter, OP, type Line } from './classic-assembler.js';
 
 const SKF_AD = {

@@ -1,7 +1,7 @@
-import { PROTOCOL_TCP } from '../../wire/buckets.js';
-import { headerBytes, IP, UDP_HEADER_BYTES } from '../../wire/ipv4.js';
-import { IP6, IP6_HEADER_BYTES } from '../../wire/ipv6.js';
-import { segmentCount } from '../../wire/offload.js';
+import { PROTOCOL_TCP } from '../../wire/neighbor/buckets.js';
+import { headerBytes, IP, UDP_HEADER_BYTES } from '../../wire/ip/ipv4.js';
+import { IP6, IP6_HEADER_BYTES } from '../../wire/ip/ipv6.js';
+import { segmentCount } from '../../wire/ip/offload.js';
 
 /** Within a factor of two. Up to 24 Mbit/s, at least, every full-sized packet is taken. */
 const SAMPLES_A_SECOND = 4000;

@@ -1,5 +1,5 @@
-import { TAG_BINS } from '../../wire/tag-bins.js';
-import { TAG_INFINITY } from '../../wire/tag-units.js';
+import { TAG_BINS } from '../../wire/tag/bins.js';
+import { TAG_INFINITY } from '../../wire/tag/units.js';
 import { kernelNanoseconds } from './clock.js';
 import { DestinationRows } from './counting/destinations.js';
 import { CountingProgram, COUNTS_AT, TALLY_BYTES } from './counting/memory.js';

@@ -1,4 +1,4 @@
-// Finds a packet's headers, in both families, as wire/ipv4.ts and wire/ipv6.ts do.
+// Finds a packet's headers, in both families, as wire/ip/ipv4.ts and wire/ip/ipv6.ts do.
 //
 // The daemon runs without CAP_PERFMON. The verifier then refuses to compare packet pointers, follows
 // a loop past its end as a speculating CPU might, puts a costly barrier after writes to the stack,

@@ -1,5 +1,5 @@
-import { IP6, IP6_HEADER_BYTES, NEXT_HEADER } from '../../wire/ipv6.js';
-import { TAG_HOP_OPTION_TYPE, TAG_OPTION_TYPE } from '../../wire/tag-option.js';
+import { IP6, IP6_HEADER_BYTES, NEXT_HEADER } from '../../wire/ip/ipv6.js';
+import { TAG_HOP_OPTION_TYPE, TAG_OPTION_TYPE } from '../../wire/tag/option.js';
 import { assemble, OP, type Line } from '../capture/classic-assembler.js';
 
 /** As many as fit the 64 instructions that iptables allows. */

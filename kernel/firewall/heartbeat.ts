@@ -1,4 +1,4 @@
-import type { Family } from '../../wire/address.js';
+import type { Family } from '../../wire/ip/address.js';
 import { errno, libc } from '../ffi/libc.js';
 import { readProc } from '../host/proc.js';
 import { AF_INET, AF_INET6, openSocket, SOCK_DGRAM, sockaddr } from '../sockets/socket.js';

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import type { Family } from '../../wire/address.js';
+import type { Family } from '../../wire/ip/address.js';
 import {
   deleteNftRules,
   listNftChains,

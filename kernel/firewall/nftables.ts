@@ -1,5 +1,5 @@
 // This namespace's nf_tables, by netlink: what iptables-nft and nft have both put there.
-import type { Family } from '../../wire/address.js';
+import type { Family } from '../../wire/ip/address.js';
 import {
   attribute,
   attributeList,

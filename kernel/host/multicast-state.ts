@@ -1,4 +1,4 @@
-import { readAddress, type Address } from '../../wire/address.js';
+import { readAddress, type Address } from '../../wire/ip/address.js';
 import { readProc } from './proc.js';
 
 export interface Membership {

@@ -1,6 +1,6 @@
 /** What /proc tells of this network namespace. */
 import { readFileSync } from 'node:fs';
-import type { Family } from '../../wire/address.js';
+import type { Family } from '../../wire/ip/address.js';
 
 /** Undefined when the kernel lacks the feature behind the file, or we may not read it. */
 export function readProc(path: string): string | undefined {

@@ -1,4 +1,4 @@
-import { inPrefix, type Address } from '../../wire/address.js';
+import { inPrefix, type Address } from '../../wire/ip/address.js';
 import { addressOf, dumpAll } from './dump.js';
 import { attributesOf } from './netlink.js';
 

@@ -1,4 +1,4 @@
-import { readAddress, type Address } from '../../wire/address.js';
+import { readAddress, type Address } from '../../wire/ip/address.js';
 import { Netlink, NETLINK_ROUTE, NLM_F } from './netlink.js';
 
 /** Every object of one kind in this network namespace, of all address families. */

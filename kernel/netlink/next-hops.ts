@@ -1,4 +1,4 @@
-import { ADDRESS_BYTES, familyOf, writeAddress, type Address } from '../../wire/address.js';
+import { ADDRESS_BYTES, familyOf, writeAddress, type Address } from '../../wire/ip/address.js';
 import { SystemError } from '../ffi/libc.js';
 import { addressOf, dumpAll } from './dump.js';
 import { attribute, attributesOf, Netlink, NETLINK_ROUTE } from './netlink.js';

@@ -1,4 +1,4 @@
-import type { Family } from '../../wire/address.js';
+import type { Family } from '../../wire/ip/address.js';
 import { AF_INET6 } from '../sockets/socket.js';
 import { dumpAll } from './dump.js';
 import { attributesOf, NLMSG_HEADER_BYTES, watchGroups } from './netlink.js';

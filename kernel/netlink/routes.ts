@@ -1,4 +1,4 @@
-import type { Address, Prefix } from '../../wire/address.js';
+import type { Address, Prefix } from '../../wire/ip/address.js';
 import { addressOf, dumpAll } from './dump.js';
 import { align4, attributesOf } from './netlink.js';
 

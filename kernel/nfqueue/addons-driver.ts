@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
-import { formatAddress, type Family } from '../../wire/address.js';
-import { destinationOf } from '../../wire/ip-headers.js';
-import { IP_MAX_PACKET_BYTES } from '../../wire/ipv4.js';
+import { formatAddress, type Family } from '../../wire/ip/address.js';
+import { destinationOf } from '../../wire/ip/headers.js';
+import { IP_MAX_PACKET_BYTES } from '../../wire/ip/ipv4.js';
 import {
   ANY_ROUTE,
   IPPROTO_RAW,

@@ -1,5 +1,5 @@
-import type { Family } from '../../wire/address.js';
-import type { PacketWriter } from '../../wire/retag.js';
+import type { Family } from '../../wire/ip/address.js';
+import type { PacketWriter } from '../../wire/tag/retag.js';
 
 export interface QueueHandler {
   /** True to let the packet at `start..end` go on. `outIndex` is its egress interface. */

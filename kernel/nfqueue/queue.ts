@@ -1,4 +1,4 @@
-import { read32 } from '../../wire/ipv4.js';
+import { read32 } from '../../wire/ip/ipv4.js';
 import { queueRefusal, type PacketQueue, type QueueHandler, type QueueOptions } from './driver.js';
 import { libc } from '../ffi/libc.js';
 import { MessageBatch } from '../ffi/message-batch.js';

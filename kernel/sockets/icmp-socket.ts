@@ -1,6 +1,6 @@
-import type { Address, Family } from '../../wire/address.js';
-import { headerBytes } from '../../wire/ipv4.js';
-import { ICMP } from '../../wire/too-big.js';
+import type { Address, Family } from '../../wire/ip/address.js';
+import { headerBytes } from '../../wire/ip/ipv4.js';
+import { ICMP } from '../../wire/ip/too-big.js';
 import { libc } from '../ffi/libc.js';
 import { watchReadable } from '../ffi/readable.js';
 import {

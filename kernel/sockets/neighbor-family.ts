@@ -4,7 +4,7 @@ import {
   writeAddress,
   type Address,
   type Family,
-} from '../../wire/address.js';
+} from '../../wire/ip/address.js';
 import { IP_OPT, IPV6_OPT } from './socket.js';
 import { UDP_FAMILIES, type UdpFamily } from './udp-family.js';
 

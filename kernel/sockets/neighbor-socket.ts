@@ -1,6 +1,12 @@
-import { FAMILIES, familyOf, isMulticast, type Address, type Family } from '../../wire/address.js';
-import { PROBE_TTL } from '../../wire/probe.js';
-import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import {
+  FAMILIES,
+  familyOf,
+  isMulticast,
+  type Address,
+  type Family,
+} from '../../wire/ip/address.js';
+import { PROBE_TTL } from '../../wire/neighbor/probe.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import { check, libc, SystemError } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
 import { watchReadable } from '../ffi/readable.js';

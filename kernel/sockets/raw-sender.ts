@@ -1,6 +1,6 @@
-import type { Family } from '../../wire/address.js';
-import { IP, IP_MAX_PACKET_BYTES } from '../../wire/ipv4.js';
-import { IP6 } from '../../wire/ipv6.js';
+import type { Family } from '../../wire/ip/address.js';
+import { IP, IP_MAX_PACKET_BYTES } from '../../wire/ip/ipv4.js';
+import { IP6 } from '../../wire/ip/ipv6.js';
 import { errno, libc, SystemError } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
 import {

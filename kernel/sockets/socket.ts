@@ -1,4 +1,4 @@
-import { readAddress, writeAddress, type Address } from '../../wire/address.js';
+import { readAddress, writeAddress, type Address } from '../../wire/ip/address.js';
 import { check, libc } from '../ffi/libc.js';
 
 export const AF_UNIX = 1;

@@ -1,5 +1,5 @@
-import type { Address, Family } from '../../wire/address.js';
-import { writeTagHeader, writeTagOption } from '../../wire/tag-option.js';
+import type { Address, Family } from '../../wire/ip/address.js';
+import { writeTagHeader, writeTagOption } from '../../wire/tag/option.js';
 import { AF_INET, AF_INET6, IP_OPT, IPV6_OPT, SOL_IP, SOL_IPV6 } from './socket.js';
 
 /** The socket options that do the same job under another number in each family. */

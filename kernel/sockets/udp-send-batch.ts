@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import { errno, SystemError } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
 import { SOL_UDP, type Endpoint } from './socket.js';

@@ -1,6 +1,6 @@
-import type { Address, Family } from '../../wire/address.js';
-import { UDP_HEADER_BYTES } from '../../wire/ipv4.js';
-import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import type { Address, Family } from '../../wire/ip/address.js';
+import { UDP_HEADER_BYTES } from '../../wire/ip/ipv4.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import { bind, check, errno, libc, pinned, SystemError, type Pointer } from '../ffi/libc.js';
 import {
   AF_INET6,

@@ -1,6 +1,6 @@
 import { groupAddress } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
-import { formatAddress } from '../../wire/address.js';
+import { formatAddress } from '../../wire/ip/address.js';
 
 export const MAX_FLOWS = 1000;
 const MAX_LAYERS = 8;

@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { FAMILIES, type Family } from '../../wire/address.js';
+import { FAMILIES, type Family } from '../../wire/ip/address.js';
 import { hasIpv6 } from '../host/machine.js';
 import { startJanitor } from '../host/janitor.js';
 import { Link, type LinkSpec } from './link.js';

@@ -1,4 +1,4 @@
-import type { Family } from '../../wire/address.js';
+import type { Family } from '../../wire/ip/address.js';
 import type { Link } from './link.js';
 import type { Node, Port } from './node.js';
 import { addressOf, type Subnet } from './subnet.js';

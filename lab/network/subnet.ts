@@ -1,4 +1,4 @@
-import { type Family, formatAddress } from '../../wire/address.js';
+import { type Family, formatAddress } from '../../wire/ip/address.js';
 import type { Node, Port } from './node.js';
 
 const MAX_MEMBERS = 254;

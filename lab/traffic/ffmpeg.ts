@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import type { ReceiverTrace } from '../../scenario/results/trace.js';
-import { formatEndpoint } from '../../wire/address.js';
+import { formatEndpoint } from '../../wire/ip/address.js';
 import { listen, openListener } from './listener.js';
 import { destinationOf, runUntil, TTL, type Stage, type Traffic } from './stage.js';
 import { Tally } from './tally.js';

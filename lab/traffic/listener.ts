@@ -9,7 +9,7 @@ import {
 } from '../../kernel/sockets/socket.js';
 import { UDP_FAMILIES } from '../../kernel/sockets/udp-family.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
-import { type Family, formatAddress } from '../../wire/address.js';
+import { type Family, formatAddress } from '../../wire/ip/address.js';
 import { joinGroup, type Node } from '../network/node.js';
 import { destinationOf, stayOf, type Stage } from './stage.js';
 

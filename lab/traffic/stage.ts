@@ -1,6 +1,6 @@
 import type { Flow, Receiver, Variant } from '../../scenario/model.js';
 import type { FlowTrace, ReceiverTrace } from '../../scenario/results/trace.js';
-import { type Address, parseAddress } from '../../wire/address.js';
+import { type Address, parseAddress } from '../../wire/ip/address.js';
 import { groupOf, portsOf } from '../network/addresses.js';
 import type { Clock } from '../run/clock.js';
 import type { Network } from '../network/network.js';

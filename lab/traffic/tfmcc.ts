@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline';
 import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
 import type { FlowTrace, ReceiverTrace, Series } from '../../scenario/results/trace.js';
-import { formatEndpoint } from '../../wire/address.js';
+import { formatEndpoint } from '../../wire/ip/address.js';
 import { TUFNET } from '../daemons/daemon.js';
 import type { Port } from '../network/node.js';
 import { addressOf } from '../network/subnet.js';

@@ -11,7 +11,7 @@ import { datagramsOf, leavesTagged, type Datagram } from '../../scenario/datagra
 import type { Flow, Receiver } from '../../scenario/model.js';
 import type { ReceiverTrace } from '../../scenario/results/trace.js';
 import { seededRandom } from '../../math/random.js';
-import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import { dscpOf } from '../network/addresses.js';
 import { listen } from './listener.js';
 import { destinationOf, TTL, type Stage, type Traffic } from './stage.js';

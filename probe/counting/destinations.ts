@@ -1,7 +1,7 @@
-import { readAddress, writeAddress, type Address } from '../../wire/address.js';
-import { destinationId, ipv6IdAt, mix } from '../../wire/buckets.js';
-import { IP, read32 } from '../../wire/ipv4.js';
-import { IP6 } from '../../wire/ipv6.js';
+import { readAddress, writeAddress, type Address } from '../../wire/ip/address.js';
+import { destinationId, ipv6IdAt, mix } from '../../wire/neighbor/buckets.js';
+import { IP, read32 } from '../../wire/ip/ipv4.js';
+import { IP6 } from '../../wire/ip/ipv6.js';
 import { isIpv6 } from './headers.js';
 
 /** Beyond this many, destinations that have paused make room for new ones. */

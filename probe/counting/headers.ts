@@ -1,8 +1,8 @@
 // What a filter and a responder read in a packet. kernel/ebpf/counting/ does the same.
-import { flowBin, PROTOCOL_TCP } from '../../wire/buckets.js';
-import { headerBytes, IP, PROTOCOL_UDP, read16, read32 } from '../../wire/ipv4.js';
-import { findUpperLayer, IP6, IP6_HEADER_BYTES, NEXT_HEADER } from '../../wire/ipv6.js';
-import { MALFORMED, readTag, UNTAGGED } from '../../wire/tag-option.js';
+import { flowBin, PROTOCOL_TCP } from '../../wire/neighbor/buckets.js';
+import { headerBytes, IP, PROTOCOL_UDP, read16, read32 } from '../../wire/ip/ipv4.js';
+import { findUpperLayer, IP6, IP6_HEADER_BYTES, NEXT_HEADER } from '../../wire/ip/ipv6.js';
+import { MALFORMED, readTag, UNTAGGED } from '../../wire/tag/option.js';
 
 /** Our own limit on an IPv6 packet's extension headers, together. */
 export const MAX_CHAIN_BYTES = 128;

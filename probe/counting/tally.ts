@@ -1,4 +1,4 @@
-import { ALL_BUCKETS, bucketOf, cellOf, MAX_WATCHED } from '../../wire/buckets.js';
+import { ALL_BUCKETS, bucketOf, cellOf, MAX_WATCHED } from '../../wire/neighbor/buckets.js';
 import type { Counts } from '../counts.js';
 import { DestinationTable, type Destination } from './destinations.js';
 

@@ -1,4 +1,4 @@
-import { ALL_BUCKETS } from '../../wire/buckets.js';
+import { ALL_BUCKETS } from '../../wire/neighbor/buckets.js';
 import { isHeard, type Exchange } from './intervals.js';
 
 const HEARD_SECONDS = 1;

@@ -1,6 +1,6 @@
 // What happened between two probes, from both ends' counts at each.
-import { BUCKETS, isGroupId } from '../../wire/buckets.js';
-import type { ProbeReply } from '../../wire/probe.js';
+import { BUCKETS, isGroupId } from '../../wire/neighbor/buckets.js';
+import type { ProbeReply } from '../../wire/neighbor/probe.js';
 import type { Counts } from '../counts.js';
 import type { Entry, Interval } from './ledger.js';
 

@@ -1,8 +1,8 @@
-import type { Address } from '../../wire/address.js';
-import { bucketOf, destinationId } from '../../wire/buckets.js';
-import { IP_HEADER_BYTES } from '../../wire/ipv4.js';
-import type { ProbeReply } from '../../wire/probe.js';
-import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import type { Address } from '../../wire/ip/address.js';
+import { bucketOf, destinationId } from '../../wire/neighbor/buckets.js';
+import { IP_HEADER_BYTES } from '../../wire/ip/ipv4.js';
+import type { ProbeReply } from '../../wire/neighbor/probe.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import { flowOf, type Competition } from '../flow-sketch.js';
 import type { NeighborSample } from '../sample.js';
 import { byBucket, byDestination, type Exchange } from './intervals.js';

@@ -3,7 +3,7 @@ import { UsageError } from '../../config/errors.js';
 import { choice, decimal, duration, flag, parsed, rate } from '../../config/fields.js';
 import { parseSize } from '../../config/units.js';
 import { name, oneOrMore, pattern } from './fields.js';
-import { FAMILIES, type Family } from '../../wire/address.js';
+import { FAMILIES, type Family } from '../../wire/ip/address.js';
 import { HEADER_BYTES } from '../datagrams.js';
 import { type Flow, isTcp, TCP_KINDS } from '../model.js';
 import { MAX_COPIES } from './template.js';

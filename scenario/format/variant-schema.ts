@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { choice, decimal, duration, flag } from '../../config/fields.js';
-import { FAMILIES } from '../../wire/address.js';
-import { DEFAULT_B0 } from '../../wire/tag-units.js';
+import { FAMILIES } from '../../wire/ip/address.js';
+import { DEFAULT_B0 } from '../../wire/tag/units.js';
 import { expectationSchema } from './expectation-schema.js';
 import { oneOrMore, pattern } from './fields.js';
 import { flowSchema, inFamily } from './flow-schema.js';

@@ -1,4 +1,4 @@
-import { rateOfTag } from '../../wire/tag-units.js';
+import { rateOfTag } from '../../wire/tag/units.js';
 import type { Result, Run } from '../results/result.js';
 import type { Series } from '../results/trace.js';
 

@@ -1,4 +1,4 @@
-import { rateOfTag, TAG_INFINITY } from '../../wire/tag-units.js';
+import { rateOfTag, TAG_INFINITY } from '../../wire/tag/units.js';
 import { formatValue } from '../results/check.js';
 import type { Unit } from '../results/metrics.js';
 import type { Flow } from '../model.js';

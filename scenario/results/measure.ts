@@ -1,4 +1,4 @@
-import { rateOfTag, TAG_INFINITY } from '../../wire/tag-units.js';
+import { rateOfTag, TAG_INFINITY } from '../../wire/tag/units.js';
 import type { Expectation, Selection } from '../format/expectation-schema.js';
 import { fairShares } from '../shares/fair-share.js';
 import { matches } from '../format/fields.js';

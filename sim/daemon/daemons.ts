@@ -1,6 +1,6 @@
 import { CeilingReporter, type Bypasses } from '../../ceiling/reporter.js';
 import type { Link } from '../../scenario/model.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import { FilteredLink } from './filtered-link.js';
 import type { Attachment, Network } from '../net/network.js';
 import type { Branch, Egress } from '../net/packet.js';

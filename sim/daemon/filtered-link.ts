@@ -5,7 +5,7 @@ import { Filter } from '../../filter/packet-filter.js';
 import type { LinkSettings } from '../../filter/settings.js';
 import type { QdiscReading } from '../../probe/qdisc-signal.js';
 import type { Link, LinkFilter } from '../../scenario/model.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import type { Network } from '../net/network.js';
 import type { Branch, Packet } from '../net/packet.js';
 import type { Port, PortFilter } from '../net/port.js';

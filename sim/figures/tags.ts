@@ -1,5 +1,5 @@
 import type { Link } from '../../scenario/model.js';
-import { rateOfTag } from '../../wire/tag-units.js';
+import { rateOfTag } from '../../wire/tag/units.js';
 import type { Network } from '../net/network.js';
 import { combine, type Findings, type Observer } from './observer.js';
 

@@ -1,5 +1,5 @@
 import { FlowTagger } from '../../tagger/flow-tagger.js';
-import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import type { Clock } from '../clock.js';
 import type { Random } from '../../math/random.js';
 import type { Packet } from './packet.js';

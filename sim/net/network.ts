@@ -1,7 +1,7 @@
 import { groupAddress } from '../../scenario/datagrams.js';
 import type { Link, Shape, Variant } from '../../scenario/model.js';
 import { type Hop, Topology } from '../../scenario/topology.js';
-import type { Address, Family } from '../../wire/address.js';
+import type { Address, Family } from '../../wire/ip/address.js';
 import { Clock } from '../clock.js';
 import { DelayLine } from '../delay-line.js';
 import { type Random, seededRandom } from '../../math/random.js';

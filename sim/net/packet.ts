@@ -1,4 +1,4 @@
-import type { Address, Family } from '../../wire/address.js';
+import type { Address, Family } from '../../wire/ip/address.js';
 
 /** An IP packet. Multicast copies share one, so nothing may change it on its way. */
 export interface Packet<T = unknown> {

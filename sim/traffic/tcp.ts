@@ -2,7 +2,7 @@ import type { Random } from '../../math/random.js';
 import { sum } from '../../math/statistics.js';
 import { tcpHeaderBytes } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
-import { UNTAGGED } from '../../wire/tag-option.js';
+import { UNTAGGED } from '../../wire/tag/option.js';
 import { DelayLine } from '../delay-line.js';
 import type { Network } from '../net/network.js';
 import { Bbr } from '../tcp/bbr.js';

@@ -2,7 +2,7 @@ import { DEFAULT_BURST_SECONDS } from '../../config/tagger-keys.js';
 import { datagramsOf, fragmentBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import { FlowTagger } from '../../tagger/flow-tagger.js';
-import { UNTAGGED } from '../../wire/tag-option.js';
+import { UNTAGGED } from '../../wire/tag/option.js';
 import { Timer } from '../clock.js';
 import type { Network } from '../net/network.js';
 import { HOST_JITTER_SECONDS, Meter, Reception, type Source } from './source.js';

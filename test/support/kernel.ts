@@ -6,7 +6,7 @@ import { canMakeNamespaces, hasNetem, hasWirefilter } from '../../lab/host/machi
 import { Network, type NetworkOptions } from '../../lab/network/network.js';
 import { anyAddressLike, joinGroup, type Node } from '../../lab/network/node.js';
 import { Program, type ProgramOptions } from '../../lab/host/program.js';
-import { isMulticast, parseAddress } from '../../wire/address.js';
+import { isMulticast, parseAddress } from '../../wire/ip/address.js';
 import { againIfStalled } from './measure.js';
 
 export { startDaemon, TUFNET } from '../../lab/daemons/daemon.js';

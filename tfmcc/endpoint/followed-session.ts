@@ -1,7 +1,7 @@
 import type { Arrival } from '../../kernel/sockets/udp-reader.js';
 import type { Endpoint } from '../../kernel/sockets/udp-socket.js';
-import { formatAddress, formatEndpoint } from '../../wire/address.js';
-import type { Feedback, Packet } from '../../wire/tfmcc.js';
+import { formatAddress, formatEndpoint } from '../../wire/ip/address.js';
+import type { Feedback, Packet } from '../../wire/tfmcc/codec.js';
 import { SizeWatch } from '../receiver/size-watch.js';
 import { ReceiverState } from '../receiver/state.js';
 

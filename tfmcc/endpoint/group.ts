@@ -10,10 +10,10 @@ import {
   parseIpv4,
   parseIpv6,
   type Address,
-} from '../../wire/address.js';
-import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../../wire/ipv4.js';
-import { IP6_HEADER_BYTES } from '../../wire/ipv6.js';
-import { TAG_OPTION_BYTES } from '../../wire/tag-option.js';
+} from '../../wire/ip/address.js';
+import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../../wire/ip/ipv4.js';
+import { IP6_HEADER_BYTES } from '../../wire/ip/ipv6.js';
+import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 
 const ETHERNET_MTU = 1500;
 const MIN_IPV6_MTU = 1280;

@@ -3,7 +3,7 @@ import { UdpSendBatch } from '../../kernel/sockets/udp-send-batch.js';
 import { UdpSocket } from '../../kernel/sockets/udp-socket.js';
 import { FlowTagger, type FlowTaggerOptions } from '../../tagger/flow-tagger.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import { familyOf } from '../../wire/address.js';
+import { familyOf } from '../../wire/ip/address.js';
 import { deviceOf, overheadBytes } from './group.js';
 import { checkEndpoint, DEFAULT_TTL, type EndpointOptions } from './options.js';
 

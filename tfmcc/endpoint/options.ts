@@ -1,7 +1,7 @@
 import { UsageError } from '../../config/errors.js';
 import { formatRate } from '../../config/units.js';
 import type { Endpoint } from '../../kernel/sockets/udp-socket.js';
-import type { Address } from '../../wire/address.js';
+import type { Address } from '../../wire/ip/address.js';
 import type { RepairEncoder } from '../stream/repair-layer.js';
 import { parseGroup, parseSource } from './group.js';
 

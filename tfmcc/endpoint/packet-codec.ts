@@ -1,11 +1,11 @@
-import { computeMac, MAC_BYTES, verifyMac } from '../../wire/mac.js';
+import { computeMac, MAC_BYTES, verifyMac } from '../../wire/neighbor/mac.js';
 import {
   FLAG_SIGNED,
   readPacket,
   TFMCC_VERSION,
   writePacket,
   type Packet,
-} from '../../wire/tfmcc.js';
+} from '../../wire/tfmcc/codec.js';
 import type { Ignored } from './statistics.js';
 
 const COMMON_HEADER_BYTES = 8;

@@ -1,4 +1,4 @@
-import { Part } from '../../wire/tfmcc.js';
+import { Part } from '../../wire/tfmcc/codec.js';
 
 export interface Outgoing {
   payload: Buffer;

@@ -1,8 +1,8 @@
 import type { Device } from '../../kernel/sockets/udp-interface.js';
 import type { Listener } from '../../kernel/sockets/udp-reader.js';
 import { UdpSocket, type Endpoint } from '../../kernel/sockets/udp-socket.js';
-import { familyOf } from '../../wire/address.js';
-import { PacketType, SESSION_OFFSET, TYPE_OFFSET } from '../../wire/tfmcc.js';
+import { familyOf } from '../../wire/ip/address.js';
+import { PacketType, SESSION_OFFSET, TYPE_OFFSET } from '../../wire/tfmcc/codec.js';
 import { BEACON_SECONDS } from '../constants.js';
 import { DEFAULT_TTL, MAX_PACKET_BYTES, type SenderOptions } from './options.js';
 

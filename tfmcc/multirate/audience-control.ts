@@ -1,5 +1,5 @@
-import type { MultirateHeader } from '../../wire/tfmcc.js';
-import { RUN_PACKETS, shareOf } from '../../wire/tfmcc-share.js';
+import type { MultirateHeader } from '../../wire/tfmcc/codec.js';
+import { RUN_PACKETS, shareOf } from '../../wire/tfmcc/share.js';
 import { GRANULARITY_SECONDS } from '../constants.js';
 import type { RateControl, SenderParts } from '../sender/parts.js';
 import type { Heard } from '../sender/receiver-table.js';

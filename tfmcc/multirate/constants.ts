@@ -1,4 +1,4 @@
-import { RATE_FLOAT } from '../../wire/tfmcc-numbers.js';
+import { RATE_FLOAT } from '../../wire/tfmcc/numbers.js';
 import { initialRate } from '../equation.js';
 
 /** The limit of a receiver that a filter protects. */

@@ -1,5 +1,5 @@
-import type { MultirateHeader, SenderHeader } from '../../wire/tfmcc.js';
-import { RUN_PACKETS, shareOf } from '../../wire/tfmcc-share.js';
+import type { MultirateHeader, SenderHeader } from '../../wire/tfmcc/codec.js';
+import { RUN_PACKETS, shareOf } from '../../wire/tfmcc/share.js';
 import { LOSS_EVENT_RTTS } from '../constants.js';
 import type { LossRun } from '../receiver/loss-history.js';
 import type { PathEstimator } from '../receiver/path-estimator.js';

@@ -1,4 +1,4 @@
-import type { SenderHeader } from '../../wire/tfmcc.js';
+import type { SenderHeader } from '../../wire/tfmcc/codec.js';
 import { MAX_RECEIVERS, roundRtts } from '../constants.js';
 
 /** The share of a round by which the paper's bias delays receivers that need no lower rate. */

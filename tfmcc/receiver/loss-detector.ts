@@ -1,4 +1,4 @@
-import { unwrapSequence } from '../../wire/tfmcc-numbers.js';
+import { unwrapSequence } from '../../wire/tfmcc/numbers.js';
 import { REORDER_PACKETS } from '../constants.js';
 import { holds, splitRun, type LossRun } from './loss-history.js';
 

@@ -1,5 +1,5 @@
-import type { Echo, SenderHeader } from '../../wire/tfmcc.js';
-import { RTT_FLOAT, unwrapSequence } from '../../wire/tfmcc-numbers.js';
+import type { Echo, SenderHeader } from '../../wire/tfmcc/codec.js';
+import { RTT_FLOAT, unwrapSequence } from '../../wire/tfmcc/numbers.js';
 import {
   DEFAULT_PACKET_BYTES,
   GRANULARITY_SECONDS,

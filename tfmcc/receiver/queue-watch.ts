@@ -1,4 +1,4 @@
-import { secondsBetween, timestampOf } from '../../wire/tfmcc-numbers.js';
+import { secondsBetween, timestampOf } from '../../wire/tfmcc/numbers.js';
 import { RecentMinimum } from './recent-minimum.js';
 
 /** Long enough for a queue to have drained once, and too short for two clocks to drift apart. */

@@ -1,4 +1,4 @@
-import { secondsBetween } from '../../wire/tfmcc-numbers.js';
+import { secondsBetween } from '../../wire/tfmcc/numbers.js';
 
 const SLICES = 8;
 /** Below a few packets a window, one packet more or less would swing the rate. */

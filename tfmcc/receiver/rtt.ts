@@ -1,5 +1,5 @@
-import type { Echo } from '../../wire/tfmcc.js';
-import { RTT_FLOAT, secondsBetween, timestampOf } from '../../wire/tfmcc-numbers.js';
+import type { Echo } from '../../wire/tfmcc/codec.js';
+import { RTT_FLOAT, secondsBetween, timestampOf } from '../../wire/tfmcc/numbers.js';
 import { MIN_RTT_SECONDS } from '../constants.js';
 
 /** §4.3.2: q, the weight of the old estimate. */

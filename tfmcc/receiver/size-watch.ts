@@ -1,4 +1,4 @@
-import { unwrapSequence } from '../../wire/tfmcc-numbers.js';
+import { unwrapSequence } from '../../wire/tfmcc/numbers.js';
 import { RecentMinimum } from './recent-minimum.js';
 
 /** A size counts as able to arrive for one or two of these after it last did. */

@@ -1,11 +1,11 @@
-import type { Feedback, SenderHeader } from '../../wire/tfmcc.js';
+import type { Feedback, SenderHeader } from '../../wire/tfmcc/codec.js';
 import {
   addSeconds,
   RATE_FLOAT,
   RTT_FLOAT,
   secondsBetween,
   timestampOf,
-} from '../../wire/tfmcc-numbers.js';
+} from '../../wire/tfmcc/numbers.js';
 import { OVERLOAD_SECONDS } from '../constants.js';
 import { DemandEstimator, type Demand } from '../multirate/demand.js';
 import { ReportSchedule } from '../multirate/report-schedule.js';

@@ -1,5 +1,5 @@
-import type { Echo } from '../../wire/tfmcc.js';
-import { addSeconds, roundsAhead, timestampOf } from '../../wire/tfmcc-numbers.js';
+import type { Echo } from '../../wire/tfmcc/codec.js';
+import { addSeconds, roundsAhead, timestampOf } from '../../wire/tfmcc/numbers.js';
 import type { Heard } from './receiver-table.js';
 
 /** Reports waiting for an echo; the one with the lowest priority makes room. */

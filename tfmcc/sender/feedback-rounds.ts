@@ -1,5 +1,5 @@
-import type { Feedback } from '../../wire/tfmcc.js';
-import { RATE_FLOAT } from '../../wire/tfmcc-numbers.js';
+import type { Feedback } from '../../wire/tfmcc/codec.js';
+import { RATE_FLOAT } from '../../wire/tfmcc/numbers.js';
 import { MAX_RTT_DECAY, SUPPRESSION_MARGIN } from '../constants.js';
 
 /** R_max falls faster while it is this many times the highest RTT of a present receiver. */

@@ -1,5 +1,5 @@
-import type { Feedback } from '../../wire/tfmcc.js';
-import { RTT_FLOAT, secondsBetween } from '../../wire/tfmcc-numbers.js';
+import type { Feedback } from '../../wire/tfmcc/codec.js';
+import { RTT_FLOAT, secondsBetween } from '../../wire/tfmcc/numbers.js';
 import { MIN_RTT_SECONDS } from '../constants.js';
 import { initialRate } from '../equation.js';
 

@@ -1,5 +1,5 @@
-import type { Feedback, SenderHeader } from '../../wire/tfmcc.js';
-import { RATE_FLOAT, RTT_FLOAT, secondsBetween, timestampOf } from '../../wire/tfmcc-numbers.js';
+import type { Feedback, SenderHeader } from '../../wire/tfmcc/codec.js';
+import { RATE_FLOAT, RTT_FLOAT, secondsBetween, timestampOf } from '../../wire/tfmcc/numbers.js';
 import {
   BEACON_SECONDS,
   MIN_RTT_SECONDS,

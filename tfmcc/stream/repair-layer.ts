@@ -1,4 +1,4 @@
-import type { RepairHeader } from '../../wire/tfmcc.js';
+import type { RepairHeader } from '../../wire/tfmcc/codec.js';
 
 // RR-3728 §4.2: a second layer beside the paced data. transfer/ has the RaptorQ implementation.
 

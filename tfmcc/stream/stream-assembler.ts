@@ -1,5 +1,5 @@
-import { Part, type RepairHeader, type StreamPosition } from '../../wire/tfmcc.js';
-import { unwrapSequence } from '../../wire/tfmcc-numbers.js';
+import { Part, type RepairHeader, type StreamPosition } from '../../wire/tfmcc/codec.js';
+import { unwrapSequence } from '../../wire/tfmcc/numbers.js';
 import { REORDER_PACKETS } from '../constants.js';
 import { MAX_DATAGRAM_BYTES } from '../endpoint/options.js';
 import { ReorderBuffer } from './reorder-buffer.js';

@@ -1,4 +1,4 @@
-import { SYMBOL_ALIGNMENT } from '../../wire/tfmcc-symbol.js';
+import { SYMBOL_ALIGNMENT } from '../../wire/tfmcc/symbol.js';
 import { isValidBlock } from './raptorq.js';
 
 export const MAX_FILE_BYTES = 64 * 2 ** 30;

@@ -1,4 +1,4 @@
-import { MIN_SYMBOL_BYTES, SYMBOL_ALIGNMENT } from '../../wire/tfmcc-symbol.js';
+import { MIN_SYMBOL_BYTES, SYMBOL_ALIGNMENT } from '../../wire/tfmcc/symbol.js';
 import { RaptorqModule, type EncodingSymbol } from './raptorq-module.js';
 
 export type { EncodingSymbol };

@@ -1,7 +1,7 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { messageOf, UsageError } from '../../config/errors.js';
 import { formatSize } from '../../config/units.js';
-import { MAX_MANIFEST_BYTES, writeManifest } from '../../wire/transfer-manifest.js';
+import { MAX_MANIFEST_BYTES, writeManifest } from '../../wire/transfer/manifest.js';
 import { readPadded } from '../disk/block-io.js';
 import { printable } from '../disk/file-name.js';
 import { TransferError } from '../errors.js';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { messageOf, UsageError } from '../../config/errors.js';
-import { EDITION_BYTES, type Attributes } from '../../wire/transfer-offer.js';
+import { EDITION_BYTES, type Attributes } from '../../wire/transfer/offer.js';
 import type { Reader } from '../disk/chunks.js';
 import { nameFault, printable, quoteName } from '../disk/file-name.js';
 import { TransferError } from '../errors.js';

@@ -3,7 +3,7 @@ import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { addAbortSignal, type Readable } from 'node:stream';
 import { UsageError } from '../../config/errors.js';
 import { deviceBytes } from '../../kernel/host/files.js';
-import { EDITION_BYTES } from '../../wire/transfer-offer.js';
+import { EDITION_BYTES } from '../../wire/transfer/offer.js';
 import { MAX_FILE_BYTES } from '../coding/layout.js';
 import { openNameless, writeFully } from '../disk/block-io.js';
 import { fileReader } from '../disk/chunks.js';

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { UsageError } from '../../config/errors.js';
-import { MAX_DEPTH, MAX_ENTRIES, TOP, type Entry } from '../../wire/transfer-manifest.js';
+import { MAX_DEPTH, MAX_ENTRIES, TOP, type Entry } from '../../wire/transfer/manifest.js';
 import { printable } from '../disk/file-name.js';
 import { childPath } from '../disk/folder.js';
 import { reading, stampOf } from './content.js';

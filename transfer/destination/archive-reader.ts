@@ -1,4 +1,4 @@
-import * as manifest from '../../wire/transfer-manifest.js';
+import * as manifest from '../../wire/transfer/manifest.js';
 import { nameFault, quoteName } from '../disk/file-name.js';
 import { refusal } from '../errors.js';
 import type { Verified } from './destination.js';

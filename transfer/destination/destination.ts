@@ -1,4 +1,4 @@
-import type { Offer } from '../../wire/transfer-offer.js';
+import type { Offer } from '../../wire/transfer/offer.js';
 import type { PartialFile } from '../disk/partial-file.js';
 import type { Workspace } from '../disk/workspace.js';
 

@@ -1,7 +1,7 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { messageOf, UsageError } from '../../config/errors.js';
 import { deviceBytes } from '../../kernel/host/files.js';
-import type { Offer } from '../../wire/transfer-offer.js';
+import type { Offer } from '../../wire/transfer/offer.js';
 import { codeOf, refusal } from '../errors.js';
 import type { Delivery, Destination } from './destination.js';
 

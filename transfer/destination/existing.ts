@@ -1,6 +1,6 @@
 /** How a new file takes its place, and how it is compared with what is there. */
 import * as fs from 'node:fs';
-import { MODE_MASK, type Attributes } from '../../wire/transfer-offer.js';
+import { MODE_MASK, type Attributes } from '../../wire/transfer/offer.js';
 import { ChunkReader, fileReader } from '../disk/chunks.js';
 import { printable } from '../disk/file-name.js';
 import { codeOf } from '../errors.js';

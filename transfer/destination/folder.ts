@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Offer } from '../../wire/transfer-offer.js';
+import type { Offer } from '../../wire/transfer/offer.js';
 import { Folder, lookAt, moveWithoutReplacing, syncFile } from '../disk/folder.js';
 import { DATA_NAME } from '../disk/workspace.js';
 import { codeOf, refusal, TransferError } from '../errors.js';

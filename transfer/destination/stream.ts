@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { promisify } from 'node:util';
 import { messageOf } from '../../config/errors.js';
-import type { Offer } from '../../wire/transfer-offer.js';
+import type { Offer } from '../../wire/transfer/offer.js';
 import { ChunkReader } from '../disk/chunks.js';
 import { refusal, TransferError } from '../errors.js';
 import type { Delivery, Destination, Verified } from './destination.js';

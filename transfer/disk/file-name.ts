@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { MAX_NAME_BYTES } from '../../wire/transfer-offer.js';
+import { MAX_NAME_BYTES } from '../../wire/transfer/offer.js';
 
 /** Controls and line breaks upset terminals and scripts; direction marks disguise an extension. */
 const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;

@@ -1,6 +1,6 @@
 /** A workspace's state file, as laid out in docs/reference/transfer-packets.md. */
 import { fstatSync, ftruncateSync } from 'node:fs';
-import { SHA256_BYTES, type Offer } from '../../wire/transfer-offer.js';
+import { SHA256_BYTES, type Offer } from '../../wire/transfer/offer.js';
 import { SPARE_SLOTS } from '../coding/block-slots.js';
 import type { Layout } from '../coding/layout.js';
 import { readPadded, writeFully } from './block-io.js';

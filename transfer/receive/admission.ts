@@ -1,4 +1,4 @@
-import type { Offer } from '../../wire/transfer-offer.js';
+import type { Offer } from '../../wire/transfer/offer.js';
 import { layoutOf, MAX_FILE_BYTES, type Layout } from '../coding/layout.js';
 import { nameFault } from '../disk/file-name.js';
 import { refusal } from '../errors.js';

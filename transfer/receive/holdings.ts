@@ -1,4 +1,4 @@
-import type { Run } from '../../wire/transfer-runs.js';
+import type { Run } from '../../wire/transfer/runs.js';
 import { BlockSlots, SPARE_SLOTS, VACANT } from '../coding/block-slots.js';
 import type { Layout } from '../coding/layout.js';
 

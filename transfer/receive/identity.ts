@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { hostname, networkInterfaces } from 'node:os';
 import { resolve } from 'node:path';
-import type { Identity } from '../../wire/transfer-report.js';
+import type { Identity } from '../../wire/transfer/report.js';
 
 function fingerprint(...parts: unknown[]): number {
   return createHash('sha256').update(JSON.stringify(parts)).digest().readUInt32BE();

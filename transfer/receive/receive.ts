@@ -1,5 +1,5 @@
 import { DatagramReceiver } from '../../tfmcc/endpoint/datagram-receiver.js';
-import { TRANSFER_CONTENT } from '../../wire/transfer.js';
+import { TRANSFER_CONTENT } from '../../wire/transfer/packets.js';
 import { checkReceiveOptions } from '../check-options.js';
 import { openDestination } from '../destination/open.js';
 import { SilenceError, TransferError } from '../errors.js';

@@ -1,6 +1,6 @@
 import { formatDuration } from '../../config/units.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { Poll } from '../../wire/transfer.js';
+import type { Poll } from '../../wire/transfer/packets.js';
 import { SilenceError, TransferError } from '../errors.js';
 import type { Holdings } from './holdings.js';
 import { Pace } from './pace.js';

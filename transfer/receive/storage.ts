@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { formatSize } from '../../config/units.js';
 import { allocate } from '../../kernel/host/files.js';
-import type { Offer } from '../../wire/transfer-offer.js';
+import type { Offer } from '../../wire/transfer/offer.js';
 import type { Layout } from '../coding/layout.js';
 import type { Destination } from '../destination/destination.js';
 import { freeBytes } from '../disk/block-io.js';

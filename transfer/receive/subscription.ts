@@ -1,8 +1,8 @@
 import { EventEmitter, once } from 'node:events';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { Offer } from '../../wire/transfer-offer.js';
-import type { Identity, Report, Status } from '../../wire/transfer-report.js';
-import type { Poll, TransferMessage } from '../../wire/transfer.js';
+import type { Offer } from '../../wire/transfer/offer.js';
+import type { Identity, Report, Status } from '../../wire/transfer/report.js';
+import type { Poll, TransferMessage } from '../../wire/transfer/packets.js';
 import { Envelope } from '../envelope.js';
 import { TransferError } from '../errors.js';
 import { countIgnored } from '../figures.js';

@@ -1,7 +1,7 @@
 import type { RepairDecoder, StreamPacket } from '../../tfmcc/stream/repair-layer.js';
 import { decodeBlock, isValidBlock, type EncodingSymbol } from '../coding/raptorq.js';
-import type { RepairHeader } from '../../wire/tfmcc.js';
-import { readSymbol, symbolBytesFor, writeSymbol } from '../../wire/tfmcc-symbol.js';
+import type { RepairHeader } from '../../wire/tfmcc/codec.js';
+import { readSymbol, symbolBytesFor, writeSymbol } from '../../wire/tfmcc/symbol.js';
 import { MAX_BLOCK_PACKETS } from './encoder.js';
 
 const KEPT_PACKETS = 2048;

@@ -1,7 +1,7 @@
 import { UsageError } from '../../config/errors.js';
 import type { RepairEncoder, RepairPacket } from '../../tfmcc/stream/repair-layer.js';
 import { repairSymbols } from '../coding/raptorq.js';
-import { symbolBytesFor, writeSymbol, type SymbolContent } from '../../wire/tfmcc-symbol.js';
+import { symbolBytesFor, writeSymbol, type SymbolContent } from '../../wire/tfmcc/symbol.js';
 
 export const MAX_BLOCK_PACKETS = 64;
 /** A block closes after this long, which bounds how long receivers wait for a repair. */

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { UsageError } from '../../config/errors.js';
 import type { DatagramSender } from '../../tfmcc/endpoint/datagram-sender.js';
-import type { Offer } from '../../wire/transfer-offer.js';
-import { MAX_RECEIVER_IDS, type MessageBody } from '../../wire/transfer.js';
+import type { Offer } from '../../wire/transfer/offer.js';
+import { MAX_RECEIVER_IDS, type MessageBody } from '../../wire/transfer/packets.js';
 import type { Envelope } from '../envelope.js';
 
 /** The lowest tag: a receiver can do nothing without these messages, however slow its link. */

@@ -1,5 +1,5 @@
-import { formatAddress, parseAddress } from '../../wire/address.js';
-import type { ReceiverState, Report, Status } from '../../wire/transfer-report.js';
+import { formatAddress, parseAddress } from '../../wire/ip/address.js';
+import type { ReceiverState, Report, Status } from '../../wire/transfer/report.js';
 import { printable } from '../disk/file-name.js';
 
 export const MAX_RECEIVERS = 65_536;

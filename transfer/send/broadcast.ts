@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { DatagramSender } from '../../tfmcc/endpoint/datagram-sender.js';
-import { DEFAULT_B0, tagOfRate } from '../../wire/tag-units.js';
-import { SYMBOL_HEADER_BYTES, writeSymbolHeader } from '../../wire/transfer.js';
+import { DEFAULT_B0, tagOfRate } from '../../wire/tag/units.js';
+import { SYMBOL_HEADER_BYTES, writeSymbolHeader } from '../../wire/transfer/packets.js';
 import type { Layout } from '../coding/layout.js';
 import type { Content } from '../content/content.js';
 import { ChunkReader } from '../disk/chunks.js';

@@ -1,5 +1,5 @@
 import type { Random } from '../../math/random.js';
-import type { SymbolAddress } from '../../wire/transfer.js';
+import type { SymbolAddress } from '../../wire/transfer/packets.js';
 import type { Layout } from '../coding/layout.js';
 import type { RepairStock } from './repair-stock.js';
 import { Schedule } from './schedule.js';

@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs';
 import { messageOf } from '../../config/errors.js';
 import { formatSize } from '../../config/units.js';
-import type { SymbolAddress } from '../../wire/transfer.js';
+import type { SymbolAddress } from '../../wire/transfer/packets.js';
 import type { Codec } from '../coding/codec-jobs.js';
 import { STRETCH, type Layout } from '../coding/layout.js';
 import { freeBytes, openNameless, readPadded, spoolPosition } from '../disk/block-io.js';

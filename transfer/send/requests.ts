@@ -4,9 +4,9 @@
 //
 // A poll travels in line with the symbols. So its answer accounts for all that were sent before it,
 // and any that was sent since may still be on its way, and is not sent again on that answer's word.
-import type { Report } from '../../wire/transfer-report.js';
-import type { Run } from '../../wire/transfer-runs.js';
-import type { Poll } from '../../wire/transfer.js';
+import type { Report } from '../../wire/transfer/report.js';
+import type { Run } from '../../wire/transfer/runs.js';
+import type { Poll } from '../../wire/transfer/packets.js';
 import type { Layout } from '../coding/layout.js';
 
 const POLLED_RECEIVERS = 8;

@@ -3,7 +3,7 @@
 // blocks. Any threshold then passes whole bands, which feed all blocks equally, and part of one.
 //
 // The unit of a round is a row: one symbol id, in every block.
-import type { SymbolAddress } from '../../wire/transfer.js';
+import type { SymbolAddress } from '../../wire/transfer/packets.js';
 
 const BANDS_PER_OCTAVE = 2;
 /** The last band holds every packet that the slowest 1/181 of the stream includes. */

@@ -2,7 +2,7 @@ import { accessSync, constants } from 'node:fs';
 import { messageOf, UsageError } from '../../config/errors.js';
 import { formatSize } from '../../config/units.js';
 import { DatagramSender } from '../../tfmcc/endpoint/datagram-sender.js';
-import { SYMBOL_HEADER_BYTES, TRANSFER_CONTENT } from '../../wire/transfer.js';
+import { SYMBOL_HEADER_BYTES, TRANSFER_CONTENT } from '../../wire/transfer/packets.js';
 import { checkSendOptions } from '../check-options.js';
 import { CodecPool } from '../coding/codec-pool.js';
 import { MAX_FILE_BYTES, planLayout, type Layout } from '../coding/layout.js';

@@ -1,6 +1,6 @@
 import type { Random } from '../../math/random.js';
 import { most } from '../../math/statistics.js';
-import type { Poll, SymbolAddress } from '../../wire/transfer.js';
+import type { Poll, SymbolAddress } from '../../wire/transfer/packets.js';
 import type { Layout } from '../coding/layout.js';
 import { readingAhead } from '../disk/read-ahead.js';
 import type { Reader } from '../disk/chunks.js';

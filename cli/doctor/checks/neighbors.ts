@@ -1,7 +1,7 @@
 /** The filter's end of the probes. */
 import type { FilterEntry } from '../../../config/schema.js';
 import { inSubnet } from '../../../kernel/netlink/addresses.js';
-import { familyOf, isLinkLocal, parseAddress } from '../../../wire/address.js';
+import { familyOf, isLinkLocal, parseAddress } from '../../../wire/ip/address.js';
 import { isPort, ownsAddress, type Interface } from '../../machine.js';
 import { ask, type Answer } from '../evidence/ask.js';
 import { filteredLinks } from '../evidence/role.js';

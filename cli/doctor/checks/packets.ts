@@ -1,8 +1,8 @@
 /** Multicast that is lost for its TTL or its size. */
-import { familyOf, type Family } from '../../../wire/address.js';
-import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../../../wire/ipv4.js';
-import { IP6_HEADER_BYTES } from '../../../wire/ipv6.js';
-import { TAG_OPTION_BYTES } from '../../../wire/tag-option.js';
+import { familyOf, type Family } from '../../../wire/ip/address.js';
+import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../../../wire/ip/ipv4.js';
+import { IP6_HEADER_BYTES } from '../../../wire/ip/ipv6.js';
+import { TAG_OPTION_BYTES } from '../../../wire/tag/option.js';
 import { networkInterfaces, type Interface } from '../../machine.js';
 import { judgedPackets } from '../evidence/activity.js';
 import { flowName, type Flow } from '../evidence/capture.js';

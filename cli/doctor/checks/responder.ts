@@ -1,6 +1,6 @@
 /** The far end of the probes. */
 import type { ProberStatus } from '../../../daemon/control/status.js';
-import { familyOf, formatAddress, isMulticast } from '../../../wire/address.js';
+import { familyOf, formatAddress, isMulticast } from '../../../wire/ip/address.js';
 import { familiesOf, isPort, ownsAddress } from '../../machine.js';
 import type { Activity } from '../evidence/activity.js';
 import { isRoutableGroup, type Flow } from '../evidence/capture.js';

@@ -1,5 +1,5 @@
 import { sysctl } from '../../../kernel/host/proc.js';
-import { formatAddress, type Family } from '../../../wire/address.js';
+import { formatAddress, type Family } from '../../../wire/ip/address.js';
 import {
   FAMILY_NAME,
   forwardingCommand,

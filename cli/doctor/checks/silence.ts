@@ -1,4 +1,4 @@
-import { familyOf, formatAddress, type Address } from '../../../wire/address.js';
+import { familyOf, formatAddress, type Address } from '../../../wire/ip/address.js';
 import { familiesOf, type Interface } from '../../machine.js';
 import type { Flow } from '../evidence/capture.js';
 import { admitRule, dropsArrivingUdp } from '../evidence/own-firewall.js';

@@ -1,7 +1,7 @@
 /** Multicast that tufnet should be handling, and is not. */
 import { inRanges } from '../../../config/network-fields.js';
 import type { Config } from '../../../config/schema.js';
-import { formatAddress, inPrefix } from '../../../wire/address.js';
+import { formatAddress, inPrefix } from '../../../wire/ip/address.js';
 import { bridgePorts, ownsAddress } from '../../machine.js';
 import { flowName, type Flow } from '../evidence/capture.js';
 import { filteredLinks, handlesTags, isRouter } from '../evidence/role.js';

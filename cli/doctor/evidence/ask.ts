@@ -5,8 +5,8 @@ import type { Config } from '../../../config/schema.js';
 import { random32 } from '../../../daemon/context.js';
 import type { NeighborStatus } from '../../../daemon/filter/status.js';
 import { NeighborSocket } from '../../../kernel/sockets/neighbor-socket.js';
-import { formatAddress, type Address } from '../../../wire/address.js';
-import { decodeProbe, encodeProbe, type ProbeReply } from '../../../wire/probe.js';
+import { formatAddress, type Address } from '../../../wire/ip/address.js';
+import { decodeProbe, encodeProbe, type ProbeReply } from '../../../wire/neighbor/probe.js';
 import { type Interface, type Machine } from '../../machine.js';
 
 /** Enough that a congested link lets one through. */

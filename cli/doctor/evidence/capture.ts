@@ -5,9 +5,9 @@ import {
   isMulticast,
   parsePrefix,
   type Address,
-} from '../../../wire/address.js';
-import { decodeProbe, PROBE_TTL } from '../../../wire/probe.js';
-import { TAG_OPTION_BYTES } from '../../../wire/tag-option.js';
+} from '../../../wire/ip/address.js';
+import { decodeProbe, PROBE_TTL } from '../../../wire/neighbor/probe.js';
+import { TAG_OPTION_BYTES } from '../../../wire/tag/option.js';
 import { ownsAddress, type Interface, type Machine } from '../../machine.js';
 import { readDatagram, type Datagram } from './datagram.js';
 

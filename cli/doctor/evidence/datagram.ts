@@ -1,4 +1,4 @@
-import { readAddress, type Address } from '../../../wire/address.js';
+import { readAddress, type Address } from '../../../wire/ip/address.js';
 import {
   headerBytes,
   IP,
@@ -9,9 +9,9 @@ import {
   PROTOCOL_UDP,
   read16,
   UDP_HEADER_BYTES,
-} from '../../../wire/ipv4.js';
-import { findUpperLayer, IP6, IP6_HEADER_BYTES } from '../../../wire/ipv6.js';
-import { readTag } from '../../../wire/tag-option.js';
+} from '../../../wire/ip/ipv4.js';
+import { findUpperLayer, IP6, IP6_HEADER_BYTES } from '../../../wire/ip/ipv6.js';
+import { readTag } from '../../../wire/tag/option.js';
 
 const FRAGMENT_HEADER_BYTES = 8;
 

@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { familyOf, formatAddress, type Family } from '../../../wire/address.js';
+import { familyOf, formatAddress, type Family } from '../../../wire/ip/address.js';
 import type { Interface } from '../../machine.js';
 import { IPTABLES } from './rules.js';
 

@@ -1,5 +1,5 @@
 /** A config does not say whether its machine is a router, so the machine and its traffic must. */
-import { FAMILIES, familyOf, type Family } from '../../../wire/address.js';
+import { FAMILIES, familyOf, type Family } from '../../../wire/ip/address.js';
 import {
   familiesOf,
   isPort,

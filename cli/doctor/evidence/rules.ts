@@ -1,7 +1,7 @@
 import type { Config } from '../../../config/schema.js';
 import { hasProgram } from '../../../lab/host/machine.js';
 import { run } from '../../../lab/host/program.js';
-import type { Family } from '../../../wire/address.js';
+import type { Family } from '../../../wire/ip/address.js';
 
 export const IPTABLES = { ipv4: 'iptables', ipv6: 'ip6tables' } as const;
 

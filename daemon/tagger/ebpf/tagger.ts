@@ -2,7 +2,7 @@ import { TaggerProgram, type Totals } from '../../../kernel/ebpf/tagging/program
 import type { KernelRule } from '../../../kernel/ebpf/tagging/rules.js';
 import type { Link } from '../../../kernel/netlink/links.js';
 import { idleLimitSeconds } from '../../../tagger/flow-table.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import type { Context } from '../../context.js';
 import { isEthernet } from '../../dataplane/ebpf-hook.js';
 import { OWN_MARK } from '../../firewall/marks.js';

@@ -3,9 +3,9 @@ import { messageOf } from '../../../config/errors.js';
 import { SystemError } from '../../../kernel/ffi/libc.js';
 import type { Driver, RawSender, Route } from '../../../kernel/nfqueue/driver.js';
 import { remember } from '../../../probe/counts.js';
-import type { Address, Family } from '../../../wire/address.js';
-import type { IpHeaders } from '../../../wire/ip-headers.js';
-import { writeCopies, type Copy } from '../../../wire/retag.js';
+import type { Address, Family } from '../../../wire/ip/address.js';
+import type { IpHeaders } from '../../../wire/ip/headers.js';
+import { writeCopies, type Copy } from '../../../wire/tag/retag.js';
 
 /** A refused copy may have cost its sender an ICMP error, so the next try is some time off. */
 export const REFUSED_SECONDS = 60;

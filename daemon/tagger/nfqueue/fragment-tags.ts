@@ -1,5 +1,5 @@
 import { mixAddress } from '../../../tagger/flow-table.js';
-import type { IpHeaders } from '../../../wire/ip-headers.js';
+import type { IpHeaders } from '../../../wire/ip/headers.js';
 
 const SLOTS = 1024;
 

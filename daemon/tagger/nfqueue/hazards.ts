@@ -12,7 +12,7 @@ import {
   routingSelectors,
   type RuleSelector,
 } from '../../../kernel/netlink/policies.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import type { Job } from '../tagger.js';
 
 const NF_INET_POST_ROUTING = 4;

@@ -2,7 +2,7 @@ import { queueNumbers, type Config } from '../../../config/schema.js';
 import { monotonicSeconds } from '../../../kernel/host/clock.js';
 import type { PacketQueue, QueueHandler } from '../../../kernel/nfqueue/driver.js';
 import { FlowTable } from '../../../tagger/flow-table.js';
-import { IP_MAX_PACKET_BYTES } from '../../../wire/ipv4.js';
+import { IP_MAX_PACKET_BYTES } from '../../../wire/ip/ipv4.js';
 import type { Context } from '../../context.js';
 import { LoopCopies } from '../loop-copies.js';
 import type { PathMtus } from '../path-mtus.js';

@@ -1,4 +1,4 @@
-// How packets are sorted into counters, as in wire/buckets.ts and wire/tag-bins.ts. No branches:
+// How packets are sorted into counters, as in wire/neighbor/buckets.ts and wire/tag/bins.ts. No branches:
 // random input would mispredict them.
 #pragma once
 #include "../packet.h"

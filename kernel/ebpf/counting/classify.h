@@ -1,4 +1,4 @@
-// Reads a packet's tag as probe/counting/headers.ts does, and knows probes as wire/probe.ts does.
+// Reads a packet's tag as probe/counting/headers.ts does, and knows probes as wire/neighbor/probe.ts does.
 #pragma once
 #include "../packet.h"
 

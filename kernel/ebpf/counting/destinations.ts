@@ -1,6 +1,6 @@
-import type { Address } from '../../../wire/address.js';
-import { destinationId } from '../../../wire/buckets.js';
-import { TAG_INFINITY } from '../../../wire/tag-units.js';
+import type { Address } from '../../../wire/ip/address.js';
+import { destinationId } from '../../../wire/neighbor/buckets.js';
+import { TAG_INFINITY } from '../../../wire/tag/units.js';
 
 // struct row in memory.h, in 64-bit and in 32-bit words, and the reserved rows of destinations.h.
 export const ROWS = 16_384;

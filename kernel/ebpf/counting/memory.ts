@@ -1,4 +1,4 @@
-import { ALL_BUCKETS, FLOW_BINS, MAX_WATCHED } from '../../../wire/buckets.js';
+import { ALL_BUCKETS, FLOW_BINS, MAX_WATCHED } from '../../../wire/neighbor/buckets.js';
 import { BpfObject, MAX_CPUS, type LoadedProgram } from '../object.js';
 import { ROW_BYTES, ROWS } from './destinations.js';
 import { SNAPSHOTS, Snapshots } from './snapshots.js';

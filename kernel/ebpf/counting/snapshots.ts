@@ -1,4 +1,4 @@
-import { ALL_BUCKETS, MAX_WATCHED } from '../../../wire/buckets.js';
+import { ALL_BUCKETS, MAX_WATCHED } from '../../../wire/neighbor/buckets.js';
 import type { BpfObject } from '../object.js';
 
 // struct snapshot in memory.h.

@@ -175,7 +175,7 @@ CHECKED_ALONE __s64 find_tag(struct __sk_buff *skb)
 	return at > 0 ? at - p->ip : at;
 }
 
-// Puts the tag ahead of any other options, as wire/header-edits.ts does.
+// Puts the tag ahead of any other options, as wire/ip/header-edits.ts does.
 CHECKED_ALONE int add_tag(struct __sk_buff *skb, __u32 tag)
 {
 	struct packet *p = own_packet();

@@ -1,4 +1,4 @@
-import { fromMapped, readAddress, type Address } from '../../../wire/address.js';
+import { fromMapped, readAddress, type Address } from '../../../wire/ip/address.js';
 import { kernelNanoseconds } from '../clock.js';
 import type { BpfMap } from '../map.js';
 import type { BpfObject } from '../object.js';

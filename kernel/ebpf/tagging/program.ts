@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { FAMILIES, type Family } from '../../../wire/address.js';
+import { FAMILIES, type Family } from '../../../wire/ip/address.js';
 import { kernelNanoseconds } from '../clock.js';
 import type { BpfMap } from '../map.js';
 import { BpfObject, MAX_CPUS, type LoadedProgram } from '../object.js';

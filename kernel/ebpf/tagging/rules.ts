@@ -1,5 +1,11 @@
-import { familyOf, networkOf, toMapped, writeAddress, type Prefix } from '../../../wire/address.js';
-import { rateOfTag, tagOfRate } from '../../../wire/tag-units.js';
+import {
+  familyOf,
+  networkOf,
+  toMapped,
+  writeAddress,
+  type Prefix,
+} from '../../../wire/ip/address.js';
+import { rateOfTag, tagOfRate } from '../../../wire/tag/units.js';
 
 // rules.h and meter.h.
 export const MAX_RULES = 128;

@@ -1,4 +1,4 @@
-import { rateOfTag } from '../../../wire/tag-units.js';
+import { rateOfTag } from '../../../wire/tag/units.js';
 import { formatValue } from '../../results/check.js';
 import type { Unit } from '../../results/metrics.js';
 import type { Link, Variant } from '../../model.js';

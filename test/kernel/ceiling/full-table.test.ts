@@ -1,6 +1,6 @@
 //   source ── router ── slow, behind which are more destinations than a link has ceilings
 import { MAX_CEILINGS } from '../../../ceiling/limits.js';
-import { formatAddress, parseAddress } from '../../../wire/address.js';
+import { formatAddress, parseAddress } from '../../../wire/ip/address.js';
 import { kernelTest } from '../../support/kernel.js';
 import {
   HIGH,

@@ -3,7 +3,7 @@
 //                    └── other
 import { describe } from 'vitest';
 import { requestReload } from '../../../daemon/control/client.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { releasedTufnet } from '../../compat/released.js';
 import { GROUPS, kernelTest, receiveUdp } from '../../support/kernel.js';
 import { nodesOf, RESPOND, start } from '../daemon/support.js';

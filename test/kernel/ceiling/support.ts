@@ -1,4 +1,4 @@
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { sendUdp, waitFor } from '../../support/kernel.js';
 import { start } from '../daemon/support.js';
 

@@ -3,8 +3,8 @@ import { readStatus } from '../../../daemon/control/client.js';
 import { hasTcx } from '../../../kernel/ebpf/tcx.js';
 import { AS_IN_THE_UNIT, type Daemon } from '../../../lab/daemons/daemon.js';
 import type { Node } from '../../../lab/network/node.js';
-import { familyOf, parseAddress } from '../../../wire/address.js';
-import { DEFAULT_B0, tagOfRate } from '../../../wire/tag-units.js';
+import { familyOf, parseAddress } from '../../../wire/ip/address.js';
+import { DEFAULT_B0, tagOfRate } from '../../../wire/tag/units.js';
 import {
   inUserNamespace,
   kernelTest,

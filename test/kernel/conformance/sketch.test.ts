@@ -7,7 +7,7 @@ import { NfqueuePort } from '../../../dist/daemon/dataplane/nfqueue-port.js';
 import { EbpfArrivals } from '../../../dist/daemon/responder/ebpf-arrivals.js';
 import { RingArrivals } from '../../../dist/daemon/responder/ring-arrivals.js';
 import { FlowWindow } from '../../../probe/flow-sketch.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { sleep } from '../../support/kernel.js';
 import { FORMS } from '../../unit/wire/packet-forms.js';
 import { addressOf, DATAPLANES, testOn } from './fixture.js';

@@ -12,7 +12,7 @@ import {
 } from '../../../kernel/sockets/socket.js';
 import { UDP_FAMILIES } from '../../../kernel/sockets/udp-family.js';
 import type { Node } from '../../../lab/network/node.js';
-import { familyOf, parseAddress, readAddress } from '../../../wire/address.js';
+import { familyOf, parseAddress, readAddress } from '../../../wire/ip/address.js';
 import { PORT } from '../../unit/wire/packet-forms.js';
 import { unframe } from './frames.js';
 

@@ -7,7 +7,7 @@ import { Filter } from '../../../filter/packet-filter.js';
 import type { Daemon } from '../../../lab/daemons/daemon.js';
 import { hasTun } from '../../../lab/host/machine.js';
 import { succeeds } from '../../../lab/host/program.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { Network } from '../../support/kernel.js';
 import { anyHeaders, EXTENSION, FORMS, PROTOCOL } from '../../unit/wire/packet-forms.js';
 import {

@@ -1,6 +1,6 @@
 //     router (filter) eth0 ── snooping switch ── eth0 (responder) viewer
 import { joinGroup } from '../../../lab/network/node.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { kernelTest, sleep, waitFor } from '../../support/kernel.js';
 import { filterStatus, start, staticFilter } from './fixture.js';
 import { sendDatagram } from './sockets.js';

@@ -3,10 +3,10 @@
 import { describe } from 'vitest';
 import { seededRandom } from '../../../math/random.js';
 import { READ_BYTES, tagToJudge } from '../../../probe/counting/headers.js';
-import { FAMILIES } from '../../../wire/address.js';
-import { encodeCeilingMessage } from '../../../wire/ceiling.js';
-import { encodeProbe } from '../../../wire/probe.js';
-import { MALFORMED, UNTAGGED } from '../../../wire/tag-option.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
+import { encodeCeilingMessage } from '../../../wire/neighbor/ceiling.js';
+import { encodeProbe } from '../../../wire/neighbor/probe.js';
+import { MALFORMED, UNTAGGED } from '../../../wire/tag/option.js';
 import { kernelTest } from '../../support/kernel.js';
 import { FORMS } from '../../unit/wire/packet-forms.js';
 import { addressOf } from '../conformance/fixture.js';

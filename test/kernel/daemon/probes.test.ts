@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe } from 'vitest';
 import { requestReload } from '../../../daemon/control/client.js';
 import { answer } from '../../../probe/responder.js';
-import { decodeProbe, encodeProbe } from '../../../wire/probe.js';
+import { decodeProbe, encodeProbe } from '../../../wire/neighbor/probe.js';
 import { kernelTest, receiveUdp, sleep, waitFor } from '../../support/kernel.js';
 import {
   afterSamples,

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readStatus } from '../../../daemon/control/client.js';
 import { BatchedRawSender } from '../../../kernel/sockets/raw-sender.js';
-import { parseAddress } from '../../../wire/address.js';
-import { writeTagOption } from '../../../wire/tag-option.js';
+import { parseAddress } from '../../../wire/ip/address.js';
+import { writeTagOption } from '../../../wire/tag/option.js';
 import { receiveUdp, sendUdp, sleep, startDaemon, waitFor } from '../../support/kernel.js';
 
 export const GROUP = '239.7.7.7';

@@ -2,7 +2,7 @@ import { describe } from 'vitest';
 import { parse } from 'yaml';
 import { parseConfig } from '../../../config/load.js';
 import { configWarnings } from '../../../config/warnings.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { rootTest, TUFNET, tufnet } from '../../support/kernel.js';
 import { build, doctor, firewall, sysctl } from '../doctor/support.js';
 import { asUser } from './users.js';

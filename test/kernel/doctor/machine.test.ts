@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { renderUnit } from '../../../cli/install/unit.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { releasedTufnet } from '../../compat/released.js';
 import { GROUPS, kernelTest, startDaemon } from '../../support/kernel.js';
 import { withMount } from '../deploy/users.js';

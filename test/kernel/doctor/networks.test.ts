@@ -1,5 +1,5 @@
 import { describe } from 'vitest';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { rootTest } from '../../support/kernel.js';
 import { FAULTS } from './faults.js';
 import { HEALTHY } from './healthy.js';

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { withCapabilities } from '../../../lab/daemons/daemon.js';
 import { Program, run, succeeds } from '../../../lab/host/program.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { delayTest, kernelTest, TUFNET, tufnet, waitFor } from '../../support/kernel.js';
 import { runLab } from '../../support/lab.js';
 import { scratchFiles } from '../../support/scratch.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { addressOf } from '../../../lab/network/subnet.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import {
   delayTest,
   GROUPS,

@@ -1,8 +1,8 @@
 import { expect } from 'vitest';
 import { requestReload } from '../../../daemon/control/client.js';
 import { AS_IN_THE_UNIT } from '../../../lab/daemons/daemon.js';
-import { readHeaders } from '../../../wire/ip-headers.js';
-import { readTag } from '../../../wire/tag-option.js';
+import { readHeaders } from '../../../wire/ip/headers.js';
+import { readTag } from '../../../wire/tag/option.js';
 import { GROUPS, waitFor } from '../../support/kernel.js';
 import { canRun, VARIANTS } from '../conformance/fixture.js';
 import { capture } from '../conformance/sockets.js';

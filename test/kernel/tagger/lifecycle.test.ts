@@ -1,8 +1,8 @@
 // The taggers through reloads, faults and full tables.
 import { describe, expect } from 'vitest';
 import { withCapabilities } from '../../../lab/daemons/daemon.js';
-import { readTag } from '../../../wire/tag-option.js';
-import { tagOfRate } from '../../../wire/tag-units.js';
+import { readTag } from '../../../wire/tag/option.js';
+import { tagOfRate } from '../../../wire/tag/units.js';
 import { kernelTest, receiveUdp, sendUdp, tufnet, waitFor } from '../../support/kernel.js';
 import { FORMS } from '../../unit/wire/packet-forms.js';
 import { captureTun, sendDatagram, sendPackets } from '../conformance/sockets.js';

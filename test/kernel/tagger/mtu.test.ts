@@ -2,7 +2,7 @@
 //
 //   host ── boundary ── narrow ══ far
 import { describe, expect } from 'vitest';
-import { readTooBig } from '../../../wire/too-big.js';
+import { readTooBig } from '../../../wire/ip/too-big.js';
 import { kernelTest, receiveUdp, sleep, waitFor } from '../../support/kernel.js';
 import { nodesOf } from '../daemon/support.js';
 import {

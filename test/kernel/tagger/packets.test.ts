@@ -4,9 +4,9 @@
 import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect } from 'vitest';
-import { FAMILIES } from '../../../wire/address.js';
-import { MALFORMED, readTag, UNTAGGED } from '../../../wire/tag-option.js';
-import { tagOfRate } from '../../../wire/tag-units.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
+import { MALFORMED, readTag, UNTAGGED } from '../../../wire/tag/option.js';
+import { tagOfRate } from '../../../wire/tag/units.js';
 import { GROUPS, kernelTest, receiveUdp, waitFor } from '../../support/kernel.js';
 import { anyHeaders, FORMS, idOf } from '../../unit/wire/packet-forms.js';
 import { sendDatagram, sendPackets } from '../conformance/sockets.js';

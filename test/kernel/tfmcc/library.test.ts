@@ -11,7 +11,7 @@ import {
   SendStream,
 } from '../../../tfmcc/index.js';
 import { monotonicSeconds } from '../../../kernel/host/clock.js';
-import { writePacket } from '../../../wire/tfmcc.js';
+import { writePacket } from '../../../wire/tfmcc/codec.js';
 import { inUserNamespace, kernelTest, receiveUdp, waitFor } from '../../support/kernel.js';
 import { reportAt } from '../../unit/tfmcc/packets.js';
 import { GROUP, PAIR, PORT, rule } from './endpoints.js';

@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { releasedTufnet } from '../../compat/released.js';
 import { GROUPS, kernelTest as test, TUFNET } from '../../support/kernel.js';
 import { latest, PAIR, PORT, QUICK, summaryOf } from './endpoints.js';

@@ -1,6 +1,6 @@
 import { UdpSendBatch } from '../../../kernel/sockets/udp-send-batch.js';
 import { UdpSocket } from '../../../kernel/sockets/udp-socket.js';
-import { FAMILIES, parseAddress } from '../../../wire/address.js';
+import { FAMILIES, parseAddress } from '../../../wire/ip/address.js';
 import { kernelTest as test, waitFor } from '../../support/kernel.js';
 import { PAIR, PORT } from './endpoints.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { kernelTest, sleep, startDaemon, TUFNET } from '../../support/kernel.js';
 import { makeFile, receive, resultOf, send, star } from './support.js';
 

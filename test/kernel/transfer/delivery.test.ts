@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { receiveFile, sendFile } from '../../../transfer/index.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { releasedTufnet } from '../../compat/released.js';
 import { kernelTest, receiveUdp } from '../../support/kernel.js';
 import { bytesOf, describeTree, makeTree, sha256Of } from '../../unit/transfer/support.js';

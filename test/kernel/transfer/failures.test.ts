@@ -11,7 +11,7 @@ import { describe, expect } from 'vitest';
 import { run } from '../../../lab/host/program.js';
 import { DatagramSender } from '../../../tfmcc/index.js';
 import { receiveFile, sendFile } from '../../../transfer/index.js';
-import { TRANSFER_CONTENT, writeTransferMessage } from '../../../wire/transfer.js';
+import { TRANSFER_CONTENT, writeTransferMessage } from '../../../wire/transfer/packets.js';
 import { kernelTest } from '../../support/kernel.js';
 import { bytesOf, sha256Of } from '../../unit/transfer/support.js';
 import { ENDPOINT, makeFile, pair, receive, send, statesOf } from './support.js';

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { kernelTest } from '../../support/kernel.js';
 import { makeFile, pair, receive, resultOf, send, statesOf } from './support.js';
 

@@ -4,7 +4,7 @@ import { MAX_CEILINGS } from '../../../ceiling/limits.js';
 import { Pages } from '../../../ceiling/pages.js';
 import { CeilingPoller } from '../../../ceiling/poller.js';
 import { seededRandom } from '../../../math/random.js';
-import { encodeCeilingMessage } from '../../../wire/ceiling.js';
+import { encodeCeilingMessage } from '../../../wire/neighbor/ceiling.js';
 
 const ADDRESSES = { ipv4: (i) => 0xef000000 + i, ipv6: (i) => (0xff3en << 112n) + BigInt(i) };
 const tableOf = (count, family = 'ipv4', tag = 100) =>

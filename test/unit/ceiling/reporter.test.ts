@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { MAX_CEILINGS } from '../../../ceiling/limits.js';
 import { DestinationLoads } from '../../../ceiling/loads.js';
 import { CeilingReporter } from '../../../ceiling/reporter.js';
-import { TAG_INFINITY } from '../../../wire/tag-units.js';
+import { TAG_INFINITY } from '../../../wire/tag/units.js';
 
 const GROUP = 0xef010101;
 const exitOf = (tag) => ({ loads: new DestinationLoads(), limits: true, wantedTag: () => tag });

@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { unfilteredExits } from '../../../daemon/ceiling/stacking.js';
 import { isPointToPoint } from '../../../daemon/ceiling/wiring.js';
 import { rangesOf } from '../../../kernel/capture/departure-tap.js';
-import { parseAddress } from '../../../wire/address.js';
+import { parseAddress } from '../../../wire/ip/address.js';
 
 function addressOf(text) {
   const [, address, peer, length] = /^(\S+?)(?: peer (\S+))?\/(\d+)$/.exec(text);

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { isRoutableGroup } from '../../../cli/doctor/evidence/capture.js';
 import { readDatagram } from '../../../cli/doctor/evidence/datagram.js';
 import { CHECKS } from '../../../cli/doctor/examine.js';
-import { parseAddress } from '../../../wire/address.js';
+import { parseAddress } from '../../../wire/ip/address.js';
 
 test('the troubleshooting page lists every check, and no other', () => {
   const page = readFileSync('docs/guide/troubleshooting.md', 'utf8');

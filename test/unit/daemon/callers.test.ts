@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { responderBlock } from '../../../cli/status/responder.js';
 import { Callers } from '../../../daemon/responder/callers.js';
-import { parseAddress } from '../../../wire/address.js';
+import { parseAddress } from '../../../wire/ip/address.js';
 import { status } from './statuses.js';
 
 const call = (address: string, changes = {}) => ({

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { FragmentTags } from '../../../daemon/tagger/nfqueue/fragment-tags.js';
-import { readHeaders } from '../../../wire/ip-headers.js';
+import { readHeaders } from '../../../wire/ip/headers.js';
 import { ipPacket, udp } from '../wire/datagrams.js';
 
 const packet = (fields) => readHeaders(ipPacket(udp(8), { fragment: 1, ...fields }), 0, 28);

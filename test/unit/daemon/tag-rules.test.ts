@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { parseConfig } from '../../../config/load.js';
 import { TagRule } from '../../../daemon/tagger/tag-rules.js';
-import { parseAddress } from '../../../wire/address.js';
+import { parseAddress } from '../../../wire/ip/address.js';
 
 const rule = (entry, b0 = 0.01) => TagRule.of(parseConfig(`tag: {${entry}}`).tag[0], b0);
 

@@ -6,8 +6,8 @@ import { TagRule } from '../../../daemon/tagger/tag-rules.js';
 import { Copier } from '../../../daemon/tagger/nfqueue/copier.js';
 import { Tagging } from '../../../daemon/tagger/nfqueue/tagging.js';
 import { FlowTable } from '../../../tagger/flow-table.js';
-import { readTag } from '../../../wire/tag-option.js';
-import { tagOfRate } from '../../../wire/tag-units.js';
+import { readTag } from '../../../wire/tag/option.js';
+import { tagOfRate } from '../../../wire/tag/units.js';
 import { seededRandom } from '../../../math/random.js';
 import { fieldsOf, ipPacket, packetSink, udp } from '../wire/datagrams.js';
 

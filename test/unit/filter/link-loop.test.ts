@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { Filter } from '../../../filter/packet-filter.js';
 import { LinkLoop } from '../../../filter/link-loop.js';
-import { decodeProbe, encodeProbe } from '../../../wire/probe.js';
-import { rateOfTag, TAG_INFINITY } from '../../../wire/tag-units.js';
+import { decodeProbe, encodeProbe } from '../../../wire/neighbor/probe.js';
+import { rateOfTag, TAG_INFINITY } from '../../../wire/tag/units.js';
 import { ProbedLink } from '../probe/link.js';
 
 const NEIGHBOR = 2;

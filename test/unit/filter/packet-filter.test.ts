@@ -4,9 +4,9 @@ import { Filter } from '../../../filter/packet-filter.js';
 import { seededRandom } from '../../../math/random.js';
 import { MAX_DESTINATIONS } from '../../../probe/counting/destinations.js';
 import { READ_BYTES } from '../../../probe/counting/headers.js';
-import { FAMILIES, parseAddress } from '../../../wire/address.js';
-import { tagBin } from '../../../wire/tag-bins.js';
-import { TAG_INFINITY } from '../../../wire/tag-units.js';
+import { FAMILIES, parseAddress } from '../../../wire/ip/address.js';
+import { tagBin } from '../../../wire/tag/bins.js';
+import { TAG_INFINITY } from '../../../wire/tag/units.js';
 import { ADDRESSES } from '../probe/link.js';
 import { anyHeaders, FORMS, probeOf, PROTOCOL } from '../wire/packet-forms.js';
 

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { ArrivalCounter, MAX_SENDERS } from '../../../probe/arrivals.js';
 import { answer } from '../../../probe/responder.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { FORMS, probeOf } from '../wire/packet-forms.js';
 
 it.each(FAMILIES)(

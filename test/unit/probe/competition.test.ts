@@ -3,7 +3,7 @@ import { Filter } from '../../../filter/packet-filter.js';
 import { Sampling, segmentsOf } from '../../../kernel/capture/sampling.js';
 import { seededRandom } from '../../../math/random.js';
 import { FlowWindow } from '../../../probe/flow-sketch.js';
-import { FAMILIES } from '../../../wire/address.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
 import { FORMS, PROTOCOL } from '../wire/packet-forms.js';
 import { GROUP, ProbedLink } from './link.js';
 

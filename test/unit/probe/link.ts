@@ -2,7 +2,7 @@ import { Filter } from '../../../filter/packet-filter.js';
 import { ArrivalCounter } from '../../../probe/arrivals.js';
 import { Prober } from '../../../probe/prober.js';
 import { answer } from '../../../probe/responder.js';
-import { decodeProbe, encodeProbe } from '../../../wire/probe.js';
+import { decodeProbe, encodeProbe } from '../../../wire/neighbor/probe.js';
 import { seededRandom } from '../../../math/random.js';
 
 export const GROUP = 0xef010101;

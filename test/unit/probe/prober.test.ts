@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { farewell } from '../../../probe/responder.js';
-import { decodeProbe } from '../../../wire/probe.js';
+import { decodeProbe } from '../../../wire/neighbor/probe.js';
 import { GROUP, meanLoss, ProbedLink } from './link.js';
 
 const every = (n, odd, usual = [0]) => {

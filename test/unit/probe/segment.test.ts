@@ -1,8 +1,8 @@
 // A neighbour that gets only some of what the router sends, as behind a snooping switch.
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { FAMILIES } from '../../../wire/address.js';
-import { bucketOf, destinationId } from '../../../wire/buckets.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
+import { bucketOf, destinationId } from '../../../wire/neighbor/buckets.js';
 import { ADDRESSES, meanLoss, ProbedLink } from './link.js';
 
 const range = (count) => Array.from({ length: count }, (_, n) => n);

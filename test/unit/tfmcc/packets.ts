@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { LOSS_FLOAT, RATE_FLOAT, RTT_FLOAT, timestampOf } from '../../../wire/tfmcc-numbers.js';
+import { LOSS_FLOAT, RATE_FLOAT, RTT_FLOAT, timestampOf } from '../../../wire/tfmcc/numbers.js';
 
 /** A sender's header stamped at `seconds`. */
 export const headerAt = (seconds, fields = {}) => ({

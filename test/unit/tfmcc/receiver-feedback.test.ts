@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { biasedDelay, unbiasedDelay } from '../../../tfmcc/receiver/feedback-timer.js';
-import { secondsBetween } from '../../../wire/tfmcc-numbers.js';
+import { secondsBetween } from '../../../wire/tfmcc/numbers.js';
 import { reportAt } from './packets.js';
 import { ID, MAX_RTT, ReceiverRig } from './receiver-rig.js';
 

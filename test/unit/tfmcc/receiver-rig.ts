@@ -1,5 +1,5 @@
 import { ReceiverState } from '../../../tfmcc/receiver/state.js';
-import { timestampOf } from '../../../wire/tfmcc-numbers.js';
+import { timestampOf } from '../../../wire/tfmcc/numbers.js';
 import { headerAt } from './packets.js';
 
 export const ID = 7;

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { MAX_WAITING_ECHOES } from '../../../tfmcc/sender/echo-queue.js';
 import { MAX_KNOWN_RECEIVERS } from '../../../tfmcc/sender/receiver-table.js';
-import { RATE_FLOAT, timestampOf } from '../../../wire/tfmcc-numbers.js';
+import { RATE_FLOAT, timestampOf } from '../../../wire/tfmcc/numbers.js';
 import { reportAt } from './packets.js';
 import { RTT, SenderRig } from './sender-rig.js';
 

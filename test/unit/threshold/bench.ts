@@ -1,6 +1,6 @@
 import type { ThresholdSettings } from '../../../config/threshold.js';
 import { ThresholdController } from '../../../threshold/controller.js';
-import { DEFAULT_B0, rateOfTag } from '../../../wire/tag-units.js';
+import { DEFAULT_B0, rateOfTag } from '../../../wire/tag/units.js';
 import { offeredBytes, sample } from './traffic.js';
 
 export const ADAPTIVE = ['tcp-friendly', 'aimd', 'mimd', 'fill'] as const;

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { ThresholdController } from '../../../threshold/controller.js';
 import { renoRate } from '../../../math/tcp-equation.js';
-import { DEFAULT_B0, rateOfTag, TAG_INFINITY, tagOfRate } from '../../../wire/tag-units.js';
+import { DEFAULT_B0, rateOfTag, TAG_INFINITY, tagOfRate } from '../../../wire/tag/units.js';
 import { ADAPTIVE, Bench, FLOWS, PAPER } from './bench.js';
 import { offeredBytes } from './traffic.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { DEFAULT_B0, TAG_INFINITY } from '../../../wire/tag-units.js';
+import { DEFAULT_B0, TAG_INFINITY } from '../../../wire/tag/units.js';
 import { ADAPTIVE, Bench } from './bench.js';
 import { sample } from './traffic.js';
 

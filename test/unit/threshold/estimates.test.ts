@@ -3,7 +3,7 @@ import { renoLoss, renoRate } from '../../../math/tcp-equation.js';
 import { OfferedLoad } from '../../../threshold/offered-load.js';
 import { PathEstimate } from '../../../threshold/path-estimate.js';
 import { QueueGauge } from '../../../threshold/queue-gauge.js';
-import { DEFAULT_B0 } from '../../../wire/tag-units.js';
+import { DEFAULT_B0 } from '../../../wire/tag/units.js';
 import { offeredBytes, sample } from './traffic.js';
 
 describe('the offered load', () => {

@@ -1,6 +1,6 @@
 import { QdiscSignal } from '../../../probe/qdisc-signal.js';
 import { ThresholdController } from '../../../threshold/controller.js';
-import { DEFAULT_B0, rateOfTag } from '../../../wire/tag-units.js';
+import { DEFAULT_B0, rateOfTag } from '../../../wire/tag/units.js';
 import { seededRandom } from '../../../math/random.js';
 import { offeredBytes } from './traffic.js';
 

@@ -6,7 +6,7 @@ import { Evidence } from '../../../threshold/level/evidence.js';
 import { PathReader, QdiscReader } from '../../../threshold/level/readers.js';
 import { OfferedLoad } from '../../../threshold/offered-load.js';
 import { PathEstimate } from '../../../threshold/path-estimate.js';
-import { DEFAULT_B0, rateOfTag } from '../../../wire/tag-units.js';
+import { DEFAULT_B0, rateOfTag } from '../../../wire/tag/units.js';
 import { offeredBytes, sample } from './traffic.js';
 
 /** The default strategy, fed by hand. A link is a function from the bit/s sent to its sample. */

@@ -4,7 +4,7 @@ import { judge } from '../../../bench/links/promise.js';
 import { median } from '../../../math/statistics.js';
 import { runScenario } from '../../../scenario/run.js';
 import { simulator } from '../../../sim/runner.js';
-import { rateOfTag } from '../../../wire/tag-units.js';
+import { rateOfTag } from '../../../wire/tag/units.js';
 import { scenarioOf, simulate } from '../sim/support.js';
 import { bulk, flood, harmOf, HIDDEN, link, lossOf, modest, runLink, untagged } from './links.js';
 

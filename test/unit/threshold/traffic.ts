@@ -1,6 +1,6 @@
 import type { LinkSample } from '../../../probe/sample.js';
-import { binStart, TAG_BINS } from '../../../wire/tag-bins.js';
-import { DEFAULT_B0, rateOfTag } from '../../../wire/tag-units.js';
+import { binStart, TAG_BINS } from '../../../wire/tag/bins.js';
+import { DEFAULT_B0, rateOfTag } from '../../../wire/tag/units.js';
 
 const perSecond = new Map<string, Float64Array>();
 

@@ -8,7 +8,7 @@ import { openDestination } from '../../../transfer/destination/open.js';
 import { Folder } from '../../../transfer/disk/folder.js';
 import { admit } from '../../../transfer/receive/admission.js';
 import { Storage } from '../../../transfer/receive/storage.js';
-import { TOP } from '../../../wire/transfer-manifest.js';
+import { TOP } from '../../../wire/transfer/manifest.js';
 import { describeTree, makeTree, scratchDirectory, sha256Of } from './support.js';
 
 const { signal } = new AbortController();

@@ -6,8 +6,8 @@ import { layoutOf } from '../../../transfer/coding/layout.js';
 import { Holdings } from '../../../transfer/receive/holdings.js';
 import { Requests } from '../../../transfer/send/requests.js';
 import { codingPays } from '../../../transfer/send/symbol-source.js';
-import { DEFAULT_B0, tagOfRate } from '../../../wire/tag-units.js';
-import { readRuns, writeRuns } from '../../../wire/transfer-runs.js';
+import { DEFAULT_B0, tagOfRate } from '../../../wire/tag/units.js';
+import { readRuns, writeRuns } from '../../../wire/transfer/runs.js';
 import { bytesOf, sourceOf } from './support.js';
 
 const K = 256;

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { FlowTagger } from '../../../tagger/flow-tagger.js';
 import { STRETCH } from '../../../transfer/coding/layout.js';
 import { Schedule } from '../../../transfer/send/schedule.js';
-import { DEFAULT_B0, tagOfRate } from '../../../wire/tag-units.js';
+import { DEFAULT_B0, tagOfRate } from '../../../wire/tag/units.js';
 import { seededRandom } from '../../../math/random.js';
 
 const RATE = 50e6;

@@ -15,7 +15,7 @@ import {
   readAddress,
   toMapped,
   writeAddress,
-} from '../../../wire/address.js';
+} from '../../../wire/ip/address.js';
 
 const ipv4 = fc.integer({ min: 0, max: 2 ** 32 - 1 });
 // Mostly zero groups, since those are what the text form abbreviates.

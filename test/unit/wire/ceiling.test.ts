@@ -6,8 +6,8 @@ import {
   encodeCeilingMessage,
   isCeilingMessage,
   MAX_CEILING_BYTES,
-} from '../../../wire/ceiling.js';
-import { decodeProbe } from '../../../wire/probe.js';
+} from '../../../wire/neighbor/ceiling.js';
+import { decodeProbe } from '../../../wire/neighbor/probe.js';
 
 const KEY = Buffer.from('a key that two routers share');
 const word = fc.integer({ min: 0, max: 0xffff_ffff });

@@ -7,8 +7,8 @@ import {
   inPrefix,
   isMulticast,
   parseAddress,
-} from '../../../wire/address.js';
-import { checksum } from '../../../wire/ipv4.js';
+} from '../../../wire/ip/address.js';
+import { checksum } from '../../../wire/ip/ipv4.js';
 
 const addresses = fc.integer({ min: 0, max: 2 ** 32 - 1 });
 

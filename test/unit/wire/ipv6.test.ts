@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { findUpperLayer, MAX_EXTENSION_HEADERS } from '../../../wire/ipv6.js';
+import { findUpperLayer, MAX_EXTENSION_HEADERS } from '../../../wire/ip/ipv6.js';
 
 const [HOP, FRAGMENT, OPTIONS, UDP] = [0, 44, 60, 17];
 

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { computeMac, verifyMac } from '../../../wire/mac.js';
+import { computeMac, verifyMac } from '../../../wire/neighbor/mac.js';
 
 const key = Buffer.alloc(20, 0x0c);
 const message = Buffer.from('Test With Truncation');

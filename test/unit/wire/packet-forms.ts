@@ -1,8 +1,8 @@
 // IP packets with any options, sound or not, so that one test serves both families.
 import fc from 'fast-check';
-import { parseAddress, writeAddress } from '../../../wire/address.js';
-import { checksum } from '../../../wire/ipv4.js';
-import { encodeProbe } from '../../../wire/probe.js';
+import { parseAddress, writeAddress } from '../../../wire/ip/address.js';
+import { checksum } from '../../../wire/ip/ipv4.js';
+import { encodeProbe } from '../../../wire/neighbor/probe.js';
 
 export const PORT = 5000;
 export const PROTOCOL = { tcp: 6, udp: 17, icmpv6: 58 };

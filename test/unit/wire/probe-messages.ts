@@ -1,6 +1,6 @@
 // Every probe message that can be written, as it reads back.
 import fc from 'fast-check';
-import { MAX_EXTENSION_BYTES } from '../../../wire/probe-extension.js';
+import { MAX_EXTENSION_BYTES } from '../../../wire/neighbor/probe-extension.js';
 
 export const word = fc.integer({ min: 0, max: 2 ** 32 - 1 });
 const seconds = (max) => fc.integer({ min: 0, max }).map((microseconds) => microseconds / 1e6);

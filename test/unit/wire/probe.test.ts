@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { answer } from '../../../probe/responder.js';
-import { FAMILIES } from '../../../wire/address.js';
-import { bucketOf } from '../../../wire/buckets.js';
-import { decodeProbe, encodeProbe, probeIdOf } from '../../../wire/probe.js';
+import { FAMILIES } from '../../../wire/ip/address.js';
+import { bucketOf } from '../../../wire/neighbor/buckets.js';
+import { decodeProbe, encodeProbe, probeIdOf } from '../../../wire/neighbor/probe.js';
 import { seededRandom } from '../../../math/random.js';
 import { FORMS, probeOf } from './packet-forms.js';
 import { extensions, messages, requests, word } from './probe-messages.js';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { readHeaders } from '../../../wire/ip-headers.js';
-import { bytesOf, plainCopies, taggedCopies, writeCopies } from '../../../wire/retag.js';
-import { MALFORMED, readTag, UNTAGGED } from '../../../wire/tag-option.js';
+import { readHeaders } from '../../../wire/ip/headers.js';
+import { bytesOf, plainCopies, taggedCopies, writeCopies } from '../../../wire/tag/retag.js';
+import { MALFORMED, readTag, UNTAGGED } from '../../../wire/tag/option.js';
 import { fieldsOf, ipPacket, packetSink, udp } from './datagrams.js';
 import { anyHeaders, FORMS } from './packet-forms.js';
 

@@ -6,7 +6,7 @@ import {
   UNTAGGED,
   writeTagHeader,
   writeTagOption,
-} from '../../../wire/tag-option.js';
+} from '../../../wire/tag/option.js';
 import { seededRandom } from '../../../math/random.js';
 
 const TAG = [158, 8, 0, 0, 1, 2, 3, 4];

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { binStart, TAG_BINS, tagBin } from '../../../wire/tag-bins.js';
-import { DEFAULT_B0, rateOfTag, TAG_INFINITY, tagOfRate } from '../../../wire/tag-units.js';
+import { binStart, TAG_BINS, tagBin } from '../../../wire/tag/bins.js';
+import { DEFAULT_B0, rateOfTag, TAG_INFINITY, tagOfRate } from '../../../wire/tag/units.js';
 
 it('makes one step of K worth 42.88 bit/s, up to 184 Gbit/s', () => {
   expect(rateOfTag(1, DEFAULT_B0)).toBeCloseTo(42.88, 9);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { FEEDBACK_BYTES, readPacket, writePacket } from '../../../wire/tfmcc.js';
+import { FEEDBACK_BYTES, readPacket, writePacket } from '../../../wire/tfmcc/codec.js';
 import {
   RATE_FLOAT,
   roundsAhead,
@@ -8,7 +8,7 @@ import {
   secondsBetween,
   timestampOf,
   unwrapSequence,
-} from '../../../wire/tfmcc-numbers.js';
+} from '../../../wire/tfmcc/numbers.js';
 import { anyPacket, headerAt, positionAt } from '../tfmcc/packets.js';
 
 function bytesOf(packet) {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { MAX_DEPTH, readManifest, TOP, writeManifest } from '../../../wire/transfer-manifest.js';
+import { MAX_DEPTH, readManifest, TOP, writeManifest } from '../../../wire/transfer/manifest.js';
 
 const text = (...choices) => fc.constantFrom(...choices).map((name) => Buffer.from(name, 'latin1'));
 const NONE = Buffer.alloc(0);

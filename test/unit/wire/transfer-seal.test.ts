@@ -2,7 +2,7 @@ import { webcrypto } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Envelope } from '../../../transfer/envelope.js';
-import { SEAL_BYTES, Sealer, Unsealer } from '../../../wire/transfer-seal.js';
+import { SEAL_BYTES, Sealer, Unsealer } from '../../../wire/transfer/seal.js';
 
 const [KEY, SALT] = [Buffer.alloc(32, 1), Buffer.alloc(16, 2)];
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { MAX_MESSAGE_BYTES } from '../../../tfmcc/endpoint/options.js';
-import { SEAL_BYTES } from '../../../wire/transfer-seal.js';
-import { RECEIVER_STATES } from '../../../wire/transfer-report.js';
-import { readTransferMessage, writeTransferMessage } from '../../../wire/transfer.js';
+import { SEAL_BYTES } from '../../../wire/transfer/seal.js';
+import { RECEIVER_STATES } from '../../../wire/transfer/report.js';
+import { readTransferMessage, writeTransferMessage } from '../../../wire/transfer/packets.js';
 
 const u16 = fc.nat(0xffff);
 const bytes = (minLength, maxLength) =>

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../../../math/random.js';
 import { ThresholdDetector } from '../../../../tfmcc/multirate/threshold-detector.js';
-import { RUN_PACKETS, shareOf } from '../../../../wire/tfmcc-share.js';
+import { RUN_PACKETS, shareOf } from '../../../../wire/tfmcc/share.js';
 
 const RATE = 12e6;
 

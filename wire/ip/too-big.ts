@@ -2,7 +2,7 @@
 import type { Family } from './address.js';
 import { PROTOCOL_UDP, read16, read32 } from './ipv4.js';
 import { IP6, IP6_HEADER_BYTES, IP6_MIN_MTU, NEXT_HEADER } from './ipv6.js';
-import { TAG_OPTION_BYTES } from './tag-option.js';
+import { TAG_OPTION_BYTES } from '../tag/option.js';
 
 export const ICMP = {
   ipv4: { protocol: 1, type: 3, code: 4 },

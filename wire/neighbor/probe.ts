@@ -1,6 +1,6 @@
-import { headerBytes, IP, PROTOCOL_UDP, read16, read32, UDP_HEADER_BYTES } from './ipv4.js';
-import type { Address } from './address.js';
-import { findUpperLayer, IP6 } from './ipv6.js';
+import { headerBytes, IP, PROTOCOL_UDP, read16, read32, UDP_HEADER_BYTES } from '../ip/ipv4.js';
+import type { Address } from '../ip/address.js';
+import { findUpperLayer, IP6 } from '../ip/ipv6.js';
 import { computeMac, MAC_BYTES, verifyMac } from './mac.js';
 import {
   extensionLength,

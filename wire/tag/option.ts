@@ -1,5 +1,5 @@
-import { headerBytes, IP_HEADER_BYTES, read32 } from './ipv4.js';
-import { extensionBytes, IP6, IP6_HEADER_BYTES, NEXT_HEADER } from './ipv6.js';
+import { headerBytes, IP_HEADER_BYTES, read32 } from '../ip/ipv4.js';
+import { extensionBytes, IP6, IP6_HEADER_BYTES, NEXT_HEADER } from '../ip/ipv6.js';
 
 /** IPv4: the copied flag on RFC 4727's experimental option number 30. */
 export const TAG_OPTION_TYPE = 158;

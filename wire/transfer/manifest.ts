@@ -2,12 +2,7 @@
  * The list that opens an archive; the contents of its files follow, in order. An entry has one
  * name and a folder listed before it, and no path: it cannot name anything outside the archive.
  */
-import {
-  ATTRIBUTES_BYTES,
-  readAttributes,
-  writeAttributes,
-  type Attributes,
-} from './transfer-offer.js';
+import { ATTRIBUTES_BYTES, readAttributes, writeAttributes, type Attributes } from './offer.js';
 
 export const MAX_ENTRIES = 2 ** 20;
 export const MAX_MANIFEST_BYTES = 64 * 2 ** 20;

@@ -6,7 +6,7 @@ import {
   writeAddress,
   type Address,
   type Family,
-} from './address.js';
+} from '../ip/address.js';
 import { computeMac, MAC_BYTES, verifyMac } from './mac.js';
 import type { ProbeFault } from './probe.js';
 

@@ -1,6 +1,6 @@
 // How both ends of a link sort packets into counters. kernel/ebpf/counting/buckets.h does the same.
-import type { Address } from './address.js';
-import { read32 } from './ipv4.js';
+import type { Address } from '../ip/address.js';
+import { read32 } from '../ip/ipv4.js';
 
 /** Destination buckets of one family: unicast in the lower half, groups in the upper. */
 export const BUCKETS = 256;

@@ -3,7 +3,7 @@
  * Each sealer has a random salt, so a key of its own, and counts its messages for their nonces.
  */
 import { createCipheriv, createDecipheriv, hkdfSync } from 'node:crypto';
-import { MessageType, TRANSFER_VERSION } from './transfer.js';
+import { MessageType, TRANSFER_VERSION } from './packets.js';
 
 export const SALT_BYTES = 16;
 

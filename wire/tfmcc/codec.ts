@@ -1,14 +1,8 @@
 /** TFMCC packets, as laid out in docs/reference/tfmcc-packets.md. All fields are big-endian. */
-import { LOSS_FLOAT, RATE_FLOAT, RTT_FLOAT } from './tfmcc-numbers.js';
-import type {
-  Feedback,
-  MultirateHeader,
-  Packet,
-  SenderHeader,
-  StreamPosition,
-} from './tfmcc-packet.js';
+import { LOSS_FLOAT, RATE_FLOAT, RTT_FLOAT } from './numbers.js';
+import type { Feedback, MultirateHeader, Packet, SenderHeader, StreamPosition } from './packet.js';
 
-export type * from './tfmcc-packet.js';
+export type * from './packet.js';
 
 export const TFMCC_VERSION = 1;
 export const PacketType = { data: 1, feedback: 2, repair: 3, beacon: 4, message: 5 } as const;

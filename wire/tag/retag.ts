@@ -1,7 +1,7 @@
-import { HEADER_EDITS, type Piece } from './header-edits.js';
-import type { IpHeaders } from './ip-headers.js';
-import { IP_MAX_PACKET_BYTES, read16, UDP_HEADER_BYTES } from './ipv4.js';
-import { findTag, writeTag } from './tag-option.js';
+import { HEADER_EDITS, type Piece } from '../ip/header-edits.js';
+import type { IpHeaders } from '../ip/headers.js';
+import { IP_MAX_PACKET_BYTES, read16, UDP_HEADER_BYTES } from '../ip/ipv4.js';
+import { findTag, writeTag } from './option.js';
 
 /** The data in a first fragment that must go without a tag. */
 const PLAIN_HEAD_BYTES = 16;

@@ -1,6 +1,6 @@
 // Copies of a packet's IP headers with one thing changed. Lengths and checksums are left stale.
 import type { Family } from './address.js';
-import type { IpHeaders } from './ip-headers.js';
+import type { IpHeaders } from './headers.js';
 import { IP, IP_HEADER_BYTES, IP_MAX_HEADER_BYTES, IP_MORE_FRAGMENTS } from './ipv4.js';
 import { extensionBytes, IP6, IP6_HEADER_BYTES, NEXT_HEADER } from './ipv6.js';
 import {
@@ -14,7 +14,7 @@ import {
   TAG_OPTION_TYPE,
   writeTagHeader,
   writeTagOption,
-} from './tag-option.js';
+} from '../tag/option.js';
 
 const OPTION_COPIED = 0x80;
 const HOP = IP6_HEADER_BYTES;

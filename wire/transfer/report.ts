@@ -1,6 +1,6 @@
 /** What a receiver says of itself: the status, and the report that extends it. */
 import { isUtf8 } from 'node:buffer';
-import { readRuns, writeRuns, type Run } from './transfer-runs.js';
+import { readRuns, writeRuns, type Run } from './runs.js';
 
 export const MAX_HOST_NAME_BYTES = 64;
 export const STATUS_BYTES = 4;

@@ -1,6 +1,6 @@
 /** File transfer messages, as laid out in docs/reference/transfer-packets.md. All fields are big-endian. */
-import * as offers from './transfer-offer.js';
-import * as reports from './transfer-report.js';
+import * as offers from './offer.js';
+import * as reports from './report.js';
 
 /**
  * A message bears the lowest version whose receivers can take the transfer. Those of version 1
