@@ -32,8 +32,12 @@ test('every link between pages leads to a file, and to a heading in it', () => {
   expect(broken).toEqual([]);
 });
 
-test('the README lists every page', () => {
-  expect(DOCS.filter((page) => !read('README.md').includes(`(${page})`))).toEqual([]);
+test('the README lists every page, and the measurements list their own', () => {
+  const isListed = (page) =>
+    page.startsWith('docs/measurements/')
+      ? read('docs/measurements.md').includes(`(${page.slice('docs/'.length)})`)
+      : read('README.md').includes(`(${page})`);
+  expect(DOCS.filter((page) => !isListed(page))).toEqual([]);
 });
 
 test("the metrics page lists the daemon's metrics, with their labels", () => {
