@@ -9,6 +9,7 @@ const LAYERS = [
   ['lab', 'sim'],
   ['scenario'],
   ['daemon'],
+  ['video'],
   ['transfer'],
   ['tfmcc'],
   ['filter'],
