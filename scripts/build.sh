@@ -17,18 +17,10 @@ remove_stale_output() {
   find dist -mindepth 1 -type d -empty -delete
 }
 
-compile_ebpf() {
-  local source=$1 object=dist/${1%.c}.o
-  # -target bpf leaves out the machine's own include folder, which has asm/types.h.
-  local flags=(-target bpf "-I/usr/include/$(uname -m)-linux-gnu")
-  if clang "${flags[@]}" -include linux/bpf.h -include bpf/bpf_helpers.h -fsyntax-only \
-    -x c /dev/null 2>/dev/null; then
-    mkdir -p "$(dirname "$object")"
-    clang "${flags[@]}" -O2 -g -Wall -fdebug-compilation-dir=. -c "$source" -o "$object"
-  else
-    rm -f "$object"
-    say "built without the eBPF dataplane, which needs clang and libbpf-dev; NFQUEUE is used instead"
-  fi
+# A compiler that was asked for by name must work. Without one, the eBPF programs are optional.
+can_compile_ebpf() {
+  [ -n "${CLANG:-}" ] || bash scripts/compile-ebpf.sh /dev/null /dev/null -fsyntax-only -x c \
+    -include linux/bpf.h -include bpf/bpf_helpers.h 2>/dev/null
 }
 
 # Reports embed these two files, so an install is spared the 42 packages that they come in.
@@ -51,4 +43,11 @@ node_modules/.bin/tsc --incremental --tsBuildInfoFile dist/.tsbuildinfo >&2
 copy_chart_libraries
 chmod +x dist/cli/main.js
 shopt -s nullglob globstar
-for source in kernel/ebpf/**/*.bpf.c; do compile_ebpf "$source"; done
+if can_compile_ebpf; then
+  for source in kernel/ebpf/**/*.bpf.c; do
+    bash scripts/compile-ebpf.sh "$source" "dist/${source%.c}.o"
+  done
+else
+  rm -f dist/kernel/ebpf/**/*.bpf.o
+  say "built without the eBPF dataplane, which needs clang and libbpf-dev; NFQUEUE is used instead"
+fi

@@ -47,6 +47,11 @@ build_addons() {
 }
 
 install_system_packages "${purposes[@]}"
+if [ "$1" = test ]; then
+  # The tests load the eBPF programs as built by the oldest clang and by the newest.
+  mapfile -t clangs < <(offered_clangs | sed -n '1p;$p' | uniq)
+  install_clangs "${clangs[@]}"
+fi
 is_checkout && [ "$1" != daemon ] || exit 0
 hand_back
 install_modules

@@ -91,3 +91,15 @@ install_system_packages() {
     say "not root, so these were not installed: ${packages[*]%|*}"
   fi
 }
+
+# The packages clang-N of this release, oldest first.
+offered_clangs() {
+  uses_apt || return 0
+  apt-cache pkgnames clang- | { grep -E '^clang-[0-9]+$' || true; } | sort -V
+}
+
+install_clangs() {
+  local clang missing=()
+  for clang in "$@"; do have "$clang" || missing+=("$clang"); done
+  if [ "${#missing[@]}" != 0 ] && is_root; then apt_install "${missing[@]}"; fi
+}

@@ -1,5 +1,5 @@
 import koffi from 'koffi';
-import type { Pointer } from '../ffi/libc.js';
+import { bind, viewOf, type Pointer } from '../ffi/libc.js';
 
 /** Ubuntu 22.04 ships only the older one, which has every function used here. */
 const SONAMES = ['libbpf.so.1', 'libbpf.so.0'];
@@ -32,6 +32,33 @@ export interface Libbpf {
   possibleCpus(): number;
   createLink(program: number, target: number, type: number, options: Pointer): number;
   objectInfo(fd: number, info: Pointer, length: Uint32Array): number;
+  btfOf(object: bigint): bigint | null;
+  valueTypeId(map: bigint): number;
+  findType(btf: bigint, name: string, kind: number): number;
+  /** Looks through variables, typedefs and qualifiers. */
+  resolveType(btf: bigint, id: number): number;
+  resolveSize(btf: bigint, id: number): number;
+  typeById(btf: bigint, id: number): bigint;
+  nameAt(btf: bigint, offset: number): string;
+  /** Runs `action`, and returns its result with what the library warned of meanwhile. */
+  withWarnings<T>(action: () => T): { result: T; warnings: string };
+}
+
+const LIBBPF_WARN = 0;
+const PRINTER = koffi.pointer(koffi.proto('int', ['int', 'const char *', 'void *']));
+const vasprintf = bind<(text: BigUint64Array, format: string, values: bigint) => number>(
+  'int vasprintf(void *, const char *, void *)',
+);
+const free = bind<(memory: bigint) => void>('void free(void *)');
+
+/** `values` is a `va_list`, which x86-64 and arm64 both pass as a pointer. */
+function printed(format: string, values: bigint): string {
+  const text = new BigUint64Array(1);
+  const length = vasprintf(text, format, values);
+  if (length < 0) return '';
+  const copy = length === 0 ? '' : viewOf(text[0], length).toString();
+  free(text[0]);
+  return copy;
 }
 
 let loaded: Libbpf | undefined;
@@ -53,9 +80,26 @@ function openLibrary(): ReturnType<typeof koffi.load> {
 }
 
 function declare(library: ReturnType<typeof koffi.load>): Libbpf {
+  const setPrinter = library.func('libbpf_set_print', 'void *', [PRINTER]);
   // The library would print advice that does not apply, such as to raise `ulimit -l`.
-  if (!process.env.TUFNET_LIBBPF_LOG) library.func('void *libbpf_set_print(void *)')(null);
+  setPrinter(null);
   return {
+    withWarnings(action) {
+      let warnings = '';
+      const printer = koffi.register((level: number, format: string, values: bigint) => {
+        if (level === LIBBPF_WARN) warnings += printed(format, values);
+        return 0;
+      }, PRINTER);
+      setPrinter(printer);
+      try {
+        const result = action();
+        if (process.env.TUFNET_LIBBPF_LOG) process.stderr.write(warnings);
+        return { result, warnings };
+      } finally {
+        setPrinter(null);
+        koffi.unregister(printer);
+      }
+    },
     openFile: library.func('void *bpf_object__open_file(const char *, const void *)'),
     getError: library.func('long libbpf_get_error(const void *)'),
     load: library.func('int bpf_object__load(void *)'),
@@ -76,5 +120,12 @@ function declare(library: ReturnType<typeof koffi.load>): Libbpf {
     possibleCpus: library.func('int libbpf_num_possible_cpus()'),
     createLink: library.func('int bpf_link_create(int, int, int, const void *)'),
     objectInfo: library.func('int bpf_obj_get_info_by_fd(int, void *, void *)'),
+    btfOf: library.func('void *bpf_object__btf(void *)'),
+    valueTypeId: library.func('uint32_t bpf_map__btf_value_type_id(void *)'),
+    findType: library.func('int btf__find_by_name_kind(void *, const char *, uint32_t)'),
+    resolveType: library.func('int btf__resolve_type(void *, uint32_t)'),
+    resolveSize: library.func('int64_t btf__resolve_size(void *, uint32_t)'),
+    typeById: library.func('void *btf__type_by_id(void *, uint32_t)'),
+    nameAt: library.func('const char *btf__name_by_offset(void *, uint32_t)'),
   };
 }

@@ -1,8 +1,11 @@
 import { existsSync } from 'node:fs';
+import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { bind, check, errno, SystemError, viewOf } from '../ffi/libc.js';
+import { CType, CValue, otherVersion } from './btf.js';
 import { libbpf } from './libbpf.js';
 import { BpfMap } from './map.js';
+import { refusal } from './refusal.js';
 
 export const MAX_CPUS = 1024;
 const PROT = { READ: 1, READ_WRITE: 3 } as const;
@@ -31,7 +34,7 @@ export class BpfObject {
    * Loads NAME.bpf.o. `sizes` gives maps their numbers of entries, or names an array that grows by
    * the number of CPUs that the machine can have.
    */
-  constructor(name: string, sizes: string | Record<string, number>) {
+  constructor(private readonly name: string, sizes: string | Record<string, number>) {
     const path = fileURLToPath(new URL(`${name}.bpf.o`, import.meta.url));
     if (!existsSync(path)) throw new Error('this copy of tufnet was built without clang');
     const object = this.library.openFile(path, null);
@@ -45,8 +48,8 @@ export class BpfObject {
         sizes = { [sizes]: cpus * this.library.maxEntries(this.map(sizes)) };
       for (const [map, size] of Object.entries(sizes))
         this.library.setMaxEntries(this.map(map), size);
-      const result = this.library.load(object);
-      if (result < 0) throw refusal(-result);
+      const { result, warnings } = this.library.withWarnings(() => this.library.load(object));
+      if (result < 0) throw refusal(path, -result, warnings);
     } catch (failure) {
       this.library.close(object);
       throw failure;
@@ -63,6 +66,34 @@ export class BpfObject {
     return { name, fd, id: info[1] };
   }
 
+  /** The layout of a C struct that a map or a variable holds. */
+  struct(name: string): CType {
+    return CType.named(this.btf, 'STRUCT', name);
+  }
+
+  /** A global variable, shared with the kernel until `close()`. It must be alone in its section. */
+  variable(name: string, section: '.bss' | '.data'): CValue {
+    const type = CType.named(this.btf, 'VAR', name);
+    const map = `${basename(this.name)}${section}`;
+    if (this.library.valueSize(this.map(map)) !== type.bytes) {
+      throw otherVersion(`${name} is not alone in ${section}`);
+    }
+    return new CValue(type, this.mapMemory(map, 0, type.bytes, 'READ_WRITE'));
+  }
+
+  /** The entries of a BPF_F_MMAPABLE array, shared with the kernel until `close()`. */
+  array(name: string): { entry: CType; entries: CValue[]; memory: Buffer } {
+    const entry = new CType(this.btf, this.library.valueTypeId(this.map(name)), name);
+    const { entries: length } = this.describe(name);
+    // The kernel rounds each entry up to a multiple of 8 bytes.
+    const stride = 8 * Math.ceil(entry.bytes / 8);
+    const memory = this.mapMemory(name, 0, length * stride, 'READ_WRITE');
+    const entries = Array.from({ length }, (_, i) => {
+      return new CValue(entry, memory.subarray(i * stride, i * stride + entry.bytes));
+    });
+    return { entry, entries, memory };
+  }
+
   /** The entries of a BPF_F_MMAPABLE array, shared with the kernel. They die with `close()`. */
   share(name: string, entryBytes: number): Buffer {
     const map = this.mapOf(name, entryBytes);
@@ -70,7 +101,7 @@ export class BpfObject {
   }
 
   /** A map that is reached by system calls. */
-  table(name: string, valueBytes: number): BpfMap {
+  table(name: string, valueBytes = this.library.valueSize(this.map(name))): BpfMap {
     const map = this.mapOf(name, valueBytes);
     return new BpfMap(this.library.mapFd(map), this.library.keySize(map), valueBytes);
   }
@@ -92,10 +123,16 @@ export class BpfObject {
     this.library.close(this.object);
   }
 
+  private get btf(): bigint {
+    const btf = this.library.btfOf(this.object);
+    if (btf === null) throw new Error('the eBPF file has no BTF: compile it with -g');
+    return btf;
+  }
+
   private mapOf(name: string, valueBytes: number): bigint {
     const map = this.map(name);
     if (this.library.valueSize(map) === valueBytes) return map;
-    throw new Error(`the eBPF file is from another version: its map ${name} has another layout`);
+    throw otherVersion(`its map ${name} has another layout`);
   }
 
   private map(name: string): bigint {
@@ -103,13 +140,4 @@ export class BpfObject {
     if (map === null) throw new Error(`the eBPF file has no map named ${name}`);
     return map;
   }
-}
-
-function refusal(errorNumber: number): Error {
-  const cause = new SystemError('load the eBPF program', errorNumber);
-  const advice =
-    cause.code === 'EPERM'
-      ? 'it needs CAP_BPF and CAP_NET_ADMIN, outside any user namespace'
-      : "it needs Linux 5.11 or later, with BTF; TUFNET_LIBBPF_LOG=1 shows the kernel's reasons";
-  return new Error(`${cause.message}; ${advice}`, { cause });
 }

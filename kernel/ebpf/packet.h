@@ -18,8 +18,10 @@ __u64 load8(void *skb, __u64 at) asm("llvm.bpf.load.byte");
 __u64 load16(void *skb, __u64 at) asm("llvm.bpf.load.half");
 __u64 load32(void *skb, __u64 at) asm("llvm.bpf.load.word");
 
-// The verifier walks such a function once, and assumes nothing of its arguments or result.
-#define CHECKED_ALONE __attribute__((noinline))
+// The verifier walks such a function once, and assumes nothing of its arguments or result. `weak`
+// makes the compiler assume as little. Otherwise it may leave out an argument that the function
+// does not use, or a caller's check of the result, and the verifier then refuses the caller.
+#define CHECKED_ALONE __attribute__((noinline, weak))
 // Keeps the compiler from turning arithmetic into a branch, or keeping a value's parts in registers.
 #define OPAQUE(value) asm volatile("" : "+r"(value))
 

@@ -1,14 +1,13 @@
 // The suite that the TypeScript tagger passes, for the eBPF one. The kernel runs the program on each
 // packet by BPF_PROG_TEST_RUN, and this copy of it reads the time from the packet.
-import { machine } from 'node:os';
 import { join } from 'node:path';
 import koffi from 'koffi';
 import { afterAll, beforeAll, describe } from 'vitest';
 import { PACKAGE_ROOT } from '../../../config/version.js';
 import { TaggerProgram } from '../../../kernel/ebpf/tagging/program.js';
 import { check, pinned } from '../../../kernel/ffi/libc.js';
-import { run } from '../../../lab/host/program.js';
 import { BURST_SECONDS, DEFAULT_B0, readTag } from '../../../tagger/index.js';
+import { compileEbpf } from '../../support/ebpf.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { describeTagger } from '../../unit/tagger/conformance.js';
 import { OVERHEAD } from '../../unit/tagger/traffic.js';
@@ -56,8 +55,7 @@ function tagged(packets, { burstSeconds = BURST_SECONDS, layers = [] } = {}) {
 describe.skipIf(!canRun('ebpf'))('the eBPF tagger', () => {
   beforeAll(async () => {
     const source = join(PACKAGE_ROOT, 'kernel/ebpf/tagging/tagger.bpf.c');
-    const flags = ['-target', 'bpf', `-I/usr/include/${machine()}-linux-gnu`, '-O2', '-g'];
-    await run(['clang', ...flags, ...REPEATABLE, '-c', source, '-o', `${folder}/tagger.bpf.o`]);
+    await compileEbpf(source, `${folder}/tagger`, REPEATABLE);
     program = new TaggerProgram(1000, `${folder}/tagger`);
     program.setLink(LOOPBACK, { mtu: 65_535, ethernet: true, boundary: false });
     program.lease(1e9);
