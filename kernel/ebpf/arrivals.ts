@@ -6,15 +6,11 @@ export const UNCOUNTED = 1n << 63n;
 
 /** One loaded copy of arrivals.bpf.c. */
 export class ArrivalsProgram extends CountingProgram {
-  private readonly addresses = new BigUint64Array(
-    this.control.buffer,
-    this.control.byteOffset,
-    SENDER_SLOTS,
-  ).fill(UNCOUNTED);
+  private readonly addresses = this.shared.u64('control.addresses').fill(UNCOUNTED);
 
   /** Without Ethernet addresses, everything that arrives is from one sender. */
   constructor(ethernet: boolean) {
-    super('arrivals', { senders: SENDER_SLOTS, controlBytes: 8 * SENDER_SLOTS, verdictsBytes: 0 });
+    super('arrivals');
     this.setEthernet(ethernet);
   }
 

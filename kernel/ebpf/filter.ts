@@ -2,40 +2,41 @@ import { TAG_BINS } from '../../wire/tag/bins.js';
 import { TAG_INFINITY } from '../../wire/tag/units.js';
 import { kernelNanoseconds } from './clock.js';
 import { DestinationRows } from './counting/destinations.js';
-import { CountingProgram, COUNTS_AT, TALLY_BYTES } from './counting/memory.js';
+import { CountingProgram } from './counting/memory.js';
 
-// struct counts with filter.bpf.c's verdicts, in 64-bit words.
-const TALLY = COUNTS_AT.tallies / 8;
-const VERDICTS = TALLY + TALLY_BYTES / 8;
-const WORD = {
-  untaggedMulticastPackets: COUNTS_AT.untaggedMulticastPackets / 8,
-  passedPackets: TALLY,
-  passedBytes: TALLY + 1,
-  droppedPackets: VERDICTS,
-  droppedBytes: VERDICTS + 1,
-  prunedPackets: VERDICTS + 2,
-  prunedBytes: VERDICTS + 3,
-  malformedPackets: VERDICTS + 4,
+/** Where each total is in `struct counts`. */
+const MEMBERS = {
+  untaggedMulticastPackets: 'untagged_multicast_packets',
+  passedPackets: 'tallies.0.packets',
+  passedBytes: 'tallies.0.bytes',
+  droppedPackets: 'verdicts.dropped_packets',
+  droppedBytes: 'verdicts.dropped_bytes',
+  prunedPackets: 'verdicts.pruned_packets',
+  prunedBytes: 'verdicts.pruned_bytes',
+  malformedPackets: 'verdicts.malformed_packets',
 } as const;
-const FIRST_BIN = VERDICTS + 5;
-const LAYOUT = { senders: 1, controlBytes: 16, verdictsBytes: 8 * (5 + 512) };
 
-type Totals = Record<keyof typeof WORD, number>;
-const TOTALS = Object.keys(WORD) as (keyof Totals)[];
+type Total = keyof typeof MEMBERS;
+const TOTALS = Object.keys(MEMBERS) as Total[];
+
+function byTotal<T>(valueOf: (total: Total) => T): Record<Total, T> {
+  return Object.fromEntries(TOTALS.map((total) => [total, valueOf(total)])) as Record<Total, T>;
+}
 
 /** One loaded copy of filter.bpf.c. */
 export class FilterProgram extends CountingProgram {
-  readonly destinations = new DestinationRows(this.rows, () => this.claims);
-  private readonly leaseEnd = new BigUint64Array(this.control.buffer, this.control.byteOffset, 1);
-  private readonly k = new Uint32Array(this.control.buffer, this.control.byteOffset + 8, 1);
-  private readonly counts = this.cpus.map(
-    ({ buffer, byteOffset, length }) => new BigUint64Array(buffer, byteOffset, length / 8),
-  );
+  readonly destinations = new DestinationRows(this.shared.member('rows'), () => this.claims);
+  private readonly leaseEnd = this.shared.u64('control.lease_end_nanoseconds');
+  private readonly k = this.shared.u32('control.k');
+  private readonly counts = this.cpus.map((cpu) => ({
+    ...byTotal((total) => cpu.u64(MEMBERS[total])),
+    bins: cpu.u64('verdicts.offered_bytes'),
+  }));
   private readonly offeredBytes = new Float64Array(TAG_BINS);
   private binnedPackets = 0;
 
   constructor() {
-    super('filter', LAYOUT);
+    super('filter');
     this.setThreshold(TAG_INFINITY);
   }
 
@@ -48,21 +49,21 @@ export class FilterProgram extends CountingProgram {
     this.leaseEnd[0] = kernelNanoseconds() + BigInt(Math.round(seconds * 1e9));
   }
 
-  read(): Totals {
-    return Object.fromEntries(TOTALS.map((name) => [name, this.total(WORD[name])])) as Totals;
+  read(): Record<Total, number> {
+    return byTotal((total) => this.total(total));
   }
 
   /** The next call reuses the array. */
   readOffered(): Float64Array {
     const { offeredBytes } = this;
-    const packets = this.total(WORD.passedPackets) + this.total(WORD.droppedPackets);
+    const packets = this.total('passedPackets') + this.total('droppedPackets');
     // A packet is in its bin before it is counted, so an idle link's bins need no second reading.
     if (packets === this.binnedPackets) return offeredBytes;
     this.binnedPackets = packets;
     offeredBytes.fill(0);
     for (const cpu of this.counts) {
-      if (cpu[WORD.passedPackets] + cpu[WORD.droppedPackets] === 0n) continue;
-      for (let bin = 0; bin < TAG_BINS; bin++) offeredBytes[bin] += Number(cpu[FIRST_BIN + bin]);
+      if (cpu.passedPackets[0] + cpu.droppedPackets[0] === 0n) continue;
+      for (let bin = 0; bin < TAG_BINS; bin++) offeredBytes[bin] += Number(cpu.bins[bin]);
     }
     return offeredBytes;
   }
@@ -72,7 +73,7 @@ export class FilterProgram extends CountingProgram {
     super.close();
   }
 
-  private total(word: number): number {
-    return this.counts.reduce((sum, cpu) => sum + Number(cpu[word]), 0);
+  private total(name: Total): number {
+    return this.counts.reduce((sum, cpu) => sum + Number(cpu[name][0]), 0);
   }
 }

@@ -1,12 +1,9 @@
 import type { Address } from '../../../wire/ip/address.js';
 import { destinationId } from '../../../wire/neighbor/buckets.js';
 import { TAG_INFINITY } from '../../../wire/tag/units.js';
+import type { CValue } from '../btf.js';
 
-// struct row in memory.h, in 64-bit and in 32-bit words, and the reserved rows of destinations.h.
-export const ROWS = 16_384;
-export const ROW_BYTES = 64;
-const LONG = { high: 1, low: 2, passedBytes: 4, droppedBytes: 5, ceiling: 6 } as const;
-const WORD = { id: 0, sender: 1, highestTag: 14 } as const;
+// The reserved rows of destinations.h.
 const TABLE_IS_FULL = 0;
 const FIRST_ROW = 2;
 
@@ -27,14 +24,33 @@ interface Tenant {
 export class DestinationRows {
   private readonly longs: BigUint64Array;
   private readonly words: Uint32Array;
+  private readonly rowCount: number;
+  /** A row's size and the places of its fields, as indices into `longs` and into `words`. */
+  private readonly long: Record<'row' | 'high' | 'low' | 'passed' | 'dropped' | 'ceiling', number>;
+  private readonly word: Record<'row' | 'id' | 'sender' | 'highestTag', number>;
   private readonly tenants = new Map<number, Tenant>();
   private ceilings: ReadonlyMap<Address, number> = new Map();
   private seenClaims = 0;
 
   constructor(
-    { buffer, byteOffset, length }: Buffer,
+    rows: CValue,
     private readonly claims: () => number,
   ) {
+    const row = rows.type.element;
+    this.rowCount = rows.type.length;
+    this.long = {
+      row: row.bytes / 8,
+      high: row.index('high', 8),
+      low: row.index('low', 8),
+      passed: row.index('passed_bytes', 8),
+      dropped: row.index('dropped_bytes', 8),
+      ceiling: row.index('ceiling', 8),
+    };
+    // The key has the id in its low half, and the sender in its high one.
+    const key = 2 * row.index('key', 8);
+    const highestTag = row.index('highest_tag', 4);
+    this.word = { row: row.bytes / 4, id: key, sender: key + 1, highestTag };
+    const { buffer, byteOffset, length } = rows.memory;
     this.longs = new BigUint64Array(buffer, byteOffset, length / 8);
     this.words = new Uint32Array(buffer, byteOffset, length / 4);
   }
@@ -51,13 +67,13 @@ export class DestinationRows {
     const claims = this.claims();
     if (claims === this.seenClaims) return;
     this.seenClaims = claims;
-    for (let slot = FIRST_ROW; slot < ROWS; slot++) {
-      if (this.words[16 * slot + WORD.sender] === 0) continue;
-      const id = this.words[16 * slot + WORD.id];
+    for (let slot = FIRST_ROW; slot < this.rowCount; slot++) {
+      if (this.words[this.word.row * slot + this.word.sender] === 0) continue;
+      const id = this.words[this.word.row * slot + this.word.id];
       const known = this.tenants.get(slot);
       if (known?.id === id && (known.ceiling === TAG_INFINITY || this.hasCeiling(slot))) continue;
-      const high = this.longs[8 * slot + LONG.high];
-      const address = (high << 64n) | this.longs[8 * slot + LONG.low] || id;
+      const high = this.longs[this.long.row * slot + this.long.high];
+      const address = (high << 64n) | this.longs[this.long.row * slot + this.long.low] || id;
       // Otherwise it is being claimed again, which `claims` will show.
       if (destinationId(address) !== id) continue;
       const tenant = { id, address, ceiling: TAG_INFINITY };
@@ -78,10 +94,10 @@ export class DestinationRows {
   }
 
   private takeLoad(slot: number): Load | undefined {
-    const passedBytes = this.takeLong(8 * slot + LONG.passedBytes);
-    const offeredBytes = passedBytes + this.takeLong(8 * slot + LONG.droppedBytes);
+    const passedBytes = this.takeLong(this.long.row * slot + this.long.passed);
+    const offeredBytes = passedBytes + this.takeLong(this.long.row * slot + this.long.dropped);
     if (offeredBytes === 0) return undefined;
-    const highestTag = Atomics.exchange(this.words, 16 * slot + WORD.highestTag, 0);
+    const highestTag = Atomics.exchange(this.words, this.word.row * slot + this.word.highestTag, 0);
     return { offeredBytes, passedBytes, highestTag };
   }
 
@@ -91,13 +107,13 @@ export class DestinationRows {
   }
 
   private hasCeiling(slot: number): boolean {
-    return this.words[2 * (8 * slot + LONG.ceiling)] !== 0;
+    return this.words[2 * (this.long.row * slot + this.long.ceiling)] !== 0;
   }
 
   private putCeiling(slot: number, tenant: Tenant): void {
     const ceiling = this.ceilings.get(tenant.address) ?? TAG_INFINITY;
     if (ceiling === tenant.ceiling) return;
     tenant.ceiling = ceiling;
-    this.longs[8 * slot + LONG.ceiling] = (BigInt(tenant.id) << 32n) | BigInt(~ceiling >>> 0);
+    this.longs[this.long.row * slot + this.long.ceiling] = (BigInt(tenant.id) << 32n) | BigInt(~ceiling >>> 0);
   }
 }

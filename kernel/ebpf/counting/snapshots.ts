@@ -1,12 +1,8 @@
-import { ALL_BUCKETS, MAX_WATCHED } from '../../../wire/neighbor/buckets.js';
+import { ALL_BUCKETS } from '../../../wire/neighbor/buckets.js';
+import type { CType } from '../btf.js';
 import type { BpfObject } from '../object.js';
 
-// struct snapshot in memory.h.
 export const SNAPSHOTS = 512;
-const AT = { id: 0, ready: 4, address: 8, nanoseconds: 16, packets: 24, bytes: 32, buckets: 40 };
-const DESTINATIONS_AT = AT.buckets + 4 * ALL_BUCKETS;
-const DESTINATION_BYTES = 12;
-const SNAPSHOT_BYTES = DESTINATIONS_AT + 2 * MAX_WATCHED * DESTINATION_BYTES;
 
 /** A program's totals at the moment that a probe passed it. */
 export interface Snapshot {
@@ -22,37 +18,66 @@ export interface Snapshot {
 
 /** A probe's id picks its slot. When two meet in one, the older is lost, as a probe may be anyway. */
 export class Snapshots {
-  private readonly slots: Buffer;
+  private readonly slots: Buffer[];
+  private readonly at: Layout;
 
   constructor(object: BpfObject) {
-    this.slots = object.share('snapshots', SNAPSHOT_BYTES);
+    const { entry, entries } = object.array('snapshots');
+    this.slots = entries.map(({ memory }) => memory);
+    this.at = layoutOf(entry);
   }
 
   take(id: number): Snapshot | undefined {
-    const start = (id * SNAPSHOT_BYTES) % this.slots.length;
-    const slot = this.slots.subarray(start, start + SNAPSHOT_BYTES);
-    const holdsIt = (): boolean => slot[AT.ready] === 1 && slot.readUInt32LE(AT.id) === id;
+    const { at } = this;
+    const slot = this.slots[id % this.slots.length];
+    const holdsIt = (): boolean => slot[at.ready] === 1 && slot.readUInt32LE(at.id) === id;
     if (!holdsIt()) return undefined;
     const copy = Buffer.from(new Uint8Array(slot).buffer);
     // Another CPU may have begun to write over it.
     if (!holdsIt()) return undefined;
-    slot[AT.ready] = 0;
+    slot[at.ready] = 0;
     return {
-      address: copy.readBigUInt64LE(AT.address),
-      nanoseconds: copy.readBigUInt64LE(AT.nanoseconds),
-      packets: Number(copy.readBigUInt64LE(AT.packets)),
-      bytes: Number(copy.readBigUInt64LE(AT.bytes)),
-      buckets: new Uint32Array(copy.buffer, AT.buckets, ALL_BUCKETS),
-      destinations: readDestinations(new Uint32Array(copy.buffer, DESTINATIONS_AT)),
+      address: copy.readBigUInt64LE(at.address),
+      nanoseconds: copy.readBigUInt64LE(at.nanoseconds),
+      packets: Number(copy.readBigUInt64LE(at.packets)),
+      bytes: Number(copy.readBigUInt64LE(at.bytes)),
+      buckets: new Uint32Array(copy.buffer, at.buckets, ALL_BUCKETS),
+      destinations: this.readDestinations(copy),
     };
+  }
+
+  private readDestinations(snapshot: Buffer): Snapshot['destinations'] {
+    const destinations: Snapshot['destinations'] = new Map();
+    for (const at of this.at.destinations) {
+      const id = snapshot.readUInt32LE(at.id);
+      if (id === 0) continue;
+      const packets = snapshot.readUInt32LE(at.packets);
+      destinations.set(id, { packets, bytes: snapshot.readUInt32LE(at.bytes) });
+    }
+    return destinations;
   }
 }
 
-function readDestinations(words: Uint32Array): Snapshot['destinations'] {
-  const destinations: Snapshot['destinations'] = new Map();
-  for (let at = 0; at < words.length; at += DESTINATION_BYTES / 4) {
-    if (words[at] !== 0)
-      destinations.set(words[at], { packets: words[at + 1], bytes: words[at + 2] });
-  }
-  return destinations;
+/** Byte offsets in `struct snapshot`. */
+type Layout = Record<Exclude<keyof Snapshot, 'destinations'> | 'id' | 'ready', number> & {
+  destinations: Record<'id' | 'packets' | 'bytes', number>[];
+};
+
+function layoutOf(snapshot: CType): Layout {
+  const { type: list, offset: start } = snapshot.member('destinations');
+  const noted = list.element;
+  const [id, packets, bytes] = ['id', 'packets', 'bytes'].map((name) => noted.offset(name, 4));
+  return {
+    id: snapshot.offset('id', 4),
+    ready: snapshot.offset('ready', 4),
+    address: snapshot.offset('address', 8),
+    nanoseconds: snapshot.offset('nanoseconds', 8),
+    packets: snapshot.offset('sum.packets', 8),
+    bytes: snapshot.offset('sum.bytes', 8),
+    buckets: snapshot.offset('sum.buckets', 4),
+    destinations: Array.from({ length: list.length }, (_, i) => {
+      const at = start + i * noted.bytes;
+      return { id: at + id, packets: at + packets, bytes: at + bytes };
+    }),
+  };
 }
