@@ -34,7 +34,10 @@ export class BpfObject {
    * Loads NAME.bpf.o. `sizes` gives maps their numbers of entries, or names an array that grows by
    * the number of CPUs that the machine can have.
    */
-  constructor(private readonly name: string, sizes: string | Record<string, number>) {
+  constructor(
+    private readonly name: string,
+    sizes: string | Record<string, number>,
+  ) {
     const path = fileURLToPath(new URL(`${name}.bpf.o`, import.meta.url));
     if (!existsSync(path)) throw new Error('this copy of tufnet was built without clang');
     const object = this.library.openFile(path, null);

@@ -3,22 +3,28 @@ import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path';
 import { PACKAGE_ROOT } from '../../config/version.js';
 
-export const RELEASED_COMMIT = 'aaf0a81';
+const COMMITS = { '0.1': 'aaf0a81', '0.2': 'f009c39' };
+export type Release = keyof typeof COMMITS;
+export const RELEASES = Object.keys(COMMITS) as Release[];
 
-// Under node_modules, where it finds the dependencies, and where linters and npm pack do not look.
+// Under node_modules, where they find the dependencies, and where linters and npm pack do not look.
 const CACHE = join(PACKAGE_ROOT, 'node_modules/.cache');
-export const RELEASED_ROOT = join(CACHE, `tufnet-${RELEASED_COMMIT}`);
 
-/** Builds the last release from git history, once, and returns the start of its command line. */
-export function releasedTufnet(): string[] {
-  if (!existsSync(RELEASED_ROOT)) build();
-  return [process.execPath, join(RELEASED_ROOT, 'dist/cli/main.js')];
+/** Builds a release from git history, once, and returns its folder. */
+export function releasedRoot(release: Release): string {
+  const root = join(CACHE, `tufnet-${COMMITS[release]}`);
+  if (!existsSync(root)) build(COMMITS[release], root);
+  return root;
 }
 
-/** A module of the released build, such as 'config/load'. */
-export function importReleased(name: string) {
-  releasedTufnet();
-  return import(join(RELEASED_ROOT, 'dist', `${name}.js`));
+/** The start of a release's command line. */
+export function releasedTufnet(release: Release = '0.1'): string[] {
+  return [process.execPath, join(releasedRoot(release), 'dist/cli/main.js')];
+}
+
+/** A module of a release, such as 'config/load'. */
+export function importReleased(name: string, release: Release = '0.1') {
+  return import(join(releasedRoot(release), 'dist', `${name}.js`));
 }
 
 /** The path and type of every value in some JSON, with `[]` for any index. Null says no type. */
@@ -34,30 +40,23 @@ export function shapeOf(value: unknown, path = ''): string[] {
 export const missingFrom = <T>(today: T[], released: T[]) =>
   released.filter((item) => !today.includes(item));
 
-function build(): void {
+function build(commit: string, root: string): void {
   mkdirSync(CACHE, { recursive: true });
-  const folder = mkdtempSync(`${RELEASED_ROOT}.`);
+  const folder = mkdtempSync(`${root}.`);
   const run = (command: string, ...args: string[]) => execFileSync(command, args, { cwd: folder });
   try {
     const archive = join(folder, 'source.tar');
-    run(
-      'git',
-      '-c',
-      `safe.directory=${PACKAGE_ROOT}`,
-      '-C',
-      PACKAGE_ROOT,
-      'archive',
-      '-o',
-      archive,
-      RELEASED_COMMIT,
-    );
+    const repository = ['-c', `safe.directory=${PACKAGE_ROOT}`, '-C', PACKAGE_ROOT];
+    run('git', ...repository, 'archive', '-o', archive, commit);
     run('tar', '-xf', archive, '--no-same-owner');
     run('ln', '-s', '../..', 'node_modules');
+    // Its types were checked when it was released, and that is most of the compiler's time.
+    run('sed', '-i', 's/"strict": true,/& "noCheck": true,/', 'tsconfig.json');
     run('bash', 'scripts/build.sh');
-    renameSync(folder, RELEASED_ROOT);
+    renameSync(folder, root);
   } catch (error) {
     rmSync(folder, { recursive: true, force: true });
     // Another test file may have built it meanwhile.
-    if (!existsSync(RELEASED_ROOT)) throw error;
+    if (!existsSync(root)) throw error;
   }
 }

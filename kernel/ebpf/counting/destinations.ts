@@ -114,6 +114,7 @@ export class DestinationRows {
     const ceiling = this.ceilings.get(tenant.address) ?? TAG_INFINITY;
     if (ceiling === tenant.ceiling) return;
     tenant.ceiling = ceiling;
-    this.longs[this.long.row * slot + this.long.ceiling] = (BigInt(tenant.id) << 32n) | BigInt(~ceiling >>> 0);
+    this.longs[this.long.row * slot + this.long.ceiling] =
+      (BigInt(tenant.id) << 32n) | BigInt(~ceiling >>> 0);
   }
 }

@@ -48,7 +48,9 @@ ebpfTest("a refused load names the compiler and the verifier's last lines", asyn
     SEC("classifier") int careless(struct __sk_buff *skb) { return *(char *)(long)skb->data; }`,
   );
   await compileEbpf(`${name}.c`, name);
-  const version = /clang version [\d.]+/.exec(await run([process.env.CLANG ?? 'clang', '--version']));
+  const version = /clang version [\d.]+/.exec(
+    await run([process.env.CLANG ?? 'clang', '--version']),
+  );
   expect(() => new BpfObject(name, {})).toThrow(version[0]);
   expect(() => new BpfObject(name, {})).toThrow(/verifier of Linux .*invalid access to packet/);
 });

@@ -36,7 +36,9 @@ describe.skipIf(!canRun('ebpf'))('layouts from BTF', () => {
   test('offsets and sizes are those of the compiler, through padding, typedefs and arrays', () => {
     const sample = object.struct('sample');
     const found = [sample.offset('items.2.bytes', 8), sample.offset('items.3.ports', 2)];
-    expect([...found, sample.bytes]).toEqual([...object.variable('shared', '.data').u32('offsets')]);
+    expect([...found, sample.bytes]).toEqual([
+      ...object.variable('shared', '.data').u32('offsets'),
+    ]);
   });
 
   test('members of a variable show what the C put there', () => {

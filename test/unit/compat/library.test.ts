@@ -1,17 +1,18 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { PACKAGE_ROOT } from '../../../config/version.js';
-import { missingFrom, RELEASED_ROOT, releasedTufnet } from '../../compat/released.js';
+import { missingFrom, releasedRoot, RELEASES } from '../../compat/released.js';
 
-releasedTufnet();
 const entriesOf = (root) => JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).exports;
-const ENTRIES = Object.keys(entriesOf(RELEASED_ROOT)).filter((name) => !name.endsWith('.json'));
+const entryNamesOf = (root) =>
+  Object.keys(entriesOf(root)).filter((name) => !name.endsWith('.json'));
 
 /** Every name that a program can reach from an entry point: members, options and results. */
 function declaredNames(root) {
-  const files = ENTRIES.map((entry) => join(root, entriesOf(root)[entry].types));
+  const entries = entryNamesOf(root);
+  const files = entries.map((entry) => join(root, entriesOf(root)[entry].types));
   const program = ts.createProgram(files, {
     module: ts.ModuleKind.NodeNext,
     strict: true,
@@ -52,26 +53,33 @@ function declaredNames(root) {
         symbol.flags & ts.SymbolFlags.Value
           ? checker.getTypeOfSymbol(symbol)
           : checker.getDeclaredTypeOfSymbol(symbol);
-      const path = `${ENTRIES[index]} ${exported.name}`;
+      const path = `${entries[index]} ${exported.name}`;
       return [path, ...(exported.name === 'VERSION' ? [] : below(type, path, 4))];
     });
   });
 }
 
-test.for(ENTRIES)('entry point %s has every released value', async (entry) => {
-  const [released, today] = await Promise.all(
-    [RELEASED_ROOT, PACKAGE_ROOT].map(async (root) =>
-      Object.entries(await import(join(root, entriesOf(root)[entry].default))).map(
-        ([name, value]) => `${name}: ${typeof value}`,
-      ),
-    ),
-  );
-  expect(released.length).toBeGreaterThan(5);
-  expect(missingFrom(today, released)).toEqual([]);
-});
+let declaredToday;
 
-test('the declarations have every released type, member, option and choice', () => {
-  const [released, today] = [RELEASED_ROOT, PACKAGE_ROOT].map(declaredNames);
-  expect(released).toContain('./transfer sendFile(1).group');
-  expect(missingFrom(today, released)).toEqual([]);
+describe.each(RELEASES)('against release %s', (release) => {
+  const root = releasedRoot(release);
+
+  test.for(entryNamesOf(root))('entry point %s has every released value', async (entry) => {
+    const [released, today] = await Promise.all(
+      [root, PACKAGE_ROOT].map(async (folder) =>
+        Object.entries(await import(join(folder, entriesOf(folder)[entry].default))).map(
+          ([name, value]) => `${name}: ${typeof value}`,
+        ),
+      ),
+    );
+    expect(released.length).toBeGreaterThan(5);
+    expect(missingFrom(today, released)).toEqual([]);
+  });
+
+  test('the declarations have every released type, member, option and choice', () => {
+    const released = declaredNames(root);
+    declaredToday ??= declaredNames(PACKAGE_ROOT);
+    expect(released).toContain('./transfer sendFile(1).group');
+    expect(missingFrom(declaredToday, released)).toEqual([]);
+  });
 });

@@ -13,7 +13,7 @@ beforeAll(async () => {
     'probe/responder',
     'wire/probe',
   ];
-  released = Object.assign({}, ...(await Promise.all(names.map(importReleased))));
+  released = Object.assign({}, ...(await Promise.all(names.map((name) => importReleased(name)))));
 });
 
 describe.each(['near', 'far'])('with the last release at the %s end', (end) => {
