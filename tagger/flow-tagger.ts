@@ -1,10 +1,11 @@
+import { checkPriority, prioritize, type Priority } from '../wire/tag/priority.js';
 import { DEFAULT_B0, TAG_INFINITY, tagOfRate } from '../wire/tag/units.js';
 import { BURST_SECONDS, SIZE_RULES, type PacketTagger, type SizeRule } from './size-rules.js';
 
 export const MAX_LAYERS = 16;
 export const MAX_BURST_SECONDS = 10;
 
-export interface FlowTaggerOptions {
+export interface FlowTaggerOptions extends Priority {
   b0?: number;
   sizeRule?: SizeRule;
   /** For how long a flow may save up the share that it does not use. */
@@ -20,6 +21,9 @@ export class FlowTagger {
   private readonly b0: number;
   private readonly sizeRule: SizeRule;
   private readonly burstSeconds: number;
+  private readonly weight: number;
+  /** The guarantee, as the number of an ordinary flow's tags that it covers. */
+  private readonly guaranteedTags: number;
   /** The report's Tag_1 … Tag_n. */
   private upperTags: number[] = NO_LAYERS;
   private layers: PacketTagger[] = NO_LAYERS;
@@ -43,8 +47,12 @@ export class FlowTagger {
       const allowed = `above 0 and at most ${MAX_BURST_SECONDS}`;
       throw new RangeError(`burstSeconds must be ${allowed}, not ${this.burstSeconds}`);
     }
+    checkPriority(options);
+    this.weight = options.weight ?? 1;
+    this.guaranteedTags = tagOfRate(options.guarantee ?? 0, this.b0);
     this.excess = this.createTagger();
     if (options.layers?.length) this.reserve(options.layers);
+    else this.excess.alignTo?.(this.guaranteedTags);
   }
 
   /** Changes the reserved rates; each layer keeps its record of the tags that it has used. */
@@ -58,16 +66,29 @@ export class FlowTagger {
     this.layers.forEach((layer, i) =>
       layer.alignTo?.(this.upperTags[i] - (this.upperTags[i - 1] ?? 0)),
     );
+    this.excess.alignTo?.(this.guaranteedTags - (this.upperTags.at(-1) ?? 0));
   }
 
   /**
-   * The tag for a packet of `ipBytes`, tag option included. Layers count from 0; a packet beyond
+   * The tag for a packet of `ipBytes`, with the tag option if it has one. Layers count from 0; a packet beyond
    * its layer's reservation, or in no reserved layer, is tagged above all of them.
    */
   tag(nowSeconds: number, ipBytes: number, layer = 0): number {
     if (!(Number.isFinite(nowSeconds) && ipBytes > 0 && ipBytes < Infinity)) {
       throw new RangeError(`a tag needs a time and a size, not ${nowSeconds} and ${ipBytes}`);
     }
+    return prioritize(
+      this.ordinaryTag(nowSeconds, ipBytes, layer),
+      this.weight,
+      this.guaranteedTags,
+    );
+  }
+
+  /** @deprecated A flow's state has a fixed size, so a pause frees nothing. */
+  rest(): void {}
+
+  /** The tag that the packet would have with a weight of 1 and no guarantee. */
+  private ordinaryTag(nowSeconds: number, ipBytes: number, layer: number): number {
     const { upperTags } = this;
     if (upperTags.length === 0) return this.excess.tag(nowSeconds, ipBytes);
     if (layer === layer >>> 0 && layer < upperTags.length) {
@@ -78,9 +99,6 @@ export class FlowTagger {
     const reserved = upperTags[upperTags.length - 1];
     return Math.min(TAG_INFINITY, reserved + this.excess.tag(nowSeconds, ipBytes));
   }
-
-  /** @deprecated A flow's state has a fixed size, so a pause frees nothing. */
-  rest(): void {}
 
   private createTagger(): PacketTagger {
     return new SIZE_RULES[this.sizeRule](this.b0, this.burstSeconds, this.random);

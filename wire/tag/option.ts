@@ -1,5 +1,6 @@
-import { headerBytes, IP_HEADER_BYTES, read32 } from '../ip/ipv4.js';
+import { headerBytes, IP, IP_HEADER_BYTES, read16, read32 } from '../ip/ipv4.js';
 import { extensionBytes, IP6, IP6_HEADER_BYTES, NEXT_HEADER } from '../ip/ipv6.js';
+import { hasHeaderTag, unpackTag } from './header.js';
 
 /** IPv4: the copied flag on RFC 4727's experimental option number 30. */
 export const TAG_OPTION_TYPE = 158;
@@ -58,10 +59,18 @@ export function findTag(packet: Uint8Array, start: number, end: number): number 
   return version === 6 ? findInHopByHop(packet, start, end) : MALFORMED;
 }
 
-/** The packet's tag, or UNTAGGED, or MALFORMED. */
+/** The packet's tag in either form, or UNTAGGED, or MALFORMED. An option wins over the header. */
 export function readTag(packet: Uint8Array, start = 0, end = packet.length): number {
   const at = findTag(packet, start, end);
-  return at < 0 ? at : read32(packet, at);
+  if (at >= 0) return read32(packet, at);
+  const inHeader = at === UNTAGGED && packet[start] >> 4 === 4 && hasHeaderTag(packet, start);
+  return inHeader ? unpackTag(read16(packet, start + IP.ID)) : at;
+}
+
+/** Whether the packet's tag is in its IPv4 header, where releases before 0.3 do not see it. */
+export function isTaggedInHeader(packet: Uint8Array, start: number, end: number): boolean {
+  const flagged = packet[start] >> 4 === 4 && hasHeaderTag(packet, start);
+  return flagged && findInOptions(packet, start, end) === UNTAGGED;
 }
 
 function findInOptions(packet: Uint8Array, start: number, end: number): number {
