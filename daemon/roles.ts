@@ -1,3 +1,4 @@
+import { formatPrefix } from '../wire/ip/address.js';
 import { queueNumbers, type Config } from '../config/schema.js';
 import { monotonicSeconds } from '../kernel/host/clock.js';
 import { watchLinks } from '../kernel/netlink/links.js';
@@ -81,7 +82,11 @@ export class Roles {
     return {
       filters: [...this.filter.links.values()].map((link) => link.status()),
       tagger: this.tagger.status(),
-      boundaries: config.boundary.map((entry) => ({ ...entry, present: present(entry.interface) })),
+      boundaries: config.boundary.map((entry) => ({
+        ...entry,
+        to: entry.to && formatPrefix(entry.to),
+        present: present(entry.interface),
+      })),
       respondOn: config.probe.respond_on.map((name) => ({
         interface: name,
         present: present(name),

@@ -3,7 +3,13 @@ import { messageOf } from '../../config/errors.js';
 import { neighborsOf } from '../../config/filter-keys.js';
 import { loadConfig, loadProbeKey } from '../../config/load.js';
 import type { PortRange } from '../../config/network-fields.js';
-import { DEFAULT_CONFIG_PATH, type Config, type FilterEntry } from '../../config/schema.js';
+import {
+  DEFAULT_CONFIG_PATH,
+  type BoundaryEntry,
+  type Config,
+  type TagEntry,
+  type FilterEntry,
+} from '../../config/schema.js';
 import { formatRate } from '../../config/units.js';
 import { configWarnings } from '../../config/warnings.js';
 import { formatAddress, formatPrefix } from '../../wire/ip/address.js';
@@ -28,6 +34,17 @@ function neighborsInWords(entry: FilterEntry): string {
   return Array.isArray(written) ? `neighbours ${written.join(', ')}` : `neighbour ${written}`;
 }
 
+function taggingInWords(entry: TagEntry | BoundaryEntry): string {
+  const { to, ports, weight, guarantee, carrier } = entry;
+  return [
+    to ? ` to ${formatPrefix(to)}` : '',
+    portsOf(ports),
+    weight === 1 ? '' : `, weight ${weight}`,
+    guarantee ? `, ${formatRate(guarantee)} guaranteed` : '',
+    carrier === 'auto' ? '' : `, tag in the ${carrier}`,
+  ].join('');
+}
+
 /** The config in words, so that a value read otherwise than it was meant shows. */
 function summarize({ filter, tag, boundary, untag, probe }: Config): string[] {
   return [
@@ -37,14 +54,16 @@ function summarize({ filter, tag, boundary, untag, probe }: Config): string[] {
       const signal = neighborsInWords(entry);
       return `filter ${name}: ${strategy}${figure ? ` at ${formatRate(figure)}` : ''}, ${signal}`;
     }),
-    ...tag.flatMap(({ to, ports, size_rule: rule, layers }) => [
-      `tag UDP to ${formatPrefix(to)}${portsOf(ports)}${rule === 'literal' ? ', literal size rule' : ''}`,
-      ...layers.map((layer, index) => {
+    ...tag.flatMap((entry) => [
+      `tag UDP${taggingInWords(entry)}${entry.size_rule === 'literal' ? ', literal size rule' : ''}`,
+      ...entry.layers.map((layer, index) => {
         const dscp = layer.dscp.length > 0 ? `, DSCP ${layer.dscp.join(' ')}` : '';
         return `  layer ${index + 1}: ${formatRate(layer.rate)}${portsOf(layer.ports)}${dscp}`;
       }),
     ]),
-    ...boundary.map((entry) => `re-tag UDP from ${entry.interface}, per ${entry.per}`),
+    ...boundary.map(
+      (entry) => `re-tag UDP from ${entry.interface}${taggingInWords(entry)}, per ${entry.per}`,
+    ),
     ...untag.map((name) => `remove the tag from what leaves by ${name}`),
     ...probe.respond_on.map((name) => `answer probes on ${name}`),
   ];
@@ -58,6 +77,10 @@ function withAddressesAsText(config: Config): object {
       neighbor: neighborAsWritten(entry),
     })),
     tag: config.tag.map((entry) => ({ ...entry, to: formatPrefix(entry.to) })),
+    boundary: config.boundary.map((entry) => ({
+      ...entry,
+      to: entry.to && formatPrefix(entry.to),
+    })),
   };
 }
 
