@@ -3,13 +3,17 @@ import { FlowWindow } from '../probe/flow-sketch.js';
 import { QdiscSignal, type QdiscReading } from '../probe/qdisc-signal.js';
 import type { LinkSample, NeighborSample } from '../probe/sample.js';
 import { ThresholdController } from '../threshold/controller.js';
-import type { Liveness } from '../threshold/strategy.js';
+import type { Liveness, StrategyFactory } from '../threshold/strategy.js';
+import type { Address } from '../wire/ip/address.js';
+import type { DestinationLoad } from './port.js';
 
 export type { Liveness };
 
 export interface BottleneckSettings {
   threshold: ThresholdSettings;
   b0: number;
+  /** A strategy of the user's own, in place of the one that `threshold` names. */
+  createStrategy?: StrategyFactory;
 }
 
 /** What is known of the interface itself. One neighbour's part of a segment has none of it. */
@@ -25,6 +29,8 @@ export interface BottleneckReading extends EgressReading {
   untagged?: Uint32Array;
   /** With none, the egress qdisc is the only signal. */
   neighbor?: Liveness;
+  /** What each of its destinations was sent since the last tick. Needed while `wantsLoads`. */
+  loads?: ReadonlyMap<Address, DestinationLoad & { cutTag?: number }>;
 }
 
 /** Steers the threshold for one bottleneck: a whole link, or one neighbour's part of a segment. */
@@ -35,8 +41,28 @@ export class Bottleneck {
   private qdisc = new QdiscSignal();
   private untagged = new FlowWindow();
 
-  constructor({ threshold, b0 }: BottleneckSettings, nowSeconds: number) {
-    this.controller = new ThresholdController(threshold, b0, nowSeconds);
+  constructor({ threshold, b0, createStrategy }: BottleneckSettings, nowSeconds: number) {
+    this.controller = new ThresholdController(threshold, b0, nowSeconds, createStrategy);
+  }
+
+  /** The queues that have a level of their own. There are none while the link is one queue. */
+  readonly queues: { destinations: Address[]; controller: ThresholdController }[] = [];
+
+  get wantsLoads(): boolean {
+    return this.queues.length > 0;
+  }
+
+  /** The threshold for one destination. */
+  kFor(to: Address): number {
+    return this.controllerOf(to).k;
+  }
+
+  usableRateFor(to: Address): number {
+    return this.controllerOf(to).usableRate;
+  }
+
+  private controllerOf(to: Address): ThresholdController {
+    return (this.queues.find(({ destinations }) => destinations.includes(to)) ?? this).controller;
   }
 
   get k(): number {

@@ -109,11 +109,12 @@ export class LinkLoop {
     return search ? [...outgoing, { kind: 'search', request: search }] : outgoing;
   }
 
-  onReply(from: Address, reply: ProbeReply, nowSeconds: number): Verdict {
+  /** `arrivedAt` is when the reply reached this machine, if the daemon read it later. */
+  onReply(from: Address, reply: ProbeReply, nowSeconds: number, arrivedAt = nowSeconds): Verdict {
     if (this.roster.onReply(from, reply, nowSeconds)) return 'accepted';
     const neighbor = this.roster.at(from);
     if (!neighbor) return 'stranger';
-    const outcome = neighbor.prober.onReply(reply, nowSeconds, (id) =>
+    const outcome = neighbor.prober.onReply(reply, arrivedAt, (id) =>
       this.port.takeProbeCounts(id),
     );
     if (outcome === 'stale') return outcome;

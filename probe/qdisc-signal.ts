@@ -1,13 +1,27 @@
 import type { Counts } from './counts.js';
 import type { LinkSample } from './sample.js';
 
-/** The root qdisc's counters, for all traffic. Packets and drops wrap at 2³². */
-export interface QdiscReading {
+/** A qdisc's counters, for all traffic. Packets and drops wrap at 2³². */
+export interface QdiscCounters {
   sentBytes: number;
   sentPackets: number;
   drops: number;
   backlogBytes: number;
   backlogPackets: number;
+}
+
+/** A qdisc with no qdisc below it. One that keeps a queue for each flow is a single leaf. */
+export interface LeafQdisc extends QdiscCounters {
+  id: string;
+  /** The kernel's name for it, such as `pfifo` or `fq_codel`. */
+  kind: string;
+  /** How long it holds every packet on purpose, as netem does. */
+  delaySeconds?: number;
+}
+
+/** The root qdisc's totals. Without `leaves`, the root is taken to be one FIFO. */
+export interface QdiscReading extends QdiscCounters {
+  leaves?: readonly LeafQdisc[];
 }
 
 /** Its loss is the qdisc's drops and its delay the backlog, both of all traffic. */

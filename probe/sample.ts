@@ -26,7 +26,22 @@ export interface LinkSample {
   queueDelaySeconds?: number;
 }
 
+/** What became of one destination's bytes between two probes. Bytes are IP payload. */
+export interface DestinationSample {
+  /** As `destinationId` gives it. */
+  id: number;
+  sentPackets: number;
+  sentBytes: number;
+  receivedBytes: number;
+}
+
 export interface NeighborSample extends LinkSample {
+  /** The destinations that the neighbour counts one by one. The first release counts none. */
+  destinations?: DestinationSample[];
+  /** Bytes that the probe overtook and that may still arrive. They are not in `lossRatio`. */
+  lateBytes?: number;
+  /** The tagged bytes do not wait where the probes do, so the probe's delay is not theirs. */
+  bypassesProbe?: boolean;
   /** Everything else that reached the neighbour, from anyone. The first release does not say. */
   competition?: Competition;
 }

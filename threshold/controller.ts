@@ -9,7 +9,7 @@ import { aimdRule, mimdRule, Stepwise } from './paper/stepwise.js';
 import { PathEstimate } from './path-estimate.js';
 import { QueueGauge } from './queue-gauge.js';
 import { reportOf, type LinkReport } from './report.js';
-import type { LinkView, Signals, Strategy } from './strategy.js';
+import type { LinkView, Signals, Strategy, StrategyFactory } from './strategy.js';
 
 export interface TickInput extends Signals {
   /** The filter's cumulative IP bytes by tag bin, dropped ones included. */
@@ -31,13 +31,7 @@ function createStrategy(settings: ThresholdSettings, link: LinkView): Strategy {
   const { strategy, damped = true, rate = Infinity } = settings;
   if (followsWaterLevel(settings)) return new WaterLevel(settings, link);
   if (strategy === 'static') {
-    return {
-      flowRate: rate,
-      report: reportOf('configured'),
-      onSample() {},
-      tick() {},
-      resume() {},
-    };
+    return { flowRate: rate, report: reportOf('configured'), onSample() {} };
   }
   if (strategy === 'tcp-friendly') {
     return new PaperStrategy(new RenoShare(settings, link), 'equation', settings, link);
@@ -55,13 +49,14 @@ export class ThresholdController {
     private settings: ThresholdSettings,
     b0: number,
     private nowSeconds: number,
+    private readonly createOwnStrategy?: StrategyFactory,
   ) {
     this.link = {
       offered: new OfferedLoad({ b0 }),
       path: new PathEstimate(),
       gauge: new QueueGauge(),
     };
-    this.strategy = createStrategy(settings, this.link);
+    this.strategy = createOwnStrategy?.(this.link) ?? createStrategy(settings, this.link);
   }
 
   get k(): number {
@@ -74,7 +69,8 @@ export class ThresholdController {
   }
 
   get report(): LinkReport {
-    return this.strategy.report;
+    const { report, flowRate } = this.strategy;
+    return report ?? reportOf(flowRate < Infinity ? 'configured' : 'none');
   }
 
   get lossRatio(): number {
@@ -115,7 +111,7 @@ export class ThresholdController {
     this.nowSeconds = nowSeconds;
     this.link.offered.record(nowSeconds, offeredBytes, this.strategy.flowRate);
     if (qdisc && (!neighbor || this.neighborPresumedDead)) this.observe(qdisc);
-    this.strategy.tick(nowSeconds, signals);
+    this.strategy.tick?.(nowSeconds, signals);
   }
 
   /** Nothing was offered from the last tick until `seconds`. */
@@ -130,11 +126,11 @@ export class ThresholdController {
     const changed = keys.some((key) => settings[key] !== this.settings[key]);
     this.settings = settings;
     this.link.offered.scale.b0 = b0;
-    if (!changed) return;
+    if (!changed || this.createOwnStrategy) return;
     if (strategy instanceof WaterLevel && followsWaterLevel(settings))
       return strategy.configure(settings);
     this.strategy = createStrategy(settings, this.link);
-    this.strategy.resume(strategy.usableRate ?? strategy.flowRate, this.nowSeconds);
+    this.strategy.resume?.(strategy.usableRate ?? strategy.flowRate, this.nowSeconds);
   }
 
   private observe(sample: LinkSample): void {

@@ -24,6 +24,8 @@ export interface LinkReport extends LinkFigures {
   /** What sets the threshold now, as a name and in words. */
   limit: Limit;
   reason: string;
+  /** Says why congestion is being left alone, when the filter cannot tell whose it is. */
+  unattributed: string | null;
 }
 
 export const NO_FIGURES: LinkFigures = {
@@ -33,5 +35,5 @@ export const NO_FIGURES: LinkFigures = {
 };
 
 export function reportOf(limit: Limit, figures = NO_FIGURES): LinkReport {
-  return { ...figures, limit, reason: REASONS[limit] };
+  return { ...figures, limit, reason: REASONS[limit], unattributed: null };
 }

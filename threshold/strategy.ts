@@ -30,24 +30,36 @@ export interface Signals {
   untagged?: Competition;
 }
 
-/** Strategies think in the rate that each flow may have, K × B0, so none depends on `b0`. */
+/**
+ * A way to steer a filter's threshold. It needs only `flowRate` and `onSample`.
+ *
+ * A strategy works with the rate that each flow may have, and the controller turns that into the
+ * threshold K. It reads no clock: the time comes in as an argument.
+ */
 export interface Strategy {
-  /** In bit/s; Infinity passes everything. */
+  /** The bit/s that each flow may have. Infinity passes everything. */
   readonly flowRate: number;
-  /** What one flow could have, where that is known to be less than `flowRate`. */
+  /** Called for each answered probe, with what the link did since the one before. */
+  onSample(sample: NeighborSample, nowSeconds: number): void;
+  /** Called once each probe interval, whether or not the neighbour answers. */
+  tick?(nowSeconds: number, signals: Signals): void;
+  /** Called after a reload that changed the strategy, with the rate that the old one had set. */
+  resume?(flowRate: number, nowSeconds: number): void;
+
+  /** What `tufnet status` shows. */
+  readonly report?: LinkReport;
+  /** The bit/s that one flow could have, if that differs from `flowRate`. Ceilings follow it. */
   readonly usableRate?: number;
-  readonly report: LinkReport;
-  /** True while silence holds each flow at `floor`. */
+  /** True while the neighbour's silence holds each flow at `floor`. */
   readonly atFloor?: boolean;
   /** True once the neighbour's silence is no longer taken for congestion. */
   readonly hasGivenUp?: boolean;
-  /** Set when the next tick should come this much later, ahead of its turn. */
+  /** Set to ask for the next tick this much later, ahead of its turn. */
   readonly extraTickSeconds?: number;
-  onSample(sample: NeighborSample, nowSeconds: number): void;
-  tick(nowSeconds: number, signals: Signals): void;
-  /** Goes on from the rate that another strategy had set. */
-  resume(flowRate: number, nowSeconds: number): void;
 }
+
+/** Makes a strategy. It is called once for each bottleneck, and `link` is kept up to date. */
+export type StrategyFactory = (link: LinkView) => Strategy;
 
 /** No strategy goes below this many bit/s a flow, so that there is always traffic to measure. */
 export const MIN_FLOW_RATE = 1000;
