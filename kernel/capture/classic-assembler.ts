@@ -4,6 +4,7 @@ import { setOption, SO, SOL_SOCKET } from '../sockets/socket.js';
 /** Classic BPF's instructions, as far as they are used. */
 export const OP = {
   LD_WORD: 0x20,
+  LD_HALF: 0x28,
   LD_BYTE: 0x30,
   LD_BYTE_AT_X: 0x50,
   LD_LENGTH: 0x80,

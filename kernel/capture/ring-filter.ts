@@ -1,3 +1,5 @@
+import { IP } from '../../wire/ip/ipv4.js';
+import { HEADER_TAG_FLAGS, hasHeaderTag } from '../../wire/tag/header.js';
 import { IP6, NEXT_HEADER } from '../../wire/ip/ipv6.js';
 import { attachFilter, OP, type Line } from './classic-assembler.js';
 
@@ -23,9 +25,9 @@ export interface RingFilter {
   snapBytes: number;
 }
 
-/** With no IPv4 options and no hop-by-hop header, so with no tag. */
+/** Surely untagged: with no IPv4 options, no tag in its header and no hop-by-hop header. */
 export function isPlain(packet: Uint8Array, start: number): boolean {
-  if (packet[start] >> 4 !== 6) return packet[start] === NO_OPTIONS;
+  if (packet[start] >> 4 !== 6) return packet[start] === NO_OPTIONS && !hasHeaderTag(packet, start);
   return packet[start + IP6.NEXT_HEADER] !== NEXT_HEADER.HOP_BY_HOP;
 }
 
@@ -43,7 +45,9 @@ function linesOf({ direction, indexes, strideBytes, snapBytes }: RingFilter): Li
     [OP.JEQ, ETH_P.IPV6, 'ipv6'],
     [OP.JEQ, ETH_P.IP, '', 'no'],
     [OP.LD_BYTE, 0],
-    [OP.JEQ, NO_OPTIONS, 'plain', 'options'],
+    [OP.JEQ, NO_OPTIONS, '', 'options'],
+    [OP.LD_HALF, IP.FRAGMENT],
+    [OP.JEQ, HEADER_TAG_FLAGS, 'options', 'plain'],
     'ipv6',
     [OP.LD_BYTE, IP6.NEXT_HEADER],
     [OP.JEQ, NEXT_HEADER.HOP_BY_HOP, 'options', 'plain'],

@@ -25,7 +25,7 @@ __u64 load32(void *skb, __u64 at) asm("llvm.bpf.load.word");
 // Keeps the compiler from turning arithmetic into a branch, or keeping a value's parts in registers.
 #define OPAQUE(value) asm volatile("" : "+r"(value))
 
-enum { AT_LENGTH = 2, AT_FRAGMENT = 6, AT_TTL = 8, AT_PROTOCOL = 9, AT_SOURCE = 12, AT_DESTINATION = 16 };
+enum { AT_LENGTH = 2, AT_ID = 4, AT_FRAGMENT = 6, AT_TTL = 8, AT_PROTOCOL = 9, AT_SOURCE = 12, AT_DESTINATION = 16 };
 enum { AT6_LENGTH = 4, AT6_NEXT_HEADER = 6, AT6_HOP_LIMIT = 7, AT6_SOURCE = 8, AT6_DESTINATION = 24 };
 enum { HOP_BY_HOP = 0, ROUTING = 43, FRAGMENT = 44, ICMPV6 = 58, DESTINATION_OPTIONS = 60 };
 #define IP_HEADER_BYTES 20
@@ -33,6 +33,8 @@ enum { HOP_BY_HOP = 0, ROUTING = 43, FRAGMENT = 44, ICMPV6 = 58, DESTINATION_OPT
 #define UDP_HEADER_BYTES 8
 #define NO_OPTIONS 0x45 // an IPv4 header's first byte
 #define FRAGMENT_BITS 0x3fff
+#define RESERVED_FLAG 0x8000
+#define DONT_FRAGMENT 0x4000
 #define MAX_INNER_VLANS 2
 #define MAX_EXTENSION_HEADERS 6
 #define MAX_CHAIN_BYTES 128

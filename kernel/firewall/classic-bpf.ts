@@ -1,3 +1,5 @@
+import { IP } from '../../wire/ip/ipv4.js';
+import { HEADER_TAG_FLAGS } from '../../wire/tag/header.js';
 import { IP6, IP6_HEADER_BYTES, NEXT_HEADER } from '../../wire/ip/ipv6.js';
 import { TAG_HOP_OPTION_TYPE, TAG_OPTION_TYPE } from '../../wire/tag/option.js';
 import { assemble, OP, type Line } from '../capture/classic-assembler.js';
@@ -27,6 +29,8 @@ export function tagMatchBytecode(undecided: boolean): string {
     [OP.TAX],
   ];
   return bytecodeOf([
+    [OP.LD_HALF, IP.FRAGMENT],
+    [OP.JEQ, HEADER_TAG_FLAGS, 'yes'],
     ...SKIP_WITHOUT_OPTIONS,
     [OP.LSH, 2],
     [OP.ST],

@@ -11,6 +11,9 @@
 #define TAG_HOP_OPTION_TYPE 0x1e
 #define TAG_OPTION_BYTES 8
 #define TAG_HOP_OPTION_BYTES 6
+#define HEADER_TAG_FLAGS (RESERVED_FLAG | DONT_FRAGMENT)
+#define MANTISSA_BITS 11
+#define TAG_INFINITY 0xffffffffull
 #define PROBE_MAGIC 0x54554601
 #define PROBE_TTL 255
 
@@ -18,7 +21,8 @@
 #define UNTAGGED 0
 #define TAGGED (1ull << 32)
 #define PROBE (2ull << 32)
-#define MALFORMED (4ull << 32 | 0xffffffff)
+#define MALFORMED (4ull << 32 | TAG_INFINITY)
+#define IN_HEADER (8ull << 32) // beside TAGGED
 
 enum { NO_MORE_OPTIONS = 0, BROKEN_OPTION = -1, THE_TAG = -2 };
 
@@ -77,16 +81,30 @@ CHECKED_ALONE __s64 walk_hop_options(struct __sk_buff *skb, __s64 at, __s64 end)
 	return BROKEN_OPTION;
 }
 
+// As `unpackTag` in wire/tag/header.ts.
+static __always_inline __u64 unpack_tag(__u64 packed)
+{
+	__u64 exponent = packed >> MANTISSA_BITS, shift = exponent - ((exponent + 31) >> 5);
+	__u64 tag = (packed - (shift << MANTISSA_BITS)) << shift;
+	return tag < TAG_INFINITY ? tag : TAG_INFINITY;
+}
+
+CHECKED_ALONE __u64 read_header_tag(struct __sk_buff *skb, __s64 ip)
+{
+	__u64 word = load32(skb, ip + AT_ID);
+	return (word & 0xffff) == HEADER_TAG_FLAGS ? TAGGED | IN_HEADER | unpack_tag(word >> 16) : UNTAGGED;
+}
+
 CHECKED_ALONE __u64 read_ipv4_tag(struct __sk_buff *skb, __s64 ip)
 {
 	__s64 first = load8(skb, ip), header = (first & 15) * 4;
 	if (first == NO_OPTIONS)
-		return UNTAGGED;
+		return read_header_tag(skb, ip);
 	if (first >> 4 != 4 || header < IP_HEADER_BYTES || header > bytes_from(skb, ip))
 		return MALFORMED;
 	__s64 at = walk_options(skb, ip + IP_HEADER_BYTES, ip + header);
 	if (at == NO_MORE_OPTIONS || at == BROKEN_OPTION)
-		return at == BROKEN_OPTION ? MALFORMED : UNTAGGED;
+		return at == BROKEN_OPTION ? MALFORMED : read_header_tag(skb, ip);
 	return TAGGED | load32(skb, at + 4);
 }
 

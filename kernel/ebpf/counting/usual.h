@@ -41,7 +41,7 @@ static __always_inline __u64 usual_size(struct counts *own, int ipv6)
 // Untagged, whole, and TCP or UDP.
 static __always_inline int is_usual_flow(struct counts *own, int ipv6)
 {
-	if (!ipv6 && (word_at(own, 0) >> 24 != NO_OPTIONS || word_at(own, 4) & FRAGMENT_BITS))
+	if (!ipv6 && (word_at(own, 0) >> 24 != NO_OPTIONS || word_at(own, AT_ID) & (RESERVED_FLAG | FRAGMENT_BITS)))
 		return 0;
 	return has_ports(usual_protocol(own, ipv6));
 }
@@ -73,6 +73,16 @@ static __always_inline int has_usual_tag(struct counts *own, int ipv6)
 		       word_at(own, IP6_HEADER_BYTES) == TAG_HEADER_START;
 	return word_at(own, 0) >> 24 == ONLY_A_TAG &&
 	       word_at(own, IP_HEADER_BYTES) >> 16 == TAG_OPTION_START;
+}
+
+static __always_inline int has_usual_header_tag(struct counts *own)
+{
+	return word_at(own, 0) >> 24 == NO_OPTIONS && (word_at(own, AT_ID) & 0xffff) == HEADER_TAG_FLAGS;
+}
+
+static __always_inline __u64 usual_header_tag(struct counts *own)
+{
+	return unpack_tag(word_at(own, AT_ID) >> 16);
 }
 
 static __always_inline __u64 usual_destination(struct counts *own, int ipv6, __u64 sender)

@@ -4,13 +4,11 @@
 #include "control.h"
 
 #define MORE_FRAGMENTS 0x2000
-#define DONT_FRAGMENT 0x4000
 #define FRAGMENT_OFFSET 0x1fff
 #define FRAGMENT_HEADER_BYTES 8
 #define HOP_OPTION_PADN 1
 #define UNKNOWN_PROTOCOL 256
 #define MAX_IPV4_HEADER_BYTES 60
-#define AT_ID 4
 #define AT_CHECKSUM 10
 
 // Every field is a whole word, which keeps the compiler's bounds and the verifier's the same.

@@ -1,5 +1,6 @@
 // Which packets are tagged, and as which flow. kernel/ebpf/tagging/rules.ts writes the rules.
 #pragma once
+#include "../counting/classify.h"
 #include "control.h"
 #include "meter.h"
 
@@ -7,7 +8,6 @@
 #define MAX_RANGES 16
 #define MAX_LAYERS 16
 #define NO_RULE -1
-#define TAG_INFINITY 0xffffffffull
 // An IPv6 fragment that conntrack has cut anew no longer says where it came in.
 #define SOME_INTERFACE 0xffffffff
 
