@@ -9,11 +9,12 @@ case ${1:-} in
   daemon) if [ -f dist/kernel/ebpf/filter.bpf.o ]; then purposes=(daemon ebpf); else purposes=(daemon nfqueue); fi ;;
   demo) purposes=(daemon lab) ;;
   test | bench) purposes=(daemon lab "$1") ;;
+  guest) purposes=(daemon lab test guest) ;;
   deb) purposes=(deb) ;;
   vm) purposes=(deb vm) ;;
   vagrant) purposes=(vm vagrant) ;;
   *)
-    say "usage: setup.sh lint|daemon|demo|test|bench|deb|vm|vagrant"
+    say "usage: setup.sh lint|daemon|demo|test|bench|guest|deb|vm|vagrant"
     exit 2
     ;;
 esac
@@ -55,5 +56,5 @@ fi
 is_checkout && [ "$1" != daemon ] || exit 0
 hand_back
 install_modules
-case $1 in test | bench) build_addons ;; esac
+case $1 in test | bench | guest) build_addons ;; esac
 [ "$1" = lint ] || as_owner bash scripts/build.sh

@@ -1,0 +1,15 @@
+import { defineConfig } from 'vitest/config';
+
+// For `npm run guest -- test`. The guest has one processor, of about a tenth of a real one's speed.
+export default defineConfig({
+  cacheDir: '/tmp/vite',
+  test: {
+    include: ['test/{guest,kernel}/**/*.test.ts'],
+    testTimeout: 600_000,
+    hookTimeout: 600_000,
+    fileParallelism: false,
+    maxConcurrency: 1,
+    // Tests that ask for more than a machine has must not pass by being left out.
+    reporters: ['verbose', './scripts/no-skips-reporter.js'],
+  },
+});
