@@ -2,7 +2,7 @@ import { UsageError } from '../config/errors.js';
 import { MAX_RATE, MIN_RATE } from '../tfmcc/endpoint/options.js';
 import { MAX_HOST_NAME_BYTES } from '../wire/transfer/report.js';
 import { nameFault, printable, quoteName } from './disk/file-name.js';
-import { MAX_RECEIVERS } from './send/audience.js';
+import { MAX_RECEIVERS } from './send/host-table.js';
 import type { ReceiveFileOptions, SendFileOptions } from './options.js';
 
 /** Holds an offer with a name of usual length, even when it is encrypted. */

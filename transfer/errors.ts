@@ -1,8 +1,8 @@
 import { messageOf } from '../config/errors.js';
-import type { ReceiverState } from '../wire/transfer/report.js';
+import type { TransferReceiverState } from '../wire/transfer/report.js';
 import { quoteName } from './disk/file-name.js';
 
-export type FailureReason = Exclude<ReceiverState, 'receiving' | 'done'>;
+export type FailureReason = Exclude<TransferReceiverState, 'receiving' | 'done'>;
 
 /** A transfer that was refused or could not finish. The sender is told `reason`. */
 export class TransferError extends Error {

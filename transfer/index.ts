@@ -1,7 +1,7 @@
 /** Reliable multicast of files and folders, at each receiver's own rate. See docs/guide/transfer.md. */
-export type { ReceiverState as TransferReceiverState } from '../wire/transfer/report.js';
+export type { TransferReceiverState } from '../wire/transfer/report.js';
 export { DEFAULT_MAX_BYTES } from './receive/admission.js';
-export type { ReceiverRecord } from './send/audience.js';
+export type { ReceiverRecord } from './send/host-table.js';
 export { TransferError, type FailureReason } from './errors.js';
 export { MAX_FILE_BYTES } from './coding/layout.js';
 export type { SendSource } from './content/open.js';

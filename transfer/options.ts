@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
 import type { ReceiverOptions, SenderOptions } from '../tfmcc/endpoint/options.js';
-import type { ReceiverRecord } from './send/audience.js';
+import type { ReceiverRecord } from './send/host-table.js';
 import type { FileInfo } from './figures.js';
 
 export interface SendFileOptions extends Omit<

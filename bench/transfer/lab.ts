@@ -33,7 +33,7 @@ export interface Timing {
   sentBytes: number;
 }
 
-interface Layout {
+interface LabPlan {
   links: Omit<LinkSpec, 'from' | 'to'>[];
   sizeBytes: number;
   /** The bytes are spread over a folder of so many files. */
@@ -59,7 +59,7 @@ export class TransferLab {
 
   static async create(
     bench: Pick<Bench, 'network'>,
-    { links, sizeBytes, files, bridged, offload }: Layout,
+    { links, sizeBytes, files, bridged, offload }: LabPlan,
   ): Promise<TransferLab> {
     const spokes = links.map((link, n) => ({ ...link, from: 'router', to: `receiver${n}` }));
     const names = spokes.map(({ to }) => to);

@@ -3,7 +3,7 @@ import { UsageError } from '../../config/errors.js';
 import { choice, decimal, integer } from '../../config/fields.js';
 import { formatDuration, formatRate, formatSize } from '../../config/units.js';
 import { MAX_PACKET_BYTES } from '../../tfmcc/endpoint/options.js';
-import { MAX_RECEIVERS } from '../../transfer/send/audience.js';
+import { MAX_RECEIVERS } from '../../transfer/send/host-table.js';
 import { MIN_FILE_PACKET_BYTES } from '../../transfer/check-options.js';
 import type {
   ReceiverRecord,

@@ -23,7 +23,7 @@ export function formatBar(progress: number, secondsLeft: number | undefined): st
 
 /** Redraws often on a terminal, and seldom in a log. Quiet, it shows only warnings. */
 export class ProgressLine extends LiveLine {
-  private shownSeconds = -Infinity;
+  private shownAt = -Infinity;
 
   constructor(private readonly quiet = false) {
     super();
@@ -32,8 +32,8 @@ export class ProgressLine extends LiveLine {
   override show(text: string): void {
     const now = monotonicSeconds();
     const pause = process.stderr.isTTY ? TERMINAL_SECONDS : LOG_SECONDS;
-    if (this.quiet || now - this.shownSeconds < pause) return;
-    this.shownSeconds = now;
+    if (this.quiet || now - this.shownAt < pause) return;
+    this.shownAt = now;
     super.show(text);
   }
 

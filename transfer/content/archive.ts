@@ -5,21 +5,21 @@ import { MAX_MANIFEST_BYTES, writeManifest } from '../../wire/transfer/manifest.
 import { readPadded } from '../disk/block-io.js';
 import { printable } from '../disk/file-name.js';
 import { TransferError } from '../errors.js';
-import { assertSame, editionOf, type Content } from './content.js';
-import type { Found } from './walk.js';
+import { assertSame, editionOf, type TransferContent } from './content.js';
+import type { SourceEntry } from './walk.js';
 
 /** A manifest and its files as one run of bytes, read from where they lie. */
-export class Archive implements Content {
+export class Archive implements TransferContent {
   readonly archive = true;
   readonly sizeBytes: number;
   readonly edition: Buffer;
   private readonly manifest: Buffer;
   /** The files that are not empty, by where they start. */
-  private readonly files: { found: Found; startBytes: number }[] = [];
+  private readonly files: { found: SourceEntry; startBytes: number }[] = [];
 
   constructor(
     readonly name: string,
-    entries: Found[],
+    entries: SourceEntry[],
   ) {
     this.manifest = writeManifest(entries);
     if (this.manifest.length > MAX_MANIFEST_BYTES) {
@@ -66,7 +66,7 @@ export class Archive implements Content {
   }
 }
 
-function readPart({ path, sizeBytes, mtimeMs }: Found, out: Buffer, offset: number): void {
+function readPart({ path, sizeBytes, mtimeMs }: SourceEntry, out: Buffer, offset: number): void {
   let fd: number | undefined;
   try {
     fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);

@@ -2,19 +2,19 @@ import { createHash } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { messageOf, UsageError } from '../../config/errors.js';
 import { EDITION_BYTES, type Attributes } from '../../wire/transfer/offer.js';
-import type { Reader } from '../disk/chunks.js';
+import type { ByteReader } from '../disk/chunks.js';
 import { nameFault, printable, quoteName } from '../disk/file-name.js';
 import { TransferError } from '../errors.js';
 
 /** The bytes that a sender offers, wherever they come from. */
-export interface Content {
+export interface TransferContent {
   name: string;
   sizeBytes: number;
   /** See `Offer`. */
   edition: Buffer;
   archive: boolean;
   attributes?: Attributes;
-  read: Reader;
+  read: ByteReader;
   assertUnchanged(): void;
   close(): void;
 }

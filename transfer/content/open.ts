@@ -4,14 +4,14 @@ import { Readable } from 'node:stream';
 import { UsageError } from '../../config/errors.js';
 import { quoteName } from '../disk/file-name.js';
 import { Archive } from './archive.js';
-import { checkName, reading, type Content } from './content.js';
+import { checkName, reading, type TransferContent } from './content.js';
 import { openFile, spoolStream } from './single.js';
 import { walk } from './walk.js';
 
 /** The path of a file, folder or block device; several paths; or a stream. */
 export type SendSource = string | string[] | Readable;
 
-interface Settings {
+interface ContentSettings {
   name?: string;
   spoolDirectory: string;
   signal?: AbortSignal;
@@ -21,7 +21,10 @@ interface Settings {
 const STREAM_NAME = 'stdin';
 
 /** Several paths keep their own names, and `name` is then only that of the transfer. */
-export async function openContent(source: SendSource, settings: Settings): Promise<Content> {
+export async function openContent(
+  source: SendSource,
+  settings: ContentSettings,
+): Promise<TransferContent> {
   if (source instanceof Readable) {
     const { name = STREAM_NAME, spoolDirectory, signal } = settings;
     checkName(name);

@@ -8,10 +8,10 @@ import { MAX_FILE_BYTES } from '../coding/layout.js';
 import { openNameless, writeFully } from '../disk/block-io.js';
 import { fileReader } from '../disk/chunks.js';
 import { isDiskFull, storageError } from '../errors.js';
-import { assertSame, editionOf, reading, stampOf, type Content } from './content.js';
+import { assertSame, editionOf, reading, stampOf, type TransferContent } from './content.js';
 
 /** Nothing tells whether such bytes are those of an earlier run, short of their hash. */
-function undated(name: string, fd: number, sizeBytes: number): Content {
+function undated(name: string, fd: number, sizeBytes: number): TransferContent {
   return {
     name,
     sizeBytes,
@@ -24,7 +24,7 @@ function undated(name: string, fd: number, sizeBytes: number): Content {
 }
 
 /** A regular file or a block device. */
-export function openFile(path: string, name: string): Content {
+export function openFile(path: string, name: string): TransferContent {
   // Without O_NONBLOCK, opening a FIFO would wait for a writer.
   const fd = reading(path, () => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
   try {
@@ -55,7 +55,7 @@ export async function spoolStream(
   name: string,
   directory: string,
   signal?: AbortSignal,
-): Promise<Content> {
+): Promise<TransferContent> {
   const fd = openNameless(directory);
   let sizeBytes = 0;
   try {

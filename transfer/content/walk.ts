@@ -1,11 +1,11 @@
 import * as fs from 'node:fs';
 import { UsageError } from '../../config/errors.js';
-import { MAX_DEPTH, MAX_ENTRIES, TOP, type Entry } from '../../wire/transfer/manifest.js';
+import { MAX_DEPTH, MAX_ENTRIES, TOP, type ManifestEntry } from '../../wire/transfer/manifest.js';
 import { printable } from '../disk/file-name.js';
 import { childPath } from '../disk/folder.js';
 import { reading, stampOf } from './content.js';
 
-export interface Found extends Entry {
+export interface SourceEntry extends ManifestEntry {
   /** Bytes, since a name need not be UTF-8. */
   path: Buffer;
   stamp: string;
@@ -18,15 +18,15 @@ export interface Root {
 
 const NO_TARGET = Buffer.alloc(0);
 
-function kindOf(stats: fs.Stats): Entry['kind'] | undefined {
+function kindOf(stats: fs.Stats): ManifestEntry['kind'] | undefined {
   if (stats.isFile()) return 'file';
   if (stats.isDirectory()) return 'folder';
   return stats.isSymbolicLink() ? 'link' : undefined;
 }
 
 /** All that lies under the roots, in a fixed order. Only a root that is a link is followed. */
-export function walk(roots: Root[], onWarning: (message: string) => void): Found[] {
-  const found: Found[] = [];
+export function walk(roots: Root[], onWarning: (message: string) => void): SourceEntry[] {
+  const found: SourceEntry[] = [];
 
   function visit(path: Buffer, name: Buffer, parent: number, depth: number): void {
     const stats = reading(path, () => (parent === TOP ? fs.statSync(path) : fs.lstatSync(path)));

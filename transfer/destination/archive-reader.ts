@@ -3,7 +3,7 @@ import { nameFault, quoteName } from '../disk/file-name.js';
 import { refusal } from '../errors.js';
 import type { Verified } from './destination.js';
 
-export interface Member extends manifest.Entry {
+export interface Member extends manifest.ManifestEntry {
   /** Where its content lies in the archive. */
   startBytes: number;
   children: Member[];

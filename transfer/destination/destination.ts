@@ -16,7 +16,7 @@ export interface Verified {
 }
 
 /** Where received files go: a folder, a block device or a stream. */
-export interface Destination {
+export interface TransferDestination {
   /** For people, and to tell it from this host's other destinations. */
   readonly path: string;
   /** Holds the workspaces. */

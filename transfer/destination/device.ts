@@ -3,10 +3,10 @@ import { messageOf, UsageError } from '../../config/errors.js';
 import { deviceBytes } from '../../kernel/host/files.js';
 import type { Offer } from '../../wire/transfer/offer.js';
 import { codeOf, refusal } from '../errors.js';
-import type { Delivery, Destination } from './destination.js';
+import type { Delivery, TransferDestination } from './destination.js';
 
 /** An image goes straight onto the device, from its start. What lies beyond it is left alone. */
-export class DeviceDestination implements Destination {
+export class DeviceDestination implements TransferDestination {
   readonly deviceFd: number;
 
   constructor(

@@ -7,7 +7,7 @@ import { codeOf } from '../errors.js';
 
 const GROUP_BITS = 0o070;
 
-export interface Rules {
+export interface ReplaceRules {
   overwrite: boolean;
   onWarning: (message: string) => void;
 }
@@ -37,7 +37,11 @@ export async function sha256Of(
 }
 
 /** Why what is at `shown` cannot give way to something different, if it cannot. */
-export function obstacleOf(existing: fs.Stats, shown: string, rules: Rules): string | undefined {
+export function obstacleOf(
+  existing: fs.Stats,
+  shown: string,
+  rules: ReplaceRules,
+): string | undefined {
   if (existing.isDirectory()) return `${printable(shown)} is a directory`;
   if (!rules.overwrite) return `${printable(shown)} exists and differs (--overwrite replaces it)`;
   return undefined;
@@ -60,7 +64,7 @@ export function setAttributes(fd: number, attributes: Attributes): void {
 }
 
 /** A file that replaces another takes its owner, group and permissions, as it would with `cp`. */
-export function inherit(fd: number, replaced: fs.Stats, shown: string, rules: Rules): void {
+export function inherit(fd: number, replaced: fs.Stats, shown: string, rules: ReplaceRules): void {
   if (!replaced.isFile()) return;
   const sameGroup = attempt(() => fs.fchownSync(fd, -1, replaced.gid));
   attempt(() => fs.fchmodSync(fd, replaced.mode & MODE_MASK & ~(sameGroup ? 0 : GROUP_BITS)));

@@ -5,17 +5,17 @@ import type { Offer } from '../../wire/transfer/offer.js';
 import { Folder, lookAt, moveWithoutReplacing, syncFile } from '../disk/folder.js';
 import { DATA_NAME } from '../disk/workspace.js';
 import { codeOf, refusal, TransferError } from '../errors.js';
-import type { Delivery, Destination, Verified } from './destination.js';
-import { inherit, obstacleOf, setAttributes, sha256Of, type Rules } from './existing.js';
+import type { Delivery, TransferDestination, Verified } from './destination.js';
+import { inherit, obstacleOf, setAttributes, sha256Of, type ReplaceRules } from './existing.js';
 import { Unpacking } from './unpack.js';
 
 /** Whatever arrives takes its name only when it is whole, verified and on the disk. */
-export class FolderDestination implements Destination {
+export class FolderDestination implements TransferDestination {
   readonly workDirectory: string;
 
   constructor(
     readonly path: string,
-    private readonly rules: Rules,
+    private readonly rules: ReplaceRules,
   ) {
     this.workDirectory = path;
   }

@@ -3,7 +3,7 @@ import { messageOf, UsageError } from '../../config/errors.js';
 import { defaultSpoolDirectory } from '../disk/block-io.js';
 import { codeOf } from '../errors.js';
 import type { ReceiveFileOptions } from '../options.js';
-import type { Destination } from './destination.js';
+import type { TransferDestination } from './destination.js';
 import { DeviceDestination } from './device.js';
 import { FolderDestination } from './folder.js';
 import { StreamDestination } from './stream.js';
@@ -27,12 +27,12 @@ function isBlockDevice(path: string): boolean {
   }
 }
 
-type Settings = Pick<
+type DestinationSettings = Pick<
   ReceiveFileOptions,
   'directory' | 'stream' | 'overwrite' | 'spoolDirectory' | 'onWarning'
 >;
 
-export function openDestination(settings: Settings): Destination {
+export function openDestination(settings: DestinationSettings): TransferDestination {
   const { directory = '', stream, overwrite = false, onWarning = () => undefined } = settings;
   const spool = (): string => prepareDirectory(settings.spoolDirectory ?? defaultSpoolDirectory());
   if (stream) return new StreamDestination(stream, spool());

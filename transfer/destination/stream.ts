@@ -5,7 +5,7 @@ import { messageOf } from '../../config/errors.js';
 import type { Offer } from '../../wire/transfer/offer.js';
 import { ChunkReader } from '../disk/chunks.js';
 import { refusal, TransferError } from '../errors.js';
-import type { Delivery, Destination, Verified } from './destination.js';
+import type { Delivery, TransferDestination, Verified } from './destination.js';
 
 /** So many receivers on one host can pipe the same file at once. */
 const WORKSPACES = 16;
@@ -16,7 +16,7 @@ async function* copiesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> 
 }
 
 /** A reader cannot take bytes back, so it gets none until all are verified. */
-export class StreamDestination implements Destination {
+export class StreamDestination implements TransferDestination {
   readonly path = '-';
 
   constructor(

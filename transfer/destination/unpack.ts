@@ -9,12 +9,20 @@ import { childPath, Folder, lookAt, moveWithoutReplacing, removeTree } from '../
 import { refusal } from '../errors.js';
 import { readMembers, type Member } from './archive-reader.js';
 import type { Delivery, Verified } from './destination.js';
-import { inherit, obstacleOf, setAttributes, sha256Of, timeOf, type Rules } from './existing.js';
+import {
+  inherit,
+  obstacleOf,
+  setAttributes,
+  sha256Of,
+  timeOf,
+  type ReplaceRules,
+} from './existing.js';
 
 const STAGE_NAME = 'stage';
 
-type Step = { member: Member; shown: string } & (
-  { type: 'merge'; steps: Step[] } | { type: 'add'; replaced: fs.Stats | undefined; staged: Buffer }
+type UnpackStep = { member: Member; shown: string } & (
+  | { type: 'merge'; steps: UnpackStep[] }
+  | { type: 'add'; replaced: fs.Stats | undefined; staged: Buffer }
 );
 
 /**
@@ -25,11 +33,11 @@ type Step = { member: Member; shown: string } & (
 export class Unpacking {
   private readonly reader: ChunkReader;
   private readonly stage: Buffer;
-  private readonly additions: (Step & { type: 'add' })[] = [];
+  private readonly additions: (UnpackStep & { type: 'add' })[] = [];
 
   constructor(
     private readonly verified: Verified,
-    private readonly rules: Rules,
+    private readonly rules: ReplaceRules,
     private readonly signal: AbortSignal,
   ) {
     this.reader = new ChunkReader(readingAhead(verified.file.read), signal);
@@ -60,8 +68,8 @@ export class Unpacking {
     return { paths, alreadyPresent: additions.length === 0 };
   }
 
-  private async plan(members: Member[], folder: Folder, within: string): Promise<Step[]> {
-    const steps: Step[] = [];
+  private async plan(members: Member[], folder: Folder, within: string): Promise<UnpackStep[]> {
+    const steps: UnpackStep[] = [];
     for (const member of members) {
       const [path, shown] = [folder.at(member.name), join(within, member.name.toString())];
       const existing = lookAt(path);
@@ -125,7 +133,7 @@ export class Unpacking {
     }
   }
 
-  private async install(steps: Step[], folder: Folder): Promise<void> {
+  private async install(steps: UnpackStep[], folder: Folder): Promise<void> {
     for (const step of steps) {
       const { member } = step;
       const path = folder.at(member.name);

@@ -6,9 +6,9 @@ import { readPadded } from './block-io.js';
 const CHUNK_BYTES = 2 ** 20;
 
 /** Fills `out` with the bytes from `position` on, and with zeros beyond their end. */
-export type Reader = (out: Buffer, position: number) => void;
+export type ByteReader = (out: Buffer, position: number) => void;
 
-export function fileReader(fd: number): Reader {
+export function fileReader(fd: number): ByteReader {
   return (out, position) => readPadded(fd, out, position);
 }
 
@@ -17,7 +17,7 @@ export class ChunkReader {
   private space = Buffer.alloc(0);
 
   constructor(
-    private readonly read: Reader,
+    private readonly read: ByteReader,
     private readonly signal: AbortSignal,
   ) {}
 

@@ -1,11 +1,11 @@
-import type { Reader } from './chunks.js';
+import type { ByteReader } from './chunks.js';
 
 const WINDOW_BYTES = 256 * 1024;
 /** Reading across a gap this small costs less than a system call for each symbol. */
 const MAX_GAP_BYTES = 16 * 1024;
 
 /** Serves small reads that follow each other from one large one. Scattered ones go straight through. */
-export function readingAhead(read: Reader): Reader {
+export function readingAhead(read: ByteReader): ByteReader {
   const window = Buffer.allocUnsafe(WINDOW_BYTES);
   let windowStart = -Infinity;
   let lastEnd = 0;

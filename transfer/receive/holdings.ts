@@ -1,4 +1,4 @@
-import type { Run } from '../../wire/transfer/runs.js';
+import type { SymbolRun } from '../../wire/transfer/runs.js';
 import { BlockSlots, SPARE_SLOTS, VACANT } from '../coding/block-slots.js';
 import type { Layout } from '../coding/layout.js';
 
@@ -71,7 +71,7 @@ export class Holdings {
   }
 
   /** The source symbols to ask for, once round the file from `from`. Numbers go on past its end. */
-  *wanted(from: number): Generator<Run> {
+  *wanted(from: number): Generator<SymbolRun> {
     const { blocks, blockSymbols, symbols } = this.layout;
     const end = (from % symbols) + symbols;
     let first: number | undefined;

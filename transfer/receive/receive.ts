@@ -5,9 +5,9 @@ import { openDestination } from '../destination/open.js';
 import { SilenceError, TransferError } from '../errors.js';
 import type { ReceiveFileOptions, ReceiveFileResult } from '../options.js';
 import { identityOf } from './identity.js';
-import { Reception } from './reception.js';
+import { FileReception } from './reception.js';
 import { Subscription } from './subscription.js';
-import { describe, Tuner } from './tuner.js';
+import { describe, SenderSelector } from './sender-selector.js';
 
 /**
  * Receives one transfer, and resolves once it is verified and in place. After a rejection (a
@@ -44,13 +44,13 @@ export async function* receiveFiles(
   try {
     destination = openDestination(options);
     const identity = identityOf(options.interface, destination.path, options.hostName);
-    const tuner = new Tuner(receiver, { key, name, onWarning });
+    const selector = new SenderSelector(receiver, { key, name, onWarning });
     options.onListening?.();
     for (;;) {
-      const station = await tuner.next(stop, options.timeoutSeconds);
-      const subscription = new Subscription(tuner, station, identity, key);
-      subscription.on('rival', (other) => onWarning(`a newer sender offers ${other}`));
-      const outcome = await new Reception(subscription, destination, options, stop)
+      const sender = await selector.next(stop, options.timeoutSeconds);
+      const subscription = new Subscription(selector, sender, identity, key);
+      subscription.on('otherSender', (other) => onWarning(`a newer sender offers ${other}`));
+      const outcome = await new FileReception(subscription, destination, options, stop)
         .run()
         .catch((error: unknown) => {
           if (stop.aborted || !(error instanceof TransferError)) throw error;
@@ -58,10 +58,10 @@ export async function* receiveFiles(
         })
         .finally(() => subscription.close());
       // A sender that was cut off may be heard again, and then the rest can come.
-      if (!(outcome instanceof SilenceError)) tuner.pass(subscription.station.session);
+      if (!(outcome instanceof SilenceError)) selector.pass(subscription.sender.session);
       if (outcome) yield outcome;
       else if (subscription.dismissed)
-        onWarning(`this host has had ${describe(station)} already; waiting for another file`);
+        onWarning(`this host has had ${describe(sender)} already; waiting for another file`);
     }
   } finally {
     receiver.close();

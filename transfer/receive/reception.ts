@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { Delivery, Destination } from '../destination/destination.js';
+import type { Delivery, TransferDestination } from '../destination/destination.js';
 import { quoteName } from '../disk/file-name.js';
 import type { PartialFile } from '../disk/partial-file.js';
 import { storageError, TransferError } from '../errors.js';
@@ -8,7 +8,7 @@ import { fileInfo } from '../figures.js';
 import type { ReceiveFileOptions, ReceiveFileResult } from '../options.js';
 import { admit } from './admission.js';
 import { Intake } from './intake.js';
-import { Pace } from './pace.js';
+import { GrowthRate } from './growth-rate.js';
 import { Reporter } from './reporter.js';
 import { Storage } from './storage.js';
 import type { Subscription } from './subscription.js';
@@ -16,24 +16,24 @@ import type { Subscription } from './subscription.js';
 const TICK_MILLISECONDS = 100;
 
 /** One transfer at a receiver, from the offer to the file in its place. */
-export class Reception {
+export class FileReception {
   private readonly failure = new AbortController();
   private readonly stop: AbortSignal;
   private readonly reporter: Reporter;
   private readonly sha256: Promise<Buffer>;
-  private readonly pace = new Pace();
-  private readonly startSeconds = monotonicSeconds();
+  private readonly growth = new GrowthRate();
+  private readonly startedAt = monotonicSeconds();
   private intake: Intake | undefined;
 
   constructor(
     private readonly subscription: Subscription,
-    private readonly destination: Destination,
+    private readonly destination: TransferDestination,
     private readonly options: ReceiveFileOptions,
     signal: AbortSignal,
   ) {
     this.stop = AbortSignal.any([this.failure.signal, signal]);
     this.reporter = new Reporter(subscription, options.timeoutSeconds);
-    const { sha256 } = subscription.station.offer;
+    const { sha256 } = subscription.sender.offer;
     this.sha256 = sha256
       ? Promise.resolve(sha256)
       : once(subscription, 'hashed', { signal: this.stop }).then(([digest]) => digest as Buffer);
@@ -43,7 +43,7 @@ export class Reception {
   /** Undefined if the sender has nothing for this place. */
   async run(): Promise<ReceiveFileResult | undefined> {
     const { subscription, reporter, stop } = this;
-    if (!(await subscription.greet(reporter.standing, stop))) return undefined;
+    if (!(await subscription.greet(reporter.status, stop))) return undefined;
     const ticker = setInterval(() => this.tick(), TICK_MILLISECONDS);
     try {
       const result = this.resultOf(await this.receive().finally(() => clearInterval(ticker)));
@@ -54,7 +54,7 @@ export class Reception {
       const error = this.explain(caught);
       const reason = error instanceof TransferError ? error.reason : 'failed';
       const state = this.options.signal?.aborted ? 'cancelled' : reason;
-      await subscription.conclude({ state, progress: reporter.standing.progress });
+      await subscription.conclude({ state, progress: reporter.status.progress });
       throw error;
     } finally {
       this.failure.abort();
@@ -63,7 +63,7 @@ export class Reception {
 
   private async receive(): Promise<Delivery> {
     const { destination, options, subscription, stop } = this;
-    const { offer, address } = subscription.station;
+    const { offer, address } = subscription.sender;
     const layout = admit(offer, options.maxBytes);
     const present = await destination.admit(offer, this.sha256, stop);
     if (present) {
@@ -73,11 +73,11 @@ export class Reception {
     const storage = new Storage(destination, offer);
     try {
       const file = await storage.open(layout, this.sha256, options.onWarning ?? (() => undefined));
-      options.onOffer?.({ ...fileInfo(subscription.station.offer), sender: address });
+      options.onOffer?.({ ...fileInfo(subscription.sender.offer), sender: address });
       await this.assemble(file, storage);
       const { workspace } = storage;
       const delivery = await destination.deliver(
-        { offer: subscription.station.offer, file, workspace },
+        { offer: subscription.sender.offer, file, workspace },
         stop,
       );
       storage.worthKeeping = false;
@@ -97,8 +97,8 @@ export class Reception {
       // A failed write is reported at once, though the sender may hash for minutes yet.
       await Promise.race([this.sha256, digest]);
       const sha256 = await this.sha256;
-      file.state.writeOffer(subscription.station.offer);
-      this.options.onStart?.(fileInfo(subscription.station.offer));
+      file.state.writeOffer(subscription.sender.offer);
+      this.options.onStart?.(fileInfo(subscription.sender.offer));
       if ((await digest).equals(sha256)) return;
     } finally {
       storage.worthKeeping = holdings.held > 0;
@@ -107,7 +107,7 @@ export class Reception {
     storage.worthKeeping = false;
     throw new TransferError(
       'corrupt',
-      `${quoteName(subscription.station.offer.name.toString())} does not match its SHA-256 and was discarded: ` +
+      `${quoteName(subscription.sender.offer.name.toString())} does not match its SHA-256 and was discarded: ` +
         'it changed at either end, or packets were forged (a shared key prevents that)',
     );
   }
@@ -121,13 +121,13 @@ export class Reception {
   private tick(): void {
     const { reporter, subscription, failure } = this;
     const now = monotonicSeconds();
-    const despair = reporter.despair(now);
-    if (despair || subscription.dismissed) return failure.abort(despair);
+    const timeoutError = reporter.timeoutError(now);
+    if (timeoutError || subscription.dismissed) return failure.abort(timeoutError);
     reporter.reportIfDue();
-    if (!reporter.holdings || !(subscription.station.offer.sha256 || this.options.onOffer)) return;
+    if (!reporter.holdings || !(subscription.sender.offer.sha256 || this.options.onOffer)) return;
     const { progress } = reporter.holdings;
-    const perSecond = this.pace.update(progress, now);
-    const info = fileInfo(subscription.station.offer);
+    const perSecond = this.growth.update(progress, now);
+    const info = fileInfo(subscription.sender.offer);
     try {
       this.options.onProgress?.({
         ...{ ...info, progress, bitsPerSecond: 8 * info.sizeBytes * perSecond },
@@ -139,12 +139,12 @@ export class Reception {
   }
 
   private resultOf({ paths, alreadyPresent }: Delivery): ReceiveFileResult {
-    const { station, ignoredPackets } = this.subscription;
+    const { sender, ignoredPackets } = this.subscription;
     const { useful = 0, surplus = 0, malformed = 0 } = this.intake?.counts ?? {};
     return {
-      ...fileInfo(station.offer),
-      ...{ path: paths[0], paths, alreadyPresent, sender: station.address },
-      seconds: monotonicSeconds() - this.startSeconds,
+      ...fileInfo(sender.offer),
+      ...{ path: paths[0], paths, alreadyPresent, sender: sender.address },
+      seconds: monotonicSeconds() - this.startedAt,
       usefulSymbols: useful,
       surplusSymbols: surplus,
       resumedSymbols: this.intake?.assembler.resumedSymbols ?? 0,

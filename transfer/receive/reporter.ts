@@ -3,8 +3,8 @@ import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Poll } from '../../wire/transfer/packets.js';
 import { SilenceError, TransferError } from '../errors.js';
 import type { Holdings } from './holdings.js';
-import { Pace } from './pace.js';
-import type { Standing, Subscription } from './subscription.js';
+import { GrowthRate } from './growth-rate.js';
+import type { ReceptionStatus, Subscription } from './subscription.js';
 
 const DEFAULT_SILENCE_SECONDS = 60;
 
@@ -14,21 +14,21 @@ export class Reporter {
   holdings: Holdings | undefined;
   /** Symbols of this file that have come, of use or not. */
   heardSymbols = 0;
-  private readonly pace = new Pace();
+  private readonly growth = new GrowthRate();
   private symbolsPerSecond = 0;
-  private nextStatusSeconds = 0;
+  private nextStatusAt = 0;
   private wasAsking = false;
-  private fed = { symbols: 0, seconds: Infinity };
+  private lastData = { symbols: 0, seconds: Infinity };
 
   constructor(
     private readonly subscription: Subscription,
     private readonly timeoutSeconds = DEFAULT_SILENCE_SECONDS,
   ) {
     subscription.on('poll', (poll) => this.answer(poll));
-    subscription.on('takeover', () => subscription.report(this.standing));
+    subscription.on('takeover', () => subscription.report(this.status));
   }
 
-  get standing(): Standing {
+  get status(): ReceptionStatus {
     const { progress = 0, missing = 0 } = this.holdings ?? {};
     const { symbolsPerSecond } = this;
     return { state: 'receiving', progress, missingSymbols: missing, symbolsPerSecond };
@@ -40,37 +40,37 @@ export class Reporter {
 
   /** The sender rests while nobody asks, so it is told at once when that changes. */
   reportIfDue(): void {
-    const nowSeconds = monotonicSeconds();
+    const now = monotonicSeconds();
     const { asking, subscription } = this;
-    if (nowSeconds < this.nextStatusSeconds && asking === this.wasAsking) return;
+    if (now < this.nextStatusAt && asking === this.wasAsking) return;
     this.wasAsking = asking;
-    const { statusSeconds } = subscription.station.offer;
-    this.nextStatusSeconds = nowSeconds + statusSeconds * (0.5 + Math.random());
-    this.symbolsPerSecond = this.pace.update(this.heardSymbols, nowSeconds);
-    subscription.report(this.standing);
+    const { statusSeconds } = subscription.sender.offer;
+    this.nextStatusAt = now + statusSeconds * (0.5 + Math.random());
+    this.symbolsPerSecond = this.growth.update(this.heardSymbols, now);
+    subscription.report(this.status);
   }
 
   /** Why to give up, if it is time to. Call often. */
-  despair(nowSeconds: number): TransferError | undefined {
+  timeoutError(now: number): TransferError | undefined {
     const { asking, heardSymbols, subscription, timeoutSeconds } = this;
-    const { station, loss, welcomed } = subscription;
-    const fedNow = heardSymbols > this.fed.symbols;
-    if (!asking || fedNow || this.fed.seconds === Infinity) {
-      this.fed = { symbols: heardSymbols, seconds: nowSeconds };
+    const { sender, loss, welcomed } = subscription;
+    const gotData = heardSymbols > this.lastData.symbols;
+    if (!asking || gotData || this.lastData.seconds === Infinity) {
+      this.lastData = { symbols: heardSymbols, seconds: now };
     }
-    if (fedNow) subscription.heardSeconds = nowSeconds;
-    if (!asking && station.offer.sha256) return undefined;
+    if (gotData) subscription.heardAt = now;
+    if (!asking && sender.offer.sha256) return undefined;
     if (loss) return loss;
 
     const limit = formatDuration(timeoutSeconds);
-    const silentSeconds = nowSeconds - subscription.heardSeconds;
+    const silentSeconds = now - subscription.heardAt;
     if (silentSeconds > timeoutSeconds) {
       return new SilenceError('failed', `the sender fell silent for ${limit}`);
     }
     // A sender that has gone is given its whole time, and is not blamed on the path.
-    if (subscription.heardSeconds - this.fed.seconds <= timeoutSeconds) return undefined;
+    if (subscription.heardAt - this.lastData.seconds <= timeoutSeconds) return undefined;
     const cause =
-      welcomed || !station.polls
+      welcomed || !sender.polls
         ? "its packets may exceed this path's MTU (send-file --packet-size)"
         : 'it does not hear this host, and a firewall may drop replies (send-file --reply-port)';
     return new TransferError(
@@ -80,8 +80,8 @@ export class Reporter {
   }
 
   private answer({ round, from }: Poll): void {
-    this.symbolsPerSecond = this.pace.update(this.heardSymbols, monotonicSeconds());
+    this.symbolsPerSecond = this.growth.update(this.heardSymbols, monotonicSeconds());
     const wanted = this.asking ? this.holdings?.wanted(from) : undefined;
-    this.subscription.report(this.standing, { round, wanted: wanted ?? [] });
+    this.subscription.report(this.status, { round, wanted: wanted ?? [] });
   }
 }

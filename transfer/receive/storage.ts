@@ -3,7 +3,7 @@ import { formatSize } from '../../config/units.js';
 import { allocate } from '../../kernel/host/files.js';
 import type { Offer } from '../../wire/transfer/offer.js';
 import type { Layout } from '../coding/layout.js';
-import type { Destination } from '../destination/destination.js';
+import type { TransferDestination } from '../destination/destination.js';
 import { freeBytes } from '../disk/block-io.js';
 import { quoteName } from '../disk/file-name.js';
 import { lookAt, removeTree } from '../disk/folder.js';
@@ -20,7 +20,7 @@ export class Storage {
   private ownFd: number | undefined;
 
   constructor(
-    private readonly destination: Destination,
+    private readonly destination: TransferDestination,
     private readonly offer: Offer,
   ) {
     for (const key of destination.workKeys(offer.name.toString())) {
@@ -33,7 +33,7 @@ export class Storage {
   }
 
   /** Removes what an earlier run left of a file that is no longer needed. */
-  static clear(destination: Destination, offer: Offer): void {
+  static clear(destination: TransferDestination, offer: Offer): void {
     const [key] = destination.workKeys(offer.name.toString());
     if (Workspace.exists(destination.workDirectory, key)) {
       Workspace.open(destination.workDirectory, key)?.close(false);

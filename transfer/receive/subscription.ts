@@ -1,12 +1,12 @@
 import { EventEmitter, once } from 'node:events';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Offer } from '../../wire/transfer/offer.js';
-import type { Identity, Report, Status } from '../../wire/transfer/report.js';
+import type { Identity, Report, TransferStatus } from '../../wire/transfer/report.js';
 import type { Poll, TransferMessage } from '../../wire/transfer/packets.js';
-import { Envelope } from '../envelope.js';
+import { MessageCodec } from '../message-codec.js';
 import { TransferError } from '../errors.js';
 import { countIgnored } from '../figures.js';
-import { describe, offerIn, type Station, type Tuner } from './tuner.js';
+import { describe, offerIn, type SenderInfo, type SenderSelector } from './sender-selector.js';
 
 const GREETING_TRIES = 4;
 const FINAL_STATUS_TRIES = 12;
@@ -16,7 +16,7 @@ const TAKEOVER_SECONDS = 1;
 const REPLACED_SECONDS = 2;
 
 export type SymbolMessage = Extract<TransferMessage, { type: 'symbol' }>;
-export type Standing = Status & Pick<Report, 'missingSymbols' | 'symbolsPerSecond'>;
+export type ReceptionStatus = TransferStatus & Pick<Report, 'missingSymbols' | 'symbolsPerSecond'>;
 
 interface SubscriptionEvents {
   /** Its data is only lent. */
@@ -31,7 +31,7 @@ interface SubscriptionEvents {
   /** Another sender has taken over, and knows nothing of this host yet. */
   takeover: [];
   /** Another sender offers something else. */
-  rival: [description: string];
+  otherSender: [description: string];
 }
 
 function isSameContent(a: Offer, b: Offer): boolean {
@@ -45,33 +45,33 @@ function isSameContent(a: Offer, b: Offer): boolean {
 
 /** Follows one file, across restarts of its sender, and tells that sender how things stand. */
 export class Subscription extends EventEmitter<SubscriptionEvents> {
-  heardSeconds = monotonicSeconds();
+  heardAt = monotonicSeconds();
   /** Why no more symbols will come. Those at hand may still be enough. */
   loss: TransferError | undefined;
   /** The sender has said that it hears us. */
   welcomed = false;
   private released = false;
   private malformed = 0;
-  private replies: Envelope;
-  private rival: number | undefined;
+  private replies: MessageCodec;
+  private otherSender: number | undefined;
 
   constructor(
-    private readonly tuner: Tuner,
-    public station: Station,
+    private readonly selector: SenderSelector,
+    public sender: SenderInfo,
     private readonly identity: Identity,
     private readonly key: Buffer | undefined,
   ) {
     super();
-    this.replies = new Envelope(key, station.sealed);
-    tuner.on('offer', this.onOtherOffer);
-    tuner.receiver.on('datagram', this.onDatagram).on('end', this.onEnd).follow(station.session);
+    this.replies = new MessageCodec(key, sender.sealed);
+    selector.on('offer', this.onOtherOffer);
+    selector.receiver.on('datagram', this.onDatagram).on('end', this.onEnd).follow(sender.session);
   }
 
   /** False if this sender has served this place before, or goes without a word to it. */
-  async greet(standing: Standing, signal: AbortSignal): Promise<boolean> {
+  async greet(current: ReceptionStatus, signal: AbortSignal): Promise<boolean> {
     // A carousel serves all comers, and may have no way to hear them.
-    const tries = this.station.polls && !this.station.offer.carousel ? GREETING_TRIES : 0;
-    await this.repeat(standing, tries, 'answered', signal);
+    const tries = this.sender.polls && !this.sender.offer.carousel ? GREETING_TRIES : 0;
+    await this.repeat(current, tries, 'answered', signal);
     return this.welcomed || !this.released || tries === 0;
   }
 
@@ -81,42 +81,42 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
   }
 
   get ignoredPackets(): number {
-    return countIgnored(this.tuner.receiver.statistics.ignored) + this.malformed;
+    return countIgnored(this.selector.receiver.statistics.ignored) + this.malformed;
   }
 
   /** Repeats a final status until the sender confirms it, for a few seconds at most. */
-  async conclude(status: Status): Promise<void> {
-    const standing = { ...status, missingSymbols: 0, symbolsPerSecond: 0 };
-    await this.repeat(standing, FINAL_STATUS_TRIES, 'released');
+  async conclude(status: TransferStatus): Promise<void> {
+    const current = { ...status, missingSymbols: 0, symbolsPerSecond: 0 };
+    await this.repeat(current, FINAL_STATUS_TRIES, 'released');
   }
 
   report(
-    standing: Standing,
+    current: ReceptionStatus,
     answer: Pick<Report, 'round' | 'wanted'> = { round: 0, wanted: [] },
   ): boolean {
-    const { file, polls } = this.station;
+    const { file, polls } = this.sender;
     // Whoever needs no symbols has no say in their rate.
-    this.tuner.receiver.sated = standing.missingSymbols === 0;
-    const report = { ...standing, ...answer, ...this.identity, greeting: !this.welcomed };
+    this.selector.receiver.sated = current.missingSymbols === 0;
+    const report = { ...current, ...answer, ...this.identity, greeting: !this.welcomed };
     const message = polls
       ? ({ type: 'report', report } as const)
-      : ({ type: 'status', ...standing } as const);
-    return this.tuner.receiver.sendMessage(this.replies.write({ file, ...message }));
+      : ({ type: 'status', ...current } as const);
+    return this.selector.receiver.sendMessage(this.replies.write({ file, ...message }));
   }
 
   close(): void {
-    this.tuner.off('offer', this.onOtherOffer);
-    this.tuner.receiver.off('datagram', this.onDatagram).off('end', this.onEnd).unfollow();
+    this.selector.off('offer', this.onOtherOffer);
+    this.selector.receiver.off('datagram', this.onDatagram).off('end', this.onEnd).unfollow();
   }
 
   private async repeat(
-    standing: Standing,
+    current: ReceptionStatus,
     tries: number,
     until: 'answered' | 'released',
     stop?: AbortSignal,
   ): Promise<void> {
     for (let left = tries; left > 0 && !this.released && !stop?.aborted; left--) {
-      if (!this.report(standing)) return;
+      if (!this.report(current)) return;
       const signal = AbortSignal.timeout(RETRY_MILLISECONDS);
       if (await once(this, until, { signal }).catch(() => undefined)) return;
     }
@@ -136,21 +136,21 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
   private readonly onEnd = (): void => this.lose('the sender stopped before the file was complete');
 
   private readonly onDatagram = (bytes: Buffer): void => {
-    const message = this.tuner.envelope.read(bytes);
-    if (message?.file !== this.station.file) this.malformed++;
+    const message = this.selector.messages.read(bytes);
+    if (message?.file !== this.sender.file) this.malformed++;
     else if (message.type === 'symbol') this.emit('symbol', message);
     else this.onControl(message);
   };
 
   private onControl(message: TransferMessage): void {
-    this.heardSeconds = monotonicSeconds();
+    this.heardAt = monotonicSeconds();
     const offer = offerIn(message);
     if (offer) {
       const polls = message.type === 'offer';
-      if (polls || !this.station.polls) this.update({ ...this.station, offer, polls });
+      if (polls || !this.sender.polls) this.update({ ...this.sender, offer, polls });
     } else if (!('receivers' in message)) {
       this.malformed++;
-    } else if (message.receivers.includes(this.tuner.receiver.id)) {
+    } else if (message.receivers.includes(this.selector.receiver.id)) {
       if (message.type === 'receipt') return this.release();
       this.welcomed = true;
       this.emit('answered');
@@ -159,22 +159,22 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
   }
 
   /** What was admitted stands: a later offer may only add to it. */
-  private update(station: Station): void {
-    const { offer } = this.station;
-    const { statusSeconds, attributes, carousel, sha256 } = station.offer;
+  private update(sender: SenderInfo): void {
+    const { offer } = this.sender;
+    const { statusSeconds, attributes, carousel, sha256 } = sender.offer;
     const added = { statusSeconds, attributes, carousel, sha256: offer.sha256 ?? sha256 };
-    this.station = { ...station, offer: { ...offer, ...added } };
+    this.sender = { ...sender, offer: { ...offer, ...added } };
     if (sha256 && !offer.sha256) this.emit('hashed', sha256);
   }
 
-  private readonly onOtherOffer = (other: Station): void => {
-    const { offer } = this.station;
-    const silentSeconds = other.heardSeconds - this.heardSeconds;
+  private readonly onOtherOffer = (other: SenderInfo): void => {
+    const { offer } = this.sender;
+    const silentSeconds = other.heardAt - this.heardAt;
     if (isSameContent(offer, other.offer)) {
       if (silentSeconds < TAKEOVER_SECONDS) return;
-      this.tuner.receiver.follow(other.session);
-      this.replies = new Envelope(this.key, other.sealed);
-      this.heardSeconds = other.heardSeconds;
+      this.selector.receiver.follow(other.session);
+      this.replies = new MessageCodec(this.key, other.sealed);
+      this.heardAt = other.heardAt;
       this.welcomed = this.released = false;
       this.loss = undefined;
       this.update(other);
@@ -187,8 +187,8 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     if (isOlder) return;
     if (silentSeconds > REPLACED_SECONDS)
       return this.lose('the sender was replaced by one with another file');
-    if (!other.polls || other.session === this.rival) return;
-    this.rival = other.session;
-    this.emit('rival', describe(other));
+    if (!other.polls || other.session === this.otherSender) return;
+    this.otherSender = other.session;
+    this.emit('otherSender', describe(other));
   };
 }

@@ -4,13 +4,13 @@ import type { DatagramSender } from '../../tfmcc/endpoint/datagram-sender.js';
 import { DEFAULT_B0, tagOfRate } from '../../wire/tag/units.js';
 import { SYMBOL_HEADER_BYTES, writeSymbolHeader } from '../../wire/transfer/packets.js';
 import type { Layout } from '../coding/layout.js';
-import type { Content } from '../content/content.js';
+import type { TransferContent } from '../content/content.js';
 import { ChunkReader } from '../disk/chunks.js';
-import type { Envelope } from '../envelope.js';
+import type { MessageCodec } from '../message-codec.js';
 import { countIgnored, fileInfo } from '../figures.js';
 import type { SendFileOptions, SendFileResult, SendProgress } from '../options.js';
 import { Announcer } from './announcer.js';
-import { Audience } from './audience.js';
+import { HostTable } from './host-table.js';
 import type { SymbolSource } from './symbol-source.js';
 
 const TICK_MILLISECONDS = 5;
@@ -20,8 +20,8 @@ const GRACE_SECONDS = 0.3;
 
 export interface BroadcastParts {
   sender: DatagramSender;
-  envelope: Envelope;
-  content: Content;
+  messages: MessageCodec;
+  content: TransferContent;
   layout: Layout;
   symbols: SymbolSource;
 }
@@ -29,13 +29,13 @@ export interface BroadcastParts {
 /** One file on the air: symbols in every paced packet, offers, polls and receipts between them. */
 export class Broadcast {
   private readonly announcer: Announcer;
-  private readonly audience: Audience;
-  private readonly startSeconds = monotonicSeconds();
+  private readonly hostTable: HostTable;
+  private readonly startedAt = monotonicSeconds();
   /** Whether filters tell its packets apart. TFMCC keeps to a rate that they all pass whole. */
   private readonly banded: boolean;
-  private announceSeconds = 0;
+  private announceAt = 0;
   /** Something has happened that bears on what to send, or on whether to stop. */
-  private news = true;
+  private needsReview = true;
   private resting = true;
   private ignoredMessages = 0;
 
@@ -45,8 +45,8 @@ export class Broadcast {
   ) {
     const { edition, archive, attributes, name } = parts.content;
     this.banded = options.rate !== 'tfmcc' && parts.sender.statistics.tagged;
-    this.audience = new Audience(options);
-    this.announcer = new Announcer(parts.sender, parts.envelope, {
+    this.hostTable = new HostTable(options);
+    this.announcer = new Announcer(parts.sender, parts.messages, {
       ...{ ...parts.layout, edition, archive, attributes, name: Buffer.from(name) },
       ...{
         carousel: options.carousel ?? false,
@@ -59,8 +59,8 @@ export class Broadcast {
 
   /** `failure` aborts when the socket fails. */
   async run(failure: AbortSignal): Promise<SendFileResult> {
-    const { audience, options } = this;
-    const endSeconds = this.startSeconds + (options.durationSeconds ?? Infinity);
+    const { hostTable, options } = this;
+    const endAt = this.startedAt + (options.durationSeconds ?? Infinity);
     const hashing = new AbortController();
     options.onOffer?.(fileInfo(this.announcer.offer));
     this.parts.sender.on('message', this.onMessage);
@@ -70,10 +70,10 @@ export class Broadcast {
       for (let finished = false; ; await sleep(TICK_MILLISECONDS)) {
         for (const signal of [failure, hashing.signal]) signal.throwIfAborted();
         const now = monotonicSeconds();
-        this.announcer.sendOwed();
-        if (finished || options.signal?.aborted || now >= endSeconds) break;
-        if (now >= this.announceSeconds) this.announce(now);
-        if (this.news) finished = this.takeStock(now);
+        this.announcer.sendReplies();
+        if (finished || options.signal?.aborted || now >= endAt) break;
+        if (now >= this.announceAt) this.announce(now);
+        if (this.needsReview) finished = this.review(now);
         this.serve(now);
       }
       // The result gives the hash, however soon the time was up.
@@ -82,15 +82,15 @@ export class Broadcast {
       hashing.abort();
       this.parts.sender.off('message', this.onMessage);
     }
-    return { ...this.progress, complete: audience.complete };
+    return { ...this.progress, complete: hostTable.complete };
   }
 
   private get progress(): SendProgress {
     const { allowedRate, ipBytes, tagged, ignored } = this.parts.sender.statistics;
-    const { records, hostCount, absent } = this.audience;
+    const { records, hostCount, absent } = this.hostTable;
     return {
       ...fileInfo(this.announcer.offer),
-      seconds: monotonicSeconds() - this.startSeconds,
+      seconds: monotonicSeconds() - this.startedAt,
       sentBytes: ipBytes,
       bitsPerSecond: allowedRate,
       tagged,
@@ -103,19 +103,19 @@ export class Broadcast {
     const { content } = this.parts;
     const sha256 = await new ChunkReader(content.read, signal).sha256(0, content.sizeBytes);
     this.announcer.offer.sha256 = sha256;
-    this.announceSeconds = 0;
+    this.announceAt = 0;
     this.options.onStart?.(fileInfo(this.announcer.offer));
   }
 
-  private announce(nowSeconds: number): void {
-    const { announcer, audience, options } = this;
-    this.announceSeconds = nowSeconds + ANNOUNCE_SECONDS;
-    this.news = true;
+  private announce(now: number): void {
+    const { announcer, hostTable, options } = this;
+    this.announceAt = now + ANNOUNCE_SECONDS;
+    this.needsReview = true;
     this.parts.content.assertUnchanged();
-    announcer.offer.statusSeconds = audience.statusSeconds;
-    announcer.offer.ageSeconds = nowSeconds - this.startSeconds;
+    announcer.offer.statusSeconds = hostTable.statusSeconds;
+    announcer.offer.ageSeconds = now - this.startedAt;
     announcer.announce();
-    for (const record of audience.expire(nowSeconds)) {
+    for (const record of hostTable.expire(now)) {
       this.parts.symbols.requests.forget(record.id);
       options.onReceiver?.(record);
     }
@@ -123,23 +123,23 @@ export class Broadcast {
   }
 
   /** True when it is time to stop. */
-  private takeStock(nowSeconds: number): boolean {
-    const { audience, options } = this;
+  private review(now: number): boolean {
+    const { hostTable, options } = this;
     const { symbols, sender } = this.parts;
-    this.news = false;
+    this.needsReview = false;
     // Only a fixed rate can do without replies, so only then may somebody listen unheard.
     const unheard =
       typeof options.rate === 'number' &&
-      (options.carousel || !audience.gathered) &&
+      (options.carousel || !hostTable.allHeard) &&
       symbols.requests.idle &&
-      nowSeconds - this.startSeconds > GRACE_SECONDS;
-    symbols.plan(audience.blind || unheard, sender.rate);
-    return audience.isFinished(nowSeconds);
+      now - this.startedAt > GRACE_SECONDS;
+    symbols.plan(hostTable.needsFountain || unheard, sender.rate);
+    return hostTable.isFinished(now);
   }
 
-  private serve(nowSeconds: number): void {
+  private serve(now: number): void {
     const { symbols, sender } = this.parts;
-    const poll = symbols.poll(nowSeconds);
+    const poll = symbols.poll(now);
     if (poll) this.announcer.send({ type: 'poll', ...poll });
     if (!this.resting || !symbols.ready) return;
     this.resting = false;
@@ -147,20 +147,20 @@ export class Broadcast {
   }
 
   private readonly fill = (payload: Buffer, tag: number): number => {
-    const { sender, envelope, layout, symbols } = this.parts;
+    const { sender, messages, layout, symbols } = this.parts;
     const length = SYMBOL_HEADER_BYTES + layout.symbolBytes;
     const share = this.banded ? tag / tagOfRate(sender.rate, this.options.b0 ?? DEFAULT_B0) : 1;
     const address = symbols.next(share, payload.subarray(SYMBOL_HEADER_BYTES, length));
     this.resting = !address;
     if (!address) return 0;
     writeSymbolHeader(payload, this.announcer.file, address);
-    return envelope.wrap(payload, length);
+    return messages.wrap(payload, length);
   };
 
   private readonly onMessage = (bytes: Buffer, id: number, address: string): void => {
-    const { announcer, audience } = this;
+    const { announcer, hostTable } = this;
     const { requests } = this.parts.symbols;
-    const message = this.parts.envelope.read(bytes);
+    const message = this.parts.messages.read(bytes);
     if (
       message?.file !== announcer.file ||
       (message.type !== 'status' && message.type !== 'report')
@@ -170,13 +170,13 @@ export class Broadcast {
     const report = message.type === 'report' ? message.report : undefined;
     const status = message.type === 'report' ? message.report : message;
     const now = monotonicSeconds();
-    const { served, changed, replaced } = audience.onStatus(id, address, status, now);
-    if (served || status.state !== 'receiving') announcer.owe('receipt', id);
-    else if (report?.greeting) announcer.owe('welcome', id);
+    const { served, changed, replaced } = hostTable.onStatus(id, address, status, now);
+    if (served || status.state !== 'receiving') announcer.queueReply('receipt', id);
+    else if (report?.greeting) announcer.queueReply('welcome', id);
     if (replaced !== undefined) requests.forget(replaced);
-    if (report && audience.isReceiving(id)) requests.onReport(id, report);
+    if (report && hostTable.isReceiving(id)) requests.onReport(id, report);
     else requests.forget(id);
-    this.news ||= changed !== undefined || !report?.round;
+    this.needsReview ||= changed !== undefined || !report?.round;
     if (changed) this.options.onReceiver?.(changed);
     this.serve(now);
   };

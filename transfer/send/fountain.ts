@@ -1,7 +1,7 @@
 import type { Random } from '../../math/random.js';
 import type { SymbolAddress } from '../../wire/transfer/packets.js';
 import type { Layout } from '../coding/layout.js';
-import type { RepairStock } from './repair-stock.js';
+import type { RepairSpool } from './repair-spool.js';
 import { Schedule } from './schedule.js';
 
 /**
@@ -15,7 +15,7 @@ export class Fountain {
 
   constructor(
     private readonly layout: Layout,
-    private readonly stock: RepairStock,
+    private readonly spool: RepairSpool,
     random: Random,
   ) {
     this.schedule = new Schedule(layout.blocks, layout.blockSymbols, random);
@@ -23,15 +23,15 @@ export class Fountain {
 
   /** For `share`, see the schedule. */
   next(share: number): SymbolAddress {
-    const { schedule, stock } = this;
-    schedule.extend(stock.rows);
-    if (stock.mayGrow && schedule.freshRows <= this.reserveRows) void this.grow();
+    const { schedule, spool } = this;
+    schedule.extend(spool.rows);
+    if (spool.mayGrow && schedule.freshRows <= this.reserveRows) void this.grow();
     return schedule.next(share);
   }
 
   private async grow(): Promise<void> {
     const { freshRows } = this.schedule;
-    await this.stock.grow();
+    await this.spool.grow();
     // The next growth takes up to twice as long as this one.
     const usedRows = freshRows - this.schedule.freshRows;
     this.reserveRows = Math.max(this.layout.blockSymbols / 2, 3 * usedRows);

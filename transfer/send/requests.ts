@@ -5,7 +5,7 @@
 // A poll travels in line with the symbols. So its answer accounts for all that were sent before it,
 // and any that was sent since may still be on its way, and is not sent again on that answer's word.
 import type { Report } from '../../wire/transfer/report.js';
-import type { Run } from '../../wire/transfer/runs.js';
+import type { SymbolRun } from '../../wire/transfer/runs.js';
 import type { Poll } from '../../wire/transfer/packets.js';
 import type { Layout } from '../coding/layout.js';
 
@@ -15,23 +15,23 @@ const MIN_POLL_SECONDS = 0.004;
 /** At a very low rate, polls would otherwise use much of it. */
 const MIN_POLL_SYMBOLS = 16;
 /** A receiver that leaves polls unanswered for this long goes to the back. */
-const PATIENCE_SECONDS = 1;
+const UNANSWERED_SECONDS = 1;
 /** Rounds count from 1 to this, and begin again. */
 const LAST_ROUND = 0xffff;
 
 type Request = Pick<Report, 'missingSymbols' | 'symbolsPerSecond' | 'round' | 'wanted'>;
 
-interface Asker {
+interface Requester {
   id: number;
   /** The part that it lacks of what has been sent. */
   lossRatio: number;
   /** Sooner is lower. */
   rank: number;
   /** When it was sent the first poll that it has not answered. */
-  owingSeconds: number;
+  unansweredSince: number;
   round: number;
   /** The next run is the last. */
-  runs: Run[];
+  runs: SymbolRun[];
   /** By block, the repair symbols sent for others since its answer, which serve it as well. */
   credits: Map<number, number>;
 }
@@ -39,14 +39,14 @@ interface Asker {
 export class Requests {
   /** Source symbols that were never asked for. */
   unsentSymbols: number;
-  private readonly askers = new Map<number, Asker>();
+  private readonly requesters = new Map<number, Requester>();
   /** Those of the last poll, in the order of their turns. */
-  private polled: Asker[] = [];
+  private polled: Requester[] = [];
   /** For each symbol, the round in which it was last sent, or 0. */
   private readonly sentRounds: Uint16Array;
   private round = 0;
   private cursor = 0;
-  private pollSeconds = -Infinity;
+  private polledAt = -Infinity;
   private sentSincePoll = 0;
   private leaderChanged = false;
 
@@ -56,11 +56,11 @@ export class Requests {
   }
 
   get lossRatios(): number[] {
-    return Array.from(this.askers.values(), ({ lossRatio }) => lossRatio);
+    return Array.from(this.requesters.values(), ({ lossRatio }) => lossRatio);
   }
 
   get idle(): boolean {
-    return this.askers.size === 0;
+    return this.requesters.size === 0;
   }
 
   get pending(): boolean {
@@ -70,40 +70,41 @@ export class Requests {
   onReport(id: number, report: Request): void {
     const missingSymbols = Math.min(report.missingSymbols, this.layout.symbols);
     if (missingSymbols === 0) return this.forget(id);
-    let asker = this.askers.get(id);
-    if (!asker) {
-      const blank = { rank: 0, owingSeconds: Infinity, round: 0, runs: [], credits: new Map() };
-      this.askers.set(id, (asker = { id, lossRatio: 0, ...blank }));
+    let requester = this.requesters.get(id);
+    if (!requester) {
+      const blank = { rank: 0, unansweredSince: Infinity, round: 0, runs: [], credits: new Map() };
+      this.requesters.set(id, (requester = { id, lossRatio: 0, ...blank }));
       this.leaderChanged ||= this.polled.length === 0;
     }
     const lost = Math.max(0, missingSymbols - this.unsentSymbols);
-    asker.lossRatio = lost / Math.max(1, this.layout.symbols - this.unsentSymbols);
-    asker.rank = missingSymbols / Math.max(report.symbolsPerSecond, 1e-3);
-    asker.owingSeconds = Infinity;
-    if (report.round === 0 || !this.polled.includes(asker)) return;
-    asker.round = report.round;
-    asker.runs = this.withinFile(report.wanted).reverse();
-    asker.credits.clear();
+    requester.lossRatio = lost / Math.max(1, this.layout.symbols - this.unsentSymbols);
+    requester.rank = missingSymbols / Math.max(report.symbolsPerSecond, 1e-3);
+    requester.unansweredSince = Infinity;
+    if (report.round === 0 || !this.polled.includes(requester)) return;
+    requester.round = report.round;
+    requester.runs = this.withinFile(report.wanted).reverse();
+    requester.credits.clear();
   }
 
   forget(id: number): void {
     this.leaderChanged ||= this.polled.at(0)?.id === id;
-    this.askers.delete(id);
-    this.polled = this.polled.filter((asker) => asker.id !== id);
+    this.requesters.delete(id);
+    this.polled = this.polled.filter((requester) => requester.id !== id);
   }
 
   /** The poll to send now, if one is due. */
-  poll(nowSeconds: number): Poll | undefined {
-    if (this.idle || !this.isPollDue(nowSeconds - this.pollSeconds)) return undefined;
-    const absent = (asker: Asker): number =>
-      Number(nowSeconds - asker.owingSeconds > PATIENCE_SECONDS);
-    const polled = [...this.askers.values()]
+  poll(now: number): Poll | undefined {
+    if (this.idle || !this.isPollDue(now - this.polledAt)) return undefined;
+    const absent = (requester: Requester): number =>
+      Number(now - requester.unansweredSince > UNANSWERED_SECONDS);
+    const polled = [...this.requesters.values()]
       .sort((a, b) => absent(a) - absent(b) || a.rank - b.rank)
       .slice(0, POLLED_RECEIVERS);
-    for (const asker of this.polled) if (!polled.includes(asker)) asker.runs = [];
-    for (const asker of polled) asker.owingSeconds = Math.min(asker.owingSeconds, nowSeconds);
+    for (const requester of this.polled) if (!polled.includes(requester)) requester.runs = [];
+    for (const requester of polled)
+      requester.unansweredSince = Math.min(requester.unansweredSince, now);
     this.polled = polled;
-    this.pollSeconds = nowSeconds;
+    this.polledAt = now;
     this.sentSincePoll = 0;
     this.leaderChanged = false;
     this.round = (this.round % LAST_ROUND) + 1;
@@ -112,8 +113,8 @@ export class Requests {
 
   /** The number of the source symbol to send, or undefined until another poll is answered. */
   next(): number | undefined {
-    for (const asker of this.polled) {
-      const symbol = this.take(asker);
+    for (const requester of this.polled) {
+      const symbol = this.take(requester);
       if (symbol === undefined) continue;
       if (this.sentRounds[symbol] === 0) this.unsentSymbols--;
       this.sentRounds[symbol] = this.round;
@@ -144,13 +145,13 @@ export class Requests {
   }
 
   /** A list goes at most once round the file. */
-  private withinFile(wanted: Iterable<Run>): Run[] {
+  private withinFile(wanted: Iterable<SymbolRun>): SymbolRun[] {
     const runs = Array.from(wanted, (run) => ({ ...run }));
     const end = (runs.at(0)?.first ?? 0) + this.layout.symbols;
     return runs.filter(({ first, count }) => first + count <= end);
   }
 
-  private take({ runs, round, credits }: Asker): number | undefined {
+  private take({ runs, round, credits }: Requester): number | undefined {
     const { symbols, blockSymbols } = this.layout;
     const age = (since: number): number => (this.round - since + LAST_ROUND) % LAST_ROUND;
     for (let run = runs.at(-1); run; run = runs.at(-1)) {

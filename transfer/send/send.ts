@@ -6,11 +6,11 @@ import { SYMBOL_HEADER_BYTES, TRANSFER_CONTENT } from '../../wire/transfer/packe
 import { checkSendOptions } from '../check-options.js';
 import { CodecPool } from '../coding/codec-pool.js';
 import { MAX_FILE_BYTES, planLayout, type Layout } from '../coding/layout.js';
-import type { Content } from '../content/content.js';
+import type { TransferContent } from '../content/content.js';
 import { openContent, type SendSource } from '../content/open.js';
 import { defaultSpoolDirectory } from '../disk/block-io.js';
 import { quoteName } from '../disk/file-name.js';
-import { Envelope } from '../envelope.js';
+import { MessageCodec } from '../message-codec.js';
 import type { SendFileOptions, SendFileResult } from '../options.js';
 import { Broadcast } from './broadcast.js';
 import { SymbolSource } from './symbol-source.js';
@@ -44,20 +44,20 @@ export async function sendFile(
   });
   const failure = new AbortController();
   sender.on('warning', onWarning).on('error', (error) => failure.abort(error));
-  let content: Content | undefined;
+  let content: TransferContent | undefined;
   let symbols: SymbolSource | undefined;
   let result: SendFileResult | undefined;
   try {
     checkSpool(spoolDirectory);
     content = await openContent(source, { ...options, spoolDirectory, onWarning });
-    const envelope = new Envelope(options.key, options.encrypt);
-    const layout = layoutFor(content, sender.maxPayloadBytes - envelope.overheadBytes);
+    const messages = new MessageCodec(options.key, options.encrypt);
+    const layout = layoutFor(content, sender.maxPayloadBytes - messages.overheadBytes);
     const { read } = content;
     symbols = new SymbolSource(
       { layout, read, spoolDirectory, codec: new CodecPool(1), onWarning },
       Math.random,
     );
-    result = await new Broadcast({ sender, envelope, content, layout, symbols }, options).run(
+    result = await new Broadcast({ sender, messages, content, layout, symbols }, options).run(
       failure.signal,
     );
     return result;
@@ -80,7 +80,7 @@ function checkSpool(directory: string): void {
   }
 }
 
-function layoutFor({ name, sizeBytes }: Content, messageBytes: number): Layout {
+function layoutFor({ name, sizeBytes }: TransferContent, messageBytes: number): Layout {
   const layout = planLayout(sizeBytes, messageBytes - SYMBOL_HEADER_BYTES);
   if (layout) return layout;
   const cause =

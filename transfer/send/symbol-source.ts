@@ -3,9 +3,9 @@ import { most } from '../../math/statistics.js';
 import type { Poll, SymbolAddress } from '../../wire/transfer/packets.js';
 import type { Layout } from '../coding/layout.js';
 import { readingAhead } from '../disk/read-ahead.js';
-import type { Reader } from '../disk/chunks.js';
+import type { ByteReader } from '../disk/chunks.js';
 import { Fountain } from './fountain.js';
-import { RepairStock, type StockSettings } from './repair-stock.js';
+import { RepairSpool, type SpoolSettings } from './repair-spool.js';
 import { Requests } from './requests.js';
 
 /** How fast one core encodes a file and another then decodes it, in all. */
@@ -34,72 +34,72 @@ export function codingPays(
 export class SymbolSource {
   readonly requests: Requests;
   private readonly layout: Layout;
-  private readonly read: Reader;
-  private readonly stock: RepairStock;
+  private readonly read: ByteReader;
+  private readonly spool: RepairSpool;
   private readonly fountain: Fountain;
   /** For each block, the first repair symbol that no request has been given. */
   private readonly freshIds: Uint16Array;
-  private blind = false;
+  private needsFountain = false;
   private coding = false;
 
-  constructor(settings: StockSettings, random: Random) {
+  constructor(settings: SpoolSettings, random: Random) {
     const layout = (this.layout = settings.layout);
     this.read = readingAhead(settings.read);
     this.requests = new Requests(layout);
-    this.stock = new RepairStock(settings);
-    this.fountain = new Fountain(layout, this.stock, random);
+    this.spool = new RepairSpool(settings);
+    this.fountain = new Fountain(layout, this.spool, random);
     this.freshIds = new Uint16Array(layout.blocks).fill(layout.blockSymbols);
   }
 
   /** `blind`: some receiver cannot ask. Call it whenever that or the rate may have changed. */
-  plan(blind: boolean, bitsPerSecond: number): void {
-    const { layout, requests, stock } = this;
-    this.blind = blind && layout.blocks > 0;
+  plan(needsFountain: boolean, bitsPerSecond: number): void {
+    const { layout, requests, spool } = this;
+    this.needsFountain = needsFountain && layout.blocks > 0;
     const judged = requests.unsentSymbols <= (1 - SAMPLE_PART) * layout.symbols;
     const pays = judged && codingPays(requests.lossRatios, layout.sizeBytes, bitsPerSecond);
     // The first stock is made while the source symbols go out, so that it is there when they have.
-    if (pays && stock.mayGrow && stock.rows === layout.blockSymbols) void stock.grow();
+    if (pays && spool.mayGrow && spool.rows === layout.blockSymbols) void spool.grow();
     this.coding = pays && requests.unsentSymbols === 0;
   }
 
   /** Whether `next` may have a symbol. */
   get ready(): boolean {
-    return this.blind || this.requests.pending;
+    return this.needsFountain || this.requests.pending;
   }
 
   /** The fountain serves all alike, so nobody is polled while it runs. */
-  poll(nowSeconds: number): Poll | undefined {
-    return this.blind ? undefined : this.requests.poll(nowSeconds);
+  poll(now: number): Poll | undefined {
+    return this.needsFountain ? undefined : this.requests.poll(now);
   }
 
   /** Reads the next symbol, if any is needed, into `out`. For `share`, see the schedule. */
   next(share: number, out: Buffer): SymbolAddress | undefined {
     const { blockBytes, blockSymbols, symbolBytes } = this.layout;
-    const address = this.blind ? this.fountain.next(share) : this.nextRequested();
+    const address = this.needsFountain ? this.fountain.next(share) : this.nextRequested();
     if (!address) return undefined;
-    if (address.id >= blockSymbols) this.stock.read(out, address);
+    if (address.id >= blockSymbols) this.spool.read(out, address);
     else this.read(out, address.block * blockBytes + address.id * symbolBytes);
     return address;
   }
 
   close(): Promise<void> {
-    return this.stock.close();
+    return this.spool.close();
   }
 
   private nextRequested(): SymbolAddress | undefined {
-    const { requests, stock, freshIds } = this;
+    const { requests, spool, freshIds } = this;
     const { blockSymbols } = this.layout;
     const symbol = requests.next();
     if (symbol === undefined) return undefined;
     const block = Math.floor(symbol / blockSymbols);
     if (this.coding) {
       const repair = { block, id: freshIds[block] };
-      if (stock.has(repair)) {
+      if (spool.has(repair)) {
         freshIds[block]++;
         requests.onRepair(block);
         return repair;
       }
-      if (stock.mayGrow) void stock.grow();
+      if (spool.mayGrow) void spool.grow();
     }
     return { block, id: symbol % blockSymbols };
   }

@@ -17,7 +17,7 @@ const ENTRY_BYTES = 12 + ATTRIBUTES_BYTES;
 const MAX_TARGET_BYTES = 4095;
 const NO_TARGET = Buffer.alloc(0);
 
-export interface Entry extends Attributes {
+export interface ManifestEntry extends Attributes {
   kind: (typeof KINDS)[number];
   /** The index of its folder. */
   parent: number;
@@ -28,8 +28,9 @@ export interface Entry extends Attributes {
   target: Buffer;
 }
 
-export function writeManifest(entries: Entry[]): Buffer {
-  const lengthOf = ({ name, target }: Entry): number => ENTRY_BYTES + name.length + target.length;
+export function writeManifest(entries: ManifestEntry[]): Buffer {
+  const lengthOf = ({ name, target }: ManifestEntry): number =>
+    ENTRY_BYTES + name.length + target.length;
   const length = entries.reduce((sum, entry) => sum + lengthOf(entry), MANIFEST_LENGTH_BYTES);
   const out = Buffer.alloc(length);
   let at = out.writeUInt32BE(length);
@@ -46,7 +47,7 @@ export function writeManifest(entries: Entry[]): Buffer {
   return out;
 }
 
-function readEntry(bytes: Buffer): Entry | undefined {
+function readEntry(bytes: Buffer): ManifestEntry | undefined {
   if (bytes.length < ENTRY_BYTES) return undefined;
   const [kind, attributes] = [KINDS.at(bytes[0]), readAttributes(bytes, 12)];
   const size = bytes.readUIntBE(6, 6);
@@ -64,11 +65,11 @@ function readEntry(bytes: Buffer): Entry | undefined {
 }
 
 /** Undefined unless it is a tree within the limits, with no name twice in a folder. */
-export function readManifest(bytes: Buffer): Entry[] | undefined {
+export function readManifest(bytes: Buffer): ManifestEntry[] | undefined {
   if (bytes.length < MANIFEST_LENGTH_BYTES || bytes.readUInt32BE() !== bytes.length) {
     return undefined;
   }
-  const entries: Entry[] = [];
+  const entries: ManifestEntry[] = [];
   const folderDepths = new Map([[TOP, 0]]);
   const taken = new Set<string>();
   for (let at = MANIFEST_LENGTH_BYTES; at < bytes.length;) {

@@ -42,7 +42,7 @@ export type MessageBody =
   | ({ type: 'symbol'; data: Buffer } & SymbolAddress)
   | { type: 'announcement'; announcement: offers.Announcement }
   | { type: 'offer'; offer: offers.Offer }
-  | ({ type: 'status' } & reports.Status)
+  | ({ type: 'status' } & reports.TransferStatus)
   | { type: 'report'; report: reports.Report }
   | { type: 'receipt' | 'welcome'; receivers: number[] }
   | ({ type: 'poll' } & Poll);

@@ -1,6 +1,6 @@
 /** What a receiver says of itself: the status, and the report that extends it. */
 import { isUtf8 } from 'node:buffer';
-import { readRuns, writeRuns, type Run } from './runs.js';
+import { readRuns, writeRuns, type SymbolRun } from './runs.js';
 
 export const MAX_HOST_NAME_BYTES = 64;
 export const STATUS_BYTES = 4;
@@ -24,10 +24,10 @@ export const RECEIVER_STATES = [
   'failed',
   'no-data',
 ] as const;
-export type ReceiverState = (typeof RECEIVER_STATES)[number];
+export type TransferReceiverState = (typeof RECEIVER_STATES)[number];
 
-export interface Status {
-  state: ReceiverState;
+export interface TransferStatus {
+  state: TransferReceiverState;
   /** From 0 to 1, when only decoding and verifying are left. */
   progress: number;
 }
@@ -42,7 +42,7 @@ export interface Identity {
   place: number;
 }
 
-export interface Report extends Status, Identity {
+export interface Report extends TransferStatus, Identity {
   /** Asks for a welcome. */
   greeting: boolean;
   missingSymbols: number;
@@ -50,17 +50,17 @@ export interface Report extends Status, Identity {
   symbolsPerSecond: number;
   /** The poll that `wanted` answers, or 0. */
   round: number;
-  wanted: Iterable<Run>;
+  wanted: Iterable<SymbolRun>;
 }
 
-export function writeStatus({ state, progress }: Status): Buffer {
+export function writeStatus({ state, progress }: TransferStatus): Buffer {
   const out = Buffer.alloc(STATUS_BYTES);
   out[0] = RECEIVER_STATES.indexOf(state);
   out.writeUInt16BE(Math.round(progress * PROGRESS_STEPS), 2);
   return out;
 }
 
-export function readStatus(bytes: Buffer): Status {
+export function readStatus(bytes: Buffer): TransferStatus {
   const state = RECEIVER_STATES.at(bytes[0]) ?? 'failed';
   return { state, progress: bytes.readUInt16BE(2) / PROGRESS_STEPS };
 }

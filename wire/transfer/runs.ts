@@ -1,7 +1,7 @@
 /** Lists of missing symbols: pairs of LEB128 numbers, the gap before a run and its length. */
 
 /** Symbols are numbered through the whole file, block after block. */
-export interface Run {
+export interface SymbolRun {
   first: number;
   count: number;
 }
@@ -14,7 +14,7 @@ function leb128(value: number): number[] {
 }
 
 /** As many of the runs, which must ascend, as fit in `maxBytes`. */
-export function writeRuns(runs: Iterable<Run>, maxBytes: number): Buffer {
+export function writeRuns(runs: Iterable<SymbolRun>, maxBytes: number): Buffer {
   const bytes: number[] = [];
   let end = 0;
   for (const { first, count } of runs) {
@@ -26,7 +26,7 @@ export function writeRuns(runs: Iterable<Run>, maxBytes: number): Buffer {
   return Buffer.from(bytes);
 }
 
-export function readRuns(bytes: Buffer): Run[] | undefined {
+export function readRuns(bytes: Buffer): SymbolRun[] | undefined {
   const numbers: number[] = [];
   let [value, digits] = [0, 0];
   for (const byte of bytes) {

@@ -51,9 +51,9 @@ describe.concurrent('a transfer', () => {
 
         const flags = ['--overwrite', '--spool-dir', sink.folder];
         const receiver = await receive(sink, { output, flags });
-        const rival = sink.spawn([...TUFNET, 'recv-file', ...where, ...flags]);
-        expect(await rival.exited).toBe(2);
-        expect(rival.stderr).toMatch(/mounted or in use/);
+        const otherSender = sink.spawn([...TUFNET, 'recv-file', ...where, ...flags]);
+        expect(await otherSender.exited).toBe(2);
+        expect(otherSender.stderr).toMatch(/mounted or in use/);
         send(source, input, '--receivers=1');
         expect(await resultOf(receiver)).toMatchObject({ path: output, sizeBytes: 512 * 1001 });
       }),

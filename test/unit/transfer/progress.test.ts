@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { formatBar } from '../../../cli/terminal/progress-bar.js';
-import { Pace } from '../../../transfer/receive/pace.js';
+import { GrowthRate } from '../../../transfer/receive/growth-rate.js';
 
 describe('progress', () => {
   it.each([
@@ -13,7 +13,7 @@ describe('progress', () => {
   });
 
   it('is paced by the last five seconds alone', () => {
-    const pace = new Pace();
+    const pace = new GrowthRate();
     const paces = Array.from({ length: 16 }, (_, t) => pace.update(t + 2 * Math.max(0, t - 10), t));
     expect([paces[0], paces[10], paces[15]]).toEqual([0, 1, 3]);
   });

@@ -99,7 +99,7 @@ describe('sending what is asked for', () => {
     },
   );
 
-  it.each([1, 2])('keeps every filtered path busy with news (seed %i)', async (seed) => {
+  it.each([1, 2])('keeps every filtered path busy with new symbols (seed %i)', async (seed) => {
     const random = seededRandom(seed);
     const paths = Array.from({ length: 5 }, () => ({
       share: 6 ** -random(),

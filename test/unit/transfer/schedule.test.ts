@@ -52,7 +52,7 @@ describe('the order of symbols', () => {
     expect(Math.max(...costs([(_, n) => n > 11.3 * 16 * K, ...late]))).toBeLessThan(1.07);
   });
 
-  it.each([1, 2, 4])('serves a late joiner from a stock of only %i times the file', (stretch) => {
+  it.each([1, 2, 4])('serves a late joiner from a spool of only %i times the file', (stretch) => {
     const joining = (files) => (_, n) => n > files * 16 * K;
     // As the bands close, their rows come round once out of turn.
     expect(Math.max(...costs([0.4, 1.7].map(joining), { stretch }))).toBeLessThan(1.5);

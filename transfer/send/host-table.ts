@@ -1,5 +1,5 @@
 import { formatAddress, parseAddress } from '../../wire/ip/address.js';
-import type { ReceiverState, Report, Status } from '../../wire/transfer/report.js';
+import type { TransferReceiverState, Report, TransferStatus } from '../../wire/transfer/report.js';
 import { printable } from '../disk/file-name.js';
 
 export const MAX_RECEIVERS = 65_536;
@@ -18,7 +18,7 @@ export interface ReceiverRecord {
   name: string;
   address: string;
   /** `silent`: it stopped reporting before it had finished. */
-  state: ReceiverState | 'silent';
+  state: TransferReceiverState | 'silent';
   /** From 0 to 1. */
   progress: number;
   /** From its first status to its last. */
@@ -27,21 +27,21 @@ export interface ReceiverRecord {
   secondsLeft: number | undefined;
 }
 
-interface Run {
+interface ReceiverRun {
   record: ReceiverRecord;
   asks: boolean;
   firstProgress: number;
-  firstSeconds: number;
-  lastSeconds: number;
+  firstAt: number;
+  lastAt: number;
 }
 
-export interface AudienceSettings {
+export interface HostTableSettings {
   /** How many hosts to wait for, or their names or addresses. */
   receivers?: number | string[];
   carousel?: boolean;
 }
 
-export interface Heard {
+export interface StatusEffect {
   /** Its place got the file from this sender already, so this run should wait for another. */
   served?: boolean;
   /** If the receiver is new or its state changed. */
@@ -56,16 +56,16 @@ function canonical(host: string): string {
 }
 
 /** The hosts that a sender has heard from, and whether it may stop. */
-export class Audience {
-  private readonly runs = new Map<number, Run>();
-  private readonly places = new Map<string, Run>();
+export class HostTable {
+  private readonly runs = new Map<number, ReceiverRun>();
+  private readonly places = new Map<string, ReceiverRun>();
   private readonly hosts = new Set<string>();
   /** The names on the list, by their canonical form. */
   private readonly awaited: Map<string, string>;
   private readonly expected: number;
-  private joinedSeconds = -Infinity;
+  private joinedAt = -Infinity;
 
-  constructor(private readonly settings: AudienceSettings) {
+  constructor(private readonly settings: HostTableSettings) {
     const { receivers = 1 } = settings;
     const names = typeof receivers === 'number' ? [] : receivers;
     this.awaited = new Map(names.map((name) => [canonical(name), name]));
@@ -89,16 +89,16 @@ export class Audience {
     return [...this.awaited.values()];
   }
 
-  get gathered(): boolean {
+  get allHeard(): boolean {
     return this.hosts.size >= this.expected && this.awaited.size === 0;
   }
 
   get complete(): boolean {
-    return this.gathered && this.records.every(({ state }) => state === 'done');
+    return this.allHeard && this.records.every(({ state }) => state === 'done');
   }
 
   /** Some receiver needs symbols and cannot say which. */
-  get blind(): boolean {
+  get needsFountain(): boolean {
     return this.someReceiving(({ asks, record }) => !asks && record.progress < 1);
   }
 
@@ -107,17 +107,22 @@ export class Audience {
   }
 
   /** Beyond the limit, a newcomer goes unnoted. */
-  onStatus(id: number, address: string, status: Status | Report, nowSeconds: number): Heard {
+  onStatus(
+    id: number,
+    address: string,
+    status: TransferStatus | Report,
+    now: number,
+  ): StatusEffect {
     const known = this.runs.get(id);
     // A receiver that stays up greets again when it takes up a transfer that it had given up.
     const again = known?.record.state === 'failed' && 'greeting' in status && status.greeting;
-    if (!known || again) return this.onNewRun(id, address, status, nowSeconds);
-    const { record, firstProgress, firstSeconds } = known;
+    if (!known || again) return this.onNewRun(id, address, status, now);
+    const { record, firstProgress, firstAt } = known;
     const before = record.state;
     // A final state stands: an earlier status may arrive after it.
     if (before !== 'receiving' && before !== 'silent') return {};
     const { state, progress } = status;
-    const seconds = nowSeconds - firstSeconds;
+    const seconds = now - firstAt;
     // A run that resumes knows what it holds only after its greeting.
     if ('greeting' in status && firstProgress === 0 && status.symbolsPerSecond === 0) {
       known.firstProgress = progress;
@@ -125,27 +130,32 @@ export class Audience {
     const gained = progress - known.firstProgress;
     const secondsLeft = gained > 0 ? (seconds * (1 - progress)) / gained : undefined;
     Object.assign(record, { state, progress, seconds, secondsLeft });
-    known.lastSeconds = nowSeconds;
+    known.lastAt = now;
     known.asks = 'greeting' in status;
     return state === before ? {} : { changed: { ...record } };
   }
 
   /** Gives up on receivers that have stopped reporting, and returns them. */
-  expire(nowSeconds: number): ReceiverRecord[] {
-    const oldest = nowSeconds - SILENT_INTERVALS * this.statusSeconds;
+  expire(now: number): ReceiverRecord[] {
+    const oldest = now - SILENT_INTERVALS * this.statusSeconds;
     return [...this.runs.values()]
-      .filter(({ record, lastSeconds }) => record.state === 'receiving' && lastSeconds < oldest)
+      .filter(({ record, lastAt }) => record.state === 'receiving' && lastAt < oldest)
       .map(({ record }) => ({ ...Object.assign(record, { state: 'silent' as const }) }));
   }
 
-  isFinished(nowSeconds: number): boolean {
+  isFinished(now: number): boolean {
     const { carousel, receivers } = this.settings;
     const linger = receivers === undefined ? LINGER_SECONDS : SHORT_LINGER_SECONDS;
-    if (carousel || !this.gathered || nowSeconds < this.joinedSeconds + linger) return false;
+    if (carousel || !this.allHeard || now < this.joinedAt + linger) return false;
     return !this.someReceiving(() => true);
   }
 
-  private onNewRun(id: number, address: string, status: Status | Report, now: number): Heard {
+  private onNewRun(
+    id: number,
+    address: string,
+    status: TransferStatus | Report,
+    now: number,
+  ): StatusEffect {
     const report = 'hostName' in status ? status : undefined;
     const name = report ? printable(report.hostName) : address;
     const host = `${report?.machine} ${name}`;
@@ -161,19 +171,19 @@ export class Audience {
     if (this.runs.size >= MAX_RECEIVERS) return {};
 
     // Were each newcomer to restart the wait, a receiver run in a loop would never let it end.
-    if (!this.gathered) this.joinedSeconds = now;
+    if (!this.allHeard) this.joinedAt = now;
     this.hosts.add(host);
     for (const alias of [name, name.split('.')[0], address]) this.awaited.delete(canonical(alias));
     const { state, progress } = status;
     const record = { id, name, address, state, progress, seconds: 0, secondsLeft: undefined };
-    const times = { firstProgress: progress, firstSeconds: now, lastSeconds: now };
+    const times = { firstProgress: progress, firstAt: now, lastAt: now };
     const run = { record, asks: report !== undefined, ...times };
     this.runs.set(id, run);
     this.places.set(place, run);
     return { changed: { ...record }, replaced };
   }
 
-  private someReceiving(test: (run: Run) => boolean): boolean {
+  private someReceiving(test: (run: ReceiverRun) => boolean): boolean {
     for (const run of this.runs.values()) {
       if (run.record.state === 'receiving' && test(run)) return true;
     }

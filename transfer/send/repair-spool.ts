@@ -5,18 +5,18 @@ import type { SymbolAddress } from '../../wire/transfer/packets.js';
 import type { Codec } from '../coding/codec-jobs.js';
 import { STRETCH, type Layout } from '../coding/layout.js';
 import { freeBytes, openNameless, readPadded, spoolPosition } from '../disk/block-io.js';
-import type { Reader } from '../disk/chunks.js';
+import type { ByteReader } from '../disk/chunks.js';
 
-export interface StockSettings {
+export interface SpoolSettings {
   layout: Layout;
-  read: Reader;
+  read: ByteReader;
   spoolDirectory: string;
   codec: Codec;
   onWarning: (message: string) => void;
 }
 
 /** Repair symbols in a nameless spool file. None is made until somebody needs them. */
-export class RepairStock {
+export class RepairSpool {
   /** Every block has the ids below this, its source symbols among them. */
   rows: number;
   /** False while it grows, and when it can grow no more. */
@@ -25,7 +25,7 @@ export class RepairStock {
   private grownBlocks = 0;
   private spoolFd: number | undefined;
 
-  constructor(private readonly settings: StockSettings) {
+  constructor(private readonly settings: SpoolSettings) {
     this.rows = settings.layout.blockSymbols;
   }
 
@@ -34,7 +34,7 @@ export class RepairStock {
   }
 
   read(out: Buffer, { block, id }: SymbolAddress): void {
-    if (this.spoolFd === undefined) throw new RangeError(`symbol ${id} is not in stock`);
+    if (this.spoolFd === undefined) throw new RangeError(`symbol ${id} is not in the spool`);
     readPadded(this.spoolFd, out, spoolPosition(this.settings.layout, block, id));
   }
 

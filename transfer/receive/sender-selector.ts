@@ -6,11 +6,11 @@ import { EDITION_BYTES, type Offer } from '../../wire/transfer/offer.js';
 import { isSealed } from '../../wire/transfer/seal.js';
 import { TRANSFER_VERSION, type TransferMessage } from '../../wire/transfer/packets.js';
 import { quoteName } from '../disk/file-name.js';
-import { Envelope } from '../envelope.js';
+import { MessageCodec } from '../message-codec.js';
 import { TransferError } from '../errors.js';
 
 /** Every sender on the group makes its offer within this time. */
-const SURVEY_SECONDS = 0.25;
+const LISTEN_SECONDS = 0.25;
 const FORGET_SECONDS = 1;
 const MAX_SENDERS = 64;
 const MAX_PASSED_SESSIONS = 1024;
@@ -18,7 +18,7 @@ const MAX_PASSED_SESSIONS = 1024;
 const STALE_SECONDS = 60;
 
 /** A sender, and what it last offered. */
-export interface Station {
+export interface SenderInfo {
   session: number;
   address: string;
   file: number;
@@ -26,7 +26,7 @@ export interface Station {
   /** False for a sender of release 0.1, which knows neither reports nor polls. */
   polls: boolean;
   sealed: boolean;
-  heardSeconds: number;
+  heardAt: number;
 }
 
 /** An announcement is read as an offer with nothing more to say. */
@@ -35,30 +35,30 @@ export function offerIn(message: TransferMessage): Offer | undefined {
   if (message.type !== 'announcement') return undefined;
   const { announcement } = message;
   const edition = announcement.sha256.subarray(0, EDITION_BYTES);
-  const unsaid = { archive: false, carousel: false, attributes: undefined, ageSeconds: Infinity };
-  return { ...announcement, edition, ...unsaid };
+  const defaults = { archive: false, carousel: false, attributes: undefined, ageSeconds: Infinity };
+  return { ...announcement, edition, ...defaults };
 }
 
-interface TunerSettings {
+interface SelectorSettings {
   key?: Buffer;
   name?: string;
   onWarning: (message: string) => void;
 }
 
 /** Hears the offers on a group, and picks the newest of those that are wanted. */
-export class Tuner extends EventEmitter<{ offer: [station: Station] }> {
-  readonly envelope: Envelope;
-  private readonly stations = new Map<number, Station>();
+export class SenderSelector extends EventEmitter<{ offer: [sender: SenderInfo] }> {
+  readonly messages: MessageCodec;
+  private readonly senders = new Map<number, SenderInfo>();
   private readonly passed = new Set<number>();
-  private readonly startSeconds = monotonicSeconds();
+  private readonly startedAt = monotonicSeconds();
   private warnedOfVersion = false;
 
   constructor(
     readonly receiver: DatagramReceiver,
-    private readonly settings: TunerSettings,
+    private readonly settings: SelectorSettings,
   ) {
     super();
-    this.envelope = new Envelope(settings.key);
+    this.messages = new MessageCodec(settings.key);
     receiver.on('overheard', (bytes, session, address) =>
       this.onOverheard(bytes, session, address),
     );
@@ -66,21 +66,21 @@ export class Tuner extends EventEmitter<{ offer: [station: Station] }> {
 
   /** This sender will not be picked again. */
   pass(session: number): void {
-    this.stations.delete(session);
+    this.senders.delete(session);
     this.passed.add(session);
     if (this.passed.size > MAX_PASSED_SESSIONS) this.passed.delete([...this.passed][0]);
   }
 
   /** Picks a sender only as it speaks, so never one that has gone. */
-  async next(signal: AbortSignal, timeoutSeconds?: number): Promise<Station> {
+  async next(signal: AbortSignal, timeoutSeconds?: number): Promise<SenderInfo> {
     const waiting = new AbortController();
     const timer = timeoutSeconds === undefined ? undefined : this.timeOut(waiting, timeoutSeconds);
     const stop = AbortSignal.any([signal, waiting.signal]);
     try {
-      for await (const [station] of on(this, 'offer', { signal: stop }) as AsyncIterable<
-        [Station]
+      for await (const [sender] of on(this, 'offer', { signal: stop }) as AsyncIterable<
+        [SenderInfo]
       >) {
-        if (this.isChoice(station)) return station;
+        if (this.isChoice(sender)) return sender;
       }
     } catch (error) {
       if (!stop.aborted) throw error;
@@ -100,32 +100,31 @@ export class Tuner extends EventEmitter<{ offer: [station: Station] }> {
     return setTimeout(() => waiting.abort(error), Math.min(1000 * seconds, 2 ** 31 - 1));
   }
 
-  private isChoice(station: Station): boolean {
+  private isChoice(sender: SenderInfo): boolean {
     const now = monotonicSeconds();
-    const begunOf = ({ heardSeconds, offer }: Station): number => heardSeconds - offer.ageSeconds;
+    const startOf = ({ heardAt, offer }: SenderInfo): number => heardAt - offer.ageSeconds;
     // One that began after we did is the newest. Otherwise the others must have their say first.
-    if (begunOf(station) < this.startSeconds && now < this.startSeconds + SURVEY_SECONDS)
-      return false;
-    const rivals = [...this.stations.values()].filter(
+    if (startOf(sender) < this.startedAt && now < this.startedAt + LISTEN_SECONDS) return false;
+    const others = [...this.senders.values()].filter(
       (other) =>
-        other.session !== station.session &&
+        other.session !== sender.session &&
         this.isWanted(other) &&
-        now - other.heardSeconds < FORGET_SECONDS,
+        now - other.heardAt < FORGET_SECONDS,
     );
-    if (rivals.some((other) => begunOf(other) > begunOf(station))) return false;
+    if (others.some((other) => startOf(other) > startOf(sender))) return false;
 
     const { onWarning, name } = this.settings;
-    const { ageSeconds, carousel } = station.offer;
-    for (const other of rivals) onWarning(`passing over ${describe(other)}: --name chooses a file`);
-    if (name === undefined && !carousel && station.polls && ageSeconds > STALE_SECONDS) {
+    const { ageSeconds, carousel } = sender.offer;
+    for (const other of others) onWarning(`passing over ${describe(other)}: --name chooses a file`);
+    if (name === undefined && !carousel && sender.polls && ageSeconds > STALE_SECONDS) {
       onWarning(
-        `${describe(station)} has been on offer for ${formatDuration(ageSeconds)}: --name guards against a forgotten sender`,
+        `${describe(sender)} has been on offer for ${formatDuration(ageSeconds)}: --name guards against a forgotten sender`,
       );
     }
     return true;
   }
 
-  private isWanted({ offer }: Station): boolean {
+  private isWanted({ offer }: SenderInfo): boolean {
     return offer.name.toString() === (this.settings.name ?? offer.name.toString());
   }
 
@@ -137,27 +136,27 @@ export class Tuner extends EventEmitter<{ offer: [station: Station] }> {
         `ignoring a transfer in format ${bytes[0]}; this one reads ${TRANSFER_VERSION}`,
       );
     }
-    const message = this.envelope.read(bytes);
+    const message = this.messages.read(bytes);
     const offer = message && offerIn(message);
-    const known = this.stations.get(session);
+    const known = this.senders.get(session);
     if (!offer || (known?.polls && message.type !== 'offer')) return;
-    const station = {
+    const sender = {
       ...{ session, address, offer, file: message.file },
       ...{
         polls: message.type === 'offer',
         sealed: isSealed(bytes),
-        heardSeconds: monotonicSeconds(),
+        heardAt: monotonicSeconds(),
       },
     };
-    this.stations.delete(session);
-    this.stations.set(session, station);
-    if (this.stations.size > MAX_SENDERS) this.stations.delete([...this.stations.keys()][0]);
-    if (this.isWanted(station)) this.emit('offer', station);
+    this.senders.delete(session);
+    this.senders.set(session, sender);
+    if (this.senders.size > MAX_SENDERS) this.senders.delete([...this.senders.keys()][0]);
+    if (this.isWanted(sender)) this.emit('offer', sender);
     else if (!known)
-      this.settings.onWarning(`passing over ${describe(station)}, which is not the name asked for`);
+      this.settings.onWarning(`passing over ${describe(sender)}, which is not the name asked for`);
   }
 }
 
-export function describe({ offer, address }: Station): string {
+export function describe({ offer, address }: SenderInfo): string {
   return `${quoteName(offer.name.toString())} from ${address}`;
 }

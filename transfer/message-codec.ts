@@ -7,7 +7,7 @@ import {
 } from '../wire/transfer/packets.js';
 
 /** Messages to and from payloads. With a key it opens sealed ones, and can seal its own. */
-export class Envelope {
+export class MessageCodec {
   private readonly sealer: Sealer | undefined;
   private readonly unsealer: Unsealer | undefined;
 
