@@ -16,18 +16,26 @@ const STATES: Record<ReceiverRecord['state'], string> = {
   silent: 'fell silent',
 };
 
-function outcomeOf({ state, progress }: ReceiverRecord): string {
+type Wording = (receiver: ReceiverRecord) => string;
+
+function fileOutcome({ state, progress }: ReceiverRecord): string {
   const partway = state !== 'done' && progress > 0 ? ` at ${Math.floor(100 * progress)}%` : '';
   return `${STATES[state]}${partway}`;
 }
 
-export function describeReceiver(receiver: ReceiverRecord): string {
+export function describeReceiver(
+  receiver: ReceiverRecord,
+  outcomeOf: Wording = fileOutcome,
+): string {
   const { name, address } = receiver;
   return `${name === address ? '' : `${name} at `}${address} ${outcomeOf(receiver)}`;
 }
 
 /** Who has what, with those that lack the file last, where they are seen. */
-export function receiverTable({ receivers, absent }: SendProgress): string[] {
+export function receiverTable(
+  { receivers, absent }: Pick<SendProgress, 'receivers' | 'absent'>,
+  outcomeOf: Wording = fileOutcome,
+): string[] {
   const lacks = ({ state }: ReceiverRecord): number => Number(state !== 'done');
   const rows = [
     ...receivers

@@ -50,7 +50,8 @@ export interface StatusEffect {
   replaced?: number;
 }
 
-function canonical(host: string): string {
+/** A host's name or address, in the one spelling by which hosts are compared. */
+export function canonical(host: string): string {
   const address = parseAddress(host);
   return address === undefined ? host.toLowerCase() : formatAddress(address);
 }
