@@ -3,6 +3,7 @@ import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../wire/ip/ipv4.js';
 import { IP6_HEADER_BYTES } from '../wire/ip/ipv6.js';
 import { TAG_OPTION_BYTES } from '../wire/tag/option.js';
 import type { Flow, Variant } from './model.js';
+import { sendTimesOf } from './send-times.js';
 import { MTU } from './shaping.js';
 
 export const HEADER_BYTES: Record<Family, number> = {
@@ -16,6 +17,14 @@ export const TCP_TIMESTAMP_BYTES = 12;
 /** Groups count up from 239.1.0.1, or from ff1e::1. */
 export function groupAddress(index: number, family: Family): Address {
   return family === 'ipv4' ? 0xef01_0001 + index : (0xff1en << 112n) + BigInt(index + 1);
+}
+
+/** The group that a flow sends to. Flows that name one group use the address of the first. */
+export function groupOf(flow: Flow, flows: Flow[]): Address {
+  const index = flows.findIndex((other) =>
+    flow.group === undefined ? other.name === flow.name : other.group === flow.group,
+  );
+  return groupAddress(index, flow.family);
 }
 
 /** IP, TCP and the timestamp option. */
@@ -60,19 +69,15 @@ export function* datagramsOf(
   tagged: boolean,
   random: () => number,
 ): Generator<Datagram, void> {
-  const { startSeconds, stopSeconds, payloadBytes, framesPerSecond } = flow;
+  const { startSeconds, stopSeconds, payloadBytes } = flow;
   const bits = payloadBytes.map((payload) => 8 * ipBytes(payload, tagged, flow.family));
   const rates = (flow.layers.length > 0 ? flow.layers : [flow]).map((part) => part.bitsPerSecond);
   // Flows that start together must not stay in step with each other.
   const due = rates.map((rate) => (random() * bits[0]) / rate);
-  const framePhase = random();
+  const sendTime = sendTimesOf(flow, random);
   for (;;) {
     const layer = rates.length === 1 ? 0 : due.indexOf(Math.min(...due));
-    const atSeconds =
-      startSeconds +
-      (framesPerSecond
-        ? (Math.floor(due[layer] * framesPerSecond) + framePhase) / framesPerSecond
-        : due[layer]);
+    const atSeconds = startSeconds + sendTime(due[layer]);
     if (atSeconds >= stopSeconds) return;
     const size = bits.length === 1 ? 0 : Math.floor(random() * bits.length);
     yield { atSeconds, payloadBytes: payloadBytes[size], layer };

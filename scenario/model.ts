@@ -43,12 +43,40 @@ export interface Variant {
   expectations: Expectation[];
 }
 
-export interface Shape {
+/** The qdiscs that hold packets. `fifo` is one drop-tail queue; the others have Linux's names. */
+export const LEAF_QDISCS = ['fifo', 'fq_codel', 'cake', 'fq', 'pie', 'sfq'] as const;
+
+export interface Queue {
+  /** `netem` is a FIFO behind the link's delay, so that delayed packets count as backlog. */
+  qdisc: (typeof LEAF_QDISCS)[number] | 'netem';
+  /** Its limit. All but a FIFO count it in full packets, and `fq` for each flow. */
+  queueBytes: number;
+  /** The rate to which `fq` paces each flow; Infinity for none. */
+  flowBitsPerSecond: number;
+}
+
+/** One direction of a link. */
+export interface Shape extends Queue {
   /** Infinity when not shaped. */
   bitsPerSecond: number;
-  /** The drop-tail queue's limit; with `classes`, that of each class. */
-  queueBytes: number;
   lossRatio: number;
+  /** HTB's classes, each with a queue of its own. */
+  classes?: LinkClass[];
+}
+
+export interface LinkClass extends Queue {
+  /** What it is guaranteed, and the most that it gets by borrowing. */
+  bitsPerSecond: number;
+  ceilingBitsPerSecond: number;
+  /** Classes with a lower number send and borrow first. */
+  priority: number;
+  /** The names of its flows, those that `destinations` selects among them. */
+  flows: string[];
+  /** Patterns for nodes. The class takes each flow that has a receiver among them. */
+  destinations: string[];
+  /** Whether it takes all TCP, and whether it takes the daemons' messages. */
+  tcp: boolean;
+  probes: boolean;
 }
 
 /** Everything but the delay and `reverse` concerns the direction `from` → `to`. */
@@ -59,8 +87,6 @@ export interface Link extends Shape {
   /** One way, the same in both directions. */
   delaySeconds: number;
   reverse: Shape;
-  /** HTB: TCP has one class and all else the other. With `borrow`, each may use the whole link. */
-  classes?: { udp: number; tcp: number; borrow: boolean };
   /** In order of time. The queue keeps its size in bytes. */
   changes: LinkChange[];
   filter?: LinkFilter;
@@ -87,6 +113,8 @@ export interface LinkFilter extends CeilingSettings {
   neighbors: string[] | 'auto';
   /** The nodes on its link or segment that answer probes; none with `signal: qdisc`. */
   responders: string[];
+  /** Its daemon gets no processor time for a part of each period. */
+  stalls?: { everySeconds: number; forSeconds: number };
 }
 
 export interface Receiver {
@@ -112,6 +140,8 @@ export interface Flow {
   /** A TCP or unicast flow has exactly one. */
   receivers: Receiver[];
   multicast: boolean;
+  /** Flows that name the same group send to one address, each to its own receivers. */
+  group?: string;
   startSeconds: number;
   stopSeconds: number;
   /** What `udp` and `ffmpeg` send; the most that the others send; Infinity for no limit. */
@@ -126,6 +156,12 @@ export interface Flow {
   payloadBytes: number[];
   /** Each frame's datagrams leave back to back. Absent: they are evenly spaced. */
   framesPerSecond?: number;
+  /** One frame in `everyFrames` is `sizeRatio` times as large as the others. */
+  keyFrames?: { everyFrames: number; sizeRatio: number };
+  /** Each frame is larger or smaller at random, by up to this part of its size. */
+  frameVariation: number;
+  /** It sends only for a part of each period. `isRandom` draws both parts exponentially. */
+  bursts?: { lengthSeconds: number; everySeconds: number; isRandom: boolean };
   /** `zero` and `none` cheat. TCP is always `none`. */
   tagging: 'honest' | 'zero' | 'none';
   sizeRule: 'scaled' | 'literal';

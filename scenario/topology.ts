@@ -1,4 +1,4 @@
-import type { Link } from './model.js';
+import type { Link, Shape } from './model.js';
 
 /** One direction of a link. Each is a single object, so hops can be compared and used as keys. */
 export interface Hop {
@@ -8,6 +8,8 @@ export interface Hop {
   from: string;
   to: string;
 }
+
+export const shapeOf = ({ link, forward }: Hop): Shape => (forward ? link : link.reverse);
 
 /** Paths in a tree of links. */
 export class Topology {

@@ -3,7 +3,7 @@ import { least, most, sum } from '../math/statistics.js';
 import { fragmentBytes } from '../scenario/datagrams.js';
 import { type Flow, isTcp, type Shape, type Variant } from '../scenario/model.js';
 import { sampleCount } from '../scenario/results/trace.js';
-import { type Hop, Topology } from '../scenario/topology.js';
+import { type Hop, shapeOf, Topology } from '../scenario/topology.js';
 import { MAX_WINDOW_SEGMENTS } from './tcp/congestion-control.js';
 
 // What the simulator keeps in memory. Each limit stands for about a gigabyte of heap.
@@ -17,6 +17,7 @@ const WAY_OUT = 'lower the rates, delays or queues, or send larger packets';
 
 /** Throws a UsageError if these variants could never finish, or would not fit in memory. */
 export function checkLimits(variant: Variant, all: Variant[]): void {
+  checkModelled(variant);
   const topology = new Topology(variant.links);
   const trees = variant.flows.map((flow) => ({
     flow,
@@ -46,6 +47,17 @@ export function checkHeld(variant: Variant, packets: number): void {
   throw new UsageError(`${variant.name}: more than ${limit} packets are under way; ${WAY_OUT}`);
 }
 
+function checkModelled({ links }: Variant): void {
+  for (const link of links) {
+    for (const { qdisc } of [link, link.reverse, ...(link.classes ?? [])]) {
+      if (qdisc !== 'pie' && qdisc !== 'sfq') continue;
+      throw new UsageError(
+        `link ${link.name}: the simulator has no ${qdisc}; tufnet lab can run it`,
+      );
+    }
+  }
+}
+
 function seriesValues(variant: Variant): number {
   const receivers = sum(variant.flows.map((flow) => flow.receivers.length));
   return (receivers + variant.links.length) * sampleCount(variant);
@@ -53,11 +65,10 @@ function seriesValues(variant: Variant): number {
 
 const millions = (count: number): string => `${Number((count / 1e6).toFixed(1))} million`;
 
-const shapeOf = ({ link, forward }: Hop): Shape => (forward ? link : link.reverse);
-
 /** A flow that speeds up until it meets loss would otherwise never finish one virtual second. */
 function checkBounded(flow: Flow, hops: Hop[]): void {
-  const limits = (shape: Shape): boolean => shape.bitsPerSecond < Infinity || shape.lossRatio > 0;
+  const limits = (shape: Shape): boolean =>
+    Math.min(shape.bitsPerSecond, shape.flowBitsPerSecond) < Infinity || shape.lossRatio > 0;
   if (flow.bitsPerSecond < Infinity || hops.map(shapeOf).some(limits)) return;
   throw new UsageError(`nothing limits flow ${flow.name}: give a link on its path a rate`);
 }
@@ -79,7 +90,8 @@ function loadOf(flow: Flow, hops: Hop[]): Load {
   const bitsPerSecond =
     flow.kind === 'tfmcc' ? Math.max(slowest, flow.minBitsPerSecond ?? 0) : flow.bitsPerSecond;
   const perSecond = bitsPerSecond / (8 * bytes);
-  return { perSecond, burst: perSecond / (flow.framesPerSecond ?? Infinity), bytes };
+  const frameSeconds = (flow.keyFrames?.sizeRatio ?? 1) / (flow.framesPerSecond ?? Infinity);
+  return { perSecond, burst: perSecond * (flow.bursts?.everySeconds ?? frameSeconds), bytes };
 }
 
 function highestRate(hop: Hop): number {
@@ -124,5 +136,7 @@ function heldAt(hop: Hop, { perSecond, burst, bytes }: Load, seconds: number): n
   const capacity = highestRate(hop) / (8 * bytes);
   const onWire = Math.min(perSecond, capacity) * Math.min(delay, seconds);
   const excess = burst + Math.max(0, perSecond - capacity) * seconds;
-  return onWire + Math.min(excess, capacity < Infinity ? shapeOf(hop).queueBytes / bytes : burst);
+  const queues = shapeOf(hop).classes ?? [shapeOf(hop)];
+  const room = sum(queues.map(({ queueBytes }) => queueBytes)) / bytes;
+  return onWire + Math.min(excess, capacity < Infinity ? room : burst);
 }

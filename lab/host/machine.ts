@@ -21,11 +21,18 @@ export function canMakeNamespaces(): Promise<boolean> {
   return succeeds(['unshare', '--net', '--mount', 'true']);
 }
 
-let netem: Promise<boolean> | undefined;
+const qdiscs = new Map<string, Promise<boolean>>();
+
+/** Whether the kernel has this qdisc, built in or as a module. */
+export function hasQdisc(kind: string): Promise<boolean> {
+  const add = ['tc', 'qdisc', 'add', 'dev', 'lo', 'root', kind];
+  const found = qdiscs.get(kind) ?? succeeds(['unshare', '--net', ...add]);
+  qdiscs.set(kind, found);
+  return found;
+}
 
 export function hasNetem(): Promise<boolean> {
-  const addNetem = ['tc', 'qdisc', 'add', 'dev', 'lo', 'root', 'netem'];
-  return (netem ??= succeeds(['unshare', '--net', ...addNetem]));
+  return hasQdisc('netem');
 }
 
 export function hasIpv6(): boolean {

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { hasNetem, hasWirefilter } from '../host/machine.js';
 import type { Node } from './node.js';
+import { netemOf } from './shaper.js';
 import type { Program } from '../host/program.js';
 
 export interface ImpairmentSpec {
@@ -36,6 +37,8 @@ export class Impairment {
   constructor(
     private readonly host: Node,
     private readonly id: number,
+    /** A direction is not delayed here if its sender's own qdisc does that. */
+    private readonly delays: { forward: boolean; reverse: boolean },
   ) {
     [this.left, this.right] = [`left${id}`, `right${id}`];
     this.next = new Map([
@@ -79,10 +82,11 @@ export class Impairment {
       await wirefilter.printed(/1000 Success/);
       return;
     }
-    const netem = `root netem delay ${Math.round(seconds * 1e6)}us limit 1000000`;
+    const { forward, reverse } = this.delays;
+    const devices = [...(forward ? [this.right] : []), ...(reverse ? [this.left] : [])];
     await this.host.batch(
       'tc',
-      [this.left, this.right].map((device) => `qdisc replace dev ${device} ${netem}`),
+      devices.map((device) => `qdisc replace dev ${device} root ${netemOf(seconds)}`),
     );
   }
 

@@ -1,5 +1,12 @@
 import type { Node, Port } from './node.js';
-import { readQueue, shaperCommands, type QueueCounters, type Shaping } from './shaper.js';
+import {
+  classifierRules,
+  readQueue,
+  reshapeCommands,
+  shaperCommands,
+  type QueueCounters,
+  type Shaping,
+} from './shaper.js';
 import type { Subnet } from './subnet.js';
 import { Impairment, type ImpairmentSpec } from './impairment.js';
 
@@ -41,7 +48,8 @@ export class Link {
   ) {
     this.from = subnet.attach(from, id, 1);
     this.to = subnet.attach(to, id, 2);
-    if (isImpaired(spec)) this.impairment = new Impairment(impairmentHost, id);
+    const delays = { forward: spec.qdisc !== 'netem', reverse: spec.reverse?.qdisc !== 'netem' };
+    if (isImpaired(spec)) this.impairment = new Impairment(impairmentHost, id, delays);
   }
 
   /** `ip` commands that create the interfaces, each straight in its namespace. */
@@ -66,8 +74,8 @@ export class Link {
 
   async start(): Promise<void> {
     await Promise.all([
-      shape(this.from, this.spec),
-      shape(this.to, this.spec.reverse ?? {}),
+      this.shape(this.from, this.spec),
+      this.shape(this.to, this.spec.reverse ?? {}),
       this.impairment?.start(this.impairmentSpec()),
     ]);
   }
@@ -85,8 +93,12 @@ export class Link {
       lossRatio: reverseLossRatio ?? before.reverseLossRatio,
     };
     this.spec = { ...this.spec, ...Object.fromEntries(given), reverse };
+    const delays = ({ qdisc }: Shaping): boolean =>
+      qdisc === 'netem' && change.delaySeconds !== undefined;
     await Promise.all([
-      (change.bitsPerSecond ?? change.queueBytes) !== undefined && shape(this.from, this.spec),
+      ((change.bitsPerSecond ?? change.queueBytes) !== undefined || delays(this.spec)) &&
+        this.reshape(this.from, this.spec),
+      delays(reverse) && this.reshape(this.to, reverse),
       (change.lossRatio ?? reverseLossRatio) !== undefined &&
         this.impairment?.setLoss(this.impairmentSpec()),
       change.delaySeconds !== undefined && this.impairment?.setDelay(change.delaySeconds),
@@ -101,8 +113,14 @@ export class Link {
     const { delaySeconds, lossRatio, reverse } = this.spec;
     return { delaySeconds, lossRatio, reverseLossRatio: reverse?.lossRatio };
   }
-}
 
-function shape(port: Port, shaping: Shaping): Promise<void> {
-  return port.node.batch('tc', shaperCommands(port.interface, shaping));
+  private async shape({ node, interface: device }: Port, shaping: Shaping): Promise<void> {
+    await node.batch('tc', shaperCommands(device, shaping, this.spec.delaySeconds));
+    if (shaping.classes)
+      await node.run(['nft', '-f', '-'], classifierRules(device, shaping.classes));
+  }
+
+  private reshape({ node, interface: device }: Port, shaping: Shaping): Promise<void> {
+    return node.batch('tc', reshapeCommands(device, shaping, this.spec.delaySeconds));
+  }
 }

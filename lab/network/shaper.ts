@@ -1,43 +1,116 @@
-import type { Link } from '../../scenario/model.js';
-import { burstBytes, defaultQueueBytes, MTU } from '../../scenario/shaping.js';
-import type { Port } from './node.js';
+import { DEFAULT_PROBE_PORT } from '../../config/schema.js';
+import type { LinkClass, Queue } from '../../scenario/model.js';
+import {
+  burstBytes,
+  defaultQueueBytes,
+  limitPackets,
+  MTU,
+  PACKET_MEMORY_BYTES,
+} from '../../scenario/shaping.js';
 import { run } from '../host/program.js';
+import type { Port } from './node.js';
 
-export interface Shaping {
+/** By default a FIFO of 50 ms. */
+export interface Shaping extends Partial<Queue> {
   /** Of IP packets. Absent or Infinity: no limit. */
   bitsPerSecond?: number;
-  /** By default 50 ms of traffic. */
-  queueBytes?: number;
-  classes?: Link['classes'];
+  classes?: ShapedClass[];
+}
+
+export interface ShapedClass extends LinkClass {
+  /** The destination ports of its flows. */
+  ports?: number[];
 }
 
 /** Leaves the Ethernet header out of every length, so that rates count IP bytes. */
 const IP_BYTES = 'stab overhead -14';
+/** netem's own limit is out of the way: its child does the dropping. */
+export const netemOf = (delaySeconds: number): string =>
+  `netem delay ${Math.round(delaySeconds * 1e6)}us limit 1000000`;
 
-/** `tc` commands that put a drop-tail queue and a rate limit on an interface, or change them. */
-export function shaperCommands(device: string, shaping: Shaping): string[] {
-  const { bitsPerSecond = Infinity, classes } = shaping;
-  if (bitsPerSecond === Infinity) return [];
-  const limit = `limit ${shaping.queueBytes ?? defaultQueueBytes(bitsPerSecond)}`;
-  const root = `qdisc replace dev ${device} root handle 1: ${IP_BYTES}`;
-  const rate = (bits: number): string => `rate ${Math.round(bits)}bit burst ${burstBytes(bits)}`;
-  if (!classes) return [`${root} tbf ${rate(bitsPerSecond)} ${limit}`];
+const bits = (bitsPerSecond: number): string => `${Math.round(bitsPerSecond)}bit`;
+const rateOf = (rate: number): string => `rate ${bits(rate)} burst ${burstBytes(rate)}`;
 
-  const htbClass = (parent: string, id: string, bits: number, ceiling: number): string =>
-    `class add dev ${device} parent ${parent} classid ${id} htb ${rate(bits)} ` +
-    `ceil ${Math.round(ceiling)}bit cburst ${burstBytes(ceiling)} quantum ${MTU}`;
-  const leaf = (minor: number, bits: number): string[] => [
-    htbClass('1:1', `1:${minor}`, bits, classes.borrow ? bitsPerSecond : bits),
-    `qdisc add dev ${device} parent 1:${minor} handle ${minor}: bfifo ${limit}`,
-  ];
+/** `tc` commands that put a rate limit and its queues on an interface. */
+export function shaperCommands(device: string, shaping: Shaping, delaySeconds = 0): string[] {
+  const { bitsPerSecond = Infinity, qdisc = 'fifo', flowBitsPerSecond = Infinity } = shaping;
+  const { queueBytes = defaultQueueBytes(bitsPerSecond, qdisc), classes } = shaping;
+  const leaf = leafOf({ qdisc, queueBytes, flowBitsPerSecond }, bitsPerSecond);
+  const put = (place: string, what: string): string =>
+    `qdisc replace dev ${device} ${place} ${what}`;
+  const netem = qdisc === 'netem' ? [put(`root handle 9: ${IP_BYTES}`, netemOf(delaySeconds))] : [];
+  const top = qdisc === 'netem' ? 'parent 9:1 handle 1:' : `root handle 1: ${IP_BYTES}`;
+
+  if (classes) {
+    const htb = put(top, `htb default ${minorOf(classes.length - 1)}`);
+    return [...netem, htb, ...classCommands(device, bitsPerSecond, classes)];
+  }
+  if (bitsPerSecond === Infinity) return qdisc === 'fq' ? [put(top, leaf)] : netem;
+  if (qdisc === 'cake') return [put(top, leaf)];
+  const tbf = `tbf ${rateOf(bitsPerSecond)} limit ${queueBytes}`;
+  if (qdisc === 'fifo' || qdisc === 'netem') return [...netem, put(top, tbf)];
+  return [put(top, tbf), put('parent 1:1 handle 2:', leaf)];
+}
+
+/** The commands that change a link's rate or delay, and leave its flow queues as they are. */
+export function reshapeCommands(device: string, shaping: Shaping, delaySeconds = 0): string[] {
+  const shapers = shaping.classes ? / netem / : / (netem|tbf|cake) /;
+  return shaperCommands(device, shaping, delaySeconds).filter((line) => shapers.test(line));
+}
+
+/** CAKE shapes by itself, at `bitsPerSecond`. The others leave that to their parent. */
+function leafOf(queue: Queue, bitsPerSecond = Infinity): string {
+  const packets = limitPackets(queue);
+  switch (queue.qdisc) {
+    case 'fifo':
+    case 'netem':
+      return `bfifo limit ${queue.queueBytes}`;
+    case 'cake': {
+      const rate = bitsPerSecond < Infinity ? `bandwidth ${bits(bitsPerSecond)}` : 'unlimited';
+      return `cake ${rate} besteffort flows raw memlimit ${packets * PACKET_MEMORY_BYTES}`;
+    }
+    case 'fq': {
+      const pace = queue.flowBitsPerSecond;
+      return `fq flow_limit ${packets}${pace < Infinity ? ` maxrate ${bits(pace)}` : ''}`;
+    }
+    default:
+      return `${queue.qdisc} limit ${packets}`;
+  }
+}
+
+const minorOf = (index: number): number => 10 + index;
+
+function classCommands(device: string, linkRate: number, classes: ShapedClass[]): string[] {
+  const add = (parent: string, id: string, rate: number, ceiling: number, priority = 0): string =>
+    `class replace dev ${device} parent ${parent} classid ${id} htb ${rateOf(rate)} ` +
+    `ceil ${bits(ceiling)} cburst ${burstBytes(ceiling)} quantum ${MTU} prio ${priority}`;
   return [
-    `${root} htb default 10`,
-    htbClass('1:', '1:1', bitsPerSecond, bitsPerSecond),
-    ...leaf(10, classes.udp),
-    ...leaf(20, classes.tcp),
-    `filter add dev ${device} parent 1: protocol ip u32 match ip protocol 6 0xff flowid 1:20`,
-    `filter add dev ${device} parent 1: protocol ipv6 u32 match ip6 protocol 6 0xff flowid 1:20`,
+    add('1:', '1:1', linkRate, linkRate),
+    ...classes.flatMap((each, index) => {
+      const minor = minorOf(index);
+      return [
+        add('1:1', `1:${minor}`, each.bitsPerSecond, each.ceilingBitsPerSecond, each.priority),
+        `qdisc replace dev ${device} parent 1:${minor} handle ${minor}: ${leafOf(each)}`,
+      ];
+    }),
   ];
+}
+
+/**
+ * nftables rules that put packets into their classes, by setting their priority. `u32` would look
+ * for the ports at a fixed place, from which a tag moves them.
+ */
+export function classifierRules(device: string, classes: ShapedClass[]): string {
+  const rules = classes.flatMap(({ ports = [], tcp, probes }, index) =>
+    [
+      tcp && 'meta l4proto tcp',
+      probes && `udp dport ${DEFAULT_PROBE_PORT}`,
+      probes && `udp sport ${DEFAULT_PROBE_PORT}`,
+      ports.length > 0 && `meta l4proto { tcp, udp } th dport { ${ports.join(', ')} }`,
+    ].flatMap((match) => (match ? `${match} meta priority set 1:${minorOf(index)} accept` : [])),
+  );
+  const hook = `type filter hook egress device ${device} priority 0`;
+  return `table netdev classes {\nchain ${device} {\n${[hook, ...rules].join('\n')}\n}\n}\n`;
 }
 
 export interface QueueCounters {

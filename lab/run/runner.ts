@@ -8,6 +8,7 @@ import type { Trace } from '../../scenario/results/trace.js';
 import { Clock } from './clock.js';
 import { playEvents, routeGroups } from './events.js';
 import { Fleet } from '../daemons/fleet.js';
+import { portsOf } from '../network/addresses.js';
 import type { LinkSpec } from '../network/link.js';
 import { Network, type NetworkOptions } from '../network/network.js';
 import { meterQueue } from './queue-meter.js';
@@ -36,7 +37,8 @@ const TRAFFIC: Record<Flow['kind'], (flow: Flow, stage: Stage) => Promise<Traffi
 export const labRunner: Runner = { engine: 'lab', preflight, run };
 
 async function run(variant: Variant, context: RunContext): Promise<Trace> {
-  const network = await Network.create(variant.links.map(specOf), optionsOf(variant));
+  const specs = variant.links.map((link) => specOf(link, variant.flows));
+  const network = await Network.create(specs, optionsOf(variant));
   const over = new AbortController();
   const callOff = (): void => over.abort();
   setMaxListeners(0, over.signal);
@@ -103,12 +105,16 @@ function optionsOf({ switches, flows }: Variant): NetworkOptions {
 }
 
 /** A link gets the means to delay or lose packets only if it needs them. */
-function specOf(link: Link): LinkSpec {
+function specOf(link: Link, flows: Flow[]): LinkSpec {
   const ifNeeded = (value: number, key: keyof LinkChange): number | undefined =>
     value > 0 || link.changes.some((change) => change[key] !== undefined) ? value : undefined;
   return {
     ...link,
     pointToPoint: true,
+    classes: link.classes?.map((each) => ({
+      ...each,
+      ports: flows.flatMap((flow, i) => (each.flows.includes(flow.name) ? portsOf(flow, i) : [])),
+    })),
     delaySeconds: ifNeeded(link.delaySeconds, 'delaySeconds'),
     lossRatio: ifNeeded(link.lossRatio, 'lossRatio'),
     reverse: { ...link.reverse, lossRatio: ifNeeded(link.reverse.lossRatio, 'reverseLossRatio') },

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { UsageError } from '../../config/errors.js';
-import { choice, decimal, duration, flag, parsed, rate } from '../../config/fields.js';
+import { choice, decimal, duration, flag, integer, parsed, rate } from '../../config/fields.js';
 import { parseSize } from '../../config/units.js';
-import { name, oneOrMore, pattern } from './fields.js';
+import { name, oneOrMore, pattern, percentage } from './fields.js';
 import { FAMILIES, type Family } from '../../wire/ip/address.js';
 import { HEADER_BYTES } from '../datagrams.js';
 import { type Flow, isTcp, TCP_KINDS } from '../model.js';
@@ -39,7 +39,17 @@ const keys = z.strictObject({
   timers: choice(['biased', 'unbiased']).optional(),
   size: oneOrMore(payload, 64).optional(),
   frames: decimal(0.1, 1000).optional(),
+  key_frames: z.strictObject({ every: integer(2, 10_000), size: decimal(1, 100) }).optional(),
+  frame_variation: percentage.optional(),
+  bursts: z
+    .strictObject({
+      length: duration(0.001),
+      every: duration(0.001),
+      random: flag().default(false),
+    })
+    .optional(),
   unicast: flag().optional(),
+  group: name.optional(),
   tagging: choice(['honest', 'zero', 'none']).optional(),
   size_rule: choice(['scaled', 'literal']).optional(),
   layers: oneOrMore(z.strictObject({ rate: flowRate, send: flowRate.optional() }), 8).optional(),
@@ -48,12 +58,20 @@ const keys = z.strictObject({
 
 type Key = keyof z.infer<typeof keys>;
 const TFMCC_ONLY: Key[] = ['min_rate', 'multirate', 'timers'];
+const UDP_ONLY: Key[] = [
+  'frames',
+  'key_frames',
+  'frame_variation',
+  'bursts',
+  'layers',
+  'layers_by',
+];
 type Sort = 'udp' | 'ffmpeg' | 'tcp' | 'tfmcc';
 const NOT_FOR: Record<Sort, Key[]> = {
   udp: TFMCC_ONLY,
-  ffmpeg: [...TFMCC_ONLY, 'size', 'frames', 'layers', 'layers_by'],
-  tcp: [...TFMCC_ONLY, 'frames', 'unicast', 'tagging', 'size_rule', 'layers', 'layers_by'],
-  tfmcc: ['frames', 'unicast', 'size_rule', 'layers', 'layers_by'],
+  ffmpeg: [...TFMCC_ONLY, ...UDP_ONLY, 'size'],
+  tcp: [...TFMCC_ONLY, ...UDP_ONLY, 'unicast', 'group', 'tagging', 'size_rule'],
+  tfmcc: [...UDP_ONLY, 'unicast', 'size_rule'],
 };
 const MPEG_TS_PAYLOAD_BYTES = 1316;
 /** What fills a packet over IPv4. */
@@ -98,6 +116,12 @@ export const flowSchema = keys.transform((given, context): GivenFlow => {
     refuse('size', `a flow of kind ${kind} has one size, of at most 1464 bytes`);
   }
   if (kind !== 'udp' && given.tagging === 'zero') refuse('tagging', 'only kind udp can tag zero');
+  for (const key of ['key_frames', 'frame_variation'] as const) {
+    if (given[key] && !given.frames) refuse(key, 'needs frames, the number of frames a second');
+  }
+  const { bursts, key_frames: keyFrames } = given;
+  if (bursts && bursts.length > bursts.every) refuse('bursts', 'length exceeds every');
+  if (given.group && given.unicast) refuse('group', 'a unicast flow has no group');
   if ((given.min_rate ?? 0) > (given.rate ?? Infinity)) refuse('min_rate', 'exceeds the rate');
   if (given.stop !== undefined && given.stop <= given.start) refuse('stop', 'must follow start');
   for (const { node, join, leave, kill } of given.to) {
@@ -116,6 +140,7 @@ export const flowSchema = keys.transform((given, context): GivenFlow => {
       killed: kill !== undefined,
     })),
     multicast: !isTcp(given) && !given.unicast,
+    group: given.group,
     startSeconds: given.start,
     stopSeconds: given.stop ?? Infinity,
     bitsPerSecond: given.rate ?? (layered || Infinity),
@@ -124,6 +149,13 @@ export const flowSchema = keys.transform((given, context): GivenFlow => {
     biasedTimers: given.timers !== 'unbiased',
     payloadBytes: given.size,
     framesPerSecond: given.frames,
+    keyFrames: keyFrames && { everyFrames: keyFrames.every, sizeRatio: keyFrames.size },
+    frameVariation: given.frame_variation ?? 0,
+    bursts: bursts && {
+      lengthSeconds: bursts.length,
+      everySeconds: bursts.every,
+      isRandom: bursts.random,
+    },
     tagging: isTcp(given) ? 'none' : (given.tagging ?? 'honest'),
     sizeRule: given.size_rule ?? 'scaled',
     layers,

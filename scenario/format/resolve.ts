@@ -1,7 +1,7 @@
 import type { Selection } from './expectation-schema.js';
 import { hintFor, matching, Mistake, type Path } from './mistake.js';
 import { resolveSegments } from './segments.js';
-import type { Flow, Variant } from '../model.js';
+import type { Flow, LinkClass, Variant } from '../model.js';
 import { Topology } from '../topology.js';
 import { sampleCount } from '../results/trace.js';
 
@@ -30,7 +30,13 @@ export function resolve(given: Variant): Variant {
     const limit = `samples × (receivers + links) may be at most ${MAX_SERIES_VALUES}`;
     throw new Mistake(['duration'], `${limit}; shorten it, or lengthen sample`);
   });
-  const resolved = { ...variant, flows };
+  const links = variant.links.map((link, index) => ({
+    ...link,
+    classes: link.classes?.map((each, i) =>
+      resolveClass(each, flows, variant.nodes, ['links', index, 'classes', i]),
+    ),
+  }));
+  const resolved = { ...variant, links, flows };
   variant.expectations.forEach((expectation, index) =>
     checkSelection(expectation, resolved, ['expect', index]),
   );
@@ -92,6 +98,14 @@ function resolveFlow(flow: Flow, variant: Variant, path: Path): Flow {
     throw new Mistake([...path, 'start'], 'must come before the end of the run');
   }
   return { ...flow, receivers, stopSeconds: Math.min(flow.stopSeconds, durationSeconds) };
+}
+
+function resolveClass(given: LinkClass, flows: Flow[], nodes: string[], path: Path): LinkClass {
+  const names = flows.map(({ name }) => name);
+  const named = given.flows.flatMap((glob) => matching(glob, names, 'flow', [...path, 'flows']));
+  const to = given.destinations.flatMap((glob) => matching(glob, nodes, 'node', [...path, 'to']));
+  const heard = flows.filter(({ receivers }) => receivers.some(({ node }) => to.includes(node)));
+  return { ...given, flows: [...new Set([...named, ...heard.map(({ name }) => name)])] };
 }
 
 export function checkSelection(selection: Selection, variant: Variant, path: Path): void {

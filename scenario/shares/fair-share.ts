@@ -1,7 +1,9 @@
+import { classIndexOf } from '../classes.js';
+import { classCapacities } from './htb.js';
 import { maxMinRates, type Claim } from './max-min.js';
 import { type Flow, isTcp, type Receiver, type Variant } from '../model.js';
 import { sum } from '../../math/statistics.js';
-import { linkAt, Topology, type Hop } from '../topology.js';
+import { linkAt, shapeOf, Topology, type Hop } from '../topology.js';
 import { emptySeries, type Series } from '../results/trace.js';
 
 export interface Share {
@@ -14,30 +16,31 @@ export interface Share {
 /** What flows compete for: one direction of a link, or one HTB class of it. */
 interface Pipe {
   hop: Hop;
-  kind: 'udp' | 'tcp' | 'all';
+  /** 0 on a link without classes. */
+  classIndex: number;
 }
+
+/** Classes that borrow depend on each other, and a few rounds settle them. */
+const BORROWING_ROUNDS = 6;
 
 /** Each receiver's fair share over time. The same with and without TUF, so that runs compare. */
 export function fairShares(variant: Variant): Share[] {
   const topology = new Topology(variant.links);
-  const pipes = new Map<Hop, Record<Pipe['kind'], Pipe>>();
+  const pipes = new Map<Hop, Pipe[]>();
   const pipeOf = (hop: Hop, flow: Flow): Pipe => {
-    const ofHop = pipes.get(hop) ?? {
-      all: { hop, kind: 'all' },
-      udp: { hop, kind: 'udp' },
-      tcp: { hop, kind: 'tcp' },
-    };
+    const ofHop = pipes.get(hop) ?? [];
     pipes.set(hop, ofHop);
-    if (!hop.forward || !hop.link.classes) return ofHop.all;
-    return isTcp(flow) ? ofHop.tcp : ofHop.udp;
+    const classIndex = classIndexAt(hop, flow);
+    return (ofHop[classIndex] ??= { hop, classIndex });
   };
   const rows = variant.flows.flatMap((flow) =>
     flow.receivers.map((receiver) => {
       const hops = topology.path(flow.from, receiver.node);
       const limit = Math.min(...hops.map((hop) => staticLimit(hop, flow)));
+      const demand = Math.min(flow.bitsPerSecond, ...hops.map((hop) => pacingLimit(hop, flow)));
       const path = hops.map((hop) => pipeOf(hop, flow));
       const pooled = !isTcp(flow) && hops.some(retagsPerSource);
-      return { flow, receiver, limit, path, pooled, share: emptySeries(variant, NaN) };
+      return { flow, receiver, demand, limit, path, pooled, share: emptySeries(variant, NaN) };
     }),
   );
 
@@ -58,11 +61,11 @@ export function fairShares(variant: Variant): Share[] {
         seconds < Math.min(flow.stopSeconds, receiver.leaveSeconds),
     );
     const weights = weightsOf(new Set(active.filter((row) => row.pooled).map((row) => row.flow)));
-    const claims = active.map(({ flow, limit, path }) => {
+    const claims = active.map(({ flow, demand, limit, path }) => {
       const weight = weights.get(flow) ?? 1;
       return {
         flow: flow.name,
-        demand: Math.min(flow.bitsPerSecond, weight * limit),
+        demand: Math.min(demand, weight * limit),
         path,
         weight,
       };
@@ -70,6 +73,17 @@ export function fairShares(variant: Variant): Share[] {
     solve(claims, seconds).forEach((rate, j) => active[j].share.fill(rate, edges[i - 1], edges[i]));
   }
   return rows.map(({ flow, receiver, share }) => ({ flow, receiver, share }));
+}
+
+function classIndexAt(hop: Hop, flow: Flow): number {
+  const { classes } = shapeOf(hop);
+  return classes ? classIndexOf(classes, { ...flow, isTcp: isTcp(flow), isProbe: false }) : 0;
+}
+
+/** The rate to which `fq` paces the flow, if it does. */
+function pacingLimit(hop: Hop, flow: Flow): number {
+  const shape = shapeOf(hop);
+  return (shape.classes?.[classIndexAt(hop, flow)] ?? shape).flowBitsPerSecond;
 }
 
 const retagsPerSource = ({ link, forward }: Hop): boolean => forward && link.untrusted === 'source';
@@ -95,31 +109,36 @@ function staticLimit({ link, forward }: Hop, flow: Flow): number {
 }
 
 function solve(claims: Claim<Pipe>[], seconds: number): number[] {
-  const assured = ({ hop: { link, forward }, kind }: Pipe): number => {
-    if (!forward) return link.reverse.bitsPerSecond;
-    return kind === 'all' || !link.classes
-      ? linkAt(link, seconds).bitsPerSecond
-      : link.classes[kind];
+  /** By hop, what each class may use. At first that is all that it could ever borrow. */
+  let capacities = new Map<Hop, number[]>();
+  const capacityOf = ({ hop, classIndex }: Pipe): number => {
+    const { classes, bitsPerSecond } = shapeOf(hop);
+    if (!classes) return hop.forward ? linkAt(hop.link, seconds).bitsPerSecond : bitsPerSecond;
+    return capacities.get(hop)?.[classIndex] ?? classes[classIndex].ceilingBitsPerSecond;
   };
-  const rates = maxMinRates(claims, assured);
+  for (let round = 0; ; round++) {
+    const rates = maxMinRates(claims, capacityOf);
+    capacities = capacitiesAfter(claims, rates);
+    if (capacities.size === 0 || round === BORROWING_ROUNDS) return rates;
+  }
+}
 
-  // A class that may borrow also gets whatever the other class left unused.
-  const used = new Map<Hop, Record<string, Map<string, number>>>();
+/** What each class of each hop could have, if the other classes carry these rates. */
+function capacitiesAfter(claims: Claim<Pipe>[], rates: number[]): Map<Hop, number[]> {
+  const loads = new Map<Hop, Map<string, number>[]>();
   claims.forEach(({ flow, path }, i) => {
-    for (const { hop, kind } of path) {
-      if (kind === 'all' || !hop.link.classes?.borrow) continue;
-      const byKind = used.get(hop) ?? {
-        udp: new Map<string, number>(),
-        tcp: new Map<string, number>(),
-      };
-      used.set(hop, byKind);
-      byKind[kind].set(flow, Math.max(rates[i], byKind[kind].get(flow) ?? 0));
+    for (const { hop, classIndex } of path) {
+      const byClass = loads.get(hop) ?? shapeOf(hop).classes?.map(() => new Map<string, number>());
+      if (!byClass) continue;
+      loads.set(hop, byClass);
+      byClass[classIndex].set(flow, Math.max(rates[i], byClass[classIndex].get(flow) ?? 0));
     }
   });
-  if (used.size === 0) return rates;
-  return maxMinRates(claims, (pipe) => {
-    const other = used.get(pipe.hop)?.[pipe.kind === 'udp' ? 'tcp' : 'udp'];
-    if (!other) return assured(pipe);
-    return [...other.values()].reduce((left, rate) => left - rate, pipe.hop.link.bitsPerSecond);
-  });
+  return new Map(
+    [...loads].map(([hop, byClass]) => {
+      const { bitsPerSecond, classes = [] } = shapeOf(hop);
+      const used = byClass.map((byFlow) => sum([...byFlow.values()]));
+      return [hop, classCapacities(bitsPerSecond, classes, used)];
+    }),
+  );
 }

@@ -19,9 +19,9 @@ export class Boundary {
   retagger(source: string): (packet: Packet) => Packet {
     const tagger = this.bySource.get(source) ?? new FlowTagger({ b0: this.b0 }, this.random);
     if (this.per === 'source') this.bySource.set(source, tagger);
-    return ({ bytes: arrivedBytes, tag, payload }) => {
-      const bytes = arrivedBytes + (tag < 0 ? TAG_OPTION_BYTES : 0);
-      return { bytes, tag: tagger.tag(this.clock.now, bytes), payload };
+    return (packet) => {
+      const bytes = packet.bytes + (packet.tag < 0 ? TAG_OPTION_BYTES : 0);
+      return { ...packet, bytes, tag: tagger.tag(this.clock.now, bytes) };
     };
   }
 }

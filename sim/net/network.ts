@@ -1,5 +1,5 @@
-import { groupAddress } from '../../scenario/datagrams.js';
-import type { Link, Shape, Variant } from '../../scenario/model.js';
+import { groupOf } from '../../scenario/datagrams.js';
+import { type Flow, isTcp, type Link, type Shape, type Variant } from '../../scenario/model.js';
 import { type Hop, Topology } from '../../scenario/topology.js';
 import type { Address, Family } from '../../wire/ip/address.js';
 import { Clock } from '../clock.js';
@@ -7,7 +7,6 @@ import { DelayLine } from '../delay-line.js';
 import { type Random, seededRandom } from '../../math/random.js';
 import { Boundary } from './boundary.js';
 import { Port } from './port.js';
-import { Htb, type Qdisc, Tbf } from './qdisc.js';
 import { Branch, type FlowHeader, type Transit } from './packet.js';
 import { Route } from './route.js';
 
@@ -27,10 +26,6 @@ export interface Duplex {
   reverse: Port;
 }
 
-function tbfOf({ bitsPerSecond, queueBytes }: Shape): Tbf | undefined {
-  return bitsPerSecond < Infinity ? new Tbf(bitsPerSecond, queueBytes) : undefined;
-}
-
 function deliver({ packet, branch }: Transit): void {
   branch.deliver(packet);
 }
@@ -44,7 +39,6 @@ export class Network {
   private readonly delayLines = new Map<number | string, DelayLine<Transit>>();
   private readonly nodeNumbers: Map<string, number>;
   private readonly switches: Set<string>;
-  private groups = 0;
   private sockets = 0;
 
   constructor(
@@ -99,14 +93,20 @@ export class Network {
       .map((hop) => ({ node: hop.to, link: hop.link, port: this.portOf(hop) }));
   }
 
-  /** The route of one socket's packets. */
+  /** The route of a flow's data. */
+  routeOf<T>(flow: Flow): Route<T> {
+    const group = flow.multicast ? groupOf(flow, this.variant.flows) : undefined;
+    return this.route(flow.from, isTcp(flow) ? 'tcp' : 'udp', flow.family, flow.name, group);
+  }
+
+  /** The route of one socket's packets. Without a group they are unicast. */
   route<T>(
     from: string,
-    traffic: 'multicast' | 'unicast' | 'tcp' | 'probe',
+    traffic: 'udp' | 'tcp' | 'probe',
     family: Family = 'ipv4',
+    name?: string,
+    group?: Address,
   ): Route<T> {
-    const isData = traffic === 'multicast' || traffic === 'unicast';
-    const group = traffic === 'multicast' ? groupAddress(this.groups++, family) : undefined;
     const socket = this.sockets++;
     const headerTo = (receiver: string): FlowHeader => ({
       family,
@@ -115,13 +115,14 @@ export class Network {
       protocol: traffic === 'tcp' ? 'tcp' : 'udp',
       port: socket,
       isProbe: traffic === 'probe',
+      name,
     });
     return new Route<T>(
       (to) => this.path(from, to),
       (port, receiver, parent) => {
         const sender = parent && this.switches.has(port.node) ? parent.sender : port.node;
         const branch = new Branch(port, parent?.flow ?? headerTo(receiver), sender);
-        if (isData) branch.retag = this.boundaries.get(port)?.retagger(from);
+        if (traffic === 'udp') branch.retag = this.boundaries.get(port)?.retagger(from);
         return branch;
       },
     );
@@ -132,9 +133,9 @@ export class Network {
   }
 
   /** Links of one fixed delay share a line, so that thousands of them need only one timer. */
-  private delayLineOf({ name, delaySeconds, changes }: Link, node: string): DelayLine<Transit> {
-    const isFixed = changes.every((change) => change.delaySeconds === undefined);
-    const key = isFixed ? delaySeconds : `${name} ${node}`;
+  private delayLineOf(link: Link, node: string, { qdisc }: Shape): DelayLine<Transit> {
+    const isFixed = link.changes.every((change) => change.delaySeconds === undefined);
+    const key = qdisc === 'netem' ? 0 : isFixed ? link.delaySeconds : `${link.name} ${node}`;
     const delayLine = this.delayLines.get(key) ?? new DelayLine(this.clock, deliver);
     this.delayLines.set(key, delayLine);
     return delayLine;
@@ -143,19 +144,10 @@ export class Network {
   private addLink(link: Link): void {
     const { clock, variant } = this;
     const random = this.random(`link ${link.name}`);
-    const port = (node: string, qdisc: Qdisc | undefined, { lossRatio }: Shape): Port =>
-      new Port(
-        clock,
-        node,
-        qdisc,
-        link.delaySeconds,
-        lossRatio,
-        this.delayLineOf(link, node),
-        random,
-      );
-    const tbf = tbfOf(link);
-    const forward = port(link.from, link.classes ? new Htb(link, link.classes) : tbf, link);
-    const reverse = port(link.to, tbfOf(link.reverse), link.reverse);
+    const port = (node: string, shape: Shape): Port =>
+      new Port(clock, node, shape, link.delaySeconds, this.delayLineOf(link, node, shape), random);
+    const forward = port(link.from, link);
+    const reverse = port(link.to, link.reverse);
     this.ports.set(link, { forward, reverse });
 
     if (variant.tuf && link.untrusted) {
@@ -163,12 +155,8 @@ export class Network {
     }
     for (const change of link.changes) {
       clock.at(change.atSeconds, () => {
-        forward.lossRatio = change.lossRatio ?? forward.lossRatio;
-        reverse.lossRatio = change.reverseLossRatio ?? reverse.lossRatio;
-        forward.delaySeconds = reverse.delaySeconds = change.delaySeconds ?? forward.delaySeconds;
-        if (change.bitsPerSecond === undefined) return;
-        tbf?.setRate(change.bitsPerSecond);
-        forward.drain(true);
+        reverse.change({ delaySeconds: change.delaySeconds, lossRatio: change.reverseLossRatio });
+        forward.change(change);
       });
     }
   }

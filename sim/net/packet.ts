@@ -6,6 +6,8 @@ export interface Packet<T = unknown> {
   /** `UNTAGGED` without the option. */
   readonly tag: number;
   readonly payload: T;
+  /** How far its destination port lies above the flow's first, when layers have a port each. */
+  readonly portOffset?: number;
 }
 
 /** What the headers of all of one socket's packets say. */
@@ -17,6 +19,8 @@ export interface FlowHeader {
   /** Each socket has its own, so it stands for the whole 5-tuple. */
   readonly port: number;
   readonly isProbe: boolean;
+  /** The scenario's flow whose data this is. Feedback, ACKs and probes have none. */
+  readonly name?: string;
 }
 
 /** Where a branch's packets go in: a port, as the branch sees it. */
@@ -31,6 +35,13 @@ export interface Transit {
   readonly branch: Branch;
 }
 
+const PORTS_A_SOCKET = 8;
+
+/** What a qdisc with a queue for each flow tells flows apart by. No two of them collide. */
+export function flowKeyOf({ packet, branch }: Transit): number {
+  return PORTS_A_SOCKET * branch.flow.port + (packet.portOffset ?? 0);
+}
+
 /** One hop of a flow's tree. */
 export class Branch {
   readonly children: Branch[] = [];
@@ -38,6 +49,8 @@ export class Branch {
   members = 0;
   queuedPackets = 0;
   sentBytes = 0;
+  /** The rate that its socket asks of `fq`, which sees sockets only on their own host. */
+  pacingBitsPerSecond = Infinity;
   /** A boundary at its end. */
   retag: ((packet: Packet) => Packet) | undefined = undefined;
   receive: ((packet: Packet) => void) | undefined = undefined;

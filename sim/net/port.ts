@@ -1,7 +1,9 @@
 import { type Clock, Timer } from '../clock.js';
 import type { DelayLine } from '../delay-line.js';
 import type { Random } from '../../math/random.js';
-import type { Qdisc } from './qdisc.js';
+import type { LinkChange, Shape } from '../../scenario/model.js';
+import { createQdiscs, type QdiscTree } from '../qdisc/create.js';
+import type { Qdisc } from '../qdisc/qdisc.js';
 import type { Branch, Egress, Packet, Transit } from './packet.js';
 
 /** What a kernel takes to forward a packet over a veth, so that no round trip is zero. */
@@ -23,29 +25,46 @@ export class Port implements Egress {
   sentPackets = 0;
   sentBytes = 0;
   droppedPackets = 0;
+  /** The root qdisc. Without one, packets go straight to the wire. */
+  readonly qdisc: Qdisc | undefined;
+  lossRatio: number;
+  private readonly qdiscs: QdiscTree;
   private readonly departure = new Timer(() => this.drain(true));
 
-  /** Without a qdisc the link is not shaped. */
   constructor(
     private readonly clock: Clock,
     /** The node that it leaves. */
     readonly node: string,
-    readonly qdisc: Qdisc | undefined,
+    /** As it was at the start of the run. */
+    readonly shape: Shape,
     public delaySeconds: number,
-    public lossRatio: number,
     private readonly delayLine: DelayLine<Transit>,
     private readonly random: Random,
-  ) {}
+  ) {
+    this.lossRatio = shape.lossRatio;
+    this.qdiscs = createQdiscs(shape, delaySeconds, random, ({ branch }) => {
+      branch.queuedPackets--;
+      this.droppedPackets++;
+    });
+    this.qdisc = this.qdiscs.root;
+  }
+
+  change({ bitsPerSecond, delaySeconds, lossRatio }: Omit<LinkChange, 'atSeconds'>): void {
+    const { tbf, netem } = this.qdiscs;
+    this.lossRatio = lossRatio ?? this.lossRatio;
+    this.delaySeconds = delaySeconds ?? this.delaySeconds;
+    if (netem) netem.delaySeconds = this.delaySeconds;
+    if (bitsPerSecond === undefined) return;
+    tbf?.setRate(bitsPerSecond);
+    this.drain(true);
+  }
 
   send(packet: Packet, branch: Branch): void {
     if (this.filter?.admit(packet, branch) === false) return;
     const transit = { packet, branch };
     if (!this.qdisc) return this.transmit(transit);
-    if (!this.qdisc.enqueue(transit)) {
-      this.droppedPackets++;
-      return;
-    }
     branch.queuedPackets++;
+    this.qdisc.enqueue(transit, this.clock.now);
     this.drain(false);
   }
 
@@ -54,16 +73,17 @@ export class Port implements Egress {
   }
 
   /** Sends what the shaper allows. A sender is woken only by the timer, never inside its own call. */
-  drain(wakesSenders: boolean): void {
+  private drain(wakesSenders: boolean): void {
     const { qdisc, clock } = this;
     if (!qdisc) return;
-    for (let next = qdisc.dequeue(clock.now); next; next = qdisc.dequeue(clock.now)) {
+    while (qdisc.peek(clock.now)) {
+      const next = qdisc.dequeue(clock.now);
       const { branch } = next;
       branch.queuedPackets--;
       this.transmit(next);
       if (wakesSenders) branch.onDeparture?.();
     }
-    clock.set(this.departure, qdisc.readySeconds);
+    clock.set(this.departure, qdisc.readyAt);
   }
 
   private transmit(transit: Transit): void {
@@ -73,6 +93,6 @@ export class Port implements Egress {
     branch.sentBytes += packet.bytes;
     this.tap?.(packet);
     if (this.lossRatio > 0 && this.random() < this.lossRatio) return;
-    this.delayLine.push(transit, this.delaySeconds + HOP_SECONDS);
+    this.delayLine.push(transit, (this.qdiscs.netem ? 0 : this.delaySeconds) + HOP_SECONDS);
   }
 }

@@ -41,7 +41,7 @@ export function startTcp(network: Network, flow: Flow): Source {
   const random = network.random(`flow ${flow.name}`);
   const headerBytes = tcpHeaderBytes(flow.family);
   const bytes = flow.payloadBytes[0] + headerBytes;
-  const route = network.route<Segment>(flow.from, 'tcp', flow.family);
+  const route = network.routeOf<Segment>(flow);
   const back = network.route<Ack>(node, 'tcp', flow.family);
   const sent = new Meter(variant);
   const rate = new Meter(variant);
@@ -62,10 +62,14 @@ export function startTcp(network: Network, flow: Flow): Source {
       if (receiver.onSegment(payload)) rate.add(clock.now, bytes);
     });
     const [uplink] = route.roots;
+    const { qdisc } = network.path(flow.from, node)[0].shape;
+    // With `fq` on its host, TCP hands segments over early and leaves the pacing to it.
+    if (qdisc === 'fq') uplink.pacingBitsPerSecond = flow.bitsPerSecond;
     const control = controlFor(flow, handshakeSeconds, clock.now, random);
     const sender = new TcpSender(clock, handshake, handshakeSeconds, control, {
-      maxRate: flow.bitsPerSecond / (8 * bytes),
-      hasRoom: () => uplink.queuedPackets < SMALL_QUEUE_SEGMENTS,
+      maxRate: qdisc === 'fq' ? Infinity : flow.bitsPerSecond / (8 * bytes),
+      // netem frees a socket of what it delays, so small queues do not hold the sender back.
+      hasRoom: () => qdisc === 'netem' || uplink.queuedPackets < SMALL_QUEUE_SEGMENTS,
       send(segment) {
         sent.add(clock.now, bytes);
         route.send({ bytes, tag: UNTAGGED, payload: segment });

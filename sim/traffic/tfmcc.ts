@@ -46,7 +46,7 @@ export class TfmccSession implements Source {
     const { variant, clock } = network;
     const tagged = leavesTagged(flow, variant);
     this.random = network.random(`flow ${flow.name}`);
-    this.route = network.route(flow.from, 'multicast', flow.family);
+    this.route = network.routeOf(flow);
     this.tagger = tagged ? new FlowTagger({ b0: variant.b0 }, this.random) : undefined;
     this.dataBytes = ipBytes(flow.payloadBytes[0], tagged, flow.family);
     this.beaconBytes = ipBytes(DATA_HEADER_BYTES, tagged, flow.family);
@@ -110,7 +110,7 @@ export class TfmccSession implements Source {
     const { network, flow } = this;
     const { clock } = network;
     const state = new ReceiverState({ id, biasedTimers: flow.biasedTimers }, this.random);
-    const back = network.route<Feedback>(node, 'unicast', flow.family);
+    const back = network.route<Feedback>(node, 'udp', flow.family);
     back.join(flow.from, ({ payload }) => {
       if (clock.now >= flow.stopSeconds) return;
       this.sender.onFeedback(payload, clock.now);

@@ -25,11 +25,7 @@ export function startUdp(network: Network, given: Flow): Source {
   const flow =
     given.kind === 'ffmpeg' ? { ...given, framesPerSecond: VIDEO_FRAMES_PER_SECOND } : given;
   const random = network.random(`flow ${flow.name}`);
-  const route = network.route<Sent>(
-    flow.from,
-    flow.multicast ? 'multicast' : 'unicast',
-    flow.family,
-  );
+  const route = network.routeOf<Sent>(flow);
   const tagged = leavesTagged(flow, variant);
   const layers = flow.layers.map((layer) => layer.reservedBitsPerSecond);
   const tagger = new FlowTagger(
@@ -52,7 +48,8 @@ export function startUdp(network: Network, given: Flow): Source {
     clock.events += fragments.length;
     sent.add(clock.now, bytes);
     if (layers.length > 0) sentByLayer[layer].add(clock.now, bytes);
-    for (const size of fragments) route.send({ bytes: size, tag, payload });
+    const portOffset = flow.layersBy === 'port' ? layer : 0;
+    for (const size of fragments) route.send({ bytes: size, tag, payload, portOffset });
   };
 
   // The program wakes a little late, and then sends all that is due.

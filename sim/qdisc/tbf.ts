@@ -1,0 +1,47 @@
+import type { Transit } from '../net/packet.js';
+import { type Leaf, type Qdisc, TICK_SECONDS } from './qdisc.js';
+import { TokenBucket } from './token-bucket.js';
+
+/** `tbf`: a packet leaves once the bucket holds its size. */
+export class Tbf implements Qdisc {
+  readyAt = Infinity;
+  readonly leaves: readonly Leaf[];
+  private bucket: TokenBucket;
+
+  constructor(
+    bitsPerSecond: number,
+    private readonly leaf: Leaf,
+  ) {
+    this.bucket = new TokenBucket(bitsPerSecond);
+    this.leaves = [leaf];
+  }
+
+  get backlogBytes(): number {
+    return this.leaf.backlogBytes;
+  }
+
+  get backlogPackets(): number {
+    return this.leaf.backlogPackets;
+  }
+
+  /** As `tc qdisc change` does, this leaves a full bucket and the same queue. */
+  setRate(bitsPerSecond: number): void {
+    this.bucket = new TokenBucket(bitsPerSecond);
+  }
+
+  enqueue(transit: Transit, now: number): void {
+    this.leaf.enqueue(transit, now);
+  }
+
+  peek(now: number): Transit | undefined {
+    const head = this.leaf.peek(now);
+    this.readyAt = head ? this.bucket.holdsAt(head.packet.bytes) : this.leaf.readyAt;
+    return this.readyAt > now + TICK_SECONDS ? undefined : head;
+  }
+
+  dequeue(now: number): Transit {
+    const transit = this.leaf.dequeue(now);
+    this.bucket.take(transit.packet.bytes, now);
+    return transit;
+  }
+}
