@@ -3,6 +3,7 @@ import { listMemberships, type Membership } from '../kernel/host/multicast-state
 import { multicastRoutingInterfaces, sysctl } from '../kernel/host/proc.js';
 import { listAddresses, type LinkAddress } from '../kernel/netlink/addresses.js';
 import { Links, type Link } from '../kernel/netlink/links.js';
+import { Qdiscs } from '../kernel/netlink/qdiscs.js';
 import { listRoutes, type MulticastRoute, type Route } from '../kernel/netlink/routes.js';
 import { familyOf, isLinkLocal, type Address, type Family } from '../wire/ip/address.js';
 
@@ -40,8 +41,11 @@ function byFamily<T>(read: (family: Family) => T): Record<Family, T> {
 
 export function surveyMachine(): Machine {
   const netlink = new Links();
-  const [links, qdiscs] = [netlink.list(), netlink.rootQdiscs()];
+  const links = netlink.list();
   netlink.close();
+  const qdiscs = new Qdiscs();
+  const qdiscKinds = new Map(links.map(({ index }) => [index, qdiscs.root(index)?.kind]));
+  qdiscs.close();
   const addresses = listAddresses();
   const { unicast, multicast } = listRoutes();
   return {
@@ -50,7 +54,7 @@ export function surveyMachine(): Machine {
       .map((link) => ({
         ...link,
         addresses: addresses.filter(({ linkIndex }) => linkIndex === link.index),
-        qdisc: qdiscs.get(link.index)?.kind ?? 'noqueue',
+        qdisc: qdiscKinds.get(link.index) ?? 'noqueue',
       })),
     routes: unicast,
     multicastRoutes: multicast,

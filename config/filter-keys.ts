@@ -69,6 +69,11 @@ export function neighborsOf(entry: { neighbor?: Neighbor }): Address[] | 'auto' 
   return entry.neighbor === 'auto' ? 'auto' : [entry.neighbor ?? []].flat();
 }
 
+/** Whose rate a group gets when several hosts on one switch hear it. */
+export function followOf({ follow }: { follow?: Follow }): Follow {
+  return follow ?? 'fastest';
+}
+
 /** The strategies of RR-3728 prune only when told to, so that its experiments can be repeated. */
 export function pruneOf({ prune, strategy }: { prune?: Prune; strategy: StrategyName }): Prune {
   return prune ?? (strategy === 'tcp-friendly' || strategy === 'fill' ? 'auto' : 'never');

@@ -3,6 +3,7 @@ import { messageOf } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
 import type { Driver, PacketQueue, QueueHandler } from '../kernel/nfqueue/driver.js';
 import { Links, type Link } from '../kernel/netlink/links.js';
+import { Qdiscs } from '../kernel/netlink/qdiscs.js';
 import type { Log } from './log.js';
 import { LoopCopies } from './tagger/loop-copies.js';
 
@@ -16,6 +17,7 @@ export const random32 = (): number => randomInt(2 ** 32);
 /** What the daemon's roles share. */
 export class Context {
   readonly links = new Links();
+  readonly qdiscs = new Qdiscs();
   readonly loopCopies = new LoopCopies();
   /** Faults that were caught and survived. */
   errors = 0;
@@ -30,10 +32,15 @@ export class Context {
     this.refreshLinks();
   }
 
-  refreshLinks(): void {
-    const links = this.links.list();
-    this.byName = new Map(links.map((link) => [link.name, link]));
-    this.byIndex = new Map(links.map((link) => [link.index, link]));
+  /** Reads the interfaces with these indexes again, or all of them. */
+  refreshLinks(indexes?: Iterable<number>): void {
+    if (!indexes) this.byIndex = new Map(this.links.list().map((link) => [link.index, link]));
+    for (const index of indexes ?? []) {
+      const link = this.links.get(index);
+      if (link) this.byIndex.set(index, link);
+      else this.byIndex.delete(index);
+    }
+    this.byName = new Map(this.allLinks().map((link) => [link.name, link]));
   }
 
   allLinks(): Link[] {

@@ -2,7 +2,7 @@ import { formatPrefix } from '../wire/ip/address.js';
 import { queueNumbers, type Config } from '../config/schema.js';
 import { monotonicSeconds } from '../kernel/host/clock.js';
 import { watchLinks } from '../kernel/netlink/links.js';
-import { listMemberships } from '../kernel/host/multicast-state.js';
+import { JoinedGroups } from '../kernel/host/multicast-state.js';
 import { sysctl } from '../kernel/host/proc.js';
 import type { Context, Settings } from './context.js';
 import { Dataplanes } from './dataplane/selection.js';
@@ -31,6 +31,7 @@ export class Roles {
   private readonly responder: ResponderRole;
   private readonly firewall: Firewall;
   private readonly timer: NodeJS.Timeout;
+  private readonly joined = new JoinedGroups();
   private keepAlives = 0;
   private readonly unwatch: () => void;
   private plan: RulePlan;
@@ -51,7 +52,9 @@ export class Roles {
     this.responder.ceilings = this.filter.ceilings;
     this.firewall = new Firewall(config.nfqueue.iptables, context.log);
     this.plan = this.makePlan();
-    this.unwatch = watchLinks(() => context.guard('interfaces', () => this.followLinks()));
+    this.unwatch = watchLinks((indexes) =>
+      context.guard('interfaces', () => this.followLinks(indexes)),
+    );
     this.timer = setInterval(() => this.keepAlive(), KEEP_ALIVE_MILLISECONDS);
   }
 
@@ -135,8 +138,8 @@ export class Roles {
     };
   }
 
-  private followLinks(): void {
-    this.context.refreshLinks();
+  private followLinks(changed: Set<number> | undefined): void {
+    this.context.refreshLinks(changed);
     this.filter.followLinks();
     this.responder.followLinks();
     this.context.guard('tagger', () => this.tagger.followLinks());
@@ -170,7 +173,7 @@ export class Roles {
       this.firewall.keepAlive(this.plan, monotonicSeconds());
       const forwards = this.plan.filtered.length + this.tagger.queued.length > 0;
       if (forwards && (reviews || loopCopies.consulted))
-        loopCopies.setMemberships(listMemberships());
+        loopCopies.setMemberships(this.joined.list());
       loopCopies.consulted = false;
     });
     if (reviews) context.guard('review', () => this.review());
@@ -180,8 +183,7 @@ export class Roles {
     const now = monotonicSeconds();
     this.tagger.review(now);
     for (const link of this.filter.links.values()) link.review(now);
-    // Tries again any interface whose filter could not be attached.
-    this.filter.followLinks();
+    this.filter.retryAttachments();
     this.plan = this.makePlan();
   }
 }

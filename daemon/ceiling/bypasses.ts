@@ -1,63 +1,48 @@
 import type { Bypasses } from '../../ceiling/reporter.js';
 import { DepartureTap, rangesOf } from '../../kernel/capture/departure-tap.js';
-import { monotonicSeconds } from '../../kernel/host/clock.js';
-import { listMemberships } from '../../kernel/host/multicast-state.js';
+import { JoinedGroups } from '../../kernel/host/multicast-state.js';
 import { listAddresses } from '../../kernel/netlink/addresses.js';
 import type { Link } from '../../kernel/netlink/links.js';
 import { isLinkLocal, isMulticast, type Address } from '../../wire/ip/address.js';
 import { unfilteredExits } from './stacking.js';
 
-const JOINED_CACHE_SECONDS = 0.1;
-
-/** Sees what goes round this router's filters, with a tap on each of its other interfaces. */
+/** Sees what goes round this router's filters, with one tap on all of its other interfaces. */
 export class KernelBypasses implements Bypasses {
-  private indexes: number[] = [];
+  /** The indexes of the interfaces on which a packet is no sign of a way round the filters. */
+  private ignored: number[] = [];
   /** Open only while there is something to look for. */
-  private readonly taps = new Map<number, DepartureTap>();
+  private tap: DepartureTap | undefined;
   private isBlind = false;
-  private joined = { groups: new Set<Address>(), readSeconds: -Infinity };
+  private readonly joined = new JoinedGroups();
 
   follow(filtered: readonly Link[], all: readonly Link[]): void {
     const hasAddress = ({ index }: Link): boolean =>
-      listAddresses().some(
-        ({ linkIndex, address }) => linkIndex === index && !isLinkLocal(address),
-      );
-    this.indexes = unfilteredExits(filtered, all, hasAddress).map(({ index }) => index);
+      listAddresses(index).some(({ address }) => !isLinkLocal(address));
+    const exits = new Set(unfilteredExits(filtered, all, hasAddress));
+    const others = all.filter((link) => link.up && !exits.has(link));
+    const busiestFirst = [...filtered, ...others.sort((a, b) => b.txBytes - a.txBytes)];
+    this.ignored = [...new Set(busiestFirst.map(({ index }) => index))];
   }
 
   watch(destinations: readonly Address[]): void {
-    const { taps } = this;
-    const wanted = destinations.length > 0 ? this.indexes : [];
-    // It stays so if a tap is refused, and then nothing is reported.
+    // It stays so if the tap is refused, and then nothing is reported.
     this.isBlind = true;
-    for (const [index, tap] of taps) {
-      if (wanted.includes(index)) continue;
-      tap.close();
-      taps.delete(index);
-    }
-    const ranges = rangesOf(destinations);
-    for (const index of wanted) {
-      const tap = taps.get(index) ?? new DepartureTap(index);
-      taps.set(index, tap);
-      tap.watch(ranges);
+    if (destinations.length > 0) {
+      (this.tap ??= new DepartureTap()).watch(rangesOf(destinations), this.ignored);
+    } else {
+      this.tap?.close();
+      this.tap = undefined;
     }
     this.isBlind = false;
   }
 
-  take(): { destinations: Set<Address>; complete: boolean } {
-    const destinations = new Set<Address>();
-    let complete = !this.isBlind;
-    for (const tap of this.taps.values()) complete = tap.drain(destinations) && complete;
-    return { destinations, complete };
+  take(): { destinations: Set<Address>; sources: Map<Address, Set<Address>>; complete: boolean } {
+    const sources = new Map<Address, Set<Address>>();
+    const sawAll = this.tap?.drain(sources) ?? true;
+    return { destinations: new Set(sources.keys()), sources, complete: sawAll && !this.isBlind };
   }
 
   isJoined(destination: Address): boolean {
-    if (!isMulticast(destination)) return false;
-    const now = monotonicSeconds();
-    if (now - this.joined.readSeconds > JOINED_CACHE_SECONDS) {
-      const groups = listMemberships().map(({ group }) => group);
-      this.joined = { groups: new Set(groups), readSeconds: now };
-    }
-    return this.joined.groups.has(destination);
+    return isMulticast(destination) && this.joined.has(destination);
   }
 }

@@ -1,4 +1,4 @@
-import { neighborsOf, pruneOf } from '../../config/filter-keys.js';
+import { followOf, neighborsOf, pruneOf } from '../../config/filter-keys.js';
 import type { Config, FilterEntry } from '../../config/schema.js';
 import { formatRate } from '../../config/units.js';
 import { LinkLoop } from '../../filter/link-loop.js';
@@ -25,7 +25,7 @@ function settingsOf(entry: FilterEntry, config: Config): LinkSettings {
     b0: config.b0,
     neighbors: neighborsOf(entry),
     prune: pruneOf(entry),
-    follow: entry.follow ?? 'slowest',
+    follow: followOf(entry),
     intervalSeconds: config.probe.interval,
   };
 }
@@ -116,6 +116,7 @@ export class FilteredInterface {
 
   private detach(): void {
     this.totals.carryOver();
+    this.context.qdiscs.forget(parseInt(this.attachedAs));
     this.loop.replacePort(ABSENT);
     this.attachment?.port.detach();
     this.attachment = undefined;

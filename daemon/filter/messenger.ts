@@ -44,11 +44,15 @@ export class Messenger {
     }
   }
 
+  readWaiting(): void {
+    this.socket?.readWaiting();
+  }
+
   close(): void {
     this.socket?.close();
   }
 
-  private receive({ bytes, peer, onLink }: NeighborDatagram): ProbeOutcome {
+  private receive({ bytes, peer, onLink, arrivedAt }: NeighborDatagram): ProbeOutcome {
     const decode = isCeilingMessage(bytes) ? decodeCeilingMessage : decodeProbe;
     const message = decode(bytes, this.settings.key);
     if (typeof message === 'string') return message;
@@ -57,7 +61,7 @@ export class Messenger {
     // A router that took itself for its neighbour would find every link perfect.
     if (!loop || !onLink || peer.address === peer.local) return 'stranger';
     return message.type === 'reply'
-      ? loop.onReply(peer.address, message, monotonicSeconds())
+      ? loop.onReply(peer.address, message, monotonicSeconds(), arrivedAt)
       : loop.onReport(peer.address, message, monotonicSeconds());
   }
 }

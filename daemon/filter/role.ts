@@ -1,6 +1,5 @@
 import { CeilingReporter } from '../../ceiling/reporter.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { RootQdisc } from '../../kernel/netlink/links.js';
 import type { Address } from '../../wire/ip/address.js';
 import type { CeilingReport, CeilingRequest } from '../../wire/neighbor/ceiling.js';
 import { KernelBypasses } from '../ceiling/bypasses.js';
@@ -84,6 +83,12 @@ export class FilterRole {
     this.followExits();
   }
 
+  /** Tries again any interface whose filter could not be attached. */
+  retryAttachments(): void {
+    const unattached = ({ link, attachment }: FilteredInterface): boolean => !!link && !attachment;
+    if ([...this.links.values()].some(unattached)) this.followLinks();
+  }
+
   close(): void {
     clearInterval(this.timer);
     this.messenger.close();
@@ -108,7 +113,7 @@ export class FilterRole {
     const seeing = filtered.flatMap(({ link, attachment }) =>
       link && (attachment?.dataplane === 'ebpf' || link.master === undefined) ? link : [],
     );
-    this.bypasses.follow(seeing, filtered.length > 0 ? this.context.links.list() : []);
+    this.bypasses.follow(seeing, filtered.length > 0 ? this.context.allLinks() : []);
     const attached = filtered.map(({ link }) => link?.index).join();
     if (attached !== this.attached)
       this.reporter.setFilters(filtered.map(({ loop }) => loop.destinations));
@@ -116,23 +121,18 @@ export class FilterRole {
   }
 
   private tick(): void {
-    const rootQdisc = this.qdiscReader();
-    for (const link of this.links.values()) this.tickLink(link, rootQdisc);
+    for (const link of this.links.values()) this.tickLink(link);
     this.context.guard('ceilings', () => this.reporter.tick(monotonicSeconds()));
   }
 
-  /** One dump serves all the links of a tick, and none is made while all are idle. */
-  private qdiscReader(): (index: number) => RootQdisc | undefined {
-    let qdiscs: Map<number, RootQdisc> | undefined;
-    return (index) => (qdiscs ??= this.context.links.rootQdiscs()).get(index);
-  }
-
-  private tickLink(filtered: FilteredInterface, rootQdisc = this.qdiscReader()): void {
+  private tickLink(filtered: FilteredInterface): void {
     const { link, loop, entry } = filtered;
     this.context.guard(entry.interface, () => {
       clearTimeout(this.extraTicks.get(filtered));
+      // Node runs timers before it reads sockets, so after a stall the replies are still waiting.
+      this.messenger.readWaiting();
       if (!link || loop.skipsIdleTick(monotonicSeconds())) return;
-      const qdisc = entry.strategy === 'static' ? undefined : rootQdisc(link.index);
+      const qdisc = entry.strategy === 'static' ? undefined : this.context.qdiscs.tree(link.index);
       const blind = qdisc?.kind === 'noqueue' && (entry.capacity ?? entry.neighbor) === undefined;
       const advice = 'has no queue whose drops could show congestion; add a qdisc, or a neighbor';
       filtered.notices.warn('qdisc', blind ? advice : '');

@@ -1,5 +1,6 @@
 import { inPrefix, type Address } from '../../wire/ip/address.js';
-import { addressOf, dumpAll } from './dump.js';
+import { SystemError } from '../ffi/libc.js';
+import { addressOf, dumpMatching } from './dump.js';
 import { attributesOf } from './netlink.js';
 
 const RTM_GETADDR = 22;
@@ -14,8 +15,9 @@ export interface LinkAddress {
   peer?: Address;
 }
 
-export function listAddresses(): LinkAddress[] {
-  return dumpAll('list addresses', RTM_GETADDR, IFADDRMSG_BYTES).flatMap((body) => {
+/** Those of one interface, or of all. An interface that is gone has none. */
+export function listAddresses(linkIndex = 0): LinkAddress[] {
+  return dumpAddresses(linkIndex).flatMap((body) => {
     const attributes = attributesOf(body, IFADDRMSG_BYTES);
     const remote = addressOf(attributes.get(IFA.ADDRESS));
     const address = addressOf(attributes.get(IFA.LOCAL)) ?? remote;
@@ -23,6 +25,17 @@ export function listAddresses(): LinkAddress[] {
     const peer = remote === address ? undefined : remote;
     return { linkIndex: body.readUInt32LE(4), address, length: body[1], peer };
   });
+}
+
+function dumpAddresses(linkIndex: number): Buffer[] {
+  const request = Buffer.alloc(IFADDRMSG_BYTES);
+  request.writeUInt32LE(linkIndex, 4);
+  try {
+    return dumpMatching('list addresses', RTM_GETADDR, request);
+  } catch (error) {
+    if (error instanceof SystemError && error.code === 'ENODEV') return [];
+    throw error;
+  }
 }
 
 export function inSubnet(other: Address, { address, peer, length }: LinkAddress): boolean {

@@ -1,11 +1,20 @@
 import { SystemError } from '../ffi/libc.js';
-import { attributesOf, Netlink, NETLINK_ROUTE, NLM_F, stringOf, watchGroups } from './netlink.js';
+import {
+  attributesOf,
+  Netlink,
+  NETLINK_ROUTE,
+  NLM_F,
+  NLMSG_HEADER_BYTES,
+  stringOf,
+  watchGroups,
+} from './netlink.js';
+import { Qdiscs, type RootQdisc } from './qdiscs.js';
+
+export type { RootQdisc };
 
 const RTMGRP_LINK = 1;
 const RTM_GETLINK = 18;
-const RTM_GETQDISC = 38;
 const IFINFOMSG_BYTES = 16;
-const TCMSG_BYTES = 20;
 const IFLA = {
   IFNAME: 3,
   MTU: 4,
@@ -16,8 +25,6 @@ const IFLA = {
   LINK_NETNSID: 37,
 } as const;
 const IFLA_INFO_KIND = 1;
-const TCA = { KIND: 1, STATS: 3 } as const;
-const TC_H_ROOT = 0xffff_ffff;
 const IFF = { UP: 1, LOOPBACK: 8, POINTOPOINT: 0x10, LOWER_UP: 0x10000 } as const;
 
 export interface Link {
@@ -40,18 +47,10 @@ export interface Link {
   txBytes: number;
 }
 
-export interface RootQdisc {
-  kind: string;
-  sentBytes: number;
-  sentPackets: number;
-  drops: number;
-  backlogPackets: number;
-  backlogBytes: number;
-}
-
 /** This network namespace's interfaces, by rtnetlink: /sys may show those of another. */
 export class Links {
   private readonly netlink = new Netlink(NETLINK_ROUTE);
+  private readonly qdiscs = new Qdiscs();
 
   list(): Link[] {
     const request = Buffer.alloc(IFINFOMSG_BYTES);
@@ -69,34 +68,26 @@ export class Links {
     }
   }
 
-  /** By interface index. */
-  rootQdiscs(): Map<number, RootQdisc> {
-    const roots = new Map<number, RootQdisc>();
-    const request = Buffer.alloc(TCMSG_BYTES);
-    for (const body of this.netlink.request('list qdiscs', RTM_GETQDISC, NLM_F.DUMP, request)) {
-      const attributes = attributesOf(body, TCMSG_BYTES);
-      const stats = attributes.get(TCA.STATS);
-      if (body.readUInt32LE(12) !== TC_H_ROOT || !stats) continue;
-      roots.set(body.readInt32LE(4), {
-        kind: stringOf(attributes.get(TCA.KIND)),
-        sentBytes: Number(stats.readBigUInt64LE(0)),
-        sentPackets: stats.readUInt32LE(8),
-        drops: stats.readUInt32LE(12),
-        backlogPackets: stats.readUInt32LE(28),
-        backlogBytes: stats.readUInt32LE(32),
-      });
-    }
-    return roots;
+  /** By interface index. `Qdiscs` reads one interface alone. */
+  rootQdiscs(): Map<number, RootQdisc | undefined> {
+    return new Map(this.list().map(({ index }) => [index, this.qdiscs.root(index)]));
   }
 
   close(): void {
     this.netlink.close();
+    this.qdiscs.close();
   }
 }
 
-/** Calls `onChange` when an interface comes, goes or changes. Returns what stops it. */
-export function watchLinks(onChange: () => void): () => void {
-  return watchGroups(RTMGRP_LINK, 'watch interfaces', onChange);
+/**
+ * Calls `onChange` with the indexes of the interfaces that came, went or changed, or with undefined
+ * when news was lost and any may have. Returns what stops it.
+ */
+export function watchLinks(onChange: (indexes: Set<number> | undefined) => void): () => void {
+  return watchGroups(RTMGRP_LINK, 'watch interfaces', (messages, isComplete) => {
+    const indexes = messages.map((message) => message.readInt32LE(NLMSG_HEADER_BYTES + 4));
+    onChange(isComplete ? new Set(indexes) : undefined);
+  });
 }
 
 function linkOf(body: Buffer): Link {

@@ -18,6 +18,7 @@ export const NLMSG_ERROR = 2;
 const NLMSG_DONE = 3;
 const NLA_TYPE_MASK = 0x3fff;
 const EAGAIN = 11;
+const ENOBUFS = 105;
 const MSG_PEEK = 2;
 const MAX_NEWS_BYTES = 4096;
 const NEWS_PER_TURN = 1024;
@@ -51,11 +52,14 @@ export function stringOf(bytes: Buffer | undefined): string {
   return bytes?.toString().replace(/\0.*$/s, '') ?? '';
 }
 
-/** Hands on the news of rtnetlink's groups, some at a time. Returns what stops it. */
+/**
+ * Hands on the news of rtnetlink's groups, some at a time. It is not complete when the socket has
+ * overflowed. Returns what stops it.
+ */
 export function watchGroups(
   groups: number,
   action: string,
-  onNews: (messages: Buffer[]) => void,
+  onNews: (messages: Buffer[], isComplete: boolean) => void,
 ): () => void {
   const fd = openSocket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE, 'a netlink socket');
   const address = Uint32Array.of(AF_NETLINK, 0, groups);
@@ -63,12 +67,14 @@ export function watchGroups(
   const buffer = Buffer.alloc(MAX_NEWS_BYTES);
   const unwatch = watchReadable(fd, () => {
     const messages: Buffer[] = [];
+    let isComplete = true;
     while (messages.length < NEWS_PER_TURN) {
       const end = libc.recv(fd, buffer, buffer.length, 0);
+      if (end < 0 && errno() === ENOBUFS) isComplete = false;
       if (end < NLMSG_HEADER_BYTES) break;
       messages.push(Buffer.from(buffer.subarray(0, end)));
     }
-    onNews(messages);
+    onNews(messages, isComplete);
   });
   return () => {
     unwatch();

@@ -10,6 +10,7 @@ import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import { check, libc, SystemError } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
 import { watchReadable } from '../ffi/readable.js';
+import { monotonicSeconds, wallSeconds } from '../host/clock.js';
 import { NEIGHBOR_FAMILIES } from './neighbor-family.js';
 import {
   growBuffer,
@@ -23,6 +24,11 @@ import {
 } from './socket.js';
 
 const SO_DONTROUTE = 5;
+const SO_TIMESTAMPNS = 35;
+/** An older timestamp shows a step of the wall clock, and no wait. */
+const MAX_WAIT_SECONDS = 60;
+/** Enough for the replies of 256 neighbours, and few enough that a flood delays no timer for long. */
+const MAX_BATCHES_AT_ONCE = 8;
 /** Longer than any message, so that an oversized one is seen to be. */
 const SLOT_BYTES = 1280;
 const CONTROL_BYTES = 256;
@@ -43,6 +49,10 @@ export interface NeighborDatagram {
   /** IPv4 options, or a hop-by-hop header. */
   hadOptions: boolean;
   toGroup: boolean;
+  /** How many routers it has crossed, if it was sent with the highest TTL. */
+  routersCrossed: number;
+  /** When the kernel received it, which is long ago if this process was kept from running. */
+  arrivedAt: number;
 }
 
 /** UDP to and from directly attached machines, in both families where the kernel has both. */
@@ -93,6 +103,27 @@ export class NeighborSocket {
     return outbox.send(socket.fd, 0, 1) === 1;
   }
 
+  /** As `send`, to a machine that is some routers away. Only `tufnet trace` has a use for that. */
+  sendRouted(bytes: Buffer, peer: Peer): boolean {
+    const socket = this.sockets.get(familyOf(peer.address));
+    if (!socket) return false;
+    setOption(socket.fd, SOL_SOCKET, SO_DONTROUTE, 0);
+    try {
+      return this.send(bytes, peer);
+    } finally {
+      setOption(socket.fd, SOL_SOCKET, SO_DONTROUTE, 1);
+    }
+  }
+
+  /** Hands on what has arrived, without waiting for the event loop to notice it. */
+  readWaiting(): void {
+    for (const [family, { fd }] of this.sockets) {
+      for (let batch = 0; batch < MAX_BATCHES_AT_ONCE; batch++) {
+        if (this.read(fd, family) < this.inbox.capacity) break;
+      }
+    }
+  }
+
   close(): void {
     for (const { fd, unwatch } of this.sockets.values()) {
       unwatch();
@@ -101,22 +132,37 @@ export class NeighborSocket {
     this.sockets.clear();
   }
 
-  private read(fd: number, name: Family): void {
+  private read(fd: number, name: Family): number {
     const { inbox } = this;
     const family = NEIGHBOR_FAMILIES[name];
-    for (let i = 0, count = inbox.receive(fd); i < count; i++) {
+    const count = inbox.receive(fd);
+    if (count <= 0) return 0;
+    const [now, wall] = [monotonicSeconds(), wallSeconds()];
+    for (let i = 0; i < count; i++) {
       const find = (type: number): number => inbox.findControl(i, family.level, type);
       const [info, hops] = [find(family.packetInfo), find(family.arrivalHops)];
       if (info < 0) continue;
       const { index, local, destination } = family.readPacketInfo(inbox.control, info);
+      const routersCrossed = PROBE_TTL - (hops < 0 ? 0 : inbox.control.readInt32LE(hops));
       this.onDatagram({
         bytes: inbox.data.subarray(i * SLOT_BYTES, i * SLOT_BYTES + inbox.receivedBytes(i)),
         peer: { ...readSockaddr(inbox.names, i * NAME_BYTES), index, local },
-        onLink: hops >= 0 && inbox.control.readInt32LE(hops) === PROBE_TTL,
+        onLink: routersCrossed === 0,
+        routersCrossed,
+        arrivedAt: now - this.waitSeconds(i, wall),
         hadOptions: find(family.arrivalOptions) >= 0,
         toGroup: isMulticast(destination),
       });
     }
+    return count;
+  }
+
+  private waitSeconds(i: number, wallNow: number): number {
+    const { control } = this.inbox;
+    const at = this.inbox.findControl(i, SOL_SOCKET, SO_TIMESTAMPNS);
+    if (at < 0) return 0;
+    const seconds = wallNow - control.readUInt32LE(at) - control.readUInt32LE(at + 8) / 1e9;
+    return seconds > 0 && seconds < MAX_WAIT_SECONDS ? seconds : 0;
   }
 }
 
@@ -130,6 +176,7 @@ function openOnLink(name: Family, port: number): number {
     // A router is not its own neighbour.
     setOption(fd, family.level, family.multicastLoop, 0);
     setOption(fd, SOL_SOCKET, SO_DONTROUTE, 1);
+    setOption(fd, SOL_SOCKET, SO_TIMESTAMPNS, 1);
     // Room for a flood of forgeries, and for probes that wait on a neighbour that is gone.
     growBuffer(fd, 'receive', 2 ** 21);
     growBuffer(fd, 'send', 2 ** 23);
