@@ -1,7 +1,7 @@
 import { webcrypto } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Envelope } from '../../../transfer/envelope.js';
+import { MessageCodec } from '../../../transfer/message-codec.js';
 import { SEAL_BYTES, Sealer, Unsealer } from '../../../wire/transfer/seal.js';
 
 const [KEY, SALT] = [Buffer.alloc(32, 1), Buffer.alloc(16, 2)];
@@ -51,7 +51,7 @@ describe('a sealed message', () => {
   it('never shares salt and counter with another, of the same run or a later one', () => {
     const message = { type: 'receipt', file: 1, receivers: [1] };
     const headers = [1, 2, 3].flatMap(() => {
-      const envelope = new Envelope(KEY, true);
+      const envelope = new MessageCodec(KEY, true);
       return Array.from({ length: 300 }, () => envelope.write(message).toString('hex', 2, 24));
     });
     expect(new Set(headers).size).toBe(900);
