@@ -26,11 +26,13 @@ const PROTOCOL_CODE = [
     'tfmcc/sender',
     'tfmcc/receiver',
     'sim/net',
+    'sim/qdisc',
     'sim/tcp',
     'sim/daemon',
     'sim/traffic',
     'sim/figures',
   ],
+  ...['video/cut', 'video/send', 'video/view', 'video/splice'],
 ];
 const PURE = 'Protocol code does no I/O, and reads no clock or random source.';
 const IMPURE_IMPORTS = [
