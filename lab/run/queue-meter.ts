@@ -1,4 +1,5 @@
-import { Links, type RootQdisc } from '../../kernel/netlink/links.js';
+import { Links } from '../../kernel/netlink/links.js';
+import { Qdiscs, type RootQdisc } from '../../kernel/netlink/qdiscs.js';
 import type { Link, Variant } from '../../scenario/model.js';
 import { linkAt } from '../../scenario/topology.js';
 import type { LinkTrace } from '../../scenario/results/trace.js';
@@ -17,18 +18,19 @@ export async function meterQueue(
   clock: Clock,
 ): Promise<LinkTrace> {
   const readings = new Readings<Pick<RootQdisc, keyof typeof IDLE> & { delay: number }>(variant);
-  const links = port.node.inside(() => new Links());
+  const [links, qdiscs] = port.node.inside(() => [new Links(), new Qdiscs()] as const);
   try {
     const index = links.list().find(({ name }) => name === port.interface)?.index ?? 0;
     const step = variant.sampleSeconds / READINGS_A_SAMPLE;
     await clock.every(step, 0, variant.durationSeconds, () => {
-      const qdisc = (link.bitsPerSecond < Infinity && links.rootQdiscs().get(index)) || IDLE;
+      const qdisc = (link.bitsPerSecond < Infinity && qdiscs.root(index)) || IDLE;
       const now = clock.now();
       const delay = (8 * qdisc.backlogBytes) / linkAt(link, now).bitsPerSecond;
       readings.add(now, { ...qdisc, delay });
     });
   } finally {
     links.close();
+    qdiscs.close();
   }
   return {
     link: link.name,
