@@ -1,3 +1,4 @@
+import { sum } from '../math/statistics.js';
 import type { Address, Family } from '../wire/ip/address.js';
 import { IP_HEADER_BYTES, UDP_HEADER_BYTES } from '../wire/ip/ipv4.js';
 import { IP6_HEADER_BYTES } from '../wire/ip/ipv6.js';
@@ -48,7 +49,23 @@ export function fragmentBytes(
 }
 
 export function ipBytes(payloadBytes: number, tagged: boolean, family: Family = 'ipv4'): number {
-  return fragmentBytes(payloadBytes, tagged, family).reduce((sum, bytes) => sum + bytes);
+  return sum(fragmentBytes(payloadBytes, tagged, family));
+}
+
+/** Whether a datagram of this flow, if it is tagged, has the tag in its IPv4 header. */
+export function tagGoesInHeader(
+  payloadBytes: number,
+  { family, carrier }: Pick<Flow, 'family' | 'carrier'>,
+): boolean {
+  const spareBytes = MTU - IP_HEADER_BYTES - UDP_HEADER_BYTES - payloadBytes;
+  // A datagram in fragments needs its identification field, which is where the tag would go.
+  if (family !== 'ipv4' || carrier === 'option' || spareBytes < 0) return false;
+  return carrier === 'header' || spareBytes < TAG_OPTION_BYTES;
+}
+
+/** The sizes of the IP packets in which one of a flow's datagrams leaves its host. */
+export function packetSizes(flow: Flow, payloadBytes: number, tagged: boolean): number[] {
+  return fragmentBytes(payloadBytes, tagged && !tagGoesInHeader(payloadBytes, flow), flow.family);
 }
 
 /** Whether the flow's packets leave their source with a tag. */
@@ -70,7 +87,7 @@ export function* datagramsOf(
   random: () => number,
 ): Generator<Datagram, void> {
   const { startSeconds, stopSeconds, payloadBytes } = flow;
-  const bits = payloadBytes.map((payload) => 8 * ipBytes(payload, tagged, flow.family));
+  const bits = payloadBytes.map((payload) => 8 * sum(packetSizes(flow, payload, tagged)));
   const rates = (flow.layers.length > 0 ? flow.layers : [flow]).map((part) => part.bitsPerSecond);
   // Flows that start together must not stay in step with each other.
   const due = rates.map((rate) => (random() * bits[0]) / rate);

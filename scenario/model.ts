@@ -1,6 +1,7 @@
 import type { CeilingSettings } from '../config/filter-keys.js';
 import type { ThresholdSettings } from '../config/threshold.js';
 import type { Family } from '../wire/ip/address.js';
+import type { Carrier } from '../wire/tag/header.js';
 import type { Expectation } from './format/expectation-schema.js';
 
 // A scenario file once its templates are expanded and its defaults filled in. Times are seconds
@@ -134,7 +135,7 @@ export function isTcp({ kind }: Pick<Flow, 'kind'>): boolean {
 
 export interface Flow {
   name: string;
-  kind: 'udp' | 'ffmpeg' | 'tfmcc' | (typeof TCP_KINDS)[number];
+  kind: 'udp' | 'ffmpeg' | 'tfmcc' | 'video' | (typeof TCP_KINDS)[number];
   family: Family;
   from: string;
   /** A TCP or unicast flow has exactly one. */
@@ -165,6 +166,13 @@ export interface Flow {
   /** `zero` and `none` cheat. TCP is always `none`. */
   tagging: 'honest' | 'zero' | 'none';
   sizeRule: 'scaled' | 'literal';
+  /** Where the host's tagger puts the tag of an IPv4 datagram. Endpoints and cheats use the option. */
+  carrier: Carrier;
+  /** The flow is due its guarantee, in bit/s, and then `weight` times an ordinary flow's share. */
+  weight: number;
+  guarantee: number;
+  /** `video`: the rates of its transport streams, lowest first. Empty for other kinds. */
+  renditions: number[];
   /** Lowest first; empty without layers. What they send adds up to `bitsPerSecond`. */
   layers: { reservedBitsPerSecond: number; bitsPerSecond: number }[];
   layersBy: 'port' | 'dscp';

@@ -1,7 +1,14 @@
 import { isIPv6 } from 'node:net';
 import type { ThresholdSettings } from '../../config/threshold.js';
 import type { Flow, LinkFilter, Variant } from '../../scenario/model.js';
-import { dscpOf, MAX_FLOWS, needsTagger, PORT_BLOCKS, portsOf } from '../network/addresses.js';
+import {
+  dscpOf,
+  hasOwnTagEntry,
+  MAX_FLOWS,
+  needsTagger,
+  PORT_BLOCKS,
+  portsOf,
+} from '../network/addresses.js';
 import type { Network } from '../network/network.js';
 
 const ANYWHERE = { ipv4: '0.0.0.0/0', ipv6: '::/0' };
@@ -67,22 +74,28 @@ function spelled(settings: ThresholdSettings): object {
 
 function tagEntries(node: string, flows: Flow[]): object[] {
   const mine = flows.filter((flow) => flow.from === node && needsTagger(flow));
-  const plain = mine.filter((flow) => flow.layers.length === 0);
+  const plain = mine.filter((flow) => !hasOwnTagEntry(flow));
   const kinds = new Map(plain.map((flow) => [`${flow.family} ${flow.sizeRule}`, flow]));
   const blocks = [...kinds.values()].map(({ family, sizeRule }) => ({
     to: ANYWHERE[family],
     ports: `${PORT_BLOCKS[sizeRule]}-${PORT_BLOCKS[sizeRule] + MAX_FLOWS - 1}`,
     size_rule: sizeRule,
   }));
-  const layered = mine
-    .filter((flow) => flow.layers.length > 0)
-    .map((flow) => {
-      const ports = portsOf(flow, flows.indexOf(flow));
-      const layers = flow.layers.map(({ reservedBitsPerSecond }, layer) => ({
-        rate: rateText(reservedBitsPerSecond),
-        ...(flow.layersBy === 'port' ? { ports: ports[layer] } : { dscp: dscpOf(layer) }),
-      }));
-      return { to: ANYWHERE[flow.family], ports, size_rule: flow.sizeRule, layers };
-    });
-  return [...blocks, ...layered];
+  const own = mine.filter(hasOwnTagEntry).map((flow) => {
+    const ports = portsOf(flow, flows.indexOf(flow));
+    const layers = flow.layers.map(({ reservedBitsPerSecond }, layer) => ({
+      rate: rateText(reservedBitsPerSecond),
+      ...(flow.layersBy === 'port' ? { ports: ports[layer] } : { dscp: dscpOf(layer) }),
+    }));
+    return {
+      to: ANYWHERE[flow.family],
+      ports,
+      size_rule: flow.sizeRule,
+      carrier: flow.carrier,
+      weight: flow.weight,
+      guarantee: flow.guarantee > 0 ? rateText(flow.guarantee) : undefined,
+      layers: layers.length > 0 ? layers : undefined,
+    };
+  });
+  return [...blocks, ...own];
 }

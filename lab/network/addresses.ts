@@ -6,11 +6,16 @@ export const MAX_FLOWS = 1000;
 const MAX_LAYERS = 8;
 
 /** The first of each block of ports. A tagger picks its flows by block, however many there are. */
-export const PORT_BLOCKS = { scaled: 10_000, literal: 11_000, leftAlone: 12_000, layered: 20_000 };
+export const PORT_BLOCKS = { scaled: 10_000, literal: 11_000, leftAlone: 12_000, ownEntry: 20_000 };
 
-/** Whether a daemon on the source tags this flow. TFMCC and cheats see to their own tags. */
+/** Whether a daemon on the source tags this flow. Endpoints and cheats see to their own tags. */
 export function needsTagger({ kind, tagging }: Flow): boolean {
-  return tagging === 'honest' && kind !== 'tfmcc';
+  return tagging === 'honest' && (kind === 'udp' || kind === 'ffmpeg');
+}
+
+/** Whether the flow needs an entry of its own in its tagger's config. */
+export function hasOwnTagEntry({ layers, weight, guarantee, carrier }: Flow): boolean {
+  return layers.length > 0 || weight !== 1 || guarantee > 0 || carrier !== 'auto';
 }
 
 export function groupOf({ family }: Flow, index: number): string {
@@ -19,11 +24,12 @@ export function groupOf({ family }: Flow, index: number): string {
 
 /** One port, or one for each layer when ports tell the layers apart. */
 export function portsOf(flow: Flow, index: number): number[] {
-  if (flow.layers.length === 0) {
-    return [PORT_BLOCKS[needsTagger(flow) ? flow.sizeRule : 'leftAlone'] + index];
+  const ownPort = PORT_BLOCKS.ownEntry + MAX_LAYERS * index;
+  if (flow.layers.length > 0 && flow.layersBy === 'port') {
+    return flow.layers.map((_, layer) => ownPort + layer);
   }
-  const ports = flow.layers.map((_, layer) => PORT_BLOCKS.layered + MAX_LAYERS * index + layer);
-  return flow.layersBy === 'port' ? ports : ports.slice(0, 1);
+  if (!needsTagger(flow)) return [PORT_BLOCKS.leftAlone + index];
+  return [hasOwnTagEntry(flow) ? ownPort : PORT_BLOCKS[flow.sizeRule] + index];
 }
 
 export function dscpOf(layer: number): number {

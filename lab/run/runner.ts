@@ -31,6 +31,7 @@ const TRAFFIC: Record<Flow['kind'], (flow: Flow, stage: Stage) => Promise<Traffi
   cubic: runTcp,
   bbr: runTcp,
   tfmcc: runTfmcc,
+  video: () => Promise.reject(new Error('the lab cannot send video yet')),
 };
 
 /** Runs scenarios with real packets and real daemons, on network namespaces. */

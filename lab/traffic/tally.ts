@@ -1,4 +1,5 @@
-import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
+import { sum } from '../../math/statistics.js';
+import { leavesTagged, packetSizes } from '../../scenario/datagrams.js';
 import type { Flow, Variant } from '../../scenario/model.js';
 import { emptySeries, type Series } from '../../scenario/results/trace.js';
 
@@ -22,7 +23,7 @@ export class Tally {
     const sample = Math.floor(seconds / sampleSeconds);
     if (!(sample >= 0 && sample < this.total.length)) return;
     const bitsPerSecond =
-      (8 * ipBytes(payloadBytes, this.tagged, this.flow.family)) / sampleSeconds;
+      (8 * sum(packetSizes(this.flow, payloadBytes, this.tagged))) / sampleSeconds;
     this.total[sample] += bitsPerSecond;
     if (this.byLayer) this.byLayer[layer][sample] += bitsPerSecond;
   }

@@ -49,6 +49,8 @@ async function send(flow: Flow, stage: Stage): Promise<FlowTrace> {
     args: [
       ...['send', '--packet-size', String(ipBytes(flow.payloadBytes[0], tagged, flow.family))],
       ...(tagged ? ['--b0', String(variant.b0)] : ['--no-tag']),
+      ...(tagged && flow.weight !== 1 ? ['--weight', String(flow.weight)] : []),
+      ...(tagged && flow.guarantee > 0 ? rateFlag('--guarantee', flow.guarantee) : []),
       ...(flow.multirate ? ['--multirate'] : []),
       ...rateFlag('--min-rate', flow.minBitsPerSecond),
       ...rateFlag('--max-rate', flow.bitsPerSecond),

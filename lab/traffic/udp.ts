@@ -9,7 +9,7 @@ import {
 import { UDP_FAMILIES, type UdpFamily } from '../../kernel/sockets/udp-family.js';
 import { datagramsOf, leavesTagged, type Datagram } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
-import type { ReceiverTrace } from '../../scenario/results/trace.js';
+import { MeanSeries, type ReceiverTrace } from '../../scenario/results/trace.js';
 import { seededRandom } from '../../math/random.js';
 import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import { dscpOf } from '../network/addresses.js';
@@ -74,14 +74,18 @@ function senderOn(fd: number, flow: Flow, stage: Stage, sent: Tally): (next: Dat
 
 async function receive(flow: Flow, receiver: Receiver, stage: Stage): Promise<ReceiverTrace> {
   const [arrived, delivered] = [new Tally(flow, stage.variant), new Tally(flow, stage.variant)];
+  const delay = new MeanSeries(stage.variant);
   await listen(flow, receiver, stage, (payload) => {
-    arrived.add(stage.clock.now(), payload.length);
-    delivered.add(payload.readDoubleBE(PAYLOAD.seconds), payload.length, payload[PAYLOAD.layer]);
+    const [sentAt, now] = [payload.readDoubleBE(PAYLOAD.seconds), stage.clock.now()];
+    arrived.add(now, payload.length);
+    delay.add(now, now - sentAt);
+    delivered.add(sentAt, payload.length, payload[PAYLOAD.layer]);
   });
   return {
     flow: flow.name,
     node: receiver.node,
     rate: arrived.total,
+    delaySeconds: delay.series,
     delivered: delivered.total,
     deliveredByLayer: delivered.byLayer,
   };

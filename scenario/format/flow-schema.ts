@@ -4,6 +4,9 @@ import { choice, decimal, duration, flag, integer, parsed, rate } from '../../co
 import { parseSize } from '../../config/units.js';
 import { name, oneOrMore, pattern, percentage } from './fields.js';
 import { FAMILIES, type Family } from '../../wire/ip/address.js';
+import { CARRIERS } from '../../wire/tag/header.js';
+import { MAX_WEIGHT, MIN_WEIGHT } from '../../wire/tag/priority.js';
+import { sum } from '../../math/statistics.js';
 import { HEADER_BYTES } from '../datagrams.js';
 import { type Flow, isTcp, TCP_KINDS } from '../model.js';
 import { MAX_COPIES } from './template.js';
@@ -27,7 +30,7 @@ const receiver = z.preprocess(
 
 const keys = z.strictObject({
   name,
-  kind: choice(['udp', 'ffmpeg', ...TCP_KINDS, 'tfmcc']).default('udp'),
+  kind: choice(['udp', 'ffmpeg', ...TCP_KINDS, 'tfmcc', 'video']).default('udp'),
   family: choice(FAMILIES).optional(),
   from: name,
   to: oneOrMore(receiver, MAX_COPIES),
@@ -52,33 +55,45 @@ const keys = z.strictObject({
   group: name.optional(),
   tagging: choice(['honest', 'zero', 'none']).optional(),
   size_rule: choice(['scaled', 'literal']).optional(),
+  carrier: choice(CARRIERS).optional(),
+  weight: decimal(MIN_WEIGHT, MAX_WEIGHT).optional(),
+  guarantee: flowRate.optional(),
+  renditions: oneOrMore(flowRate, 8).optional(),
   layers: oneOrMore(z.strictObject({ rate: flowRate, send: flowRate.optional() }), 8).optional(),
   layers_by: choice(['port', 'dscp']).optional(),
 });
 
 type Key = keyof z.infer<typeof keys>;
-const TFMCC_ONLY: Key[] = ['min_rate', 'multirate', 'timers'];
-const UDP_ONLY: Key[] = [
-  'frames',
-  'key_frames',
-  'frame_variation',
-  'bursts',
-  'layers',
-  'layers_by',
-];
-type Sort = 'udp' | 'ffmpeg' | 'tcp' | 'tfmcc';
-const NOT_FOR: Record<Sort, Key[]> = {
-  udp: TFMCC_ONLY,
-  ffmpeg: [...TFMCC_ONLY, ...UDP_ONLY, 'size'],
-  tcp: [...TFMCC_ONLY, ...UDP_ONLY, 'unicast', 'group', 'tagging', 'size_rule'],
-  tfmcc: [...UDP_ONLY, 'unicast', 'size_rule'],
+type Sort = 'udp' | 'ffmpeg' | 'tcp' | 'tfmcc' | 'video';
+const TAGGED: Sort[] = ['udp', 'ffmpeg', 'tfmcc', 'video'];
+/** The keys that only some kinds of flow take. */
+const ONLY_FOR: Partial<Record<Key, Sort[]>> = {
+  rate: ['udp', 'ffmpeg', 'tcp', 'tfmcc'],
+  size: ['udp', 'tcp', 'tfmcc'],
+  min_rate: ['tfmcc'],
+  multirate: ['tfmcc'],
+  timers: ['tfmcc'],
+  frames: ['udp'],
+  key_frames: ['udp'],
+  frame_variation: ['udp'],
+  bursts: ['udp'],
+  layers: ['udp'],
+  layers_by: ['udp'],
+  unicast: ['udp', 'ffmpeg'],
+  size_rule: ['udp', 'ffmpeg'],
+  carrier: ['udp', 'ffmpeg'],
+  group: TAGGED,
+  tagging: TAGGED,
+  weight: TAGGED,
+  guarantee: TAGGED,
+  renditions: ['video'],
 };
 const MPEG_TS_PAYLOAD_BYTES = 1316;
 /** What fills a packet over IPv4. */
-const FULL_PAYLOAD_BYTES = { tcp: 1448, tfmcc: 1464 };
+const FULL_PAYLOAD_BYTES = { tcp: 1448, tfmcc: 1464, video: 1464 };
 
 function sortOf(kind: Flow['kind']): Sort {
-  return kind === 'udp' || kind === 'ffmpeg' || kind === 'tfmcc' ? kind : 'tcp';
+  return TAGGED.find((sort) => sort === kind) ?? 'tcp';
 }
 
 /** A flow before the run's family is known, on which the default size depends. */
@@ -90,7 +105,7 @@ export function inFamily(flow: GivenFlow, runFamily: Family): Flow {
   if (sort === 'udp' || sort === 'ffmpeg') {
     return { ...flow, family, payloadBytes: flow.payloadBytes ?? [MPEG_TS_PAYLOAD_BYTES] };
   }
-  // These two never fragment, so a size beyond a full packet means a full packet.
+  // The others never fragment, so a size beyond a full packet means a full packet.
   const full = FULL_PAYLOAD_BYTES[sort] - (HEADER_BYTES[family] - HEADER_BYTES.ipv4);
   return { ...flow, family, payloadBytes: [Math.min(flow.payloadBytes?.[0] ?? full, full)] };
 }
@@ -100,8 +115,19 @@ export const flowSchema = keys.transform((given, context): GivenFlow => {
   const refuse = (key: Key, message: string): void =>
     context.addIssue({ code: 'custom', path: [key], message });
   const { kind } = given;
-  for (const key of NOT_FOR[sortOf(kind)]) {
-    if (given[key] !== undefined) refuse(key, `does not apply to a flow of kind ${kind}`);
+  for (const [key, sorts] of Object.entries(ONLY_FOR) as [Key, Sort[]][]) {
+    if (given[key] === undefined || sorts.includes(sortOf(kind))) continue;
+    refuse(key, `does not apply to a flow of kind ${kind}`);
+  }
+  const { renditions = [], tagging = 'honest' } = given;
+  if (kind === 'video' && renditions.length === 0) {
+    refuse('name', 'a flow of kind video needs renditions, such as [250kbit, 750kbit]');
+  }
+  if (renditions.some((each, i) => i > 0 && each <= renditions[i - 1])) {
+    refuse('renditions', 'list them from the lowest rate to the highest');
+  }
+  for (const key of ['weight', 'guarantee', 'carrier'] as const) {
+    if (given[key] !== undefined && tagging !== 'honest') refuse(key, 'needs "tagging: honest"');
   }
   const layers = (given.layers ?? []).map((layer) => ({
     reservedBitsPerSecond: layer.rate,
@@ -143,7 +169,7 @@ export const flowSchema = keys.transform((given, context): GivenFlow => {
     group: given.group,
     startSeconds: given.start,
     stopSeconds: given.stop ?? Infinity,
-    bitsPerSecond: given.rate ?? (layered || Infinity),
+    bitsPerSecond: given.rate ?? (layered || sum(renditions) || Infinity),
     minBitsPerSecond: given.min_rate,
     multirate: given.multirate ?? false,
     biasedTimers: given.timers !== 'unbiased',
@@ -156,8 +182,14 @@ export const flowSchema = keys.transform((given, context): GivenFlow => {
       everySeconds: bursts.every,
       isRandom: bursts.random,
     },
-    tagging: isTcp(given) ? 'none' : (given.tagging ?? 'honest'),
+    tagging: isTcp(given) ? 'none' : tagging,
     sizeRule: given.size_rule ?? 'scaled',
+    carrier:
+      given.carrier ??
+      (ONLY_FOR.carrier?.includes(sortOf(kind)) && tagging !== 'zero' ? 'auto' : 'option'),
+    weight: given.weight ?? 1,
+    guarantee: given.guarantee ?? 0,
+    renditions,
     layers,
     layersBy: given.layers_by ?? 'port',
   };

@@ -57,6 +57,7 @@ export class Measurements {
       case 'receiver':
         return this.receivers
           .filter(({ flow, node }) => selected(flows, flow) && selected(nodes, node))
+          .filter((receiver) => flows || isMeasuredAt(metric, receiver))
           .filter((receiver) => this.present(receiver, query).length > 0)
           .map((receiver) => ({
             subject: `${receiver.flow} at ${receiver.node}`,
@@ -100,6 +101,14 @@ export class Measurements {
           : sum(cut(receiver.deliveredByLayer?.[layer])) / sum(cut(source?.sentByLayer?.[layer]));
       case 'loss':
         return 1 - this.ofReceiver('delivered', receiver, query);
+      case 'delay': {
+        const [delays, rates] = [cut(receiver.delaySeconds), cut(receiver.rate)];
+        const total = sum(delays.map((delay, i) => (rates[i] > 0 ? delay * rates[i] : 0)));
+        return total / sum(rates);
+      }
+      case 'pictures':
+      case 'rendition':
+        return mean(cut(receiver[metric]));
       case 'variation':
         return variation(cut(receiver.rate));
       case 'recovery': {
@@ -187,4 +196,10 @@ function concerns(metric: Metric, link: Link): boolean {
   if (metric === 'threshold') return link.filter !== undefined;
   if (metric.includes('probe')) return link.filter?.signal === 'probes';
   return link.bitsPerSecond < Infinity;
+}
+
+/** Whether a receiver counts for an expectation that names no flow. */
+function isMeasuredAt(metric: Metric, receiver: ReceiverTrace): boolean {
+  if (metric === 'delay') return receiver.delaySeconds !== undefined;
+  return (metric !== 'pictures' && metric !== 'rendition') || receiver[metric] !== undefined;
 }

@@ -38,6 +38,11 @@ export interface ReceiverResult {
   /** Rate ÷ max-min share. */
   shareRatio: number;
   deliveredRatio: number;
+  /** One way, from the sending program to the receiving one. */
+  delaySeconds: number;
+  /** Video only: the part of the pictures that were shown, and the mean rendition, from 1. */
+  picturesRatio?: number;
+  rendition?: number;
   /** Over time: the rate received, and the max-min share (NaN while it has none). */
   rate: Series;
   share: Series;
@@ -72,6 +77,11 @@ export function evaluate(
       shareBitsPerSecond: mean(run.samples({}).map((i) => receiver.share[i])),
       shareRatio: run.ofReceiver('share', receiver),
       deliveredRatio: run.ofReceiver('delivered', receiver),
+      delaySeconds: run.ofReceiver('delay', receiver),
+      ...(receiver.pictures && {
+        picturesRatio: run.ofReceiver('pictures', receiver),
+        rendition: run.ofReceiver('rendition', receiver),
+      }),
       rate: receiver.rate,
       share: receiver.share,
     })),

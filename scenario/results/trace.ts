@@ -37,6 +37,12 @@ export interface ReceiverTrace {
   /** The same packets by the time they were sent, so that loss is exact in any window. */
   delivered?: Series;
   deliveredByLayer?: Series[];
+  /** The mean time that the datagrams which arrived had been under way. */
+  delaySeconds?: Series;
+  /** Video: the part of the pictures that were shown, from 0 to 1. NaN where none was due. */
+  pictures?: Series;
+  /** Video: the rendition that was shown, from 1 for the lowest. 0 while the picture is held. */
+  rendition?: Series;
 }
 
 export interface LinkTrace {
@@ -78,4 +84,22 @@ export function sampleCount(variant: Variant): number {
 
 export function emptySeries(variant: Variant, value = 0): Series {
   return new Array<number>(sampleCount(variant)).fill(value);
+}
+
+/** The mean of the values that fall into each sample; NaN for a sample without any. */
+export class MeanSeries {
+  readonly series: Series;
+  private readonly counts: Series;
+
+  constructor(private readonly variant: Variant) {
+    this.series = emptySeries(variant, NaN);
+    this.counts = emptySeries(variant);
+  }
+
+  add(at: number, value: number): void {
+    const { series, counts } = this;
+    const i = Math.floor(at / this.variant.sampleSeconds);
+    if (!(i >= 0 && i < series.length)) return;
+    series[i] = ++counts[i] === 1 ? value : series[i] + (value - series[i]) / counts[i];
+  }
 }

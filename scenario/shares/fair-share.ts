@@ -33,6 +33,16 @@ export function fairShares(variant: Variant): Share[] {
     const classIndex = classIndexAt(hop, flow);
     return (ofHop[classIndex] ??= { hop, classIndex });
   };
+  // A boundary gives the flow new tags, and with them the share of an ordinary flow.
+  const retagged = new Set(
+    variant.flows.filter(
+      ({ from, receivers, weight, guarantee }) =>
+        (weight !== 1 || guarantee > 0) &&
+        receivers.some(({ node }) =>
+          topology.path(from, node).some((hop) => hop.forward && hop.link.untrusted),
+        ),
+    ),
+  );
   const rows = variant.flows.flatMap((flow) =>
     flow.receivers.map((receiver) => {
       const hops = topology.path(flow.from, receiver.node);
@@ -40,7 +50,17 @@ export function fairShares(variant: Variant): Share[] {
       const demand = Math.min(flow.bitsPerSecond, ...hops.map((hop) => pacingLimit(hop, flow)));
       const path = hops.map((hop) => pipeOf(hop, flow));
       const pooled = !isTcp(flow) && hops.some(retagsPerSource);
-      return { flow, receiver, demand, limit, path, pooled, share: emptySeries(variant, NaN) };
+      const priority = retagged.has(flow) ? { weight: 1, guarantee: 0 } : flow;
+      return {
+        flow,
+        receiver,
+        demand,
+        limit,
+        path,
+        pooled,
+        priority,
+        share: emptySeries(variant, NaN),
+      };
     }),
   );
 
@@ -61,14 +81,11 @@ export function fairShares(variant: Variant): Share[] {
         seconds < Math.min(flow.stopSeconds, receiver.leaveSeconds),
     );
     const weights = weightsOf(new Set(active.filter((row) => row.pooled).map((row) => row.flow)));
-    const claims = active.map(({ flow, demand, limit, path }) => {
-      const weight = weights.get(flow) ?? 1;
-      return {
-        flow: flow.name,
-        demand: Math.min(demand, weight * limit),
-        path,
-        weight,
-      };
+    const claims = active.map(({ flow, demand, limit, path, priority }) => {
+      const { guarantee } = priority;
+      const weight = weights.get(flow) ?? priority.weight;
+      const allowed = guarantee + weight * limit;
+      return { flow: flow.name, demand: Math.min(demand, allowed), path, weight, guarantee };
     });
     solve(claims, seconds).forEach((rate, j) => active[j].share.fill(rate, edges[i - 1], edges[i]));
   }

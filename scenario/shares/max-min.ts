@@ -1,19 +1,55 @@
+import { sum } from '../../math/statistics.js';
+
 /** One receiver of one flow. */
 export interface Claim<Resource> {
   flow: string;
   /** The most that it could use; Infinity when greedy. */
   demand: number;
   path: Resource[];
-  /** The part of a whole flow's share that its flow is due; the same for all of a flow's claims. */
+  /** How many ordinary shares its flow is due. All of a flow's claims have the same. */
   weight?: number;
+  /** The rate that its flow is due before anything is shared out. */
+  guarantee?: number;
 }
 
 /**
- * Max-min fair rates for multi-rate multicast, in the order of `claims`: a flow loads a resource
- * with the rate of its fastest receiver behind it. All rates rise together, and a claim is fixed
- * when it meets its demand or a resource on its path fills.
+ * Max-min fair rates for multi-rate multicast, in the order of `claims`. A flow loads a resource
+ * with the rate of its fastest receiver behind it. Guarantees are served first, and in proportion
+ * where they do not all fit. What they leave is shared out by weight.
  */
 export function maxMinRates<Resource>(
+  claims: Claim<Resource>[],
+  capacityOf: (resource: Resource) => number,
+): number[] {
+  const guaranteed = claims.filter(({ guarantee = 0 }) => guarantee > 0);
+  if (guaranteed.length === 0) return weightedRates(claims, capacityOf);
+  const rates = weightedRates(
+    guaranteed.map(({ guarantee = 0, ...claim }) => ({
+      ...claim,
+      demand: Math.min(claim.demand, guarantee),
+      weight: guarantee,
+    })),
+    capacityOf,
+  );
+  const served = new Map(guaranteed.map((claim, i) => [claim, rates[i]]));
+  const taken = new Map<Resource, Map<string, number>>();
+  for (const [{ flow, path }, rate] of served) {
+    for (const resource of path) {
+      const byFlow = taken.get(resource) ?? new Map<string, number>();
+      taken.set(resource, byFlow.set(flow, Math.max(rate, byFlow.get(flow) ?? 0)));
+    }
+  }
+  const first = claims.map((claim) => served.get(claim) ?? 0);
+  const rest = weightedRates(
+    claims.map((claim, i) => ({ ...claim, demand: claim.demand - first[i] })),
+    (resource) =>
+      Math.max(0, capacityOf(resource) - sum([...(taken.get(resource)?.values() ?? [])])),
+  );
+  return rest.map((rate, i) => first[i] + rate);
+}
+
+/** All rates rise together. A claim is fixed when it meets its demand or fills a resource. */
+function weightedRates<Resource>(
   claims: Claim<Resource>[],
   capacityOf: (resource: Resource) => number,
 ): number[] {

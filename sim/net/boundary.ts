@@ -1,4 +1,7 @@
 import { FlowTagger } from '../../tagger/flow-tagger.js';
+import { MTU } from '../../scenario/shaping.js';
+import type { Family } from '../../wire/ip/address.js';
+import { packTag, unpackTag } from '../../wire/tag/header.js';
 import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import type { Clock } from '../clock.js';
 import type { Random } from '../../math/random.js';
@@ -16,12 +19,21 @@ export class Boundary {
   ) {}
 
   /** For one more flow from `source`. */
-  retagger(source: string): (packet: Packet) => Packet {
+  retagger(source: string, family: Family): (packet: Packet) => Packet {
     const tagger = this.bySource.get(source) ?? new FlowTagger({ b0: this.b0 }, this.random);
     if (this.per === 'source') this.bySource.set(source, tagger);
     return (packet) => {
-      const bytes = packet.bytes + (packet.tag < 0 ? TAG_OPTION_BYTES : 0);
-      return { ...packet, bytes, tag: tagger.tag(this.clock.now, bytes) };
+      const fitsOption = packet.bytes + TAG_OPTION_BYTES <= MTU;
+      const isUntagged = packet.tag < 0;
+      const isTagInHeader = isUntagged ? family === 'ipv4' && !fitsOption : packet.isTagInHeader;
+      const bytes = packet.bytes + (isUntagged && !isTagInHeader ? TAG_OPTION_BYTES : 0);
+      const tag = tagger.tag(this.clock.now, bytes);
+      return {
+        ...packet,
+        bytes,
+        isTagInHeader,
+        tag: isTagInHeader ? unpackTag(packTag(tag)) : tag,
+      };
     };
   }
 }

@@ -1,6 +1,7 @@
 import { groupOf } from '../../scenario/datagrams.js';
 import { type Flow, isTcp, type Link, type Shape, type Variant } from '../../scenario/model.js';
 import { type Hop, Topology } from '../../scenario/topology.js';
+import type { StrategyFactory } from '../../threshold/strategy.js';
 import type { Address, Family } from '../../wire/ip/address.js';
 import { Clock } from '../clock.js';
 import { DelayLine } from '../delay-line.js';
@@ -44,6 +45,8 @@ export class Network {
   constructor(
     readonly variant: Variant,
     private readonly seed: number,
+    /** Every filter runs this strategy in place of its own. */
+    readonly createStrategy?: StrategyFactory,
   ) {
     this.topology = new Topology(variant.links);
     this.nodeNumbers = new Map(variant.nodes.map((node, index) => [node, index]));
@@ -122,7 +125,7 @@ export class Network {
       (port, receiver, parent) => {
         const sender = parent && this.switches.has(port.node) ? parent.sender : port.node;
         const branch = new Branch(port, parent?.flow ?? headerTo(receiver), sender);
-        if (traffic === 'udp') branch.retag = this.boundaries.get(port)?.retagger(from);
+        if (traffic === 'udp') branch.retag = this.boundaries.get(port)?.retagger(from, family);
         return branch;
       },
     );

@@ -3,8 +3,10 @@ import type { Address, Family } from '../../wire/ip/address.js';
 /** An IP packet. Multicast copies share one, so nothing may change it on its way. */
 export interface Packet<T = unknown> {
   readonly bytes: number;
-  /** `UNTAGGED` without the option. */
+  /** `UNTAGGED` if it has none. */
   readonly tag: number;
+  /** The tag is in the IPv4 header, and takes none of `bytes`. */
+  readonly isTagInHeader?: boolean;
   readonly payload: T;
   /** How far its destination port lies above the flow's first, when layers have a port each. */
   readonly portOffset?: number;

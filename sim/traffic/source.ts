@@ -1,6 +1,6 @@
 import type { Flow, Receiver, Variant } from '../../scenario/model.js';
 import type { FlowTrace, ReceiverTrace, Series } from '../../scenario/results/trace.js';
-import { emptySeries } from '../../scenario/results/trace.js';
+import { emptySeries, MeanSeries } from '../../scenario/results/trace.js';
 import type { Route } from '../net/route.js';
 
 /** A running flow. Its traces fill as the clock advances. */
@@ -36,15 +36,18 @@ export class Reception {
   private readonly rate: Meter;
   private readonly delivered: Meter;
   private readonly byLayer: Meter[];
+  private readonly delay: MeanSeries;
 
   constructor(variant: Variant, flow: Flow, { node }: Receiver) {
     this.rate = new Meter(variant);
     this.delivered = new Meter(variant);
     this.byLayer = flow.layers.map(() => new Meter(variant));
+    this.delay = new MeanSeries(variant);
     this.trace = {
       flow: flow.name,
       node,
       rate: this.rate.series,
+      delaySeconds: this.delay.series,
       delivered: this.delivered.series,
       ...(flow.layers.length > 0 && { deliveredByLayer: this.byLayer.map((m) => m.series) }),
     };
@@ -52,6 +55,7 @@ export class Reception {
 
   add(nowSeconds: number, sentSeconds: number, bytes: number, layer = 0): void {
     this.rate.add(nowSeconds, bytes);
+    this.delay.add(nowSeconds, nowSeconds - sentSeconds);
     this.delivered.add(sentSeconds, bytes);
     if (this.byLayer.length > 0) this.byLayer[layer].add(sentSeconds, bytes);
   }

@@ -5,6 +5,7 @@ import { FlowTagger } from '../../tagger/flow-tagger.js';
 import { ReceiverState } from '../../tfmcc/receiver/state.js';
 import { SenderState } from '../../tfmcc/sender/state.js';
 import { UNTAGGED } from '../../wire/tag/option.js';
+import { prioritize } from '../../wire/tag/priority.js';
 import { tagOfRate } from '../../wire/tag/units.js';
 import { DATA_HEADER_BYTES, FEEDBACK_BYTES } from '../../wire/tfmcc/codec.js';
 import type { Feedback, SenderHeader } from '../../wire/tfmcc/codec.js';
@@ -47,7 +48,10 @@ export class TfmccSession implements Source {
     const tagged = leavesTagged(flow, variant);
     this.random = network.random(`flow ${flow.name}`);
     this.route = network.routeOf(flow);
-    this.tagger = tagged ? new FlowTagger({ b0: variant.b0 }, this.random) : undefined;
+    const { weight, guarantee } = flow;
+    this.tagger = tagged
+      ? new FlowTagger({ b0: variant.b0, weight, guarantee }, this.random)
+      : undefined;
     this.dataBytes = ipBytes(flow.payloadBytes[0], tagged, flow.family);
     this.beaconBytes = ipBytes(DATA_HEADER_BYTES, tagged, flow.family);
     this.sender = new SenderState(
@@ -88,11 +92,13 @@ export class TfmccSession implements Source {
   }
 
   private tag(bytes: number, tagRate: number | undefined): number {
-    const { clock, variant } = this.network;
+    const { clock } = this.network;
+    const { b0 } = this.network.variant;
+    const { weight, guarantee } = this.flow;
     if (!this.tagger) return UNTAGGED;
     return tagRate === undefined
       ? this.tagger.tag(clock.now, bytes)
-      : tagOfRate(tagRate, variant.b0);
+      : prioritize(tagOfRate(tagRate, b0), weight, tagOfRate(guarantee, b0));
   }
 
   private afterSenderEvent(report?: Feedback): void {

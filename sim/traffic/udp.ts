@@ -1,7 +1,13 @@
 import { DEFAULT_BURST_SECONDS } from '../../config/tagger-keys.js';
-import { datagramsOf, fragmentBytes, leavesTagged } from '../../scenario/datagrams.js';
+import {
+  datagramsOf,
+  leavesTagged,
+  packetSizes,
+  tagGoesInHeader,
+} from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import { FlowTagger } from '../../tagger/flow-tagger.js';
+import { packTag, unpackTag } from '../../wire/tag/header.js';
 import { UNTAGGED } from '../../wire/tag/option.js';
 import { Timer } from '../clock.js';
 import type { Network } from '../net/network.js';
@@ -28,15 +34,14 @@ export function startUdp(network: Network, given: Flow): Source {
   const route = network.routeOf<Sent>(flow);
   const tagged = leavesTagged(flow, variant);
   const layers = flow.layers.map((layer) => layer.reservedBitsPerSecond);
+  const { sizeRule, weight, guarantee } = flow;
   const tagger = new FlowTagger(
-    { b0: variant.b0, sizeRule: flow.sizeRule, layers, burstSeconds: DEFAULT_BURST_SECONDS },
+    { b0: variant.b0, sizeRule, weight, guarantee, layers, burstSeconds: DEFAULT_BURST_SECONDS },
     random,
   );
   const sent = new Meter(variant);
   const sentByLayer = layers.map(() => new Meter(variant));
-  const sizes = new Map(
-    flow.payloadBytes.map((size) => [size, fragmentBytes(size, tagged, flow.family)]),
-  );
+  const sizes = new Map(flow.payloadBytes.map((size) => [size, packetSizes(flow, size, tagged)]));
 
   const send = (payloadBytes: number, layer: number): void => {
     const fragments = sizes.get(payloadBytes) as number[];
@@ -44,12 +49,15 @@ export function startUdp(network: Network, given: Flow): Source {
     for (const size of fragments) bytes += size;
     const payload = { atSeconds: clock.now, layer, bytes, fragments: fragments.length };
     const honest = tagged && flow.tagging === 'honest';
-    const tag = honest ? tagger.tag(clock.now, bytes, layer) : tagged ? 0 : UNTAGGED;
+    const exact = honest ? tagger.tag(clock.now, bytes, layer) : tagged ? 0 : UNTAGGED;
+    const isTagInHeader = tagged && tagGoesInHeader(payloadBytes, flow);
+    const tag = isTagInHeader ? unpackTag(packTag(exact)) : exact;
     clock.events += fragments.length;
     sent.add(clock.now, bytes);
     if (layers.length > 0) sentByLayer[layer].add(clock.now, bytes);
     const portOffset = flow.layersBy === 'port' ? layer : 0;
-    for (const size of fragments) route.send({ bytes: size, tag, payload, portOffset });
+    for (const size of fragments)
+      route.send({ bytes: size, tag, payload, portOffset, isTagInHeader });
   };
 
   // The program wakes a little late, and then sends all that is due.
