@@ -5,6 +5,11 @@ const OCTAVES = 34;
 const PARTS = 16;
 /** A longer pause fills no bucket that matters any further, and would cost precision. */
 const MAX_GAP_SECONDS = 1e4;
+/**
+ * A new flow starts with full buckets, since a stream opens with a key frame. After this part of the
+ * burst time it keeps only what it could have saved since, or a new flood would overshoot for long.
+ */
+const HEAD_START = 1 / 4;
 
 /**
  * The default size rule, as kernel/ebpf/tagging/meter.h has it.
@@ -29,6 +34,8 @@ export class BucketTagger {
   private lastSeconds = NaN;
   /** Its age in seconds, as they have passed at its speed. */
   private clock = 0;
+  /** How much a bucket may hold now, in seconds of the same kind. */
+  private depthClock = 0;
   private firstBytes = 0;
   private largestBytes = 0;
 
@@ -53,6 +60,8 @@ export class BucketTagger {
       this.clock += this.speed * Math.min(MAX_GAP_SECONDS, nowSeconds - this.lastSeconds);
     if (!(nowSeconds < this.lastSeconds)) this.lastSeconds = nowSeconds;
     this.largestBytes = Math.max(this.largestBytes, ipBytes);
+    const burst = this.speed * this.burstSeconds;
+    this.depthClock = this.clock < HEAD_START * burst ? burst : Math.min(burst, this.clock);
 
     let octave = OCTAVES - 1;
     let width = 2 ** (OCTAVES - 1);
@@ -73,7 +82,7 @@ export class BucketTagger {
     spent[at] ||= this.firstBytes - ((rate * this.speed * this.offsetSeconds) % this.firstBytes);
     if (given < spent[at]) return false;
     // A narrow bucket must hold what it is given between two packets.
-    const depth = burstBytes + this.largestBytes / 2;
+    const depth = rate * this.depthClock + this.largestBytes / 2;
     spent[at] = Math.max(spent[at], given - depth) + bytes;
     return true;
   }

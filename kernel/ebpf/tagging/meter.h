@@ -7,6 +7,7 @@
 #define TREES 16 // for the highest octaves that the flow has used. In lower ones I(x) alone spreads the tags.
 #define TICK_SHIFT 10 // a tick is 1024 ns
 #define SPEED_SHIFT 16
+#define HEAD_START_DIVISOR 4
 #define SECOND 1000000000ull
 
 struct pace {
@@ -96,8 +97,11 @@ static __always_inline __u64 next_tag(struct meter *meter, struct pace *pace, __
 	if (bytes > meter->largest_bytes)
 		meter->largest_bytes = bytes;
 	__u64 per_tick = pace->bytes_per_tick * meter->speed >> SPEED_SHIFT;
-	meter->depth_bytes = pace->burst_ticks * per_tick;
-	meter->given_bytes = meter->depth_bytes + ((now - meter->born_nanoseconds) >> TICK_SHIFT) * per_tick;
+	__u64 age = (now - meter->born_nanoseconds) >> TICK_SHIFT, burst = pace->burst_ticks;
+	meter->given_bytes = (burst + age) * per_tick;
+	// After its head start, a young flow keeps only what it could have saved so far.
+	__u64 is_young = if_negative(age - burst) & if_negative(burst / HEAD_START_DIVISOR - age);
+	meter->depth_bytes = (burst - ((burst - age) & is_young)) * per_tick;
 
 	__u64 octave = find_octave(meter, bytes), place;
 	if (octave > meter->highest_octave)
