@@ -2,7 +2,7 @@
 import { isIPv4, isIPv6 } from 'node:net';
 import { InvalidArgumentError, type Command } from 'commander';
 import type { z } from 'zod';
-import { duration, integer, parsed, rate } from '../config/fields.js';
+import { choice, decimal, duration, integer, parsed, rate } from '../config/fields.js';
 import { readKeyFile } from '../config/key-file.js';
 import { parseGroup } from '../tfmcc/endpoint/group.js';
 import {
@@ -13,6 +13,9 @@ import {
   type EndpointOptions,
   type SenderOptions,
 } from '../tfmcc/endpoint/options.js';
+import { MAX_RECEIVERS } from '../transfer/send/host-table.js';
+import { CARRIERS, type Carrier } from '../wire/tag/header.js';
+import { MAX_WEIGHT, MIN_WEIGHT } from '../wire/tag/priority.js';
 
 export interface EndpointFlags {
   group: string;
@@ -25,6 +28,9 @@ export interface EndpointFlags {
 
 export interface SenderFlags extends EndpointFlags {
   replyPort?: number;
+  weight?: number;
+  guarantee?: number;
+  carrier?: Carrier;
 }
 
 export interface HostAndPort {
@@ -47,6 +53,12 @@ export const rateFlag = flagOf(rate(MIN_RATE, MAX_RATE));
 export function secondsFlag(min: number, max = 20 * 86_400): (text: string) => number {
   return (text) => flagOf(duration(min, max))(/^[\d.]+$/.test(text.trim()) ? `${text}s` : text);
 }
+
+/** A number of receivers, or their names. An address has dots or colons. */
+export const receiversFlag = (text: string): number | string[] =>
+  /^[-+,\s]*\d*(\.\d*)?$/.test(text.trim())
+    ? flagOf(integer(1, MAX_RECEIVERS))(text)
+    : text.split(/[\s,]+/).filter(Boolean);
 
 /** `ADDR:PORT`, `[ADDR]:PORT`, or a port on loopback. */
 export function parseHostAndPort(text: string): HostAndPort {
@@ -93,24 +105,44 @@ export function endpointOptions(flags: EndpointFlags): EndpointOptions {
 
 /** Call after `addEndpointFlags`. */
 export function addSenderFlags(command: Command): Command {
-  return command.option(
-    '--reply-port <port>',
-    "UDP port for receivers' replies, to open in a firewall (default: any free one)",
-    flagOf(integer(1, 65_535)),
-  );
+  return command
+    .option(
+      '--reply-port <port>',
+      "UDP port for receivers' replies, to open in a firewall (default: any free one)",
+      flagOf(integer(1, 65_535)),
+    )
+    .option(
+      '--weight <factor>',
+      "at TUF routers, this many times an ordinary flow's share (default: 1)",
+      flagOf(decimal(MIN_WEIGHT, MAX_WEIGHT)),
+    )
+    .option(
+      '--guarantee <rate>',
+      'a rate that TUF routers serve before they share out the rest, such as 6mbit',
+      rateFlag,
+    )
+    .option(
+      '--carrier <form>',
+      'where IPv4 packets carry their tag: auto (the default), option or header',
+      flagOf(choice([...CARRIERS])),
+    );
 }
 
 export function senderOptions(flags: SenderFlags): SenderOptions {
-  return { ...endpointOptions(flags), replyPort: flags.replyPort };
+  const { replyPort, weight, guarantee, carrier } = flags;
+  return { ...endpointOptions(flags), replyPort, weight, guarantee, carrier };
 }
 
-/** Calls `stop` at the first SIGINT or SIGTERM; a second one kills. Returns how to stop listening. */
+/** SIGHUP comes when the terminal or the SSH session closes. */
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+
+/** Calls `stop` at the first signal to stop; a second one kills. Returns how to stop listening. */
 export function onInterrupt(stop: () => void): () => void {
-  const forget = (): void => void process.off('SIGINT', handler).off('SIGTERM', handler);
+  const forget = (): void => STOP_SIGNALS.forEach((signal) => process.off(signal, handler));
   const handler = (): void => {
     forget();
     stop();
   };
-  process.on('SIGINT', handler).on('SIGTERM', handler);
+  for (const signal of STOP_SIGNALS) process.on(signal, handler);
   return forget;
 }

@@ -1,4 +1,3 @@
-import { pipeline } from 'node:stream/promises';
 import type { Command } from 'commander';
 import { formatDuration, formatPercent, formatRate, formatSize } from '../../config/units.js';
 import { ReceiveStream, type StreamStatistics } from '../../tfmcc/index.js';
@@ -11,7 +10,7 @@ import {
   type EndpointFlags,
 } from '../endpoint-flags.js';
 import { udpAddressOf } from '../stream/input.js';
-import { isFileOutput, openOutput } from '../stream/output.js';
+import { copyAll, isFileOutput, openOutput } from '../stream/output.js';
 import {
   addReportFlags,
   describeIgnored,
@@ -115,12 +114,8 @@ async function receive(flags: Flags): Promise<void> {
         await metrics.serveMetrics(flags.metrics, () => metrics.receiverMetrics(stream.statistics)),
       );
     }
-    const { output, empty } = await openOutput(flags.output);
-    // An existing file is kept until there is a stream to take its place.
-    if (stream.statistics.session === undefined) stream.once('session', empty);
-    else empty();
+    const { output, empty, results } = await openOutput(flags.output);
     const stop = (): void => stream.stop();
-    const results = output === process.stdout ? process.stderr : process.stdout;
     const report = new StreamReport(flags, () => stream.statistics, wording, stop, results);
     const timer =
       flags.duration === undefined ? undefined : setTimeout(stop, 1000 * flags.duration);
@@ -135,11 +130,9 @@ async function receive(flags: Flags): Promise<void> {
       if (stream.statistics.takeovers > 0)
         report.line.say(`a new stream from ${address} has taken over`);
     });
-    await pipeline(stream, output).catch((error: NodeJS.ErrnoException) => {
-      // The reader has had enough, as in `recv --output - | head`.
-      if (error.code === 'EPIPE') return;
-      throw error.syscall ? new Error(`cannot write the output: ${error.message}`) : error;
-    });
+    // An existing file is kept until there is a stream to take its place, even an empty one.
+    stream.once('end', () => stream.statistics.ended && empty());
+    await copyAll(stream, output);
     if (oneSender && stream.statistics.takeovers > 0) {
       throw new Error(
         'another sender took over the group; the output holds only the first stream, which broke off',

@@ -142,19 +142,23 @@ async function send(input: Input, flags: Flags): Promise<void> {
     const { statistics } = sender;
     return { ...statistics, droppedInputBytes: input.droppedBytes + statistics.expiredBytes };
   };
-  let interrupted = false;
+  let isAllRead = false;
+  let cutShort: Error | undefined;
   let stopped = false;
-  const stop = (): void => {
+  const stop = (failure?: Error): void => {
     if (stopped) return;
     stopped = true;
+    cutShort = failure;
     input.close();
     input.droppedBytes += sender.discard();
-    sender.end().catch(() => undefined);
+    if (failure) void sender.fail(failure.message);
+    else sender.end().catch(() => undefined);
   };
   const timer = flags.duration === undefined ? undefined : setTimeout(stop, 1000 * flags.duration);
   const interrupt = (): void => {
-    interrupted = true;
-    stop();
+    // Live input has no end of its own, so an interruption is the usual way to end it.
+    const isAllSent = !input.finite || (isAllRead && sender.queuedBytes === 0);
+    stop(isAllSent ? undefined : new Error('interrupted before the end of the input'));
   };
   const forgetSignals = onInterrupt(interrupt);
   const report = new StreamReport(flags, read, wording, interrupt);
@@ -164,7 +168,12 @@ async function send(input: Input, flags: Flags): Promise<void> {
     stopMetrics =
       flags.metrics &&
       (await metrics?.serveMetrics(flags.metrics, () => metrics.senderMetrics(read())));
-    await Promise.race([input.feed(sender).then(() => sender.end()), once(sender, 'close')]);
+    const closed = once(sender, 'close');
+    input.feed(sender).then(() => {
+      isAllRead = true;
+      sender.end().catch(() => undefined);
+    }, stop);
+    await closed;
   } finally {
     clearTimeout(timer);
     forgetSignals();
@@ -172,5 +181,5 @@ async function send(input: Input, flags: Flags): Promise<void> {
     sender.close();
     report.finish();
   }
-  if (interrupted && input.finite) throw new Error('interrupted before the end of the input');
+  if (cutShort) throw cutShort;
 }

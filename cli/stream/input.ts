@@ -1,15 +1,17 @@
 /** Where `send` gets its data. */
 import { createSocket, type SocketType } from 'node:dgram';
 import { once } from 'node:events';
-import { fstatSync } from 'node:fs';
+import { fstatSync, type Stats } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { isIPv6 } from 'node:net';
-import type { Readable } from 'node:stream';
+import { Transform, type Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, UsageError } from '../../config/errors.js';
 import type { DatagramSender } from '../../tfmcc/index.js';
 import { isMulticast, parseAddress } from '../../wire/ip/address.js';
 import { parseHostAndPort, type HostAndPort } from '../endpoint-flags.js';
+import { DISK_CHUNK_BYTES, standardInput } from './standard.js';
 
 /** UDP cannot be pushed back, so it queues: this much, and for this long. */
 const MAX_QUEUE_BYTES = 8 * 2 ** 20;
@@ -44,20 +46,46 @@ export const socketType = (host: string): SocketType => (isIPv6(host) ? 'udp6' :
 
 export async function openInput(name: string | undefined): Promise<Input> {
   if (name === undefined) return await generated();
-  if (name === '-') return streamed(process.stdin);
   const address = udpAddressOf(name);
-  if (address) return listening(address);
+  return address ? listening(address) : streamed(await openBytes(name));
+}
+
+/** The bytes of a file, device or pipe, or for `-` of standard input. */
+export async function openBytes(name: string): Promise<Readable> {
+  if (name === '-' || name === '/dev/stdin') return checkedAtEnd(standardInput(), 0);
   const file = await open(name).catch((error: unknown) => {
     throw new UsageError(`cannot read the input: ${messageOf(error)}`);
   });
-  if (!(await file.stat()).isDirectory()) return streamed(file.createReadStream());
-  await file.close();
-  throw new UsageError(`the input ${name} is a directory`);
+  if ((await file.stat()).isDirectory()) {
+    await file.close();
+    throw new UsageError(`the input ${name} is a directory`);
+  }
+  return checkedAtEnd(file.createReadStream({ highWaterMark: DISK_CHUNK_BYTES }), file.fd);
+}
+
+/** A file that is cut short while it is read simply ends early, which must not pass for its end. */
+function checkedAtEnd(source: Readable, fd: number): Readable {
+  const before = fstatSync(fd);
+  const copy = new Transform({
+    transform: (chunk: Buffer, _encoding, done) => done(null, chunk),
+    flush: (done) => done(shrinkage),
+  });
+  let shrinkage: Error | undefined;
+  source.once('end', () => (shrinkage = shrinkageOf(before, fstatSync(fd))));
+  source.on('error', (error) => copy.destroy(new Error(`cannot read the input: ${error.message}`)));
+  copy.once('close', () => source.destroy());
+  // Its reader may come later than an error does, and finds that in `errored`.
+  return source.pipe(copy).on('error', () => undefined);
+}
+
+function shrinkageOf(before: Stats, after: Stats): Error | undefined {
+  if (!before.isFile() || after.size >= before.size) return undefined;
+  return new Error(`the input shrank from ${before.size} to ${after.size} bytes while it was read`);
 }
 
 /** Programs that start `send` often hand it a pipe that stays empty, so only data on it is a mistake. */
 async function generated(): Promise<Input> {
-  const stdin = fstatSync(0).isCharacterDevice() ? undefined : process.stdin;
+  const stdin = forgottenInput();
   const mistake = new Promise<never>((_resolve, reject) => {
     stdin
       ?.on('error', () => undefined)
@@ -82,6 +110,15 @@ async function generated(): Promise<Input> {
   };
 }
 
+/** Standard input, if it is of a kind that someone could have meant to send. */
+function forgottenInput(): Readable | undefined {
+  try {
+    return fstatSync(0).isCharacterDevice() ? undefined : standardInput();
+  } catch {
+    return undefined;
+  }
+}
+
 function streamed(stream: Readable): Input {
   return {
     finite: true,
@@ -91,7 +128,7 @@ function streamed(stream: Readable): Input {
       stream.on('data', (chunk: Buffer) => {
         if (!stream.destroyed && !sender.write(chunk)) stream.pause();
       });
-      await once(stream, 'end');
+      await finished(stream);
     },
     close: () => stream.destroy(),
   };

@@ -7,7 +7,11 @@ import type { Ignored, SenderStatistics, StreamStatistics } from '../../tfmcc/in
 import type { HostAndPort } from '../endpoint-flags.js';
 
 /** Name, help, and how to read it. A name that ends in `_total` is a counter. */
-type Metric<T> = [name: string, help: string, value: (figures: T) => number | boolean | undefined];
+export type Metric<T> = [
+  name: string,
+  help: string,
+  value: (figures: T) => number | boolean | undefined,
+];
 
 const SENDER: Metric<SenderStatistics>[] = [
   ['allowed_bytes_per_second', 'The rate that TFMCC allows.', (s) => s.allowedRate / 8],
@@ -40,7 +44,7 @@ const RECEIVER: Metric<StreamStatistics>[] = [
   ['clr', '1 while this is the current limiting receiver.', (s) => s.isClr],
 ];
 
-function registryOf<T extends { ignored: Ignored }>(
+export function registryOf<T extends { ignored: Ignored }>(
   prefix: string,
   metrics: Metric<T>[],
   figures: T,

@@ -2,38 +2,103 @@
 import { createSocket } from 'node:dgram';
 import { constants, fstatSync, ftruncateSync } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
-import { Writable } from 'node:stream';
+import { Writable, type Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
 import { messageOf, UsageError } from '../../config/errors.js';
 import type { HostAndPort } from '../endpoint-flags.js';
 import { socketType, udpAddressOf } from './input.js';
+import { flushOutput, isSameFile, isStorage, standardOutput } from './standard.js';
 
 export interface Output {
+  /** It finishes only once a file or device holds all that was written. */
   output: Writable;
-  /** Removes what a file held before. Call it before the first write. */
+  /** Removes what a file held before. The first write does that too. */
   empty: () => void;
+  /** Where figures go: standard output, unless the data goes there. */
+  results: NodeJS.WriteStream;
 }
 
-const plain = (output: Writable): Output => ({ output, empty: () => undefined });
+/** This much may be on its way to a disk, so that small pieces are written together. */
+const DISK_BUFFER_BYTES = 2 ** 19;
 
-/** Whether the data ends up in a regular file, one that exists or one that `openOutput` makes. */
+/** Whether the data ends up in a block device, or in a file that exists or `openOutput` makes. */
 export async function isFileOutput(name: string | undefined): Promise<boolean> {
   if (name === undefined || udpAddressOf(name)) return false;
-  if (name === '-') return fstatSync(process.stdout.fd).isFile();
-  return (await stat(name).catch(() => undefined))?.isFile() ?? true;
+  const stats = name === '-' ? fstatSync(1) : await stat(name).catch(() => undefined);
+  return stats === undefined || isStorage(stats);
 }
 
 export async function openOutput(name: string | undefined): Promise<Output> {
-  if (name === undefined)
-    return plain(new Writable({ write: (_chunk, _encoding, done) => done() }));
-  if (name === '-') return plain(process.stdout);
+  const nothing = (): void => undefined;
+  const plain = { empty: nothing, results: process.stdout };
+  if (name === undefined) {
+    return { ...plain, output: new Writable({ write: (_chunk, _encoding, done) => done() }) };
+  }
   const address = udpAddressOf(name);
-  if (address) return plain(datagramsTo(address));
-  const file = await open(name, constants.O_WRONLY | constants.O_CREAT).catch((error: unknown) => {
+  if (address) return { ...plain, output: datagramsTo(address) };
+
+  if (name === '-' || name === '/dev/stdout') {
+    return { ...plain, output: flushed(standardOutput(), 1, nothing), results: process.stderr };
+  }
+  const existing = await stat(name).catch(() => undefined);
+  // With O_EXCL, Linux refuses a block device that is mounted or otherwise in use.
+  const mode = existing?.isBlockDevice() ? constants.O_EXCL : constants.O_CREAT;
+  const file = await open(name, constants.O_WRONLY | mode).catch((error: unknown) => {
     throw new UsageError(`cannot write the output: ${messageOf(error)}`);
   });
-  const isFile = (await file.stat()).isFile();
-  const output = file.createWriteStream();
-  return isFile ? { output, empty: () => ftruncateSync(file.fd) } : plain(output);
+  const stats = await file.stat();
+  let holdsOldData = stats.isFile();
+  const empty = (): void => {
+    if (holdsOldData) ftruncateSync(file.fd);
+    holdsOldData = false;
+  };
+  const isShared = !stats.isCharacterDevice() && isSameFile(stats, fstatSync(1));
+  const output = flushed(file.createWriteStream(), file.fd, empty);
+  return { output, empty, results: isShared ? process.stderr : process.stdout };
+}
+
+/** Copies a plain stream to the output. What came before a failure of the stream is still written. */
+export async function copyAll(stream: Readable, output: Writable): Promise<void> {
+  if (stream.errored) throw stream.errored;
+  stream.on('error', () => output.end());
+  try {
+    await finished(stream.pipe(output));
+  } catch (error) {
+    // The reader has had enough, as in `recv --output - | head`.
+    if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
+    throw new Error(`cannot write the output: ${messageOf(error)}`, { cause: error });
+  }
+  if (stream.errored) throw stream.errored;
+}
+
+/** Passes writes on to `inner`, which writes to `fd`, and flushes that at the end. */
+function flushed(inner: Writable, fd: number, beforeWrite: () => void): Writable {
+  // The write's callback gets the same error.
+  inner.on('error', () => undefined);
+  return new Writable({
+    highWaterMark: isStorage(fstatSync(fd)) ? DISK_BUFFER_BYTES : undefined,
+    writev(pieces, done) {
+      try {
+        beforeWrite();
+      } catch (error) {
+        return done(error as Error);
+      }
+      inner.cork();
+      pieces.forEach(({ chunk }, n) =>
+        inner.write(chunk, n === pieces.length - 1 ? done : undefined),
+      );
+      inner.uncork();
+    },
+    final(done) {
+      flushOutput(fd)
+        .then(() => finished(inner.end()))
+        .then(() => done(), done);
+    },
+    destroy(error, done) {
+      inner.destroy();
+      done(error);
+    },
+  });
 }
 
 /** Not connected, so that a player that starts late or restarts is no error. */

@@ -2,7 +2,7 @@ import { constants } from 'node:os';
 import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import { errno, SystemError } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
-import { SOL_UDP, type Endpoint } from './socket.js';
+import { sockaddr, SOL_UDP, type Endpoint } from './socket.js';
 import type { UdpSocket } from './udp-socket.js';
 
 const { EAGAIN, EINVAL, EIO, EMSGSIZE, ENOBUFS } = constants.errno;
@@ -42,7 +42,8 @@ export class UdpSendBatch {
     private readonly onRefused: (error: SystemError) => void,
   ) {
     this.batch = new MessageBatch(SLOTS, slotBytes, TAG_CONTROL_BYTES + SEGMENT_CONTROL_BYTES);
-    const name = socket.nameOf(to);
+    // With no scope, a group of link scope is reached through the socket's present interface.
+    const name = sockaddr(to);
     this.nameBytes = name.length;
     for (let i = 0; i < SLOTS; i++) this.batch.names.set(name, i * NAME_BYTES);
   }
@@ -73,6 +74,11 @@ export class UdpSendBatch {
     }
     this.datagrams = [];
     this.sent = this.end = 0;
+  }
+
+  /** The path has changed, so the kernel may accept joined datagrams again. */
+  retrySegmentation(): void {
+    this.maySegment = true;
   }
 
   private onFailure(failure: number, datagrams: number): void {

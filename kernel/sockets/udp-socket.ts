@@ -13,6 +13,7 @@ import {
   setOption,
   SO,
   SOCK_DGRAM,
+  SOCK_RAW,
   sockaddr,
   SOL_IP,
   SOL_IPV6,
@@ -27,10 +28,13 @@ export type { Endpoint };
 
 const IP_MULTICAST_IF = 32;
 const MCAST_JOIN_GROUP = 42;
+const MCAST_LEAVE_GROUP = 45;
 const MCAST_JOIN_SOURCE_GROUP = 46;
+const IPPROTO_RAW = 255;
 const IP_PMTUDISC_DONT = 0;
 const SOCKADDR_STORAGE_BYTES = 128;
 const ECN_CAPABLE = 2;
+const LINK_LOCAL_SCOPE = 2n;
 
 const getsockname = bind<(fd: number, name: Pointer, length: Pointer) => number>(
   'int getsockname(int, void *, void *)',
@@ -44,12 +48,17 @@ export interface PayloadTest {
   equal: boolean;
 }
 
+/** The byte of the IP header that holds the DiffServ code point and the ECN bits. */
+export const trafficClassOf = (dscp = 0, ecnCapable = false): number =>
+  (dscp << 2) | (ecnCapable ? ECN_CAPABLE : 0);
+
 /** A UDP socket with what node:dgram lacks: batches, ECN, arrival times and tags. */
 export class UdpSocket {
   closed = false;
   private reader: UdpReader | undefined;
   /** The scope of link-local destinations. */
   private interfaceIndex = 0;
+  private membership: { group: Address; source?: Address; interfaceIndex: number } | undefined;
 
   private constructor(
     readonly fd: number,
@@ -63,6 +72,15 @@ export class UdpSocket {
       if (name === 'ipv6') setOption(socket.fd, SOL_IPV6, IPV6_OPT.V6ONLY, 1);
       prepare(socket);
     });
+    return socket;
+  }
+
+  /** An IPv4 socket that only sends, and takes whole packets with their IP and UDP headers. */
+  static openRaw(prepare: (socket: UdpSocket) => void): UdpSocket {
+    const family = UDP_FAMILIES.ipv4;
+    const fd = openSocket(family.domain, SOCK_RAW, IPPROTO_RAW, 'a raw socket');
+    const socket = new UdpSocket(fd, family);
+    preparing(fd, () => prepare(socket));
     return socket;
   }
 
@@ -84,23 +102,24 @@ export class UdpSocket {
     this.interfaceIndex = device.index;
     setOption(fd, SOL_SOCKET, SO.REUSEADDR, 1);
     setOption(fd, family.level, family.multicastAll, 0);
-    this.bind(group.port, group.address);
-
-    // struct group_req, or group_source_req.
-    const addresses = source === undefined ? [group.address] : [group.address, source];
-    const request = Buffer.alloc(8 + addresses.length * SOCKADDR_STORAGE_BYTES);
-    request.writeUInt32LE(device.index);
-    addresses.forEach((address, i) =>
-      request.set(sockaddr({ address, port: 0 }), 8 + i * SOCKADDR_STORAGE_BYTES),
-    );
-    const option = source === undefined ? MCAST_JOIN_GROUP : MCAST_JOIN_SOURCE_GROUP;
-    check(libc.setsockopt(fd, family.level, option, request, request.length), 'join the group');
+    // Binding to a group of link scope would tie the socket to this interface's index for good.
+    this.bind(group.port, hasLinkScope(group.address) ? family.anyAddress : group.address);
+    this.membership = { group: group.address, source, interfaceIndex: device.index };
+    this.addMembership();
   }
 
   multicastVia(device: Device, ttl: number): void {
     const { fd, family } = this;
-    this.interfaceIndex = device.index;
     setOption(fd, family.level, family.multicastHops, ttl);
+    // IPv4 multicast has no path MTU discovery: a narrower link must be free to fragment.
+    if (family.domain !== AF_INET6) setOption(fd, SOL_IP, IP_OPT.MTU_DISCOVER, IP_PMTUDISC_DONT);
+    this.moveTo(device);
+  }
+
+  /** Multicasts through this interface from now on, and from the address that it has now. */
+  moveTo(device: Device): void {
+    const { fd, family } = this;
+    this.interfaceIndex = device.index;
     if (family.domain === AF_INET6) {
       setOption(fd, SOL_IPV6, IPV6_OPT.MULTICAST_IF, device.index);
       return;
@@ -110,8 +129,17 @@ export class UdpSocket {
     request.writeUInt32BE(device.address, 4);
     request.writeInt32LE(device.index, 8);
     setOption(fd, SOL_IP, IP_MULTICAST_IF, request);
-    // IPv4 multicast has no path MTU discovery: a narrower link must be free to fragment.
-    setOption(fd, SOL_IP, IP_OPT.MTU_DISCOVER, IP_PMTUDISC_DONT);
+  }
+
+  /** Joins the group again, on an interface that may have forgotten it. */
+  rejoin(device: Device): void {
+    const { fd, family, membership } = this;
+    if (!membership || this.closed) return;
+    // The socket still lists the old membership, and may list only a few (20 by default).
+    const old = groupRequest(membership.interfaceIndex, [membership.group]);
+    libc.setsockopt(fd, family.level, MCAST_LEAVE_GROUP, old, old.length);
+    membership.interfaceIndex = device.index;
+    this.addMembership();
   }
 
   /** Has the kernel drop every datagram that fails the test. */
@@ -133,9 +161,9 @@ export class UdpSocket {
     setOption(this.fd, SOL_SOCKET, SO.ATTACH_FILTER, buffer.subarray(0, 16));
   }
 
-  setTrafficClass(dscp = 0, ecnCapable = false): void {
+  setTrafficClass(dscp?: number, ecnCapable?: boolean): void {
     const { level, trafficClass } = this.family;
-    setOption(this.fd, level, trafficClass, (dscp << 2) | (ecnCapable ? ECN_CAPABLE : 0));
+    setOption(this.fd, level, trafficClass, trafficClassOf(dscp, ecnCapable));
   }
 
   /** Returns how much it holds, which without privilege is at most net.core.rmem_max. */
@@ -161,7 +189,7 @@ export class UdpSocket {
     return true;
   }
 
-  nameOf(endpoint: Endpoint): Buffer {
+  private nameOf(endpoint: Endpoint): Buffer {
     return sockaddr(endpoint, this.interfaceIndex);
   }
 
@@ -181,4 +209,28 @@ export class UdpSocket {
     this.reader?.stop();
     libc.close(this.fd);
   }
+
+  private addMembership(): void {
+    if (!this.membership) return;
+    const { group, source, interfaceIndex } = this.membership;
+    const request = groupRequest(interfaceIndex, source === undefined ? [group] : [group, source]);
+    const option = source === undefined ? MCAST_JOIN_GROUP : MCAST_JOIN_SOURCE_GROUP;
+    const result = libc.setsockopt(this.fd, this.family.level, option, request, request.length);
+    check(result, 'join the group');
+  }
+}
+
+/** A struct group_req, or with a source after the group a struct group_source_req. */
+function groupRequest(interfaceIndex: number, addresses: Address[]): Buffer {
+  const request = Buffer.alloc(8 + addresses.length * SOCKADDR_STORAGE_BYTES);
+  request.writeUInt32LE(interfaceIndex);
+  addresses.forEach((address, i) =>
+    request.set(sockaddr({ address, port: 0 }), 8 + i * SOCKADDR_STORAGE_BYTES),
+  );
+  return request;
+}
+
+/** Whether it is an IPv6 group that stays on one link or one host, such as ff02::1234. */
+export function hasLinkScope(group: Address): boolean {
+  return typeof group === 'bigint' && ((group >> 112n) & 0xfn) <= LINK_LOCAL_SCOPE;
 }

@@ -1,9 +1,11 @@
 import { randomInt } from 'node:crypto';
 import { UsageError } from '../../config/errors.js';
+import type { Device } from '../../kernel/sockets/udp-interface.js';
 import type { Arrival } from '../../kernel/sockets/udp-reader.js';
 import { UdpSocket, type Endpoint } from '../../kernel/sockets/udp-socket.js';
 import { familyOf, formatAddress } from '../../wire/ip/address.js';
 import type { Feedback, Packet, RepairHeader, StreamPosition } from '../../wire/tfmcc/codec.js';
+import { printable } from '../../wire/text.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { Alarm } from './alarm.js';
 import { OVERLOAD_SECONDS } from '../constants.js';
@@ -15,7 +17,7 @@ import {
   type ReceiverOptions,
 } from './options.js';
 import { FollowedSession, type SenderPacket, type Sighting } from './followed-session.js';
-import { deviceOf, overheadBytes } from './group.js';
+import { deviceOf, followDevice, overheadBytes } from './group.js';
 import { PacketCodec } from './packet-codec.js';
 import { SessionEndpoint, type EndpointEvents } from './session-endpoint.js';
 import type { ReceivedCounters, ReceiverStatistics } from './statistics.js';
@@ -30,19 +32,31 @@ const MULTIRATE_BUFFER_BYTES = 32 * 2 ** 20;
 /** This much of the buffer, unread, is a backlog. */
 const BACKLOG_SHARE = 1 / 2;
 
+/** By the `content` byte. */
+const CONTENT_NAMES = [
+  'a stream (see recv)',
+  'a file transfer (see recv-file)',
+  'a video (see recv-video)',
+  'a reliable stream (see recv)',
+];
+
 /** Payloads are views that are valid during the call. Sequence numbers wrap at 2³². */
 export interface ReceiverEvents extends EndpointEvents {
   /** A sender is heard: the first, or a new one after the last has ended or fallen silent. */
   session: [id: number, senderAddress: string];
   /** With `choose`: a data packet of a session that is not followed. */
   overheard: [payload: Buffer, session: number, senderAddress: string];
-  /** A data packet, in order of arrival. */
-  datagram: [payload: Buffer, sequence: number, position: StreamPosition];
+  /** A data packet, in order of arrival. `arrivedAt` is the kernel's time, in monotonic seconds. */
+  datagram: [payload: Buffer, sequence: number, position: StreamPosition, arrivedAt: number];
   /** Everything before `nextSequence` has been sent. */
   beacon: [nextSequence: number, position: StreamPosition];
   repair: [payload: Buffer, repair: RepairHeader];
   /** The packets that came together have all been handed over. */
   batch: [];
+  /** The sender says that it has failed, and why. 'end' follows. */
+  failure: [reason: string];
+  /** While no session is followed: a sender of another `content` is heard. */
+  otherContent: [content: number];
   /** The sender has ended its session. */
   end: [];
   clr: [isClr: boolean];
@@ -73,7 +87,8 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
   private readonly candidates = new Map<number, Sighting>();
   private backlogBits = Infinity;
   private wasClr = false;
-  private isSated = false;
+  private isFeedbackPaused = false;
+  private readonly unfollowDevice: () => void;
 
   constructor(private readonly options: ReceiverOptions) {
     super(options.signal);
@@ -91,6 +106,11 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
         batch: () => this.guard(() => this.afterBatch()),
       });
     }, familyOf(group.address));
+    const onChange = (present: Device, membershipsLost: boolean): void => {
+      this.socket.moveTo(present);
+      if (membershipsLost) this.socket.rejoin(present);
+    };
+    this.unfollowDevice = followDevice(options.interface, device, onChange, this.warn);
     this.closeOnAbort();
   }
 
@@ -114,13 +134,22 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
   }
 
   /** While true, this receiver has no say in the rate. Datagrams and messages still flow. */
-  get sated(): boolean {
-    return this.isSated;
+  get feedbackPaused(): boolean {
+    return this.isFeedbackPaused;
   }
 
-  set sated(sated: boolean) {
-    if (sated) this.session?.withdraw(monotonicSeconds());
-    this.isSated = sated;
+  set feedbackPaused(paused: boolean) {
+    if (paused) this.session?.withdraw(monotonicSeconds());
+    this.isFeedbackPaused = paused;
+  }
+
+  /** @deprecated The name that `feedbackPaused` had in release 0.2. */
+  get sated(): boolean {
+    return this.feedbackPaused;
+  }
+
+  set sated(paused: boolean) {
+    this.feedbackPaused = paused;
   }
 
   /** With `choose`: switches to a session that was 'overheard'. False if it is not known. */
@@ -156,6 +185,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
   protected release(): void {
     this.session?.withdraw(monotonicSeconds());
     this.alarm.cancel();
+    this.unfollowDevice();
     this.socket.close();
   }
 
@@ -173,11 +203,16 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
       if (packet.feedback.receiver === this.id) return; // Multicast loops back.
       counters.peerReports++;
       session.state?.onPeerFeedback(packet.feedback);
+    } else if (packet.type === 'failure') {
+      if (session.ended) return;
+      session.ended = true;
+      this.emit('failure', printable(packet.reason));
+      this.emit('end');
     } else if (packet.type === 'repair') {
       counters.repairPackets++;
       if (!this.overrun) this.emit('repair', packet.payload, packet.repair);
     } else {
-      session.onPacket(packet, arrival, this.isSated);
+      session.onPacket(packet, arrival, this.isFeedbackPaused);
       if (packet.type === 'beacon') this.onBeacon(session, packet, arrival);
       else this.onData(session, packet, bytes.length + overheadBytes(this.group), arrival);
     }
@@ -189,8 +224,10 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     // The last beacons of a stream that we missed entirely are not a session to follow.
     if (end && offset > 0) return;
     if (content !== (this.options.content ?? 0)) {
-      const kind = ['a stream (see recv)', 'a file transfer (see recv-file)'][content];
-      return this.warn(`ignoring ${kind ?? 'content of an unknown kind'} on this group`);
+      if (!this.session && !end) this.emit('otherContent', content);
+      if (this.closed) return;
+      const kind = CONTENT_NAMES.at(content) ?? 'content of an unknown kind';
+      return this.warn(`ignoring ${kind} on this group`);
     }
     const { candidates, session: current } = this;
     const id = packet.session;
@@ -230,7 +267,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
       counters.payloadBytes += payload.length;
       counters.ipBytes += ipBytes;
       if (arrival.marked) counters.markedPackets++;
-      this.emit('datagram', payload, header.sequence, position);
+      this.emit('datagram', payload, header.sequence, position, seconds);
     } else {
       this.codec.ignored.stale++;
     }

@@ -12,7 +12,7 @@ import { SendQueue } from './send-queue.js';
 import { SenderState } from '../sender/state.js';
 import { SessionEndpoint, type EndpointEvents } from './session-endpoint.js';
 import type { LimitingReceiver, SenderStatistics } from './statistics.js';
-import { Transmitter } from './transmitter.js';
+import { Transmitter, type PacketSource } from './transmitter.js';
 
 const HIGH_WATER_BYTES = 256 * 1024;
 /** Packets in one turn of the event loop, so that feedback is read even when we fall behind. */
@@ -24,11 +24,12 @@ const MAX_BEACON_GAP_SECONDS = 1;
 const UNHEARD_SECONDS = 5;
 const END_BEACONS = 8;
 const END_SECONDS = 0.4;
+/** A sender that fails says so for this long, and then gives up even if its socket is full. */
+const FAILURE_SECONDS = 0.2;
 const FULL_SOCKET_RETRY_SECONDS = 0.001;
 const RATE_EVENT_CHANGE = 0.01;
 
-/** Fills `payload` and returns the bytes used, or 0 to stop being called. */
-export type PacketSource = (payload: Buffer, tag: number) => number;
+export type { PacketSource };
 
 export interface SenderEvents extends EndpointEvents {
   /** The allowed rate, in bit/s, has changed by more than 1%. */
@@ -54,6 +55,7 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
   private readonly startSeconds = monotonicSeconds();
   private beaconedSeconds = this.startSeconds;
   private ending: { beaconsLeft: number; nextSeconds: number; gapSeconds: number } | undefined;
+  private failure: string | undefined;
 
   constructor(private readonly options: SenderOptions) {
     super(options.signal);
@@ -66,7 +68,9 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     const burstSeconds = this.out.fixedRate ? FIXED_RATE_BURST_SECONDS : undefined;
     const { packetBytes, tagged, fixedRate } = this.out;
     const multirate = options.multirate && !fixedRate;
-    const settings = { burstSeconds, ...options, packetBytes, multirate, tag: tagged };
+    // Told that packets bear no tags, the rate control relies on no filter, and follows the slowest.
+    const tag = tagged && !options.followSlowest;
+    const settings = { burstSeconds, ...options, packetBytes, multirate, tag };
     this.state = new SenderState(settings, monotonicSeconds());
     this.queue = new SendQueue(this.maxPayloadBytes);
     this.closeOnAbort();
@@ -167,10 +171,28 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     this.options.signal?.throwIfAborted();
   }
 
+  /**
+   * Drops what is queued, tells the receivers that the stream has broken off and why, and closes.
+   * It never rejects, so it is safe to call while handling another error.
+   */
+  async fail(reason: string): Promise<void> {
+    this.failure ??= reason;
+    this.discard();
+    const limit = setTimeout(() => this.close(), 2000 * FAILURE_SECONDS);
+    await this.end(FAILURE_SECONDS).catch(() => undefined);
+    clearTimeout(limit);
+  }
+
   /** `close` stops at once, without a word to the receivers. */
   protected release(): void {
     this.alarm.cancel();
     this.out.close();
+  }
+
+  protected override onFault(error: Error): void {
+    this.failure ??= error.message;
+    for (let copy = 0; copy < END_BEACONS; copy++) this.announceEnd(monotonicSeconds());
+    this.out.flush();
   }
 
   private assertOpen(): void {
@@ -237,7 +259,7 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     if (ending && !this.hasData && out.repairSeconds === Infinity) {
       if (!out.blocked && now >= ending.nextSeconds) {
         if (ending.beaconsLeft-- === 0) return this.close();
-        out.beacon(state, now, true);
+        this.announceEnd(now);
         ending.nextSeconds = now + ending.gapSeconds;
       }
     } else if (
@@ -251,6 +273,17 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     out.flush();
     this.alarm.ringBy(this.deadlineSeconds);
     this.announce();
+  }
+
+  private announceEnd(nowSeconds: number): void {
+    const { out, state, failure } = this;
+    if (failure === undefined) return out.beacon(state, nowSeconds, true);
+    // The beacon makes the session known to a receiver that has heard nothing of it yet.
+    out.beacon(state, nowSeconds, false);
+    out.failure(failure);
+    // Releases before 0.3 know no failure. They would take the end of a plain stream for success,
+    // so they are left to time out. Other content is verified, and there an end does no harm.
+    if (this.options.content) out.beacon(state, nowSeconds, true);
   }
 
   private checkHeard(): void {

@@ -2,6 +2,7 @@ import type { Arrival } from '../../kernel/sockets/udp-reader.js';
 import type { Endpoint } from '../../kernel/sockets/udp-socket.js';
 import { formatAddress, formatEndpoint } from '../../wire/ip/address.js';
 import type { Feedback, Packet } from '../../wire/tfmcc/codec.js';
+import { secondsBetween } from '../../wire/tfmcc/numbers.js';
 import { SizeWatch } from '../receiver/size-watch.js';
 import { ReceiverState } from '../receiver/state.js';
 
@@ -20,11 +21,13 @@ export interface Sighting {
 /** One sender's session as a receiver follows it, and whether the receiver has a say in its rate. */
 export class FollowedSession {
   readonly id: number;
-  readonly sender: Endpoint;
+  /** Where replies go. It follows the sender to a new address. */
+  sender: Endpoint;
   last: SenderPacket;
   heardSeconds: number;
   ended = false;
   private control: ReceiverState | undefined;
+  private newestTimestamp: number;
   private readonly sizes = new SizeWatch();
 
   constructor(
@@ -34,6 +37,7 @@ export class FollowedSession {
   ) {
     ({ sender: this.sender, last: this.last, heardSeconds: this.heardSeconds } = sighting);
     this.id = this.last.session;
+    this.newestTimestamp = this.last.header.timestamp;
   }
 
   /** Undefined while this receiver has no say. */
@@ -62,8 +66,13 @@ export class FollowedSession {
   }
 
   /** For every data packet and beacon, before `state` sees it. */
-  onPacket(packet: SenderPacket, { seconds }: Arrival, sated: boolean): void {
+  onPacket(packet: SenderPacket, { address, port, seconds }: Arrival, paused: boolean): void {
     const { header, position, payload, type } = packet;
+    // Only a packet newer than all before it counts, so that a replay cannot divert the replies.
+    if (secondsBetween(this.newestTimestamp, header.timestamp) > 0) {
+      this.newestTimestamp = header.timestamp;
+      if (address !== this.sender.address) this.sender = { address, port };
+    }
     this.last = packet;
     this.heardSeconds = seconds;
     this.sizes.onPacket(
@@ -72,7 +81,7 @@ export class FollowedSession {
       type === 'data' ? payload.length : undefined,
       seconds,
     );
-    if (sated || this.sizes.blocked) this.withdraw(seconds);
+    if (paused || this.sizes.blocked) this.withdraw(seconds);
     else this.control ??= new ReceiverState({ id: this.receiver }, Math.random);
   }
 

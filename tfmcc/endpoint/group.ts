@@ -1,8 +1,13 @@
 /** Where a session runs: its group, its interface, and what their family costs a packet. */
 import { networkInterfaces } from 'node:os';
 import { UsageError } from '../../config/errors.js';
-import { findDevice, type Device } from '../../kernel/sockets/udp-interface.js';
-import type { Endpoint } from '../../kernel/sockets/udp-socket.js';
+import {
+  findDevice,
+  watchDevice,
+  type Device,
+  type DeviceListener,
+} from '../../kernel/sockets/udp-interface.js';
+import { hasLinkScope, type Endpoint } from '../../kernel/sockets/udp-socket.js';
 import {
   familyOf,
   isMulticast,
@@ -17,7 +22,6 @@ import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 
 const ETHERNET_MTU = 1500;
 const MIN_IPV6_MTU = 1280;
-const LINK_LOCAL_SCOPE = 2n;
 
 export function parseGroup(text: string): Endpoint {
   const [, bracketed, plain = '', digits] = /^(?:\[(.*)\]|(.*)):(\d+)$/.exec(text.trim()) ?? [];
@@ -53,6 +57,27 @@ export function deviceOf(name: string): Device {
   throw new UsageError(`there is no interface named ${JSON.stringify(name)}; in use: ${names}`);
 }
 
+/** Keeps an endpoint on its interface through any change to it. Returns what stops that. */
+export function followDevice(
+  name: string,
+  device: Device,
+  changed: DeviceListener['changed'],
+  warn: (message: string) => void = () => undefined,
+): () => void {
+  let wasGone = false;
+  return watchDevice(name, device, {
+    changed(present, membershipsLost) {
+      changed(present, membershipsLost);
+      if (wasGone) warn(`the interface ${name} is back`);
+      wasGone = false;
+    },
+    gone() {
+      wasGone = true;
+      warn(`there is no interface named ${name} any more; waiting for it to come back`);
+    },
+  });
+}
+
 /** The IP and UDP headers and the tag. Rates count the tag whether or not we could add it. */
 export function overheadBytes({ address }: Endpoint): number {
   const ipBytes = familyOf(address) === 'ipv4' ? IP_HEADER_BYTES : IP6_HEADER_BYTES;
@@ -61,6 +86,6 @@ export function overheadBytes({ address }: Endpoint): number {
 
 /** No router fragments IPv6, so a group that may cross one gets what every path carries. */
 export function safePacketBytes({ address }: Endpoint, device: Device): number {
-  const routedIpv6 = typeof address === 'bigint' && ((address >> 112n) & 0xfn) > LINK_LOCAL_SCOPE;
+  const routedIpv6 = typeof address === 'bigint' && !hasLinkScope(address);
   return Math.min(device.mtu, routedIpv6 ? MIN_IPV6_MTU : ETHERNET_MTU);
 }

@@ -1,17 +1,17 @@
 import { UsageError } from '../../config/errors.js';
-import { UdpSendBatch } from '../../kernel/sockets/udp-send-batch.js';
-import { UdpSocket } from '../../kernel/sockets/udp-socket.js';
 import { FlowTagger, type FlowTaggerOptions } from '../../tagger/flow-tagger.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import { familyOf } from '../../wire/ip/address.js';
-import { deviceOf, overheadBytes } from './group.js';
-import { checkEndpoint, DEFAULT_TTL, type EndpointOptions } from './options.js';
+import { GroupOutput } from './group-output.js';
+import { deviceOf, followDevice, overheadBytes } from './group.js';
+import { checkEndpoint, checkTagging, type SenderOptions } from './options.js';
 
 const MAX_IP_BYTES = 0xffff;
 const RETRY_MILLISECONDS = 1;
 
 export interface LayeredSenderOptions
-  extends Pick<EndpointOptions, 'group' | 'interface' | 'ttl' | 'dscp'>, FlowTaggerOptions {
+  extends
+    Pick<SenderOptions, 'group' | 'interface' | 'ttl' | 'dscp' | 'carrier'>,
+    FlowTaggerOptions {
   /** A datagram was lost on this host, as on a downed link or behind a full buffer. */
   onRefused?: (error: Error) => void;
 }
@@ -24,8 +24,8 @@ export class LayeredSender {
   /** Datagrams that were lost on this host. */
   refusedPackets = 0;
   private readonly tagger: FlowTagger;
-  private readonly socket: UdpSocket;
-  private readonly batch: UdpSendBatch;
+  private readonly output: GroupOutput;
+  private readonly unfollowDevice: () => void;
   private readonly overheadBytes: number;
   private retry: NodeJS.Timeout | undefined;
 
@@ -33,17 +33,26 @@ export class LayeredSender {
     const { group } = checkEndpoint(options);
     const device = deviceOf(options.interface);
     this.tagger = new FlowTagger(options, Math.random);
-    this.socket = UdpSocket.open((socket) => {
-      socket.multicastVia(device, options.ttl ?? DEFAULT_TTL);
-      socket.setTrafficClass(options.dscp);
-      if (socket.mayTag()) return;
-      throw new UsageError('tags need CAP_NET_RAW; without it, give a tagger daemon the layers');
-    }, familyOf(group.address));
+    checkTagging({ carrier: options.carrier });
     this.overheadBytes = overheadBytes(group);
-    this.batch = new UdpSendBatch(this.socket, group, MAX_IP_BYTES, (error) => {
+    const onRefused = (error: Error): void => {
       this.refusedPackets++;
       options.onRefused?.(error);
-    });
+    };
+    const output = (this.output = new GroupOutput(
+      { ...options, group, maxPayloadBytes: MAX_IP_BYTES, onRefused },
+      device,
+    ));
+    if (!output.tagged) {
+      output.close();
+      throw new UsageError('tags need CAP_NET_RAW; without it, give a tagger daemon the layers');
+    }
+    this.unfollowDevice = followDevice(options.interface, device, (now) => output.moveTo(now));
+  }
+
+  /** IPv6 datagrams that left without their tag, because it would have split them in two. */
+  get untaggedPackets(): number {
+    return this.output.untaggedPackets;
   }
 
   /** Changes the rate reserved for each layer, lowest first. */
@@ -53,27 +62,29 @@ export class LayeredSender {
 
   /** Layers count from 0. While the socket's buffer is full, 127 datagrams may wait. */
   send(datagram: Uint8Array, layer = 0): void {
-    const { batch, socket, tagger } = this;
-    if (socket.closed) throw new Error('the sender is closed');
+    const { output, tagger } = this;
+    if (output.socket.closed) throw new Error('the sender is closed');
     const maxBytes = MAX_IP_BYTES - this.overheadBytes;
     if (!(datagram instanceof Uint8Array) || datagram.length > maxBytes) {
       throw new UsageError(`a datagram is a Buffer of at most ${maxBytes} bytes`);
     }
-    batch.slot.set(datagram);
+    output.slot.set(datagram);
     const tag = tagger.tag(monotonicSeconds(), datagram.length + this.overheadBytes, layer);
-    batch.commit(datagram.length, tag);
+    output.commit(datagram.length, tag);
     this.flush();
   }
 
   close(): void {
+    if (this.output.socket.closed) return;
     clearTimeout(this.retry);
-    this.batch.flush();
-    this.socket.close();
+    this.unfollowDevice();
+    this.output.flush();
+    this.output.close();
   }
 
   private flush(): void {
     clearTimeout(this.retry);
-    this.batch.flush();
-    if (this.batch.blocked) this.retry = setTimeout(() => this.flush(), RETRY_MILLISECONDS);
+    this.output.flush();
+    if (this.output.blocked) this.retry = setTimeout(() => this.flush(), RETRY_MILLISECONDS);
   }
 }

@@ -2,6 +2,8 @@ import { UsageError } from '../../config/errors.js';
 import { formatRate } from '../../config/units.js';
 import type { Endpoint } from '../../kernel/sockets/udp-socket.js';
 import type { Address } from '../../wire/ip/address.js';
+import { CARRIERS, type Carrier } from '../../wire/tag/header.js';
+import { MAX_WEIGHT, MIN_WEIGHT, type Priority } from '../../wire/tag/priority.js';
 import type { RepairEncoder } from '../stream/repair-layer.js';
 import { parseGroup, parseSource } from './group.js';
 
@@ -40,9 +42,11 @@ export interface ReceiverOptions extends EndpointOptions {
 }
 
 /** Rates are bits a second of whole IP packets. */
-export interface SenderOptions extends EndpointOptions {
+export interface SenderOptions extends EndpointOptions, Priority {
   /** Run at the fastest receiver's pace, as far as filters protect the others. Needs tags. */
   multirate?: boolean;
+  /** With `multirate`: run at the slowest receiver's pace, even if a filter protects it. */
+  followSlowest?: boolean;
   /** The UDP port that packets leave from and replies come to. Any free one by default. */
   replyPort?: number;
   /** Never slower, whatever receivers report. Equal to `maxRate`: a fixed rate, with no feedback. */
@@ -60,6 +64,8 @@ export interface SenderOptions extends EndpointOptions {
   ecn?: boolean;
   /** False: send without tags. */
   tag?: boolean;
+  /** Where an IPv4 packet carries its tag. `auto`, the default, uses the option where it fits. */
+  carrier?: Carrier;
   /** The network's rate quantum B0. */
   b0?: number;
   /** For live data: a datagram that has waited this long is dropped. No limit by default. */
@@ -92,6 +98,18 @@ export function checkEndpoint(options: ReceiverOptions): { group: Endpoint; sour
   return { group, source: source === undefined ? undefined : parseSource(source, group) };
 }
 
+export function checkTagging(
+  options: Pick<SenderOptions, 'b0' | 'carrier' | keyof Priority>,
+): void {
+  const { b0, weight, guarantee, carrier = 'auto' } = options;
+  checkRange('b0', b0, 1e-6, 1);
+  checkRange('weight', weight, MIN_WEIGHT, MAX_WEIGHT);
+  checkRange('guarantee', guarantee, 0, MAX_RATE);
+  if (!CARRIERS.includes(carrier)) {
+    throw new UsageError(`carrier is ${JSON.stringify(carrier)}; allowed: ${CARRIERS.join(', ')}`);
+  }
+}
+
 export function checkSender(options: SenderOptions): Endpoint {
   const { minRate = 0, maxRate = Infinity } = options;
   checkRange('minRate', minRate, 0, MAX_RATE);
@@ -110,6 +128,6 @@ export function checkSender(options: SenderOptions): Endpoint {
   checkWhole('packetBytes', options.packetBytes, MIN_PACKET_BYTES, MAX_PACKET_BYTES);
   checkRange('initialRttSeconds', options.initialRttSeconds, 0.001, 60);
   checkRange('maxQueueSeconds', options.maxQueueSeconds, 0.001, Infinity);
-  checkRange('b0', options.b0, 1e-6, 1);
+  checkTagging(options);
   return checkEndpoint(options).group;
 }

@@ -1,76 +1,87 @@
 import type { Device } from '../../kernel/sockets/udp-interface.js';
 import type { Listener } from '../../kernel/sockets/udp-reader.js';
-import { UdpSocket, type Endpoint } from '../../kernel/sockets/udp-socket.js';
+import { UdpSocket, type PayloadTest } from '../../kernel/sockets/udp-socket.js';
 import { familyOf } from '../../wire/ip/address.js';
 import { PacketType, SESSION_OFFSET, TYPE_OFFSET } from '../../wire/tfmcc/codec.js';
 import { BEACON_SECONDS } from '../constants.js';
-import { DEFAULT_TTL, MAX_PACKET_BYTES, type SenderOptions } from './options.js';
+import { GroupOutput, type GroupOutputSettings } from './group-output.js';
+import { followDevice } from './group.js';
+import { MAX_PACKET_BYTES, type SenderOptions } from './options.js';
 
 const FEEDBACK_BUFFER_BYTES = 2 ** 20;
-/** Staying in the group would draw its other senders' traffic to this host. */
-const SCOUT_SECONDS = 2.2 * BEACON_SECONDS;
+/** A new sender listens this long for others. Staying would draw their traffic to this host. */
+const LISTEN_FOR_OTHERS_SECONDS = 2.2 * BEACON_SECONDS;
 
-/** One socket sends and takes replies. Others hear multicast feedback and, at first, other senders. */
+interface Settings extends GroupOutputSettings, Pick<SenderOptions, 'interface' | 'asm'> {
+  session: number;
+  onArrival: Listener['datagram'];
+  warn: (message: string) => void;
+}
+
+/**
+ * A sender's sockets. One sends and takes the replies. A second hears feedback that is multicast,
+ * and a third briefly listens for other senders on the group.
+ */
 export class SenderSockets {
-  readonly main: UdpSocket;
-  private readonly all: UdpSocket[] = [];
-  private readonly scouting: NodeJS.Timeout;
+  readonly output: GroupOutput;
+  private readonly members: UdpSocket[] = [];
+  private readonly listeningForOthers: NodeJS.Timeout | undefined;
+  private readonly unfollowDevice: (() => void) | undefined;
 
   constructor(
-    options: SenderOptions,
-    private readonly group: Endpoint,
+    private readonly settings: Settings,
     device: Device,
-    session: number,
-    private readonly onArrival: Listener['datagram'],
   ) {
-    this.main = this.open((socket) => {
-      socket.multicastVia(device, options.ttl ?? DEFAULT_TTL);
-      socket.setTrafficClass(options.dscp, options.ecn);
-      socket.growReceiveBuffer(FEEDBACK_BUFFER_BYTES);
-      socket.bind(options.replyPort ?? 0);
-    });
-    if (options.asm) {
-      this.open((socket) => {
-        socket.keepOnly({ offset: TYPE_OFFSET, bytes: 1, value: PacketType.feedback, equal: true });
-        socket.join(group, device);
-      });
+    const output = (this.output = new GroupOutput(settings, device));
+    try {
+      output.socket.growReceiveBuffer(FEEDBACK_BUFFER_BYTES);
+      output.socket.listen(MAX_PACKET_BYTES, { datagram: settings.onArrival });
+      if (settings.asm) {
+        this.join(device, {
+          offset: TYPE_OFFSET,
+          bytes: 1,
+          value: PacketType.feedback,
+          equal: true,
+        });
+      }
+      const onChange = (present: Device, membershipsLost: boolean): void => {
+        output.moveTo(present);
+        if (membershipsLost) for (const socket of this.members) socket.rejoin(present);
+      };
+      this.unfollowDevice = followDevice(settings.interface, device, onChange, settings.warn);
+    } catch (error) {
+      this.close();
+      throw error;
     }
-    const scout = this.openScout(device, session);
-    this.scouting = setTimeout(() => scout?.close(), 1000 * SCOUT_SECONDS);
+    this.listeningForOthers = this.listenForOthers(device);
   }
 
   close(): void {
-    clearTimeout(this.scouting);
-    for (const socket of this.all) socket.close();
+    clearTimeout(this.listeningForOthers);
+    this.unfollowDevice?.();
+    this.output.close();
+    for (const socket of this.members) socket.close();
   }
 
-  /** Sending needs no right to the group's port, so the scout is optional. */
-  private openScout(device: Device, session: number): UdpSocket | undefined {
+  /** Sending needs no right to the group's port, so a failure here is no error. */
+  private listenForOthers(device: Device): NodeJS.Timeout | undefined {
+    const value = this.settings.session;
     try {
-      return this.add((socket) => {
-        socket.keepOnly({ offset: SESSION_OFFSET, bytes: 4, value: session, equal: false });
-        socket.join(this.group, device);
-      });
+      const socket = this.join(device, { offset: SESSION_OFFSET, bytes: 4, value, equal: false });
+      return setTimeout(() => socket.close(), 1000 * LISTEN_FOR_OTHERS_SECONDS);
     } catch {
       return undefined;
     }
   }
 
-  private open(prepare: (socket: UdpSocket) => void): UdpSocket {
-    try {
-      return this.add(prepare);
-    } catch (error) {
-      this.close();
-      throw error;
-    }
-  }
-
-  private add(prepare: (socket: UdpSocket) => void): UdpSocket {
+  private join(device: Device, wanted: PayloadTest): UdpSocket {
+    const { group, onArrival } = this.settings;
     const socket = UdpSocket.open((opened) => {
-      prepare(opened);
-      opened.listen(MAX_PACKET_BYTES, { datagram: this.onArrival });
-    }, familyOf(this.group.address));
-    this.all.push(socket);
+      opened.keepOnly(wanted);
+      opened.join(group, device);
+      opened.listen(MAX_PACKET_BYTES, { datagram: onArrival });
+    }, familyOf(group.address));
+    this.members.push(socket);
     return socket;
   }
 }

@@ -30,6 +30,9 @@ export abstract class SessionEndpoint<
 
   protected abstract release(): void;
 
+  /** The last chance to use the sockets, before an error closes them. */
+  protected onFault?(error: Error): void;
+
   /** Call last in the constructor, when there is something to release. */
   protected closeOnAbort(): void {
     this.signal?.addEventListener('abort', this.onAbort);
@@ -46,7 +49,9 @@ export abstract class SessionEndpoint<
     try {
       work();
     } catch (error) {
-      this.common.emit('error', error instanceof Error ? error : new Error(String(error)));
+      const fault = error instanceof Error ? error : new Error(String(error));
+      if (!this.closed) this.onFault?.(fault);
+      this.common.emit('error', fault);
       this.close();
     }
   }

@@ -1,10 +1,11 @@
 import { UsageError } from '../../config/errors.js';
-import { UdpSendBatch } from '../../kernel/sockets/udp-send-batch.js';
 import type { Listener } from '../../kernel/sockets/udp-reader.js';
 import { FlowTagger } from '../../tagger/flow-tagger.js';
+import { allowedRate, prioritize } from '../../wire/tag/priority.js';
 import { tagOfRate } from '../../wire/tag/units.js';
 import { DATA_HEADER_BYTES, type StreamPosition } from '../../wire/tfmcc/codec.js';
 import { FIXED_RATE_BURST_SECONDS } from '../constants.js';
+import type { GroupOutput } from './group-output.js';
 import { deviceOf, overheadBytes, safePacketBytes } from './group.js';
 import { checkSender, MIN_PACKET_BYTES, type SenderOptions } from './options.js';
 import { SenderSockets } from './sender-sockets.js';
@@ -18,6 +19,13 @@ const BASE_LAYER_HEADROOM = 1.1;
 /** A slow input reserves this multiple of its own rate, or its repair would be tagged too high. */
 const BASE_LAYER_PEAK = 2;
 const NO_PAYLOAD = Buffer.alloc(0);
+
+/**
+ * Fills `payload` and returns the bytes used, or 0 to stop being called. `share` says where the
+ * packet's tag lies among those of the stream, from 0 to about 1: a filter that passes half of
+ * the stream passes the packets whose share is under 0.5.
+ */
+export type PacketSource = (payload: Buffer, tag: number, share: number) => number;
 
 /** The sender's sockets: it frames, signs, tags and counts what the sender decides to send. */
 export class Transmitter {
@@ -36,7 +44,7 @@ export class Transmitter {
   readonly replyPort: number;
   private readonly sockets: SenderSockets;
   private readonly overheadBytes: number;
-  private readonly batch: UdpSendBatch;
+  private readonly output: GroupOutput;
   private readonly tagger: FlowTagger;
   private readonly pulled: Buffer;
   private pulledView: Buffer;
@@ -65,18 +73,21 @@ export class Transmitter {
     const udpBytes = this.packetBytes - this.overheadBytes;
     this.maxPayloadBytes = udpBytes - DATA_HEADER_BYTES - this.codec.signatureBytes;
     this.pulledView = this.pulled = Buffer.alloc(this.maxPayloadBytes);
-    this.fixedRate = options.minRate !== undefined && options.minRate === options.maxRate;
-    this.tagger = new FlowTagger({ b0: options.b0 }, Math.random);
+    const { minRate, maxRate, followSlowest, b0, weight, guarantee } = options;
+    this.fixedRate = minRate !== undefined && minRate === maxRate && !followSlowest;
+    this.tagger = new FlowTagger({ b0, weight, guarantee }, Math.random);
 
-    this.sockets = new SenderSockets(options, group, device, session, onArrival);
-    const socket = this.sockets.main;
-    this.replyPort = socket.port;
-    this.batch = new UdpSendBatch(socket, group, udpBytes, (error) => {
+    const onRefused = (error: Error): void => {
       this.counters.refusedPackets++;
       warn(`packets are being lost on ${options.interface}: ${error.message}`);
-    });
-
-    this.tagged = options.tag !== false && socket.mayTag();
+    };
+    this.sockets = new SenderSockets(
+      { ...options, group, maxPayloadBytes: udpBytes, session, onArrival, onRefused, warn },
+      device,
+    );
+    this.output = this.sockets.output;
+    this.replyPort = this.output.socket.port;
+    this.tagged = this.output.tagged;
     if (options.tag !== false && !this.tagged) {
       warn(
         'sending untagged: tags need CAP_NET_RAW. A tagger daemon on this host can add them instead',
@@ -85,7 +96,7 @@ export class Transmitter {
   }
 
   get blocked(): boolean {
-    return this.batch.blocked;
+    return this.output.blocked;
   }
 
   get repairSeconds(): number {
@@ -99,19 +110,19 @@ export class Transmitter {
     nowSeconds: number,
     outOfTurn = false,
   ): void {
-    const { counters, batch, session } = this;
+    const { counters, output, session } = this;
     const ipBytes = this.packetBytes - this.maxPayloadBytes + payload.length;
     const chosen = tag ?? this.dataTag(state, ipBytes, nowSeconds);
     const header = state.send(ipBytes, nowSeconds, outOfTurn);
     const position = this.position(part, false);
-    const length = this.codec.write(batch.slot, {
+    const length = this.codec.write(output.slot, {
       type: 'data',
       session,
       header,
       position,
       payload,
     });
-    batch.commit(length, this.tagged ? chosen : undefined, header.multirate?.inRuns);
+    output.commit(length, chosen, header.multirate?.inRuns);
     this.options.repair?.add(header.sequence, part, payload, nowSeconds);
     counters.packets++;
     counters.payloadBytes += payload.length;
@@ -119,11 +130,7 @@ export class Transmitter {
   }
 
   /** False if `source` had nothing. */
-  pull(
-    state: SenderState,
-    source: (payload: Buffer, tag: number) => number,
-    nowSeconds: number,
-  ): boolean {
+  pull(state: SenderState, source: PacketSource, nowSeconds: number): boolean {
     // A greedy source never makes up for a stall. With the low tags that the stall left unused,
     // its next packets would pass every filter at its full rate, and overflow the queues.
     const usualGap = FIXED_RATE_BURST_SECONDS + (8 * this.packetBytes) / state.rate;
@@ -131,7 +138,11 @@ export class Transmitter {
     this.pulledSeconds = nowSeconds;
     const tag = this.dataTag(state, this.packetBytes, nowSeconds);
     const { packets } = this.counters;
-    const bytes = source(this.pulled, tag);
+    const bytes = source(
+      this.pulled,
+      tag,
+      allowedRate(tag, this.options, this.options.b0) / state.rate,
+    );
     if (bytes === 0) return false;
     if (this.pulledView.length !== bytes) this.pulledView = this.pulled.subarray(0, bytes);
     // A source that sent something out of turn has moved the sequence number, and a tag that follows from it.
@@ -148,31 +159,37 @@ export class Transmitter {
   repair(state: SenderState, nowSeconds: number): boolean {
     const packet = this.options.repair?.take(nowSeconds, state.rate);
     if (!packet) return false;
-    const length = this.codec.write(this.batch.slot, {
+    const length = this.codec.write(this.output.slot, {
       type: 'repair',
       session: this.session,
       ...packet,
     });
     const tag = this.tag(state, length + this.overheadBytes, 1, nowSeconds);
-    this.batch.commit(length, this.tagged ? tag : undefined);
+    this.output.commit(length, tag);
     this.counters.repairPackets++;
     return true;
   }
 
   /** Beacons are few and small, and have the lowest tag so that every receiver gets them. */
   beacon(state: SenderState, nowSeconds: number, end: boolean): void {
-    const length = this.codec.write(this.batch.slot, {
+    const length = this.codec.write(this.output.slot, {
       type: 'beacon',
       session: this.session,
       header: state.beacon(nowSeconds),
       position: this.position(0, end),
       payload: NO_PAYLOAD,
     });
-    this.batch.commit(length, this.tagged ? 0 : undefined);
+    this.output.commit(length, 0);
+  }
+
+  /** Tells the receivers that the stream has broken off, and why. */
+  failure(reason: string): void {
+    const packet = { type: 'failure', session: this.session, reason } as const;
+    this.output.commit(this.codec.write(this.output.slot, packet), 0);
   }
 
   flush(): void {
-    this.batch.flush();
+    this.output.flush();
   }
 
   close(): void {
@@ -194,9 +211,9 @@ export class Transmitter {
 
   private dataTag(state: SenderState, ipBytes: number, nowSeconds: number): number {
     const rate = state.nextTagRate(nowSeconds);
-    return rate === undefined
-      ? this.tag(state, ipBytes, 0, nowSeconds)
-      : tagOfRate(rate, this.options.b0);
+    if (rate === undefined) return this.tag(state, ipBytes, 0, nowSeconds);
+    const { b0, weight = 1, guarantee = 0 } = this.options;
+    return prioritize(tagOfRate(rate, b0), weight, tagOfRate(guarantee, b0));
   }
 
   private tag(state: SenderState, ipBytes: number, layer: number, nowSeconds: number): number {

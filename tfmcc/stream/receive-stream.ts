@@ -36,6 +36,8 @@ export class ReceiveStream extends Readable {
   private ready: Buffer[] = [];
   private senderEnded = false;
   private stopped = false;
+  /** Thrown once the reader has taken all that came before it. */
+  private failure: Error | undefined;
   private takeovers = 0;
   /** The last sender that was followed. */
   private sender: string | undefined;
@@ -69,7 +71,8 @@ export class ReceiveStream extends Readable {
       if (!this.stopped) assembler.onBeacon(sequence, position, this.heard());
     });
     receiver.on('repair', (payload, repair) => assembler.onRepair(payload, repair, this.heard()));
-    receiver.on('end', () => (this.senderEnded = true));
+    receiver.on('failure', (reason) => this.failAfterReading(`the sender failed: ${reason}`));
+    receiver.on('end', () => (this.senderEnded = !this.failure));
     receiver.on('batch', () => this.settle());
     receiver.on('clr', (isClr) => this.emit('clr', isClr));
     receiver.on('warning', (message) => this.emit('warning', message));
@@ -89,7 +92,15 @@ export class ReceiveStream extends Readable {
     this.receiver.close();
     this.assembler.finishSession();
     this.handOver();
-    this.push(null);
+    if (!this.failure) this.push(null);
+    else if (this.readableLength === 0) this.destroy(this.failure);
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    const isDrained = this.readableLength === 0 || (chunk === null && size !== 0);
+    if (this.failure && isDrained) process.nextTick(() => this.destroy(this.failure));
+    return chunk;
   }
 
   override _read(): void {
@@ -101,6 +112,11 @@ export class ReceiveStream extends Readable {
     this.alarm.cancel();
     this.receiver.close();
     done(error);
+  }
+
+  private failAfterReading(message: string): void {
+    this.failure = new Error(message);
+    this.stop();
   }
 
   private heard(): number {

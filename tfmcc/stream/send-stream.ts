@@ -46,7 +46,7 @@ export class SendStream extends Writable {
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.sender.close();
-    done(error);
+    // After `_final` the sender has closed. Otherwise the receivers must not wait for more.
+    void this.sender.fail(error?.message ?? 'it stopped before the end').then(() => done(error));
   }
 }

@@ -5,7 +5,14 @@ import type { Feedback, MultirateHeader, Packet, SenderHeader, StreamPosition } 
 export type * from './packet.js';
 
 export const TFMCC_VERSION = 1;
-export const PacketType = { data: 1, feedback: 2, repair: 3, beacon: 4, message: 5 } as const;
+export const PacketType = {
+  data: 1,
+  feedback: 2,
+  repair: 3,
+  beacon: 4,
+  message: 5,
+  failure: 6,
+} as const;
 
 export const TYPE_OFFSET = 1;
 export const SESSION_OFFSET = 4;
@@ -14,6 +21,9 @@ export const FEEDBACK_BYTES = 24;
 export const MULTIRATE_FEEDBACK_BYTES = 26;
 export const REPAIR_HEADER_BYTES = 16;
 export const MESSAGE_HEADER_BYTES = 12;
+export const FAILURE_HEADER_BYTES = 12;
+/** A longer reason is cut, so that it fits the smallest packet that a sender may use. */
+export const MAX_REASON_BYTES = 160;
 /** In byte 2 of every type: an authentication code ends the packet. */
 export const FLAG_SIGNED = 0x80;
 
@@ -49,6 +59,11 @@ export function writePacket(out: Buffer, packet: Packet): number {
     case 'message':
       out.writeUInt32BE(packet.receiver, 8);
       return append(out, MESSAGE_HEADER_BYTES, packet.payload);
+    case 'failure':
+      out.writeInt32BE(~packet.session, 8);
+      return (
+        FAILURE_HEADER_BYTES + out.write(packet.reason, FAILURE_HEADER_BYTES, MAX_REASON_BYTES)
+      );
   }
 }
 
@@ -129,6 +144,11 @@ export function readPacket(bytes: Buffer): Packet | undefined {
       const payload = bytes.subarray(MESSAGE_HEADER_BYTES);
       return { type: 'message', session, receiver: bytes.readUInt32BE(8), payload };
     }
+    case PacketType.failure:
+      // This ends a stream, so a packet whose type was merely damaged must not pass for one.
+      if (bytes.readInt32BE(8) !== ~session) return undefined;
+      if (bytes.length > FAILURE_HEADER_BYTES + MAX_REASON_BYTES) return undefined;
+      return { type: 'failure', session, reason: bytes.toString('utf8', FAILURE_HEADER_BYTES) };
     default:
       return undefined;
   }

@@ -81,4 +81,5 @@ export type Packet = { session: number } & (
   | { type: 'feedback'; feedback: Feedback }
   | { type: 'repair'; repair: RepairHeader; payload: Buffer }
   | { type: 'message'; receiver: number; payload: Buffer }
+  | { type: 'failure'; reason: string }
 );
