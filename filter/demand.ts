@@ -5,7 +5,7 @@ import { TAG_INFINITY } from '../wire/tag/units.js';
 import type { TagSpread } from './tag-spread.js';
 
 /** A flow that is cut upstream is taken to want this many times what it gets. */
-const APPETITE = 2;
+const PRUNED_DEMAND_FACTOR = 2;
 
 /** One destination's traffic in one interval. `cutTag` is where our own ceiling cut it upstream. */
 export interface Demand extends Row {
@@ -31,5 +31,11 @@ export function demandsOf(
  */
 export function addWithheld(spread: TagSpread, demand: Demand, limitTag = TAG_INFINITY): void {
   const { offeredBytes, cutTag } = demand;
-  if (cutTag) spread.add((APPETITE - 1) * offeredBytes, cutTag, APPETITE * cutTag, limitTag);
+  if (cutTag)
+    spread.add(
+      (PRUNED_DEMAND_FACTOR - 1) * offeredBytes,
+      cutTag,
+      PRUNED_DEMAND_FACTOR * cutTag,
+      limitTag,
+    );
 }

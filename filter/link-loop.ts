@@ -9,7 +9,7 @@ import type { FilterPort } from './port.js';
 import { probeStride } from './probe-budget.js';
 import { obeyedCeilings } from './pruning.js';
 import { livenessOf, type Neighbor } from './segment/neighbor.js';
-import { Roster } from './segment/roster.js';
+import { NeighborTable } from './segment/neighbor-table.js';
 import { Segment } from './segment/segment.js';
 import type { LinkSettings, Wiring } from './settings.js';
 
@@ -31,7 +31,7 @@ export type Verdict = 'accepted' | 'stale' | 'stranger';
 export class LinkLoop {
   /** The bottleneck that all of the link's traffic crosses. */
   readonly shared: Bottleneck;
-  readonly roster: Roster;
+  readonly roster: NeighborTable;
   readonly destinations: Destinations;
   /** Present while several neighbours may each have a bottleneck of their own. */
   segment: Segment | undefined;
@@ -47,7 +47,7 @@ export class LinkLoop {
     random32: () => number,
   ) {
     this.shared = new Bottleneck(settings, nowSeconds);
-    this.roster = new Roster(random32);
+    this.roster = new NeighborTable(random32);
     this.roster.configure(settings, nowSeconds);
     this.backoff = new IdleBackoff(nowSeconds, (idleSeconds) => this.wake(idleSeconds));
     this.destinations = new Destinations(this.shared, settings.b0);

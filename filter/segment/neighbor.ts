@@ -8,7 +8,7 @@ export class Neighbor {
   readonly prober: Prober;
   readonly poller: CeilingPoller;
   /** When it last answered discovery, and the id that it gave, if any. */
-  foundSeconds = -Infinity;
+  foundAt = -Infinity;
   responderId = 0;
   lastTurn = 0;
 

@@ -10,8 +10,8 @@ import type { LinkSettings } from '../settings.js';
 import type { Common, Reading } from './attribution.js';
 import { Branch } from './branch.js';
 import { followedLimits, type Listener } from './following.js';
-import { Junction } from './junction.js';
-import { Kinship } from './kinship.js';
+import { SharedBottleneck } from './shared-bottleneck.js';
+import { SharedBottleneckDetector } from './shared-bottleneck-detector.js';
 import type { Neighbor } from './neighbor.js';
 import type { Cuts } from './traffic.js';
 
@@ -22,8 +22,8 @@ const UNANSWERED_SECONDS = 0.25;
 /** The bottlenecks beyond a router's own qdisc, on a link that leads to several neighbours. */
 export class Segment {
   readonly branches = new Map<Neighbor, Branch>();
-  private junctions: Junction[] = [];
-  private readonly kinship = new Kinship<Branch>();
+  private junctions: SharedBottleneck[] = [];
+  private readonly kinship = new SharedBottleneckDetector<Branch>();
   private readonly egressSignal = new QdiscSignal();
   private egress: LinkSample[] = [];
   private readonly awaited = new Set<Neighbor>();
@@ -150,7 +150,7 @@ export class Segment {
       .filter((family) =>
         kept.every(({ members }) => [...family].every((one) => !members.has(one))),
       )
-      .map((family) => new Junction(family, this.settings.b0));
+      .map((family) => new SharedBottleneck(family, this.settings.b0));
     this.junctions = [...kept, ...added];
     for (const junction of this.junctions) {
       junction.heard = this.heardBehind(junction);
@@ -160,7 +160,7 @@ export class Segment {
   }
 
   /** Where every neighbour is behind it, a host with no responder is taken to be too. */
-  private heardBehind({ members }: Junction): Set<Address> {
+  private heardBehind({ members }: SharedBottleneck): Set<Address> {
     if (members.size === this.branches.size) return new Set(this.loads.byDestination.keys());
     return new Set([...members].flatMap(({ heard }) => [...heard]));
   }

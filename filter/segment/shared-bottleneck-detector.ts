@@ -35,7 +35,7 @@ function areAlike(a: Step, b: Step): boolean | undefined {
  * Finds the neighbours that share a bottleneck which the router cannot see. The probes of one
  * interval leave together, so one queue holds each for the same time, and two queues do not.
  */
-export class Kinship<T extends object> {
+export class SharedBottleneckDetector<T extends object> {
   private readonly lastWaits = new WeakMap<T, number>();
   private readonly pairs = new WeakMap<T, WeakMap<T, { score: number; isKin: boolean }>>();
 

@@ -1,11 +1,11 @@
 import { expect, it } from 'vitest';
 import { probeStride } from '../../../filter/probe-budget.js';
-import { Roster } from '../../../filter/segment/roster.js';
+import { NeighborTable } from '../../../filter/segment/neighbor-table.js';
 import { seededRandom } from '../../../math/random.js';
 
 function rosterOf(neighbors) {
   const random = seededRandom(1);
-  const roster = new Roster(() => Math.floor(random() * 2 ** 32));
+  const roster = new NeighborTable(() => Math.floor(random() * 2 ** 32));
   roster.configure({ neighbors, intervalSeconds: 0.1 }, 0);
   return roster;
 }

@@ -11,7 +11,7 @@ const PROBES_AN_INTERVAL = 32;
 const LOST_SECONDS = 5;
 
 /** The neighbours of one link: those that are named, or those that answer. */
-export class Roster {
+export class NeighborTable {
   private readonly byAddress = new Map<Address, Neighbor>();
   private discovery: Discovery | undefined;
   private intervalSeconds = NaN;
@@ -48,8 +48,8 @@ export class Roster {
   /** Drops those that have gone, and returns a request for all on the link, if one is due. */
   search(nowSeconds: number): ProbeRequest | undefined {
     if (!this.discovery) return undefined;
-    for (const { address, prober, foundSeconds } of this.all) {
-      const lost = prober.isSilent(nowSeconds) && nowSeconds - foundSeconds > LOST_SECONDS;
+    for (const { address, prober, foundAt } of this.all) {
+      const lost = prober.isSilent(nowSeconds) && nowSeconds - foundAt > LOST_SECONDS;
       if (lost || prober.hasLeft) this.byAddress.delete(address);
     }
     return this.discovery.tick(nowSeconds);
@@ -85,7 +85,7 @@ export class Roster {
     if (this.all.some(isTwin)) this.byAddress.delete(from);
     else if (this.byAddress.has(from) || this.size < MAX_NEIGHBORS) {
       const neighbor = this.at(from) ?? this.create(from, nowSeconds);
-      neighbor.foundSeconds = nowSeconds;
+      neighbor.foundAt = nowSeconds;
       neighbor.responderId = responderId;
       this.byAddress.set(from, neighbor);
     }

@@ -24,7 +24,7 @@ const OUTGROWN = 1.3;
  * thresholds fill it without overflow, but in whatever parts they happen to have. So it caps those
  * that have more than an equal share, and the others then find the room.
  */
-export class Junction {
+export class SharedBottleneck {
   heard: ReadonlySet<Address> = new Set();
   private readonly traffic = new Traffic();
   private readonly offered: OfferedLoad;
