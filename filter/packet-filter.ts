@@ -12,7 +12,7 @@ import { FlowSketch } from '../probe/flow-sketch.js';
 import type { Address } from '../wire/ip/address.js';
 import { probeIdOf } from '../wire/neighbor/probe.js';
 import { TAG_BINS, tagBin } from '../wire/tag/bins.js';
-import { MALFORMED, UNTAGGED } from '../wire/tag/option.js';
+import { isTaggedInHeader, MALFORMED, UNTAGGED } from '../wire/tag/option.js';
 import { TAG_INFINITY } from '../wire/tag/units.js';
 import type { DestinationLoad, DestinationLoads, FilterCounts, FilterPort } from './port.js';
 
@@ -56,7 +56,11 @@ export class Filter implements FilterPort, FilterCounts {
       return true;
     }
     const to = this.passed.destinations.ofPacket(packet, start);
-    return this.decide(tag, ipBytes, to, ipBytes - ipHeaderBytes(packet, start, end));
+    const payloadBytes = ipBytes - ipHeaderBytes(packet, start, end);
+    const passes = this.decide(tag, ipBytes, to, payloadBytes);
+    if (passes && isTaggedInHeader(packet, start, end))
+      this.passed.countHeaderTagged(to, payloadBytes);
+    return passes;
   }
 
   admit(tag: number, ipBytes: number, destination: Address, payloadBytes: number): boolean {

@@ -20,6 +20,7 @@ export function answer(
   return {
     ...reply,
     counted: true,
+    readsHeaderTags: true,
     epoch,
     packets,
     bytes,

@@ -4,6 +4,7 @@
 #include "packet.h"
 
 #define SENDERS 64
+#define HEADER_BUCKETS 2 // only a filter uses them
 #define UNCOUNTED (1ull << 63)
 
 struct control {
@@ -66,11 +67,12 @@ static __always_inline int count_usual(struct __sk_buff *skb, struct counts *own
 		count_usual_flow(skb, own, ipv6);
 		return 0;
 	}
-	__u64 sender = has_usual_tag(own, ipv6) ? find_sender(source_address(skb)) : SENDERS;
+	int in_header = !ipv6 && has_usual_header_tag(own);
+	__u64 sender = in_header || has_usual_tag(own, ipv6) ? find_sender(source_address(skb)) : SENDERS;
 	if (sender >= SENDERS)
 		return count_arrival(skb);
 	__u64 to = usual_destination(own, ipv6, sender);
-	return count_for(sender, usual_size(own, ipv6), USUAL_HEADERS(ipv6), to);
+	return count_for(sender, usual_size(own, ipv6), in_header ? IP_HEADER_BYTES : USUAL_HEADERS(ipv6), to);
 }
 
 SEC("classifier")

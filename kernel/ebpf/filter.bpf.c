@@ -2,6 +2,7 @@
 #include "counting/buckets.h"
 
 #define SENDERS 1
+#define HEADER_BUCKETS 256
 
 struct control {
 	__u64 lease_end_nanoseconds;
@@ -69,6 +70,18 @@ CHECKED_ALONE int admit_any(__u64 found, __u64 size, __u64 headers, __u64 to)
 	return admit(own, (__u32)found, size, headers, to);
 }
 
+// As `admit_any`, for a packet whose tag is in its IPv4 header.
+CHECKED_ALONE int admit_by_header(__u64 tag, __u64 size, __u64 headers, __u64 to)
+{
+	struct counts *own = own_counts();
+	if (!own)
+		return PASS;
+	int verdict = admit(own, (__u32)tag, size, headers, to);
+	if (verdict == PASS)
+		AT_INDEX(own->tallies[0].header_buckets, bucket_of((__u32)to)) += size - (size >> 32) * headers;
+	return verdict;
+}
+
 CHECKED_ALONE int judge(struct __sk_buff *skb)
 {
 	__s64 ip = find_ip(skb, shared.ethernet);
@@ -90,7 +103,8 @@ CHECKED_ALONE int judge(struct __sk_buff *skb)
 	// The neighbour will not count these, so they must not be expected of it.
 	if (found == MALFORMED || on_other_vlan(skb, ip))
 		return admit_any(found, size, 0, NOWHERE);
-	return admit_any(found, size, OFFSET_OF(upper_layer(skb, ip)), destination_of(skb, ip, 0));
+	__u64 headers = OFFSET_OF(upper_layer(skb, ip)), to = destination_of(skb, ip, 0);
+	return found & IN_HEADER ? admit_by_header(found, size, headers, to) : admit_any(found, size, headers, to);
 }
 
 // What `judge` would say, only sooner.
@@ -99,6 +113,10 @@ static __always_inline int judge_usual(struct __sk_buff *skb, struct counts *own
 	if (is_usual_flow(own, ipv6)) {
 		count_usual_flow(skb, own, ipv6);
 		return PASS;
+	}
+	if (!ipv6 && has_usual_header_tag(own)) {
+		__u64 to = usual_destination(own, 0, 0);
+		return admit_by_header(usual_header_tag(own), usual_size(own, 0), IP_HEADER_BYTES, to);
 	}
 	if (!has_usual_tag(own, ipv6))
 		return judge(skb);

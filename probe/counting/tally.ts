@@ -1,4 +1,10 @@
-import { ALL_BUCKETS, bucketOf, cellOf, MAX_WATCHED } from '../../wire/neighbor/buckets.js';
+import {
+  ALL_BUCKETS,
+  BUCKETS,
+  bucketOf,
+  cellOf,
+  MAX_WATCHED,
+} from '../../wire/neighbor/buckets.js';
 import type { Counts } from '../counts.js';
 import { DestinationTable, type Destination } from './destinations.js';
 
@@ -8,6 +14,7 @@ export class Tally {
   bytes = 0;
   readonly destinations = new DestinationTable();
   private readonly buckets = new Uint32Array(ALL_BUCKETS);
+  private readonly headerBuckets = new Uint32Array(BUCKETS);
   private readonly latest = new Uint32Array(MAX_WATCHED);
 
   /** A malformed packet has no destination. */
@@ -21,8 +28,13 @@ export class Tally {
     this.latest[cellOf(to.id)] = to.id;
   }
 
+  /** Call as well as `count` for a packet whose tag is in its IPv4 header. */
+  countHeaderTagged(to: Destination, payloadBytes: number): void {
+    this.headerBuckets[bucketOf(to.id)] += payloadBytes;
+  }
+
   /** With exact counts for the `watched` destinations, and for the latest ones. */
-  snapshot(watched: readonly number[]): Counts {
+  snapshot(watched: readonly number[]): Counts & { headerBuckets: Uint32Array } {
     const destinations: Counts['destinations'] = new Map();
     const note = (id: number): void => {
       const row = id === 0 ? undefined : this.destinations.get(id);
@@ -31,6 +43,12 @@ export class Tally {
     watched.forEach(note);
     this.latest.forEach(note);
     const { packets, bytes } = this;
-    return { packets, bytes, buckets: this.buckets.slice(), destinations };
+    return {
+      packets,
+      bytes,
+      buckets: this.buckets.slice(),
+      headerBuckets: this.headerBuckets.slice(),
+      destinations,
+    };
   }
 }

@@ -20,8 +20,8 @@ export function binOf({ source, destination, port, protocol }: FlowHeader): numb
 }
 
 /** What follows a tagged packet's IP headers. */
-export function payloadBytesOf({ bytes }: Packet, { family }: FlowHeader): number {
-  return bytes - ipBytes(0, true, family) + UDP_HEADER_BYTES;
+export function payloadBytesOf({ bytes, isTagInHeader }: Packet, { family }: FlowHeader): number {
+  return bytes - ipBytes(0, !isTagInHeader, family) + UDP_HEADER_BYTES;
 }
 
 function udpBytesOf(message: Outgoing | Answer): number {

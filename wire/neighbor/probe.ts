@@ -21,8 +21,14 @@ export const ALL_HOSTS: readonly Address[] = [0xe000_0001, (0xff02n << 112n) | 1
 
 const REQUEST = 1;
 const REPLY = 2;
-const FLAG = { authenticated: 1, counted: 2, goodbye: 4, hasCeilings: 8 } as const;
-const REPLY_FLAGS = ['counted', 'goodbye', 'hasCeilings'] as const;
+const FLAG = {
+  authenticated: 1,
+  counted: 2,
+  goodbye: 4,
+  hasCeilings: 8,
+  readsHeaderTags: 16,
+} as const;
+const REPLY_FLAGS = ['counted', 'goodbye', 'hasCeilings', 'readsHeaderTags'] as const;
 const AT = {
   type: 4,
   flags: 5,
@@ -60,6 +66,8 @@ export interface ProbeReply extends Nonce {
   /** The responder is stopping. It echoes the last request that it answered. */
   goodbye?: boolean;
   hasCeilings?: boolean;
+  /** Releases before 0.3 take a packet whose tag is in its IPv4 header for untagged. */
+  readsHeaderTags?: boolean;
   /** Counts of different epochs cannot be compared. */
   epoch: number;
   /** In place of `epoch` when not `counted`: the same at all of one responder's addresses. */
@@ -137,7 +145,7 @@ function readReply(bytes: Buffer, nonce: Nonce): ProbeReply | 'malformed' {
   const b0 = bytes.readDoubleBE(AT.b0);
   const extension = readExtension(bytes.subarray(PROBE_BYTES));
   if (!(b0 > 0 && b0 <= 1) || (bytes.length > PROBE_BYTES && !extension)) return 'malformed';
-  const [counted, goodbye, hasCeilings] = REPLY_FLAGS.map(
+  const [counted, goodbye, hasCeilings, readsHeaderTags] = REPLY_FLAGS.map(
     (flag) => (bytes[AT.flags] & FLAG[flag]) !== 0,
   );
   return {
@@ -146,6 +154,7 @@ function readReply(bytes: Buffer, nonce: Nonce): ProbeReply | 'malformed' {
     counted,
     goodbye,
     hasCeilings,
+    readsHeaderTags,
     epoch: counted ? read32(bytes, AT.epoch) : 0,
     responderId: counted ? undefined : read32(bytes, AT.epoch),
     packets: read32(bytes, AT.packets),

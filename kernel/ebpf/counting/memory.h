@@ -1,5 +1,6 @@
 // What a counting program shares with the daemon, which reads it through memory.ts. The program
-// first defines SENDERS (how many tallies it keeps), `struct control` and `struct verdicts`.
+// first defines SENDERS (how many tallies it keeps), HEADER_BUCKETS,
+// `struct control` and `struct verdicts`.
 #pragma once
 #include "buckets.h"
 
@@ -19,6 +20,8 @@
 struct tally {
 	__u64 packets, bytes;
 	__u32 buckets[ALL_BUCKETS];
+	// The part of IPv4's buckets that had its tag in the header, which released responders miss.
+	__u32 header_buckets[HEADER_BUCKETS];
 };
 
 // One copy for each CPU, so that none waits for another.

@@ -13,6 +13,8 @@ export interface Snapshot {
   bytes: number;
   /** IP payload bytes by destination bucket, modulo 2³². */
   buckets: Uint32Array;
+  /** The part of IPv4's buckets that had its tag in the header. Only a filter counts it. */
+  headerBuckets: Uint32Array;
   destinations: Map<number, { packets: number; bytes: number }>;
 }
 
@@ -42,6 +44,7 @@ export class Snapshots {
       packets: Number(copy.readBigUInt64LE(at.packets)),
       bytes: Number(copy.readBigUInt64LE(at.bytes)),
       buckets: new Uint32Array(copy.buffer, at.buckets, ALL_BUCKETS),
+      headerBuckets: new Uint32Array(copy.buffer, at.headerBuckets, at.headerBucketCount),
       destinations: this.readDestinations(copy),
     };
   }
@@ -59,7 +62,10 @@ export class Snapshots {
 }
 
 /** Byte offsets in `struct snapshot`. */
-type Layout = Record<Exclude<keyof Snapshot, 'destinations'> | 'id' | 'ready', number> & {
+type Layout = Record<
+  Exclude<keyof Snapshot, 'destinations'> | 'id' | 'ready' | 'headerBucketCount',
+  number
+> & {
   destinations: Record<'id' | 'packets' | 'bytes', number>[];
 };
 
@@ -75,6 +81,8 @@ function layoutOf(snapshot: CType): Layout {
     packets: snapshot.offset('sum.packets', 8),
     bytes: snapshot.offset('sum.bytes', 8),
     buckets: snapshot.offset('sum.buckets', 4),
+    headerBuckets: snapshot.offset('sum.header_buckets', 4),
+    headerBucketCount: snapshot.member('sum.header_buckets').type.length,
     destinations: Array.from({ length: list.length }, (_, i) => {
       const at = start + i * noted.bytes;
       return { id: at + id, packets: at + packets, bytes: at + bytes };

@@ -38,6 +38,9 @@ CHECKED_ALONE int add_cpu(__u32 id, __u32 cpu, __u64 sender)
 #pragma unroll
 	for (int i = 0; i < ALL_BUCKETS; i++)
 		snapshot->sum.buckets[i] += tally->buckets[i];
+#pragma unroll
+	for (int i = 0; i < HEADER_BUCKETS; i++)
+		snapshot->sum.header_buckets[i] += tally->header_buckets[i];
 	return 1;
 }
 
