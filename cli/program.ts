@@ -19,6 +19,7 @@ const TASKS: Record<string, Record<string, () => Promise<CommandModule>>> = {
     status: () => import('./commands/status.js'),
     reload: () => import('./commands/reload.js'),
     doctor: () => import('./commands/doctor.js'),
+    trace: () => import('./commands/trace.js'),
   },
   'Send to a group:': {
     send: () => import('./commands/send.js'),
@@ -37,6 +38,7 @@ export const COMMANDS = Object.values(TASKS).flatMap((commands) => Object.keys(c
 export const EXAMPLES: [purpose: string, line: string][] = [
   ['write a config that fits this machine', 'tufnet init | sudo tee /etc/tufnet/tufnet.yaml'],
   ['find what keeps it from working', 'sudo tufnet doctor'],
+  ['learn why a group arrives slowly, or not at all', 'sudo tufnet trace 239.1.2.3'],
   ['take files from a group', 'tufnet recv-file -g 239.1.2.3:5000 -i eth0 --output .'],
   [
     'send a folder to three such hosts',

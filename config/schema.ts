@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { DEFAULT_B0 } from '../wire/tag/units.js';
-import { choice, decimal, duration, integer, parsed, section } from './fields.js';
+import { choice, decimal, duration, flag, integer, parsed, section } from './fields.js';
 import { filterShape } from './filter-keys.js';
 import { interfaceName, listenAddress, MAX_INTERFACES, oneOrMore } from './network-fields.js';
 import { taggerShape } from './tagger-keys.js';
@@ -29,6 +29,15 @@ function bufferSize(): z.ZodType<number, unknown> {
   });
 }
 
+/** `neighbors` answers only machines on the same link. The other two are also spelled as flags. */
+function traceSetting(): z.ZodType<'on' | 'neighbors' | 'off', unknown> {
+  const asWord = (value: unknown): unknown => {
+    const { data } = flag().safeParse(value);
+    return data === undefined ? value : data ? 'on' : 'off';
+  };
+  return z.preprocess(asWord, choice(['on', 'neighbors', 'off']));
+}
+
 export const configSchema = z
   .strictObject({
     dataplane: choice(['auto', 'ebpf', 'nfqueue']).default('auto'),
@@ -41,6 +50,7 @@ export const configSchema = z
       interval: duration(0.01, 10).default(DEFAULT_PROBE_INTERVAL_SECONDS),
       port: integer(1, 65_535).default(DEFAULT_PROBE_PORT),
       key_file: path(4096).optional(),
+      trace: traceSetting().default('on'),
     }),
     nfqueue: section({
       first_queue: integer(0, 65_532).default(3728),
@@ -57,6 +67,11 @@ export type Config = z.output<typeof configSchema>;
 export type FilterEntry = Config['filter'][number];
 export type TagEntry = Config['tag'][number];
 export type BoundaryEntry = Config['boundary'][number];
+
+/** The UDP port at which daemons answer `tufnet trace`: the one after the probes'. */
+export function tracePort({ probe }: Config): number {
+  return (probe.port % 65_535) + 1;
+}
 
 /** The NFQUEUE numbers of each role. */
 export function queueNumbers(

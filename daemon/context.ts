@@ -4,6 +4,7 @@ import type { Config } from '../config/schema.js';
 import type { Driver, PacketQueue, QueueHandler } from '../kernel/nfqueue/driver.js';
 import { Links, type Link } from '../kernel/netlink/links.js';
 import { Qdiscs } from '../kernel/netlink/qdiscs.js';
+import type { StrategyFactory } from '../threshold/strategy.js';
 import type { Log } from './log.js';
 import { LoopCopies } from './tagger/loop-copies.js';
 
@@ -28,6 +29,8 @@ export class Context {
     readonly log: Log,
     readonly driver: Driver,
     private readonly queueBufferBytes: number,
+    /** From `--strategy`. Every filter runs it in place of the one in the config. */
+    readonly createStrategy?: StrategyFactory,
   ) {
     this.refreshLinks();
   }

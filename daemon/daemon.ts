@@ -7,7 +7,9 @@ import { configWarnings } from '../config/warnings.js';
 import { addonsDriver } from '../kernel/nfqueue/addons-driver.js';
 import { ffiDriver } from '../kernel/nfqueue/ffi-driver.js';
 import { notifySystemd } from '../kernel/host/notify.js';
+import type { StrategyFactory } from '../threshold/strategy.js';
 import { Context, type Settings } from './context.js';
+import type { ControlRequest } from './control/request.js';
 import { ControlServer } from './control/server.js';
 import { removeStaleEbpf } from './dataplane/ebpf.js';
 import { healthOf } from './control/health.js';
@@ -38,10 +40,7 @@ export class Daemon {
   private settings: Settings;
   private readonly context: Context;
   private readonly metrics = new MetricsServer(() => this.status(), this.log);
-  private readonly control = new ControlServer(async (request) => {
-    if (request === 'reload') await this.reload();
-    return this.status();
-  }, this.log);
+  private readonly control = new ControlServer((request) => this.answer(request), this.log);
   private readonly roles: Roles;
   private readonly reloads: Status['reload'] = { count: 0, error: null };
   private readonly lock = new InstanceLock(() => this.greeting(), this.log);
@@ -51,13 +50,13 @@ export class Daemon {
   private stopping = false;
 
   /** Throws a UsageError for a bad config. Nothing touches traffic before `start`. */
-  constructor(configPath: string) {
+  constructor(configPath: string, createStrategy?: StrategyFactory) {
     this.configPath = resolve(configPath);
     this.settings = readSettings(configPath);
     const { config } = this.settings;
     checkPrivilege(config);
     const driver = config.driver === 'addons' ? addonsDriver : ffiDriver;
-    this.context = new Context(this.log, driver, config.nfqueue.buffer);
+    this.context = new Context(this.log, driver, config.nfqueue.buffer, createStrategy);
     this.roles = new Roles(this.settings, this.context);
   }
 
@@ -129,6 +128,15 @@ export class Daemon {
       warnings: Object.values(this.log.warnings).flatMap((text) => text.split('\n')),
       errors: this.context.errors,
     };
+  }
+
+  private async answer(request: ControlRequest): Promise<unknown> {
+    if (request.command === 'trace') {
+      const tracing = this.roles.tracing.trace(request.address, request.source);
+      return tracing.catch((error: unknown) => ({ error: messageOf(error) }));
+    }
+    if (request.command === 'reload') await this.reload();
+    return this.status();
   }
 
   private greeting(): Greeting {

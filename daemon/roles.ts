@@ -1,4 +1,4 @@
-import { formatPrefix } from '../wire/ip/address.js';
+import { formatPrefix, parseAddress } from '../wire/ip/address.js';
 import { queueNumbers, type Config } from '../config/schema.js';
 import { monotonicSeconds } from '../kernel/host/clock.js';
 import { watchLinks } from '../kernel/netlink/links.js';
@@ -13,6 +13,8 @@ import type { RulePlan } from './firewall/rules.js';
 import type { Status } from './control/status.js';
 import { TaggerRole } from './tagger/role.js';
 import type { Job } from './tagger/tagger.js';
+import { TraceRole } from './trace/role.js';
+import type { OnLink } from './trace/upstream.js';
 
 const KEEP_ALIVE_MILLISECONDS = 250;
 /** Reviews share the timer, since waking up is the dearer part. */
@@ -20,11 +22,20 @@ const KEEP_ALIVES_A_REVIEW = 4;
 
 type RoleStatus = Pick<
   Status,
-  'filters' | 'tagger' | 'boundaries' | 'respondOn' | 'probes' | 'probers' | 'queues' | 'firewall'
+  | 'filters'
+  | 'tagger'
+  | 'boundaries'
+  | 'respondOn'
+  | 'probes'
+  | 'probers'
+  | 'traces'
+  | 'queues'
+  | 'firewall'
 >;
 
 /** Everything that touches traffic. */
 export class Roles {
+  readonly tracing: TraceRole;
   private readonly dataplanes: Dataplanes;
   private readonly filter: FilterRole;
   private readonly tagger: TaggerRole;
@@ -50,6 +61,10 @@ export class Roles {
       this.dataplanes.nfqueue?.onPacket(packet, start, end, outIndex) ?? true;
     this.responder = new ResponderRole(settings, context);
     this.responder.ceilings = this.filter.ceilings;
+    this.tracing = new TraceRole(settings, context, {
+      filterFor: (destination, linkIndex) => this.filter.hopFilter(destination, linkIndex),
+      probers: () => this.probers(),
+    });
     this.firewall = new Firewall(config.nfqueue.iptables, context.log);
     this.plan = this.makePlan();
     this.unwatch = watchLinks((indexes) =>
@@ -65,6 +80,7 @@ export class Roles {
     this.responder.configure(settings);
     this.tagger.configure(settings.config);
     this.filter.configure(settings);
+    this.tracing.configure(settings);
     this.tellMissing();
     await this.tagger.nfqueue.inspect(monotonicSeconds());
     await this.firewall.apply((this.plan = this.makePlan()));
@@ -100,6 +116,7 @@ export class Roles {
         requests: this.responder.requests,
       },
       probers: this.responder.callers.list(monotonicSeconds()),
+      traces: this.tracing.requests,
       queues,
       firewall: this.firewall.status,
     };
@@ -110,10 +127,22 @@ export class Roles {
     this.unwatch();
     // The rules go while the queues are still read, so that no packet is left in one.
     await this.firewall.close().catch((error: unknown) => this.context.report('rules', error));
+    this.tracing.close();
     this.tagger.close();
     this.filter.close();
     this.dataplanes.close();
     this.responder.close();
+  }
+
+  private probers(): OnLink[] {
+    return this.responder.callers.list(monotonicSeconds()).flatMap((caller) => {
+      const [link, address] = [
+        this.context.linkNamed(caller.interface),
+        parseAddress(caller.address),
+      ];
+      const isAnswered = caller.outcome === 'accepted' && link && address !== undefined;
+      return isAnswered ? { linkIndex: link.index, address } : [];
+    });
   }
 
   private makePlan(): RulePlan {

@@ -1,28 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { messageOf } from '../../config/errors.js';
-import { loadConfig } from '../../config/load.js';
-import { DEFAULT_CONTROL_SOCKET } from '../../config/schema.js';
 import { readStatus } from '../../daemon/control/client.js';
+import { socketPathOf, withSocketOptions, type SocketOptions } from '../control-socket.js';
 import { statusText } from '../status/text.js';
 
 const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 
-interface Options {
-  config?: string;
-  socket?: string;
+interface Options extends SocketOptions {
   json?: boolean;
   watch?: boolean;
 }
 
-/** The default path says nothing of whose it is: every network namespace shares /run. */
-function socketNamedIn(configPath: string): string | undefined {
-  const { socket } = loadConfig(configPath).control;
-  return socket === DEFAULT_CONTROL_SOCKET ? undefined : socket;
-}
-
-async function status({ config, socket, json, watch }: Options): Promise<void> {
-  const path = socket ?? (config === undefined ? undefined : socketNamedIn(config));
+async function status({ json, watch, ...options }: Options): Promise<void> {
+  const path = socketPathOf(options);
   const read = async (): Promise<string> => {
     const snapshot = await readStatus(path);
     return json ? JSON.stringify(snapshot, null, watch ? 0 : 2) : statusText(snapshot);
@@ -41,11 +32,8 @@ async function status({ config, socket, json, watch }: Options): Promise<void> {
 }
 
 export function register(program: Command): void {
-  program
-    .command('status')
+  withSocketOptions(program.command('status'))
     .description("show the daemon's fair rates, loss, neighbours and flows")
-    .option('-c, --config <file>', 'ask the daemon whose control socket this config names')
-    .option('--socket <path>', "the control socket (default: that of this namespace's daemon)")
     .option('-w, --watch', 'show it again every second')
     .option('--json', 'as JSON; with --watch, one line each time')
     .action(status);

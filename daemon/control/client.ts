@@ -1,11 +1,12 @@
 import { messageOf } from '../../config/errors.js';
 import { connectUnix, type Listener } from '../../kernel/sockets/unix-socket.js';
+import type { Address } from '../../wire/ip/address.js';
+import type { TraceResult } from '../trace/result.js';
 import { exchange } from './exchange.js';
 import { describeSquatter, findInstance } from './instance.js';
 import { codeOf } from './listen.js';
+import { formatRequest, TRACE_TIMEOUT_SECONDS, type ControlRequest } from './request.js';
 import type { Status } from './status.js';
-
-export type ControlRequest = 'status' | 'reload';
 
 const NO_DAEMON = 'no daemon is running here (start one with "tufnet run", or name its socket)';
 const CAUSES: Record<string, string> = {
@@ -29,11 +30,11 @@ async function locate(): Promise<Target> {
   return { path: controlSocket, listener };
 }
 
-async function ask(
+async function ask<Answer>(
   request: ControlRequest,
   named: string | undefined,
   seconds: number,
-): Promise<Status> {
+): Promise<Answer> {
   const { path, listener: expected }: Target =
     named === undefined ? await locate() : { path: named };
   try {
@@ -43,7 +44,7 @@ async function ask(
       socket.destroy();
       throw new Error(`it belongs to pid ${listener.pid}, not to the daemon, pid ${expected.pid}`);
     }
-    return await exchange<Status>(socket, request, seconds);
+    return await exchange<Answer>(socket, formatRequest(request), seconds);
   } catch (error) {
     const lost = expected && codeOf(error) === 'ENOENT';
     const cause = lost
@@ -55,10 +56,28 @@ async function ask(
 
 /** With no path, asks the daemon of this network namespace. */
 export function readStatus(socketPath?: string): Promise<Status> {
-  return ask('status', socketPath, 5);
+  return ask({ command: 'status' }, socketPath, 5);
 }
 
 /** Resolves once the daemon has taken or refused its config: see `reload.error`. */
 export function requestReload(socketPath?: string): Promise<Status> {
-  return ask('reload', socketPath, 60);
+  return ask({ command: 'reload' }, socketPath, 60);
+}
+
+export async function requestTrace(
+  address: Address,
+  source: Address | null,
+  socketPath?: string,
+): Promise<TraceResult> {
+  // A daemon that knows no traces would only hang up.
+  const { version, traces } = await readStatus(socketPath);
+  if (!traces) throw new Error(`the daemon is tufnet ${version}, which cannot trace; restart it`);
+  const request = { command: 'trace', address, source } as const;
+  const answer = await ask<TraceResult | { error: string }>(
+    request,
+    socketPath,
+    TRACE_TIMEOUT_SECONDS,
+  );
+  if ('error' in answer) throw new Error(answer.error);
+  return answer;
 }

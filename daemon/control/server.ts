@@ -4,13 +4,12 @@ import { connect, createServer, type Server, type Socket } from 'node:net';
 import { dirname } from 'node:path';
 import { messageOf } from '../../config/errors.js';
 import { DEFAULT_CONTROL_SOCKET } from '../../config/schema.js';
-import type { ControlRequest } from './client.js';
 import { codeOf, listen } from './listen.js';
 import type { Log } from '../log.js';
-import type { Status } from './status.js';
+import { parseRequest, TRACE_TIMEOUT_SECONDS, type ControlRequest } from './request.js';
 
-const MAX_REQUEST_BYTES = 64;
-const IDLE_MILLISECONDS = 60_000;
+const MAX_REQUEST_BYTES = 128;
+const IDLE_MILLISECONDS = 1000 * TRACE_TIMEOUT_SECONDS;
 
 async function isLive(path: string): Promise<boolean> {
   const socket = connect(path);
@@ -24,14 +23,14 @@ async function isLive(path: string): Promise<boolean> {
   }
 }
 
-/** One line in, `status` or `reload`; the status out, as JSON. */
+/** Takes one request on a line, and answers it in JSON. */
 export class ControlServer {
   path: string | null = null;
   private wanted: string | undefined;
   private server: Server | undefined;
 
   constructor(
-    private readonly answer: (request: ControlRequest) => Promise<Status>,
+    private readonly answer: (request: ControlRequest) => Promise<unknown>,
     private readonly log: Log,
   ) {}
 
@@ -79,10 +78,10 @@ export class ControlServer {
       if (text.includes('\n')) return;
       text += chunk.toString('latin1', 0, MAX_REQUEST_BYTES);
       if (!text.includes('\n') && text.length < MAX_REQUEST_BYTES) return;
-      const request = text.trim();
-      if (request !== 'status' && request !== 'reload') return void socket.destroy();
+      const request = parseRequest(text);
+      if (!request) return void socket.destroy();
       this.answer(request).then(
-        (status) => socket.end(`${JSON.stringify(status)}\n`),
+        (answer) => socket.end(`${JSON.stringify(answer)}\n`),
         () => socket.destroy(),
       );
     });

@@ -20,6 +20,8 @@ export interface Status {
   probes: { sent: number; replies: ProbeCounts; requests: ProbeCounts };
   /** Who has sent requests in the last 10 s. The first release does not tell. */
   probers?: ProberStatus[];
+  /** What became of the requests of `tufnet trace`. Releases before 0.3 do not tell. */
+  traces?: ProbeCounts;
   queues: { role: string; number: number; overruns: number }[];
   firewall: FirewallStatus;
   /** What the daemon has warned of, and still holds. */

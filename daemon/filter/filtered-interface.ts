@@ -19,8 +19,9 @@ import { Totals } from './totals.js';
 /** Stands in while the interface is missing: it never meets a packet. */
 const ABSENT = new Filter();
 
-function settingsOf(entry: FilterEntry, config: Config): LinkSettings {
+function settingsOf(entry: FilterEntry, config: Config, context: Context): LinkSettings {
   return {
+    createStrategy: context.createStrategy,
     threshold: entry,
     b0: config.b0,
     neighbors: neighborsOf(entry),
@@ -47,7 +48,7 @@ export class FilteredInterface {
     private config: Config,
     private readonly context: Context,
   ) {
-    const settings = settingsOf(entry, config);
+    const settings = settingsOf(entry, config, context);
     this.loop = new LinkLoop(settings, ABSENT, this.wiring, monotonicSeconds(), random32);
     this.notices = new Notices(context.log, entry.interface);
   }
@@ -55,7 +56,7 @@ export class FilteredInterface {
   reconfigure(entry: FilterEntry, config: Config): void {
     this.entry = entry;
     this.config = config;
-    this.loop.reconfigure(settingsOf(entry, config), monotonicSeconds());
+    this.loop.reconfigure(settingsOf(entry, config, this.context), monotonicSeconds());
   }
 
   /** Follows the interface of this name, whatever its index now. */
@@ -96,7 +97,7 @@ export class FilteredInterface {
 
   status(): FilterStatus {
     const { entry, config } = this;
-    const { prune, follow } = settingsOf(entry, config);
+    const { prune, follow } = settingsOf(entry, config, this.context);
     return {
       interface: entry.interface,
       present: this.link !== undefined,

@@ -2,11 +2,13 @@ import { CeilingReporter } from '../../ceiling/reporter.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Address } from '../../wire/ip/address.js';
 import type { CeilingReport, CeilingRequest } from '../../wire/neighbor/ceiling.js';
+import type { HopFilter } from '../../wire/neighbor/trace.js';
 import { KernelBypasses } from '../ceiling/bypasses.js';
 import type { Context, Settings } from '../context.js';
 import type { ProbeCounts } from '../control/status.js';
 import type { Dataplanes } from '../dataplane/selection.js';
 import { FilteredInterface } from './filtered-interface.js';
+import { hopFilterOf } from './hop-filter.js';
 import { Messenger } from './messenger.js';
 
 /** Runs the control loop of every filtered interface. */
@@ -49,6 +51,14 @@ export class FilterRole {
   usableRate(destination: Address, linkIndex: number): number | undefined {
     const rate = this.linkAt(linkIndex)?.loop.destinations.usableRate(destination);
     return rate === Infinity ? undefined : rate;
+  }
+
+  /** For a trace. What leaves by a bridge meets the filter of the port that carries most of it. */
+  hopFilter(destination: Address, linkIndex: number): HopFilter | null {
+    const filters = [...this.links.values()]
+      .filter(({ link }) => link?.index === linkIndex || link?.master === linkIndex)
+      .map((filtered) => hopFilterOf(filtered, destination));
+    return filters.sort((a, b) => b.offeredBitsPerSecond - a.offeredBitsPerSecond).at(0) ?? null;
   }
 
   configure(settings: Settings): void {

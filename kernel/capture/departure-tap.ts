@@ -2,19 +2,11 @@ import { familyOf, readAddress, type Address } from '../../wire/ip/address.js';
 import { destinationOf } from '../../wire/ip/headers.js';
 import { IP } from '../../wire/ip/ipv4.js';
 import { IP6, IP6_HEADER_BYTES } from '../../wire/ip/ipv6.js';
-import { check, libc } from '../ffi/libc.js';
+import { libc } from '../ffi/libc.js';
 import { MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
-import { AF_PACKET, openSocket, preparing, SOCK_DGRAM } from '../sockets/socket.js';
 import { attachFilter, OP, type Line } from './classic-assembler.js';
+import { ETH_P, openTap, PACKET_OUTGOING, SKF_AD, SOCKADDR_LL, takeTapCounts } from './tap.js';
 
-/** ETH_P_ALL in network byte order: nothing narrower sees outgoing packets. */
-const EVERY_PROTOCOL = 0x0300;
-const ETH_P = { IP: 0x0800, IPV6: 0x86dd } as const;
-const SKF_AD = { PROTOCOL: 0xffff_f000, PKTTYPE: 0xffff_f004, IFINDEX: 0xffff_f008 } as const;
-const PACKET_OUTGOING = 4;
-const SOL_PACKET = 263;
-const PACKET_STATISTICS = 6;
-const SOCKADDR_LL_IFINDEX = 4;
 /** Two programs of this size, the old and the new, fit Linux 6.1's `optmem_max`. */
 const MAX_RANGES = 84;
 /** The packets of any further ignored interfaces are discarded only once they have been read. */
@@ -75,20 +67,9 @@ let batch: MessageBatch | undefined;
  * all interfaces: binding or closing a packet socket makes the caller wait some 10 ms each time.
  */
 export class DepartureTap {
-  /** With no protocol it hears nothing until it is bound, by when it has its filter. */
-  private readonly fd = openSocket(AF_PACKET, SOCK_DGRAM, 0, 'a packet socket (CAP_NET_RAW)');
+  private readonly fd = openTap(programOf([], []));
   private watched = '';
   private ignored = new Set<number>();
-
-  constructor() {
-    preparing(this.fd, () => {
-      attachFilter(this.fd, programOf([], []));
-      const address = Buffer.alloc(20);
-      address.writeUInt16LE(AF_PACKET, 0);
-      address.writeUInt16LE(EVERY_PROTOCOL, 2);
-      check(libc.bind(this.fd, address, address.length), 'bind a packet socket');
-    });
-  }
 
   /** Leaves out the interfaces whose indexes are `ignored`. Give the busiest of them first. */
   watch(ranges: Ranges, ignored: readonly number[]): void {
@@ -105,7 +86,7 @@ export class DepartureTap {
     const { data, names } = batch;
     const count = batch.receive(this.fd);
     for (let i = 0; i < count; i++) {
-      if (this.ignored.has(names.readInt32LE(i * NAME_BYTES + SOCKADDR_LL_IFINDEX))) continue;
+      if (this.ignored.has(names.readInt32LE(i * NAME_BYTES + SOCKADDR_LL.IFINDEX))) continue;
       const at = i * IP6_HEADER_BYTES;
       const destination = destinationOf(data, at);
       const known = sources.get(destination) ?? new Set<Address>();
@@ -114,9 +95,7 @@ export class DepartureTap {
       sources.set(destination, known.add(source));
     }
     if (count <= 0) return true;
-    const packetsAndDrops = new Uint32Array(2);
-    libc.getsockopt(this.fd, SOL_PACKET, PACKET_STATISTICS, packetsAndDrops, Uint32Array.of(8));
-    return packetsAndDrops[1] === 0 && count < batch.capacity;
+    return takeTapCounts(this.fd).dropped === 0 && count < batch.capacity;
   }
 
   close(): void {

@@ -70,11 +70,11 @@ export class MessageBatch {
   }
 
   /** The number of messages received, or -1 with errno. */
-  receive(fd: number): number {
+  receive(fd: number, flags = 0): number {
     for (let i = 0; i < this.capacity; i++) {
       this.setLengths(i, this.slotBytes, NAME_BYTES, this.controlBytes);
     }
-    return libc.recvmmsg(fd, this.headers, this.capacity, 0, null);
+    return libc.recvmmsg(fd, this.headers, this.capacity, flags, null);
   }
 
   receivedBytes(i: number): number {

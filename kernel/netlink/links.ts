@@ -8,9 +8,6 @@ import {
   stringOf,
   watchGroups,
 } from './netlink.js';
-import { Qdiscs, type RootQdisc } from './qdiscs.js';
-
-export type { RootQdisc };
 
 const RTMGRP_LINK = 1;
 const RTM_GETLINK = 18;
@@ -50,7 +47,6 @@ export interface Link {
 /** This network namespace's interfaces, by rtnetlink: /sys may show those of another. */
 export class Links {
   private readonly netlink = new Netlink(NETLINK_ROUTE);
-  private readonly qdiscs = new Qdiscs();
 
   list(): Link[] {
     const request = Buffer.alloc(IFINFOMSG_BYTES);
@@ -68,14 +64,8 @@ export class Links {
     }
   }
 
-  /** By interface index. `Qdiscs` reads one interface alone. */
-  rootQdiscs(): Map<number, RootQdisc | undefined> {
-    return new Map(this.list().map(({ index }) => [index, this.qdiscs.root(index)]));
-  }
-
   close(): void {
     this.netlink.close();
-    this.qdiscs.close();
   }
 }
 

@@ -41,6 +41,7 @@ export interface NextHop {
   linkIndex: number;
   /** The gateway, or the destination if it is on the link. */
   address: Address;
+  hasGateway: boolean;
   /** The address that this machine would send from. */
   from: Address | undefined;
 }
@@ -52,7 +53,7 @@ function nextHopBy(destination: Address, flags: number): NextHop | undefined {
   if (!route || linkIndex === undefined) return undefined;
   const gateway = route.get(RTA.GATEWAY) ?? route.get(RTA.VIA)?.subarray(VIA_FAMILY_BYTES);
   const from = addressOf(route.get(RTA.PREFSRC));
-  return { linkIndex, address: addressOf(gateway) ?? destination, from };
+  return { linkIndex, address: addressOf(gateway) ?? destination, hasGateway: !!gateway, from };
 }
 
 /** Where a packet for the destination would go now. */

@@ -1,11 +1,12 @@
-import type { Address, Prefix } from '../../wire/ip/address.js';
-import { addressOf, dumpAll } from './dump.js';
+import type { Address, Family, Prefix } from '../../wire/ip/address.js';
+import { multicastRoutingInterfaces } from '../host/proc.js';
+import { addressOf, dumpAll, dumpMatching } from './dump.js';
 import { align4, attributesOf } from './netlink.js';
 
 const RTM_GETROUTE = 26;
 const RTMSG_BYTES = 12;
 const RTMSG = { FAMILY: 0, DST_LEN: 1, TABLE: 4, TYPE: 7 } as const;
-const RTA = { DST: 1, IIF: 3, OIF: 4, GATEWAY: 5, MULTIPATH: 9 } as const;
+const RTA = { DST: 1, SRC: 2, IIF: 3, OIF: 4, GATEWAY: 5, MULTIPATH: 9 } as const;
 const RTN = { UNICAST: 1, MULTICAST: 5 } as const;
 const RT_TABLE_LOCAL = 255;
 const RTNEXTHOP_BYTES = 8;
@@ -27,6 +28,8 @@ export interface Route {
 /** What smcroute or a PIM daemon has told the kernel to forward. Interfaces are indexes. */
 export interface MulticastRoute {
   group: Address;
+  /** Undefined for a route that takes any source. */
+  source?: Address;
   input: number;
   outputs: number[];
 }
@@ -42,6 +45,25 @@ function outputsOf(attributes: Map<number, Buffer>): number[] {
   return outputs;
 }
 
+function multicastRouteOf(body: Buffer): MulticastRoute[] {
+  const attributes = attributesOf(body, RTMSG_BYTES);
+  const group = addressOf(attributes.get(RTA.DST));
+  // A packet that awaits its route makes an entry with no input.
+  const input = attributes.get(RTA.IIF)?.readInt32LE();
+  if (group === undefined || input === undefined) return [];
+  const source = addressOf(attributes.get(RTA.SRC)) || undefined;
+  return [{ group, source, input, outputs: outputsOf(attributes) }];
+}
+
+/** Without the cost of listing the unicast routes too. */
+export function listMulticastRoutes(family: Family): MulticastRoute[] {
+  // Asked for a family that it lacks, the kernel would list the routes of all the others.
+  if (!multicastRoutingInterfaces(family)?.length) return [];
+  const request = Buffer.alloc(RTMSG_BYTES);
+  request[RTMSG.FAMILY] = family === 'ipv4' ? RTNL_FAMILY.IPMR : RTNL_FAMILY.IP6MR;
+  return dumpMatching('list multicast routes', RTM_GETROUTE, request).flatMap(multicastRouteOf);
+}
+
 /** Those of every table but the kernel's own local one. Slow with a full Internet table. */
 export function listRoutes(): { unicast: Route[]; multicast: MulticastRoute[] } {
   const unicast: Route[] = [];
@@ -53,9 +75,7 @@ export function listRoutes(): { unicast: Route[]; multicast: MulticastRoute[] } 
     if (address === undefined || (type !== RTN.UNICAST && type !== RTN.MULTICAST)) continue;
     const outputs = outputsOf(attributes);
     if (family === RTNL_FAMILY.IPMR || family === RTNL_FAMILY.IP6MR) {
-      // A packet that awaits its route makes an entry with no input.
-      const input = attributes.get(RTA.IIF)?.readInt32LE();
-      if (input !== undefined) multicast.push({ group: address, input, outputs });
+      multicast.push(...multicastRouteOf(body));
     } else if (ANY_ADDRESS.has(family) && body[RTMSG.TABLE] !== RT_TABLE_LOCAL) {
       const gateway = addressOf(attributes.get(RTA.GATEWAY));
       unicast.push({ to: { address, length: body[RTMSG.DST_LEN] }, gateway, outputs });

@@ -2,16 +2,19 @@ import { readdirSync, readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { parseConfig } from '../../config/load.js';
 import { decodeText } from '../../config/text-file.js';
+import { formatRequest, parseRequest } from '../../daemon/control/request.js';
 import { Filter } from '../../filter/packet-filter.js';
 import { builtIns } from '../../scenario/catalogue.js';
 import { parseScenario } from '../../scenario/format/load.js';
 import { FAMILIES, formatPrefix, parsePrefix } from '../../wire/ip/address.js';
 import { decodeCeilingMessage, encodeCeilingMessage } from '../../wire/neighbor/ceiling.js';
 import { decodeProbe, encodeProbe } from '../../wire/neighbor/probe.js';
+import { decodeTrace, encodeTrace } from '../../wire/neighbor/trace.js';
 import { readPacket, writePacket } from '../../wire/tfmcc/codec.js';
 import { readManifest, TOP, writeManifest } from '../../wire/transfer/manifest.js';
 import { Sealer, Unsealer } from '../../wire/transfer/seal.js';
 import { readTransferMessage, writeTransferMessage } from '../../wire/transfer/packets.js';
+import { HOP } from '../unit/cli/hops.js';
 import { anyPacket } from '../unit/tfmcc/packets.js';
 import { anyHeaders, FORMS } from '../unit/wire/packet-forms.js';
 import { messages as probes } from '../unit/wire/probe-messages.js';
@@ -85,6 +88,20 @@ export const PARSERS: Record<string, Parser> = {
     encodeCeilingMessage,
     (bytes) => unlessFault(decodeCeilingMessage(bytes)),
   ),
+  traces: encoded(
+    [
+      { type: 'request', id: 1, secret: 2, destination: 1, source: 2, skipped: 1, route: [0, 3] },
+      { type: 'reply', id: 1, secret: 2, hop: HOP },
+    ],
+    encodeTrace,
+    (bytes) => unlessFault(decodeTrace(bytes)),
+  ),
+  'control requests': {
+    samples: ['status', 'trace ff1e::1 2001:db8::1', 'trace 239.1.1.1'].map((s) => Buffer.from(s)),
+    read: (bytes) => parseRequest(String(bytes)),
+    write: (request) => Buffer.from(formatRequest(request)),
+    isText: true,
+  },
   'TFMCC packets': {
     samples: fc.sample(anyPacket, 100).map((packet) => into((out) => writePacket(out, packet))),
     read: readPacket,

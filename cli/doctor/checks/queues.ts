@@ -1,8 +1,8 @@
+import { messageOf } from '../../../config/errors.js';
 import { queueNumbers } from '../../../config/schema.js';
 import { CHAIN_PREFIX } from '../../../kernel/firewall/iptables.js';
 import { boundQueues } from '../../../kernel/host/proc.js';
-import { canMakeNamespaces, hasProgram } from '../../../lab/host/machine.js';
-import { Program } from '../../../lab/host/program.js';
+import { canMakeNamespaces, hasProgram, runTool } from '../../../kernel/host/tools.js';
 import { iptablesTools, rulesOf } from '../evidence/rules.js';
 import { usesQueues } from './dataplane.js';
 import { ok, orElse, problem, skipped, warning, type Check } from '../finding.js';
@@ -51,9 +51,10 @@ export const kernel: Check = async (subject) => {
     return [skipped("trying the kernel's netfilter parts needs root")];
   const trials = PARTS.map(async ({ module, table = 'mangle', rule, loss }) => {
     const input = `*${table}\n-A OUTPUT ${rule}\nCOMMIT\n`;
-    const trial = new Program(['unshare', '--net', restore, '--wait=10'], { input });
-    if ((await trial.exited) === 0) return [];
-    const message = `${module} does not work (${trial.stderr.split('\n')[0].trim()})`;
+    const trial = runTool(['unshare', '--net', restore, '--wait=10'], input);
+    const failure = await trial.then(() => undefined, messageOf);
+    if (failure === undefined) return [];
+    const message = `${module} does not work (${failure})`;
     const fix = `modprobe ${module}; if it is not found, install the running kernel's modules, or reboot after a kernel upgrade`;
     return loss ? warning(`${message}, so ${loss}`, fix) : problem(message, fix);
   });

@@ -1,6 +1,5 @@
 import type { Config } from '../../../config/schema.js';
-import { hasProgram } from '../../../lab/host/machine.js';
-import { run } from '../../../lab/host/program.js';
+import { hasProgram, runTool } from '../../../kernel/host/tools.js';
 import type { Family } from '../../../wire/ip/address.js';
 
 export const IPTABLES = { ipv4: 'iptables', ipv6: 'ip6tables' } as const;
@@ -15,10 +14,10 @@ export function iptablesTools(
 
 export async function rulesOf(config: Config, table: string, family?: Family): Promise<string[]> {
   const [save] = iptablesTools(config, family);
-  const listing = hasProgram(save) ? await run([save, '-t', table]) : '';
+  const listing = hasProgram(save) ? await runTool([save, '-t', table]) : '';
   return listing.split('\n');
 }
 
 export async function nftRuleset(): Promise<string> {
-  return hasProgram('nft') ? run(['nft', 'list', 'ruleset']) : '';
+  return hasProgram('nft') ? runTool(['nft', 'list', 'ruleset']) : '';
 }

@@ -1,0 +1,119 @@
+import type { ThresholdSettings } from '../config/threshold.js';
+import { sum } from '../math/statistics.js';
+import type { Competition } from '../probe/flow-sketch.js';
+import type { LinkSample, NeighborSample } from '../probe/sample.js';
+import { waterLevel } from './level/sharing.js';
+import { reportOf, type LinkReport } from './report.js';
+import { MIN_FLOW_RATE, type LinkView, type Signals, type Strategy } from './strategy.js';
+
+/** Everything is judged over this long, which is also how long a queue must stand to count. */
+const WINDOW_SECONDS = 3;
+/** Less loss than this is not worth a threshold. */
+const LEAST_LOSS_RATIO = 0.005;
+/** A wait that is this much above the path's own is a queue. */
+const QUEUE_SECONDS = 0.003;
+/** An untagged flow is lasting when it has sent in this many intervals of the window. */
+const LASTING_INTERVALS = 5;
+
+interface Interval {
+  endedAt: number;
+  sample: LinkSample;
+  waitSeconds: number;
+  /** The untagged traffic that the link delivered meanwhile. */
+  others: Competition | undefined;
+}
+
+/**
+ * Estimates the fair rate for a filter that drops nothing (`observe`).
+ *
+ * The other strategies cut, and watch how the link responds. Here no cut has any effect, and they
+ * would go on cutting. This one takes what a congested link delivers for its capacity, and shares
+ * that out: with 10 Mbit/s delivered, one flood and one lasting TCP flow, the fair rate is 5 Mbit/s.
+ */
+export class DryRun implements Strategy {
+  flowRate = Infinity;
+  report: LinkReport = reportOf('none');
+  private window: Interval[] = [];
+  /** The shortest round trip seen in a window without loss, which is the path's own. */
+  private baseRttSeconds = Infinity;
+  private queueDroppedAt = -Infinity;
+
+  constructor(
+    private readonly settings: ThresholdSettings,
+    private readonly link: LinkView,
+  ) {}
+
+  onSample(sample: NeighborSample, nowSeconds: number): void {
+    const waitSeconds = sample.rttSeconds ?? 0;
+    this.window.push({ endedAt: nowSeconds, sample, waitSeconds, others: sample.competition });
+  }
+
+  tick(nowSeconds: number, { neighbor, qdisc, untagged }: Signals): void {
+    if (qdisc && qdisc.lossRatio > 0) this.queueDroppedAt = nowSeconds;
+    if (qdisc && (!neighbor || neighbor.silent)) {
+      const waitSeconds = qdisc.queueDelaySeconds;
+      const others = untagged && {
+        ...untagged,
+        bytes: Math.max(0, qdisc.servedBytes - qdisc.receivedBytes),
+      };
+      this.window.push({ endedAt: nowSeconds, sample: qdisc, waitSeconds, others });
+    }
+    this.window = this.window.filter(({ endedAt }) => nowSeconds - endedAt < WINDOW_SECONDS);
+    this.estimate(nowSeconds);
+  }
+
+  private estimate(nowSeconds: number): void {
+    const { window, link, settings } = this;
+    const seconds = sum(window.map(({ sample }) => sample.receivedSeconds));
+    const rate = (bytes: number): number => (seconds > 0 ? (8 * bytes) / seconds : 0);
+    const delivered = rate(sum(window.map(({ sample }) => sample.receivedBytes)));
+    const competing = rate(sum(window.map(({ others }) => others?.bytes ?? 0)));
+    const tcp = this.lastingTcpBytes().map(rate);
+    const capacity = this.isCongested(nowSeconds) ? delivered + competing : Infinity;
+
+    // A TCP flow would grow to its share. All other untagged traffic keeps what it has.
+    const claims = settings.strategy === 'fill' ? [] : tcp.map(() => Infinity);
+    const fixed = Math.max(0, competing - (claims.length > 0 ? sum(tcp) : 0));
+    const room = Math.min(capacity - fixed, settings.capacity ?? Infinity);
+    const level = room < Infinity ? waterLevel(room, link.offered.usual, claims) : Infinity;
+    this.flowRate = Math.max(MIN_FLOW_RATE, level);
+    const limit = level === Infinity ? 'none' : claims.length > 0 ? 'competition' : 'capacity';
+    this.report = reportOf(limit, {
+      capacityBitsPerSecond: capacity < Infinity ? capacity : null,
+      competingBitsPerSecond: competing,
+      competingFlows: tcp.length,
+    });
+  }
+
+  /** Loss with no sign of a queue is random, and a filter would leave it alone. */
+  private isCongested(nowSeconds: number): boolean {
+    const samples = this.window.map(({ sample }) => sample);
+    const sentBytes = sum(samples.map((sample) => sample.sentBytes));
+    const lostBytes = sum(samples.map((sample) => sample.sentBytes * sample.lossRatio));
+    const rtts = samples.flatMap(({ rttSeconds }) => rttSeconds ?? []);
+    if (lostBytes === 0) this.baseRttSeconds = Math.min(this.baseRttSeconds, ...rtts);
+    if (sentBytes === 0) return false;
+
+    const base = rtts.length > 0 && this.baseRttSeconds < Infinity ? this.baseRttSeconds : 0;
+    const queued = this.window.filter(({ waitSeconds }) => waitSeconds - base > QUEUE_SECONDS);
+    if (lostBytes > LEAST_LOSS_RATIO * sentBytes) {
+      const overflows = nowSeconds - this.queueDroppedAt < WINDOW_SECONDS;
+      return overflows || 2 * queued.length > samples.length;
+    }
+    const isWhole = sum(samples.map(({ spanSeconds }) => spanSeconds)) > 0.9 * WINDOW_SECONDS;
+    // A qdisc's backlog may be a pacer's or a delay line's, so it counts only while it grows.
+    const growth = this.window[samples.length - 1].waitSeconds - this.window[0].waitSeconds;
+    const isGrowing = growth > LEAST_LOSS_RATIO * WINDOW_SECONDS;
+    return isWhole && queued.length === samples.length && (isGrowing || rtts.length > 0);
+  }
+
+  private lastingTcpBytes(): number[] {
+    const flows = new Map<number, { intervals: number; bytes: number }>();
+    for (const { id, tcp, bytes } of this.window.flatMap(({ others }) => others?.flows ?? [])) {
+      const flow = flows.get(id) ?? { intervals: 0, bytes: 0 };
+      if (tcp) flows.set(id, { intervals: flow.intervals + 1, bytes: flow.bytes + bytes });
+    }
+    const lasting = [...flows.values()].filter(({ intervals }) => intervals >= LASTING_INTERVALS);
+    return lasting.map(({ bytes }) => bytes);
+  }
+}
