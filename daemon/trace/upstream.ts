@@ -39,9 +39,9 @@ function topmost(streams: Stream[], context: Context): Stream | undefined {
 
 /** The machine whose frames carry the traffic, by the address that is likeliest to answer. */
 function senderOf(stream: Stream, candidates: OnLink[], context: Context): OnLink | undefined {
-  const link = context.linkAt(stream.linkIndex);
-  const isPort = context.linkAt(link?.master ?? 0)?.kind === 'bridge';
-  const linkIndex = (isPort && link?.master) || stream.linkIndex;
+  const master = context.linkAt(stream.linkIndex)?.master;
+  const isPort = master !== undefined && context.linkAt(master)?.kind === 'bridge';
+  const linkIndex = isPort ? master : stream.linkIndex;
   const onLink = candidates.filter((candidate) => candidate.linkIndex === linkIndex);
   const own = [...linkLayerAddresses(linkIndex)]
     .flatMap(([address, hardware]) => (hardware === stream.sender ? [address] : []))
