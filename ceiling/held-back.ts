@@ -1,55 +1,59 @@
 import type { Address } from '../wire/ip/address.js';
 import type { Ceiling } from '../wire/neighbor/ceiling.js';
+import { EVERY_SOURCE, StreamMap } from './table.js';
 
-/** A higher ceiling brings more traffic only when it has gone all the way up to the source. */
+/** A higher ceiling takes this long to reach the source's router, and to bring more traffic. */
 const CLIMB_SECONDS = 0.35;
-/** A ceiling that was not reported again has lapsed upstream by now. */
+/** A ceiling that was not reported again has lapsed upstream after this long. */
 const LIFE_SECONDS = 1.2;
-/** A flow whose tags come this close to its ceiling is taken to be cut there… */
+/** If a stream's tags reach this part of its ceiling, we take it that the ceiling cuts it. */
 const NEAR = 0.85;
-/** …for this long, since a slow one does so only now and then. */
+/** That holds for this long, because a slow stream has such a tag only now and then. */
 const NEAR_SECONDS = 1;
 
-interface Asked {
-  /** The latest ceilings, and the one that stood before them. */
-  reports: { seconds: number; tag: number }[];
-  nearSeconds: number;
+interface ReportHistory {
+  /** The ceilings of the last `CLIMB_SECONDS`, and the one that stood before them. */
+  reports: { sentAt: number; tag: number }[];
+  nearAt: number;
 }
 
-/** Which destinations are cut upstream at this router's own request, and at what tag. */
+/** Knows which streams are cut upstream because this router asked for that, and at what tag. */
 export class HeldBack {
-  private readonly asked = new Map<Address, Asked>();
+  private readonly histories = new StreamMap<ReportHistory>();
 
   onReport(ceilings: readonly Ceiling[], nowSeconds: number): void {
-    for (const [destination, tag] of ceilings) {
-      const asked = this.asked.get(destination) ?? { reports: [], nearSeconds: -Infinity };
-      const last = asked.reports.at(-1);
-      // However many ask, and however often, the list grows only when the table does.
-      if (last?.tag === tag && nowSeconds - last.seconds < CLIMB_SECONDS) continue;
-      asked.reports.push({ seconds: nowSeconds, tag });
-      this.asked.set(destination, asked);
+    for (const [destination, tag, source = EVERY_SOURCE] of ceilings) {
+      const history = this.histories.get(destination, source) ?? { reports: [], nearAt: -Infinity };
+      const last = history.reports.at(-1);
+      // However many routers ask, and however often, the list grows only when the ceiling changes.
+      if (last?.tag === tag && nowSeconds - last.sentAt < CLIMB_SECONDS) continue;
+      history.reports.push({ sentAt: nowSeconds, tag });
+      this.histories.set(destination, source, history);
     }
   }
 
   /** Call once an interval. */
   expire(nowSeconds: number): void {
-    for (const [destination, { reports }] of this.asked) {
-      const current = reports.findLastIndex(({ seconds }) => nowSeconds - seconds > CLIMB_SECONDS);
+    this.histories.forEach(({ reports }, destination, source) => {
+      const current = reports.findLastIndex(({ sentAt }) => nowSeconds - sentAt > CLIMB_SECONDS);
       reports.splice(0, current);
-      const age = nowSeconds - reports[reports.length - 1].seconds;
-      if (age > LIFE_SECONDS) this.asked.delete(destination);
-    }
+      const ageSeconds = nowSeconds - reports[reports.length - 1].sentAt;
+      if (ageSeconds > LIFE_SECONDS) this.histories.delete(destination, source);
+    });
   }
 
-  /** `highestTag` is of the last interval. Undefined if the destination has all that is sent. */
-  cutOf(destination: Address, highestTag: number, nowSeconds: number): number | undefined {
-    const asked = this.asked.get(destination);
-    if (!asked) return undefined;
-    const tags = asked.reports.map(({ tag }) => tag);
+  /**
+   * The tag at which a stream is cut upstream, or undefined if all that its source sends arrives.
+   * `highestTag` is the stream's highest in the last interval.
+   */
+  cutOf(to: Address, source: number, highestTag: number, nowSeconds: number): number | undefined {
+    const history = this.histories.get(to, source) ?? this.histories.get(to, EVERY_SOURCE);
+    if (!history) return undefined;
+    const tags = history.reports.map(({ tag }) => tag);
     const lowest = Math.min(...tags);
-    if (highestTag >= NEAR * lowest) asked.nearSeconds = nowSeconds;
+    if (highestTag >= NEAR * lowest) history.nearAt = nowSeconds;
     const isObeyed = highestTag <= Math.max(...tags);
-    const isCut = isObeyed && nowSeconds - asked.nearSeconds < NEAR_SECONDS;
+    const isCut = isObeyed && nowSeconds - history.nearAt < NEAR_SECONDS;
     return isCut ? Math.max(lowest, highestTag) : undefined;
   }
 }

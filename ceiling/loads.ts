@@ -1,61 +1,114 @@
 import type { Address } from '../wire/ip/address.js';
+import { MAX_REMEMBERED, MEMORY_SECONDS } from './limits.js';
 
-/** A filter's table holds fewer in any one interval. Those beyond this count as unknown. */
-const MAX_DESTINATIONS = 16_384;
-/** A flow that pauses for less than this keeps its ceiling. */
-const MEMORY_SECONDS = 10;
 const SMOOTHING_SECONDS = 1;
 
-/** Tagged IP bytes for one destination in one interval. */
-export interface Row {
+/** The tagged IP bytes that a filter met in one interval. */
+export interface ByteCounts {
+  /** Passed and dropped together. */
   offeredBytes: number;
   passedBytes: number;
+  /** The part of `offeredBytes` whose tags were below `GUARANTEE_TAGS`. */
+  guaranteedBytes: number;
+  /** Dropped packets count for this too. */
   highestTag: number;
 }
 
-export interface Load {
-  /** A moving mean of what is offered, dropped packets included. */
-  bitsPerSecond: number;
-  lastSeconds: number;
+/** What one source sent to one destination. */
+export interface StreamLoad extends ByteCounts {
+  /** As `sourceId` gives it. */
+  source: number;
+}
+
+export interface DestinationLoad extends ByteCounts {
+  streams: StreamLoad[];
+}
+
+/** Adds a stream to its destination's row, which it makes if there is none. */
+export function addStream(
+  rows: Map<Address, DestinationLoad>,
+  destination: Address,
+  stream: StreamLoad,
+): void {
+  const { offeredBytes, passedBytes, guaranteedBytes, highestTag } = stream;
+  const row = rows.get(destination);
+  if (!row) {
+    const streams = [stream];
+    rows.set(destination, { offeredBytes, passedBytes, guaranteedBytes, highestTag, streams });
+    return;
+  }
+  row.offeredBytes += offeredBytes;
+  row.passedBytes += passedBytes;
+  row.guaranteedBytes += guaranteedBytes;
+  row.highestTag = Math.max(row.highestTag, highestTag);
+  row.streams.push(stream);
+}
+
+/** One destination's traffic over about the last second. Rates are in bit/s. */
+export class RecentLoad {
+  offeredRate = 0;
+  passedRate = 0;
+  guaranteedRate = 0;
+  highestTag = 0;
+  /** The source of its latest packets. */
+  source = 0;
+  seenAt = -Infinity;
+  private otherSourceAt = -Infinity;
+
+  /** False if a second source has sent to it in the last `MEMORY_SECONDS`. */
+  get hasOneSource(): boolean {
+    return this.seenAt - this.otherSourceAt > MEMORY_SECONDS;
+  }
+
+  /** `kept` is the weight of the past, and the rest is that of the `seconds` since. */
+  update(row: DestinationLoad | undefined, kept: number, seconds: number, now: number): void {
+    const perByte = (8 * (1 - kept)) / seconds;
+    this.offeredRate = kept * this.offeredRate + perByte * (row?.offeredBytes ?? 0);
+    this.passedRate = kept * this.passedRate + perByte * (row?.passedBytes ?? 0);
+    this.guaranteedRate = kept * this.guaranteedRate + perByte * (row?.guaranteedBytes ?? 0);
+    this.highestTag = Math.max(kept * this.highestTag, row?.highestTag ?? 0);
+    if (!row) return;
+    const [{ source }] = row.streams;
+    if (row.streams.length > 1 || source !== (this.source || source)) this.otherSourceAt = now;
+    this.source = source;
+    this.seenAt = now;
+  }
 }
 
 /** The destinations of the tagged packets that one filter has met lately. */
 export class DestinationLoads {
-  readonly byDestination = new Map<Address, Load>();
-  /** Those of the last interval. */
-  rows: ReadonlyMap<Address, Row> = new Map();
-  private recordedSeconds = NaN;
-  private incompleteUntilSeconds = -Infinity;
+  readonly byDestination = new Map<Address, RecentLoad>();
+  /** The counts of the last interval. */
+  rows: ReadonlyMap<Address, DestinationLoad> = new Map();
+  private recordedAt = -Infinity;
+  private incompleteUntil = -Infinity;
 
-  /** False when destinations have gone uncounted, so that any might leave by this filter. */
+  /** False when the filter's table has overflowed, so that any stream might be leaving by it. */
   get complete(): boolean {
-    return !(this.recordedSeconds < this.incompleteUntilSeconds);
+    return !(this.recordedAt < this.incompleteUntil);
   }
 
-  record(nowSeconds: number, rows: ReadonlyMap<Address, Row>, complete: boolean): void {
+  record(nowSeconds: number, rows: ReadonlyMap<Address, DestinationLoad>, complete: boolean): void {
     const { byDestination } = this;
-    const kept = Math.exp((this.recordedSeconds - nowSeconds) / SMOOTHING_SECONDS) || 0;
+    const seconds = Math.max(1e-6, nowSeconds - this.recordedAt);
+    const kept = Math.exp(-seconds / SMOOTHING_SECONDS);
     this.rows = rows;
-    this.recordedSeconds = nowSeconds;
+    this.recordedAt = nowSeconds;
+    for (const destination of rows.keys()) {
+      if (byDestination.has(destination)) continue;
+      if (byDestination.size < MAX_REMEMBERED) byDestination.set(destination, new RecentLoad());
+      else complete = false;
+    }
     for (const [destination, load] of byDestination) {
-      load.bitsPerSecond *= kept;
-      if (nowSeconds - load.lastSeconds > MEMORY_SECONDS) byDestination.delete(destination);
+      load.update(rows.get(destination), kept, seconds, nowSeconds);
+      if (nowSeconds - load.seenAt > MEMORY_SECONDS) byDestination.delete(destination);
     }
-    for (const [destination, { offeredBytes }] of rows) {
-      const bitsPerSecond = (8 * offeredBytes) / SMOOTHING_SECONDS;
-      const load = byDestination.get(destination);
-      if (load) {
-        load.bitsPerSecond += bitsPerSecond;
-        load.lastSeconds = nowSeconds;
-      } else if (byDestination.size < MAX_DESTINATIONS) {
-        byDestination.set(destination, { bitsPerSecond, lastSeconds: nowSeconds });
-      } else complete = false;
-    }
-    if (!complete) this.incompleteUntilSeconds = nowSeconds + SMOOTHING_SECONDS;
+    if (!complete) this.incompleteUntil = nowSeconds + SMOOTHING_SECONDS;
   }
 
+  /** The bit/s that are offered for a destination, dropped packets included. */
   rateOf(destination: Address): number {
-    return this.byDestination.get(destination)?.bitsPerSecond ?? 0;
+    return this.byDestination.get(destination)?.offeredRate ?? 0;
   }
 
   /** At most `count` of the items, those of the heaviest destinations first. */

@@ -1,7 +1,6 @@
-import { familyOf } from '../wire/ip/address.js';
 import {
   CEILING_HEADER_BYTES,
-  entryBytes,
+  ceilingBytes,
   MAX_CEILING_BYTES,
   reportBytes,
   type Ceiling,
@@ -14,7 +13,7 @@ function split(ceilings: readonly Ceiling[], maxBytes: number): Ceiling[][] {
   const pages: Ceiling[][] = [[]];
   let bytes = CEILING_HEADER_BYTES;
   for (const ceiling of ceilings) {
-    const more = entryBytes(familyOf(ceiling[0]));
+    const more = ceilingBytes(ceiling);
     if (bytes + more > maxBytes) {
       pages.push([]);
       bytes = CEILING_HEADER_BYTES;
@@ -25,21 +24,27 @@ function split(ceilings: readonly Ceiling[], maxBytes: number): Ceiling[][] {
   return pages;
 }
 
-/** A table of ceilings as its reports. Answering keeps no state, so a replay changes nothing. */
+/**
+ * A table of ceilings, cut into pages that each fit one report. Answering a request changes no
+ * state, so a replayed request does no harm.
+ */
 export class Pages {
   private readonly pages: Ceiling[][];
 
   constructor(ceilings: readonly Ceiling[]) {
-    // In order of address, so that a destination stays on its page from one table to the next.
-    const sorted = ceilings.toSorted(([a], [b]) => (a < b ? -1 : Number(a > b)));
+    // A fixed order keeps a ceiling on the same page from one table to the next.
+    const sorted = ceilings.toSorted((a, b) =>
+      a[0] === b[0] ? (a[2] ?? 0) - (b[2] ?? 0) : a[0] < b[0] ? -1 : 1,
+    );
     this.pages = split(sorted, MAX_CEILING_BYTES);
   }
 
   /** As much of the page as fits in the length of the request. */
-  answer({ id, secret, page, bytes }: CeilingRequest): CeilingReport {
+  answer({ id, secret, page, bytes, bySource }: CeilingRequest): CeilingReport {
     const whole = this.pages.at(page) ?? [];
     const [ceilings] = split(whole, bytes);
     const pages = this.pages.length;
-    return { type: 'report', id, secret, page, pages, pageBytes: reportBytes(whole), ceilings };
+    const pageBytes = reportBytes(whole);
+    return { type: 'report', id, secret, page, bySource, pages, pageBytes, ceilings };
   }
 }

@@ -1,4 +1,3 @@
-import type { Address } from '../wire/ip/address.js';
 import {
   CEILING_HEADER_BYTES,
   entryBytes,
@@ -8,30 +7,32 @@ import {
   type CeilingRequest,
 } from '../wire/neighbor/ceiling.js';
 import { MAX_CEILINGS } from './limits.js';
+import { CeilingTable } from './table.js';
 
 /** However long the table, each page is asked for once in this many intervals. */
 const SWEEP_INTERVALS = 5;
-/** It is asked for more often as far as this share of the link's traffic pays for that. */
+/** Pages are asked for more often while the requests stay under this share of the link's traffic. */
 const LINK_SHARE = 0.01;
-/** A page outlives one lost report even then. */
+/** How long a page is kept. Even at the slowest pace, it survives the loss of one report. */
 const LIFE = { intervals: 2 * SWEEP_INTERVALS + 2, leastSeconds: 1 };
+const LARGEST_ENTRY_BYTES = entryBytes('ipv6', true);
 /** A request leaves this much room for new entries. */
-const SPARE_BYTES = 2 * entryBytes('ipv6');
+const SPARE_BYTES = 2 * LARGEST_ENTRY_BYTES;
 const MAX_PAGES = Math.ceil(
-  MAX_CEILINGS / Math.floor((MAX_CEILING_BYTES - CEILING_HEADER_BYTES) / entryBytes('ipv6')),
+  MAX_CEILINGS / Math.floor((MAX_CEILING_BYTES - CEILING_HEADER_BYTES) / LARGEST_ENTRY_BYTES),
 );
 
 interface Page {
   ceilings: readonly Ceiling[];
-  askedSeconds: number;
-  heardSeconds: number;
+  askedAt: number;
+  heardAt: number;
 }
 
-/** Keeps a copy of one neighbour's ceilings. It is soft state: what is not renewed is dropped. */
+/** Keeps a copy of one neighbour's ceilings. A page that the neighbour does not renew is dropped. */
 export class CeilingPoller {
   private readonly pages = new Map<number, Page>();
-  private readonly outstanding = new Map<number, CeilingRequest & { askedSeconds: number }>();
-  private merged: Map<Address, number> | undefined;
+  private readonly outstanding = new Map<number, CeilingRequest & { askedAt: number }>();
+  private merged: CeilingTable | undefined;
   private pageCount = 1;
   private nextPage = 0;
   private requestBytes = CEILING_HEADER_BYTES + SPARE_BYTES;
@@ -39,11 +40,11 @@ export class CeilingPoller {
   /** `random32` must be unpredictable: it is what keeps others from answering. */
   constructor(private readonly random32: () => number) {}
 
-  get ceilings(): ReadonlyMap<Address, number> {
+  get ceilings(): CeilingTable {
     // A destination that has moved is on two pages for a while, and the newer one is right.
-    return (this.merged ??= new Map(
+    return (this.merged ??= new CeilingTable(
       [...this.pages.values()]
-        .sort((a, b) => a.askedSeconds - b.askedSeconds)
+        .sort((a, b) => a.askedAt - b.askedAt)
         .flatMap(({ ceilings }) => ceilings),
     ));
   }
@@ -56,9 +57,9 @@ export class CeilingPoller {
   /** The requests to send now; call once an interval. `sentBytes` is the link's traffic in one. */
   tick(nowSeconds: number, intervalSeconds: number, sentBytes: number): CeilingRequest[] {
     const oldest = nowSeconds - Math.max(LIFE.leastSeconds, LIFE.intervals * intervalSeconds);
-    this.dropPages((_, { heardSeconds }) => heardSeconds < oldest);
-    for (const [id, { askedSeconds }] of this.outstanding) {
-      if (askedSeconds < oldest) this.outstanding.delete(id);
+    this.dropPages((_, { heardAt }) => heardAt < oldest);
+    for (const [id, { askedAt }] of this.outstanding) {
+      if (askedAt < oldest) this.outstanding.delete(id);
     }
     const affordable = Math.floor((LINK_SHARE * sentBytes) / MAX_CEILING_BYTES);
     const wanted = Math.max(affordable, Math.ceil(this.pageCount / SWEEP_INTERVALS));
@@ -72,10 +73,10 @@ export class CeilingPoller {
     const request = this.outstanding.get(report.id);
     if (request?.secret !== report.secret || request.page !== report.page) return false;
     this.outstanding.delete(report.id);
-    const { page, askedSeconds } = request;
-    if (askedSeconds < (this.pages.get(page)?.askedSeconds ?? -Infinity)) return false;
+    const { page, askedAt } = request;
+    if (askedAt < (this.pages.get(page)?.askedAt ?? -Infinity)) return false;
 
-    this.pages.set(page, { ceilings: report.ceilings, askedSeconds, heardSeconds: nowSeconds });
+    this.pages.set(page, { ceilings: report.ceilings, askedAt, heardAt: nowSeconds });
     this.merged = undefined;
     this.pageCount = Math.max(1, Math.min(report.pages, MAX_PAGES));
     this.dropPages((number) => number >= this.pageCount);
@@ -84,19 +85,25 @@ export class CeilingPoller {
     return true;
   }
 
-  /** In place of `tick`, while the neighbour has no ceilings or they are not wanted. */
+  /** Call in place of `tick` while the neighbour has no ceilings or they are not wanted. */
   forget(): void {
     this.dropPages(() => true);
     this.outstanding.clear();
     this.pageCount = 1;
   }
 
-  private newRequest(askedSeconds: number): CeilingRequest {
+  private newRequest(askedAt: number): CeilingRequest {
     const page = this.nextPage < this.pageCount ? this.nextPage : 0;
     this.nextPage = page + 1;
     const nonce = { id: this.random32(), secret: this.random32() };
-    const request = { type: 'request', ...nonce, page, bytes: this.requestBytes } as const;
-    this.outstanding.set(request.id, { ...request, askedSeconds });
+    const request = {
+      type: 'request',
+      ...nonce,
+      page,
+      bySource: true,
+      bytes: this.requestBytes,
+    } as const;
+    this.outstanding.set(request.id, { ...request, askedAt });
     return request;
   }
 

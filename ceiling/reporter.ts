@@ -13,8 +13,15 @@ const FRESH_SECONDS = 0.05;
 export interface Bypasses {
   /** From now on, notes which of these destinations leave by an interface that has no filter. */
   watch(destinations: readonly Address[]): void;
-  /** Those noted since the last call, and maybe others. Not `complete` if some were missed. */
-  take(): { destinations: Iterable<Address>; complete: boolean };
+  /**
+   * The destinations noted since the last call, and maybe others. `sources` says who sent to each,
+   * where that is known. `complete` is false if some packets were missed.
+   */
+  take(): {
+    destinations: Iterable<Address>;
+    sources?: ReadonlyMap<Address, Iterable<Address>>;
+    complete: boolean;
+  };
   /** Whether the router itself listens to a group. */
   isJoined(destination: Address): boolean;
 }
@@ -23,25 +30,26 @@ export interface Bypasses {
 export class CeilingReporter {
   private readonly exits = new Exits();
   private readonly heldBack = new HeldBack();
-  private askedSeconds = -Infinity;
-  private table = { madeSeconds: -Infinity, pages: new Pages([]) };
+  private askedAt = -Infinity;
+  /** One table for the routers that ask by source, and one for those that do not. */
+  private readonly tables = new Map<boolean, { madeAt: number; pages: Pages }>();
 
   constructor(private readonly bypasses: Bypasses) {}
 
-  /** Whether it is worth a neighbour's while to ask. */
+  /** Whether a router upstream would get any ceilings if it asked. */
   get hasCeilings(): boolean {
     return this.exits.areLimited;
   }
 
-  /** Call when the router's filters change. A filter that has gone is now a way round them. */
+  /** Call when the router's filters change. An interface that lost its filter is now an unfiltered exit. */
   setFilters(filters: readonly FilteredExit[]): void {
     this.exits.filtered = filters;
     this.exits.forget();
   }
 
-  /** Defined while a router upstream asks for ceilings, and so the filters must keep `loads`. */
+  /** What our ceilings hold back. Undefined while no router upstream asks for them. */
   upstream(nowSeconds: number): HeldBack | undefined {
-    return nowSeconds - this.askedSeconds < INTEREST_SECONDS ? this.heldBack : undefined;
+    return nowSeconds - this.askedAt < INTEREST_SECONDS ? this.heldBack : undefined;
   }
 
   /** Call once an interval, after the filters. */
@@ -49,20 +57,23 @@ export class CeilingReporter {
     const { exits, bypasses } = this;
     const isAsked = this.upstream(nowSeconds) !== undefined;
     this.heldBack.expire(nowSeconds);
-    const { destinations, complete } = bypasses.take();
-    const found = [...destinations].filter((destination) => exits.leftUnfiltered(destination));
+    const { destinations, sources, complete } = bypasses.take();
+    const found = [...destinations].filter((to) => exits.leftUnfiltered(to, sources?.get(to)));
     // What was found is not looked for next time, which leaves room to find the rest.
     if (!isAsked || (!complete && found.length === 0)) exits.forget();
-    bypasses.watch(isAsked ? exits.record() : []);
+    bypasses.watch(isAsked ? exits.record(nowSeconds) : []);
   }
 
   answer(request: CeilingRequest, nowSeconds: number): CeilingReport {
-    this.askedSeconds = nowSeconds;
-    if (nowSeconds - this.table.madeSeconds >= FRESH_SECONDS) {
-      const ceilings = this.exits.ceilings((destination) => this.bypasses.isJoined(destination));
-      this.table = { madeSeconds: nowSeconds, pages: new Pages(ceilings) };
+    this.askedAt = nowSeconds;
+    const { bySource = false } = request;
+    let table = this.tables.get(bySource);
+    if (!table || nowSeconds - table.madeAt >= FRESH_SECONDS) {
+      const ceilings = this.exits.ceilings((to) => this.bypasses.isJoined(to), bySource);
+      table = { madeAt: nowSeconds, pages: new Pages(ceilings) };
+      this.tables.set(bySource, table);
     }
-    const report = this.table.pages.answer(request);
+    const report = table.pages.answer(request);
     this.heldBack.onReport(report.ceilings, nowSeconds);
     return report;
   }

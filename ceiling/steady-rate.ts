@@ -1,23 +1,24 @@
 const SMOOTHING_SECONDS = 1.5;
-/** A smaller rise is a ripple. A larger one may be a search for capacity, which needs traffic. */
+/** A rise by more than this factor is passed on at once: the link may be probing for capacity. */
 const RIPPLE = 1.03;
 /** After a change by this factor, up or down, the mean starts again. */
 const STEP = 1.1;
 
 /**
- * The rate to ask upstream for. Each change moves load on the links above, whose queues then change
- * what arrives here, so passing on every ripple would keep the whole path swinging.
+ * Smooths the rate that a router asks upstream for. Each change moves load on the links above, and
+ * their queues then change what arrives here. If every ripple were passed on, the whole path would
+ * keep swinging.
  */
 export class SteadyRate {
   private mean = Infinity;
-  private seconds = -Infinity;
+  private updatedAt = -Infinity;
 
   of(usableRate: number, nowSeconds: number): number {
     const { mean } = this;
-    const weight = 1 - Math.exp((this.seconds - nowSeconds) / SMOOTHING_SECONDS);
+    const weight = 1 - Math.exp((this.updatedAt - nowSeconds) / SMOOTHING_SECONDS);
     const isNear = usableRate < STEP * mean && mean < STEP * usableRate;
     this.mean = isNear ? mean + weight * (usableRate - mean) : usableRate;
-    this.seconds = nowSeconds;
+    this.updatedAt = nowSeconds;
     return usableRate > RIPPLE * this.mean ? usableRate : this.mean;
   }
 }

@@ -3,98 +3,201 @@ import type { HeldBack } from '../ceiling/held-back.js';
 import { HEADROOM, MAX_CEILINGS } from '../ceiling/limits.js';
 import { DestinationLoads } from '../ceiling/loads.js';
 import { SteadyRate } from '../ceiling/steady-rate.js';
+import { CeilingTable, NO_CEILINGS } from '../ceiling/table.js';
 import type { Address } from '../wire/ip/address.js';
-import { rateOfTag, TAG_INFINITY, tagOfRate } from '../wire/tag/units.js';
+import { rateOfTag, TAG_INFINITY } from '../wire/tag/units.js';
 import type { Bottleneck } from './bottleneck.js';
-import { addWithheld, demandsOf } from './demand.js';
+import { addWithheld, type Demand } from './demand.js';
+import type { Limit } from './limit.js';
 import type { FilterPort } from './port.js';
 import type { Segment } from './segment/segment.js';
-import type { Cuts } from './segment/traffic.js';
 import { TagSpread } from './tag-spread.js';
 
-type Table = ReadonlyMap<Address, number>;
+/** More destinations than this are counted only once a second, unless a limit depends on them. */
+const ALWAYS_COUNTED = 256;
+const SLOW_COUNT_SECONDS = 1;
 
-const NONE: Table = new Map();
+const NONE = new Map<Address, never>();
 
-/** What each destination of one link offers, and all that limits it. */
+/** What each destination of one link offers, and everything that limits it. */
 export class Destinations implements FilteredExit {
   readonly loads = new DestinationLoads();
-  /** The filter's ceilings. */
-  table = NONE;
   /** What the router's own ceilings have kept from coming, as running totals by tag bin. */
   readonly withheld = new TagSpread();
-  private readonly steadyRates = new WeakMap<Bottleneck, SteadyRate>();
-  /** The tags reported from beyond the neighbours, and those that a segment's branches let pass. */
-  private tags = { reported: NONE, branches: NONE };
-  /** The bit/s that a flow could have on the link as a whole, and in a segment's branches. */
-  private rates = { link: Infinity, branches: NONE };
+  /** The ceilings from routers further on that this filter obeys. */
+  ceilings = NO_CEILINGS;
+  /** What the link's own queues and switches allow each destination, where that is below K. */
+  limits: ReadonlyMap<Address, Limit> = NONE;
+  /** While this is set, the link wants all of every stream, so that nothing is pruned for it. */
+  observing = false;
+  private readonly steadyRates = new WeakMap<object, SteadyRate>();
+  /** The tags that a flow could use: on the link as a whole, and where a destination has less. */
+  private usable = { link: Infinity, byDestination: NONE as ReadonlyMap<Address, Limit> };
+  private upstream: HeldBack | undefined;
+  private countedAt = -Infinity;
 
   constructor(
     private readonly shared: Bottleneck,
     public b0: number,
   ) {}
 
-  get limits(): boolean {
-    const { rates, tags } = this;
-    return rates.link < Infinity || rates.branches.size + tags.reported.size > 0;
+  get isLimited(): boolean {
+    const { usable, ceilings } = this;
+    const hasLimit = usable.link < Infinity || usable.byDestination.size + ceilings.size > 0;
+    return hasLimit && !this.observing;
   }
 
-  /** The most of a flow that any receiver beyond the link can use; Infinity if that is not known. */
+  /**
+   * The most that any receiver beyond the link can use of a flow of weight 1, in bit/s.
+   * Infinity if that is not known.
+   */
   usableRate(destination: Address): number {
-    const beyond = rateOfTag(this.tags.reported.get(destination) ?? Infinity, this.b0) / HEADROOM;
-    return Math.min(this.rateHere(destination), beyond);
+    if (this.observing) return Infinity;
+    const beyond = this.ceilingOf(destination) / HEADROOM;
+    return rateOfTag(Math.min(this.usableHere(destination), beyond), this.b0);
   }
 
   /** A reported ceiling has its headroom already. Adding more at each hop would compound. */
-  wantedTag(destination: Address): number {
-    const here = tagOfRate(HEADROOM * this.rateHere(destination), this.b0);
-    return Math.min(here, this.tags.reported.get(destination) ?? TAG_INFINITY);
+  wantedTag(destination: Address, source: number): number {
+    if (this.observing) return TAG_INFINITY;
+    const here = Math.ceil(HEADROOM * this.usableHere(destination));
+    return Math.min(here, this.ceilings.tagOf(destination, source), TAG_INFINITY);
   }
 
-  /** Takes the last interval's traffic, unless nothing has a use for it. */
-  count(
-    port: FilterPort,
-    segment: Segment | undefined,
-    upstream: HeldBack | undefined,
-    nowSeconds: number,
-  ): void {
-    const { table, tags } = this;
-    if (!segment && !upstream && table.size === 0) return;
+  /** The highest of the ceilings of a destination's streams. Infinity if one of them has none. */
+  ceilingOf(destination: Address, ceilings = this.ceilings): number {
+    const reported = ceilings.to(destination);
+    if (!reported) return Infinity;
+    const streams = this.loads.rows.get(destination)?.streams ?? [];
+    const tags = streams.map(({ source }) => ceilings.tagOf(destination, source));
+    return Math.max(...(tags.length > 0 ? tags : reported.values()));
+  }
+
+  /** The tag to which the link's own qdisc holds a destination. */
+  linkLimitOf(destination: Address): number {
+    return Math.min(this.shared.k, this.shared.kFor(destination));
+  }
+
+  /** The highest tag that a destination's packets would leave with if no switch limited them. */
+  highestPassableTag(destination: Address): number {
+    const highestTag = this.loads.byDestination.get(destination)?.highestTag ?? 0;
+    const limit = Math.min(this.linkLimitOf(destination), this.ceilingOf(destination));
+    return Math.min(Math.ceil(highestTag), limit);
+  }
+
+  /** Each destination that has a ceiling or a limit of its own, with the lower of the two. */
+  get table(): Map<Address, number> {
+    const table = new Map([...this.limits].map(([to, { tag }]) => [to, tag]));
+    for (const [to, sources] of this.ceilings.destinations()) {
+      table.set(to, Math.min(Math.max(...sources.values()), table.get(to) ?? Infinity));
+    }
+    return table;
+  }
+
+  /** Takes the last interval's traffic from the filter. `isNeeded` says that a limit depends on it. */
+  count(port: FilterPort, upstream: HeldBack | undefined, isNeeded: boolean, now: number): void {
+    const { loads, ceilings, limits } = this;
+    this.upstream = upstream;
+    const mayWait =
+      !isNeeded && !upstream && ceilings.size === 0 && loads.rows.size > ALWAYS_COUNTED;
+    if (mayWait && now - this.countedAt < SLOW_COUNT_SECONDS) return;
+    this.countedAt = now;
     const { rows, complete } = port.takeDestinations();
-    this.loads.record(nowSeconds, rows, complete);
-    if (!segment && !upstream) return;
-    const demands = demandsOf(rows, upstream, nowSeconds);
-    for (const [to, demand] of demands) addWithheld(this.withheld, demand, table.get(to));
-    const { k } = this.shared;
-    const cuts: Cuts = (to, ownK) => {
-      const limit = Math.min(k, table.get(to) ?? k);
-      const isOwn = (tags.branches.get(to) ?? Infinity) >= ownK;
-      return { limit, cut: isOwn ? Math.min(k, tags.reported.get(to) ?? k) : limit };
-    };
-    segment?.count(demands, cuts, nowSeconds);
+    loads.record(now, rows, complete);
+    if (!upstream) return;
+    for (const [to, { streams }] of rows) {
+      for (const stream of streams) {
+        const cutTag = upstream.cutOf(to, stream.source, stream.highestTag, now);
+        const limit = Math.min(limits.get(to)?.tag ?? Infinity, ceilings.tagOf(to, stream.source));
+        addWithheld(this.withheld, stream, cutTag, limit);
+      }
+    }
   }
 
-  update(reported: Table, segment: Segment | undefined, nowSeconds: number): void {
-    const steadyRate = (bottleneck: Bottleneck): number => {
-      const steady = this.steadyRates.get(bottleneck) ?? new SteadyRate();
-      this.steadyRates.set(bottleneck, steady);
-      return steady.of(bottleneck.usableRate, nowSeconds);
-    };
-    const belowShared = ({ k }: Bottleneck): number => (k < this.shared.k ? k : Infinity);
-    const branches = segment?.limits(belowShared, nowSeconds) ?? NONE;
-    this.tags = { reported, branches };
-    this.rates = {
-      link: steadyRate(this.shared),
-      branches: segment?.limits(steadyRate, nowSeconds) ?? NONE,
-    };
-    const table = new Map(reported);
-    for (const [to, tag] of [...branches, ...(segment?.caps() ?? [])])
-      table.set(to, Math.min(tag, table.get(to) ?? tag));
-    this.table =
-      table.size > MAX_CEILINGS ? new Map(this.loads.heaviest(table, MAX_CEILINGS)) : table;
+  /**
+   * The last interval's traffic for some destinations, as one bottleneck sees it. `otherLimitOf`
+   * gives the tag to which the link's other bottlenecks hold a destination.
+   */
+  demands(among: Iterable<Address>, otherLimitOf: (to: Address) => number): Map<Address, Demand> {
+    const demands = new Map<Address, Demand>();
+    for (const to of among) {
+      const row = this.loads.rows.get(to);
+      if (!row) continue;
+      const [applied, other] = [this.limits.get(to)?.tag ?? this.shared.k, otherLimitOf(to)];
+      const streams = row.streams.map((stream) => {
+        const { source, offeredBytes, passedBytes, guaranteedBytes, highestTag } = stream;
+        const ceiling = this.ceilings.tagOf(to, source);
+        const cutTag = this.upstream?.cutOf(to, source, highestTag, this.countedAt);
+        const limit = Math.min(applied, ceiling);
+        const otherLimit = Math.min(other, ceiling, TAG_INFINITY);
+        return {
+          source,
+          offeredBytes,
+          passedBytes,
+          guaranteedBytes,
+          highestTag,
+          limit,
+          otherLimit,
+          cutTag,
+        };
+      });
+      demands.set(to, { ...row, streams });
+    }
+    return demands;
   }
 
-  private rateHere(destination: Address): number {
-    return Math.min(this.rates.link, this.rates.branches.get(destination) ?? Infinity);
+  /** Works out the limits anew, from the bottlenecks' thresholds and the obeyed ceilings. */
+  update(ceilings: CeilingTable, segment: Segment | undefined, nowSeconds: number): void {
+    const { shared } = this;
+    const usableTag = ({ controller }: Pick<Bottleneck, 'controller'>): number => {
+      const steady = this.steadyRates.get(controller) ?? new SteadyRate();
+      this.steadyRates.set(controller, steady);
+      return steady.of(controller.usableRate, nowSeconds) / rateOfTag(1, this.b0);
+    };
+    const link = shared.queues.length > 0 ? Infinity : usableTag(shared);
+    this.ceilings = this.heaviestOf(ceilings);
+    const limits = this.lowest(
+      shared.k,
+      ({ controller }) => controller.k,
+      segment?.updateLimits(nowSeconds),
+    );
+    this.limits =
+      limits.size > MAX_CEILINGS ? new Map(this.loads.heaviest(limits, MAX_CEILINGS)) : limits;
+    const byDestination = this.lowest(link, usableTag, segment?.limitsBy(usableTag, nowSeconds));
+    this.usable = { link, byDestination };
+  }
+
+  applyTo(port: FilterPort): void {
+    const tags = new Map<Address, number>();
+    for (const [to, { tag }] of this.limits) tags.set(to, tag);
+    port.setCeilings(tags, this.ceilings);
+  }
+
+  /** The lower of what its queue and the segment allow each destination, where that is below `k`. */
+  private lowest(
+    k: number,
+    tagOf: (queue: Pick<Bottleneck, 'controller'>) => number,
+    onSegment: ReadonlyMap<Address, Limit> = NONE,
+  ): Map<Address, Limit> {
+    const limits = new Map([...onSegment].filter(([, { tag }]) => tag < k));
+    for (const queue of this.shared.queues) {
+      const limit: Limit = { by: 'queue', tag: tagOf(queue), neighbors: [] };
+      for (const to of queue.destinations) {
+        if (limit.tag < (limits.get(to)?.tag ?? k)) limits.set(to, limit);
+      }
+    }
+    return limits;
+  }
+
+  /** Several neighbours may each report a full table. */
+  private heaviestOf(ceilings: CeilingTable): CeilingTable {
+    if (ceilings.size <= MAX_CEILINGS) return ceilings;
+    const all: [Address, number, number][] = [];
+    ceilings.forEach((tag, to, source) => all.push([to, tag, source]));
+    return new CeilingTable(this.loads.heaviest(all, MAX_CEILINGS));
+  }
+
+  private usableHere(destination: Address): number {
+    return this.usable.byDestination.get(destination)?.tag ?? this.usable.link;
   }
 }

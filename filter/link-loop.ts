@@ -1,17 +1,20 @@
 import type { HeldBack } from '../ceiling/held-back.js';
+import type { CeilingTable } from '../ceiling/table.js';
+import type { Prune } from '../config/filter-keys.js';
 import type { Address } from '../wire/ip/address.js';
 import type { CeilingReport, CeilingRequest } from '../wire/neighbor/ceiling.js';
 import type { ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
 import { Bottleneck, type EgressReading } from './bottleneck.js';
 import { Destinations } from './destinations.js';
 import { IdleBackoff } from './idle-backoff.js';
+import { LinkFigures } from './link-figures.js';
 import type { FilterPort } from './port.js';
 import { probeStride } from './probe-budget.js';
 import { obeyedCeilings } from './pruning.js';
 import { livenessOf, type Neighbor } from './segment/neighbor.js';
 import { NeighborTable } from './segment/neighbor-table.js';
 import { Segment } from './segment/segment.js';
-import type { LinkSettings, Wiring } from './settings.js';
+import type { LinkSettings, OtherMachines, Wiring } from './settings.js';
 
 /** A tagged probe is to be sent through this link's filter, and a search to all on the link. */
 export type Outgoing =
@@ -33,11 +36,14 @@ export class LinkLoop {
   readonly shared: Bottleneck;
   readonly roster: NeighborTable;
   readonly destinations: Destinations;
+  readonly figures: LinkFigures = new LinkFigures(this);
   /** Present while several neighbours may each have a bottleneck of their own. */
   segment: Segment | undefined;
   private readonly backoff: IdleBackoff;
   private readonly lostOnSegment = { lostBytes: 0 };
   private passedBytes = 0;
+  private appliedAt = -Infinity;
+  private otherMachines: OtherMachines = 'unknown';
 
   constructor(
     private settings: LinkSettings,
@@ -67,8 +73,7 @@ export class LinkLoop {
   }
 
   get bottlenecks(): Bottleneck[] {
-    const branches = [...(this.segment?.branches.values() ?? [])];
-    return [this.shared, ...branches.flatMap(({ bottleneck }) => bottleneck ?? [])];
+    return [this.shared, ...(this.segment?.bottlenecks ?? [])];
   }
 
   /** Call once an interval, and `tick` unless it says that the link is idle enough to skip that. */
@@ -85,8 +90,9 @@ export class LinkLoop {
     const { port, roster, destinations } = this;
     const search = roster.search(nowSeconds);
     const probed = roster.nextTurn((one) => this.segment?.isCongested(one) ?? false, this.stride);
-    this.followRoster();
-    destinations.count(port, this.segment, upstream, nowSeconds);
+    this.followNeighbors();
+    const { segment, shared } = this;
+    destinations.count(port, upstream, segment !== undefined || shared.wantsLoads, nowSeconds);
 
     const { passedPackets: packets, passedBytes: bytes } = port.read();
     const reading = {
@@ -95,10 +101,14 @@ export class LinkLoop {
       passed: { packets, bytes },
       untagged: port.readUntagged(),
       // On a segment the probes steer its branches, and K follows the router's own qdisc.
-      neighbor: this.segment ? undefined : livenessOf(roster.all, nowSeconds),
+      neighbor: segment ? undefined : livenessOf(roster.all, nowSeconds),
+      loads: destinations.demands(
+        shared.wantsLoads ? destinations.loads.rows.keys() : [],
+        (to) => segment?.limitOf(to) ?? Infinity,
+      ),
     };
-    this.segment?.tick(nowSeconds, probed, reading);
-    this.shared.tick(nowSeconds, reading);
+    segment?.tick(nowSeconds, probed, reading);
+    shared.tick(nowSeconds, reading);
     const bytesEach = (bytes - this.passedBytes) / probed.length;
     this.passedBytes = bytes;
     const outgoing: Outgoing[] = [
@@ -120,10 +130,12 @@ export class LinkLoop {
     if (outcome === 'stale') return outcome;
     const sample = outcome === 'alive' ? undefined : outcome;
     if (this.segment) {
-      if (this.segment.onReply(neighbor, sample, nowSeconds)) this.apply(nowSeconds);
+      const sentAt = reply.arrivalSeconds - (sample?.transitSeconds ?? 0);
+      if (this.segment.onReply(neighbor, sample, sentAt, nowSeconds)) this.apply(nowSeconds);
     } else if (sample) {
       this.shared.onSample(sample, nowSeconds);
-      this.port.setThreshold(this.shared.k);
+      if (this.shared.queues.length > 0) this.apply(nowSeconds);
+      else this.port.setThreshold(this.shared.k);
     }
     return 'accepted';
   }
@@ -143,7 +155,7 @@ export class LinkLoop {
     for (const bottleneck of this.bottlenecks) bottleneck.reconfigure(settings);
     if (this.segment) this.segment.settings = settings;
     this.destinations.b0 = settings.b0;
-    this.followRoster();
+    this.followNeighbors();
     this.apply(nowSeconds);
   }
 
@@ -153,7 +165,17 @@ export class LinkLoop {
     for (const { prober } of this.roster.all) prober.forgetCounts();
     this.shared.forgetCounts();
     port.setThreshold(this.shared.k);
-    port.setCeilings(this.destinations.table);
+    this.destinations.applyTo(port);
+  }
+
+  /** The neighbours' ceilings that this filter would obey with a setting of `prune`. */
+  ceilingsWith(prune: Prune): CeilingTable {
+    const { segment, wiring } = this;
+    const mayHear = (neighbor: Neighbor, to: Address): boolean =>
+      !neighbor.isUp(this.appliedAt) || (segment?.branches.get(neighbor)?.heard.has(to) ?? true);
+    const isClosed = this.otherMachines === 'none';
+    const audience = { neighbors: this.roster.all, isClosed, wiring, mayHear };
+    return obeyedCeilings(prune, audience, this.destinations.loads);
   }
 
   /** An extra tick is there to send a probe. */
@@ -163,18 +185,24 @@ export class LinkLoop {
     return probeStride(this.settings.intervalSeconds, capacityBitsPerSecond);
   }
 
-  /** One named neighbour speaks for its whole link, and so does the only one that there can be. */
-  private followRoster(): void {
+  /** A single neighbour speaks for its whole link if it was named, or if it is alone there. */
+  private followNeighbors(): void {
     const { roster, settings } = this;
-    const isOpen = settings.neighbors === 'auto' && !this.wiring.pointToPoint;
-    if (roster.size > (isOpen ? 0 : 1)) {
-      this.segment ??= new Segment(this.destinations.loads, this.lostOnSegment, settings);
+    const machines = roster.all.map((neighbor) => neighbor.addresses);
+    this.otherMachines = roster.size > 0 ? this.wiring.othersThan(machines) : 'unknown';
+    const others = roster.size > 0 && settings.neighbors === 'auto' ? this.otherMachines : 'none';
+    if (roster.size > 1 || others !== 'none') {
+      this.segment ??= new Segment(this.destinations, this.lostOnSegment, settings);
       this.segment.follow(roster.all);
+      this.segment.hasUnknownListeners = others === 'some' && settings.prune !== 'always';
     } else this.segment = undefined;
   }
 
-  private probe({ address: to, prober }: Neighbor, nowSeconds: number): Outgoing[] {
-    return prober.tick(nowSeconds, this.port).map((probe) => ({ kind: 'probe', to, ...probe }));
+  private probe({ address: to, prober, identityQuery }: Neighbor, nowSeconds: number): Outgoing[] {
+    const probes = prober.tick(nowSeconds, this.port);
+    const request = prober.isSilent(nowSeconds) ? undefined : identityQuery.tick(nowSeconds);
+    if (request) probes.push({ request, tagged: false });
+    return probes.map((probe) => ({ kind: 'probe', to, ...probe }));
   }
 
   private poll({ address: to, prober, poller }: Neighbor, bytes: number, now: number): Outgoing[] {
@@ -187,13 +215,10 @@ export class LinkLoop {
   }
 
   private apply(nowSeconds: number): void {
-    const { segment, wiring, destinations } = this;
-    const mayHear = (neighbor: Neighbor, to: Address): boolean =>
-      !neighbor.isUp(nowSeconds) || (segment?.branches.get(neighbor)?.heard.has(to) ?? true);
-    const audience = { neighbors: this.roster.all, wiring, mayHear };
-    destinations.update(obeyedCeilings(this.settings.prune, audience), segment, nowSeconds);
+    this.appliedAt = nowSeconds;
+    this.destinations.update(this.ceilingsWith(this.settings.prune), this.segment, nowSeconds);
     this.port.setThreshold(this.shared.k);
-    this.port.setCeilings(destinations.table);
+    this.destinations.applyTo(this.port);
   }
 
   /** Rates averaged over the skipped intervals would make the new traffic look far lighter. */

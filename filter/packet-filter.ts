@@ -1,20 +1,26 @@
-import { MAX_DESTINATIONS, type Destination } from '../probe/counting/destinations.js';
+import { NO_CEILINGS } from '../ceiling/table.js';
+import type { Destination } from '../probe/counting/destinations.js';
 import {
   flowBinOf,
   ipBytesOf,
   ipHeaderBytes,
   isStreamMulticast,
+  isIpv6,
   tagToJudge,
 } from '../probe/counting/headers.js';
 import { Tally } from '../probe/counting/tally.js';
 import { MAX_OPEN_PROBES, remember, type Counts } from '../probe/counts.js';
 import { FlowSketch } from '../probe/flow-sketch.js';
 import type { Address } from '../wire/ip/address.js';
+import { IP } from '../wire/ip/ipv4.js';
+import { IP6 } from '../wire/ip/ipv6.js';
+import { sourceId, sourceIdAt } from '../wire/neighbor/buckets.js';
 import { probeIdOf } from '../wire/neighbor/probe.js';
 import { TAG_BINS, tagBin } from '../wire/tag/bins.js';
 import { isTaggedInHeader, MALFORMED, UNTAGGED } from '../wire/tag/option.js';
 import { TAG_INFINITY } from '../wire/tag/units.js';
-import type { DestinationLoad, DestinationLoads, FilterCounts, FilterPort } from './port.js';
+import type { FilterCounts, FilterPort, TakenLoads } from './port.js';
+import { StreamCounter } from './stream-counter.js';
 
 /** RR-3728 §3.2: drops what is tagged above K, or above its destination's ceiling. */
 export class Filter implements FilterPort, FilterCounts {
@@ -22,12 +28,17 @@ export class Filter implements FilterPort, FilterCounts {
   droppedBytes = 0;
   prunedPackets = 0;
   prunedBytes = 0;
+  wouldDropPackets = 0;
+  wouldDropBytes = 0;
   malformedPackets = 0;
   untaggedMulticastPackets = 0;
   readonly offeredBytes = new Float64Array(TAG_BINS);
   readonly untagged = new FlowSketch();
   private k = TAG_INFINITY;
-  private ceilings: ReadonlyMap<Address, number> = new Map();
+  private byDestination: ReadonlyMap<Address, number> = new Map();
+  private bySource = NO_CEILINGS;
+  private isObserving = false;
+  private readonly streams = new StreamCounter();
   private readonly passed = new Tally();
   private readonly watched = new Map<number, readonly number[]>();
   private readonly probes = new Map<number, Counts>();
@@ -46,9 +57,9 @@ export class Filter implements FilterPort, FilterCounts {
     if (tag === UNTAGGED) return true;
     const ipBytes = ipBytesOf(packet, start, end);
     if (tag === MALFORMED) {
-      // As ∞: the first to go under congestion, so that breaking the option gains nothing.
+      // It counts as ∞, the first to go under congestion, so breaking the option gains nothing.
       this.malformedPackets++;
-      return this.decide(TAG_INFINITY, ipBytes, undefined, 0);
+      return this.decide(TAG_INFINITY, ipBytes, undefined, 0, 0);
     }
     const id = tag === 0 ? probeIdOf(packet, start, end) : -1;
     if (id >= 0) {
@@ -57,14 +68,23 @@ export class Filter implements FilterPort, FilterCounts {
     }
     const to = this.passed.destinations.ofPacket(packet, start);
     const payloadBytes = ipBytes - ipHeaderBytes(packet, start, end);
-    const passes = this.decide(tag, ipBytes, to, payloadBytes);
+    const ipv6 = isIpv6(packet, start);
+    const source = sourceIdAt(packet, start + (ipv6 ? IP6.SOURCE : IP.SOURCE), ipv6);
+    const passes = this.decide(tag, ipBytes, to, source, payloadBytes);
     if (passes && isTaggedInHeader(packet, start, end))
       this.passed.countHeaderTagged(to, payloadBytes);
     return passes;
   }
 
-  admit(tag: number, ipBytes: number, destination: Address, payloadBytes: number): boolean {
-    return this.decide(tag, ipBytes, this.passed.destinations.of(destination), payloadBytes);
+  /** As `judge`, for a packet whose headers have been read already. */
+  admit(
+    tag: number,
+    ipBytes: number,
+    to: Address,
+    payloadBytes: number,
+    from: Address = 0,
+  ): boolean {
+    return this.decide(tag, ipBytes, this.passed.destinations.of(to), sourceId(from), payloadBytes);
   }
 
   /** Counts an untagged packet, which stands for `weight` like it. */
@@ -94,8 +114,13 @@ export class Filter implements FilterPort, FilterCounts {
     this.k = k;
   }
 
-  setCeilings(ceilings: ReadonlyMap<Address, number>): void {
-    this.ceilings = new Map([...ceilings].slice(0, MAX_DESTINATIONS));
+  setCeilings(byDestination: ReadonlyMap<Address, number>, bySource = NO_CEILINGS): void {
+    this.byDestination = byDestination;
+    this.bySource = bySource;
+  }
+
+  setObserving(isObserving: boolean): void {
+    this.isObserving = isObserving;
   }
 
   read(): FilterCounts {
@@ -110,38 +135,43 @@ export class Filter implements FilterPort, FilterCounts {
     return this.untagged.bins;
   }
 
-  takeDestinations(): DestinationLoads {
-    const rows = new Map<Address, DestinationLoad>();
-    for (const row of this.passed.destinations.values()) {
-      const { offeredBytes, passedBytes, highestTag } = row;
-      if (offeredBytes > 0) rows.set(row.address, { offeredBytes, passedBytes, highestTag });
-      row.offeredBytes = row.passedBytes = row.highestTag = 0;
-    }
-    return { rows, complete: rows.size < MAX_DESTINATIONS };
+  takeDestinations(): TakenLoads {
+    return this.streams.take();
   }
 
   private decide(
     tag: number,
     ipBytes: number,
     to: Destination | undefined,
+    source: number,
     payloadBytes: number,
   ): boolean {
-    const pruned = to !== undefined && tag > (this.ceilings.get(to.address) ?? TAG_INFINITY);
-    const passes = !pruned && tag <= this.k;
-    if (to) {
-      to.offeredBytes += ipBytes;
-      to.passedBytes += passes ? ipBytes : 0;
-      to.highestTag = Math.max(to.highestTag, tag);
-    }
-    if (pruned) {
-      this.prunedPackets++;
-      this.prunedBytes += ipBytes;
-    } else this.offeredBytes[tagBin(tag)] += ipBytes;
+    const pruned = to !== undefined && tag > this.limitOf(to.address, source);
+    const allowed = !pruned && tag <= this.k;
+    if (to) this.streams.count(to.address, source, tag, ipBytes, allowed);
+    if (!pruned) this.offeredBytes[tagBin(tag)] += ipBytes;
+    const passes = allowed || this.isObserving;
     if (passes) this.passed.count(to, ipBytes, payloadBytes);
-    else {
-      this.droppedPackets++;
-      this.droppedBytes += ipBytes;
-    }
+    if (!allowed) this.countRefused(ipBytes, pruned);
     return passes;
+  }
+
+  private limitOf(to: Address, source: number): number {
+    const { byDestination, bySource } = this;
+    const limit = byDestination.size > 0 ? (byDestination.get(to) ?? Infinity) : Infinity;
+    return bySource.size > 0 ? Math.min(limit, bySource.tagOf(to, source)) : limit;
+  }
+
+  private countRefused(ipBytes: number, pruned: boolean): void {
+    if (this.isObserving) {
+      this.wouldDropPackets++;
+      this.wouldDropBytes += ipBytes;
+      return;
+    }
+    this.droppedPackets++;
+    this.droppedBytes += ipBytes;
+    if (!pruned) return;
+    this.prunedPackets++;
+    this.prunedBytes += ipBytes;
   }
 }

@@ -1,5 +1,9 @@
+import type { DestinationLoad } from '../ceiling/loads.js';
+import type { CeilingTable } from '../ceiling/table.js';
 import type { ProbePort } from '../probe/counts.js';
 import type { Address } from '../wire/ip/address.js';
+
+export type { DestinationLoad };
 
 /** One filter's running totals of tagged packets, probes aside. Bytes are IP bytes. */
 export interface FilterCounts {
@@ -10,30 +14,35 @@ export interface FilterCounts {
   /** Above their destination's ceiling. These are also among the dropped. */
   prunedPackets: number;
   prunedBytes: number;
+  /** What a dry run would have dropped. These are among the passed. */
+  wouldDropPackets: number;
+  wouldDropBytes: number;
   /** These are also among the passed or the dropped. */
   malformedPackets: number;
   /** UDP to routable groups that left with no tag. */
   untaggedMulticastPackets: number;
 }
 
-/** Tagged IP bytes for one destination. Dropped packets count as offered, and for the tag. */
-export interface DestinationLoad {
-  offeredBytes: number;
-  passedBytes: number;
-  highestTag: number;
-}
-
-export interface DestinationLoads {
+/** What a filter has met since it was last asked. */
+export interface TakenLoads {
   rows: ReadonlyMap<Address, DestinationLoad>;
-  /** False when there were too many destinations, so that some of the lightest are missing. */
+  /** False when there were too many streams, so that some are missing. */
   complete: boolean;
 }
 
 /** The filter of one egress interface, as its control loop sees it. */
 export interface FilterPort extends ProbePort {
   setThreshold(k: number): void;
-  /** Replaces the highest tags that destinations can use: at most `MAX_DESTINATIONS`. */
-  setCeilings(ceilings: ReadonlyMap<Address, number>): void;
+  /**
+   * Replaces the highest tags that pass besides K: those for all packets to a destination, and
+   * those for one of its sources. The filter keeps the tables, so do not change them afterwards.
+   */
+  setCeilings(byDestination: ReadonlyMap<Address, number>, bySource?: CeilingTable): void;
+  /**
+   * Starts or ends a dry run, in which every packet passes. `readOffered` and `takeDestinations`
+   * still count as if the limits were applied.
+   */
+  setObserving(isObserving: boolean): void;
   /** What these three return is good until the next call. */
   read(): FilterCounts;
   /** Running totals of bytes by tag bin, with what K dropped and without what was pruned. */
@@ -41,5 +50,5 @@ export interface FilterPort extends ProbePort {
   /** The `FlowSketch` of untagged packets. */
   readUntagged(): Uint32Array;
   /** Since the last call. */
-  takeDestinations(): DestinationLoads;
+  takeDestinations(): TakenLoads;
 }

@@ -1,40 +1,64 @@
+import type { DestinationLoads } from '../ceiling/loads.js';
+import { CeilingTable, EVERY_SOURCE } from '../ceiling/table.js';
 import type { Prune } from '../config/filter-keys.js';
 import { isMulticast, type Address } from '../wire/ip/address.js';
 import type { Neighbor } from './segment/neighbor.js';
 import type { Wiring } from './settings.js';
 
+/** Who may be getting a link's packets. */
 export interface Audience {
   neighbors: readonly Neighbor[];
-  wiring: Wiring;
+  /** True when the router knows that no other machine is on the link. */
+  isClosed: boolean;
+  wiring: Pick<Wiring, 'isNextHop'>;
   /** Whether the destination's packets may be reaching the neighbour. */
   mayHear(neighbor: Neighbor, destination: Address): boolean;
 }
 
 /** Those of the neighbours' ceilings that cut off nobody who wants more. */
-export function obeyedCeilings(prune: Prune, audience: Audience): ReadonlyMap<Address, number> {
+export function obeyedCeilings(
+  prune: Prune,
+  audience: Audience,
+  loads: Pick<DestinationLoads, 'byDestination'>,
+): CeilingTable {
   const { neighbors, wiring } = audience;
-  const obeyed = new Map<Address, number>();
+  const obeyed = new CeilingTable();
   if (prune === 'never') return obeyed;
-  if (neighbors.length === 1 && (wiring.pointToPoint || prune === 'always')) {
-    return neighbors[0].poller.ceilings;
-  }
+  const knowsAll = audience.isClosed || prune === 'always';
   for (const { address, poller } of neighbors) {
-    for (const [to, tag] of poller.ceilings) {
-      if (obeyed.has(to)) continue;
-      if (!isMulticast(to) && wiring.isNextHop(to, address)) obeyed.set(to, tag);
-      else if (prune === 'always') obeyed.set(to, highestWanted(to, audience));
-    }
+    poller.ceilings.forEach((reportedTag, to, reportedSource) => {
+      const source = isMulticast(to) ? sourceOfGroup(to, reportedSource, loads) : reportedSource;
+      if (source === undefined || obeyed.get(to, source) !== undefined) return;
+      const isOnlyReceiver =
+        (knowsAll && neighbors.length === 1) || (!isMulticast(to) && wiring.isNextHop(to, address));
+      if (isOnlyReceiver) return obeyed.set(to, source, reportedTag);
+      const tag = knowsAll ? highestWanted(to, source, audience) : Infinity;
+      if (tag < Infinity) obeyed.set(to, source, tag);
+    });
   }
-  for (const [to, tag] of obeyed) if (tag === Infinity) obeyed.delete(to);
   return obeyed;
 }
 
-/** A neighbour that hears a destination and reports no ceiling for it wants all of it. */
-function highestWanted(destination: Address, audience: Audience): number {
+/**
+ * A router of release 0.2 names no source, though it may route a group's sources apart. Its ceiling
+ * is therefore used only while the group has a single source.
+ */
+function sourceOfGroup(
+  group: Address,
+  source: number,
+  loads: Pick<DestinationLoads, 'byDestination'>,
+): number | undefined {
+  if (source !== EVERY_SOURCE) return source;
+  const load = loads.byDestination.get(group);
+  return load?.hasOneSource ? load.source : undefined;
+}
+
+/** A neighbour that hears a destination, and reports no ceiling for it, wants all of it. */
+function highestWanted(destination: Address, source: number, audience: Audience): number {
   let highest = -1;
   for (const neighbor of audience.neighbors) {
     if (!audience.mayHear(neighbor, destination)) continue;
-    highest = Math.max(highest, neighbor.poller.ceilings.get(destination) ?? Infinity);
+    highest = Math.max(highest, neighbor.poller.ceilings.tagOf(destination, source));
     if (highest === Infinity) break;
   }
   return highest < 0 ? Infinity : highest;

@@ -10,10 +10,13 @@ export interface LinkSettings extends BottleneckSettings {
   intervalSeconds: number;
 }
 
+/** A silent machine on a switch leaves no trace, so the answer is often 'unknown'. */
+export type OtherMachines = 'none' | 'some' | 'unknown';
+
 /** What the machine's own tables say of a link. */
 export interface Wiring {
-  /** Nobody but one neighbour can be listening. */
-  readonly pointToPoint: boolean;
+  /** Whether there are machines on the link other than these, each given by its addresses. */
+  othersThan(neighbors: readonly (readonly Address[])[]): OtherMachines;
   /** Whether all that is sent to this unicast destination goes to that neighbour's machine. */
   isNextHop(destination: Address, neighbor: Address): boolean;
 }

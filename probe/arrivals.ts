@@ -7,7 +7,7 @@ import { flowBinOf, ipBytesOf, ipHeaderBytes, tagToJudge } from './counting/head
 import { Tally } from './counting/tally.js';
 import { MAX_OUTSTANDING, remember, type Counts } from './counts.js';
 import { FlowSketch } from './flow-sketch.js';
-import { Upstream, type ProbeArrival } from './upstream.js';
+import { Upstream, type HeardDestination, type ProbeArrival } from './upstream.js';
 
 /** Upstream routers counted on one interface. Beyond this, one that sends no probes is forgotten. */
 export const MAX_SENDERS = 64;
@@ -15,6 +15,8 @@ export const MAX_SENDERS = 64;
 /** Where a responder gets its counts. */
 export interface ArrivalSource {
   takeProbe(id: number): ProbeArrival | undefined;
+  /** The heaviest destinations of each router that probes, once for each router. */
+  heard(nowSeconds: number): HeardDestination[];
 }
 
 class Sender extends Upstream {
@@ -83,6 +85,12 @@ export class ArrivalCounter implements ArrivalSource {
     return { ...arrival, epoch };
   }
 
+  heard(nowSeconds: number): HeardDestination[] {
+    return [...this.senders.values()].flatMap((sender) =>
+      sender.heard((id) => sender.tally.destinations.get(id)?.address, nowSeconds),
+    );
+  }
+
   /** Call when packets went uncounted, so that no prober reads the gap as loss. */
   restart(): void {
     for (const sender of this.senders.values()) sender.epoch = (sender.epoch + 1) >>> 0;
@@ -91,7 +99,7 @@ export class ArrivalCounter implements ArrivalSource {
   private admit(from: number): Sender {
     if (this.senders.size >= MAX_SENDERS) {
       // Forged probes are never answered, so they evict each other and not a real neighbour.
-      const [stalest] = [...this.senders].reduce((a, b) => (b[1].seconds < a[1].seconds ? b : a));
+      const [stalest] = [...this.senders].reduce((a, b) => (b[1].probedAt < a[1].probedAt ? b : a));
       this.senders.delete(stalest);
     }
     const sender = new Sender(this.random32());

@@ -1,3 +1,4 @@
+import type { Address } from '../wire/ip/address.js';
 import { ALL_BUCKETS, BUCKETS, flowBin } from '../wire/neighbor/buckets.js';
 import { MAX_REPORTED_FLOWS, type ProbeExtension } from '../wire/neighbor/probe-extension.js';
 import type { Counts } from './counts.js';
@@ -8,6 +9,8 @@ import { WatchList } from './watch-list.js';
 const FRESH_SECONDS = 1;
 /** A router that no longer probes is forgotten, and its tagged packets compete like any others. */
 const FORGET_SECONDS = 10;
+/** Rates are measured at each probe, so they say nothing once probes have stopped for this long. */
+const STALE_RATES_SECONDS = 3;
 /** A lighter flow is not worth its bytes in a reply. */
 const LEAST_SHARE = 0.005;
 
@@ -23,11 +26,16 @@ export interface ProbeArrival {
   extension?: Omit<ProbeExtension, 'heardIpv6'>;
 }
 
+export interface HeardDestination {
+  destination: Address;
+  bitsPerSecond: number;
+}
+
 /** What a responder remembers of one router that probes it. */
 export class Upstream {
   readonly watchList = new WatchList();
   /** When the last probe that was answered arrived. */
-  seconds = -Infinity;
+  probedAt = -Infinity;
   private buckets: Uint32Array = new Uint32Array(ALL_BUCKETS);
   private readonly lastHeard = new Uint32Array(ALL_BUCKETS);
   private readonly untagged = new FlowWindow();
@@ -37,7 +45,16 @@ export class Upstream {
   constructor(public epoch: number) {}
 
   isGone(nowSeconds: number): boolean {
-    return this.seconds > -Infinity && nowSeconds - this.seconds > FORGET_SECONDS;
+    return this.probedAt > -Infinity && nowSeconds - this.probedAt > FORGET_SECONDS;
+  }
+
+  /** What arrives from this router. `addressOf` turns a destination's id back into its address. */
+  heard(addressOf: (id: number) => Address | undefined, nowSeconds: number): HeardDestination[] {
+    if (nowSeconds - this.probedAt > STALE_RATES_SECONDS) return [];
+    return this.watchList.rates.flatMap(({ id, bitsPerSecond }) => {
+      const destination = bitsPerSecond >= 1 ? addressOf(id) : undefined;
+      return destination === undefined ? [] : { destination, bitsPerSecond };
+    });
   }
 
   /** `routers` are all that probe this interface, and `untagged` is its sketch. */
@@ -57,8 +74,8 @@ export class Upstream {
       freshBytes += fresh;
     }
     this.buckets = counts.buckets;
-    this.spanSeconds = arrivalSeconds - this.seconds;
-    this.seconds = arrivalSeconds;
+    this.spanSeconds = arrivalSeconds - this.probedAt;
+    this.probedAt = arrivalSeconds;
     const extension = {
       taggedBytes: counts.bytes >>> 0,
       ...this.watchList.update(counts.destinations, freshBytes, arrivalSeconds),
@@ -72,10 +89,10 @@ export class Upstream {
     untagged: Uint32Array,
     routers: Iterable<Upstream>,
   ): Pick<ProbeExtension, 'otherBytes' | 'flows'> {
-    const window = this.untagged.advance(untagged, this.seconds);
+    const window = this.untagged.advance(untagged, this.probedAt);
     if (!window) return { otherBytes: this.otherBytes, flows: [] };
     const tagged = [...routers]
-      .filter((router) => router !== this && this.seconds - router.seconds < FRESH_SECONDS)
+      .filter((router) => router !== this && this.probedAt - router.probedAt < FRESH_SECONDS)
       .flatMap((router) => router.flowsOver(window.seconds));
     const total = tagged.reduce((sum, { bytes }) => sum + bytes, window.bytes);
     this.otherBytes = (this.otherBytes + total) >>> 0;

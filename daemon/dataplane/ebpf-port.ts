@@ -1,5 +1,7 @@
+import { addStream, type DestinationLoad } from '../../ceiling/loads.js';
+import { NO_CEILINGS } from '../../ceiling/table.js';
 import { Filter } from '../../filter/packet-filter.js';
-import type { DestinationLoads, FilterCounts } from '../../filter/port.js';
+import type { FilterCounts, TakenLoads } from '../../filter/port.js';
 import { SNAPSHOTS } from '../../kernel/ebpf/counting/snapshots.js';
 import { FilterProgram } from '../../kernel/ebpf/filter.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
@@ -11,7 +13,7 @@ import { isEthernet, KeptProgram, type Warn } from './ebpf-hook.js';
 
 /** The program runs on when the daemon hangs, so it drops only this long after each sign of life. */
 const LEASE_SECONDS = 1.5;
-/** It never meets a packet. */
+/** Stands in for the program once that is detached. All of its counts are 0. */
 const NOTHING = new Filter();
 
 /** One interface's copy of kernel/ebpf/filter.bpf.c. */
@@ -37,8 +39,17 @@ export class EbpfPort implements AttachedFilter {
     this.program?.setThreshold(k);
   }
 
-  setCeilings(ceilings: ReadonlyMap<Address, number>): void {
-    this.program?.destinations.setCeilings(ceilings);
+  setCeilings(byDestination: ReadonlyMap<Address, number>, bySource = NO_CEILINGS): void {
+    const limits = {
+      limitOf: (to: Address) => byDestination.get(to) ?? Infinity,
+      ceilingOf: (to: Address, source: number) => bySource.tagOf(to, source),
+    };
+    const hasLimits = byDestination.size + bySource.size > 0;
+    this.program?.destinations.setLimits(hasLimits ? limits : undefined);
+  }
+
+  setObserving(isObserving: boolean): void {
+    this.program?.setObserving(isObserving);
   }
 
   read(): FilterCounts {
@@ -54,11 +65,13 @@ export class EbpfPort implements AttachedFilter {
     return this.program?.readFlows() ?? NOTHING.readUntagged();
   }
 
-  takeDestinations(): DestinationLoads {
-    return this.program?.destinations.take() ?? { rows: new Map(), complete: true };
+  takeDestinations(): TakenLoads {
+    const rows = new Map<Address, DestinationLoad>();
+    const complete = this.program?.destinations.take((to, stream) => addStream(rows, to, stream));
+    return { rows, complete: complete ?? true };
   }
 
-  /** An id's low bits pick its snapshot and its list, which probes so take in turn. */
+  /** The low bits of a probe's id pick its snapshot and its list. Probes take those slots in turn. */
   openProbe(random: number, watched: readonly number[]): number {
     const slot = this.probes++ % SNAPSHOTS;
     this.program?.watch(slot, watched);

@@ -3,7 +3,7 @@ import { kernelNanoseconds } from '../../kernel/ebpf/clock.js';
 import type { Link } from '../../kernel/netlink/links.js';
 import type { ArrivalSource } from '../../probe/arrivals.js';
 import { Tally } from '../../probe/counting/tally.js';
-import { Upstream, type ProbeArrival } from '../../probe/upstream.js';
+import { Upstream, type HeardDestination, type ProbeArrival } from '../../probe/upstream.js';
 import { isEthernet, KeptProgram, type Warn } from '../dataplane/ebpf-hook.js';
 
 class Sender extends Upstream {
@@ -55,6 +55,14 @@ export class EbpfArrivals implements ArrivalSource {
     );
     this.program.watch(sender.slot, sender.watchList.ids);
     return isCounted ? arrival : { ...arrival, epoch: this.random32() };
+  }
+
+  heard(nowSeconds: number): HeardDestination[] {
+    if (this.closed) return [];
+    const addresses = this.program.destinations.addressesById();
+    return [...this.senders.values()].flatMap((sender) =>
+      sender.heard((id) => addresses.get(id), nowSeconds),
+    );
   }
 
   /** Call four times a second. */

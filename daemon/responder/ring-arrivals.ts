@@ -42,6 +42,7 @@ export class RingArrivals implements RingReader {
         this.packets += this.ring.drain(this);
         return this.counters.get(index)?.takeProbe(id);
       },
+      heard: (nowSeconds) => this.counters.get(index)?.heard(nowSeconds) ?? [],
     };
   }
 

@@ -4,8 +4,9 @@ import {
   type NeighborDatagram,
   type Peer,
 } from '../../kernel/sockets/neighbor-socket.js';
-import { answer, farewell } from '../../probe/responder.js';
-import type { ProbeArrival } from '../../probe/upstream.js';
+import { answer, farewell, introduce } from '../../probe/responder.js';
+import type { HeardDestination, ProbeArrival } from '../../probe/upstream.js';
+import type { Address } from '../../wire/ip/address.js';
 import { ALL_BUCKETS } from '../../wire/neighbor/buckets.js';
 import {
   decodeCeilingMessage,
@@ -14,12 +15,18 @@ import {
   type CeilingReport,
   type CeilingRequest,
 } from '../../wire/neighbor/ceiling.js';
-import { decodeProbe, encodeProbe, type ProbeRequest } from '../../wire/neighbor/probe.js';
+import {
+  decodeProbe,
+  encodeProbe,
+  type ProbeReply,
+  type ProbeRequest,
+} from '../../wire/neighbor/probe.js';
 import { random32, type Context, type Settings } from '../context.js';
 import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
 import { ArrivalSources } from './arrival-sources.js';
 import { Callers } from './callers.js';
 import { Goodbyes } from './goodbyes.js';
+import { OwnIdentity } from './own-identity.js';
 
 const RETRY_MILLISECONDS = 2;
 const MAX_RETRIES_PENDING = 64;
@@ -44,6 +51,7 @@ export class ResponderRole {
   private socket: NeighborSocket | undefined;
   private readonly sources: ArrivalSources;
   private readonly goodbyes = new Goodbyes();
+  private readonly identity = new OwnIdentity();
   /** 0 is the first release, which has no id. */
   private readonly id = random32() || 1;
   private retriesPending = 0;
@@ -75,6 +83,25 @@ export class ResponderRole {
     const links = probe.respond_on.flatMap((name) => this.context.linkNamed(name) ?? []);
     this.sayGoodbye((index) => links.some((link) => link.index === index));
     this.sources.follow(links, dataplane);
+    this.socket.followLinks(links);
+  }
+
+  /** The tagged traffic that arrives from the routers that probe us, the heaviest first. */
+  heard(): (HeardDestination & { interface: string })[] {
+    const all = this.settings.config.probe.respond_on.flatMap((name) => {
+      const link = this.context.linkNamed(name);
+      const source = link && this.sources.at(link.index);
+      const rates = new Map<Address, number>();
+      for (const { destination, bitsPerSecond } of source?.heard(monotonicSeconds()) ?? []) {
+        rates.set(destination, bitsPerSecond + (rates.get(destination) ?? 0));
+      }
+      return [...rates].map(([destination, bitsPerSecond]) => ({
+        interface: name,
+        destination,
+        bitsPerSecond,
+      }));
+    });
+    return all.sort((a, b) => b.bitsPerSecond - a.bitsPerSecond);
   }
 
   keepAlive(): void {
@@ -119,6 +146,11 @@ export class ResponderRole {
     const source = this.sources.at(peer.index);
     if (!source || !onLink) return { outcome: 'stranger' };
     if ('page' in request) return { outcome: toGroup ? 'stranger' : this.report(request, peer) };
+    if (request.asksIdentity && !toGroup) {
+      const { b0 } = this.settings.config;
+      this.send(introduce(request, this.identity.on(peer.index), b0), peer);
+      return { outcome: 'accepted' };
+    }
 
     // All that hear a request to a group answer it, so it gets only the shortest reply.
     const isProbe = hadOptions && !toGroup;
@@ -148,10 +180,13 @@ export class ResponderRole {
   }
 
   private reply(request: ProbeRequest, peer: Peer, arrival: ProbeArrival | undefined): void {
-    const { config, key } = this.settings;
-    const reply = answer(request, arrival, config.b0, monotonicSeconds());
-    const ours = { responderId: this.id, hasCeilings: this.ceilings?.offered() };
-    this.socket?.send(encodeProbe({ ...reply, ...ours }, key), peer);
+    this.send(answer(request, arrival, this.settings.config.b0, monotonicSeconds()), peer);
+  }
+
+  private send(reply: ProbeReply, peer: Peer): void {
+    const hasCeilings = this.ceilings?.offered();
+    const whole = { ...reply, responderId: this.id, hasCeilings, offersIdentity: true };
+    this.socket?.send(encodeProbe(whole, this.settings.key), peer);
   }
 }
 

@@ -1,32 +1,36 @@
-// A probe crosses the router's own qdisc first. K steers that, so a branch must not count it too.
+// A probe may wait in several queues on its way: the router's own qdisc, a link between switches,
+// and the neighbour's port. Each has a controller, which must see only the wait and the loss of
+// its own queue. Otherwise two controllers would both cut for the same congestion.
 import type { NeighborSample } from '../../probe/sample.js';
 
 /** A shorter wait is jitter. */
 export const QUEUE_SECONDS = 0.002;
-/** Two readings of one queue differ by no more than this factor, and jitter. */
+/** Two readings of one queue differ by no more than this factor, plus jitter. */
 const SAME_QUEUE = 1.3;
 
 /** A sample of one neighbour's traffic alone, and how long its probe waited in queues. */
-export interface Reading {
+export interface NeighborReading {
   sample: NeighborSample;
   waitSeconds: number;
 }
 
-/** What happened in the qdisc. */
-export interface Common {
+/** What happened in a queue that comes earlier on the way. */
+export interface EarlierQueue {
   waitSeconds: number;
   lossRatio: number;
 }
 
-/** Makes readings of one neighbour's samples. */
-export class Gauge {
+export const NO_QUEUE: EarlierQueue = { waitSeconds: 0, lossRatio: 0 };
+
+/** Finds how long one neighbour's probes wait, by comparing each with the fastest so far. */
+export class WaitGauge {
   private leastRttSeconds = Infinity;
   private leastTransitSeconds = Infinity;
 
-  read(whole: NeighborSample): Reading {
+  read(whole: NeighborSample): NeighborReading {
     const { rttSeconds = 0, transitSeconds = 0, meantBytes = 0, arrivedBytes = 0 } = whole;
     this.leastRttSeconds = Math.min(this.leastRttSeconds, rttSeconds);
-    // No wait is longer than the round trip has grown, which undoes any drift between the clocks.
+    // No wait is longer than the round trip has grown. That bound undoes drift between the clocks.
     const floor = transitSeconds - (rttSeconds - this.leastRttSeconds);
     this.leastTransitSeconds = Math.min(transitSeconds, Math.max(this.leastTransitSeconds, floor));
     const sample = {
@@ -46,9 +50,10 @@ export function scaled(sample: NeighborSample, factor: number): NeighborSample {
   };
 }
 
-/** As if its probe had waited this long. The one-way delay is then the wait, on nobody's clock. */
-export function withWait({ sample, waitSeconds: before }: Reading, waitSeconds: number): Reading {
-  const rttSeconds = Math.max(1e-6, (sample.rttSeconds ?? 0) + waitSeconds - before);
+/** The reading as if its probe had waited this long. Its one-way delay is then the wait itself. */
+export function withWait(reading: NeighborReading, waitSeconds: number): NeighborReading {
+  const { sample } = reading;
+  const rttSeconds = Math.max(1e-6, (sample.rttSeconds ?? 0) + waitSeconds - reading.waitSeconds);
   return { sample: { ...sample, rttSeconds, transitSeconds: waitSeconds }, waitSeconds };
 }
 
@@ -57,19 +62,24 @@ export function isSameQueue(longerSeconds: number, shorterSeconds: number): bool
   return longerSeconds <= SAME_QUEUE * shorterSeconds + jitter;
 }
 
-/** What is left of a reading beyond the qdisc. */
-export function beyond(reading: Reading, common: Common): Reading {
+/** What is left of a reading when the part of an earlier queue is taken off. */
+export function beyond(reading: NeighborReading, earlier: EarlierQueue): NeighborReading {
   const { sample, waitSeconds } = reading;
-  const ownSeconds = isSameQueue(waitSeconds, common.waitSeconds)
+  const ownSeconds = isSameQueue(waitSeconds, earlier.waitSeconds)
     ? 0
-    : waitSeconds - common.waitSeconds;
-  if (common.lossRatio === 0 || sample.lossRatio === 0) return withWait(reading, ownSeconds);
-  // A full queue drops unevenly, so one who has no queue of its own is charged with none of the loss.
-  const commonLoss = Math.min(sample.lossRatio, ownSeconds > QUEUE_SECONDS ? common.lossRatio : 1);
+    : waitSeconds - earlier.waitSeconds;
+  if (earlier.lossRatio === 0 || sample.lossRatio === 0) return withWait(reading, ownSeconds);
+  // A full queue drops unevenly. If there was no wait after it, we put all the loss down to it.
+  const lostEarlier = Math.min(
+    sample.lossRatio,
+    ownSeconds > QUEUE_SECONDS ? earlier.lossRatio : 1,
+  );
   const rest = {
-    ...scaled(sample, 1 - commonLoss),
+    ...scaled(sample, 1 - lostEarlier),
     receivedBytes: sample.receivedBytes,
-    lossRatio: (sample.lossRatio - commonLoss) / (1 - commonLoss) || 0,
+    lossRatio: (sample.lossRatio - lostEarlier) / (1 - lostEarlier) || 0,
+    // The counts by destination still hold the earlier loss.
+    destinations: undefined,
   };
   return withWait({ sample: rest, waitSeconds }, ownSeconds);
 }

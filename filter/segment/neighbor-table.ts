@@ -75,8 +75,9 @@ export class NeighborTable {
     return [...due(all.filter(isCongested)), ...due(all.filter((one) => !isCongested(one)))];
   }
 
-  /** False for a reply to no search. */
+  /** False for a reply that answers neither a search nor a request for a neighbour's identity. */
   onReply(from: Address, reply: ProbeReply, nowSeconds: number): boolean {
+    if (this.at(from)?.identityQuery.onReply(reply, nowSeconds)) return true;
     if (!this.discovery?.accepts(reply)) return false;
     const { responderId = 0 } = reply;
     // A machine with both families answers twice.

@@ -1,12 +1,15 @@
 import { CeilingPoller } from '../../ceiling/poller.js';
 import { Prober } from '../../probe/prober.js';
 import type { Address } from '../../wire/ip/address.js';
+import type { Identity } from '../../wire/neighbor/identity.js';
 import type { Liveness } from '../bottleneck.js';
+import { IdentityQuery } from './identity-query.js';
 
 /** One machine at the far end of a filtered link. */
 export class Neighbor {
   readonly prober: Prober;
   readonly poller: CeilingPoller;
+  readonly identityQuery: IdentityQuery;
   /** When it last answered discovery, and the id that it gave, if any. */
   foundAt = -Infinity;
   responderId = 0;
@@ -20,6 +23,17 @@ export class Neighbor {
   ) {
     this.prober = new Prober(intervalSeconds, sinceSeconds, random32);
     this.poller = new CeilingPoller(random32);
+    this.identityQuery = new IdentityQuery(random32);
+  }
+
+  /** Undefined until it has said who it is, which releases before 0.3 never do. */
+  get identity(): Identity | undefined {
+    return this.identityQuery.identity;
+  }
+
+  /** The address by which it is probed, and those that it has named. */
+  get addresses(): Address[] {
+    return [this.address, ...(this.identity?.addresses ?? [])];
   }
 
   isUp(nowSeconds: number): boolean {

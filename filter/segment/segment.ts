@@ -1,41 +1,62 @@
-import type { DestinationLoads } from '../../ceiling/loads.js';
 import { most } from '../../math/statistics.js';
+import { remember } from '../../probe/counts.js';
 import { QdiscSignal } from '../../probe/qdisc-signal.js';
 import type { LinkSample, NeighborSample } from '../../probe/sample.js';
-import type { Address } from '../../wire/ip/address.js';
-import { TAG_INFINITY, tagOfRate } from '../../wire/tag/units.js';
+import { isMulticast, type Address } from '../../wire/ip/address.js';
+import { TAG_INFINITY } from '../../wire/tag/units.js';
 import type { Bottleneck, BottleneckReading } from '../bottleneck.js';
-import type { Demand } from '../demand.js';
+import type { Destinations } from '../destinations.js';
+import type { Limit } from '../limit.js';
 import type { LinkSettings } from '../settings.js';
-import type { Common, Reading } from './attribution.js';
+import { NO_QUEUE, type EarlierQueue } from './attribution.js';
 import { Branch } from './branch.js';
-import { followedLimits, type Listener } from './following.js';
-import { SharedBottleneck } from './shared-bottleneck.js';
-import { SharedBottleneckDetector } from './shared-bottleneck-detector.js';
+import { followedLimits, type FollowedLimits } from './following.js';
 import type { Neighbor } from './neighbor.js';
-import type { Cuts } from './traffic.js';
+import { SharedBottleneckDetector } from './shared-bottleneck-detector.js';
+import { ROUNDS_REMEMBERED, SharedBottleneck } from './shared-bottleneck.js';
+import type { SwitchQueue } from './switch-queue.js';
 
-/** A probe's loss is of the traffic of up to this many intervals before it. */
+/** The loss that a probe reports may have happened up to this many intervals before it. */
 const EGRESS_INTERVALS = 3;
 const UNANSWERED_SECONDS = 0.25;
 
-/** The bottlenecks beyond a router's own qdisc, on a link that leads to several neighbours. */
+type TagOf = (queue: Pick<Bottleneck, 'controller'>) => number;
+
+const thresholdOf: TagOf = ({ controller: { k } }) => (k < TAG_INFINITY ? k : Infinity);
+
+/** The bottlenecks beyond a router's own qdisc, on a link that leads to several machines. */
 export class Segment {
   readonly branches = new Map<Neighbor, Branch>();
-  private junctions: SharedBottleneck[] = [];
-  private readonly kinship = new SharedBottleneckDetector<Branch>();
+  /** True while a machine that runs no responder may be listening to any group. */
+  hasUnknownListeners = false;
+  private sharedLinks: SharedBottleneck[] = [];
+  private readonly detector = new SharedBottleneckDetector<Branch>();
   private readonly egressSignal = new QdiscSignal();
-  private egress: LinkSample[] = [];
+  private egressSamples: LinkSample[] = [];
+  /** What the router's own qdisc did to the probes of each tick, by the time of that tick. */
+  private readonly atEgress = new Map<number, EarlierQueue>();
   private readonly awaited = new Set<Neighbor>();
-  /** The readings of probes that left together. */
-  private readonly batch = new Map<Branch, Reading>();
+  private applied: FollowedLimits<SwitchQueue> = {
+    limits: new Map(),
+    overruled: new Map(),
+    spared: new Set(),
+  };
 
   constructor(
-    private readonly loads: DestinationLoads,
+    private readonly destinations: Destinations,
     /** Running totals, to which it adds the loss beyond the qdisc. */
     private readonly lost: { lostBytes: number },
     public settings: LinkSettings,
   ) {}
+
+  get bottlenecks(): Bottleneck[] {
+    return this.queues.flatMap(({ bottleneck }) => bottleneck ?? []);
+  }
+
+  /** The groups that overrun some port, and are left alone for another listener's sake. */
+  get sparedGroups(): Address[] {
+    return [...this.applied.spared].filter(isMulticast);
+  }
 
   isCongested(neighbor: Neighbor): boolean {
     const { bottleneck, showsCongestion = false } = this.branches.get(neighbor) ?? {};
@@ -45,77 +66,143 @@ export class Segment {
   follow(neighbors: readonly Neighbor[]): void {
     const { branches } = this;
     const present = new Set(neighbors);
-    for (const known of branches.keys()) if (!present.has(known)) branches.delete(known);
+    for (const [neighbor, branch] of branches) {
+      if (present.has(neighbor)) continue;
+      branches.delete(neighbor);
+      this.detector.remove(branch);
+    }
     for (const added of neighbors) if (!branches.has(added)) branches.set(added, new Branch(added));
-    this.junctions = this.junctions.filter(({ members }) =>
-      [...members].every(({ neighbor }) => present.has(neighbor)),
-    );
   }
 
-  count(demands: ReadonlyMap<Address, Demand>, cuts: Cuts, nowSeconds: number): void {
-    for (const branch of this.branches.values()) branch.count(demands, cuts);
-    for (const junction of this.junctions) junction.count(demands, cuts, nowSeconds);
-  }
-
-  /** `probed` are the neighbours whose turn it is. */
-  tick(nowSeconds: number, probed: Neighbor[], { qdisc, passed }: BottleneckReading): void {
-    this.compare();
-    const egress = qdisc && this.egressSignal.sample(nowSeconds, qdisc, passed);
-    this.egress = egress ? [...this.egress, egress].slice(-EGRESS_INTERVALS) : [];
+  /** Call once an interval, after `Destinations.count`. `probed` are those whose turn it is. */
+  tick(nowSeconds: number, probed: Neighbor[], reading: BottleneckReading): void {
+    const { settings } = this;
+    this.readEgress(nowSeconds, reading);
+    this.followDetector();
+    for (const queue of this.queues) this.count(queue);
     const due = probed.flatMap((neighbor) => this.branches.get(neighbor) ?? []);
     this.suspectUnclaimed(due, nowSeconds);
-    for (const branch of due)
-      branch.tick(nowSeconds, passed.bytes / passed.packets || 1, this.settings);
+    const packetBytes = reading.passed.bytes / reading.passed.packets || 1;
+    for (const link of this.sharedLinks) link.startRound(due, packetBytes, settings, nowSeconds);
+    for (const branch of due) branch.tick(nowSeconds, packetBytes, settings);
     this.awaited.clear();
     for (const neighbor of probed) if (neighbor.isUp(nowSeconds)) this.awaited.add(neighbor);
   }
 
-  /** True when this was the last reply of its turn, so that it is time to set the filter. */
-  onReply(neighbor: Neighbor, sample: NeighborSample | undefined, nowSeconds: number): boolean {
+  /**
+   * `sentAt` is roughly when the sample's probe left. Returns true when this was the last reply
+   * that was awaited, so that it is time to set the filter.
+   */
+  onReply(
+    neighbor: Neighbor,
+    sample: NeighborSample | undefined,
+    sentAt: number,
+    nowSeconds: number,
+  ): boolean {
     const branch = this.branches.get(neighbor);
     if (branch && sample) {
-      const all = [...this.loads.byDestination.keys()];
+      const all = [...this.destinations.loads.byDestination.keys()];
       branch.heard = new Set(all.filter((to) => neighbor.prober.hears(to, nowSeconds)));
-      const reading = branch.onSample(sample, this.atEgress, this.settings, nowSeconds);
+      const tickAt = this.tickNearest(sentAt);
+      const reading = branch.read(sample, this.atEgress.get(tickAt) ?? NO_QUEUE);
       this.lost.lostBytes += reading.sample.sentBytes * reading.sample.lossRatio;
-      this.batch.set(branch, reading);
+      this.detector.observe(branch, reading, tickAt);
+      const shared = this.sharedLinkOf(branch);
+      if (shared) shared.onReading(branch, reading, tickAt, this.settings, nowSeconds);
+      else branch.steer(reading, this.settings, nowSeconds);
     }
-    if (!this.awaited.delete(neighbor) || this.awaited.size > 0) return false;
-    this.compare();
-    return true;
+    return this.awaited.delete(neighbor) && this.awaited.size === 0;
   }
 
-  /** The limit that the branches put on each destination, in the unit of `levelOf`. */
-  limits(levelOf: (bottleneck: Bottleneck) => number, nowSeconds: number): Map<Address, number> {
-    const listeners = [...this.branches.values()].map(
-      ({ heard, bottleneck, neighbor }): Listener => ({
-        heard,
-        level: bottleneck ? levelOf(bottleneck) : Infinity,
-        isSilent: neighbor.prober.isSilent(nowSeconds),
-      }),
-    );
-    return followedLimits(listeners, this.settings.follow);
+  /** The limits that the filter is to apply now. */
+  updateLimits(nowSeconds: number): Map<Address, Limit> {
+    this.applied = this.followedBy(thresholdOf, nowSeconds);
+    for (const queue of this.queues) queue.isOverruled = this.applied.overruled.has(queue);
+    return describe(this.applied);
   }
 
-  /** The tags at which junctions cap their destinations. */
-  caps(): Map<Address, number> {
-    const { b0, follow } = this.settings;
-    const listeners = this.junctions.map(({ heard, cap }): Listener => ({
-      heard,
-      level: cap < Infinity ? tagOfRate(cap, b0) : cap,
+  /** The limits that would follow from another tag of each queue than its threshold. */
+  limitsBy(tagOf: TagOf, nowSeconds: number): Map<Address, Limit> {
+    return describe(this.followedBy(tagOf, nowSeconds));
+  }
+
+  /** The tag to which the segment holds a destination. Infinity if it does not. */
+  limitOf(to: Address): number {
+    return this.applied.limits.get(to)?.tag ?? Infinity;
+  }
+
+  private get queues(): SwitchQueue[] {
+    return [...this.branches.values(), ...this.sharedLinks];
+  }
+
+  private sharedLinkOf(branch: Branch): SharedBottleneck | undefined {
+    return this.sharedLinks.find(({ members }) => members.has(branch));
+  }
+
+  private pathTo(branch: Branch): SwitchQueue[] {
+    const shared = this.sharedLinkOf(branch);
+    return shared ? [branch, shared] : [branch];
+  }
+
+  private followedBy(tagOf: TagOf, nowSeconds: number): FollowedLimits<SwitchQueue> {
+    const { destinations, hasUnknownListeners } = this;
+    const listeners = [...this.branches.values()].map((branch) => ({
+      heard: branch.heard,
+      path: this.pathTo(branch),
+      isSilent: branch.neighbor.prober.isSilent(nowSeconds),
     }));
-    const outside = [...this.branches.values()].filter((branch) =>
-      this.junctions.every(({ members }) => !members.has(branch)),
-    );
-    return followedLimits(
-      [...listeners, ...outside.map(({ heard }) => ({ heard, level: Infinity }))],
-      follow,
-    );
+    return followedLimits(listeners, {
+      follow: this.settings.follow,
+      levelOf: (queue, to) => levelOf(queue, to, tagOf),
+      highestTagOf: (to) => destinations.highestPassableTag(to),
+      hasUnknownListener: (to) => hasUnknownListeners && isMulticast(to),
+    });
   }
 
-  private get atEgress(): Common {
-    const lossRatio = Math.max(0, most(this.egress.map((sample) => sample.lossRatio)));
-    return { waitSeconds: this.egress.at(-1)?.queueDelaySeconds ?? 0, lossRatio };
+  private count(queue: SwitchQueue): void {
+    if (queue.heard.size === 0 && !queue.bottleneck) return;
+    const { destinations } = this;
+    const otherLimitOf = (to: Address): number =>
+      Math.min(destinations.linkLimitOf(to), this.limitWithout(queue, to));
+    queue.count(destinations.demands(queue.heard, otherLimitOf));
+  }
+
+  /** What the segment would allow a destination if this one queue set no limit. */
+  private limitWithout(queue: SwitchQueue, to: Address): number {
+    const applied = this.applied.limits.get(to);
+    const isSlowest = this.settings.follow === 'slowest';
+    if (!applied || (isSlowest && applied.queue !== queue)) return applied?.tag ?? Infinity;
+    const others = queue.neighbors
+      .flatMap((neighbor) => this.branches.get(neighbor) ?? [])
+      .filter(({ heard }) => heard.has(to))
+      .map((branch) => this.pathTo(branch).find((one) => one !== queue))
+      .map((other) => (other ? levelOf(other, to, thresholdOf) : Infinity));
+    return Math.max(applied.tag, isSlowest ? Math.min(...others) : Math.max(...others));
+  }
+
+  private readEgress(nowSeconds: number, { qdisc, passed }: BottleneckReading): void {
+    const latest = qdisc && this.egressSignal.sample(nowSeconds, qdisc, passed);
+    this.egressSamples = latest ? [...this.egressSamples, latest].slice(-EGRESS_INTERVALS) : [];
+    const lossRatio = Math.max(0, most(this.egressSamples.map((sample) => sample.lossRatio)));
+    const waitSeconds = latest?.queueDelaySeconds ?? 0;
+    remember(this.atEgress, nowSeconds, { waitSeconds, lossRatio }, ROUNDS_REMEMBERED);
+  }
+
+  private tickNearest(sentAt: number): number {
+    let nearest = Infinity;
+    for (const tickAt of this.atEgress.keys()) {
+      if (Math.abs(tickAt - sentAt) < Math.abs(nearest - sentAt)) nearest = tickAt;
+    }
+    return nearest;
+  }
+
+  /** A shared link whose members have changed starts again, since it measured other traffic. */
+  private followDetector(): void {
+    this.sharedLinks = this.detector.groups.map(
+      (group) =>
+        this.sharedLinks.find(({ members }) => members === group) ?? new SharedBottleneck(group),
+    );
+    for (const link of this.sharedLinks) link.followMembers();
   }
 
   /**
@@ -127,41 +214,28 @@ export class Segment {
       neighbor.prober.unansweredSeconds(nowSeconds) > UNANSWERED_SECONDS &&
       (bottleneck?.usableRate ?? Infinity) === Infinity;
     if (!due.some(isUnheard)) return;
-    const unclaimed = new Set(this.loads.byDestination.keys());
+    const unclaimed = new Set(this.destinations.loads.byDestination.keys());
     for (const branch of this.branches.values()) {
       if (!isUnheard(branch)) for (const to of branch.heard) unclaimed.delete(to);
     }
     for (const branch of due.filter(isUnheard))
       branch.heard = new Set([...branch.heard, ...unclaimed]);
   }
+}
 
-  private compare(): void {
-    const { batch } = this;
-    const families = this.kinship.observe(batch);
-    const within = (some: ReadonlySet<Branch>, others: ReadonlySet<Branch>): boolean =>
-      [...some].every((branch) => others.has(branch) || !batch.has(branch));
-    const kept = this.junctions.filter(({ members }) => {
-      const isTested = [...members].filter((branch) => batch.has(branch)).length > 1;
-      return (
-        !isTested || families.some((family) => within(family, members) && within(members, family))
-      );
-    });
-    const added = families
-      .filter((family) =>
-        kept.every(({ members }) => [...family].every((one) => !members.has(one))),
-      )
-      .map((family) => new SharedBottleneck(family, this.settings.b0));
-    this.junctions = [...kept, ...added];
-    for (const junction of this.junctions) {
-      junction.heard = this.heardBehind(junction);
-      junction.onReadings(batch);
-    }
-    batch.clear();
-  }
+/** A port may turn out to have several queues, such as classes, each with a level of its own. */
+function levelOf({ bottleneck }: SwitchQueue, to: Address, tagOf: TagOf): number {
+  if (!bottleneck) return Infinity;
+  if (bottleneck.queues.length === 0) return tagOf(bottleneck);
+  const own = bottleneck.queues.find(({ destinations }) => destinations.includes(to));
+  return own ? tagOf(own) : Infinity;
+}
 
-  /** Where every neighbour is behind it, a host with no responder is taken to be too. */
-  private heardBehind({ members }: SharedBottleneck): Set<Address> {
-    if (members.size === this.branches.size) return new Set(this.loads.byDestination.keys());
-    return new Set([...members].flatMap(({ heard }) => [...heard]));
+function describe({ limits }: FollowedLimits<SwitchQueue>): Map<Address, Limit> {
+  const described = new Map<Address, Limit>();
+  for (const [to, { tag, queue }] of limits) {
+    const by = queue instanceof Branch ? 'port' : 'shared-link';
+    described.set(to, { by, tag, neighbors: queue.neighbors.map(({ address }) => address) });
   }
+  return described;
 }

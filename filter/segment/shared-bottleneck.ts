@@ -1,92 +1,78 @@
-import { least, sum } from '../../math/statistics.js';
-import { OfferedLoad } from '../../threshold/offered-load.js';
-import type { Address } from '../../wire/ip/address.js';
-import type { Demand } from '../demand.js';
-import type { Reading } from './attribution.js';
+import { remember } from '../../probe/counts.js';
+import type { LinkSettings } from '../settings.js';
+import { beyond, type EarlierQueue, type NeighborReading } from './attribution.js';
 import type { Branch } from './branch.js';
-import { Traffic, type Cuts } from './traffic.js';
+import type { Neighbor } from './neighbor.js';
+import { summedReading } from './summed-reading.js';
+import { SwitchQueue } from './switch-queue.js';
 
-/** It is kept this full, so that the branches see no queue but their own ports'. */
-const USE = 0.99;
-/** A wait this long in this many readings is a queue. A single one may be a packet in service. */
-const FULL = { seconds: 0.004, readings: 2 };
-/** A longer queue is drained in this time, by a cut of at most this part. */
-const DRAIN = { seconds: 1, most: 0.2 };
-/** Of each reading in the mean of what it carries. */
-const WEIGHT = 0.3;
-/** While there is room, each reading raises the rate by this part more than the last did. */
-const STEP = 0.002;
-/** A rate this far above the load says nothing any more. */
-const OUTGROWN = 1.3;
+/** A probe may wait in a deep queue for some seconds. */
+export const ROUNDS_REMEMBERED = 64;
+
+/** The members' probes that left at one tick. */
+interface MemberRound {
+  passedBytes: number;
+  awaited: Set<Branch>;
+  readings: Map<Branch, NeighborReading>;
+  /** What the shared link did to these probes. It is set when the round is closed. */
+  outcome?: EarlierQueue;
+}
 
 /**
- * A bottleneck that several branches share, such as a link between two switches. Their own
- * thresholds fill it without overflow, but in whatever parts they happen to have. So it caps those
- * that have more than an equal share, and the others then find the room.
+ * A link that several neighbours are behind, such as one between two switches. It is steered by
+ * the sum of their readings. Each of their branches is steered by what is then left of its own.
  */
-export class SharedBottleneck {
-  heard: ReadonlySet<Address> = new Set();
-  private readonly traffic = new Traffic();
-  private readonly offered: OfferedLoad;
-  private passed = { seconds: NaN, bytes: 0, rate: 0 };
-  /** The members' bit/s that it carries, and the most that it has carried while full. */
-  private rate = Infinity;
-  private peakRate = 0;
-  private waitSeconds = 0;
-  /** Readings in a row. */
-  private spell = { full: 0, roomy: 0 };
+export class SharedBottleneck extends SwitchQueue {
+  readonly neighbors: readonly Neighbor[];
+  private readonly rounds = new Map<number, MemberRound>();
+  private lastClosed: { sentAt: number; passedBytes: number } | undefined;
 
-  constructor(
-    readonly members: ReadonlySet<Branch>,
-    b0: number,
-  ) {
-    this.offered = new OfferedLoad({ b0 });
+  constructor(readonly members: ReadonlySet<Branch>) {
+    super();
+    this.neighbors = [...members].map(({ neighbor }) => neighbor);
+    this.followMembers();
   }
 
-  /** The bit/s that each flow may have; Infinity while all of them fit. */
-  get cap(): number {
-    const { offered } = this;
-    const drain = Math.max(0, this.waitSeconds - FULL.seconds) / DRAIN.seconds;
-    const level = offered.flowRateFor((USE - Math.min(DRAIN.most, drain)) * this.rate);
-    // Others may be filling it, and would take each cut. Only a branch's trial can tell.
-    const proven = least([...this.members].map((one) => one.bottleneck?.usableRate ?? Infinity));
-    return Math.max(level, Math.min(proven, offered.flowRateFor(this.peakRate)));
+  followMembers(): void {
+    this.heard = new Set([...this.members].flatMap(({ heard }) => [...heard]));
   }
 
-  count(demands: ReadonlyMap<Address, Demand>, cuts: Cuts, nowSeconds: number): void {
-    const { traffic, passed } = this;
-    traffic.count(this.heard, demands, cuts, 0);
-    this.offered.record(nowSeconds, traffic.offered.read(), this.cap);
-    const rate = (8 * (traffic.passedBytes - passed.bytes)) / (nowSeconds - passed.seconds) || 0;
-    this.passed = { seconds: nowSeconds, bytes: traffic.passedBytes, rate };
+  /** Call at each tick. A round that has some replies waits no longer for the others. */
+  startRound(probed: Branch[], packetBytes: number, settings: LinkSettings, now: number): void {
+    for (const [sentAt, round] of this.rounds) {
+      if (round.readings.size > 0) this.close(sentAt, round, settings, now);
+    }
+    const awaited = new Set(probed.filter((branch) => this.members.has(branch)));
+    if (awaited.size === 0) return;
+    this.tick(now, packetBytes, settings);
+    const round: MemberRound = { passedBytes: this.passedBytes, awaited, readings: new Map() };
+    remember(this.rounds, now, round, ROUNDS_REMEMBERED);
   }
 
-  onReadings(readings: ReadonlyMap<Branch, Reading>): void {
-    const present = [...readings].filter(([branch]) => this.members.has(branch));
-    if (present.length === 0) return;
-    this.waitSeconds = least(present.map(([, { waitSeconds }]) => waitSeconds));
-    const isFull =
-      this.waitSeconds > FULL.seconds || present.every(([, { sample }]) => sample.lossRatio > 0);
-    const { full, roomy } = this.spell;
-    this.spell = isFull ? { full: full + 1, roomy: 0 } : { full: 0, roomy: roomy + 1 };
-    if (!isFull) this.search();
-    else if (this.spell.full >= FULL.readings) this.measure(present);
+  onReading(
+    branch: Branch,
+    reading: NeighborReading,
+    sentAt: number,
+    settings: LinkSettings,
+    nowSeconds: number,
+  ): void {
+    const round = this.rounds.get(sentAt);
+    if (!round) return;
+    if (round.outcome) return branch.steer(beyond(reading, round.outcome), settings, nowSeconds);
+    round.readings.set(branch, reading);
+    round.awaited.delete(branch);
+    if (round.awaited.size === 0) this.close(sentAt, round, settings, nowSeconds);
   }
 
-  private search(): void {
-    this.rate *= 1 + STEP * this.spell.roomy;
-    if (this.rate > OUTGROWN * this.offered.total) this.rate = Infinity;
-  }
-
-  private measure(present: [Branch, Reading][]): void {
-    const delivered = present.map(
-      ([, { sample }]) => (8 * sample.receivedBytes) / sample.receivedSeconds,
-    );
-    // A group that several get crosses it once, and some may have missed this reading.
-    const kept = sum(delivered) / sum(present.map(([branch]) => branch.passedRate));
-    const rate = this.passed.rate * kept;
-    if (!(rate > 0 && rate < Infinity)) return;
-    this.rate = this.rate < Infinity ? this.rate + WEIGHT * (rate - this.rate) : rate;
-    this.peakRate = Math.max(this.peakRate, Math.min(this.rate, rate));
+  private close(sentAt: number, round: MemberRound, settings: LinkSettings, now: number): void {
+    const { passedBytes, readings } = round;
+    const before = this.lastClosed ?? { sentAt, passedBytes };
+    const sent = { seconds: sentAt - before.sentAt, bytes: passedBytes - before.passedBytes };
+    const summed = summedReading([...readings.values()], sent);
+    round.outcome = { waitSeconds: summed.waitSeconds, lossRatio: summed.sample.lossRatio };
+    if (sent.seconds >= 0) this.lastClosed = { sentAt, passedBytes };
+    if (sent.seconds > 0) this.steer(summed, settings, now);
+    for (const [branch, own] of readings) branch.steer(beyond(own, round.outcome), settings, now);
+    readings.clear();
   }
 }

@@ -1,7 +1,6 @@
 import { TAG_BINS } from '../../wire/tag/bins.js';
 import { TAG_INFINITY } from '../../wire/tag/units.js';
 import { kernelNanoseconds } from './clock.js';
-import { DestinationRows } from './counting/destinations.js';
 import { CountingProgram } from './counting/memory.js';
 
 /** Where each total is in `struct counts`. */
@@ -13,6 +12,8 @@ const MEMBERS = {
   droppedBytes: 'verdicts.dropped_bytes',
   prunedPackets: 'verdicts.pruned_packets',
   prunedBytes: 'verdicts.pruned_bytes',
+  wouldDropPackets: 'verdicts.would_drop_packets',
+  wouldDropBytes: 'verdicts.would_drop_bytes',
   malformedPackets: 'verdicts.malformed_packets',
 } as const;
 
@@ -25,9 +26,9 @@ function byTotal<T>(valueOf: (total: Total) => T): Record<Total, T> {
 
 /** One loaded copy of filter.bpf.c. */
 export class FilterProgram extends CountingProgram {
-  readonly destinations = new DestinationRows(this.shared.member('rows'), () => this.claims);
   private readonly leaseEnd = this.shared.u64('control.lease_end_nanoseconds');
   private readonly k = this.shared.u32('control.k');
+  private readonly observing = this.shared.u32('control.observing');
   private readonly counts = this.cpus.map((cpu) => ({
     ...byTotal((total) => cpu.u64(MEMBERS[total])),
     bins: cpu.u64('verdicts.offered_bytes'),
@@ -42,6 +43,10 @@ export class FilterProgram extends CountingProgram {
 
   setThreshold(k: number): void {
     this.k[0] = k;
+  }
+
+  setObserving(isObserving: boolean): void {
+    this.observing[0] = Number(isObserving);
   }
 
   /** The program drops nothing before its first lease, or after its last. */

@@ -23,8 +23,10 @@ import {
   SOL_SOCKET,
 } from './socket.js';
 
+const SO_REUSEADDR = 2;
 const SO_DONTROUTE = 5;
 const SO_TIMESTAMPNS = 35;
+const SO_BINDTOIFINDEX = 62;
 /** An older timestamp shows a step of the wall clock, and no wait. */
 const MAX_WAIT_SECONDS = 60;
 /** Enough for the replies of 256 neighbours, and few enough that a flood delays no timer for long. */
@@ -55,11 +57,19 @@ export interface NeighborDatagram {
   arrivedAt: number;
 }
 
+interface OpenSocket {
+  fd: number;
+  family: Family;
+  /** The interface that it is bound to, or 0. */
+  index: number;
+  unwatch: () => void;
+}
+
 /** UDP to and from directly attached machines, in both families where the kernel has both. */
 export class NeighborSocket {
   private readonly inbox = new MessageBatch(64, SLOT_BYTES, CONTROL_BYTES);
   private readonly outbox = new MessageBatch(1, SLOT_BYTES, CONTROL_BYTES);
-  private readonly sockets = new Map<Family, { fd: number; unwatch: () => void }>();
+  private sockets: OpenSocket[] = [];
 
   constructor(
     readonly port: number,
@@ -67,8 +77,7 @@ export class NeighborSocket {
   ) {
     for (const family of FAMILIES) {
       try {
-        const fd = openOnLink(family, port);
-        this.sockets.set(family, { fd, unwatch: watchReadable(fd, () => this.read(fd, family)) });
+        this.open(family, 0);
       } catch (error) {
         if (error instanceof SystemError && error.code === 'EAFNOSUPPORT') continue;
         this.close();
@@ -77,10 +86,29 @@ export class NeighborSocket {
     }
   }
 
+  /**
+   * A socket that is not bound to an interface hears nothing that arrives in a VRF. So each of
+   * these links that has a master, as one in a VRF does, gets sockets of its own.
+   */
+  followLinks(links: readonly { index: number; master: number | undefined }[]): void {
+    const wanted = links.flatMap(({ index, master }) => (master === undefined ? [] : index));
+    this.closeSockets(({ index }) => index !== 0 && !wanted.includes(index));
+    const missing = wanted.filter((one) => !this.sockets.some(({ index }) => index === one));
+    for (const { fd, family } of this.sockets.filter(({ index }) => index === 0)) {
+      // The port is shared only for a moment, so that no other program can join in later.
+      setOption(fd, SOL_SOCKET, SO_REUSEADDR, Number(missing.length > 0));
+      try {
+        for (const index of missing) this.open(family, index);
+      } finally {
+        setOption(fd, SOL_SOCKET, SO_REUSEADDR, 0);
+      }
+    }
+  }
+
   /** False when the kernel refused it, as it does while the interface is down. */
   send(bytes: Buffer, peer: Peer, tag?: number): boolean {
     const { outbox } = this;
-    const socket = this.sockets.get(familyOf(peer.address));
+    const socket = this.socketFor(peer);
     if (!socket) return false;
     const family = NEIGHBOR_FAMILIES[familyOf(peer.address)];
     bytes.copy(outbox.data);
@@ -105,7 +133,7 @@ export class NeighborSocket {
 
   /** As `send`, to a machine that is some routers away. Only `tufnet trace` has a use for that. */
   sendRouted(bytes: Buffer, peer: Peer): boolean {
-    const socket = this.sockets.get(familyOf(peer.address));
+    const socket = this.socketFor(peer);
     if (!socket) return false;
     setOption(socket.fd, SOL_SOCKET, SO_DONTROUTE, 0);
     try {
@@ -117,22 +145,39 @@ export class NeighborSocket {
 
   /** Hands on what has arrived, without waiting for the event loop to notice it. */
   readWaiting(): void {
-    for (const [family, { fd }] of this.sockets) {
+    for (const socket of this.sockets) {
       for (let batch = 0; batch < MAX_BATCHES_AT_ONCE; batch++) {
-        if (this.read(fd, family) < this.inbox.capacity) break;
+        if (this.read(socket) < this.inbox.capacity) break;
       }
     }
   }
 
   close(): void {
-    for (const { fd, unwatch } of this.sockets.values()) {
+    this.closeSockets(() => true);
+  }
+
+  private open(family: Family, index: number): void {
+    const fd = openOnLink(family, this.port, index);
+    const unwatch = watchReadable(fd, () => this.read({ fd, family, index }));
+    this.sockets.push({ fd, family, index, unwatch });
+  }
+
+  private closeSockets(isClosed: (socket: OpenSocket) => boolean): void {
+    for (const { fd, unwatch } of this.sockets.filter(isClosed)) {
       unwatch();
       libc.close(fd);
     }
-    this.sockets.clear();
+    this.sockets = this.sockets.filter((socket) => !isClosed(socket));
   }
 
-  private read(fd: number, name: Family): number {
+  /** The sockets that are bound to no interface come first in the list. */
+  private socketFor(peer: Peer): OpenSocket | undefined {
+    return this.sockets.findLast(
+      ({ family, index }) => family === familyOf(peer.address) && [0, peer.index].includes(index),
+    );
+  }
+
+  private read({ fd, family: name, index: boundIndex }: Omit<OpenSocket, 'unwatch'>): number {
     const { inbox } = this;
     const family = NEIGHBOR_FAMILIES[name];
     const count = inbox.receive(fd);
@@ -146,7 +191,7 @@ export class NeighborSocket {
       const routersCrossed = PROBE_TTL - (hops < 0 ? 0 : inbox.control.readInt32LE(hops));
       this.onDatagram({
         bytes: inbox.data.subarray(i * SLOT_BYTES, i * SLOT_BYTES + inbox.receivedBytes(i)),
-        peer: { ...readSockaddr(inbox.names, i * NAME_BYTES), index, local },
+        peer: { ...readSockaddr(inbox.names, i * NAME_BYTES), index: boundIndex || index, local },
         onLink: routersCrossed === 0,
         routersCrossed,
         arrivedAt: now - this.waitSeconds(i, wall),
@@ -166,7 +211,7 @@ export class NeighborSocket {
   }
 }
 
-function openOnLink(name: Family, port: number): number {
+function openOnLink(name: Family, port: number, index: number): number {
   const family = NEIGHBOR_FAMILIES[name];
   const fd = openSocket(family.domain, SOCK_DGRAM, 0, 'a UDP socket');
   return preparing(fd, () => {
@@ -181,7 +226,10 @@ function openOnLink(name: Family, port: number): number {
     growBuffer(fd, 'receive', 2 ** 21);
     growBuffer(fd, 'send', 2 ** 23);
     const any = sockaddr({ address: family.anyAddress, port });
+    if (index !== 0) setOption(fd, SOL_SOCKET, SO_BINDTOIFINDEX, index);
+    setOption(fd, SOL_SOCKET, SO_REUSEADDR, Number(index !== 0));
     check(libc.bind(fd, any, any.length), `bind UDP port ${port}`);
+    setOption(fd, SOL_SOCKET, SO_REUSEADDR, 0);
     return fd;
   });
 }

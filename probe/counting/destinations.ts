@@ -10,10 +10,6 @@ export const MAX_DESTINATIONS = 8192;
 /** The counters of one destination of tagged packets. */
 export class Destination {
   packets = 0;
-  /** These three start again at each `FilterPort.takeDestinations`. IP bytes. */
-  offeredBytes = 0;
-  passedBytes = 0;
-  highestTag = 0;
   inUse = false;
   private readonly bytes = new Uint8Array(16);
 
@@ -41,10 +37,6 @@ export class DestinationTable {
 
   get(id: number): Destination | undefined {
     return this.rows.get(id | 0);
-  }
-
-  values(): Iterable<Destination> {
-    return this.rows.values();
   }
 
   of(address: Address): Destination {

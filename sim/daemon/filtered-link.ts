@@ -1,8 +1,8 @@
 import type { HeldBack } from '../../ceiling/held-back.js';
-import { pruneOf } from '../../config/filter-keys.js';
+import { followOf, pruneOf } from '../../config/filter-keys.js';
 import { LinkLoop, type Outgoing } from '../../filter/link-loop.js';
 import { Filter } from '../../filter/packet-filter.js';
-import type { LinkSettings } from '../../filter/settings.js';
+import type { LinkSettings, OtherMachines } from '../../filter/settings.js';
 import type { QdiscReading } from '../../probe/qdisc-signal.js';
 import type { Link, LinkFilter } from '../../scenario/model.js';
 import type { Address } from '../../wire/ip/address.js';
@@ -19,14 +19,14 @@ function readQdisc({ sentBytes, sentPackets, droppedPackets, qdisc }: Port): Qdi
 
 function settingsOf(network: Network, filter: LinkFilter): LinkSettings {
   const { b0, probeIntervalSeconds: intervalSeconds } = network.variant;
-  const { settings: threshold, neighbors, prune, follow = 'slowest' } = filter;
+  const { settings: threshold, neighbors, prune, follow } = filter;
   return {
     threshold,
     b0,
     intervalSeconds,
     neighbors: neighbors === 'auto' ? 'auto' : neighbors.map((node) => network.addressOf(node)),
     prune: pruneOf({ ...threshold, prune }),
-    follow,
+    follow: followOf({ follow }),
   };
 }
 
@@ -47,8 +47,10 @@ export class FilteredLink implements PortFilter {
     responders: readonly Responder[],
   ) {
     const random = network.random(`filter ${link.name}`);
+    const machines = network.segmentOf(link).length;
     const wiring = {
-      pointToPoint: !network.variant.switches.includes(link.to),
+      othersThan: (known: readonly unknown[]): OtherMachines =>
+        known.length < machines ? 'some' : 'none',
       isNextHop: (to: Address, neighbor: Address) => this.nextHop(to) === neighbor,
     };
     const settings = settingsOf(network, filter);
@@ -77,6 +79,7 @@ export class FilteredLink implements PortFilter {
       packet.bytes,
       flow.destination,
       payloadBytesOf(packet, flow),
+      flow.source,
     );
   }
 

@@ -41,6 +41,20 @@ export function ipv6IdAt(bytes: Uint8Array, at: number): number {
   return idOfWords(a, b, read32(bytes, at + 8), read32(bytes, at + 12));
 }
 
+/** A source in 32 bits, as for a destination. It is never 0, which the tables keep for "none". */
+export function sourceId(address: Address): number {
+  const id = destinationId(address);
+  return id < 256 ? id + 256 : id;
+}
+
+export function sourceIdAt(bytes: Uint8Array, at: number, isIpv6: boolean): number {
+  return isIpv6 ? ipv6IdAt(bytes, at) : sourceId(read32(bytes, at));
+}
+
+export function isIpv6Id(id: number): boolean {
+  return id >>> 28 === IPV6;
+}
+
 export function isGroupId(id: number): boolean {
   return id >>> 28 === GROUP || id >>> 27 === 2 * IPV6 + 1;
 }
@@ -48,7 +62,7 @@ export function isGroupId(id: number): boolean {
 /** IPv4 addresses that differ in one byte by under 128 never share a bucket. */
 export function bucketOf(id: number): number {
   const mixed = id + 37 * (id >>> 8) + 59 * (id >>> 16) + 83 * (id >>> 24);
-  return (id >>> 28 === IPV6 ? BUCKETS : 0) | (isGroupId(id) ? 128 : 0) | (mixed & 127);
+  return (isIpv6Id(id) ? BUCKETS : 0) | (isGroupId(id) ? 128 : 0) | (mixed & 127);
 }
 
 /** One of `MAX_WATCHED` cells, each of which remembers the latest destination that fell in it. */

@@ -19,7 +19,9 @@ export const MAX_CEILING_BYTES = 1200;
 const REQUEST = 1;
 const REPORT = 2;
 const AUTHENTICATED = 1;
+const BY_SOURCE = 2;
 const TAG_BYTES = 4;
+const SOURCE_BYTES = 4;
 const AT = {
   type: 4,
   flags: 5,
@@ -31,14 +33,19 @@ const AT = {
   count: { ipv4: 20, ipv6: 22 },
 } as const;
 
-/** The highest tag that anything beyond a router can use, for one destination. */
-export type Ceiling = readonly [destination: Address, tag: number];
+/**
+ * The highest tag that anything beyond a router can use of what one source sends to a destination.
+ * `source` is a `sourceId`. Release 0.2 names none, and means every source.
+ */
+export type Ceiling = readonly [destination: Address, tag: number, source?: number];
 
 /** A report echoes all of this. Together `id` and `secret` are a random nonce. */
 interface Echo {
   id: number;
   secret: number;
   page: number;
+  /** The ceilings name their sources. Release 0.2 ignores this in a request, and never sets it. */
+  bySource?: boolean;
 }
 
 export interface CeilingRequest extends Echo {
@@ -58,12 +65,17 @@ export interface CeilingReport extends Echo {
 
 export type CeilingMessage = CeilingRequest | CeilingReport;
 
-export function entryBytes(family: Family): number {
-  return ADDRESS_BYTES[family] + TAG_BYTES;
+export function entryBytes(family: Family, bySource = false): number {
+  return ADDRESS_BYTES[family] + TAG_BYTES + (bySource ? SOURCE_BYTES : 0);
 }
 
+export function ceilingBytes([destination, , source]: Ceiling): number {
+  return entryBytes(familyOf(destination), source !== undefined);
+}
+
+/** Either all of a report's ceilings name their source, or none does. */
 export function reportBytes(ceilings: readonly Ceiling[]): number {
-  return ceilings.reduce((bytes, [to]) => bytes + entryBytes(familyOf(to)), CEILING_HEADER_BYTES);
+  return ceilings.reduce((bytes, ceiling) => bytes + ceilingBytes(ceiling), CEILING_HEADER_BYTES);
 }
 
 /** Ceilings share the probes' port. */
@@ -76,7 +88,7 @@ export function encodeCeilingMessage(message: CeilingMessage, key?: Uint8Array):
   const bytes = Buffer.alloc(length + (key ? MAC_BYTES : 0));
   bytes.writeUInt32BE(CEILING_MAGIC, 0);
   bytes[AT.type] = message.type === 'request' ? REQUEST : REPORT;
-  bytes[AT.flags] = key ? AUTHENTICATED : 0;
+  bytes[AT.flags] = (key ? AUTHENTICATED : 0) | (message.bySource ? BY_SOURCE : 0);
   bytes.writeUInt16BE(message.page, AT.page);
   bytes.writeUInt32BE(message.id, AT.id);
   bytes.writeUInt32BE(message.secret, AT.secret);
@@ -92,11 +104,14 @@ function writeReport(bytes: Buffer, { pages, pageBytes, ceilings }: CeilingRepor
   for (const family of FAMILIES) {
     const entries = ceilings.filter(([to]) => familyOf(to) === family);
     bytes.writeUInt16BE(entries.length, AT.count[family]);
-    for (const [to, tag] of entries) at = bytes.writeUInt32BE(tag, writeAddress(bytes, at, to));
+    for (const [to, tag, source] of entries) {
+      at = bytes.writeUInt32BE(tag, writeAddress(bytes, at, to));
+      if (source !== undefined) at = bytes.writeUInt32BE(source, at);
+    }
   }
 }
 
-/** As with probes, a MAC is ignored by whoever has no key. */
+/** As with probes, a daemon that has no key ignores a message's MAC. */
 export function decodeCeilingMessage(bytes: Buffer, key?: Uint8Array): CeilingMessage | ProbeFault {
   const length = bytes.length - (bytes[AT.flags] & AUTHENTICATED ? MAC_BYTES : 0);
   if (!isCeilingMessage(bytes) || length < CEILING_HEADER_BYTES || length > MAX_CEILING_BYTES) {
@@ -108,6 +123,7 @@ export function decodeCeilingMessage(bytes: Buffer, key?: Uint8Array): CeilingMe
     id: body.readUInt32BE(AT.id),
     secret: body.readUInt32BE(AT.secret),
     page: body.readUInt16BE(AT.page),
+    ...(body[AT.flags] & BY_SOURCE ? { bySource: true } : {}),
   };
   if (body[AT.type] === REQUEST) return { type: 'request', ...echo, bytes: length };
   return body[AT.type] === REPORT ? readReport(body, echo) : 'malformed';
@@ -117,10 +133,13 @@ function readReport(body: Buffer, echo: Echo): CeilingReport | 'malformed' {
   const ceilings: Ceiling[] = [];
   let at = CEILING_HEADER_BYTES;
   for (const family of FAMILIES) {
-    const end = at + body.readUInt16BE(AT.count[family]) * entryBytes(family);
+    const step = entryBytes(family, echo.bySource);
+    const end = at + body.readUInt16BE(AT.count[family]) * step;
     if (end > body.length) return 'malformed';
-    for (; at < end; at += entryBytes(family)) {
-      ceilings.push([readAddress(body, at, family), body.readUInt32BE(at + ADDRESS_BYTES[family])]);
+    for (; at < end; at += step) {
+      const tagAt = at + ADDRESS_BYTES[family];
+      const [to, tag] = [readAddress(body, at, family), body.readUInt32BE(tagAt)];
+      ceilings.push(echo.bySource ? [to, tag, body.readUInt32BE(tagAt + TAG_BYTES)] : [to, tag]);
     }
   }
   if (at !== body.length) return 'malformed';

@@ -1,6 +1,7 @@
 import { headerBytes, IP, PROTOCOL_UDP, read16, read32, UDP_HEADER_BYTES } from '../ip/ipv4.js';
 import type { Address } from '../ip/address.js';
 import { findUpperLayer, IP6 } from '../ip/ipv6.js';
+import { IDENTITY_BYTES, readIdentity, writeIdentity, type Identity } from './identity.js';
 import { computeMac, MAC_BYTES, verifyMac } from './mac.js';
 import {
   extensionLength,
@@ -27,8 +28,16 @@ const FLAG = {
   goodbye: 4,
   hasCeilings: 8,
   readsHeaderTags: 16,
+  offersIdentity: 32,
+  identity: 64,
 } as const;
-const REPLY_FLAGS = ['counted', 'goodbye', 'hasCeilings', 'readsHeaderTags'] as const;
+const REPLY_FLAGS = [
+  'counted',
+  'goodbye',
+  'hasCeilings',
+  'readsHeaderTags',
+  'offersIdentity',
+] as const;
 const AT = {
   type: 4,
   flags: 5,
@@ -57,6 +66,8 @@ export interface ProbeRequest extends Nonce {
   since: number;
   /** Padding, which the reply may fill with an extension. The first release accepts none. */
   roomBytes?: number;
+  /** The reply is to fill the padding with its machine's name and addresses instead. */
+  asksIdentity?: boolean;
 }
 
 export interface ProbeReply extends Nonce {
@@ -68,6 +79,10 @@ export interface ProbeReply extends Nonce {
   hasCeilings?: boolean;
   /** Releases before 0.3 take a packet whose tag is in its IPv4 header for untagged. */
   readsHeaderTags?: boolean;
+  /** Releases before 0.3 do not know `asksIdentity`. */
+  offersIdentity?: boolean;
+  /** In place of an extension. */
+  identity?: Identity;
   /** Counts of different epochs cannot be compared. */
   epoch: number;
   /** In place of `epoch` when not `counted`: the same at all of one responder's addresses. */
@@ -92,6 +107,7 @@ export type ProbeFault = 'malformed' | 'unauthenticated';
 /** The UDP payload of a message, without a MAC. */
 export function probeBytes(message: ProbeMessage): number {
   if (message.type === 'request') return PROBE_BYTES + (message.roomBytes ?? 0);
+  if (message.identity) return PROBE_BYTES + IDENTITY_BYTES;
   return PROBE_BYTES + (message.extension ? extensionLength(message.extension) : 0);
 }
 
@@ -103,10 +119,15 @@ export function encodeProbe(message: ProbeMessage, key?: Uint8Array): Buffer {
   bytes[AT.flags] = key ? FLAG.authenticated : 0;
   bytes.writeUInt32BE(message.id, AT.id);
   bytes.writeUInt32BE(message.secret, AT.secret);
-  if (message.type === 'request') bytes.writeUInt32BE(message.since, AT.since);
+  if (message.type === 'request') writeRequest(bytes, message);
   else writeReply(bytes, message);
   if (key) bytes.set(computeMac(key, bytes.subarray(0, length)), length);
   return bytes;
+}
+
+function writeRequest(bytes: Buffer, request: ProbeRequest): void {
+  if (request.asksIdentity) bytes[AT.flags] |= FLAG.identity;
+  bytes.writeUInt32BE(request.since, AT.since);
 }
 
 function writeReply(bytes: Buffer, reply: ProbeReply): void {
@@ -119,7 +140,10 @@ function writeReply(bytes: Buffer, reply: ProbeReply): void {
   bytes.writeBigUInt64BE(BigInt(microseconds(reply.arrivalSeconds)), AT.arrival);
   bytes.writeDoubleBE(reply.b0, AT.b0);
   bytes.set(reply.heard, AT.heard);
-  if (reply.extension) writeExtension(bytes.subarray(PROBE_BYTES), reply.extension);
+  if (reply.identity) {
+    bytes[AT.flags] |= FLAG.identity;
+    writeIdentity(bytes.subarray(PROBE_BYTES), reply.identity);
+  } else if (reply.extension) writeExtension(bytes.subarray(PROBE_BYTES), reply.extension);
 }
 
 function microseconds(seconds: number): number {
@@ -136,16 +160,19 @@ export function decodeProbe(bytes: Buffer, key?: Uint8Array): ProbeMessage | Pro
   if (key && !verifyMac(key, bytes.subarray(length), body)) return 'unauthenticated';
   const nonce = { id: read32(bytes, AT.id), secret: read32(bytes, AT.secret) };
   if (bytes[AT.type] === REQUEST) {
-    return { type: 'request', ...nonce, since: read32(bytes, AT.since), roomBytes };
+    const asksIdentity = bytes[AT.flags] & FLAG.identity ? true : undefined;
+    return { type: 'request', ...nonce, since: read32(bytes, AT.since), roomBytes, asksIdentity };
   }
   return bytes[AT.type] === REPLY ? readReply(body, nonce) : 'malformed';
 }
 
 function readReply(bytes: Buffer, nonce: Nonce): ProbeReply | 'malformed' {
   const b0 = bytes.readDoubleBE(AT.b0);
-  const extension = readExtension(bytes.subarray(PROBE_BYTES));
-  if (!(b0 > 0 && b0 <= 1) || (bytes.length > PROBE_BYTES && !extension)) return 'malformed';
-  const [counted, goodbye, hasCeilings, readsHeaderTags] = REPLY_FLAGS.map(
+  const rest = bytes.subarray(PROBE_BYTES);
+  const identity = bytes[AT.flags] & FLAG.identity ? readIdentity(rest) : undefined;
+  const extension = bytes[AT.flags] & FLAG.identity ? undefined : readExtension(rest);
+  if (!(b0 > 0 && b0 <= 1) || (rest.length > 0 && !extension && !identity)) return 'malformed';
+  const [counted, goodbye, hasCeilings, readsHeaderTags, offersIdentity] = REPLY_FLAGS.map(
     (flag) => (bytes[AT.flags] & FLAG[flag]) !== 0,
   );
   return {
@@ -155,6 +182,8 @@ function readReply(bytes: Buffer, nonce: Nonce): ProbeReply | 'malformed' {
     goodbye,
     hasCeilings,
     readsHeaderTags,
+    offersIdentity,
+    identity,
     epoch: counted ? read32(bytes, AT.epoch) : 0,
     responderId: counted ? undefined : read32(bytes, AT.epoch),
     packets: read32(bytes, AT.packets),

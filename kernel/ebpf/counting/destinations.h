@@ -4,6 +4,7 @@
 #include "memory.h"
 
 #define ATTEMPTS 16
+#define LEAST_SOURCE 256 // a lower number in a key's high half is a sender's
 #define IDLE_SECONDS 4 // after which a row may be claimed for another destination
 
 // Two rows take the counts that belong in none, which spares the callers a branch.
@@ -24,7 +25,9 @@ static __always_inline __u64 key_of(__u64 sender, __u64 id)
 static __always_inline __u64 slot_for(__u64 key, int attempt)
 {
 	__u64 hash = key * 0x9e3779b97f4a7c15ull;
-	return ((hash >> 50) + attempt * (hash >> 36 | 1)) & (ROWS - 1);
+	// Further sources keep to a quarter of the rows, so that they cannot crowd out destinations.
+	__u64 mask = (ROWS - 1) >> 2 * is_below(LEAST_SOURCE - 1, key >> 32);
+	return ((hash >> 50) + attempt * (hash >> 36 | 1)) & mask;
 }
 
 CHECKED_ALONE __u64 find_row(__u64 key)
@@ -44,7 +47,13 @@ CHECKED_ALONE __u64 claim_if_idle(__u64 slot, __u64 key, __u64 high, __u64 low)
 	row->seconds = shared.seconds;
 	row->high = high;
 	row->low = low;
-	row->passed_bytes = row->dropped_bytes = row->ceiling = row->highest_tag = 0;
+	row->passed_bytes = 0;
+	row->dropped_bytes = 0;
+	row->guaranteed_bytes = 0;
+	row->highest_tag = 0;
+	row->source = 0;
+	row->limit = 0;
+	row->ceiling = 0;
 	// It starts anywhere, so that nobody takes a new count for more of an old one.
 	row->counted = (__u64)bpf_get_prandom_u32() << 32;
 	row->key = key;

@@ -3,118 +3,152 @@ import { destinationId } from '../../../wire/neighbor/buckets.js';
 import { TAG_INFINITY } from '../../../wire/tag/units.js';
 import type { CValue } from '../btf.js';
 
-// The reserved rows of destinations.h.
+// As in destinations.h.
 const TABLE_IS_FULL = 0;
 const FIRST_ROW = 2;
+const LEAST_SOURCE = 256;
 
-interface Load {
+/** The 32-bit fields of `struct row`. */
+const FIELDS = [
+  'passed_bytes',
+  'dropped_bytes',
+  'guaranteed_bytes',
+  'highest_tag',
+  'source',
+  'limit',
+  'ceiling',
+] as const;
+
+/** What one source sent to one destination since its row was last read. */
+export interface RowCounts {
+  source: number;
   offeredBytes: number;
   passedBytes: number;
+  guaranteedBytes: number;
   highestTag: number;
 }
 
-/** A row as it was last seen. */
-interface Tenant {
-  id: number;
-  address: Address;
-  ceiling: number;
+/** The highest tags that pass: for all of a destination, and for one of its sources. */
+export interface RowLimits {
+  limitOf(destination: Address): number;
+  ceilingOf(destination: Address, source: number): number;
 }
 
-/** The filter's table of destinations. The program fills it, and this puts ceilings in its rows. */
+/** Whose a row was when it was last seen. `owner` and `id` are the halves of its key. */
+interface RowKey {
+  id: number;
+  owner: number;
+  address: Address;
+}
+
+/** A counting program's table of destinations. The program fills it, and this sets its limits. */
 export class DestinationRows {
   private readonly longs: BigUint64Array;
   private readonly words: Uint32Array;
   private readonly rowCount: number;
-  /** A row's size and the places of its fields, as indices into `longs` and into `words`. */
-  private readonly long: Record<'row' | 'high' | 'low' | 'passed' | 'dropped' | 'ceiling', number>;
-  private readonly word: Record<'row' | 'id' | 'sender' | 'highestTag', number>;
-  private readonly tenants = new Map<number, Tenant>();
-  private ceilings: ReadonlyMap<Address, number> = new Map();
+  private readonly rowWords: number;
+  /** The places of a row's fields, as indices into `words`. */
+  private readonly at: Record<(typeof FIELDS)[number] | 'id' | 'owner' | 'high' | 'low', number>;
+  private readonly keys = new Map<number, RowKey>();
+  private limits: RowLimits | undefined;
   private seenClaims = 0;
 
   constructor(
     rows: CValue,
+    /** It changes whenever a row goes to another destination. */
     private readonly claims: () => number,
   ) {
     const row = rows.type.element;
     this.rowCount = rows.type.length;
-    this.long = {
-      row: row.bytes / 8,
-      high: row.index('high', 8),
-      low: row.index('low', 8),
-      passed: row.index('passed_bytes', 8),
-      dropped: row.index('dropped_bytes', 8),
-      ceiling: row.index('ceiling', 8),
+    this.rowWords = row.bytes / 4;
+    const [id, high, low] = ['key', 'high', 'low'].map((name) => 2 * row.index(name, 8));
+    const fields = Object.fromEntries(FIELDS.map((name) => [name, row.index(name, 4)]));
+    this.at = {
+      ...(fields as Record<(typeof FIELDS)[number], number>),
+      id,
+      owner: id + 1,
+      high,
+      low,
     };
-    // The key has the id in its low half, and the sender in its high one.
-    const key = 2 * row.index('key', 8);
-    const highestTag = row.index('highest_tag', 4);
-    this.word = { row: row.bytes / 4, id: key, sender: key + 1, highestTag };
     const { buffer, byteOffset, length } = rows.memory;
     this.longs = new BigUint64Array(buffer, byteOffset, length / 8);
     this.words = new Uint32Array(buffer, byteOffset, length / 4);
   }
 
-  /** A destination with no row has had no packet lately. The next `follow` gives it its ceiling. */
-  setCeilings(ceilings: ReadonlyMap<Address, number>): void {
-    this.ceilings = ceilings;
+  /** A stream that has had no packet lately has no row. The next `follow` gives it its limits. */
+  setLimits(limits: RowLimits | undefined): void {
+    if (!limits && !this.limits) return;
+    this.limits = limits;
     this.follow();
-    for (const [slot, tenant] of this.tenants) this.putCeiling(slot, tenant);
+    for (const [slot, key] of this.keys) this.putLimits(slot * this.rowWords, key);
   }
 
   /** Finds the rows that the program has claimed since the last call. */
   follow(): void {
+    const { words, at } = this;
     const claims = this.claims();
     if (claims === this.seenClaims) return;
     this.seenClaims = claims;
     for (let slot = FIRST_ROW; slot < this.rowCount; slot++) {
-      if (this.words[this.word.row * slot + this.word.sender] === 0) continue;
-      const id = this.words[this.word.row * slot + this.word.id];
-      const known = this.tenants.get(slot);
-      if (known?.id === id && (known.ceiling === TAG_INFINITY || this.hasCeiling(slot))) continue;
-      const high = this.longs[this.long.row * slot + this.long.high];
-      const address = (high << 64n) | this.longs[this.long.row * slot + this.long.low] || id;
+      const row = slot * this.rowWords;
+      const [id, owner] = [words[row + at.id], words[row + at.owner]];
+      if (owner === 0) continue;
+      const known = this.keys.get(slot);
+      if (known?.id === id && known.owner === owner) continue;
+      const [high, low] = [this.longs[(row + at.high) / 2], this.longs[(row + at.low) / 2]];
+      const key = { id, owner, address: (high << 64n) | low || id };
       // Otherwise it is being claimed again, which `claims` will show.
-      if (destinationId(address) !== id) continue;
-      const tenant = { id, address, ceiling: TAG_INFINITY };
-      this.tenants.set(slot, tenant);
-      this.putCeiling(slot, tenant);
+      if (destinationId(key.address) !== id) continue;
+      this.keys.set(slot, key);
+      this.putLimits(row, key);
     }
   }
 
-  /** What each destination was sent since the last call, and whether every one had a row. */
-  take(): { rows: Map<Address, Load>; complete: boolean } {
+  /** Hands on each stream that had packets since the last call. False if some had no row. */
+  take(onStream: (destination: Address, counts: RowCounts) => void): boolean {
     this.follow();
-    const rows = new Map<Address, Load>();
-    for (const [slot, { address }] of this.tenants) {
-      const load = this.takeLoad(slot);
-      if (load) rows.set(address, load);
+    for (const [slot, key] of this.keys) {
+      const row = slot * this.rowWords;
+      const counts = this.takeCounts(row, this.sourceOf(row, key));
+      if (counts) onStream(key.address, counts);
     }
-    return { rows, complete: this.takeLoad(TABLE_IS_FULL) === undefined };
+    return this.takeCounts(TABLE_IS_FULL, 0) === undefined;
   }
 
-  private takeLoad(slot: number): Load | undefined {
-    const passedBytes = this.takeLong(this.long.row * slot + this.long.passed);
-    const offeredBytes = passedBytes + this.takeLong(this.long.row * slot + this.long.dropped);
+  addressesById(): Map<number, Address> {
+    this.follow();
+    return new Map([...this.keys.values()].map(({ id, address }) => [id, address]));
+  }
+
+  private takeCounts(row: number, source: number): RowCounts | undefined {
+    const { at } = this;
+    const passedBytes = this.takeWord(row + at.passed_bytes);
+    const offeredBytes = passedBytes + this.takeWord(row + at.dropped_bytes);
     if (offeredBytes === 0) return undefined;
-    const highestTag = Atomics.exchange(this.words, this.word.row * slot + this.word.highestTag, 0);
-    return { offeredBytes, passedBytes, highestTag };
+    const guaranteedBytes = Math.min(offeredBytes, this.takeWord(row + at.guaranteed_bytes));
+    const highestTag = this.takeWord(row + at.highest_tag);
+    return { source, offeredBytes, passedBytes, guaranteedBytes, highestTag };
   }
 
-  private takeLong(at: number): number {
-    const isZero = (this.words[2 * at] | this.words[2 * at + 1]) === 0;
-    return isZero ? 0 : Number(Atomics.exchange(this.longs, at, 0n));
+  private takeWord(index: number): number {
+    return this.words[index] === 0 ? 0 : Atomics.exchange(this.words, index, 0);
   }
 
-  private hasCeiling(slot: number): boolean {
-    return this.words[2 * (this.long.row * slot + this.long.ceiling)] !== 0;
+  private sourceOf(row: number, { owner }: RowKey): number {
+    return owner >= LEAST_SOURCE ? owner : this.words[row + this.at.source];
   }
 
-  private putCeiling(slot: number, tenant: Tenant): void {
-    const ceiling = this.ceilings.get(tenant.address) ?? TAG_INFINITY;
-    if (ceiling === tenant.ceiling) return;
-    tenant.ceiling = ceiling;
-    this.longs[this.long.row * slot + this.long.ceiling] =
-      (BigInt(tenant.id) << 32n) | BigInt(~ceiling >>> 0);
+  /** If the row is claimed between the check and the write, the next call puts that right. */
+  private putLimits(row: number, key: RowKey): void {
+    const { words, at, limits } = this;
+    if (words[row + at.id] !== key.id || words[row + at.owner] !== key.owner) return;
+    this.putTag(row + at.limit, limits?.limitOf(key.address));
+    this.putTag(row + at.ceiling, limits?.ceilingOf(key.address, this.sourceOf(row, key)));
+  }
+
+  /** A needless write would take the row's cache line from the CPU that forwards. */
+  private putTag(index: number, tag = TAG_INFINITY): void {
+    const inverted = ~Math.min(tag, TAG_INFINITY) >>> 0;
+    if (this.words[index] !== inverted) this.words[index] = inverted;
   }
 }

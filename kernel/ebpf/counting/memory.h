@@ -35,14 +35,18 @@ struct counts {
 	struct verdicts verdicts;
 } __attribute__((aligned(64)));
 
-// One destination of one sender's tagged packets. All CPUs share it.
+// One destination of one sender's tagged packets, or in a filter one more source of a destination.
+// All CPUs share it, and it fills one cache line.
 struct row {
-	__u64 key; // the sender plus 1, and the id
+	__u64 key; // the sender plus 1 or that source, and the destination's id
 	__u64 high, low; // an IPv6 address, or 0
 	__u64 counted; // payload bytes and packets, each modulo 2³²
-	__u64 passed_bytes, dropped_bytes;
-	__u64 ceiling; // the id that it is meant for, and the tag inverted, so that 0 is none
-	__u32 highest_tag, seconds;
+	__u32 seconds;
+	// Only a filter uses the rest. The daemon takes these four, and so sets them to 0 again.
+	__u32 passed_bytes, dropped_bytes, guaranteed_bytes, highest_tag;
+	__u32 source; // the destination's first
+	// The highest tags that pass, of all sources and of this row's. Inverted, so that 0 is none.
+	__u32 limit, ceiling;
 };
 
 // The totals at the moment that a probe passed.

@@ -1,6 +1,7 @@
 import { FLOW_BINS, MAX_WATCHED } from '../../../wire/neighbor/buckets.js';
 import type { CValue } from '../btf.js';
 import { BpfObject, type LoadedProgram } from '../object.js';
+import { DestinationRows } from './destinations.js';
 import { Snapshots } from './snapshots.js';
 
 /**
@@ -10,6 +11,7 @@ import { Snapshots } from './snapshots.js';
 export class CountingProgram {
   readonly program: LoadedProgram;
   readonly snapshots: Snapshots;
+  readonly destinations: DestinationRows;
   /** The variable `shared` of memory.h. */
   protected readonly shared: CValue;
   /** Each CPU's `struct counts`. */
@@ -30,15 +32,11 @@ export class CountingProgram {
       seconds: shared.u32('seconds'),
       watched: shared.u32('watched'),
     };
+    this.destinations = new DestinationRows(shared.member('rows'), () => this.words.claims[0]);
     const cpuNumbers = shared.u32('cpu_numbers');
     cpuNumbers.set([...cpuNumbers.keys()]);
     this.cpus = object.array('counts').entries;
     this.flowsByCpu = this.cpus.map((counts) => counts.u32('flows'));
-  }
-
-  /** It changes whenever a row goes to another destination. */
-  get claims(): number {
-    return this.words.claims[0];
   }
 
   /** Says whether the interface's frames start with an Ethernet header. */

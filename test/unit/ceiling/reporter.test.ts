@@ -5,7 +5,13 @@ import { CeilingReporter } from '../../../ceiling/reporter.js';
 import { TAG_INFINITY } from '../../../wire/tag/units.js';
 
 const GROUP = 0xef010101;
-const exitOf = (tag) => ({ loads: new DestinationLoads(), limits: true, wantedTag: () => tag });
+const [SOURCE, OTHER_SOURCE] = [0x0a000001, 0x0a000002];
+const rowOf = (offeredBytes, highestTag, source = SOURCE) => ({
+  offeredBytes,
+  highestTag,
+  streams: [{ source, highestTag }],
+});
+const exitOf = (tag) => ({ loads: new DestinationLoads(), isLimited: true, wantedTag: () => tag });
 
 /** A router with three filters, which is asked for its ceilings in each interval. */
 class Router {
@@ -14,6 +20,7 @@ class Router {
   unfiltered = [];
   joined = [];
   complete = true;
+  bySource = true;
   ticks = 0;
   reporter = new CeilingReporter({
     watch: (destinations) => (this.watched = destinations),
@@ -31,12 +38,16 @@ class Router {
   }
 
   ask(page = 0) {
-    const report = this.reporter.answer({ id: 1, secret: 2, page, bytes: 1200 }, this.now);
+    const { bySource } = this;
+    const report = this.reporter.answer(
+      { id: 1, secret: 2, page, bySource, bytes: 1200 },
+      this.now,
+    );
     return [...report.ceilings, ...(page + 1 < report.pages ? this.ask(page + 1) : [])];
   }
 
   /** The group's ceiling after each interval in which its packets leave by these exits. */
-  run(ticks, names, rows = new Map([[GROUP, { offeredBytes: 1000, highestTag: 1000 }]])) {
+  run(ticks, names, rows = new Map([[GROUP, rowOf(1000, 1000)]])) {
     return Array.from({ length: ticks }, () => {
       this.ticks++;
       for (const [name, { loads }] of Object.entries(this.exits)) {
@@ -77,6 +88,19 @@ it('keeps every exit of a flow that pauses, whichever shows first when it is bac
   expect(router.run(110, []).at(-1)).toBeUndefined();
 });
 
+it.each([
+  ['that asks by source', true, [[GROUP, 100, SOURCE]]],
+  ['of release 0.2', false, []],
+])('keeps a router %s from cutting a second source that bursts elsewhere', (_, bySource, sent) => {
+  const router = Object.assign(new Router(), { bySource });
+  const burst = new Map([[GROUP, rowOf(1000, 1000, OTHER_SOURCE)]]);
+  router.exits.open.loads.record(0, burst, true);
+  router.reporter.tick(0);
+  router.run(50, ['slow']);
+  expect(router.ask()).toEqual(sent);
+  expect(router.run(60, ['slow']).at(-1)).toBe(100);
+});
+
 it('reports nothing for a group that the router itself has joined', () => {
   const router = Object.assign(pruning(), { joined: [GROUP] });
   expect(router.run(1, ['slow'])).toEqual([undefined]);
@@ -94,7 +118,7 @@ it('withdraws its ceilings while packets may be leaving unseen', () => {
 it('reports the heaviest when there are too many, and few that could cut nothing', () => {
   const reported = (highestTag) => {
     const router = new Router();
-    const rows = Array.from({ length: 5000 }, (_, i) => [i, { offeredBytes: 1 + i, highestTag }]);
+    const rows = Array.from({ length: 5000 }, (_, i) => [i, rowOf(1 + i, highestTag)]);
     router.run(4, ['slow'], new Map(rows));
     return router.ask().map(([destination]) => destination);
   };
@@ -113,7 +137,7 @@ it('watches nothing once nobody asks', () => {
 it('knows a flow that its ceiling cuts from a modest one, and from one that ignores it', () => {
   const cutOf = (highestTag) => {
     const router = pruning();
-    return router.reporter.upstream(router.now).cutOf(GROUP, highestTag, router.now);
+    return router.reporter.upstream(router.now).cutOf(GROUP, SOURCE, highestTag, router.now);
   };
   expect([95, 40, 300].map(cutOf)).toEqual([100, undefined, undefined]);
 });

@@ -22,9 +22,15 @@ it.each([
   [['10.0.0.1/24', 'fd00::/127'], false],
   [['fe80::1/64'], false],
   [[], false],
-])('a link with %j is point-to-point: %s, and a tunnel always is', (texts, expected) => {
-  const on = (pointToPoint) => isPointToPoint({ pointToPoint }, texts.map(addressOf));
-  expect([on(false), on(true)]).toEqual([expected, true]);
+])('a link with %j is point-to-point: %s, and a GRE tunnel always is', (texts, expected) => {
+  const on = (kind) => isPointToPoint({ kind, pointToPoint: kind !== '' }, texts.map(addressOf));
+  expect(['', 'tun', 'wireguard', 'gre'].map(on)).toEqual([expected, expected, expected, true]);
+});
+
+it('takes a VPN with a peer address for a hub unless its neighbour is that peer', () => {
+  const [link, own] = [{ kind: 'tun', pointToPoint: true }, addressOf('10.8.0.1 peer 10.8.0.2/32')];
+  const withNeighbor = (text) => isPointToPoint(link, [own], [parseAddress(text)]);
+  expect(['10.8.0.2', '10.8.0.6'].map(withNeighbor)).toEqual([true, false]);
 });
 
 const LINKS = [

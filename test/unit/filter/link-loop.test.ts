@@ -6,7 +6,7 @@ import { rateOfTag, TAG_INFINITY } from '../../../wire/tag/units.js';
 import { ProbedLink } from '../probe/link.js';
 
 const NEIGHBOR = 2;
-const CABLE = { pointToPoint: true };
+const CABLE = { othersThan: () => 'none' };
 
 const settingsOf = ({ strategy = 'mimd', neighbors = [NEIGHBOR] }) => ({
   threshold: { strategy },

@@ -69,7 +69,8 @@ describe.each(FAMILIES)('%s', (family) => {
       [low, { ...load, highestTag: 2000 }],
       [high, { ...load, highestTag: 5001 }],
     ]);
-    expect(filter.takeDestinations()).toEqual({ rows, complete: true });
+    const taken = filter.takeDestinations();
+    expect([taken.complete, ...taken.rows]).toMatchObject([true, ...rows]);
     expect(filter.takeDestinations().rows.size).toBe(0);
 
     filter.setCeilings(new Map());

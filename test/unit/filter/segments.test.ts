@@ -22,6 +22,7 @@ const ports = (fast = {}, slow = {}) => [
   { to: 'slow', rate: '2mbit', ...slow },
 ];
 const floods = (...receivers) => receivers.map((to) => ({ to, rate: '5mbit' }));
+const SLOWEST = { follow: 'slowest' };
 const SECOND_SWITCH = [
   { to: 'sw2', rate: '4mbit' },
   ...['a', 'b'].map((to) => ({ from: 'sw2', to })),
@@ -32,10 +33,10 @@ it.each([
   ['named', ports(), floods('fast', 'slow', 'slow'), { filter: { neighbor: ['fast', 'slow'] } }],
   ['a full uplink too', ports(), floods('fast', 'slow', 'slow', 'slow'), { uplink: '4mbit' }],
   [
-    'a host with no daemon',
+    'a host with no daemon that is vouched for',
     ports({ responder: false }),
     floods('fast', 'slow', 'slow').with(0, { to: 'fast', rate: '3.5mbit' }),
-    {},
+    { filter: { prune: 'always' } },
   ],
   ['a second switch', SECOND_SWITCH, floods('a', 'b', 'b', 'b'), {}],
   [
@@ -91,10 +92,10 @@ it('shares each port with the TCP that is on it', async () => {
 });
 
 it.each([
-  ['the slowest', {}, {}, 2],
-  ['the fastest, if told to', { follow: 'fastest' }, {}, 4],
-  ['the living', {}, { changes: [{ at: '4s', responder: 'kill' }] }, 4],
-  ['those that have not said goodbye', {}, { changes: [{ at: '4s', responder: 'stop' }] }, 4],
+  ['the slowest, if told to', SLOWEST, {}, 2],
+  ['the fastest', {}, {}, 4],
+  ['the living', SLOWEST, { changes: [{ at: '4s', responder: 'kill' }] }, 4],
+  ['those that have not said goodbye', SLOWEST, { changes: [{ at: '4s', responder: 'stop' }] }, 4],
 ])('a group that several hear follows %s', async (_, filter, slow, megabits) => {
   const run = await segment(ports({}, slow), floods(['fast', 'slow']), { filter });
   expect(run.rate('f0', 'fast') / megabits).toBeCloseTo(1, 1);

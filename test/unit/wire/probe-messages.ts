@@ -25,6 +25,7 @@ export const replies = fc
     ...{ packets: word, bytes: word, heard, extension: optional(extensions) },
     ...{ counted: fc.boolean(), goodbye: fc.boolean(), hasCeilings: fc.boolean() },
     readsHeaderTags: fc.boolean(),
+    offersIdentity: fc.boolean(),
     arrivalSeconds: seconds(1e15),
     holdSeconds: seconds(2 ** 32 - 1),
     b0: fc.double({ min: 1e-4, max: 1, noNaN: true }),

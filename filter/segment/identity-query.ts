@@ -1,0 +1,34 @@
+import { IDENTITY_BYTES, type Identity } from '../../wire/neighbor/identity.js';
+import type { Nonce, ProbeReply, ProbeRequest } from '../../wire/neighbor/probe.js';
+
+const RETRY_SECONDS = 2;
+const REFRESH_SECONDS = 30;
+
+/** Asks one neighbour for its host name and addresses. They seldom change, so it asks seldom. */
+export class IdentityQuery {
+  identity: Identity | undefined;
+  /** Releases before 0.3 cannot say who they are, and 0.1 would count the request as malformed. */
+  private isOffered = false;
+  private nonce: Nonce | undefined;
+  private dueAt = -Infinity;
+
+  constructor(private readonly random32: () => number) {}
+
+  tick(nowSeconds: number): ProbeRequest | undefined {
+    if (!this.isOffered || nowSeconds < this.dueAt) return undefined;
+    this.dueAt = nowSeconds + RETRY_SECONDS;
+    this.nonce = { id: this.random32(), secret: this.random32() };
+    const asks = { asksIdentity: true, roomBytes: IDENTITY_BYTES };
+    return { type: 'request', ...this.nonce, since: 0, ...asks };
+  }
+
+  /** Takes any reply from the neighbour. True if it answers our request. */
+  onReply(reply: ProbeReply, nowSeconds: number): boolean {
+    this.isOffered = reply.offersIdentity ?? false;
+    if (reply.id !== this.nonce?.id || reply.secret !== this.nonce.secret) return false;
+    this.nonce = undefined;
+    this.identity = reply.identity;
+    this.dueAt = nowSeconds + REFRESH_SECONDS;
+    return true;
+  }
+}

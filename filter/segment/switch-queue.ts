@@ -1,0 +1,79 @@
+import type { Address } from '../../wire/ip/address.js';
+import { asIfObeyed } from '../as-if-obeyed.js';
+import { Bottleneck } from '../bottleneck.js';
+import type { Demand } from '../demand.js';
+import { QueueTraffic } from '../queue-traffic.js';
+import type { LinkSettings } from '../settings.js';
+import { scaled, withWait, type NeighborReading } from './attribution.js';
+import { livenessOf, type Neighbor } from './neighbor.js';
+
+/** A queue in a switch, with the traffic that goes through it. An ordinary `Bottleneck` steers it. */
+export abstract class SwitchQueue {
+  /** The destinations whose packets go through it. */
+  heard: ReadonlySet<Address> = new Set();
+  /** True while the filter passes more than its threshold allows, for a faster host's sake. */
+  isOverruled = false;
+  /** Made with its first traffic, since most neighbours on a large segment have none. */
+  private active: { bottleneck: Bottleneck; traffic: QueueTraffic } | undefined;
+  private demands = new Map<Address, Demand>();
+  private atLastTick = { passedBytes: 0, allowedBytes: 0 };
+  private allowedShare = 1;
+
+  /** Those whose probes measure it. */
+  abstract readonly neighbors: readonly Neighbor[];
+
+  get bottleneck(): Bottleneck | undefined {
+    return this.active?.bottleneck;
+  }
+
+  /** A running total of the IP bytes that the filter has sent into it. */
+  protected get passedBytes(): number {
+    return this.active?.traffic.passedBytes ?? 0;
+  }
+
+  /** Call once an interval. */
+  count(demands: Map<Address, Demand>): void {
+    this.active?.traffic.count(demands.values(), this.active.bottleneck.k);
+    this.demands = demands;
+  }
+
+  /** Call when it is probed. `packetBytes` is the mean on the link. */
+  tick(nowSeconds: number, packetBytes: number, settings: LinkSettings): void {
+    const active = this.startIfNeeded(settings, nowSeconds);
+    if (!active) return;
+    const { offeredBytes, passedBytes, allowedBytes } = active.traffic;
+    const before = this.atLastTick;
+    const share = (allowedBytes - before.allowedBytes) / (passedBytes - before.passedBytes);
+    this.allowedShare = (this.isOverruled && share) || 1;
+    this.atLastTick = { passedBytes, allowedBytes };
+    active.bottleneck.tick(nowSeconds, {
+      offeredBytes,
+      passed: { packets: Math.round(allowedBytes / packetBytes), bytes: allowedBytes },
+      neighbor: livenessOf(this.neighbors, nowSeconds),
+      loads: this.demands,
+    });
+  }
+
+  /** Takes a reading from which the earlier queues on the way have been taken off. */
+  steer(reading: NeighborReading, settings: LinkSettings, nowSeconds: number): void {
+    const bottleneck = this.startIfNeeded(settings, nowSeconds)?.bottleneck;
+    if (!bottleneck) return;
+    if (bottleneck.measured.samples === 0) {
+      // It starts late, and would take the queue that it finds for the path's base delay.
+      const idle = { ...scaled(withWait(reading, 0).sample, 0), spanSeconds: 0, lossRatio: 0 };
+      bottleneck.onSample({ ...idle, destinations: undefined }, nowSeconds);
+    }
+    const { sample, waitSeconds } = reading;
+    const isObeyed = this.allowedShare >= 1;
+    const seen = isObeyed ? sample : asIfObeyed(sample, this.allowedShare, waitSeconds);
+    bottleneck.onSample(seen, nowSeconds);
+  }
+
+  private startIfNeeded(settings: LinkSettings, nowSeconds: number): SwitchQueue['active'] {
+    if (this.heard.size === 0) return this.active;
+    return (this.active ??= {
+      bottleneck: new Bottleneck(settings, nowSeconds),
+      traffic: new QueueTraffic(),
+    });
+  }
+}
