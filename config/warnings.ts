@@ -12,7 +12,7 @@ import {
 } from '../wire/ip/address.js';
 import { neighborsOf } from './filter-keys.js';
 import type { PortRange } from './network-fields.js';
-import type { Config, TagEntry } from './schema.js';
+import type { BoundaryEntry, Config } from './schema.js';
 import { formatDuration, formatRate } from './units.js';
 
 /** Below one full-size packet a second. */
@@ -30,9 +30,12 @@ const within = (inner: Prefix, outer: Prefix): boolean =>
 const orAll = (ports: PortRange[]): PortRange[] =>
   ports.length > 0 ? ports : [{ first: 1, last: 65_535 }];
 
-function covers(outer: TagEntry, inner: TagEntry): boolean {
+/** What narrows an entry of `tag` or `boundary`. */
+type Match = Pick<BoundaryEntry, 'to' | 'ports'>;
+
+function covers(outer: Match, inner: Match): boolean {
   return (
-    within(inner.to, outer.to) &&
+    (!outer.to || (!!inner.to && within(inner.to, outer.to))) &&
     orAll(inner.ports).every(({ first, last }) =>
       orAll(outer.ports).some((range) => range.first <= first && last <= range.last),
     )
@@ -55,6 +58,22 @@ function unreachableEntries({ tag }: Config): string[] {
         ? []
         : `tag[${index}].layers[${layer}] is never used: its ports are not among the entry's`,
     );
+  });
+}
+
+function doubtfulBoundaries({ boundary }: Config): string[] {
+  return boundary.flatMap((entry, index) => {
+    const isSibling = (other: BoundaryEntry): boolean => other.interface === entry.interface;
+    const first = boundary.findIndex((other) => isSibling(other) && covers(other, entry));
+    if (first < index) {
+      return `boundary[${index}] is never used: boundary[${first}] comes first and takes all its packets`;
+    }
+    const coversAll = (other: BoundaryEntry): boolean =>
+      covers(other, { to: undefined, ports: [] });
+    const isLast = boundary.findLastIndex(isSibling) === index;
+    return isLast && !boundary.filter(isSibling).some(coversAll)
+      ? `every boundary entry for ${entry.interface} is narrowed, so other UDP from there keeps whatever tag it has: end with an entry that has neither to nor ports`
+      : [];
   });
 }
 
@@ -139,6 +158,7 @@ function doubtfulSettings({ filter, probe, metrics, control }: Config): string[]
 export function configWarnings(config: Config): string[] {
   return [
     unreachableEntries,
+    doubtfulBoundaries,
     doubtfulDestinations,
     doubtfulInterfaces,
     doubtfulNeighbors,

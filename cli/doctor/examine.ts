@@ -1,7 +1,8 @@
 import { messageOf } from '../../config/errors.js';
+import { classifiers } from './checks/classifiers.js';
 import { capabilities, configFile, daemon, metricsPort, unit } from './checks/daemon.js';
 import { copyHazards, dataplane, driver } from './checks/dataplane.js';
-import { conntrack, firewall } from './checks/firewall.js';
+import { conntrack, firewall, flowtable } from './checks/firewall.js';
 import { idle } from './checks/idle.js';
 import { congestionSignal, interfaces, loss } from './checks/interfaces.js';
 import { neighbors } from './checks/neighbors.js';
@@ -32,6 +33,8 @@ export const CHECKS: Record<string, Check> = {
   rp_filter: reversePath,
   conntrack,
   firewall,
+  flowtable,
+  classifiers,
   mtu: narrowLinks,
   traffic: packets,
   tags,

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Config } from '../../config/schema.js';
 import type { NeighborStatus } from '../filter/status.js';
+import { JOBS, type Job } from '../tagger/tagger.js';
 import type { ProberStatus, Status } from './status.js';
 
 export interface FilterHealth {
@@ -21,6 +22,8 @@ export interface Health {
   reloadRefused: boolean;
   firewallOk: boolean;
   queues: number[];
+  /** The tagger's jobs that run on NFQUEUE. Releases before 0.3 do not tell. */
+  queuedJobs?: Job[];
   /** By topic. */
   warnings: Record<string, string>;
   filters: FilterHealth[];
@@ -52,6 +55,7 @@ export function healthOf(status: Status, config: Config, warnings: Health['warni
     reloadRefused: status.reload.error !== null,
     firewallOk: status.firewall.ok,
     queues: queues.map(({ number }) => number),
+    queuedJobs: JOBS.filter((job) => tagger.dataplanes[job] === 'nfqueue'),
     warnings,
     filters: status.filters.map((filter) => ({
       interface: filter.interface,

@@ -38,6 +38,9 @@ export interface FirewallStatus {
 export interface ProberStatus {
   interface: string;
   address: string;
+  /** As for a filter's neighbour. Releases before 0.3 do not tell. */
+  hostName?: string | null;
+  knownAddress?: string;
   outcome: ProbeOutcome;
   /** It has only looked for responders, and has not addressed this one. */
   discovery: boolean;

@@ -52,9 +52,10 @@ function fallsBack(subject: Subject): boolean {
   return mayFallBack && subject.privileged && obstacleToEbpf(subject) !== undefined;
 }
 
-/** The tagger's jobs that a daemon would give to NFQUEUE. */
-function queuedJobs(subject: Subject): Job[] {
-  const { config } = subject;
+/** The tagger's jobs that the daemon gives to NFQUEUE, or would. */
+export function queuedJobs(subject: Subject): Job[] {
+  const { config, activity } = subject;
+  if (activity?.queuedJobs) return activity.queuedJobs;
   const inKernel = fallsBack(subject) ? [] : kernelJobs(config);
   return JOBS.filter((job) => config[job].length > 0 && !inKernel.includes(job));
 }

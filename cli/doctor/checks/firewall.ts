@@ -5,7 +5,7 @@ import { isRouter, routedFamilies } from '../evidence/role.js';
 import { IPTABLES, nftRuleset, rulesOf } from '../evidence/rules.js';
 import type { Subject } from '../evidence/subject.js';
 import { ok, problem, skipped, warning, type Check } from '../finding.js';
-import { usesQueues } from './dataplane.js';
+import { queuedJobs, usesQueues } from './dataplane.js';
 
 const NEARLY_FULL = 0.9;
 const ALL_GROUPS = { ipv4: '224.0.0.0/4', ipv6: 'ff00::/8' };
@@ -52,4 +52,24 @@ export const firewall: Check = async (subject) => {
     );
   }
   return findings;
+};
+
+/** The flowtables to which some rule may add UDP flows. */
+export function udpFlowtables(ruleset: string): string[] {
+  const isForTcpOnly = (rule: string): boolean =>
+    /\btcp\b/.test(rule) && !/\budp\b|!= tcp\b/.test(rule);
+  const rules = [...ruleset.matchAll(/^.*\bflow (?:add|offload) @(\S+).*$/gm)];
+  const names = rules.flatMap(([rule, name]) => (isForTcpOnly(rule) ? [] : name));
+  return [...new Set(names)];
+}
+
+/** A flowtable forwards the later packets of a flow straight from ingress, past every iptables rule. */
+export const flowtable: Check = async (subject) => {
+  if (!subject.privileged || !queuedJobs(subject).includes('boundary')) return [];
+  return udpFlowtables(await nftRuleset()).map((name) =>
+    problem(
+      `the flowtable ${name} carries UDP past the boundary, which runs on NFQUEUE, so most of a unicast flow gets no new tag`,
+      `offload TCP alone (meta l4proto tcp flow add @${name}), or use the eBPF dataplane`,
+    ),
+  );
 };

@@ -28,6 +28,8 @@ export interface Flow {
   port: number;
   packets: number;
   taggedPackets: number;
+  /** As in `Datagram`. Absent when all of its tags, if any, were in the IPv4 header. */
+  withoutOption?: Buffer;
   highestTtl: number;
   rigidBytes: number;
   /** A datagram was in fragments, and would have fitted the link without its tag. */
@@ -61,13 +63,14 @@ function kindOf({ ttl, payload, tagged, destination }: Datagram): Flow['kind'] |
 
 function add(
   flow: Flow,
-  { tagged, ttl, rigidBytes, unfragmentedBytes = Infinity }: Datagram,
+  { tagged, withoutOption, ttl, rigidBytes, unfragmentedBytes = Infinity }: Datagram,
 ): void {
   flow.packets++;
   if (tagged) flow.taggedPackets++;
+  flow.withoutOption ??= withoutOption;
   flow.highestTtl = Math.max(flow.highestTtl, ttl);
   flow.rigidBytes = Math.max(flow.rigidBytes, rigidBytes);
-  flow.splitByTag ||= tagged && unfragmentedBytes - TAG_OPTION_BYTES <= flow.link.mtu;
+  flow.splitByTag ||= !!withoutOption && unfragmentedBytes - TAG_OPTION_BYTES <= flow.link.mtu;
 }
 
 const NOTHING_YET = {

@@ -11,7 +11,7 @@ import {
   UDP_HEADER_BYTES,
 } from '../../../wire/ip/ipv4.js';
 import { findUpperLayer, IP6, IP6_HEADER_BYTES } from '../../../wire/ip/ipv6.js';
-import { readTag } from '../../../wire/tag/option.js';
+import { isTaggedInHeader, readTag } from '../../../wire/tag/option.js';
 
 const FRAGMENT_HEADER_BYTES = 8;
 
@@ -30,6 +30,8 @@ interface Header {
 export interface Datagram extends Pick<Header, 'source' | 'destination' | 'ttl' | 'rigidBytes'> {
   port: number;
   tagged: boolean;
+  /** Its IP and UDP headers as they were before a tag option was added; absent if it has none. */
+  withoutOption: Buffer | undefined;
   /** Its size as one IP packet, if it is in several. */
   unfragmentedBytes: number | undefined;
   payload: Buffer;
@@ -62,6 +64,15 @@ function readIpv6(packet: Buffer): Header | undefined {
   };
 }
 
+function plainHeaders(packet: Buffer, udpAt: number): Buffer {
+  const isIpv6 = packet[0] >> 4 === 6;
+  const ipHeader = packet.subarray(0, isIpv6 ? IP6_HEADER_BYTES : IP_HEADER_BYTES);
+  const plain = Buffer.concat([ipHeader, packet.subarray(udpAt, udpAt + UDP_HEADER_BYTES)]);
+  if (isIpv6) plain[IP6.NEXT_HEADER] = PROTOCOL_UDP;
+  else plain[0] = 0x40 | (IP_HEADER_BYTES / 4);
+  return plain;
+}
+
 /** Undefined for any other packet, and for one that is cut short. */
 export function readDatagram(packet: Buffer): Datagram | undefined {
   if (packet.length < IP_HEADER_BYTES) return undefined;
@@ -69,10 +80,15 @@ export function readDatagram(packet: Buffer): Datagram | undefined {
   if (!header || header.udpAt + UDP_HEADER_BYTES > packet.length) return undefined;
   const { udpAt, unfragmentedHeaderBytes: headers, ...fields } = header;
   const udpBytes = read16(packet, udpAt + 4);
+  const tagged = readTag(packet) >= 0;
   return {
     ...fields,
     port: read16(packet, udpAt + 2),
-    tagged: readTag(packet) >= 0,
+    tagged,
+    withoutOption:
+      tagged && !isTaggedInHeader(packet, 0, packet.length)
+        ? plainHeaders(packet, udpAt)
+        : undefined,
     unfragmentedBytes: headers === undefined ? undefined : headers + udpBytes,
     payload: packet.subarray(udpAt + UDP_HEADER_BYTES, udpAt + udpBytes),
   };

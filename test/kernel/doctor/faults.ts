@@ -198,6 +198,23 @@ export const FAULTS = {
       receiver: /^problem config: .*porbe.*^warning daemon: it refused the last reload/ms,
     },
   },
+  'a u32 rule gives the stream its class': {
+    async before({ router, family }) {
+      const [protocol, match] = family === 'ipv4' ? ['ip', 'ip'] : ['ipv6', 'ip6'];
+      const rule = `filter add dev eth1 parent 2: protocol ${protocol} prio 7 u32 match ${match}`;
+      await router.batch('tc', [
+        'qdisc replace dev eth1 root handle 2: htb',
+        'class add dev eth1 parent 2: classid 2:1 htb rate 10mbit',
+        `${rule} dport 5000 0xffff flowid 2:1`,
+      ]);
+    },
+    finds: {
+      router: [
+        /^problem classifiers: the u32 rule 800::800 \(priority 7\) at the egress of eth1 matches port 5000.* misses .*flower/,
+        /^warning classifiers: .*port 5000.*would miss/,
+      ],
+    },
+  },
   'nothing is sent': {
     families: ['ipv4'],
     sending: null,

@@ -6,7 +6,7 @@ const RESPOND = { probe: { respond_on: 'eth0' } };
 const auto = (name: string) => ({ interface: name, neighbor: 'auto' });
 
 export const HEALTHY = {
-  'keys, strict rp_filter, a stateful firewall and chatter at TTL 1': {
+  'keys, strict rp_filter, a stateful firewall, harmless u32 rules and chatter at TTL 1': {
     configs: ({ router, receiver, group }) => ({
       router: { tag: { to: group }, probe: { respond_on: 'eth0', key_file: keyFile(router, 'a') } },
       receiver: { probe: { respond_on: 'eth0', key_file: keyFile(receiver, 'a') } },
@@ -16,6 +16,13 @@ export const HEALTHY = {
       stream(source, family === 'ipv4' ? '239.255.255.250' : 'ff02::c', { ttl: 1, bytes: 100 });
       const allowed = 'iif lo accept; meta l4proto ipv6-icmp accept; ct state established accept';
       await firewall(router, 'input', `policy drop; ${allowed}`);
+      const rule = 'filter add dev eth1 parent 2: protocol ip u32 match ip';
+      await router.batch('tc', [
+        'qdisc replace dev eth1 root handle 2: htb',
+        `${rule} protocol 17 0xff match ip dst 239.0.0.0/8 flowid 2:1`,
+        `${rule} protocol 6 0xff match ip dport 5000 0xffff flowid 2:2`,
+        `${rule} dport 53 0xffff flowid 2:3`,
+      ]);
     },
   },
   'a switch, two receivers that are found, and a link that is not used': {

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { udpFlowtables } from '../../../cli/doctor/checks/firewall.js';
 import { isRoutableGroup } from '../../../cli/doctor/evidence/capture.js';
 import { readDatagram } from '../../../cli/doctor/evidence/datagram.js';
 import { CHECKS } from '../../../cli/doctor/examine.js';
@@ -25,6 +26,16 @@ test.for([
   ['10.0.0.1', false],
 ])('%s is a group that routers forward: %s', ([text, routable]) => {
   expect(isRoutableGroup(parseAddress(text))).toBe(routable);
+});
+
+test.for([
+  ['flow add @f', ['f']],
+  ['ip protocol { tcp, udp } flow offload @f counter', ['f']],
+  ['meta l4proto != tcp flow add @f', ['f']],
+  ['meta l4proto tcp flow add @f', []],
+  ['flowtable f { hook ingress priority filter }', []],
+])('the rule %s takes UDP into the flowtables %j', ([rule, names]) => {
+  expect(udpFlowtables(`chain forward {\n\t${rule}\n}`)).toEqual(names);
 });
 
 test('no packet, however broken or short, makes the capture throw', () => {
