@@ -1,7 +1,8 @@
 import { UsageError } from '../config/errors.js';
 import { MAX_RATE, MIN_RATE } from '../tfmcc/endpoint/options.js';
 import { MAX_HOST_NAME_BYTES } from '../wire/transfer/report.js';
-import { nameFault, printable, quoteName } from './disk/file-name.js';
+import { printable } from '../wire/text.js';
+import { nameFault, quoteName } from './disk/file-name.js';
 import { MAX_RECEIVERS } from './send/host-table.js';
 import type { ReceiveFileOptions, SendFileOptions } from './options.js';
 
@@ -16,7 +17,7 @@ function checkNumber(name: string, value: unknown, min: number, max = Infinity):
   throw new UsageError(`${name} is ${found}; allowed: a number ${range}`);
 }
 
-function checkHostName(name: unknown): void {
+export function checkHostName(name: unknown): void {
   const fits = typeof name === 'string' && Buffer.byteLength(name) <= MAX_HOST_NAME_BYTES;
   if (fits && /^[^\s,]+$/.test(name) && printable(name) === name) return;
   throw new UsageError(

@@ -67,6 +67,8 @@ export interface ReceiveFileOptions extends Omit<ReceiverOptions, 'content' | 'c
   spoolDirectory?: string;
   /** Replace what differs and has the same name. A device needs it. */
   overwrite?: boolean;
+  /** Remove from a received folder whatever the sender's folder lacks. */
+  delete?: boolean;
   /** Refuse a larger transfer. 16 GiB by default. */
   maxBytes?: number;
   /** Take only a transfer of this name. */
@@ -77,6 +79,8 @@ export interface ReceiveFileOptions extends Omit<ReceiverOptions, 'content' | 'c
   timeoutSeconds?: number;
   /** The group is joined and the directory is writable. */
   onListening?: () => void;
+  /** Older copies of the offered files are here, and are being compared with the sender's. */
+  onCompare?: (file: FileInfo) => void;
   /** An offer was accepted. With this, `onProgress` does not wait for `onStart`. */
   onOffer?: (file: FileInfo & { sender: string }) => void;
   /** The file was accepted, and its SHA-256 is known. */
@@ -89,7 +93,7 @@ export interface ReceiveFileOptions extends Omit<ReceiverOptions, 'content' | 'c
 export interface ReceiveProgress extends FileInfo {
   /** From 0 to 1, when only decoding and verifying are left. */
   progress: number;
-  /** Of the file's own bytes, over the last five seconds. */
+  /** How fast the content's bytes have come over the network, in the last five seconds. */
   bitsPerSecond: number;
   secondsLeft: number | undefined;
 }
@@ -105,6 +109,10 @@ export interface ReceiveFileResult extends FileInfo {
   alreadyPresent: boolean;
   /** From the first packet until the file was in place. */
   seconds: number;
+  /** How many of the content's bytes came over the network in this run. */
+  receivedBytes: number;
+  /** How many files, links and folders `delete` removed. */
+  removed: number;
   usefulSymbols: number;
   /** Repeats, and symbols of blocks that had enough, while others were still short. */
   surplusSymbols: number;

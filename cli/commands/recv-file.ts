@@ -17,6 +17,7 @@ import { formatBar, ProgressLine } from '../terminal/progress-bar.js';
 interface Flags extends EndpointFlags {
   output: string;
   overwrite?: boolean;
+  delete?: boolean;
   name?: string;
   keep?: boolean;
   hostName?: string;
@@ -27,23 +28,25 @@ interface Flags extends EndpointFlags {
   quiet?: boolean;
 }
 
+/** The summary says how much came over the network if it was less than this part. */
+const NEARLY_ALL = 0.95;
+
 const size = parsed((text) => {
   const bytes = parseSize(text);
   if (bytes <= MAX_FILE_BYTES) return bytes;
   throw new RangeError(`allowed: up to ${MAX_FILE_BYTES / 2 ** 30}GiB`);
 });
 
-function summarize({
-  paths,
-  sizeBytes,
-  seconds,
-  sha256,
-  alreadyPresent,
-}: ReceiveFileResult): string {
+function summarize(result: ReceiveFileResult): string {
+  const { paths, sizeBytes, receivedBytes, seconds, sha256, alreadyPresent, removed } = result;
+  const rate = formatRate((8 * receivedBytes) / seconds);
+  const part = formatSize(receivedBytes);
   const outcome = alreadyPresent
     ? 'was already here'
-    : `received in ${formatDuration(seconds)} at ${formatRate((8 * sizeBytes) / seconds)}`;
-  return `${paths.join(', ')} (${formatSize(sizeBytes)}) ${outcome}\nSHA-256 ${sha256} verified`;
+    : `received in ${formatDuration(seconds)} at ${rate}` +
+      (receivedBytes < NEARLY_ALL * sizeBytes ? `; only ${part} had to come` : '');
+  const deleted = removed > 0 ? `; ${removed} deleted` : '';
+  return `${paths.join(', ')} (${formatSize(sizeBytes)}) ${outcome}${deleted}\nSHA-256 ${sha256} verified`;
 }
 
 export function register(program: Command): void {
@@ -53,7 +56,7 @@ export function register(program: Command): void {
     .description(
       'Receive one transfer from send-file, verify its SHA-256 and rename it into place. It may ' +
         'start before the sender or at any time while that runs. Run again with the same ' +
-        '--output, it resumes.',
+        '--output, it resumes. Only the parts that this host lacks are sent.',
     );
   addEndpointFlags(command)
     .requiredOption(
@@ -61,6 +64,7 @@ export function register(program: Command): void {
       'a folder, created if missing; a block device; or - for standard output',
     )
     .option('--overwrite', 'replace different files of the same name, or what a device holds')
+    .option('--delete', "remove from a received folder whatever the sender's lacks")
     .option('--name <name>', 'take only the transfer of this name')
     .option('--keep', 'stay up for one transfer after another')
     .option('--host-name <name>', "what the sender calls this host (default: the system's)")
@@ -85,10 +89,12 @@ function optionsOf(flags: Flags, line: ProgressLine, signal: AbortSignal): Recei
     ...endpointOptions(flags),
     ...(output === '-' ? { stream: process.stdout } : { directory: output }),
     ...{ overwrite, name, hostName, source, signal },
+    delete: flags.delete,
     maxBytes: flags.maxSize,
     timeoutSeconds: flags.timeout,
     spoolDirectory: flags.spoolDir,
     onListening: () => line.note(`waiting for a file on ${flags.group}`),
+    onCompare: (file) => line.note(`comparing ${file.name} with what is here`),
     onOffer: (file) =>
       line.note(`receiving ${file.name} (${formatSize(file.sizeBytes)}) from ${file.sender}`),
     onProgress: ({ progress, secondsLeft, bitsPerSecond }) =>

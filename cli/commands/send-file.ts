@@ -3,7 +3,6 @@ import { UsageError } from '../../config/errors.js';
 import { choice, decimal, integer } from '../../config/fields.js';
 import { formatDuration, formatRate, formatSize } from '../../config/units.js';
 import { MAX_PACKET_BYTES } from '../../tfmcc/endpoint/options.js';
-import { MAX_RECEIVERS } from '../../transfer/send/host-table.js';
 import { MIN_FILE_PACKET_BYTES } from '../../transfer/check-options.js';
 import type {
   ReceiverRecord,
@@ -19,6 +18,7 @@ import {
   flagOf,
   onInterrupt,
   rateFlag,
+  receiversFlag,
   secondsFlag,
   senderOptions,
   type SenderFlags,
@@ -44,12 +44,6 @@ interface Flags extends SenderFlags {
 /** A word, or a rate. */
 const paceFlag = (text: string): Flags['rate'] =>
   /\d/.test(text) ? rateFlag(text) : flagOf(choice(['auto', 'tfmcc']))(text);
-
-/** A number, or names. An address has dots or colons. */
-const receiversFlag = (text: string): Flags['receivers'] =>
-  /^[-+,\s]*\d*(\.\d*)?$/.test(text.trim())
-    ? flagOf(integer(1, MAX_RECEIVERS))(text)
-    : text.split(/[\s,]+/).filter(Boolean);
 
 const countDone = (receivers: ReceiverRecord[]): number =>
   receivers.filter(({ state }) => state === 'done').length;
@@ -127,10 +121,15 @@ function sourceOf(paths: string[]): SendSource {
 function shortfallOf({ receivers, hosts, absent }: SendFileResult, flags: Flags): string {
   if (receivers.length === 0) return `no receiver was heard on ${flags.group}`;
   const awaited = typeof flags.receivers === 'number' ? flags.receivers : 0;
-  const wanted = receivers.length + absent.length + Math.max(0, awaited - hosts);
+  const unheard = absent.length + Math.max(0, awaited - hosts);
+  const failed = receivers.length - countDone(receivers);
   const once =
     hosts < Math.min(awaited, receivers.length) ? ' (runs on one host count as one)' : '';
-  return `${wanted - countDone(receivers)} of ${wanted} receivers did not get the file${once}`;
+  if (failed + unheard === 0) return 'no receiver was heard, besides those of the earlier run';
+  // A host that was not heard may well have the file from elsewhere.
+  const outcome =
+    failed > 0 ? 'did not get the file' : `${unheard > 1 ? 'were' : 'was'} never heard`;
+  return `${failed + unheard} of ${receivers.length + unheard} receivers ${outcome}${once}`;
 }
 
 async function send(paths: string[], flags: Flags): Promise<void> {

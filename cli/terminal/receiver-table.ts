@@ -18,7 +18,8 @@ const STATES: Record<ReceiverRecord['state'], string> = {
 
 type Wording = (receiver: ReceiverRecord) => string;
 
-function fileOutcome({ state, progress }: ReceiverRecord): string {
+function fileOutcome({ state, progress, earlier }: ReceiverRecord): string {
+  if (earlier) return 'got the file in an earlier run';
   const partway = state !== 'done' && progress > 0 ? ` at ${Math.floor(100 * progress)}%` : '';
   return `${STATES[state]}${partway}`;
 }

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { bind, check, errno } from '../ffi/libc.js';
 
@@ -6,13 +7,33 @@ const RENAME_NOREPLACE = 1;
 const LOCK_EX = 2;
 const LOCK_NB = 4;
 const SEEK_END = 2;
+const FALLOC_FL_KEEP_SIZE = 1;
+const FALLOC_FL_PUNCH_HOLE = 2;
 
-/** Takes the disk space for the first `bytes` of a file now, so that no write runs out of it. */
-export function allocate(fd: number, bytes: number): void {
-  const fallocate = bind<(fd: number, mode: number, offset: number, length: number) => number>(
-    'int fallocate(int, int, int64_t, int64_t)',
-  );
-  check(fallocate(fd, 0, 0, bytes), 'reserve disk space');
+type Allocate = (fd: number, mode: number, offset: number, length: number) => number;
+let fallocate: Allocate | undefined;
+
+function changeAllocation(fd: number, mode: number, offset: number, bytes: number): number {
+  fallocate ??= bind<Allocate>('int fallocate(int, int, int64_t, int64_t)');
+  return fallocate(fd, mode, offset, bytes);
+}
+
+/** Takes the disk space for a part of a file now, so that no write to that part runs out of it. */
+export function allocate(fd: number, offset: number, bytes: number): void {
+  check(changeAllocation(fd, 0, offset, bytes), 'reserve disk space');
+}
+
+/**
+ * Makes a part of a file or device read as zeros, and frees the space that it took. False if the
+ * file system or device cannot, and then the caller has to write the zeros.
+ */
+export function punchHole(fd: number, offset: number, bytes: number): boolean {
+  return changeAllocation(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, bytes) === 0;
+}
+
+/** The mount that an open file is on. Unlike a device number, it tells a bind mount apart too. */
+export function mountIdOf(fd: number): string | undefined {
+  return /^mnt_id:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'latin1'))?.[1];
 }
 
 type Rename = (at: number, from: Buffer, toAt: number, to: Buffer, flags: number) => number;

@@ -1,25 +1,33 @@
-import { closeSync, constants, fstatSync, openSync } from 'node:fs';
-import { messageOf, UsageError } from '../../config/errors.js';
+import * as fs from 'node:fs';
+import { UsageError } from '../../config/errors.js';
 import { formatSize } from '../../config/units.js';
-import { MAX_MANIFEST_BYTES, writeManifest } from '../../wire/transfer/manifest.js';
+import { MAX_MANIFEST_BYTES, TOP, writeManifest } from '../../wire/transfer/manifest.js';
 import { readPadded } from '../disk/block-io.js';
-import { printable } from '../disk/file-name.js';
-import { TransferError } from '../errors.js';
-import { assertSame, editionOf, type TransferContent } from './content.js';
+import type { ByteReader } from '../disk/chunks.js';
+import { concatenate, partOf, type ContentPart } from '../disk/concatenation.js';
+import { quoteName } from '../disk/file-name.js';
+import { isSameVersion } from '../disk/file-version.js';
+import { changedError, editionOf, stillReading, type TransferContent } from './content.js';
 import type { SourceEntry } from './walk.js';
+
+/** One call of `assertUnchanged` looks at this many entries, and the next goes on from there. */
+const WATCHED_ENTRIES = 256;
 
 /** A manifest and its files as one run of bytes, read from where they lie. */
 export class Archive implements TransferContent {
-  readonly archive = true;
   readonly sizeBytes: number;
+  readonly storedBytes: number;
   readonly edition: Buffer;
-  private readonly manifest: Buffer;
-  /** The files that are not empty, by where they start. */
-  private readonly files: { found: SourceEntry; startBytes: number }[] = [];
+  readonly manifest: Buffer;
+  readonly files: ContentPart[] = [];
+  readonly read: ByteReader;
+  private watched = 0;
+  private warned = false;
 
   constructor(
     readonly name: string,
-    entries: SourceEntry[],
+    private readonly entries: SourceEntry[],
+    private readonly onWarning: (message: string) => void,
   ) {
     this.manifest = writeManifest(entries);
     if (this.manifest.length > MAX_MANIFEST_BYTES) {
@@ -27,56 +35,54 @@ export class Archive implements TransferContent {
       throw new UsageError(`the list of files takes over ${limit}: send them in parts`);
     }
     this.edition = editionOf(entries.map(({ name, stamp }) => `${name.toString('hex')} ${stamp}`));
-    this.sizeBytes = this.manifest.length;
-    for (const found of entries) {
-      if (found.sizeBytes > 0) this.files.push({ found, startBytes: this.sizeBytes });
-      this.sizeBytes += found.sizeBytes;
+    this.sizeBytes = this.storedBytes = this.manifest.length;
+    for (const entry of entries) {
+      const { sizeBytes, snapshot } = entry;
+      if (sizeBytes === 0) continue;
+      const read = snapshot ? partOf(snapshot).read : readerOf(entry);
+      this.files.push({ startBytes: this.sizeBytes, sizeBytes, read });
+      this.sizeBytes += sizeBytes;
+      this.storedBytes += entry.storedBytes;
     }
+    this.read = concatenate([partOf(this.manifest), ...this.files]);
   }
 
-  readonly read = (out: Buffer, position: number): void => {
-    const { files, manifest } = this;
-    let done = position < manifest.length ? manifest.copy(out, 0, position) : 0;
-    for (let n = this.indexAt(position); n < files.length && done < out.length; n++) {
-      const { found, startBytes } = files[n];
-      const offset = position + done - startBytes;
-      const part = out.subarray(done, done + found.sizeBytes - offset);
-      readPart(found, part, offset);
-      done += part.length;
+  /** Each file is also checked whenever it is read. This is for a sender that nobody asks. */
+  assertUnchanged(): void {
+    const { entries } = this;
+    for (let n = 0; n < Math.min(WATCHED_ENTRIES, entries.length); n++) {
+      const entry = entries[this.watched++ % entries.length];
+      stillReading(entry.path, () => this.check(entry));
     }
-    out.fill(0, done);
-  };
-
-  /** Each file is checked whenever it is read. */
-  assertUnchanged(): void {}
+  }
 
   /** No file stays open. */
   close(): void {}
 
-  /** The first file that ends after `position`. */
-  private indexAt(position: number): number {
-    let [low, high] = [0, this.files.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      const { found, startBytes } = this.files[middle];
-      if (startBytes + found.sizeBytes > position) high = middle;
-      else low = middle + 1;
-    }
-    return low;
+  private check({ kind, parent, path, version, snapshot, childCount }: SourceEntry): void {
+    if (snapshot) return;
+    const stats = parent === TOP ? fs.statSync(path) : fs.lstatSync(path);
+    if (isSameVersion(version, stats)) return;
+    if (kind !== 'folder') throw changedError(path.toString());
+    // What was listed is still as it was, so a folder that only gains a file does no harm.
+    if (this.warned || fs.readdirSync(path).length <= childCount) return;
+    this.warned = true;
+    this.onWarning(
+      `${quoteName(path.toString())} has new files since the start, and they are not sent`,
+    );
   }
 }
 
-function readPart({ path, sizeBytes, mtimeMs }: SourceEntry, out: Buffer, offset: number): void {
-  let fd: number | undefined;
-  try {
-    fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
-    readPadded(fd, out, offset);
-    assertSame(path.toString(), { size: sizeBytes, mtimeMs }, fstatSync(fd));
-  } catch (error) {
-    if (error instanceof TransferError) throw error;
-    const message = `cannot read ${path.toString()} any more: ${messageOf(error)}`;
-    throw new TransferError('failed', printable(message), { cause: error });
-  } finally {
-    if (fd !== undefined) closeSync(fd);
-  }
+function readerOf({ path, version }: SourceEntry): ByteReader {
+  return (out, offset) =>
+    stillReading(path, () => {
+      const fd = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+      try {
+        const whole = readPadded(fd, out, offset) === out.length;
+        if (!whole || !isSameVersion(version, fs.fstatSync(fd)))
+          throw changedError(path.toString());
+      } finally {
+        fs.closeSync(fd);
+      }
+    });
 }

@@ -3,6 +3,7 @@ import { basename, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { UsageError } from '../../config/errors.js';
 import { quoteName } from '../disk/file-name.js';
+import { standardInput } from '../standard-streams.js';
 import { Archive } from './archive.js';
 import { checkName, reading, type TransferContent } from './content.js';
 import { openFile, spoolStream } from './single.js';
@@ -20,6 +21,12 @@ interface ContentSettings {
 
 const STREAM_NAME = 'stdin';
 
+/** Node's own standard input is an empty dummy if it is, say, a block device. */
+function trustworthy(stream: Readable): Readable {
+  const isStandard = 'fd' in stream && stream.fd === 0 && stream === process.stdin;
+  return isStandard && !stream.readableDidRead ? standardInput() : stream;
+}
+
 /** Several paths keep their own names, and `name` is then only that of the transfer. */
 export async function openContent(
   source: SendSource,
@@ -28,7 +35,7 @@ export async function openContent(
   if (source instanceof Readable) {
     const { name = STREAM_NAME, spoolDirectory, signal } = settings;
     checkName(name);
-    return spoolStream(source, name, spoolDirectory, signal);
+    return spoolStream(trustworthy(source), name, spoolDirectory, signal);
   }
   const roots = [source].flat().map((path) => ({ path, name: basename(resolve(path)) }));
   if (roots.length === 0) throw new UsageError('there is nothing to send');
@@ -37,7 +44,9 @@ export async function openContent(
     const [{ path }] = roots;
     const isFolder = reading(path, () => statSync(path)).isDirectory();
     checkName(name);
-    return isFolder ? new Archive(name, walk([{ path, name }], onWarning)) : openFile(path, name);
+    return isFolder
+      ? new Archive(name, walk([{ path, name }], onWarning), onWarning)
+      : openFile(path, name, onWarning);
   }
   const paths = new Map<string, string>();
   for (const root of roots) {
@@ -49,5 +58,5 @@ export async function openContent(
     paths.set(root.name, root.path);
   }
   checkName(name);
-  return new Archive(name, walk(roots, onWarning));
+  return new Archive(name, walk(roots, onWarning), onWarning);
 }

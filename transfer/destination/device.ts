@@ -2,8 +2,12 @@ import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { messageOf, UsageError } from '../../config/errors.js';
 import { deviceBytes } from '../../kernel/host/files.js';
 import type { Offer } from '../../wire/transfer/offer.js';
+import { fileReader } from '../disk/chunks.js';
+import { Origin } from '../disk/symbol-origins.js';
 import { codeOf, refusal } from '../errors.js';
-import type { Delivery, TransferDestination } from './destination.js';
+import { ContentWriter } from './content-writer.js';
+import type { Delivery, Offered, TransferDestination, Verified } from './destination.js';
+import type { OlderCopy } from './older-copy.js';
 
 /** An image goes straight onto the device, from its start. What lies beyond it is left alone. */
 export class DeviceDestination implements TransferDestination {
@@ -35,8 +39,17 @@ export class DeviceDestination implements TransferDestination {
     }
   }
 
-  async deliver(): Promise<Delivery> {
-    return { paths: [this.path], alreadyPresent: false };
+  async findOlderCopies({ offer: { sizeBytes } }: Offered): Promise<OlderCopy[]> {
+    const copy = { startBytes: 0, sizeBytes, localBytes: sizeBytes, matchedBytes: 0 };
+    const read = fileReader(this.deviceFd);
+    return sizeBytes > 0 ? [{ ...copy, read, onDifference: () => undefined }] : [];
+  }
+
+  /** The symbols that came are in place. Only the runs of zeros are left to write. */
+  async deliver({ file, offer: { sizeBytes } }: Verified, signal: AbortSignal): Promise<Delivery> {
+    const wrote = await new ContentWriter(file, signal).complete();
+    const receivedBytes = file.origins.bytesFrom(Origin.received, { startBytes: 0, sizeBytes });
+    return { paths: [this.path], alreadyPresent: !wrote && receivedBytes === 0, removed: 0 };
   }
 
   close(): void {

@@ -29,19 +29,26 @@ function isBlockDevice(path: string): boolean {
 
 type DestinationSettings = Pick<
   ReceiveFileOptions,
-  'directory' | 'stream' | 'overwrite' | 'spoolDirectory' | 'onWarning'
+  'directory' | 'stream' | 'overwrite' | 'delete' | 'spoolDirectory' | 'onWarning'
 >;
 
 export function openDestination(settings: DestinationSettings): TransferDestination {
   const { directory = '', stream, overwrite = false, onWarning = () => undefined } = settings;
   const spool = (): string => prepareDirectory(settings.spoolDirectory ?? defaultSpoolDirectory());
+  if (settings.delete && (stream || isBlockDevice(directory))) {
+    throw new UsageError('--delete is for folders, and the output is a pipe or a device');
+  }
   if (stream) return new StreamDestination(stream, spool());
   if (!isBlockDevice(directory)) {
     // A mistyped device would otherwise become a folder, and the image would fill the memory.
     if (/^\/dev\/[^/]+$/.test(directory) && !statSync(directory, { throwIfNoEntry: false })) {
       throw new UsageError(`there is no device ${directory}`);
     }
-    return new FolderDestination(prepareDirectory(directory), { overwrite, onWarning });
+    return new FolderDestination(prepareDirectory(directory), {
+      overwrite,
+      delete: settings.delete ?? false,
+      onWarning,
+    });
   }
   if (overwrite) return new DeviceDestination(directory, spool());
   throw new UsageError(`${directory} is a block device: --overwrite replaces what it holds`);

@@ -3,15 +3,16 @@ import { openSync, readSync, statfsSync, unlinkSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Layout } from '../coding/layout.js';
 
-/** Reads as zeros what lies beyond the end of the file. */
-export function readPadded(fd: number, out: Buffer, position: number): void {
+/** Reads as zeros what lies beyond the end of the file, and returns how many bytes did not. */
+export function readPadded(fd: number, out: Buffer, position: number): number {
   let done = 0;
   while (done < out.length) {
     const bytes = readSync(fd, out, done, out.length - done, position + done);
     if (bytes === 0) break;
     done += bytes;
   }
-  out.fill(0, done);
+  if (done < out.length) out.fill(0, done);
+  return done;
 }
 
 /** A disk that fills up takes part of a write, and reports the error only on the next. */

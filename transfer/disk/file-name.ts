@@ -1,8 +1,6 @@
 import { isUtf8 } from 'node:buffer';
+import { printable, UNPRINTABLE } from '../../wire/text.js';
 import { MAX_NAME_BYTES } from '../../wire/transfer/offer.js';
-
-/** Controls and line breaks upset terminals and scripts; direction marks disguise an extension. */
-const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
 /** Why these bytes may not name a file in the output directory, or undefined if they may. */
 export function nameFault(bytes: Buffer): string | undefined {
@@ -15,12 +13,6 @@ export function nameFault(bytes: Buffer): string | undefined {
   if (name.startsWith('.')) return 'it starts with a dot';
   if (name.search(UNPRINTABLE) >= 0) return 'it contains a control character';
   return undefined;
-}
-
-/** Text that is safe to print, whatever it holds. */
-export function printable(name: string): string {
-  const escape = (character: string): string => `\\u{${character.charCodeAt(0).toString(16)}}`;
-  return name.replace(UNPRINTABLE, escape);
 }
 
 export function quoteName(name: string): string {

@@ -1,8 +1,10 @@
 import { SPARE_SLOTS } from '../coding/block-slots.js';
 import type { Layout } from '../coding/layout.js';
 import { readPadded, writeFully } from './block-io.js';
+import type { ByteReader } from './chunks.js';
 import { syncData } from './folder.js';
 import type { ResumeState } from './resume-state.js';
+import { Origin, SymbolOrigins } from './symbol-origins.js';
 
 /** Symbols that follow each other are written together, up to this much. */
 const RUN_BYTES = 256 * 1024;
@@ -15,10 +17,17 @@ export function slotPosition(layout: Layout, block: number, slot: number): numbe
 }
 
 /**
- * The slots of a file that is being received. Those beyond its size go to the state file, so that
- * `fd` is never written past the end of the image, which matters when it is a device.
+ * The content that is being received. Each symbol that arrives is written to its slot in `fd`.
+ * Slots beyond the content's size go to the state file, so that a device is never written past
+ * the end of its image. Symbols that are zeros, or that this host has in older files, are not
+ * written at all: `origins` notes them, and `read` takes them from there.
  */
 export class PartialFile {
+  readonly origins: SymbolOrigins;
+  /** Reads the content as this host's older files have it. */
+  readLocal: ByteReader = (out) => out.fill(0);
+  /** True once parts of `fd` have been freed, after which no later run can resume from it. */
+  consumed = false;
   private readonly run = Buffer.allocUnsafe(RUN_BYTES);
   private runPosition = 0;
   private runBytes = 0;
@@ -27,7 +36,10 @@ export class PartialFile {
     readonly fd: number,
     readonly state: ResumeState,
     readonly layout: Layout,
-  ) {}
+    readonly isDevice = false,
+  ) {
+    this.origins = new SymbolOrigins(layout);
+  }
 
   write(data: Buffer, position: number): void {
     const follows = position === this.runPosition + this.runBytes;
@@ -40,7 +52,12 @@ export class PartialFile {
 
   readonly read = (out: Buffer, position: number): void => {
     this.writeRun();
-    this.split(readPadded, out, position);
+    for (const { origin, startBytes, sizeBytes } of this.origins.within(position, out.length)) {
+      const part = out.subarray(startBytes - position, startBytes - position + sizeBytes);
+      if (origin === Origin.received) this.split(readPadded, part, startBytes);
+      else if (origin === Origin.local) this.readLocal(part, startBytes);
+      else part.fill(0);
+    }
   };
 
   /** Hands the kernel all that was written. */
@@ -59,7 +76,7 @@ export class PartialFile {
     await Promise.all(flushes);
   }
 
-  private split(access: typeof readPadded, bytes: Buffer, position: number): void {
+  private split(access: typeof writeFully, bytes: Buffer, position: number): void {
     const { state, layout } = this;
     const inside = Math.max(0, Math.min(bytes.length, layout.sizeBytes - position));
     access(this.fd, bytes.subarray(0, inside), position);

@@ -1,9 +1,12 @@
 import { createHash } from 'node:crypto';
+import type { SymbolRun } from '../../wire/transfer/runs.js';
 import { VACANT } from '../coding/block-slots.js';
 import type { Codec } from '../coding/codec-jobs.js';
 import { STRETCH } from '../coding/layout.js';
 import { ChunkReader } from '../disk/chunks.js';
 import { slotPosition, type PartialFile } from '../disk/partial-file.js';
+import { digHoles, HOLE_BYTES } from '../disk/sparse.js';
+import { Origin, type SymbolOrigin } from '../disk/symbol-origins.js';
 import { Holdings } from './holdings.js';
 import { Journal } from './journal.js';
 
@@ -28,7 +31,7 @@ export class Assembler {
   ) {
     signal.throwIfAborted();
     const holdings = (this.holdings = new Holdings(file.layout));
-    this.journal = new Journal(file, (block) => holdings.snapshot(block));
+    this.journal = new Journal(file, (block) => this.storedIds(block));
     for (const [block, ids] of file.state.storedSlots()) {
       holdings.restore(block, ids);
       this.advance(block);
@@ -61,6 +64,36 @@ export class Assembler {
     if (slot >= blockSymbols) return 'surplus';
     holdings.held++;
     return 'useful';
+  }
+
+  /** Takes symbols that need not come: zeros, or bytes of an older copy. They must lie in the layout. */
+  addKnown({ first, count }: SymbolRun, origin: SymbolOrigin): void {
+    const { holdings, file } = this;
+    const { blockSymbols } = file.layout;
+    for (let start = first, end; start < first + count; start = end) {
+      const block = Math.floor(start / blockSymbols);
+      end = Math.min(first + count, (block + 1) * blockSymbols);
+      if (holdings.isWhole(block)) continue;
+      const slots = holdings.slotsOf(block);
+      for (let symbol = start; symbol < end && slots.count < blockSymbols; symbol++) {
+        // A slot in which a repair symbol stands in is filled by decoding.
+        if (!slots.wants(symbol % blockSymbols)) continue;
+        slots.place(symbol % blockSymbols);
+        file.origins.set(symbol, origin);
+        holdings.held++;
+      }
+      this.advance(block);
+    }
+  }
+
+  /** The stored state names only what is in the partial file. A later run finds the rest again. */
+  private storedIds(block: number): Uint16Array {
+    const { origins, layout } = this.file;
+    const ids = this.holdings.snapshot(block);
+    for (let id = 0; origins.known > 0 && id < layout.blockSymbols; id++) {
+      if (!origins.isReceived(block * layout.blockSymbols + id)) ids[id] = VACANT;
+    }
+    return ids;
   }
 
   private advance(block: number): void {
@@ -96,6 +129,9 @@ export class Assembler {
     holdings.decoding.delete(block);
     if (holdings.isWhole(block) || !slots.full) return;
     holdings.discard(block);
+    for (let id = 0; id < layout.blockSymbols; id++) {
+      file.origins.set(block * layout.blockSymbols + id, Origin.received);
+    }
     this.journal.storeNow(block, holdings.snapshot(block));
   }
 
@@ -103,21 +139,35 @@ export class Assembler {
   private replace(block: number, decoded: Buffer): void {
     const { holdings, journal, file } = this;
     journal.storeNow(block, holdings.snapshot(block).fill(VACANT));
-    file.write(decoded, slotPosition(file.layout, block, 0));
+    const position = slotPosition(file.layout, block, 0);
+    for (const { origin, startBytes, sizeBytes } of file.origins.within(position, decoded.length)) {
+      const from = startBytes - position;
+      if (origin === Origin.received)
+        file.write(decoded.subarray(from, from + sizeBytes), startBytes);
+    }
     holdings.decoding.delete(block);
     holdings.markWhole(block);
     journal.onSymbols(block, file.layout.blockSymbols);
     this.wake();
   }
 
+  /** This pass sees every byte, so it also turns the blocks that hold only zeros into holes. */
   private async hashInOrder(): Promise<Buffer> {
-    const { blocks, blockBytes, sizeBytes } = this.file.layout;
-    const reader = new ChunkReader(this.file.read, this.signal);
+    const { file } = this;
+    const { blocks, blockBytes, sizeBytes } = file.layout;
+    const reader = new ChunkReader(file.read, this.signal);
     const hash = createHash('sha256');
-    for (let block = 0; block < blocks; block++) {
+    for (let block = 0, start = 0; block < blocks; block++) {
       while (!this.holdings.isWhole(block)) await new Promise<void>((wake) => (this.wake = wake));
-      const end = Math.min(sizeBytes, (block + 1) * blockBytes);
-      for await (const chunk of reader.chunks(block * blockBytes, end)) hash.update(chunk);
+      const whole = (block + 1) * blockBytes;
+      const end = whole >= sizeBytes ? sizeBytes : whole - (whole % HOLE_BYTES);
+      for await (const [chunk, position] of reader.chunks(start, end)) {
+        // The file may have been closed while this waited for its turn.
+        this.signal.throwIfAborted();
+        hash.update(chunk);
+        if (!file.isDevice) digHoles(file.fd, chunk, position);
+      }
+      start = end;
     }
     return hash.digest();
   }

@@ -36,7 +36,7 @@ export function offerIn(message: TransferMessage): Offer | undefined {
   const { announcement } = message;
   const edition = announcement.sha256.subarray(0, EDITION_BYTES);
   const defaults = { archive: false, carousel: false, attributes: undefined, ageSeconds: Infinity };
-  return { ...announcement, edition, ...defaults };
+  return { ...announcement, edition, catalog: false, storedPart: 1, ...defaults };
 }
 
 interface SelectorSettings {
@@ -151,9 +151,12 @@ export class SenderSelector extends EventEmitter<{ offer: [sender: SenderInfo] }
     this.senders.delete(session);
     this.senders.set(session, sender);
     if (this.senders.size > MAX_SENDERS) this.senders.delete([...this.senders.keys()][0]);
-    if (this.isWanted(sender)) this.emit('offer', sender);
-    else if (!known)
+    if (this.isWanted(sender)) {
+      // A first announcement may only mean that the offer before it, which says more, was lost.
+      if (sender.polls || known) this.emit('offer', sender);
+    } else if (!known) {
       this.settings.onWarning(`passing over ${describe(sender)}, which is not the name asked for`);
+    }
   }
 }
 

@@ -1,5 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
+import type { Page, PageQuery } from '../../wire/transfer/catalog.js';
+import type { SymbolRun } from '../../wire/transfer/runs.js';
 import type { Offer } from '../../wire/transfer/offer.js';
 import type { Identity, Report, TransferStatus } from '../../wire/transfer/report.js';
 import type { Poll, TransferMessage } from '../../wire/transfer/packets.js';
@@ -16,11 +18,18 @@ const TAKEOVER_SECONDS = 1;
 const REPLACED_SECONDS = 2;
 
 export type SymbolMessage = Extract<TransferMessage, { type: 'symbol' }>;
-export type ReceptionStatus = TransferStatus & Pick<Report, 'missingSymbols' | 'symbolsPerSecond'>;
+export type ReceptionStatus = TransferStatus &
+  Pick<Report, 'missingSymbols' | 'symbolsPerSecond'> & {
+    /** This host wants packets, and so has a say in their rate. */
+    asking: boolean;
+  };
 
 interface SubscriptionEvents {
   /** Its data is only lent. */
   symbol: [symbol: SymbolMessage];
+  zeros: [run: SymbolRun];
+  /** Its data is only lent. */
+  page: [page: Page];
   poll: [poll: Poll];
   /** The sender has said the file's SHA-256. */
   hashed: [sha256: Buffer];
@@ -51,6 +60,7 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
   /** The sender has said that it hears us. */
   welcomed = false;
   private released = false;
+  private senderFailed = false;
   private malformed = 0;
   private replies: MessageCodec;
   private otherSender: number | undefined;
@@ -64,14 +74,19 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     super();
     this.replies = new MessageCodec(key, sender.sealed);
     selector.on('offer', this.onOtherOffer);
-    selector.receiver.on('datagram', this.onDatagram).on('end', this.onEnd).follow(sender.session);
+    selector.receiver
+      .on('datagram', this.onDatagram)
+      .on('failure', this.onFailure)
+      .on('end', this.onEnd)
+      .follow(sender.session);
   }
 
-  /** False if this sender has served this place before, or goes without a word to it. */
+  /** False if this sender has served this place before, or ends without answering. Throws if it fails. */
   async greet(current: ReceptionStatus, signal: AbortSignal): Promise<boolean> {
     // A carousel serves all comers, and may have no way to hear them.
     const tries = this.sender.polls && !this.sender.offer.carousel ? GREETING_TRIES : 0;
     await this.repeat(current, tries, 'answered', signal);
+    if (this.senderFailed) throw this.loss;
     return this.welcomed || !this.released || tries === 0;
   }
 
@@ -86,7 +101,7 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
 
   /** Repeats a final status until the sender confirms it, for a few seconds at most. */
   async conclude(status: TransferStatus): Promise<void> {
-    const current = { ...status, missingSymbols: 0, symbolsPerSecond: 0 };
+    const current = { ...status, missingSymbols: 0, symbolsPerSecond: 0, asking: false };
     await this.repeat(current, FINAL_STATUS_TRIES, 'released');
   }
 
@@ -95,18 +110,33 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     answer: Pick<Report, 'round' | 'wanted'> = { round: 0, wanted: [] },
   ): boolean {
     const { file, polls } = this.sender;
-    // Whoever needs no symbols has no say in their rate.
-    this.selector.receiver.sated = current.missingSymbols === 0;
-    const report = { ...current, ...answer, ...this.identity, greeting: !this.welcomed };
+    this.selector.receiver.feedbackPaused = !current.asking;
+    const report = {
+      ...current,
+      ...answer,
+      ...this.identity,
+      greeting: !this.welcomed,
+      takesZeros: true,
+    };
     const message = polls
       ? ({ type: 'report', report } as const)
       : ({ type: 'status', ...current } as const);
     return this.selector.receiver.sendMessage(this.replies.write({ file, ...message }));
   }
 
+  query(query: PageQuery): void {
+    const { receiver } = this.selector;
+    receiver.feedbackPaused = false;
+    receiver.sendMessage(this.replies.write({ file: this.sender.file, type: 'query', ...query }));
+  }
+
   close(): void {
     this.selector.off('offer', this.onOtherOffer);
-    this.selector.receiver.off('datagram', this.onDatagram).off('end', this.onEnd).unfollow();
+    this.selector.receiver
+      .off('datagram', this.onDatagram)
+      .off('failure', this.onFailure)
+      .off('end', this.onEnd)
+      .unfollow();
   }
 
   private async repeat(
@@ -129,9 +159,14 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
   }
 
   private lose(cause: string): void {
-    this.loss = new TransferError('failed', cause);
+    this.loss ??= new TransferError('failed', cause);
     this.release();
   }
+
+  private readonly onFailure = (reason: string): void => {
+    this.senderFailed = true;
+    this.lose(`the sender stopped before the file was complete: ${reason}`);
+  };
 
   private readonly onEnd = (): void => this.lose('the sender stopped before the file was complete');
 
@@ -139,6 +174,8 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     const message = this.selector.messages.read(bytes);
     if (message?.file !== this.sender.file) this.malformed++;
     else if (message.type === 'symbol') this.emit('symbol', message);
+    else if (message.type === 'zeros') this.emit('zeros', message);
+    else if (message.type === 'page') this.emit('page', message);
     else this.onControl(message);
   };
 
@@ -161,8 +198,8 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
   /** What was admitted stands: a later offer may only add to it. */
   private update(sender: SenderInfo): void {
     const { offer } = this.sender;
-    const { statusSeconds, attributes, carousel, sha256 } = sender.offer;
-    const added = { statusSeconds, attributes, carousel, sha256: offer.sha256 ?? sha256 };
+    const { statusSeconds, attributes, carousel, catalog, sha256 } = sender.offer;
+    const added = { statusSeconds, attributes, carousel, catalog, sha256: offer.sha256 ?? sha256 };
     this.sender = { ...sender, offer: { ...offer, ...added } };
     if (sha256 && !offer.sha256) this.emit('hashed', sha256);
   }

@@ -1,6 +1,6 @@
 import { formatAddress, parseAddress } from '../../wire/ip/address.js';
 import type { TransferReceiverState, Report, TransferStatus } from '../../wire/transfer/report.js';
-import { printable } from '../disk/file-name.js';
+import { printable } from '../../wire/text.js';
 
 export const MAX_RECEIVERS = 65_536;
 /** Receivers are asked to report so seldom that all together send about this many a second. */
@@ -25,12 +25,28 @@ export interface ReceiverRecord {
   seconds: number;
   /** At its pace so far; undefined before there is one. */
   secondsLeft: number | undefined;
+  /** It finished in an earlier run of the sender, and has not been heard in this one. */
+  earlier?: true;
 }
 
+/** What the log of hosts keeps of a receiver. */
+export interface LoggedHost extends Pick<ReceiverRecord, 'id' | 'name' | 'address' | 'seconds'> {
+  host: string;
+  place: string;
+  done: boolean;
+}
+
+/** One run of `recv-file`. */
 interface ReceiverRun {
   record: ReceiverRecord;
+  /** The same for all runs on one host. */
+  host: string;
+  /** The same for all runs on one host that have the same output. */
+  place: string;
+  /** False for a receiver of release 0.1, which cannot say which symbols it lacks. */
   asks: boolean;
-  firstProgress: number;
+  /** The time left is worked out from the progress since this point. */
+  base: { progress: number; at: number };
   firstAt: number;
   lastAt: number;
 }
@@ -60,7 +76,10 @@ export function canonical(host: string): string {
 export class HostTable {
   private readonly runs = new Map<number, ReceiverRun>();
   private readonly places = new Map<string, ReceiverRun>();
-  private readonly hosts = new Set<string>();
+  /** How many runs each host has in the table. */
+  private readonly hosts = new Map<string, number>();
+  /** The runs that were restored from the log, and how many hosts that log was about. */
+  private readonly restored = { runs: new Set<ReceiverRun>(), hosts: 0 };
   /** The names on the list, by their canonical form. */
   private readonly awaited: Map<string, string>;
   private readonly expected: number;
@@ -90,8 +109,10 @@ export class HostTable {
     return [...this.awaited.values()];
   }
 
+  /** Hosts of an earlier run never suffice alone: a sender is started again for somebody. */
   get allHeard(): boolean {
-    return this.hosts.size >= this.expected && this.awaited.size === 0;
+    const { hosts, runs, restored } = this;
+    return hosts.size >= this.expected && this.awaited.size === 0 && runs.size > restored.runs.size;
   }
 
   get complete(): boolean {
@@ -117,23 +138,69 @@ export class HostTable {
     const known = this.runs.get(id);
     // A receiver that stays up greets again when it takes up a transfer that it had given up.
     const again = known?.record.state === 'failed' && 'greeting' in status && status.greeting;
-    if (!known || again) return this.onNewRun(id, address, status, now);
-    const { record, firstProgress, firstAt } = known;
+    if (!known || again || known.record.earlier) return this.onNewRun(id, address, status, now);
+    const { record, firstAt } = known;
     const before = record.state;
     // A final state stands: an earlier status may arrive after it.
     if (before !== 'receiving' && before !== 'silent') return {};
     const { state, progress } = status;
     const seconds = now - firstAt;
-    // A run that resumes knows what it holds only after its greeting.
-    if ('greeting' in status && firstProgress === 0 && status.symbolsPerSecond === 0) {
-      known.firstProgress = progress;
-    }
-    const gained = progress - known.firstProgress;
-    const secondsLeft = gained > 0 ? (seconds * (1 - progress)) / gained : undefined;
+    // What a receiver finds on its own disk says nothing about the pace at which the rest will come.
+    if ('greeting' in status && status.symbolsPerSecond === 0) known.base = { progress, at: now };
+    const gained = progress - known.base.progress;
+    const secondsLeft = gained > 0 ? ((now - known.base.at) * (1 - progress)) / gained : undefined;
     Object.assign(record, { state, progress, seconds, secondsLeft });
     known.lastAt = now;
     known.asks = 'greeting' in status;
     return state === before ? {} : { changed: { ...record } };
+  }
+
+  /** Takes up the hosts that finished in an earlier run, and returns their records. */
+  restore(log: LoggedHost[]): ReceiverRecord[] {
+    const { restored } = this;
+    restored.hosts = new Set(log.map(({ host }) => host)).size;
+    for (const { host, place, done, ...rest } of log) {
+      if (!done || this.places.has(place) || this.runs.has(rest.id)) continue;
+      if (this.runs.size >= MAX_RECEIVERS) break;
+      const record = {
+        ...rest,
+        state: 'done',
+        progress: 1,
+        secondsLeft: undefined,
+        earlier: true,
+      } as const;
+      const run = {
+        record,
+        host,
+        place,
+        asks: true,
+        base: { progress: 1, at: 0 },
+        firstAt: 0,
+        lastAt: 0,
+      };
+      restored.runs.add(run);
+      this.add(run);
+    }
+    this.checkRestored();
+    return Array.from(restored.runs, ({ record }) => ({ ...record }));
+  }
+
+  /** The entries for the log of hosts: of these runs, or of all. */
+  logged(ids: Iterable<number> = this.runs.keys()): LoggedHost[] {
+    return [...ids].flatMap((id) => {
+      const run = this.runs.get(id);
+      if (!run) return [];
+      const { name, address, seconds, state } = run.record;
+      return {
+        host: run.host,
+        place: run.place,
+        id,
+        name,
+        address,
+        seconds,
+        done: state === 'done',
+      };
+    });
   }
 
   /** Gives up on receivers that have stopped reporting, and returns them. */
@@ -161,27 +228,52 @@ export class HostTable {
     const name = report ? printable(report.hostName) : address;
     const host = `${report?.machine} ${name}`;
     const place = `${report?.place ?? id} ${host}`;
-    const earlier = this.places.get(place)?.record;
-    if (earlier?.state === 'done' && report?.greeting && !this.settings.carousel) {
+    const earlier = this.places.get(place);
+    const isLive = earlier && !earlier.record.earlier;
+    if (isLive && earlier.record.state === 'done' && report?.greeting && !this.settings.carousel) {
       return { served: true };
     }
     // The last words of a run that has been replaced.
-    if (earlier && !report?.greeting && status.state !== 'receiving') return {};
-    const replaced = report?.greeting ? earlier?.id : undefined;
-    if (replaced !== undefined) this.runs.delete(replaced);
+    if (isLive && !report?.greeting && status.state !== 'receiving') return {};
+    const wasComplete = this.allHeard;
+    const replaced = report?.greeting || !isLive ? earlier : undefined;
+    for (const run of new Set([replaced, this.runs.get(id)])) if (run) this.remove(run);
     if (this.runs.size >= MAX_RECEIVERS) return {};
 
     // Were each newcomer to restart the wait, a receiver run in a loop would never let it end.
-    if (!this.allHeard) this.joinedAt = now;
-    this.hosts.add(host);
-    for (const alias of [name, name.split('.')[0], address]) this.awaited.delete(canonical(alias));
+    if (!wasComplete) this.joinedAt = now;
     const { state, progress } = status;
     const record = { id, name, address, state, progress, seconds: 0, secondsLeft: undefined };
-    const times = { firstProgress: progress, firstAt: now, lastAt: now };
-    const run = { record, asks: report !== undefined, ...times };
+    const times = { base: { progress, at: now }, firstAt: now, lastAt: now };
+    this.add({ record, host, place, asks: report !== undefined, ...times });
+    this.checkRestored();
+    return { changed: { ...record }, replaced: replaced?.record.id };
+  }
+
+  private add(run: ReceiverRun): void {
+    const { id, name, address } = run.record;
     this.runs.set(id, run);
-    this.places.set(place, run);
-    return { changed: { ...record }, replaced };
+    this.places.set(run.place, run);
+    this.hosts.set(run.host, (this.hosts.get(run.host) ?? 0) + 1);
+    for (const alias of [name, name.split('.')[0], address]) this.awaited.delete(canonical(alias));
+  }
+
+  private remove(run: ReceiverRun): void {
+    const { hosts, places } = this;
+    this.runs.delete(run.record.id);
+    this.restored.runs.delete(run);
+    if (places.get(run.place) === run) places.delete(run.place);
+    const left = (hosts.get(run.host) ?? 0) - 1;
+    if (left > 0) hosts.set(run.host, left);
+    else hosts.delete(run.host);
+  }
+
+  /** More new hosts than the earlier run had room for are another audience, such as the next room. */
+  private checkRestored(): void {
+    const { restored, hosts, settings } = this;
+    if (Array.isArray(settings.receivers) || hosts.size <= Math.max(this.expected, restored.hosts))
+      return;
+    for (const run of restored.runs) this.remove(run);
   }
 
   private someReceiving(test: (run: ReceiverRun) => boolean): boolean {

@@ -19,10 +19,14 @@ const UNANSWERED_SECONDS = 1;
 /** Rounds count from 1 to this, and begin again. */
 const LAST_ROUND = 0xffff;
 
-type Request = Pick<Report, 'missingSymbols' | 'symbolsPerSecond' | 'round' | 'wanted'>;
+type Request = Pick<
+  Report,
+  'missingSymbols' | 'symbolsPerSecond' | 'round' | 'wanted' | 'takesZeros'
+>;
 
 interface Requester {
   id: number;
+  takesZeros: boolean;
   /** The part that it lacks of what has been sent. */
   lossRatio: number;
   /** Sooner is lower. */
@@ -44,6 +48,8 @@ export class Requests {
   private polled: Requester[] = [];
   /** For each symbol, the round in which it was last sent, or 0. */
   private readonly sentRounds: Uint16Array;
+  /** Whose request the last symbol from `next` met. */
+  private served: Requester | undefined;
   private round = 0;
   private cursor = 0;
   private polledAt = -Infinity;
@@ -73,7 +79,10 @@ export class Requests {
     let requester = this.requesters.get(id);
     if (!requester) {
       const blank = { rank: 0, unansweredSince: Infinity, round: 0, runs: [], credits: new Map() };
-      this.requesters.set(id, (requester = { id, lossRatio: 0, ...blank }));
+      this.requesters.set(
+        id,
+        (requester = { id, takesZeros: report.takesZeros, lossRatio: 0, ...blank }),
+      );
       this.leaderChanged ||= this.polled.length === 0;
     }
     const lost = Math.max(0, missingSymbols - this.unsentSymbols);
@@ -116,13 +125,31 @@ export class Requests {
     for (const requester of this.polled) {
       const symbol = this.take(requester);
       if (symbol === undefined) continue;
-      if (this.sentRounds[symbol] === 0) this.unsentSymbols--;
-      this.sentRounds[symbol] = this.round;
-      this.cursor = (symbol + 1) % this.layout.symbols;
-      this.sentSincePoll++;
+      this.served = requester;
+      this.markSent(symbol);
       return symbol;
     }
     return undefined;
+  }
+
+  /** Whether the receiver that the last symbol from `next` is for understands a run of zeros. */
+  get servedTakesZeros(): boolean {
+    return this.served?.takesZeros ?? false;
+  }
+
+  /**
+   * Takes the symbols that directly follow the last from `next`, for as long as its receiver wants
+   * them and they pass `test`. Returns how many it took, which is at most `limit`.
+   */
+  takeFollowing(limit: number, test: (symbol: number) => boolean): number {
+    const run = this.served?.runs.at(-1);
+    let taken = 0;
+    for (; run && run.count > 0 && taken < limit && this.cursor > 0 && test(this.cursor); taken++) {
+      run.first++;
+      run.count--;
+      this.markSent(this.cursor);
+    }
+    return taken;
   }
 
   /** A repair symbol of `block` went in place of the last from `next`. */
@@ -132,6 +159,13 @@ export class Requests {
     for (const { credits } of this.polled.slice(served + 1)) {
       credits.set(block, (credits.get(block) ?? 0) + 1);
     }
+  }
+
+  private markSent(symbol: number): void {
+    if (this.sentRounds[symbol] === 0) this.unsentSymbols--;
+    this.sentRounds[symbol] = this.round;
+    this.cursor = (symbol + 1) % this.layout.symbols;
+    this.sentSincePoll++;
   }
 
   private isPollDue(elapsedSeconds: number): boolean {

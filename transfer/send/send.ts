@@ -1,4 +1,6 @@
 import { accessSync, constants } from 'node:fs';
+import { resolve } from 'node:path';
+import { Readable } from 'node:stream';
 import { messageOf, UsageError } from '../../config/errors.js';
 import { formatSize } from '../../config/units.js';
 import { DatagramSender } from '../../tfmcc/endpoint/datagram-sender.js';
@@ -12,11 +14,10 @@ import { defaultSpoolDirectory } from '../disk/block-io.js';
 import { quoteName } from '../disk/file-name.js';
 import { MessageCodec } from '../message-codec.js';
 import type { SendFileOptions, SendFileResult } from '../options.js';
+import { identityOf } from '../receive/identity.js';
 import { Broadcast } from './broadcast.js';
+import { HostLog } from './host-log.js';
 import { SymbolSource } from './symbol-source.js';
-
-/** Once all have finished, the end only frees those whose receipt was lost. */
-const BRIEF_END_SECONDS = 0.02;
 
 /**
  * Multicasts until every known receiver has finished, `durationSeconds` is over or `signal`
@@ -46,7 +47,6 @@ export async function sendFile(
   sender.on('warning', onWarning).on('error', (error) => failure.abort(error));
   let content: TransferContent | undefined;
   let symbols: SymbolSource | undefined;
-  let result: SendFileResult | undefined;
   try {
     checkSpool(spoolDirectory);
     content = await openContent(source, { ...options, spoolDirectory, onWarning });
@@ -57,17 +57,29 @@ export async function sendFile(
       { layout, read, spoolDirectory, codec: new CodecPool(1), onWarning },
       Math.random,
     );
-    result = await new Broadcast({ sender, messages, content, layout, symbols }, options).run(
+    const openLog = (sha256: Buffer): HostLog =>
+      new HostLog(spoolDirectory, logKeyOf(source, options, sha256), onWarning);
+    const parts = { sender, messages, content, layout, symbols };
+    const waitsForHosts = options.receivers !== undefined;
+    return await new Broadcast(waitsForHosts ? { ...parts, openLog } : parts, options).run(
       failure.signal,
     );
-    return result;
+  } catch (error) {
+    // The reason travels in the clear, and may hold the name of a file.
+    if (symbols) await sender.fail(options.encrypt ? 'it failed' : messageOf(error));
+    throw error;
   } finally {
-    if (symbols)
-      await sender.end(result?.complete ? BRIEF_END_SECONDS : undefined).catch(() => undefined);
     sender.close();
     await symbols?.close();
     content?.close();
   }
+}
+
+/** A later run is the same transfer if it sends the same content in the same way from here. */
+function logKeyOf(source: SendSource, options: SendFileOptions, sha256: Buffer): unknown[] {
+  const paths = source instanceof Readable ? [] : [source].flat().map((path) => resolve(path));
+  const { machine } = identityOf(options.interface, '');
+  return [sha256.toString('hex'), paths, machine, options.group, options.name, options.receivers];
 }
 
 function checkSpool(directory: string): void {

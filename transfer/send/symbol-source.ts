@@ -1,9 +1,11 @@
 import type { Random } from '../../math/random.js';
 import { most } from '../../math/statistics.js';
-import type { Poll, SymbolAddress } from '../../wire/transfer/packets.js';
+import { MAX_ZERO_SYMBOLS, type Poll, type SymbolAddress } from '../../wire/transfer/packets.js';
+import type { SymbolRun } from '../../wire/transfer/runs.js';
 import type { Layout } from '../coding/layout.js';
 import { readingAhead } from '../disk/read-ahead.js';
 import type { ByteReader } from '../disk/chunks.js';
+import { isZero } from '../disk/sparse.js';
 import { Fountain } from './fountain.js';
 import { RepairSpool, type SpoolSettings } from './repair-spool.js';
 import { Requests } from './requests.js';
@@ -72,14 +74,27 @@ export class SymbolSource {
     return this.needsFountain ? undefined : this.requests.poll(now);
   }
 
-  /** Reads the next symbol, if any is needed, into `out`. For `share`, see the schedule. */
-  next(share: number, out: Buffer): SymbolAddress | undefined {
-    const { blockBytes, blockSymbols, symbolBytes } = this.layout;
-    const address = this.needsFountain ? this.fountain.next(share) : this.nextRequested();
+  /**
+   * Reads the next symbol, if any is needed, into `out`. Where that symbol is all zeros, it may give
+   * a run of such symbols instead. For `share`, see the schedule.
+   */
+  next(share: number, out: Buffer): SymbolAddress | SymbolRun | undefined {
+    const { requests, needsFountain } = this;
+    const { blockSymbols, symbolBytes } = this.layout;
+    const address = needsFountain ? this.fountain.next(share) : this.nextRequested();
     if (!address) return undefined;
-    if (address.id >= blockSymbols) this.spool.read(out, address);
-    else this.read(out, address.block * blockBytes + address.id * symbolBytes);
-    return address;
+    if (address.id >= blockSymbols) {
+      this.spool.read(out, address);
+      return address;
+    }
+    const first = address.block * blockSymbols + address.id;
+    this.read(out, first * symbolBytes);
+    if (needsFountain || !isZero(out) || !requests.servedTakesZeros) return address;
+    const following = requests.takeFollowing(MAX_ZERO_SYMBOLS - 1, (symbol) => {
+      this.read(out, symbol * symbolBytes);
+      return isZero(out);
+    });
+    return { first, count: 1 + following };
   }
 
   close(): Promise<void> {

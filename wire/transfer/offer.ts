@@ -8,7 +8,10 @@ export const MODE_MASK = 0o1777;
 
 const ANNOUNCEMENT_BYTES = 46;
 const OFFER_BYTES = 24;
-const Flag = { hashed: 1, archive: 2, carousel: 4, attributes: 8 } as const;
+const Flag = { hashed: 1, archive: 2, carousel: 4, attributes: 8, catalog: 16 } as const;
+/** The stored part of the content is one byte: this many steps of it halve the part. */
+const STORED_STEPS = 16;
+const ROUNDING_SLACK = 1e-9;
 /** The range of a JavaScript date. */
 const MAX_TIME_MS = 8.64e15;
 
@@ -37,6 +40,10 @@ export interface Offer extends Omit<Announcement, 'sha256'> {
   /** The content is a manifest and the files that it lists. */
   archive: boolean;
   carousel: boolean;
+  /** The sender answers queries for its catalog. */
+  catalog: boolean;
+  /** The part of the content that is not holes, from 0 to 1. The wire rounds it up. */
+  storedPart: number;
   attributes: Attributes | undefined;
   /** How long it has been on offer. */
   ageSeconds: number;
@@ -86,7 +93,9 @@ export function writeOffer(offer: Offer): Buffer {
     (sha256 ? Flag.hashed : 0) |
     (offer.archive ? Flag.archive : 0) |
     (offer.carousel ? Flag.carousel : 0) |
-    (attributes ? Flag.attributes : 0);
+    (attributes ? Flag.attributes : 0) |
+    (offer.catalog ? Flag.catalog : 0);
+  out[1] = Math.min(0xff, Math.floor(ROUNDING_SLACK - STORED_STEPS * Math.log2(offer.storedPart)));
   if (attributes) writeAttributes(out, 2, attributes);
   out.writeUInt32BE(Math.min(Math.round(100 * offer.ageSeconds), 2 ** 32 - 1), 12);
   out.set(offer.edition, 16);
@@ -103,6 +112,8 @@ export function readOffer(bytes: Buffer): Offer | undefined {
     sha256: has(Flag.hashed) ? announcement.sha256 : undefined,
     archive: has(Flag.archive),
     carousel: has(Flag.carousel),
+    catalog: has(Flag.catalog),
+    storedPart: 2 ** (-bytes[1] / STORED_STEPS),
     attributes: has(Flag.attributes) ? readAttributes(bytes, 2) : undefined,
     ageSeconds: bytes.readUInt32BE(12) / 100,
     edition: Buffer.from(bytes.subarray(16, OFFER_BYTES)),

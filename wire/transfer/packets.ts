@@ -1,16 +1,20 @@
 /** File transfer messages, as laid out in docs/reference/transfer-packets.md. All fields are big-endian. */
+import * as catalog from './catalog.js';
 import * as offers from './offer.js';
 import * as reports from './report.js';
+import type { SymbolRun } from './runs.js';
 
 /**
- * A message bears the lowest version whose receivers can take the transfer. Those of version 1
- * pass over types that they do not know, and tell their user of a higher version.
+ * A message carries the lowest version whose receivers can take the transfer. Receivers ignore
+ * types that they do not know, and warn their user of a version that is higher than their own.
  */
 export const TRANSFER_VERSION = 2;
 /** The `content` byte of the TFMCC packets that carry these messages. */
 export const TRANSFER_CONTENT = 1;
 export const SYMBOL_HEADER_BYTES = 8;
 export const MAX_RECEIVER_IDS = 64;
+/** The most symbols that one message can declare to be zeros. */
+export const MAX_ZERO_SYMBOLS = 4096;
 
 export const MessageType = {
   symbol: 1,
@@ -22,9 +26,13 @@ export const MessageType = {
   welcome: 7,
   poll: 8,
   sealed: 9,
+  zeros: 10,
+  query: 11,
+  page: 12,
 } as const;
 const COMMON_BYTES = 4;
 const POLL_BYTES = 6;
+const ZEROS_BYTES = 6;
 
 export interface SymbolAddress {
   block: number;
@@ -45,7 +53,10 @@ export type MessageBody =
   | ({ type: 'status' } & reports.TransferStatus)
   | { type: 'report'; report: reports.Report }
   | { type: 'receipt' | 'welcome'; receivers: number[] }
-  | ({ type: 'poll' } & Poll);
+  | ({ type: 'poll' } & Poll)
+  | ({ type: 'zeros' } & SymbolRun)
+  | ({ type: 'query' } & catalog.PageQuery)
+  | ({ type: 'page' } & catalog.Page);
 
 /** `file` tells one file's messages from those of the one before it on the same group. */
 export type TransferMessage = { file: number } & MessageBody;
@@ -94,6 +105,16 @@ function writeBody(message: Exclude<MessageBody, { type: 'symbol' }>): Buffer {
       out.writeUInt32BE(message.from, 2);
       return out;
     }
+    case 'zeros': {
+      const out = Buffer.alloc(ZEROS_BYTES);
+      out.writeUInt32BE(message.first, 0);
+      out.writeUInt16BE(message.count, 4);
+      return out;
+    }
+    case 'query':
+      return catalog.writeQuery(message);
+    case 'page':
+      return catalog.writePage(message);
   }
 }
 
@@ -135,6 +156,17 @@ function readBody(type: number, body: Buffer): MessageBody | undefined {
       const receivers = readIds(body.subarray(POLL_BYTES));
       if (!receivers) return undefined;
       return { type: 'poll', round: body.readUInt16BE(0), from: body.readUInt32BE(2), receivers };
+    }
+    case MessageType.zeros:
+      if (body.length !== ZEROS_BYTES || body.readUInt16BE(4) > MAX_ZERO_SYMBOLS) return undefined;
+      return { type: 'zeros', first: body.readUInt32BE(0), count: body.readUInt16BE(4) };
+    case MessageType.query: {
+      const query = catalog.readQuery(body);
+      return query && { type: 'query', ...query };
+    }
+    case MessageType.page: {
+      const page = catalog.readPage(body);
+      return page && { type: 'page', ...page };
     }
     default:
       return undefined;

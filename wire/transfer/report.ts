@@ -10,6 +10,7 @@ const REPORT_BYTES = 24;
 const MAX_RUNS_BYTES = 880;
 const PROGRESS_STEPS = 0xffff;
 const FLAG_GREETING = 1;
+const FLAG_TAKES_ZEROS = 2;
 
 /** In the order of their codes on the wire. All but the first are final. */
 export const RECEIVER_STATES = [
@@ -45,6 +46,8 @@ export interface Identity {
 export interface Report extends TransferStatus, Identity {
   /** Asks for a welcome. */
   greeting: boolean;
+  /** The receiver understands a `zeros` message in place of symbols. */
+  takesZeros: boolean;
   missingSymbols: number;
   /** Symbols that arrive, of use or not. */
   symbolsPerSecond: number;
@@ -75,7 +78,7 @@ export function writeReport(report: Report): Buffer {
   out.writeUInt32BE(report.missingSymbols, 12);
   out.writeUInt32BE(Math.ceil(report.symbolsPerSecond), 16);
   out.writeUInt16BE(report.round, 20);
-  out[22] = report.greeting ? FLAG_GREETING : 0;
+  out[22] = (report.greeting ? FLAG_GREETING : 0) | (report.takesZeros ? FLAG_TAKES_ZEROS : 0);
   out[23] = name.length;
   return Buffer.concat([out, name, writeRuns(report.wanted, MAX_RUNS_BYTES)]);
 }
@@ -93,6 +96,7 @@ export function readReport(bytes: Buffer): Report | undefined {
     symbolsPerSecond: bytes.readUInt32BE(16),
     round: bytes.readUInt16BE(20),
     greeting: (bytes[22] & FLAG_GREETING) !== 0,
+    takesZeros: (bytes[22] & FLAG_TAKES_ZEROS) !== 0,
     hostName: bytes.toString('utf8', REPORT_BYTES, nameEnd),
     wanted,
   };

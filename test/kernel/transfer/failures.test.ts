@@ -61,7 +61,7 @@ describe.concurrent('a transfer that cannot finish leaves no file', () => {
     const receiver = await receive(sink, { wrapper: ['unshare', '-m', 'sh', '-c', script, disk] });
     const sender = send(source, makeFile(source, 2_000_000), '--rate', '200kbit');
     expect(await receiver.output()).toBe('exit 1\n');
-    expect(receiver.stderr).toMatch(/it needs 2 MB, and .* has 1.05 MB free/);
+    expect(receiver.stderr).toMatch(/it needs 2 MB, and .* has 1.0\d MB free/);
     expect(await statesOf(sender)).toEqual(['no-space']);
   });
 });

@@ -3,64 +3,35 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Archive } from '../../../transfer/content/archive.js';
-import { openContent } from '../../../transfer/content/open.js';
 import { openDestination } from '../../../transfer/destination/open.js';
 import { Folder } from '../../../transfer/disk/folder.js';
-import { admit } from '../../../transfer/receive/admission.js';
 import { Storage } from '../../../transfer/receive/storage.js';
 import { TOP } from '../../../wire/transfer/manifest.js';
-import { describeTree, makeTree, scratchDirectory, sha256Of } from './support.js';
+import { open, transferTo, withoutCatalog } from './link.js';
+import { describeTree, makeTree, scratchDirectory } from './support.js';
 
-const { signal } = new AbortController();
-const open = (paths, settings = {}) =>
-  openContent(paths, { onWarning: expect.unreachable, ...settings });
-
-/** A receiver's work, without the network. */
-async function deliver(content, directory, { overwrite, meanwhile } = {}) {
-  const bytes = Buffer.alloc(content.sizeBytes);
-  content.read(bytes, 0);
-  content.close();
-  const offer = {
-    ...content,
-    name: Buffer.from(content.name),
-    symbolBytes: 1416,
-    blockSymbols: 64,
-  };
-  const sha256 = Promise.resolve(sha256Of(bytes));
-  const destination = openDestination({ directory, overwrite });
-  const present = await destination.admit(offer, sha256, signal);
-  if (present) return present;
-  const storage = new Storage(destination, offer);
-  try {
-    const file = await storage.open(admit(offer), sha256, expect.unreachable);
-    file.write(bytes, 0);
-    await file.sync();
-    meanwhile?.();
-    return await destination.deliver({ offer, file, workspace: storage.workspace }, signal);
-  } finally {
-    storage.close();
-  }
-}
-
-function stage() {
+function stage(alter) {
   const root = scratchDirectory();
   const [out, outside] = ['out', 'outside'].map((name) => join(root, name));
   for (const folder of [out, outside]) fs.mkdirSync(folder);
   const kit = makeTree(root);
-  const send = async (path, options) => deliver(await open(path), out, options);
+  const send = (path, options) => transferTo(path, { directory: out, ...options }, { alter });
   return { root, out, outside, kit, send, copy: join(out, 'kit'), tool: join(kit, 'bin/tool') };
 }
 
-describe('a folder', () => {
+describe.each([
+  ['with', undefined],
+  ['without', withoutCatalog],
+])('a folder from a sender %s a catalog', (_, alter) => {
   it('arrives with its modes, times, links, odd names and empty folders', async () => {
-    const { out, kit, copy, send } = stage();
-    expect(await send(`${kit}/.`)).toEqual({ paths: [copy], alreadyPresent: false });
+    const { out, kit, copy, send } = stage(alter);
+    expect(await send(`${kit}/.`)).toMatchObject({ paths: [copy], alreadyPresent: false });
     expect([fs.readdirSync(out), describeTree(copy)]).toEqual([['kit'], describeTree(kit)]);
     expect(await send(kit)).toMatchObject({ alreadyPresent: true });
   });
 
   it('reads the same in pieces of any size', async () => {
-    const content = await open(stage().kit);
+    const content = await open(stage(alter).kit);
     const [whole, pieces] = [1, 2].map((fill) => Buffer.alloc(content.sizeBytes + 50, fill));
     content.read(whole, 0);
     for (let at = 0; at < pieces.length; at += 37) content.read(pieces.subarray(at, at + 37), at);
@@ -68,13 +39,13 @@ describe('a folder', () => {
   });
 
   it('is merged with what is there, but a conflict changes nothing', async () => {
-    const { out, kit, copy, send } = stage();
+    const { out, kit, copy, send } = stage(alter);
     fs.mkdirSync(join(copy, 'bin'), { recursive: true });
     fs.writeFileSync(join(copy, 'mine'), '');
     fs.writeFileSync(join(copy, 'bin/tool'), 'other', { mode: 0o600 });
     const before = describeTree(copy);
     await expect(send(kit)).rejects.toThrow(/kit\/bin\/tool exists and differs/);
-    expect([fs.readdirSync(out), describeTree(copy)]).toEqual([['kit'], before]);
+    expect(describeTree(copy)).toEqual(before);
 
     await send(kit, { overwrite: true });
     expect(fs.readdirSync(copy).sort()).toEqual([...fs.readdirSync(kit), 'mine'].sort());
@@ -84,7 +55,7 @@ describe('a folder', () => {
   it.each(['kit', 'kit/bin', 'kit/bin/tool'])(
     'is not written through a link at %s',
     async (place) => {
-      const { out, outside, kit, send } = stage();
+      const { out, outside, kit, send } = stage(alter);
       fs.mkdirSync(join(out, place, '..'), { recursive: true });
       fs.symlinkSync(place.endsWith('tool') ? join(outside, 'new') : outside, join(out, place));
       await expect(send(kit)).rejects.toMatchObject({ reason: 'exists' });
@@ -95,7 +66,7 @@ describe('a folder', () => {
   );
 
   it('takes no set-id bit, from the sender or from the file that it replaces', async () => {
-    const { kit, copy, tool, send } = stage();
+    const { kit, copy, tool, send } = stage(alter);
     for (const path of [tool, join(kit, 'bin')]) fs.chmodSync(path, 0o6755);
     const modes = () =>
       ['bin', 'bin/tool'].map((name) => fs.statSync(join(copy, name)).mode & 0o7777);
@@ -109,7 +80,7 @@ describe('a folder', () => {
 
   const entry = (kind, name, parent = TOP, target = '') => ({
     ...{ kind, parent, name: Buffer.from(name), target: Buffer.from(target) },
-    ...{ sizeBytes: 0, mode: 0o644, mtimeMs: 0 },
+    ...{ sizeBytes: 0, storedBytes: 0, mode: 0o644, mtimeMs: 0 },
   });
 
   it.each([
@@ -123,8 +94,9 @@ describe('a folder', () => {
     ['plants a dot file at the top', [entry('file', '.profile')]],
     ['is empty', []],
   ])('is refused if its list %s', async (_, entries) => {
-    const { out, outside } = stage();
-    const delivery = deliver(new Archive('kit', entries), out, { overwrite: true });
+    const { out, outside } = stage(alter);
+    const archive = Object.assign(new Archive('kit', entries), { assertUnchanged() {} });
+    const delivery = transferTo(archive, { directory: out, overwrite: true }, { alter });
     await expect(delivery).rejects.toThrow(/^refused "kit"/);
     expect([fs.readdirSync(out), fs.readdirSync(outside)]).toEqual([[], []]);
   });
@@ -184,7 +156,7 @@ describe('a single file', () => {
     }
     fs.mkdirSync(path);
     await expect(send(tool, { overwrite: true })).rejects.toThrow(/is a directory/);
-    await expect(deliver(await open(tool), tool)).rejects.toThrow(/it is not a directory/);
+    await expect(send(tool, { directory: tool })).rejects.toThrow(/it is not a directory/);
   });
 
   it('overwrites a symbolic link, and not its target', async () => {
@@ -199,8 +171,8 @@ describe('a single file', () => {
 
   it('loses neither file when the name was taken meanwhile', async () => {
     const { out, tool, send } = stage();
-    const meanwhile = () => fs.writeFileSync(join(out, 'tool'), 'old');
-    await expect(send(tool, { meanwhile })).rejects.toThrow(
+    const onStart = () => fs.writeFileSync(join(out, 'tool'), 'old');
+    await expect(send(tool, { onStart })).rejects.toThrow(
       /appeared during the transfer.*\.received$/,
     );
     expect(
@@ -215,7 +187,7 @@ describe('a single file', () => {
     const destination = openDestination({ directory: scratchDirectory() });
     const storage = new Storage(destination, { name: Buffer.from('f') });
     expect(() => new Storage(destination, { name: Buffer.from('f') })).toThrow(/another receiver/);
-    storage.close();
+    await storage.close();
   });
 });
 

@@ -42,10 +42,13 @@ const report = fc.record({
   ...{
     hostName: fc.string({ unit: 'binary', maxLength: 16 }),
     greeting: fc.boolean(),
+    takesZeros: fc.boolean(),
     wanted: runs(100),
   },
 });
 const optional = (value) => fc.option(value, { nil: undefined });
+
+const kind = fc.constantFrom('list', 'spans', 'pieces');
 
 const message = fc.oneof(
   ofType('symbol', { block: u16, id: u16, data: bytes(1, 1500) }),
@@ -54,6 +57,7 @@ const message = fc.oneof(
     offer: fc.record({
       ...{ ...announcement, sha256: optional(bytes(32, 32)), edition: bytes(8, 8) },
       ...{ archive: fc.boolean(), carousel: fc.boolean(), ageSeconds: u32.map((n) => n / 100) },
+      ...{ catalog: fc.boolean(), storedPart: fc.nat(255).map((n) => 2 ** (-n / 16)) },
       attributes: optional(fc.record({ mode: fc.nat(0o1777), mtimeMs: fc.integer() })),
     }),
   }),
@@ -62,6 +66,9 @@ const message = fc.oneof(
   ofType('receipt', { receivers }),
   ofType('welcome', { receivers }),
   ofType('poll', { round: u16, from: u32, receivers }),
+  ofType('zeros', { first: u32, count: fc.nat(4096) }),
+  ofType('query', { kind, wanted: runs(64) }),
+  ofType('page', { kind, number: fc.nat(2 ** 24 - 1), data: bytes(1, 1500) }),
 );
 
 const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
