@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
+import { leavesTagged, packetSizes } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import type { ReceiverTrace } from '../../scenario/results/trace.js';
 import { formatEndpoint } from '../../wire/ip/address.js';
@@ -30,7 +30,7 @@ export async function runFfmpeg(flow: Flow, stage: Stage): Promise<Traffic> {
   const [payloadBytes] = flow.payloadBytes;
   const streamRate =
     (flow.bitsPerSecond * payloadBytes) /
-    ipBytes(payloadBytes, leavesTagged(flow, variant), flow.family);
+    packetSizes(flow, payloadBytes, leavesTagged(flow, variant))[0];
   const urls = [`127.0.0.1:${ports[0] + COPY_PORT_OFFSET}`, formatEndpoint(address, ports[0])].map(
     (target) => `udp://${target}?pkt_size=${payloadBytes}&ttl=${TTL}`,
   );
