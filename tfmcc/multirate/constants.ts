@@ -23,3 +23,7 @@ export const reportGapSeconds = (crowd: number): number => 0.005 * 8 ** crowd;
 
 /** A receiver with no news reports this often. */
 export const heartbeatSeconds = (crowd: number): number => Math.max(0.25, reportGapSeconds(crowd));
+
+/** How long to wait before overloading a path again, when that has not brought out a filter. */
+export const trialRestSeconds = (earlierFailures: number): number =>
+  [15, 60, 120][Math.min(earlierFailures, 2)];

@@ -1,9 +1,8 @@
 import type { PathEstimator } from '../receiver/path-estimator.js';
+import { trialRestSeconds } from './constants.js';
 
 /** How long a path may be overloaded, for a filter on it to notice and set a threshold. */
 const TRIAL_SECONDS = 2;
-/** The wait for another trial, after the first that found no filter, the second, and later ones. */
-const REST_SECONDS = [15, 60, 120];
 /** In a trial, the sender may send this multiple of what arrives. */
 const TRIAL_FACTOR = 8;
 /** From this multiple of the fair rate on, the path is being overloaded for another's sake. */
@@ -74,8 +73,7 @@ export class FilterTrial {
   private use(seconds: number, nowSeconds: number): void {
     this.leftSeconds -= seconds;
     if (this.leftSeconds > 0) return;
-    this.renewalSeconds =
-      nowSeconds + REST_SECONDS[Math.min(this.failures++, REST_SECONDS.length - 1)];
+    this.renewalSeconds = nowSeconds + trialRestSeconds(this.failures++);
   }
 
   private renew(): void {

@@ -54,6 +54,9 @@ export class ThresholdDetector {
   private readonly sendingRates: number[] = [];
   private evidence = 0;
 
+  /** `maxSeconds`: a window closes after this long, however few packets it has. */
+  constructor(private readonly maxSeconds = MAX_SECONDS) {}
+
   get isFull(): boolean {
     return (this.samples?.lost.length ?? MAX_LOSSES) >= MAX_LOSSES;
   }
@@ -78,7 +81,7 @@ export class ThresholdDetector {
     samples.lowestSendingRate = Math.min(samples.lowestSendingRate, sendingRate);
     const seconds = nowSeconds - samples.startSeconds;
     const enough = arrivals >= (samples.lost.length > arrivals ? FEW_ARRIVALS : ARRIVALS);
-    if (seconds < (enough ? MIN_SECONDS : MAX_SECONDS)) return undefined;
+    if (seconds < (enough ? MIN_SECONDS : this.maxSeconds)) return undefined;
     this.samples = new Samples(nowSeconds);
     return {
       seconds,

@@ -1,0 +1,113 @@
+import { most, sum } from '../../math/statistics.js';
+import { LOSS_EVENT_RTTS, MIN_RTT_SECONDS, REORDER_PACKETS } from '../../tfmcc/constants.js';
+import { ThresholdDetector } from '../../tfmcc/multirate/threshold-detector.js';
+import { LossDetector } from '../../tfmcc/receiver/loss-detector.js';
+import type { LossRun } from '../../tfmcc/receiver/loss-history.js';
+import { QueueWatch } from '../../tfmcc/receiver/queue-watch.js';
+import { shareOf } from '../../wire/tfmcc/share.js';
+import type { Stamp } from '../../wire/video/packets.js';
+import { deliveredRatio, sighted, type Sighted } from './delivery.js';
+
+const READING_SECONDS = 0.25;
+/** A packet that waited longer than this met a queue, and not only the jitter of hosts. */
+const QUEUE_SECONDS = 0.0015;
+/** Used until the sender has told this viewer its round-trip time. */
+const GUESSED_RTT_SECONDS = 0.01;
+
+type Window = NonNullable<ReturnType<ThresholdDetector['onArrival']>>;
+
+/** What the path did to the stream over about a quarter of a second. */
+export interface PathReading {
+  seconds: number;
+  arrivals: number;
+  /** The rate at which packets of any rendition came through. */
+  carriedRate: number;
+  /** The rate that the highest tag to arrive stands for. A filter's threshold lies just above it. */
+  passedRate: number;
+  /** A filter has shown itself, by dropping the highest tags and no others. */
+  hasThreshold: boolean;
+  /** The part lost of the low tags, which no filter dropped. */
+  lossRatio: number;
+  /** Those losses, counting all of one round trip as one. */
+  lossEvents: number;
+  /** Most packets met no queue. */
+  isQuiet: boolean;
+}
+
+/** Measures a viewer's path with the multi-rate receiver's tools, and leaves probes out of it. */
+export class PathMeter {
+  readonly queue = new QueueWatch();
+  private readonly thresholds = new ThresholdDetector(READING_SECONDS);
+  private readonly losses = new LossDetector({
+    lost: (run) => this.onLoss(run),
+    late: () => false,
+  });
+  /** The round-trip time, less the queue that stood when it was measured. */
+  private baseRttSeconds = GUESSED_RTT_SECONDS;
+  private packetsSinceProbe = Infinity;
+  private first: Sighted | undefined;
+  private windows: Window[] = [];
+  private tally = { arrivals: 0, queued: 0, sendingRates: 0 };
+
+  get rttSeconds(): number {
+    return Math.max(MIN_RTT_SECONDS, this.baseRttSeconds + this.delaySeconds);
+  }
+
+  /** How long packets now wait in queues. */
+  get delaySeconds(): number {
+    return this.queue.delaySeconds || 0;
+  }
+
+  onRtt(seconds: number): void {
+    const base = Math.max(0, seconds - this.delaySeconds);
+    // A busy host only ever adds to a sample, so a lower one counts for more.
+    this.baseRttSeconds += (base < this.baseRttSeconds ? 0.5 : 0.1) * (base - this.baseRttSeconds);
+  }
+
+  /** Returns the reading that this packet completes, if it does. */
+  onPacket(stamp: Stamp, now: number): PathReading | undefined {
+    const { sequence, sendingRate, inProbe } = stamp;
+    this.queue.onPacket(stamp.timestamp, now);
+    this.packetsSinceProbe = inProbe ? 0 : this.packetsSinceProbe + 1;
+    if (!this.losses.onPacket(sequence, now)) return undefined;
+    const { first, tally } = this;
+    if (!first) return void (this.first = sighted(stamp, now));
+    tally.arrivals++;
+    tally.sendingRates += sendingRate;
+    if (this.delaySeconds > QUEUE_SECONDS) tally.queued++;
+    if (inProbe) return undefined;
+    const eventSeconds = LOSS_EVENT_RTTS * this.rttSeconds;
+    const share = shareOf(sequence, false);
+    const window = this.thresholds.onArrival(share, sendingRate, now, eventSeconds);
+    if (!window) return undefined;
+    this.windows.push(window);
+    const isDue = now - first.arrivedAt >= READING_SECONDS;
+    return isDue ? this.read(first, sighted(stamp, now)) : undefined;
+  }
+
+  private read(first: Sighted, last: Sighted): PathReading {
+    const { windows, tally } = this;
+    this.first = last;
+    this.windows = [];
+    this.tally = { arrivals: 0, queued: 0, sendingRates: 0 };
+    const arrivals = sum(windows.map((window) => window.arrivals));
+    const sendingRate = tally.sendingRates / tally.arrivals;
+    return {
+      seconds: last.arrivedAt - first.arrivedAt,
+      arrivals,
+      carriedRate: sendingRate * deliveredRatio(first, last, tally.arrivals),
+      passedRate: most(windows.map((window) => window.passedRate)),
+      hasThreshold: windows.some((window) => window.hasThreshold),
+      lossRatio: sum(windows.map((window) => window.lowLoss * window.arrivals)) / arrivals,
+      lossEvents: sum(windows.map((window) => window.lowLossEvents)),
+      isQuiet: tally.queued < tally.arrivals / 2,
+    };
+  }
+
+  private onLoss({ first, count, firstSeconds, stepSeconds }: LossRun): void {
+    if (this.packetsSinceProbe <= REORDER_PACKETS + 1) return;
+    for (let i = 0; i < count && !this.thresholds.isFull; i++) {
+      this.thresholds.onLoss(shareOf(first + i, false), firstSeconds + i * stepSeconds);
+    }
+  }
+}

@@ -1,0 +1,43 @@
+import { most } from '../../math/statistics.js';
+import { shareOf } from '../../wire/tfmcc/share.js';
+import type { Stamp } from '../../wire/video/packets.js';
+import { deliveredRatio, sighted, type Sighted } from './delivery.js';
+
+const MIN_PACKETS = 4;
+const MAX_PACKETS = 2 ** 16;
+/** If no tag above this part of the probe's rate arrives, and the rest do, a filter has cut it. */
+const CUT_RATIO = 0.85;
+
+export interface ProbeResult {
+  sendingRate: number;
+  carriedRate: number;
+  wasFiltered: boolean;
+}
+
+/** Measures how much of a probe, a moment of sending at a higher rate, comes through. */
+export class ProbeMeter {
+  private packets: Sighted[] = [];
+  private sendingRate = 0;
+
+  /** The first packet after a probe gives its result. */
+  onPacket(stamp: Stamp, now: number): ProbeResult | undefined {
+    const { packets, sendingRate } = this;
+    if (stamp.inProbe) {
+      if (packets.length < MAX_PACKETS) packets.push(sighted(stamp, now));
+      this.sendingRate = stamp.sendingRate;
+      return undefined;
+    }
+    if (packets.length === 0) return undefined;
+    this.packets = [];
+    if (packets.length < MIN_PACKETS) return undefined;
+    const last = packets[packets.length - 1];
+    // A shaper lets the first packets through at once, so the first third says nothing.
+    const skipped = Math.floor(packets.length / 3);
+    const delivered = deliveredRatio(packets[skipped], last, packets.length - skipped - 1);
+    const arrived = packets.length / (((last.sequence - packets[0].sequence) >>> 0) + 1);
+    const highest = most(packets.map(({ sequence }) => shareOf(sequence, false)));
+    const wasFiltered = highest < CUT_RATIO && arrived > CUT_RATIO * highest;
+    const ratio = wasFiltered ? Math.min(delivered, highest) : delivered;
+    return { sendingRate, carriedRate: ratio * sendingRate, wasFiltered };
+  }
+}

@@ -1,0 +1,112 @@
+import type { ViewerReport } from '../../wire/video/packets.js';
+import type { AnnouncedLadder } from './ladder.js';
+import type { PathReading } from './path-meter.js';
+import type { ProbeResult } from './probe-meter.js';
+
+const PROBE = { everySeconds: 0.7, minSeconds: 0.1, minPackets: 12, maxStretch: 4 };
+/** A small probe exceeds the path's last known capacity by this factor. */
+const SMALL_PROBE_FACTOR = 1.3;
+/** A full probe exceeds what the next rendition needs by this factor. */
+const FULL_PROBE_FACTOR = 1.2;
+/** There is room when the probe comes through at this multiple of what that rendition needs. */
+const ROOM_FACTOR = 1.04;
+/** A small probe has passed when this much of it comes through. */
+const PASSED_RATIO = 0.9;
+/** The wait after a rendition did not fit, which doubles each time that it again does not. */
+const RETRY = { firstSeconds: 3, maxSeconds: 60 };
+/** An attempt has succeeded once the rendition has been whole for this long. */
+const SUCCESS_SECONDS = 8;
+/** The link is shared with others when it has had a queue for this part of the last few seconds. */
+const SHARED = { ratio: 0.6, seconds: 2 };
+
+/**
+ * Finds out when a better rendition would fit, while it is not being sent. The viewer asks for a
+ * small probe now and then. If that passes, it asks at once for one at the rendition's full rate.
+ *
+ * On a link that others keep full no probe passes, although they would make room for a lasting
+ * stream. There the viewer tries the rendition itself, at growing intervals.
+ */
+export class RoomFinder {
+  private smallRate = 0;
+  private needsFullProbe = false;
+  /** Probes last this many times longer after one promised room that was not there. */
+  private stretch = 1;
+  private probedAt = -Infinity;
+  private wasFiltered = false;
+  private isQuiet = true;
+  private queuedRatio = 0;
+  private retryAt = 0;
+  private retrySeconds = RETRY.firstSeconds;
+  private attempt: { at: number; sawRoom: boolean } | undefined;
+
+  constructor(private readonly ladder: AnnouncedLadder) {}
+
+  /** A rendition is being tried, and has not yet proved itself. */
+  get isAttempting(): boolean {
+    return this.attempt !== undefined;
+  }
+
+  private get isShared(): boolean {
+    return this.queuedRatio > SHARED.ratio;
+  }
+
+  onReading({ isQuiet, seconds }: PathReading, now: number): void {
+    this.isQuiet = isQuiet;
+    const weight = 1 - Math.exp(-seconds / SHARED.seconds);
+    this.queuedRatio += weight * (Number(!isQuiet) - this.queuedRatio);
+    if (!this.attempt || now < this.attempt.at + SUCCESS_SECONDS) return;
+    this.attempt = undefined;
+    this.retrySeconds = RETRY.firstSeconds;
+    this.stretch = 1;
+  }
+
+  /** The viewer has had to give up a rendition, on a path that carried this rate. */
+  onStepDown(carriedRate: number, now: number): void {
+    if (this.attempt) this.retrySeconds = Math.min(2 * this.retrySeconds, RETRY.maxSeconds);
+    if (this.attempt?.sawRoom) this.stretch *= 2;
+    this.attempt = undefined;
+    this.retryAt = now + this.retrySeconds;
+    this.smallRate = SMALL_PROBE_FACTOR * carriedRate;
+    this.needsFullProbe = false;
+    this.probedAt = now;
+  }
+
+  /** The probe to ask for now, if any. `mayPush`: the viewer may take room from other flows. */
+  request(next: number, mayPush: boolean, now: number): ViewerReport['probe'] {
+    const isUrgent = this.needsFullProbe;
+    if (!isUrgent && now < this.probedAt + PROBE.everySeconds) return undefined;
+    const mayRetry = mayPush && this.isShared && now >= this.retryAt;
+    if (!(isUrgent || this.isQuiet || this.wasFiltered || mayRetry)) return undefined;
+    const { ladder } = this;
+    const fullRate = FULL_PROBE_FACTOR * ladder.lastingRate(next);
+    const smallRate = Math.max(this.smallRate, SMALL_PROBE_FACTOR * ladder.lastingRate(next - 1));
+    const rate = isUrgent || mayRetry ? fullRate : Math.min(smallRate, fullRate);
+    const seconds = Math.max(PROBE.minSeconds, (8 * ladder.packetBytes * PROBE.minPackets) / rate);
+    return { rate, seconds: seconds * Math.min(this.stretch, PROBE.maxStretch) };
+  }
+
+  /** True if the viewer should now try rendition `next`. */
+  onProbe(probe: ProbeResult, next: number, mayPush: boolean, now: number): boolean {
+    const { sendingRate, carriedRate, wasFiltered } = probe;
+    const neededRate = ROOM_FACTOR * this.ladder.lastingRate(next);
+    const followedSmallProbe = this.needsFullProbe;
+    this.probedAt = now;
+    this.wasFiltered = wasFiltered;
+    this.needsFullProbe = false;
+    if (sendingRate < neededRate) {
+      this.needsFullProbe = carriedRate >= PASSED_RATIO * sendingRate;
+      if (!this.needsFullProbe) this.smallRate = SMALL_PROBE_FACTOR * carriedRate;
+      return false;
+    }
+    const mayRetry = now >= this.retryAt;
+    const sawRoom = carriedRate >= neededRate && (this.stretch <= PROBE.maxStretch || mayRetry);
+    if (sawRoom || (mayPush && this.isShared && mayRetry && !wasFiltered)) {
+      this.attempt = { at: now, sawRoom };
+      return true;
+    }
+    // The small probe passed where this one failed, so it was too small to tell anything.
+    const base = followedSmallProbe ? Math.max(this.smallRate, carriedRate) : carriedRate;
+    this.smallRate = SMALL_PROBE_FACTOR * base;
+    return false;
+  }
+}
