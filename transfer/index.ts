@@ -9,5 +9,14 @@ export type { FileInfo } from './figures.js';
 export type * from './options.js';
 export { receiveFile, receiveFiles } from './receive/receive.js';
 export { sendFile } from './send/send.js';
+export type {
+  ReliableReceiverOptions,
+  ReliableReceiverStatistics,
+  ReliableSenderOptions,
+  ReliableSenderStatistics,
+} from './reliable/options.js';
+export type { StreamMember } from './reliable/protocol/member-table.js';
+export { ReliableReceiver } from './reliable/receiver.js';
+export { ReliableSender } from './reliable/sender.js';
 export { StreamRepairDecoder } from './repair/decoder.js';
 export { StreamRepairEncoder } from './repair/encoder.js';

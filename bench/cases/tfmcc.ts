@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { least, median, most } from '../../math/statistics.js';
 import { interleave, type Benchmark, type Row } from '../benchmark.js';
+import { RELIABLE_BENCHMARKS } from './reliable.js';
 import { CPU, pin } from '../process.js';
 import { behindFilters, besideTcp } from '../tfmcc/audiences.js';
 import { besideReno } from '../tfmcc/beside-reno.js';
@@ -157,4 +158,4 @@ const audiences: Benchmark = {
   },
 };
 
-export const TFMCC_BENCHMARKS = [speed, reno, repair, audiences];
+export const TFMCC_BENCHMARKS = [...RELIABLE_BENCHMARKS, speed, reno, repair, audiences];

@@ -1,40 +1,44 @@
 import type { Command } from 'commander';
 import { formatDuration, formatPercent, formatRate, formatSize } from '../../config/units.js';
+import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { ReceiveStream, type StreamStatistics } from '../../tfmcc/index.js';
+import { checkHostName } from '../../transfer/check-options.js';
 import { StreamRepairDecoder } from '../../transfer/repair/decoder.js';
+import { RELIABLE_CONTENT } from '../../wire/reliable/messages.js';
 import {
   addEndpointFlags,
   endpointOptions,
-  onInterrupt,
   secondsFlag,
   type EndpointFlags,
 } from '../endpoint-flags.js';
 import { udpAddressOf } from '../stream/input.js';
-import { copyAll, isFileOutput, openOutput } from '../stream/output.js';
+import { copyAll, isFileOutput, openOutput, type Output } from '../stream/output.js';
+import { receiveReliably } from '../stream/reliable.js';
 import {
   addReportFlags,
   describeIgnored,
-  StreamReport,
+  describeSilence,
   type ReportFlags,
   type Wording,
 } from '../stream/report.js';
+import { supervise } from '../stream/supervise.js';
+import { LiveLine } from '../terminal/live-line.js';
 
 interface Flags extends EndpointFlags, ReportFlags {
   output?: string;
   source?: string;
   timeout: number;
+  hostName?: string;
 }
 
-const SILENT_SECONDS = 2;
+const EXIT_MILLISECONDS = 500;
 
 const share = (part: number, rest: number): string => formatPercent(part / (part + rest) || 0);
 
 const wording: Wording<StreamStatistics> = {
   progress(now, before) {
-    if (now.sender === undefined) return 'waiting for a sender';
-    if (now.silentSeconds > SILENT_SECONDS) {
-      return `nothing from ${now.sender} for ${formatDuration(now.silentSeconds)}`;
-    }
+    const silence = describeSilence(now);
+    if (silence) return silence;
     const loss = share(
       now.lostBytes - before.lostBytes,
       now.deliveredBytes - before.deliveredBytes,
@@ -78,13 +82,15 @@ export function register(program: Command): void {
     .summary('receive a stream from send')
     .description(
       'Receive a stream from send, and tell the sender what rate this path allows (TFMCC). ' +
-        'The stream is not reliable: lost data is left out of the output, and counted in the summary.',
+        'From send --reliable it writes every byte in order, and exits 0 only with the whole stream, verified. ' +
+        'Any other stream is not reliable: lost data is left out of the output, and counted in the summary.',
     );
   addReportFlags(addEndpointFlags(command))
     .option(
       '-o, --output <output>',
-      'a file, - for standard output, or udp://ADDR:PORT; discarded if left out',
+      'a file or device, - for standard output, or udp://ADDR:PORT; discarded if left out',
     )
+    .option('--host-name <name>', "what a reliable sender calls this host (default: the system's)")
     .option('--source <addr>', 'join for this sender alone (SSM)')
     .option(
       '--timeout <seconds>',
@@ -95,50 +101,88 @@ export function register(program: Command): void {
     .action(receive);
 }
 
+/** It listens for a plain stream. If a reliable sender is heard first, it turns to that instead. */
 async function receive(flags: Flags): Promise<void> {
-  const metrics = flags.metrics && (await import('../stream/metrics.js'));
+  const { source, hostName, duration } = flags;
+  if (hostName !== undefined) checkHostName(hostName);
+  const startedAt = monotonicSeconds();
+  const options = { ...endpointOptions(flags), source, timeoutSeconds: flags.timeout };
+  const datagrams = udpAddressOf(flags.output ?? '') !== undefined;
   // A player should go on when its source restarts, but a file must not hold two streams.
   const oneSender = await isFileOutput(flags.output);
-  const stream = new ReceiveStream({
-    ...endpointOptions(flags),
-    source: flags.source,
-    datagrams: udpAddressOf(flags.output ?? '') !== undefined,
-    repair: new StreamRepairDecoder(),
-    timeoutSeconds: flags.timeout,
-    oneSender,
+  const stream: ReceiveStream = new ReceiveStream({
+    ...{ ...options, datagrams, oneSender, repair: new StreamRepairDecoder() },
+    onOtherContent(content, isData) {
+      if (content !== RELIABLE_CONTENT || datagrams) return false;
+      if (isData) stream.emit('reliable');
+      return true;
+    },
   });
-  const cleanUps: (() => void)[] = [() => stream.destroy()];
+  const line = new LiveLine();
+  stream.on('warning', (message: string) => line.say(message));
+  stream.on('session', (_id: number, address: string) => {
+    if (stream.statistics.takeovers > 0) line.say(`a new stream from ${address} has taken over`);
+  });
+  // An error that comes while the output is being opened is found later, in `errored`.
+  stream.on('error', () => undefined);
   try {
-    if (flags.metrics && metrics) {
-      cleanUps.push(
-        await metrics.serveMetrics(flags.metrics, () => metrics.receiverMetrics(stream.statistics)),
+    const output = await openOutput(flags.output);
+    if ((await receivePlain(stream, output, flags, line)) === 'reliable') {
+      const left = duration && Math.max(0, startedAt + duration - monotonicSeconds());
+      // The first socket leaves only once the second has joined, so switches see no change.
+      await receiveReliably(output, { ...options, hostName }, { ...flags, duration: left }, () =>
+        stream.destroy(),
       );
-    }
-    const { output, empty, results } = await openOutput(flags.output);
-    const stop = (): void => stream.stop();
-    const report = new StreamReport(flags, () => stream.statistics, wording, stop, results);
-    const timer =
-      flags.duration === undefined ? undefined : setTimeout(stop, 1000 * flags.duration);
-    cleanUps.push(
-      () => report.finish(),
-      () => clearTimeout(timer),
-      onInterrupt(stop),
-    );
-
-    stream.on('warning', (message: string) => report.line.say(message));
-    stream.on('session', (_id: number, address: string) => {
-      if (stream.statistics.takeovers > 0)
-        report.line.say(`a new stream from ${address} has taken over`);
-    });
-    // An existing file is kept until there is a stream to take its place, even an empty one.
-    stream.once('end', () => stream.statistics.ended && empty());
-    await copyAll(stream, output);
-    if (oneSender && stream.statistics.takeovers > 0) {
+    } else if (oneSender && stream.statistics.takeovers > 0) {
       throw new Error(
         'another sender took over the group; the output holds only the first stream, which broke off',
       );
     }
+  } catch (error) {
+    exitDespiteStuckOutput();
+    throw error;
   } finally {
-    for (const cleanUp of cleanUps) cleanUp();
+    stream.destroy();
   }
+}
+
+function receivePlain(
+  stream: ReceiveStream,
+  { output, empty, results }: Output,
+  flags: Flags,
+  line: LiveLine,
+): Promise<'plain' | 'reliable'> {
+  return supervise(flags, {
+    read: () => stream.statistics,
+    wording,
+    metrics: (module) => module.receiverMetrics,
+    results,
+    line,
+    stop: () => stream.stop(),
+    async run(report) {
+      const kind = await firstKind(stream);
+      if (kind === 'reliable') {
+        report.cancel();
+        return kind;
+      }
+      await copyAll(stream, output);
+      // An existing file is kept until there is a stream to take its place, even an empty one.
+      if (stream.statistics.ended) empty();
+      return kind;
+    },
+  });
+}
+
+/** `plain` also if the stream ends or fails before any sender is heard. */
+function firstKind(stream: ReceiveStream): Promise<'plain' | 'reliable'> {
+  return new Promise((resolve) => {
+    if (stream.statistics.session !== undefined || stream.destroyed) resolve('plain');
+    stream.once('reliable', () => resolve('reliable'));
+    stream.receiver.once('session', () => resolve('plain')).once('close', () => resolve('plain'));
+  });
+}
+
+/** A write to a pipe that nobody reads cannot be taken back, and would keep the process alive. */
+function exitDespiteStuckOutput(): void {
+  setTimeout(() => process.exit(), EXIT_MILLISECONDS).unref();
 }

@@ -1,17 +1,18 @@
 /** Where `send` gets its data. */
 import { createSocket, type SocketType } from 'node:dgram';
 import { once } from 'node:events';
-import { fstatSync, type Stats } from 'node:fs';
-import { open } from 'node:fs/promises';
-import { isIPv6 } from 'node:net';
+import { createReadStream, fstatSync, open, type Stats } from 'node:fs';
+import { isIPv6, Socket } from 'node:net';
 import { Transform, type Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { messageOf, UsageError } from '../../config/errors.js';
+import { growPipe } from '../../kernel/host/descriptor.js';
 import type { DatagramSender } from '../../tfmcc/index.js';
 import { isMulticast, parseAddress } from '../../wire/ip/address.js';
 import { parseHostAndPort, type HostAndPort } from '../endpoint-flags.js';
-import { DISK_CHUNK_BYTES, standardInput } from './standard.js';
+import { DISK_CHUNK_BYTES, standardInput } from '../../transfer/standard-streams.js';
 
 /** UDP cannot be pushed back, so it queues: this much, and for this long. */
 const MAX_QUEUE_BYTES = 8 * 2 ** 20;
@@ -53,14 +54,17 @@ export async function openInput(name: string | undefined): Promise<Input> {
 /** The bytes of a file, device or pipe, or for `-` of standard input. */
 export async function openBytes(name: string): Promise<Readable> {
   if (name === '-' || name === '/dev/stdin') return checkedAtEnd(standardInput(), 0);
-  const file = await open(name).catch((error: unknown) => {
+  const fd = await promisify(open)(name, 'r').catch((error: unknown) => {
     throw new UsageError(`cannot read the input: ${messageOf(error)}`);
   });
-  if ((await file.stat()).isDirectory()) {
-    await file.close();
-    throw new UsageError(`the input ${name} is a directory`);
+  const stats = fstatSync(fd);
+  if (stats.isDirectory()) throw new UsageError(`the input ${name} is a directory`);
+  if (!stats.isFIFO()) {
+    return checkedAtEnd(createReadStream('', { fd, highWaterMark: DISK_CHUNK_BYTES }), fd);
   }
-  return checkedAtEnd(file.createReadStream({ highWaterMark: DISK_CHUNK_BYTES }), file.fd);
+  // As a file, an idle pipe would block a thread, and the process could not exit.
+  growPipe(fd);
+  return checkedAtEnd(new Socket({ fd, writable: false }), fd);
 }
 
 /** A file that is cut short while it is read simply ends early, which must not pass for its end. */
@@ -71,7 +75,7 @@ function checkedAtEnd(source: Readable, fd: number): Readable {
     flush: (done) => done(shrinkage),
   });
   let shrinkage: Error | undefined;
-  source.once('end', () => (shrinkage = shrinkageOf(before, fstatSync(fd))));
+  if (before.isFile()) source.once('end', () => (shrinkage = shrinkageOf(before, fstatSync(fd))));
   source.on('error', (error) => copy.destroy(new Error(`cannot read the input: ${error.message}`)));
   copy.once('close', () => source.destroy());
   // Its reader may come later than an error does, and finds that in `errored`.
@@ -79,7 +83,7 @@ function checkedAtEnd(source: Readable, fd: number): Readable {
 }
 
 function shrinkageOf(before: Stats, after: Stats): Error | undefined {
-  if (!before.isFile() || after.size >= before.size) return undefined;
+  if (after.size >= before.size) return undefined;
   return new Error(`the input shrank from ${before.size} to ${after.size} bytes while it was read`);
 }
 

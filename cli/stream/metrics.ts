@@ -3,8 +3,15 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { Counter, Gauge, Registry } from 'prom-client';
 import { messageOf } from '../../config/errors.js';
-import type { Ignored, SenderStatistics, StreamStatistics } from '../../tfmcc/index.js';
+import type {
+  Ignored,
+  ReceiverStatistics,
+  SenderStatistics,
+  StreamStatistics,
+} from '../../tfmcc/index.js';
+import type { ReliableReceiverStatistics, ReliableSenderStatistics } from '../../transfer/index.js';
 import type { HostAndPort } from '../endpoint-flags.js';
+import { countIn } from './reliable-wording.js';
 
 /** Name, help, and how to read it. A name that ends in `_total` is a counter. */
 export type Metric<T> = [
@@ -29,12 +36,10 @@ const SENDER: Metric<SenderStatistics>[] = [
   ['clr_loss_event_ratio', 'Its loss event rate.', (s) => s.clr?.lossEventRate],
 ];
 
-const RECEIVER: Metric<StreamStatistics>[] = [
+const ANY_RECEIVER: Metric<ReceiverStatistics>[] = [
   ['desired_bytes_per_second', 'The rate that this path allows.', (s) => s.desiredRate / 8],
   ['packets_total', 'Data packets received.', (s) => s.packets],
   ['bytes_total', 'IP bytes of data packets received.', (s) => s.ipBytes],
-  ['lost_packets_total', 'Data packets neither received nor repaired.', (s) => s.lostPackets],
-  ['repaired_packets_total', 'Data packets rebuilt from repair packets.', (s) => s.repairedPackets],
   ['marked_packets_total', 'Data packets with an ECN congestion mark.', (s) => s.markedPackets],
   ['overrun_packets_total', 'Data packets dropped for a slow reader.', (s) => s.overrunPackets],
   ['reports_total', 'Reports sent.', (s) => s.reports],
@@ -42,6 +47,41 @@ const RECEIVER: Metric<StreamStatistics>[] = [
   ['rtt_seconds', 'The RTT to the sender.', (s) => s.rttSeconds],
   ['silent_seconds', 'Time since the sender was last heard.', (s) => s.silentSeconds],
   ['clr', '1 while this is the current limiting receiver.', (s) => s.isClr],
+];
+
+const RECEIVER: Metric<StreamStatistics>[] = [
+  ...ANY_RECEIVER,
+  ['lost_packets_total', 'Data packets neither received nor repaired.', (s) => s.lostPackets],
+  ['repaired_packets_total', 'Data packets rebuilt from repair packets.', (s) => s.repairedPackets],
+];
+
+const RELIABLE_SENDER: Metric<ReliableSenderStatistics>[] = [
+  ...SENDER,
+  ['stream_bytes_total', 'Bytes of the stream sent at least once.', (s) => s.sentBytes],
+  ['resent_packets_total', 'Data packets sent again on request.', (s) => s.resentSegments],
+  ['window_bytes', 'The size of the window.', (s) => s.windowBytes],
+  ['held_bytes', 'The part of the window that is in use.', (s) => s.heldBytes],
+  [
+    'active_receivers',
+    'Receivers that are taking the stream.',
+    (s) => countIn(s.receivers, 'receiving'),
+  ],
+  [
+    'lost_receivers',
+    'Receivers that have failed or were dropped.',
+    (s) => s.receivers.filter(({ state }) => state !== 'receiving' && state !== 'done').length,
+  ],
+];
+
+const RELIABLE_RECEIVER: Metric<ReliableReceiverStatistics>[] = [
+  ...ANY_RECEIVER,
+  ['repaired_packets_total', 'Data packets rebuilt from repair packets.', (s) => s.repairedPackets],
+  ['stream_bytes_total', 'Bytes of the stream that the output has taken.', (s) => s.deliveredBytes],
+  [
+    'loss_ratio',
+    "The part of the sender's recent packets that did not arrive.",
+    (s) => s.lossRatio,
+  ],
 ];
 
 export function registryOf<T extends { ignored: Ignored }>(
@@ -72,6 +112,11 @@ export const senderMetrics = (figures: SenderStatistics): Registry =>
   registryOf('tfmcc_sender', SENDER, figures);
 export const receiverMetrics = (figures: StreamStatistics): Registry =>
   registryOf('tfmcc_receiver', RECEIVER, figures);
+
+export const reliableSenderMetrics = (figures: ReliableSenderStatistics): Registry =>
+  registryOf('tfmcc_sender', RELIABLE_SENDER, figures);
+export const reliableReceiverMetrics = (figures: ReliableReceiverStatistics): Registry =>
+  registryOf('tfmcc_receiver', RELIABLE_RECEIVER, figures);
 
 /** Returns how to stop serving. */
 export async function serveMetrics(

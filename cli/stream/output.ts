@@ -1,13 +1,21 @@
 /** Where `recv` puts its data. */
 import { createSocket } from 'node:dgram';
-import { constants, fstatSync, ftruncateSync } from 'node:fs';
-import { open, stat } from 'node:fs/promises';
+import { constants, createWriteStream, fstatSync, ftruncateSync, open } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { Socket } from 'node:net';
 import { Writable, type Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import { promisify } from 'node:util';
 import { messageOf, UsageError } from '../../config/errors.js';
+import { growPipe } from '../../kernel/host/descriptor.js';
 import type { HostAndPort } from '../endpoint-flags.js';
 import { socketType, udpAddressOf } from './input.js';
-import { flushOutput, isSameFile, isStorage, standardOutput } from './standard.js';
+import {
+  flushOutput,
+  isSameFile,
+  isStorage,
+  standardOutput,
+} from '../../transfer/standard-streams.js';
 
 export interface Output {
   /** It finishes only once a file or device holds all that was written. */
@@ -43,17 +51,22 @@ export async function openOutput(name: string | undefined): Promise<Output> {
   const existing = await stat(name).catch(() => undefined);
   // With O_EXCL, Linux refuses a block device that is mounted or otherwise in use.
   const mode = existing?.isBlockDevice() ? constants.O_EXCL : constants.O_CREAT;
-  const file = await open(name, constants.O_WRONLY | mode).catch((error: unknown) => {
+  const fd = await promisify(open)(name, constants.O_WRONLY | mode).catch((error: unknown) => {
     throw new UsageError(`cannot write the output: ${messageOf(error)}`);
   });
-  const stats = await file.stat();
+  const stats = fstatSync(fd);
   let holdsOldData = stats.isFile();
   const empty = (): void => {
-    if (holdsOldData) ftruncateSync(file.fd);
+    if (holdsOldData) ftruncateSync(fd);
     holdsOldData = false;
   };
   const isShared = !stats.isCharacterDevice() && isSameFile(stats, fstatSync(1));
-  const output = flushed(file.createWriteStream(), file.fd, empty);
+  if (stats.isFIFO()) growPipe(fd);
+  // As a file, a pipe that nobody reads would block a thread, and the process could not exit.
+  const inner = stats.isFIFO()
+    ? new Socket({ fd, readable: false })
+    : createWriteStream('', { fd, autoClose: false });
+  const output = flushed(inner, fd, empty);
   return { output, empty, results: isShared ? process.stderr : process.stdout };
 }
 
@@ -90,12 +103,11 @@ function flushed(inner: Writable, fd: number, beforeWrite: () => void): Writable
       inner.uncork();
     },
     final(done) {
-      flushOutput(fd)
-        .then(() => finished(inner.end()))
-        .then(() => done(), done);
+      flushOutput(fd).then(() => done(), done);
     },
     destroy(error, done) {
-      inner.destroy();
+      // A file stays open for `empty`. A pipe is closed, so that its reader sees the end.
+      if (inner instanceof Socket) inner.destroy();
       done(error);
     },
   });

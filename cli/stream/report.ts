@@ -1,10 +1,13 @@
 /** What `send` and `recv` show while they run and when they finish. */
 import type { Command } from 'commander';
 import { parsed } from '../../config/fields.js';
+import { formatDuration } from '../../config/units.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { Ignored } from '../../tfmcc/index.js';
+import type { Ignored, ReceiverStatistics } from '../../tfmcc/index.js';
 import { flagOf, parseHostAndPort, secondsFlag, type HostAndPort } from '../endpoint-flags.js';
 import { LiveLine } from '../terminal/live-line.js';
+
+const SILENT_SECONDS = 2;
 
 export interface ReportFlags {
   json?: boolean;
@@ -41,10 +44,17 @@ export function describeIgnored(ignored: Ignored): string[] {
   return causes.length > 0 ? [`ignored packets: ${causes.join(', ')}`] : [];
 }
 
+/** What a receiver shows in place of figures while it hears nothing. */
+export function describeSilence({ sender, silentSeconds }: ReceiverStatistics): string | undefined {
+  if (sender === undefined) return 'waiting for a sender';
+  if (silentSeconds <= SILENT_SECONDS) return undefined;
+  return `nothing from ${sender} for ${formatDuration(silentSeconds)}`;
+}
+
 export class StreamReport<T extends { ipBytes: number }> {
-  readonly line = new LiveLine();
   private readonly startSeconds = monotonicSeconds();
   private readonly timer: NodeJS.Timeout | undefined;
+  private isOver = false;
   private before: { figures: T; seconds: number };
 
   constructor(
@@ -55,15 +65,23 @@ export class StreamReport<T extends { ipBytes: number }> {
     stop: () => void,
     /** Standard output, unless the data goes there. */
     private readonly results: NodeJS.WriteStream = process.stdout,
+    readonly line = new LiveLine(),
   ) {
     for (const stream of new Set([results, process.stderr])) stream.on('error', stop);
     this.before = { figures: read(), seconds: 0 };
     if (!flags.quiet) this.timer = setInterval(() => this.progress(), 1000 * flags.interval);
   }
 
-  finish(): void {
+  /** Ends without a summary, because another report takes over. */
+  cancel(): void {
+    this.isOver = true;
     clearInterval(this.timer);
     this.line.clear();
+  }
+
+  finish(): void {
+    if (this.isOver) return;
+    this.cancel();
     const total = this.timed(0, 0);
     if (this.flags.json) this.json('summary', total);
     else this.results.write(`${this.wording.summary(total).join('\n')}\n`);

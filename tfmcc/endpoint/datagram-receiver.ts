@@ -23,7 +23,7 @@ import { SessionEndpoint, type EndpointEvents } from './session-endpoint.js';
 import type { ReceivedCounters, ReceiverStatistics } from './statistics.js';
 
 /** Four missed beacons: after this silence another sender's session may take over. */
-const TAKEOVER_SECONDS = 2;
+export const TAKEOVER_SECONDS = 2;
 /** With `choose`, this many of the latest senders can be followed. */
 const MAX_CANDIDATES = 16;
 const RECEIVE_BUFFER_BYTES = 8 * 2 ** 20;
@@ -55,8 +55,6 @@ export interface ReceiverEvents extends EndpointEvents {
   batch: [];
   /** The sender says that it has failed, and why. 'end' follows. */
   failure: [reason: string];
-  /** While no session is followed: a sender of another `content` is heard. */
-  otherContent: [content: number];
   /** The sender has ended its session. */
   end: [];
   clr: [isClr: boolean];
@@ -224,8 +222,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     // The last beacons of a stream that we missed entirely are not a session to follow.
     if (end && offset > 0) return;
     if (content !== (this.options.content ?? 0)) {
-      if (!this.session && !end) this.emit('otherContent', content);
-      if (this.closed) return;
+      if (!this.session && this.options.onOtherContent?.(content, packet.type === 'data')) return;
       const kind = CONTENT_NAMES.at(content) ?? 'content of an unknown kind';
       return this.warn(`ignoring ${kind} on this group`);
     }

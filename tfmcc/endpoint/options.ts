@@ -39,6 +39,11 @@ export interface ReceiverOptions extends EndpointOptions {
   source?: string;
   /** Follow no sender until `follow` names one of those that are 'overheard'. */
   choose?: boolean;
+  /**
+   * Called for each data packet or beacon of another `content`, while no sender is followed.
+   * Return true to suppress the warning about it.
+   */
+  onOtherContent?: (content: number, isData: boolean) => boolean;
 }
 
 /** Rates are bits a second of whole IP packets. */
@@ -73,12 +78,22 @@ export interface SenderOptions extends EndpointOptions, Priority {
   repair?: RepairEncoder;
 }
 
-function checkRange(name: string, value: number | undefined, min: number, max: number): void {
+export function checkRange(
+  name: string,
+  value: number | undefined,
+  min: number,
+  max: number,
+): void {
   if (value === undefined || (value >= min && value <= max)) return;
   throw new UsageError(`${name} is ${value}; allowed: ${min} to ${max}`);
 }
 
-function checkWhole(name: string, value: number | undefined, min: number, max: number): void {
+export function checkWhole(
+  name: string,
+  value: number | undefined,
+  min: number,
+  max: number,
+): void {
   checkRange(name, value, min, max);
   if (!Number.isInteger(value ?? 0)) throw new UsageError(`${name} must be a whole number`);
 }

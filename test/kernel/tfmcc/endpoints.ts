@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { tufnet, waitFor } from '../../support/kernel.js';
+import { tufnet, TUFNET, waitFor } from '../../support/kernel.js';
 
 export const GROUP = '239.46.54.1';
 export const PORT = 4654;
@@ -11,9 +11,11 @@ export const PAIR = [{ from: 'source', to: 'sink' }];
 export const send = (node, flags, options?) =>
   tufnet(node, ['send', ...WHERE, ...QUICK, ...flags], options);
 
+export const recv = (node, flags, count = 1) =>
+  joined(node, tufnet(node, ['recv', ...WHERE, ...flags]), count);
+
 /** Resolves once `count` sockets of the node have joined the group. */
-export async function recv(node, flags, count = 1) {
-  const program = tufnet(node, ['recv', ...WHERE, ...flags]);
+export async function joined(node, program, count = 1) {
   const groups = () => node.inside(() => readFileSync('/proc/thread-self/net/igmp', 'utf8'));
   await waitFor(
     'the join',
@@ -50,3 +52,11 @@ export async function rule(node, match, action = '') {
 /** nftables matches for the tag option, and for a packet of one type. */
 export const TAGGED = 'ip hdrlength 7 @nh,160,16 0x9e08';
 export const ofType = (type) => `udp dport ${PORT} @th,72,8 ${type}`;
+
+/** Runs a script of bash, in which `send` and `recv` are the commands on the usual group. */
+export function shell(node, script, ...args) {
+  const command = (name) =>
+    `${name}() { ${[...TUFNET, name, ...WHERE].map((word) => `'${word}'`).join(' ')} "$@"; }`;
+  const whole = [command('send'), command('recv'), script].join('\n');
+  return node.spawn(['bash', '-o', 'pipefail', '-c', whole, 'bash', ...args]);
+}

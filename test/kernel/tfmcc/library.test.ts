@@ -196,7 +196,7 @@ test.concurrent('a second sender is ignored until the first has gone', async ({ 
 });
 
 test.concurrent(
-  'a receiver chooses among senders, and has no say in the rate while sated',
+  'a receiver chooses among senders, and has no say in the rate while its feedback is paused',
   async ({ net, expect }) => {
     const receiver = net.open(net.sink, DatagramReceiver, { choose: true });
     const [unwanted, wanted] = [1, 2].map(() => net.greedy({ multirate: true }));
@@ -210,9 +210,9 @@ test.concurrent(
     await waitFor('the full rate', () => wanted.rate === 1e6);
     expect(unwanted.statistics.reports).toBe(0);
 
-    for (const sated of [true, false]) {
-      receiver.sated = sated;
-      await waitFor('the sender to know', () => (wanted.clr === undefined) === sated);
+    for (const paused of [true, false]) {
+      receiver.feedbackPaused = paused;
+      await waitFor('the sender to know', () => (wanted.clr === undefined) === paused);
     }
     receiver.unfollow();
     await waitFor('the leave', () => wanted.clr === undefined);

@@ -1,1 +1,0 @@
-export * from '../../transfer/standard-streams.js';
