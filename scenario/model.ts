@@ -25,6 +25,8 @@ export interface Variant {
   family: string;
   /** The values of the parameters that `sweep` varies. */
   swept: Record<string, string | number>;
+  /** Its own seed, if the file sweeps `seed`. */
+  seed?: number;
   /** False for plain FIFO: no tagger, filter or boundary runs, though links still list theirs. */
   tuf: boolean;
   durationSeconds: number;
@@ -90,6 +92,8 @@ export interface Link extends Shape {
   reverse: Shape;
   /** In order of time. The queue keeps its size in bytes. */
   changes: LinkChange[];
+  /** Its changes of rate come from a recording, and `bitsPerSecond` is their mean. */
+  trace: boolean;
   filter?: LinkFilter;
   /** Whether the node that this link joins to a filtered segment answers probes. */
   responder: boolean;

@@ -4,6 +4,9 @@ import type { Queue } from './model.js';
 
 export const MTU = 1500;
 
+/** `tbf` cannot stop. At this rate it passes what its bucket holds, and then nothing for 12 s. */
+export const STALLED_BITS_PER_SECOND = 1000;
+
 /** The token bucket's depth: 4 ms of traffic, so that a late timer costs no capacity. */
 export function burstBytes(bitsPerSecond: number): number {
   return Math.max(2 * MTU, Math.round((bitsPerSecond / 8) * 0.004));

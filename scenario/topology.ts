@@ -78,18 +78,3 @@ export class Topology {
     return [...ups, ...downs.reverse()];
   }
 }
-
-/** A link's rate, delay and loss at a given time. */
-export function linkAt(
-  link: Link,
-  seconds: number,
-): Pick<Link, 'bitsPerSecond' | 'delaySeconds' | 'lossRatio'> {
-  let { bitsPerSecond, delaySeconds, lossRatio } = link;
-  for (const change of link.changes) {
-    if (change.atSeconds > seconds) break;
-    bitsPerSecond = change.bitsPerSecond ?? bitsPerSecond;
-    delaySeconds = change.delaySeconds ?? delaySeconds;
-    lossRatio = change.lossRatio ?? lossRatio;
-  }
-  return { bitsPerSecond, delaySeconds, lossRatio };
-}

@@ -34,8 +34,8 @@ export function checkLimits(variant: Variant, all: Variant[]): void {
   const values = sum(all.map(seriesValues));
   if (values > MAX_SERIES_VALUES) {
     throw new UsageError(
-      `these variants would record ${millions(values)} samples, and the simulator holds ` +
-        `${millions(MAX_SERIES_VALUES)}; lengthen "sample", or choose fewer with --variant`,
+      `these runs would record ${millions(values)} samples, and the simulator holds ` +
+        `${millions(MAX_SERIES_VALUES)}; lengthen "sample", or choose fewer with --variant or --seed`,
     );
   }
 }

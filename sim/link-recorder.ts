@@ -1,5 +1,5 @@
 import type { Link } from '../scenario/model.js';
-import { linkAt } from '../scenario/topology.js';
+import { secondsToDrain } from '../scenario/link-timeline.js';
 import type { LinkTrace } from '../scenario/results/trace.js';
 import type { FilteredLink } from './daemon/filtered-link.js';
 import type { Port } from './net/port.js';
@@ -28,11 +28,10 @@ export class LinkRecorder {
   record(nowSeconds: number, sampleSeconds: number): void {
     const { trace, last, filter } = this;
     const { sentBytes, sentPackets, droppedPackets, qdisc } = this.port;
-    const { bitsPerSecond } = linkAt(this.link, nowSeconds);
     trace.rate.push((8 * (sentBytes - last.sentBytes)) / sampleSeconds);
     trace.sentPackets.push(sentPackets - last.sentPackets);
     trace.droppedPackets.push(droppedPackets - last.droppedPackets);
-    trace.queueDelaySeconds.push((8 * (qdisc?.backlogBytes ?? 0)) / bitsPerSecond);
+    trace.queueDelaySeconds.push(secondsToDrain(this.link, nowSeconds, qdisc?.backlogBytes ?? 0));
     if (filter) {
       trace.k?.push(filter.k);
       const now = { ...filter.loop.measured };

@@ -1,5 +1,7 @@
+import { drainSeconds } from '../scenario/drain.js';
 import { type Flow, isTcp, type Variant } from '../scenario/model.js';
 import { sampleCount, type Trace } from '../scenario/results/trace.js';
+import type { StrategyFactory } from '../threshold/strategy.js';
 import { observeFigures } from './figures/index.js';
 import type { Findings } from './figures/observer.js';
 import { LinkRecorder } from './link-recorder.js';
@@ -9,9 +11,11 @@ import type { Source } from './traffic/source.js';
 import { startTcp } from './traffic/tcp.js';
 import { TfmccSession } from './traffic/tfmcc.js';
 import { startUdp } from './traffic/udp.js';
+import { VideoSession } from './traffic/video.js';
 
 function startFlow(network: Network, flow: Flow): Source {
   if (isTcp(flow)) return startTcp(network, flow);
+  if (flow.kind === 'video') return new VideoSession(network, flow);
   return flow.kind === 'tfmcc' ? new TfmccSession(network, flow) : startUdp(network, flow);
 }
 
@@ -21,13 +25,17 @@ export class Simulation {
   private readonly sources: Source[];
   private readonly recorders: LinkRecorder[] = [];
   private readonly findings: () => Findings;
+  private readonly drainedAt: number;
+  /** The figures as they stood at the end of the run. */
+  private found: Findings | undefined;
   private samples = 0;
 
   constructor(
     private readonly variant: Variant,
     seed: number,
+    createStrategy?: StrategyFactory,
   ) {
-    const network = (this.network = new Network(variant, seed));
+    const network = (this.network = new Network(variant, seed, createStrategy));
     const daemons = new Daemons(network);
     for (const link of variant.links) {
       const { forward } = network.portsOf(link);
@@ -35,6 +43,7 @@ export class Simulation {
       if (filter || forward.qdisc) this.recorders.push(new LinkRecorder(link, forward, filter));
     }
     this.sources = variant.flows.map((flow) => startFlow(network, flow));
+    this.drainedAt = sampleCount(variant) * variant.sampleSeconds + drainSeconds(variant);
     this.findings = observeFigures(network, this.sources);
   }
 
@@ -50,13 +59,20 @@ export class Simulation {
     return true;
   }
 
+  /** After the end, lets the packets that are still under way arrive; true when they have. */
+  drain(maxEvents = Infinity): boolean {
+    const { clock } = this.network;
+    this.found ??= structuredClone(this.findings());
+    return clock.runUntil(this.drainedAt, clock.events + maxEvents);
+  }
+
   get trace(): Trace {
     const video = this.variant.flows.filter((flow) => flow.kind === 'ffmpeg');
     return {
       flows: this.sources.map((source) => source.trace),
       receivers: this.sources.flatMap((source) => source.receivers),
       links: this.recorders.map((recorder) => recorder.trace),
-      ...this.findings(),
+      ...(this.found ?? this.findings()),
       remarks: video.map(({ name }) => `${name} is 25 equal frames a second, in ffmpeg's place.`),
     };
   }

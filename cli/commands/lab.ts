@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { canMakeNamespaces } from '../../lab/host/machine.js';
-import { labRunner } from '../../lab/run/runner.js';
+import { labRunnerWith } from '../../lab/run/runner.js';
 import { rerunInUserNamespace, userNamespaceWorks } from '../../lab/host/user-namespace.js';
 import { scenarioCommand, SIGNALS } from '../scenario/command.js';
 
@@ -8,7 +8,11 @@ export function register(program: Command): void {
   const command = program
     .command('lab')
     .description('run a scenario with real packets, on network namespaces (best as root)');
-  scenarioCommand(command, labRunner, withoutPrivilege);
+  scenarioCommand(command, {
+    engine: 'lab',
+    createRunner: ({ strategy }) => labRunnerWith({}, strategy?.file),
+    delegate: withoutPrivilege,
+  });
 }
 
 async function withoutPrivilege(): Promise<number | undefined> {

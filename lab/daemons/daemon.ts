@@ -22,6 +22,8 @@ export interface DaemonOptions extends ProgramOptions {
   wrapper?: string[];
   /** Another build's `tufnet`. */
   command?: string[];
+  /** Further flags for `tufnet run`. */
+  flags?: string[];
 }
 
 /** Leaves root only these capabilities, and the right to read a checkout in someone's home. */
@@ -37,14 +39,15 @@ export const AS_IN_THE_UNIT = withCapabilities('net_admin', 'net_raw', 'bpf');
 export async function startDaemon(
   node: Node,
   config: object,
-  { wrapper = [], command = TUFNET, ...options }: DaemonOptions = {},
+  { wrapper = [], command = TUFNET, flags = [], ...options }: DaemonOptions = {},
 ): Promise<Daemon> {
   const configFile = join(node.folder, 'tufnet.yaml');
   const controlSocket = join(node.folder, 'control.sock');
   const writeConfig = (content: object): void =>
     writeFileSync(configFile, stringify({ ...content, control: { socket: controlSocket } }));
   writeConfig(config);
-  const program = node.spawn([...wrapper, ...command, 'run', '--config', configFile], options);
+  const argv = [...wrapper, ...command, 'run', '--config', configFile, ...flags];
+  const program = node.spawn(argv, options);
   await program.until(`the daemon on ${node.name}`, () => answers(controlSocket), 60);
   return { program, configFile, controlSocket, writeConfig };
 }

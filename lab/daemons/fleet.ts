@@ -25,7 +25,7 @@ export class Fleet {
   ) {}
 
   /** Resolves when every filter hears its neighbour. */
-  static async start(variant: Variant, network: Network): Promise<Fleet> {
+  static async start(variant: Variant, network: Network, strategyFile?: string): Promise<Fleet> {
     const daemons = new Map<string, Daemon>();
     const launches = new Map<string, Promise<void>>();
     const launch = async (node: string): Promise<void> => {
@@ -34,7 +34,8 @@ export class Fleet {
       // Neighbours first, or the run would begin with a threshold lowered by their silence.
       const filters = variant.links.flatMap(({ from, filter }) => (from === node && filter) || []);
       await Promise.all(filters.flatMap(({ responders }) => responders.map(launchOnce)));
-      const daemon = await startDaemon(network.node(node), config);
+      const flags = strategyFile && filters.length > 0 ? ['--strategy', strategyFile] : [];
+      const daemon = await startDaemon(network.node(node), config, { flags });
       daemons.set(node, daemon);
       await daemon.program.until(`${node} to hear its neighbours`, async () =>
         (await statusOf(daemon)).filters.every((status, i) => isReady(status, filters[i])),

@@ -1,12 +1,10 @@
 import { accessSync, constants, existsSync } from 'node:fs';
-import { join } from 'node:path';
-import { succeeds, TOOL_PATH } from './program.js';
+import { hasProgram } from '../../kernel/host/tools.js';
+import { succeeds } from './program.js';
 
 // What this machine offers the lab.
 
-export function hasProgram(name: string): boolean {
-  return TOOL_PATH.split(':').some((folder) => permits(join(folder, name), constants.X_OK));
-}
+export { canMakeNamespaces, hasProgram } from '../../kernel/host/tools.js';
 
 function permits(path: string, mode: number): boolean {
   try {
@@ -15,10 +13,6 @@ function permits(path: string, mode: number): boolean {
   } catch {
     return false;
   }
-}
-
-export function canMakeNamespaces(): Promise<boolean> {
-  return succeeds(['unshare', '--net', '--mount', 'true']);
 }
 
 const qdiscs = new Map<string, Promise<boolean>>();

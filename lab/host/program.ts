@@ -1,11 +1,9 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { TOOL_PATH } from '../../kernel/host/tools.js';
 
 const MAX_KEPT_CHARACTERS = 8_000_000;
 const KILL_AFTER_MS = 5000;
-
-/** Ordinary users' PATH leaves out the folders of ip, tc and nft. */
-export const TOOL_PATH = `${process.env.PATH ?? '/usr/bin:/bin'}:/usr/local/sbin:/usr/sbin:/sbin`;
 
 export interface ProgramOptions {
   env?: NodeJS.ProcessEnv;

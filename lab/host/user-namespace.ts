@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
-import { succeeds, TOOL_PATH } from './program.js';
+import { TOOL_PATH } from '../../kernel/host/tools.js';
+import { succeeds } from './program.js';
 
 // Root of a user namespace can make network namespaces, given a /run of its own for `ip netns`.
 const ENTER = [

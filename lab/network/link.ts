@@ -26,7 +26,7 @@ export interface LinkSpec extends Shaping {
 
 export type LinkChange = Pick<
   LinkSpec,
-  'bitsPerSecond' | 'queueBytes' | 'delaySeconds' | 'lossRatio'
+  'bitsPerSecond' | 'burstBytes' | 'queueBytes' | 'delaySeconds' | 'lossRatio'
 > & { reverseLossRatio?: number };
 
 function isImpaired({ delaySeconds, lossRatio, reverse }: LinkSpec): boolean {
@@ -103,6 +103,21 @@ export class Link {
         this.impairment?.setLoss(this.impairmentSpec()),
       change.delaySeconds !== undefined && this.impairment?.setDelay(change.delaySeconds),
     ]);
+  }
+
+  /**
+   * Starts a `tc` that stays and takes one change of rate after another. A process for each would
+   * cost too much at ten changes a second. It ends with the network.
+   */
+  rateSetter(): (change: Pick<Shaping, 'bitsPerSecond' | 'burstBytes'>) => void {
+    const { node, interface: device } = this.from;
+    const tc = node.spawn(['tc', '-batch', '-']);
+    return (change) => {
+      if (!tc.running) throw tc.failure();
+      this.spec = { ...this.spec, ...change };
+      const commands = reshapeCommands(device, this.spec, this.spec.delaySeconds);
+      tc.child.stdin.write(`${commands.join('\n')}\n`);
+    };
   }
 
   queue(): Promise<QueueCounters> {

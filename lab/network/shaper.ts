@@ -14,6 +14,10 @@ import type { Port } from './node.js';
 export interface Shaping extends Partial<Queue> {
   /** Of IP packets. Absent or Infinity: no limit. */
   bitsPerSecond?: number;
+  /** The depth of the token bucket; by default 4 ms of traffic. */
+  burstBytes?: number;
+  /** CAKE would not wake from a stall, so where the rate will change, `tbf` shapes for it. */
+  rateChanges?: boolean;
   classes?: ShapedClass[];
 }
 
@@ -29,13 +33,16 @@ export const netemOf = (delaySeconds: number): string =>
   `netem delay ${Math.round(delaySeconds * 1e6)}us limit 1000000`;
 
 const bits = (bitsPerSecond: number): string => `${Math.round(bitsPerSecond)}bit`;
-const rateOf = (rate: number): string => `rate ${bits(rate)} burst ${burstBytes(rate)}`;
+const rateOf = (rate: number, burst = burstBytes(rate)): string =>
+  `rate ${bits(rate)} burst ${burst}`;
 
 /** `tc` commands that put a rate limit and its queues on an interface. */
 export function shaperCommands(device: string, shaping: Shaping, delaySeconds = 0): string[] {
   const { bitsPerSecond = Infinity, qdisc = 'fifo', flowBitsPerSecond = Infinity } = shaping;
   const { queueBytes = defaultQueueBytes(bitsPerSecond, qdisc), classes } = shaping;
-  const leaf = leafOf({ qdisc, queueBytes, flowBitsPerSecond }, bitsPerSecond);
+  const shapesItself = qdisc === 'cake' && !shaping.rateChanges;
+  const queue = { qdisc, queueBytes, flowBitsPerSecond };
+  const leaf = leafOf(queue, shapesItself ? bitsPerSecond : Infinity);
   const put = (place: string, what: string): string =>
     `qdisc replace dev ${device} ${place} ${what}`;
   const netem = qdisc === 'netem' ? [put(`root handle 9: ${IP_BYTES}`, netemOf(delaySeconds))] : [];
@@ -46,15 +53,15 @@ export function shaperCommands(device: string, shaping: Shaping, delaySeconds = 
     return [...netem, htb, ...classCommands(device, bitsPerSecond, classes)];
   }
   if (bitsPerSecond === Infinity) return qdisc === 'fq' ? [put(top, leaf)] : netem;
-  if (qdisc === 'cake') return [put(top, leaf)];
-  const tbf = `tbf ${rateOf(bitsPerSecond)} limit ${queueBytes}`;
+  if (shapesItself) return [put(top, leaf)];
+  const tbf = `tbf ${rateOf(bitsPerSecond, shaping.burstBytes)} limit ${queueBytes}`;
   if (qdisc === 'fifo' || qdisc === 'netem') return [...netem, put(top, tbf)];
   return [put(top, tbf), put('parent 1:1 handle 2:', leaf)];
 }
 
 /** The commands that change a link's rate or delay, and leave its flow queues as they are. */
 export function reshapeCommands(device: string, shaping: Shaping, delaySeconds = 0): string[] {
-  const shapers = shaping.classes ? / netem / : / (netem|tbf|cake) /;
+  const shapers = shaping.classes ? / netem / : / (netem|tbf|cake bandwidth) /;
   return shaperCommands(device, shaping, delaySeconds).filter((line) => shapers.test(line));
 }
 

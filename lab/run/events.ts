@@ -1,5 +1,6 @@
 import type { Flow, Variant } from '../../scenario/model.js';
 import { groupOf } from '../network/addresses.js';
+import { shaperChanges } from '../network/recorded-rates.js';
 import type { Clock } from './clock.js';
 import type { Network } from '../network/network.js';
 
@@ -19,7 +20,7 @@ async function route(flow: Flow, at: number, variant: Variant, network: Network)
 export async function playEvents(variant: Variant, network: Network, clock: Clock): Promise<void> {
   const inTurn = async <T extends { atSeconds: number }>(
     events: T[],
-    apply: (event: T) => Promise<void>,
+    apply: (event: T) => Promise<void> | void,
   ): Promise<void> => {
     for (const event of events.filter(({ atSeconds }) => atSeconds < variant.durationSeconds)) {
       await clock.until(event.atSeconds);
@@ -27,7 +28,14 @@ export async function playEvents(variant: Variant, network: Network, clock: Cloc
     }
   };
   await Promise.all([
-    ...variant.links.map((link, i) => inTurn(link.changes, (c) => network.links[i].change(c))),
+    ...variant.links.flatMap((link, i) => {
+      const real = network.links[i];
+      const changes = link.changes.filter((c) => !link.trace || c.bitsPerSecond === undefined);
+      return [
+        inTurn(changes, (change) => real.change(change)),
+        link.trace && inTurn(shaperChanges(link, variant.durationSeconds), real.rateSetter()),
+      ];
+    }),
     ...variant.flows.map((flow) => {
       const times = new Set(flow.receivers.flatMap((r) => [r.joinSeconds, r.leaveSeconds]));
       times.delete(0);

@@ -1,7 +1,7 @@
 import { Links } from '../../kernel/netlink/links.js';
 import { Qdiscs, type RootQdisc } from '../../kernel/netlink/qdiscs.js';
 import type { Link, Variant } from '../../scenario/model.js';
-import { linkAt } from '../../scenario/topology.js';
+import { secondsToDrain } from '../../scenario/link-timeline.js';
 import type { LinkTrace } from '../../scenario/results/trace.js';
 import type { Clock } from './clock.js';
 import type { Port } from '../network/node.js';
@@ -25,7 +25,7 @@ export async function meterQueue(
     await clock.every(step, 0, variant.durationSeconds, () => {
       const qdisc = (link.bitsPerSecond < Infinity && qdiscs.root(index)) || IDLE;
       const now = clock.now();
-      const delay = (8 * qdisc.backlogBytes) / linkAt(link, now).bitsPerSecond;
+      const delay = secondsToDrain(link, now, qdisc.backlogBytes);
       readings.add(now, { ...qdisc, delay });
     });
   } finally {

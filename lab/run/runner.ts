@@ -2,8 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { formatPercent } from '../../config/units.js';
 import type { Flow, Link, LinkChange, Variant } from '../../scenario/model.js';
 import type { RunContext, Runner } from '../../scenario/run.js';
-import { most, sum } from '../../math/statistics.js';
-import { linkAt, Topology, type Hop } from '../../scenario/topology.js';
+import { drainSeconds } from '../../scenario/drain.js';
 import type { Trace } from '../../scenario/results/trace.js';
 import { Clock } from './clock.js';
 import { playEvents, routeGroups } from './events.js';
@@ -18,26 +17,42 @@ import { runTcp } from '../traffic/tcp.js';
 import type { Stage, Traffic } from '../traffic/stage.js';
 import { runTfmcc } from '../traffic/tfmcc.js';
 import { runUdp } from '../traffic/udp.js';
+import { runVideo } from '../traffic/video.js';
 import { preflight } from '../host/preflight.js';
 
 const LEAD_SECONDS = 0.1;
-const DRAIN_SECONDS = { spare: 0.25, most: 10 };
 const NOTABLE = { stallSeconds: 0.1, skippedRatio: 0.005 };
 
-const TRAFFIC: Record<Flow['kind'], (flow: Flow, stage: Stage) => Promise<Traffic>> = {
+type TrafficByKind = Record<Flow['kind'], (flow: Flow, stage: Stage) => Promise<Traffic>>;
+
+const TRAFFIC: TrafficByKind = {
   udp: runUdp,
   ffmpeg: runFfmpeg,
   reno: runTcp,
   cubic: runTcp,
   bbr: runTcp,
   tfmcc: runTfmcc,
-  video: () => Promise.reject(new Error('the lab cannot send video yet')),
+  video: runVideo,
 };
 
 /** Runs scenarios with real packets and real daemons, on network namespaces. */
-export const labRunner: Runner = { engine: 'lab', preflight, run };
+export const labRunner = labRunnerWith({});
 
-async function run(variant: Variant, context: RunContext): Promise<Trace> {
+/**
+ * The same with other programs for some kinds of flow, such as a video made of real clips. Every
+ * filter runs the strategy in `strategyFile`, if one is given.
+ */
+export function labRunnerWith(own: Partial<TrafficByKind>, strategyFile?: string): Runner {
+  const kinds = { ...TRAFFIC, ...own };
+  return { engine: 'lab', preflight, run: (...job) => run(...job, kinds, strategyFile) };
+}
+
+async function run(
+  variant: Variant,
+  context: RunContext,
+  kinds: TrafficByKind,
+  strategyFile?: string,
+): Promise<Trace> {
   const specs = variant.links.map((link) => specOf(link, variant.flows));
   const network = await Network.create(specs, optionsOf(variant));
   const over = new AbortController();
@@ -47,7 +62,7 @@ async function run(variant: Variant, context: RunContext): Promise<Trace> {
   try {
     await routeGroups(variant, network);
     context.signal.throwIfAborted();
-    const fleet = await Fleet.start(variant, network);
+    const fleet = await Fleet.start(variant, network, strategyFile);
     context.signal.throwIfAborted();
     const clock = new Clock(over.signal, LEAD_SECONDS);
     const stage: Stage = {
@@ -59,7 +74,7 @@ async function run(variant: Variant, context: RunContext): Promise<Trace> {
       endSeconds: variant.durationSeconds + drainSeconds(variant),
       remarks: new Set(),
     };
-    return await play(stage, fleet, context);
+    return await play(stage, fleet, context, kinds);
   } finally {
     callOff();
     context.signal.removeEventListener('abort', callOff);
@@ -67,14 +82,19 @@ async function run(variant: Variant, context: RunContext): Promise<Trace> {
   }
 }
 
-async function play(stage: Stage, fleet: Fleet, { onProgress }: RunContext): Promise<Trace> {
+async function play(
+  stage: Stage,
+  fleet: Fleet,
+  { onProgress }: RunContext,
+  kinds: TrafficByKind,
+): Promise<Trace> {
   const { variant, network, clock, pacer, remarks } = stage;
   const meter = (link: Link, index: number): ReturnType<typeof meterQueue>[] =>
     link.filter || link.bitsPerSecond < Infinity
       ? [meterQueue(link, network.links[index].from, variant, clock)]
       : [];
   const [traffic, queues, filters] = await Promise.all([
-    Promise.all(variant.flows.map((flow) => TRAFFIC[flow.kind](flow, stage))),
+    Promise.all(variant.flows.map((flow) => kinds[flow.kind](flow, stage))),
     Promise.all(variant.links.flatMap(meter)),
     fleet.watch(clock, remarks),
     pacer.run(stage.endSeconds),
@@ -112,6 +132,7 @@ function specOf(link: Link, flows: Flow[]): LinkSpec {
   return {
     ...link,
     pointToPoint: true,
+    rateChanges: link.changes.some(({ bitsPerSecond }) => bitsPerSecond !== undefined),
     classes: link.classes?.map((each) => ({
       ...each,
       ports: flows.flatMap((flow, i) => (each.flows.includes(flow.name) ? portsOf(flow, i) : [])),
@@ -120,18 +141,4 @@ function specOf(link: Link, flows: Flow[]): LinkSpec {
     lossRatio: ifNeeded(link.lossRatio, 'lossRatio'),
     reverse: { ...link.reverse, lossRatio: ifNeeded(link.reverse.lossRatio, 'reverseLossRatio') },
   };
-}
-
-/** How long a packet can be under way at the end of the run. */
-function drainSeconds({ links, flows, durationSeconds }: Variant): number {
-  const topology = new Topology(links);
-  const transit = ({ link, forward }: Hop): number => {
-    const last = linkAt(link, durationSeconds);
-    const { queueBytes, bitsPerSecond } = forward ? { ...link, ...last } : link.reverse;
-    return last.delaySeconds + (bitsPerSecond < Infinity ? (8 * queueBytes) / bitsPerSecond : 0);
-  };
-  const paths = flows.flatMap(({ from, receivers }) =>
-    receivers.map(({ node }) => sum(topology.path(from, node).map(transit))),
-  );
-  return Math.min(DRAIN_SECONDS.most, DRAIN_SECONDS.spare + most(paths));
 }

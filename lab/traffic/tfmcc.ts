@@ -81,7 +81,8 @@ async function receive(flow: Flow, receiver: Receiver, stage: Stage): Promise<Re
   return { flow: flow.name, node: receiver.node, rate };
 }
 
-async function runEndpoint(flow: Flow, stage: Stage, endpoint: Endpoint): Promise<Series> {
+/** Runs one sending or receiving command for its stay, and returns the rate that it reported. */
+export async function runEndpoint(flow: Flow, stage: Stage, endpoint: Endpoint): Promise<Series> {
   const { variant, clock } = stage;
   const { args, port, stay } = endpoint;
   const { address, ports } = destinationOf(flow, stage);

@@ -1,10 +1,8 @@
 import { z } from 'zod';
 import { choice, duration } from '../../config/fields.js';
 import type { Link, LinkChange } from '../model.js';
+import { STALLED_BITS_PER_SECOND } from '../shaping.js';
 import { delay, linkRate, percentage } from './fields.js';
-
-/** A shaper cannot stop. At this rate it passes its two-packet burst, and then nothing for 12 s. */
-const STALLED_BITS_PER_SECOND = 1000;
 
 export const changeSchema = z.strictObject({
   at: duration(),
@@ -18,7 +16,7 @@ export const changeSchema = z.strictObject({
 
 type Given = z.infer<typeof changeSchema>;
 
-const byTime = (a: { atSeconds: number }, b: { atSeconds: number }): number =>
+export const byTime = (a: { atSeconds: number }, b: { atSeconds: number }): number =>
   a.atSeconds - b.atSeconds;
 
 export function toChanges(

@@ -63,6 +63,13 @@ function evaluate(source: string, scope: Scope): unknown {
   return Number(value.toPrecision(12));
 }
 
+/** The parameters that a text refers to. */
+export function namesIn(text: string): string[] {
+  return [...text.matchAll(REFERENCE)].flatMap(([, , name, source = name]) =>
+    (source?.match(TOKEN) ?? []).map((token) => token.split('.')[0]),
+  );
+}
+
 /** Replaces `$name` and `$(arithmetic)`. A lone reference keeps its type, so it may be a map. */
 export function substitute(text: string, scope: Scope): unknown {
   if (!text.includes('$')) return text;

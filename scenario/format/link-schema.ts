@@ -3,6 +3,7 @@ import { choice, duration, flag } from '../../config/fields.js';
 import { ceilingShape, MAX_NEIGHBORS } from '../../config/filter-keys.js';
 import { checkThreshold, thresholdShape } from '../../config/threshold.js';
 import type { Link, LinkFilter } from '../model.js';
+import { Recording } from '../recording/recording.js';
 import { changeSchema, toChanges } from './change-schema.js';
 import { delay, name, oneOrMore, pattern } from './fields.js';
 import { classesSchema, shapeKeys, toShape } from './shape-schema.js';
@@ -49,6 +50,7 @@ export const linkSchema = z
     from: name,
     to: name,
     ...shapeKeys,
+    trace: z.instanceof(Recording, { error: 'expected the name of a file' }).optional(),
     delay: delay.default(0),
     reverse: z.strictObject(shapeKeys).transform(toShape).optional(),
     classes: classesSchema.optional(),
@@ -57,10 +59,14 @@ export const linkSchema = z
     responder: flag().default(true),
     untrusted: choice(['flow', 'source', 'no']).default('no'),
   })
-  .transform((given, context): Link => {
+  .transform(({ trace: recording, ...keys }, context): Link & { recording?: Recording } => {
+    const given = { ...keys, rate: keys.rate ?? recording?.meanBitsPerSecond };
     const refuse = (key: string, message: string): void =>
       context.addIssue({ code: 'custom', path: [key], message });
     const changesRate = given.changes.some((entry) => (entry.rate ?? entry.stall) !== undefined);
+    if (recording && (keys.rate !== undefined || changesRate || given.classes)) {
+      refuse('trace', 'gives the rate, so the link can have no other rate, stalls or classes');
+    }
     if (changesRate && (given.classes || given.rate === undefined)) {
       refuse(
         'changes',
@@ -81,6 +87,8 @@ export const linkSchema = z
       delaySeconds: given.delay,
       reverse: given.reverse ?? toShape({}, context),
       ...toChanges(given.changes, given.rate ?? Infinity),
+      trace: recording !== undefined,
+      recording,
       responder: given.responder,
       filter: given.filter,
       untrusted: given.untrusted === 'no' ? undefined : given.untrusted,

@@ -1,4 +1,4 @@
-import { basename } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { z } from 'zod';
 import { UsageError } from '../../config/errors.js';
 import { choice, flag, parsed } from '../../config/fields.js';
@@ -9,7 +9,9 @@ import { follow, Mistake, some } from './mistake.js';
 import type { Engine, Scenario, Variant } from '../model.js';
 import { counterpart, MAIN_VARIANT, planRuns, type Plan } from './plan.js';
 import { checkSelection, resolve } from './resolve.js';
+import { checkSweepIsUsed } from './sweep-use.js';
 import { Template } from './template.js';
+import { TraceFiles } from './traces.js';
 import { runKeys, settingKeys, variantSchema } from './variant-schema.js';
 
 export const SCENARIO_VERSION = 1;
@@ -53,7 +55,7 @@ export function parseScenario(text: string, file: string, options: LoadOptions =
     description: head.description ?? '',
     notes: head.notes ?? undefined,
     runsOn: head.runs_on,
-    variants: context.issues.length > 0 ? [] : variantsOf(head, options, context),
+    variants: context.issues.length > 0 ? [] : variantsOf(head, file, options, context),
   }));
   return parseYaml(text, file, schema);
 }
@@ -66,7 +68,12 @@ export function readHead(path: string): Pick<Scenario, 'description' | 'runsOn'>
 
 type Head = z.infer<typeof headSchema> & Record<string, unknown>;
 
-function variantsOf(head: Head, options: LoadOptions, context: z.RefinementCtx): Variant[] {
+function variantsOf(
+  head: Head,
+  file: string,
+  options: LoadOptions,
+  context: z.RefinementCtx,
+): Variant[] {
   const { set = {}, engine = 'sim' } = options;
   const known = new Set([
     ...[head, ...(head.variants ?? [])].flatMap(({ params }) => Object.keys(params)),
@@ -79,6 +86,7 @@ function variantsOf(head: Head, options: LoadOptions, context: z.RefinementCtx):
 
   const families = head.variants?.map(({ name }) => name) ?? [MAIN_VARIANT];
   const template = new Template(new Map(Object.entries({ variant: families, engine: ENGINES })));
+  const traces = new TraceFiles(dirname(file));
   const bodies = new Map<Plan, unknown>();
   let current: Plan | undefined;
   // Every copy of a repeated entry has the same mistake, so there is one complaint a place.
@@ -103,17 +111,18 @@ function variantsOf(head: Head, options: LoadOptions, context: z.RefinementCtx):
   };
   try {
     const plans = planRuns(head, set, engine, template);
+    checkSweep(head, plans, set);
     const variants: Variant[] = [];
     for (current of plans) {
       const body = template.expand(bodyOf(head, current, set), current.scope);
       bodies.set(current, body);
-      const { data, error } = variantSchema.safeParse(body, { error: allowedBy });
+      const { data, error } = variantSchema.safeParse(traces.readInto(body), { error: allowedBy });
       if (!data) {
         error.issues.forEach(complain);
         return [];
       }
-      const { name, family, swept } = current;
-      variants.push(resolve({ name, family, swept, ...data }));
+      const { name, family, swept, seed } = current;
+      variants.push(resolve({ name, family, swept, seed, ...data }));
     }
     for (current of plans) checkCounterparts(variants[plans.indexOf(current)], variants, set);
     return variants;
@@ -121,6 +130,19 @@ function variantsOf(head: Head, options: LoadOptions, context: z.RefinementCtx):
     if (!(error instanceof Mistake)) throw error;
     complain(error);
     return [];
+  }
+}
+
+function checkSweep(head: Head, plans: Plan[], set: Record<string, unknown>): void {
+  const hasSeeds = plans.every(({ seed }) => seed !== undefined);
+  const swept = Object.keys(head.sweep).filter((key) => key !== 'seed' || !hasSeeds);
+  const body = Object.keys(runKeys).map((key) => [head[key], set[key]]);
+  const parameters = [set, ...[head, ...(head.variants ?? [])].map(({ params }) => params)];
+  try {
+    checkSweepIsUsed(swept, body, parameters, Object.keys(settingKeys));
+  } catch (error) {
+    if (!(error instanceof Mistake) || error.path[1] !== 'seed') throw error;
+    throw new Mistake(error.path, 'allowed: whole numbers below 2³², or a range such as 1..10');
   }
 }
 

@@ -2,6 +2,7 @@ import type { Expectation } from './expectation-schema.js';
 import { isMap, type Scope } from './expression.js';
 import { Mistake, type Path } from './mistake.js';
 import type { Engine, Variant } from '../model.js';
+import { isSeed } from '../seeds.js';
 import { combinations, type Template } from './template.js';
 
 const MAX_RUNS = 200;
@@ -11,7 +12,7 @@ export const MAIN_VARIANT = 'main';
 type Values = Record<string, unknown>;
 
 /** A run that a file asks for, and the parameters that its templates see. */
-export interface Plan extends Pick<Variant, 'name' | 'family' | 'swept'> {
+export interface Plan extends Pick<Variant, 'name' | 'family' | 'swept' | 'seed'> {
   tuf?: boolean;
   scope: Scope;
 }
@@ -55,7 +56,8 @@ export function planRuns(file: Choices, set: Values, engine: Engine, template: T
         throw new Mistake([file.variants ? 'variants' : 'sweep'], `gives "${name}" twice`);
       }
       names.add(name);
-      return { name, family: family.name, swept, tuf: family.tuf, scope };
+      const seed = isSeed(swept.seed) ? Number(swept.seed) : undefined;
+      return { name, family: family.name, swept, seed, tuf: family.tuf, scope };
     }),
   );
 }

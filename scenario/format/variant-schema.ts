@@ -6,7 +6,11 @@ import { expectationSchema } from './expectation-schema.js';
 import { oneOrMore, pattern } from './fields.js';
 import { flowSchema, inFamily } from './flow-schema.js';
 import { linkSchema } from './link-schema.js';
-import type { Variant } from '../model.js';
+import { messageOf } from '../../config/errors.js';
+import type { Recording } from '../recording/recording.js';
+import { byTime } from './change-schema.js';
+import { Mistake } from './mistake.js';
+import type { Link, Variant } from '../model.js';
 import { MAX_COPIES } from './template.js';
 
 /** The keys that `--set` can override besides the file's own parameters. */
@@ -44,7 +48,19 @@ export const variantSchema = z
     driver: given.driver,
     nodes: [...new Set(given.links.flatMap((link) => [link.from, link.to]))],
     switches: given.switches,
-    links: given.links,
+    links: given.links.map(({ recording, ...link }, index) =>
+      recording ? withRecordedRates(link, recording, given.duration, index) : link,
+    ),
     flows: given.flows.map((flow) => inFamily(flow, given.family)),
     expectations: given.expect,
   }));
+
+function withRecordedRates(link: Link, recording: Recording, seconds: number, index: number): Link {
+  try {
+    const steps = recording.stepsUntil(seconds);
+    const changes = link.changes.length > 0 ? [...steps, ...link.changes].sort(byTime) : steps;
+    return { ...link, changes };
+  } catch (error) {
+    throw new Mistake(['links', index, 'trace'], messageOf(error));
+  }
+}

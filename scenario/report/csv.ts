@@ -2,7 +2,9 @@ import { rateOfTag } from '../../wire/tag/units.js';
 import type { Result, Run } from '../results/result.js';
 import type { Series } from '../results/trace.js';
 
-const HEADER = 'variant,metric,name,flow,node,link,start_seconds,end_seconds,value';
+const COLUMNS = 'variant,metric,name,flow,node,link,start_seconds,end_seconds,value,seed'.split(
+  ',',
+);
 
 type Subject = Partial<Record<'name' | 'flow' | 'node' | 'link', string>>;
 
@@ -17,17 +19,24 @@ const number = (value: number): string =>
 
 /** One value a row, in pieces: a large run does not fit one string. */
 export function* renderCsv({ runs }: Result): Generator<string> {
-  yield `${HEADER}\r\n`;
-  for (const run of runs) yield* rowsOf(run);
+  const swept = Object.keys(runs[0].variant.swept).filter(
+    (key) => key !== 'seed' || runs[0].variant.seed === undefined,
+  );
+  const titles = swept.map((key) => cell(COLUMNS.includes(key) ? `swept_${key}` : key));
+  yield `${[...COLUMNS, ...titles].join(',')}\r\n`;
+  for (const run of runs) yield* rowsOf(run, swept);
 }
 
-function* rowsOf({ variant, trace, receivers, links, checks }: Run): Generator<string> {
+function* rowsOf(run: Run, swept: string[]): Generator<string> {
+  const { variant, seed, trace, receivers, links, checks } = run;
+  const values = swept.map((key) => variant.swept[key]);
+  const ofRun = [seed, ...values.map((each) => (typeof each === 'number' ? each : cell(each)))];
   const { sampleSeconds, settleSeconds, durationSeconds, b0 } = variant;
   const row = (metric: string, of: Subject, times: number[], value: number): string => {
     if (Number.isNaN(value)) return '';
     const words = [variant.name, metric, of.name, of.flow, of.node, of.link].map(cell);
     const [start = '', end = ''] = times.map(number);
-    return `${[...words, start, end, number(value)].join(',')}\r\n`;
+    return `${[...words, start, end, number(value), ...ofRun].join(',')}\r\n`;
   };
   const single = (of: Subject, values: Record<string, number>, times: number[] = []): string[] =>
     Object.entries(values).map(([metric, value]) => row(metric, of, times, value));
@@ -51,6 +60,9 @@ function* rowsOf({ variant, trace, receivers, links, checks }: Run): Generator<s
       mean_share_bits_per_second: receiver.shareBitsPerSecond,
       mean_share_ratio: receiver.shareRatio,
       mean_delivered_ratio: receiver.deliveredRatio,
+      mean_delay_seconds: receiver.delaySeconds,
+      mean_pictures_ratio: receiver.picturesRatio ?? NaN,
+      mean_rendition: receiver.rendition ?? NaN,
     });
   }
   for (const link of links) {
@@ -66,6 +78,13 @@ function* rowsOf({ variant, trace, receivers, links, checks }: Run): Generator<s
     yield* sampled(receiver, {
       received_bits_per_second: receiver.rate,
       share_bits_per_second: receiver.share,
+    });
+  }
+  for (const receiver of trace.receivers) {
+    yield* sampled(receiver, {
+      delay_seconds: receiver.delaySeconds,
+      pictures_ratio: receiver.pictures,
+      rendition: receiver.rendition,
     });
   }
   for (const link of trace.links) {

@@ -1,8 +1,9 @@
-import { summaryOf, type Result } from '../results/result.js';
+import { figuresOf } from '../results/figures-json.js';
+import type { Result } from '../results/result.js';
 
 /** What `--json` prints, and with each run its series and plots. */
 export function renderJson(result: Result): string {
-  const summary = summaryOf(result) as { runs: object[] };
+  const summary = figuresOf(result);
   const runs = result.runs.map(({ variant, trace, receivers }, i) => {
     const shares = new Map(receivers.map(({ flow, node, share }) => [`${flow} ${node}`, share]));
     return {

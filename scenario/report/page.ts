@@ -1,16 +1,18 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { PACKAGE_ROOT } from '../../config/version.js';
-import { VERSION } from '../../config/version.js';
+import { PACKAGE_ROOT, VERSION } from '../../config/version.js';
 import type { Check, Result } from '../results/result.js';
-import { grid } from './charts/chart.js';
+import { summarize, type Summary } from '../results/summary.js';
+import { aboutSeeds } from '../results/table.js';
+import { formatSeeds } from '../seeds.js';
+import { figure, grid } from './charts/chart.js';
 import { DRAWING_SCRIPT } from './charts/draw.js';
 import { folded, markup, Markup, note, type Content } from './markup.js';
 import { runSection } from './run-section.js';
 import { STYLE } from './style.js';
-import { comparisonFigure } from './charts/summary.js';
-import { sweepFigures } from './charts/sweep.js';
+import { comparisonChart } from './charts/summary.js';
+import { sweepCharts } from './charts/sweep.js';
 import { badge, checkTable, overviewTable } from './tables.js';
 import { topologyFigure } from './charts/topology-figure.js';
 
@@ -22,7 +24,7 @@ const ENGINES = { lab: 'real packets in network namespaces', sim: 'simulated in 
 
 /** One page that needs no other file and no network. */
 export function renderPage(result: Result): string {
-  const { runs } = result;
+  const runs = summarize(result.runs);
   const script = [readFileSync(CHART_LIBRARIES, 'utf8'), DRAWING_SCRIPT]
     .join(';\n')
     .replace(/<(?=\/script|!--)/gi, '\\x3c');
@@ -33,7 +35,8 @@ export function renderPage(result: Result): string {
   const sections = runs.map((run, i) =>
     runSection(run, !shared && topologies[i], runs.length <= MAX_OPEN_RUNS),
   );
-  const summary = [comparisonFigure(runs), grid(sweepFigures(runs)), overviewTable(runs)];
+  const comparison = comparisonChart(runs);
+  const summary = [comparison && figure(comparison), grid(sweepCharts(runs)), overviewTable(runs)];
   return markup`<!doctype html>
 <html lang="en">
 <head>
@@ -46,11 +49,13 @@ export function renderPage(result: Result): string {
 <body>
 <h1>${result.scenario}</h1>
 <p>${result.description}</p>
-${note(`tufnet ${VERSION} ${result.engine}, ${ENGINES[result.engine]}, seed ${result.seed}. Rates count whole IP packets.`)}
+${note(`tufnet ${VERSION} ${result.engine}, ${ENGINES[result.engine]}, ${formatSeeds(result.seeds)}. Rates count whole IP packets.`)}
+${result.seeds.length > 1 && note(`${aboutSeeds(result.seeds)} Charts show them as bars or bands.`)}
+${result.strategy && note(`Every filter ran the strategy in ${result.strategy}.`)}
 ${result.notRun.length > 0 && markup`<p>${badge('missed', 'cut short')} Not run: ${result.notRun.join(', ')}.</p>`}
 ${result.notes && markup`<p class="prose">${result.notes.trim()}</p>`}
 <noscript><p>The charts need JavaScript; the tables do not.</p></noscript>
-${expectations(result)}
+${expectations(runs)}
 <h2>Rates against fair shares</h2>
 ${summary}
 ${shared && markup`<h2>Topology</h2>${topologies[0]}`}
@@ -61,7 +66,7 @@ ${sections}
 `.source;
 }
 
-function expectations({ runs }: Result): Content {
+function expectations(runs: Summary[]): Content {
   const checks = runs.flatMap((run) => run.checks);
   if (checks.length === 0) return undefined;
   const tally = (outcome: Check['outcome']): Content => {

@@ -35,6 +35,8 @@ figcaption, .legend { display: flex; flex-wrap: wrap; gap: 0 10px; font-size: 12
 
 .sender { --fill: #d6e9f8; }
 .router { --fill: #eef0f3; }
+.switch { --fill: #fdf0c8; }
+.switch rect { stroke-dasharray: 3 2; }
 .receiver { --fill: #d9f2e4; }
 .filtered { color: #b34e00; }
 .topology text { font: 11px monospace; text-anchor: middle; fill: currentColor; }

@@ -36,6 +36,18 @@ export function formatValue(value: number, unit: Unit): string {
   return String(Number(Math.abs(value) >= 1000 ? value.toFixed(0) : value.toPrecision(4)));
 }
 
+/** A mean with the reach of its confidence interval, such as `4.8 ± 0.12 Mbit/s`. */
+export function formatEstimate(mean: number, margin: number | undefined, unit: Unit): string {
+  const text = formatValue(mean, unit);
+  const [, digits, suffix] = /^(-?[\d.]+)(%|\s.*|)$/.exec(text) ?? [];
+  if (margin === undefined || !Number.isFinite(margin) || digits === undefined) return text;
+  if (Number(digits) === 0) return margin === 0 ? text : `0 ± ${formatValue(margin, unit)}`;
+  // The margin is shown in the unit that the mean was given, which is a power of ten.
+  const scale = 10 ** Math.round(Math.log10(Number(digits) / mean));
+  const shown = Number(Number((margin * scale).toPrecision(2)).toFixed(4));
+  return `${digits} ± ${shown}${suffix}`;
+}
+
 const COMBINE: Record<Aggregate, (values: number[]) => number> = {
   each: mean,
   mean,

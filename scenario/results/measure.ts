@@ -5,7 +5,7 @@ import { matches } from '../format/fields.js';
 import { METRICS, type Metric } from './metrics.js';
 import type { Link, Variant } from '../model.js';
 import { mean, median, most, sum, variation } from '../../math/statistics.js';
-import { linkAt } from '../topology.js';
+import { meanRate } from '../link-timeline.js';
 import type { FlowTrace, LinkTrace, ReceiverTrace, Series, Trace } from './trace.js';
 
 export interface Reading {
@@ -153,8 +153,8 @@ export class Measurements {
   }
 
   capacityOf({ spec }: ObservedLink, query: Query = {}): number {
-    const at = (i: number): number => (i + 0.5) * this.variant.sampleSeconds;
-    return mean(this.samples(query).map((i) => linkAt(spec, at(i)).bitsPerSecond));
+    const at = (i: number): number => i * this.variant.sampleSeconds;
+    return mean(this.samples(query).map((i) => meanRate(spec, at(i), at(i + 1))));
   }
 
   /** The samples whose middle lies in the window. */

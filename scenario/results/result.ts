@@ -11,17 +11,23 @@ export interface Result {
   description: string;
   notes?: string;
   engine: Engine;
+  /** The first of `seeds`. */
   seed: number;
+  seeds: number[];
+  /** The file of the strategy that every filter ran, if it was the user's own. */
+  strategy?: string;
   /** Every variant asked for was run, and no expectation was missed. */
   passed: boolean;
+  /** One for each variant and seed. */
   runs: Run[];
-  /** The variants that a failure or an interruption cut off. */
+  /** The runs that a failure or an interruption cut off. */
   notRun: string[];
 }
 
 /** Its means cover the time from the variant's `settleSeconds` on. NaN is "not measured". */
 export interface Run {
   variant: Variant;
+  seed: number;
   trace: Trace;
   receivers: ReceiverResult[];
   links: LinkResult[];
@@ -46,6 +52,8 @@ export interface ReceiverResult {
   /** Over time: the rate received, and the max-min share (NaN while it has none). */
   rate: Series;
   share: Series;
+  /** Video only, over time. */
+  renditions?: Series;
 }
 
 export interface LinkResult {
@@ -61,13 +69,18 @@ export interface LinkResult {
 /** Holds what an engine measured against the scenario's fair shares and expectations. */
 export function evaluate(
   scenario: Scenario,
-  traces: { variant: Variant; trace: Trace }[],
+  traces: { variant: Variant; trace: Trace; seed?: number }[],
   { engine, seed }: Pick<Result, 'engine' | 'seed'>,
   notRun: string[] = [],
 ): Result {
   const all = traces.map(({ variant, trace }) => new Measurements(variant, trace));
-  const runs = all.map((run): Run => ({
+  const seeds = traces.map((each) => each.seed ?? seed);
+  // A run is compared with those on its own seed. A swept seed is part of the variant already.
+  const peersOf = (index: number): Measurements[] =>
+    all.filter(({ variant }, i) => variant.seed !== undefined || seeds[i] === seeds[index]);
+  const runs = all.map((run, index): Run => ({
     variant: run.variant,
+    seed: seeds[index],
     trace: run.trace,
     receivers: run.receivers.map((receiver) => ({
       flow: receiver.flow,
@@ -81,6 +94,7 @@ export function evaluate(
       ...(receiver.pictures && {
         picturesRatio: run.ofReceiver('pictures', receiver),
         rendition: run.ofReceiver('rendition', receiver),
+        renditions: receiver.rendition,
       }),
       rate: receiver.rate,
       share: receiver.share,
@@ -93,30 +107,20 @@ export function evaluate(
       queueDelaySeconds: run.ofLink('queue_delay', link),
       thresholdBitsPerSecond: run.ofLink('threshold', link),
     })),
-    checks: run.variant.expectations.map((expectation) => check(expectation, run, all)),
+    checks: run.variant.expectations.map((expectation) => check(expectation, run, peersOf(index))),
   }));
   const missed = runs.some((run) => run.checks.some(({ outcome }) => outcome === 'missed'));
   const passed = !missed && notRun.length === 0;
   const { name, description, notes } = scenario;
-  return { scenario: name, description, notes, engine, seed, passed, runs, notRun };
-}
-
-/** The figures without the series: what `--json` prints. */
-export function summaryOf({ runs, ...rest }: Result): object {
   return {
-    version: 1,
-    ...rest,
-    runs: runs.map(({ variant, trace, receivers, links, checks }) => ({
-      variant: variant.name,
-      swept: variant.swept,
-      tuf: variant.tuf,
-      durationSeconds: variant.durationSeconds,
-      settleSeconds: variant.settleSeconds,
-      receivers: receivers.map((receiver) => ({ ...receiver, rate: undefined, share: undefined })),
-      links,
-      checks,
-      figures: trace.figures ?? [],
-      remarks: trace.remarks ?? [],
-    })),
+    scenario: name,
+    description,
+    notes,
+    engine,
+    seed,
+    seeds: [...new Set([seed, ...seeds])],
+    passed,
+    runs,
+    notRun,
   };
 }

@@ -3,7 +3,8 @@ import { classCapacities } from './htb.js';
 import { maxMinRates, type Claim } from './max-min.js';
 import { type Flow, isTcp, type Receiver, type Variant } from '../model.js';
 import { sum } from '../../math/statistics.js';
-import { linkAt, shapeOf, Topology, type Hop } from '../topology.js';
+import { meanRate } from '../link-timeline.js';
+import { shapeOf, Topology, type Hop } from '../topology.js';
 import { emptySeries, type Series } from '../results/trace.js';
 
 export interface Share {
@@ -65,14 +66,20 @@ export function fairShares(variant: Variant): Share[] {
   );
 
   const events = [
-    ...variant.links.flatMap((link) => link.changes.map((change) => change.atSeconds)),
     ...variant.flows.flatMap((flow) => [flow.startSeconds, flow.stopSeconds]),
     ...rows.flatMap(({ receiver }) => [receiver.joinSeconds, receiver.leaveSeconds]),
   ];
   const samples = rows[0].share.length;
   const sampleOf = (seconds: number): number =>
     Math.min(samples, Math.ceil(seconds / variant.sampleSeconds - 0.5));
-  const edges = [...new Set([0, samples, ...events.map(sampleOf)])].sort((a, b) => a - b);
+  // A sample in which a link's rate changes has the mean of its rates, and so shares of its own.
+  const changes = variant.links
+    .flatMap((link) => link.changes.map(({ atSeconds }) => atSeconds / variant.sampleSeconds))
+    .flatMap((place) => [Math.floor(place + 1e-9), Math.ceil(place - 1e-9)])
+    .filter((sample) => sample < samples);
+  const edges = [...new Set([0, samples, ...events.map(sampleOf), ...changes])].sort(
+    (a, b) => a - b,
+  );
   for (let i = 1; i < edges.length; i++) {
     const seconds = (edges[i - 1] + 0.5) * variant.sampleSeconds;
     const active = rows.filter(
@@ -87,7 +94,10 @@ export function fairShares(variant: Variant): Share[] {
       const allowed = guarantee + weight * limit;
       return { flow: flow.name, demand: Math.min(demand, allowed), path, weight, guarantee };
     });
-    solve(claims, seconds).forEach((rate, j) => active[j].share.fill(rate, edges[i - 1], edges[i]));
+    const [from, to] = [edges[i - 1], edges[i]].map((edge) => edge * variant.sampleSeconds);
+    solve(claims, from, to).forEach((rate, j) =>
+      active[j].share.fill(rate, edges[i - 1], edges[i]),
+    );
   }
   return rows.map(({ flow, receiver, share }) => ({ flow, receiver, share }));
 }
@@ -125,12 +135,12 @@ function staticLimit({ link, forward }: Hop, flow: Flow): number {
   return (settings?.strategy === 'static' ? settings.rate : undefined) ?? Infinity;
 }
 
-function solve(claims: Claim<Pipe>[], seconds: number): number[] {
+function solve(claims: Claim<Pipe>[], from: number, to: number): number[] {
   /** By hop, what each class may use. At first that is all that it could ever borrow. */
   let capacities = new Map<Hop, number[]>();
   const capacityOf = ({ hop, classIndex }: Pipe): number => {
     const { classes, bitsPerSecond } = shapeOf(hop);
-    if (!classes) return hop.forward ? linkAt(hop.link, seconds).bitsPerSecond : bitsPerSecond;
+    if (!classes) return hop.forward ? meanRate(hop.link, from, to) : bitsPerSecond;
     return capacities.get(hop)?.[classIndex] ?? classes[classIndex].ceilingBitsPerSecond;
   };
   for (let round = 0; ; round++) {

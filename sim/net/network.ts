@@ -3,7 +3,7 @@ import { type Flow, isTcp, type Link, type Shape, type Variant } from '../../sce
 import { type Hop, Topology } from '../../scenario/topology.js';
 import type { StrategyFactory } from '../../threshold/strategy.js';
 import type { Address, Family } from '../../wire/ip/address.js';
-import { Clock } from '../clock.js';
+import { Clock, Timer } from '../clock.js';
 import { DelayLine } from '../delay-line.js';
 import { type Random, seededRandom } from '../../math/random.js';
 import { Boundary } from './boundary.js';
@@ -156,11 +156,21 @@ export class Network {
     if (variant.tuf && link.untrusted) {
       this.boundaries.set(forward, new Boundary(clock, link.untrusted, variant.b0, random));
     }
-    for (const change of link.changes) {
-      clock.at(change.atSeconds, () => {
-        reverse.change({ delaySeconds: change.delaySeconds, lossRatio: change.reverseLossRatio });
-        forward.change(change);
-      });
-    }
+    if (link.changes.length > 0) this.playChanges(link, { forward, reverse });
+  }
+
+  /** One timer serves them all, as a recorded link has very many. */
+  private playChanges({ changes, trace }: Link, { forward, reverse }: Duplex): void {
+    const { clock } = this;
+    let next = 0;
+    const timer = new Timer(() => {
+      for (; changes[next]?.atSeconds <= clock.now; next++) {
+        const { delaySeconds, reverseLossRatio } = changes[next];
+        reverse.change({ delaySeconds, lossRatio: reverseLossRatio });
+        forward.change(changes[next], trace);
+      }
+      clock.set(timer, changes[next]?.atSeconds ?? Infinity);
+    });
+    clock.set(timer, changes[0].atSeconds);
   }
 }

@@ -49,13 +49,17 @@ export class Port implements Egress {
     this.qdisc = this.qdiscs.root;
   }
 
-  change({ bitsPerSecond, delaySeconds, lossRatio }: Omit<LinkChange, 'atSeconds'>): void {
+  change(
+    { bitsPerSecond, delaySeconds, lossRatio }: Omit<LinkChange, 'atSeconds'>,
+    isRecorded = false,
+  ): void {
     const { tbf, netem } = this.qdiscs;
     this.lossRatio = lossRatio ?? this.lossRatio;
     this.delaySeconds = delaySeconds ?? this.delaySeconds;
     if (netem) netem.delaySeconds = this.delaySeconds;
     if (bitsPerSecond === undefined) return;
-    tbf?.setRate(bitsPerSecond);
+    if (isRecorded) tbf?.follow(bitsPerSecond, this.clock.now);
+    else tbf?.setRate(bitsPerSecond);
     this.drain(true);
   }
 

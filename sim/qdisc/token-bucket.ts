@@ -14,6 +14,14 @@ export class TokenBucket {
     return this.emptyAt + (bytes * 8) / this.bitsPerSecond;
   }
 
+  bytesAt(now: number): number {
+    return Math.min(this.depthBytes, ((now - this.emptyAt) * this.bitsPerSecond) / 8);
+  }
+
+  fillTo(bytes: number, now: number): void {
+    this.emptyAt = now - (bytes * 8) / this.bitsPerSecond;
+  }
+
   take(bytes: number, now: number): void {
     const emptyAtIfFull = now - (this.depthBytes * 8) / this.bitsPerSecond;
     this.emptyAt = Math.max(this.emptyAt, emptyAtIfFull) + (bytes * 8) / this.bitsPerSecond;

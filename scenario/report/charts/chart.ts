@@ -2,7 +2,7 @@ import type { Unit } from '../../results/metrics.js';
 import { most } from '../../../math/statistics.js';
 import { markup, Markup } from '../markup.js';
 
-/** A chart as data: it is stored in the page, and draw.ts draws it there. */
+/** A chart as data: draw.ts draws it in the page, and ../svg/ draws it for a file. */
 export type Chart = LineChart | BarChart;
 
 interface Frame {
@@ -12,7 +12,12 @@ interface Frame {
   /** Both with units. */
   xLabel: string;
   yLabel: string;
+  legend?: LegendEntry[];
+  /** A few words beside the title. */
+  note?: string;
 }
+
+export type LegendEntry = Pick<Line, 'name' | 'color' | 'dashed'>;
 
 export interface Line {
   name: string;
@@ -21,6 +26,8 @@ export interface Line {
   x?: number[];
   /** NaN, which is stored as null, leaves a gap. */
   y: (number | null)[];
+  /** How far each value's confidence interval reaches to either side. */
+  margin?: (number | null)[];
   /** What the others are held against. */
   dashed?: boolean;
 }
@@ -37,7 +44,14 @@ export interface LineChart extends Frame {
 export interface BarChart extends Frame {
   kind: 'bars';
   /** A value of 1 is marked with a dashed line. */
-  bars: { panel: string; row: string; color: string; value: number; text: string }[];
+  bars: {
+    panel: string;
+    row: string;
+    color: string;
+    value: number;
+    margin?: number;
+    text: string;
+  }[];
 }
 
 /** Okabe and Ito's colours, which stay distinct to the colour-blind. */
@@ -77,7 +91,7 @@ export function scaleFor(unit: Unit, values: number[]): Scale {
   return { suffix: name && ` (${name})`, apply: (value) => Number((value / size).toPrecision(4)) };
 }
 
-export function legend(entries: Pick<Line, 'name' | 'color' | 'dashed'>[]): Markup {
+export function legend(entries: LegendEntry[]): Markup {
   const keys = entries.map(
     ({ name, color, dashed }) =>
       markup`<span><i class="${dashed ? 'dashed' : 'solid'}" style="color:${color}"></i>${name}</span>`,
@@ -85,12 +99,13 @@ export function legend(entries: Pick<Line, 'name' | 'color' | 'dashed'>[]): Mark
   return markup`<div class="legend">${keys}</div>`;
 }
 
-export function figure(chart: Chart, caption?: Markup): Markup {
+export function figure({ legend: entries, note, ...chart }: Chart): Markup {
+  const caption = [entries && legend(entries), note && markup`<span class="note">${note}</span>`];
   // An attribute would do, but escaping every quote in it doubles the page.
   const json = JSON.stringify(chart).replaceAll('<', '\\u003c');
   return markup`<figure style="width:${chart.width}px"><figcaption><b>${chart.title}</b>${caption}</figcaption><script type="application/json">${new Markup(json)}</script></figure>\n`;
 }
 
-export function grid(figures: Markup[]): Markup {
-  return markup`<div class="grid">${figures}</div>`;
+export function grid(charts: Chart[]): Markup {
+  return markup`<div class="grid">${charts.map(figure)}</div>`;
 }

@@ -16,16 +16,21 @@ interface PageNode {
 
 function lineOptions(Plot: Plot, chart: LineChart): Library.PlotOptions {
   const { stepX = 1, lines, dots, shadeUntilX } = chart;
-  const series = lines.map(({ name, x, y }) =>
-    y.map((value, i) => ({ name, x: x?.[i] ?? (i + 0.5) * stepX, y: value ?? NaN })),
+  const series = lines.map(({ name, x, y, margin }) =>
+    y.map((value, i) => {
+      const [mean, reach] = [value ?? NaN, margin?.[i] ?? 0];
+      const [low, high] = [Math.max(Math.min(0, mean), mean - reach), mean + reach];
+      return { name, x: x?.[i] ?? (i + 0.5) * stepX, y: mean, low, high };
+    }),
   );
   const points = series.flat().filter(({ y }) => !Number.isNaN(y));
-  const top = 1.05 * points.reduce((high, { y }) => Math.max(high, y), 0);
+  const top = 1.05 * points.reduce((most, { high }) => Math.max(most, high), 0);
   const bottom = points.reduce((low, { y }) => Math.min(low, y), 0);
   const round = (value: number): number => Number(value.toPrecision(5));
   const title = ({ name, x, y }: (typeof points)[number]): string =>
     `${name}\n${chart.yLabel}: ${round(y)}\n${chart.xLabel}: ${round(x)}`;
   const xy = { x: 'x', y: 'y' };
+  const interval = { x: 'x', y1: 'low', y2: 'high', className: 'interval' };
   // Rounding the axis outward at most doubles it, which may add a digit and a comma to its ticks.
   const widestTick = (bottom < 0 ? 2 * Math.min(bottom, -top) : 2 * top).toLocaleString('en-US', {
     maximumSignificantDigits: 2,
@@ -43,7 +48,13 @@ function lineOptions(Plot: Plot, chart: LineChart): Library.PlotOptions {
       shadeUntilX ? Plot.rectX([0], { x1: 0, x2: shadeUntilX, fill: '#f0f2f5' }) : null,
       Plot.gridY({ ticks: chart.height / 40 }),
       Plot.ruleY([0]),
-      lines.map(({ color, dashed }, i) => [
+      lines.map(({ color, dashed, margin }, i) => [
+        margin && dots
+          ? Plot.ruleX(series[i], { ...interval, stroke: color, marker: 'tick' })
+          : null,
+        margin && !dots
+          ? Plot.areaY(series[i], { ...interval, fill: color, fillOpacity: 0.2 })
+          : null,
         Plot.line(series[i], {
           ...xy,
           stroke: color,
@@ -64,7 +75,11 @@ function barOptions(Plot: Plot, { bars, width }: BarChart): Library.PlotOptions 
   const panels = [...new Set(bars.map(({ panel }) => panel))];
   const marginLeft = 36 + 7 * Math.max(...rows.map((row) => row.length));
   const panelWidth = (width - marginLeft) / panels.length;
-  const top = Math.max(1, ...bars.map(({ value }) => value));
+  const highOf = ({ value, margin = 0 }: (typeof bars)[number]): number => value + margin;
+  const lowOf = ({ value, margin = 0 }: (typeof bars)[number]): number =>
+    Math.max(0, value - margin);
+  const top = Math.max(1, ...bars.map(highOf));
+  const uncertain = bars.filter(({ margin }) => margin);
   const place = { fx: 'panel', y: 'row' };
   return {
     marginLeft,
@@ -77,11 +92,18 @@ function barOptions(Plot: Plot, { bars, width }: BarChart): Library.PlotOptions 
     marks: [
       Plot.axisFx({ label: null, fontWeight: 'bold', fontSize: 13 }),
       Plot.barX(bars, { ...place, x: 'value', fill: 'color' }),
+      Plot.ruleY(uncertain, {
+        ...place,
+        x1: lowOf,
+        x2: highOf,
+        marker: 'tick',
+        className: 'interval',
+      }),
       Plot.ruleX([0]),
       Plot.ruleX([1], { strokeDasharray: '5 4' }),
       Plot.text(bars, {
         ...place,
-        x: bars.map(({ value }) => Math.max(1, value)),
+        x: bars.map((bar) => Math.max(1, highOf(bar))),
         text: 'text',
         textAnchor: 'start',
         dx: 6,

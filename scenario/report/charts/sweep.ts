@@ -1,9 +1,8 @@
 import type { Unit } from '../../results/metrics.js';
-import type { Run } from '../../results/result.js';
-import { least, mean, most } from '../../../math/statistics.js';
-import { scaleFor } from './chart.js';
-import type { Markup } from '../markup.js';
-import { plotFigure, ratiosOf } from './summary.js';
+import type { Summary } from '../../results/summary.js';
+import { least, most } from '../../../math/statistics.js';
+import { type LineChart, scaleFor } from './chart.js';
+import { plotChart } from './summary.js';
 
 const MAX_CHARTS = 12;
 const LABELS = {
@@ -26,10 +25,11 @@ interface Outcome {
   label: string;
   unit: Unit;
   values: number[];
+  margins: number[];
 }
 
 /** Fairness, and each expectation's figure, against the swept quantity with the most values. */
-export function sweepFigures(runs: Run[]): Markup[] {
+export function sweepCharts(runs: Summary[]): LineChart[] {
   const axis = axisOf(runs);
   if (!axis) return [];
   const { key, xs } = axis;
@@ -41,23 +41,27 @@ export function sweepFigures(runs: Run[]): Markup[] {
     return words.join(' ') || 'measured';
   });
 
-  const figures = outcomesOf(runs).flatMap(({ title, label, unit, values }) => {
+  const figures = outcomesOf(runs).flatMap(({ title, label, unit, values, margins }) => {
     const scale = scaleFor(unit, values);
     const lines = [...new Set(names)].map((name) => ({
       name,
       points: values
-        .map((value, i): [number, number] => [xs[i], scale.apply(value)])
+        .map((value, i): [number, number, number] => [
+          xs[i],
+          scale.apply(value),
+          scale.apply(margins[i]),
+        ])
         .filter(([, y], i) => names[i] === name && Number.isFinite(y))
         .sort(([a], [b]) => a - b),
     }));
     if (lines.every(({ points }) => points.length < 2)) return [];
-    return plotFigure({ title, xLabel: axis.label, yLabel: label + scale.suffix, logX, lines });
+    return plotChart({ title, xLabel: axis.label, yLabel: label + scale.suffix, logX, lines });
   });
   return figures.slice(0, MAX_CHARTS);
 }
 
 /** A parameter will do if its values are numbers, bare or all with one unit. */
-function axisOf(runs: Run[]): Axis | undefined {
+function axisOf(runs: Summary[]): Axis | undefined {
   const axes = Object.keys(runs[0].variant.swept).flatMap((key) => {
     const parts = runs.map(({ variant }) => /^([\d.]+) ?(\D*)$/.exec(String(variant.swept[key])));
     const [unit, ...otherUnits] = new Set(parts.map((part) => part?.[2]));
@@ -71,21 +75,30 @@ function axisOf(runs: Run[]): Axis | undefined {
   return axes.sort((a, b) => new Set(b.xs).size - new Set(a.xs).size)[0];
 }
 
-function outcomesOf(runs: Run[]): Outcome[] {
-  const fairness = { label: 'Rate ÷ fair share', unit: 'ratio' } as const;
-  const ratios = runs.map(ratiosOf);
+function outcomesOf(runs: Summary[]): Outcome[] {
+  const fairnessOf = (title: string, key: 'mean' | 'lowest'): Outcome => ({
+    title,
+    label: 'Rate ÷ fair share',
+    unit: 'ratio',
+    values: runs.map(({ fairness }) => fairness[key]),
+    margins: runs.map(({ fairness }) => fairness.margin?.[key] ?? NaN),
+  });
   const units = new Map(
     runs.flatMap(({ checks }) => checks.map((c) => [c.title, c.unit] as const)),
   );
   const all: Outcome[] = [
-    { title: 'Mean of the receivers', ...fairness, values: ratios.map(mean) },
-    { title: 'Worst served receiver', ...fairness, values: ratios.map(least) },
-    ...[...units].map(([title, unit]) => ({
-      title,
-      label: LABELS[unit],
-      unit,
-      values: runs.map(({ checks }) => checks.find((c) => c.title === title)?.value ?? NaN),
-    })),
+    fairnessOf('Mean of the receivers', 'mean'),
+    fairnessOf('Worst served receiver', 'lowest'),
+    ...[...units].map(([title, unit]) => {
+      const checks = runs.map((run) => run.checks.find((check) => check.title === title));
+      return {
+        title,
+        label: LABELS[unit],
+        unit,
+        values: checks.map((check) => check?.value ?? NaN),
+        margins: checks.map((check) => check?.margin?.value ?? NaN),
+      };
+    }),
   ];
   // Expectations are often about the first two.
   const drawn = all.map(({ values }) => values.join());

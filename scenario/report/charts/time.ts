@@ -4,20 +4,22 @@ import type { Unit } from '../../results/metrics.js';
 import type { Link, Variant } from '../../model.js';
 import type { ReceiverResult } from '../../results/result.js';
 import { least, mean, most } from '../../../math/statistics.js';
-import { linkAt } from '../../topology.js';
+import { meanRate } from '../../link-timeline.js';
 import type { FlowTrace, LinkTrace, Series } from '../../results/trace.js';
-import { colorOf, figure, INK, legend, scaleFor, type LineChart } from './chart.js';
-import { markup, type Markup } from '../markup.js';
+import type { Averaged, Summary } from '../../results/summary.js';
+import { colorOf, INK, type LegendEntry, type LineChart, scaleFor } from './chart.js';
 
 /** Longer series are averaged down to this. */
 export const MAX_POINTS = 600;
 export const SMALL = { width: 280, height: 160 };
 export const LARGE = { width: 570, height: 220 };
+const MAX_RATES_A_CHART = 10;
 type Size = typeof SMALL;
 
 interface Curve {
   name: string;
   values: Series;
+  margins?: Series;
   color?: string;
   dashed?: boolean;
 }
@@ -38,11 +40,11 @@ export function samplesAPoint({ durationSeconds, sampleSeconds }: Variant): numb
 function overTime(variant: Variant, size: Size, quantity: Quantity): LineChart {
   const { title, label, unit, curves, ceiling = Infinity } = quantity;
   const step = samplesAPoint(variant);
-  const shown = curves.map(({ values }) =>
+  const pointsOf = (values: Series): Series =>
     Array.from({ length: Math.ceil(values.length / step) }, (_, i) =>
-      Math.min(ceiling, mean(values.slice(i * step, (i + 1) * step))),
-    ),
-  );
+      mean(values.slice(i * step, (i + 1) * step)),
+    );
+  const shown = curves.map(({ values }) => pointsOf(values).map((y) => Math.min(ceiling, y)));
   const scale = scaleFor(unit, shown.flat());
   return {
     kind: 'lines',
@@ -52,41 +54,71 @@ function overTime(variant: Variant, size: Size, quantity: Quantity): LineChart {
     yLabel: label + scale.suffix,
     stepX: step * variant.sampleSeconds,
     shadeUntilX: variant.settleSeconds,
-    lines: curves.map(({ name, color, dashed }, i) => {
-      return {
-        name,
-        dashed,
-        color: color ?? (dashed ? INK : colorOf(i)),
-        y: shown[i].map(scale.apply),
-      };
-    }),
+    lines: curves.map(({ name, color, dashed, margins }, i) => ({
+      name,
+      dashed,
+      color: color ?? (dashed ? INK : colorOf(i)),
+      y: shown[i].map(scale.apply),
+      margin: margins && pointsOf(margins).map(scale.apply),
+    })),
   };
 }
 
-export function receiverFigure(variant: Variant, receiver: ReceiverResult, size: Size): Markup {
+function legendOf({ lines }: LineChart): LegendEntry[] {
+  return lines.map(({ name, color, dashed }) => ({ name, color, dashed }));
+}
+
+type Receiver = Averaged<ReceiverResult>;
+
+export function receiverChart(variant: Variant, receiver: Receiver, size: Size): LineChart {
   const chart = overTime(variant, size, {
     title: `${receiver.flow} at ${receiver.node}`,
     label: 'Rate',
     unit: 'rate',
     curves: [
-      { name: 'received', values: receiver.rate },
+      { name: 'received', values: receiver.rate, margins: receiver.margin?.rate },
       { name: 'fair share', values: receiver.share, dashed: true },
     ],
   });
-  return figure(chart, shareCaption([receiver]));
+  return { ...chart, note: shareNote([receiver]) };
+}
+
+export function renditionChart(variant: Variant, viewer: Receiver, size: Size): LineChart {
+  const { renditions = [], margin, picturesRatio = NaN } = viewer;
+  const chart = overTime(variant, size, {
+    title: `${viewer.flow} seen at ${viewer.node}`,
+    label: 'Rendition',
+    unit: 'number',
+    curves: [{ name: 'rendition', values: renditions, margins: margin?.renditions }],
+  });
+  return { ...chart, note: `${formatValue(picturesRatio, 'percent')} of pictures shown` };
+}
+
+/** The rates of a variant's first few receivers, together. */
+export function ratesChart({ variant, receivers }: Summary): LineChart {
+  const curves = receivers.slice(0, MAX_RATES_A_CHART).map(({ flow, node, rate, margin }) => ({
+    name: `${flow} at ${node}`,
+    values: rate,
+    margins: margin?.rate,
+  }));
+  const title = `${variant.name}: rates received`;
+  const chart = overTime(variant, LARGE, { title, label: 'Rate', unit: 'rate', curves });
+  const rest = receivers.length - curves.length;
+  return { ...chart, legend: legendOf(chart), note: rest > 0 ? `${rest} more not drawn` : '' };
 }
 
 /** All the flows that one node receives. Shares that coincide are drawn once. */
-export function nodeFigure(variant: Variant, receivers: ReceiverResult[]): Markup {
+export function nodeChart(variant: Variant, receivers: Receiver[]): LineChart {
   const color = (flow: string): string =>
     colorOf(variant.flows.findIndex(({ name }) => name === flow));
   const [first] = receivers;
   const alike = receivers.every(({ share }) =>
     share.every((rate, i) => Object.is(rate, first.share[i])),
   );
-  const rates = receivers.map(({ flow, rate }) => ({
+  const rates = receivers.map(({ flow, rate, margin }) => ({
     name: flow,
     values: rate,
+    margins: margin?.rate,
     color: color(flow),
   }));
   const shares = (alike ? [first] : receivers).map(({ flow, share }) => ({
@@ -102,29 +134,38 @@ export function nodeFigure(variant: Variant, receivers: ReceiverResult[]): Marku
     unit: 'rate',
     curves,
   });
-  return figure(chart, shareCaption(receivers));
+  return { ...chart, note: shareNote(receivers) };
 }
 
-function shareCaption(receivers: ReceiverResult[]): Markup {
+function shareNote(receivers: Receiver[]): string {
   const ratios = receivers.map(({ shareRatio }) => shareRatio).filter(Number.isFinite);
   const range = new Set([least(ratios), most(ratios)].map((ratio) => ratio.toFixed(2)));
-  return markup`<span class="note">${ratios.length > 0 && `${[...range].join(' to ')} × the share`}</span>`;
+  return ratios.length > 0 ? `${[...range].join(' to ')} × the share` : '';
 }
 
-export function senderFigure(variant: Variant, { flow, sent, clr = [] }: FlowTrace): Markup {
-  const curves = [{ name: 'sent', values: sent }];
+export function senderChart(variant: Variant, trace: Averaged<FlowTrace>): LineChart {
+  const { flow, sent, clr = [], margin } = trace;
+  const curves = [{ name: 'sent', values: sent, margins: margin?.sent }];
   const chart = overTime(variant, LARGE, { title: flow, label: 'Rate', unit: 'rate', curves });
   const changes = clr.map(
     ({ atSeconds, node }) => `${node ?? 'none'} from ${formatValue(atSeconds, 'seconds')}`,
   );
   const listed = changes.slice(0, 8).join(', ');
   const more = changes.length > 8 ? `, and ${changes.length - 8} more changes` : '';
-  return figure(chart, markup`<span class="note">${listed && `CLR: ${listed}${more}`}</span>`);
+  return { ...chart, note: listed && `CLR: ${listed}${more}` };
 }
 
-export function linkFigures(variant: Variant, link: Link, trace: LinkTrace): Markup[] {
+export function linkCharts(
+  variant: Variant,
+  link: Link,
+  trace: Averaged<LinkTrace>,
+  size: Size,
+): LineChart[] {
+  const { margin } = trace;
   const { sampleSeconds, b0 } = variant;
-  const capacity = trace.rate.map((_, i) => linkAt(link, (i + 0.5) * sampleSeconds).bitsPerSecond);
+  const capacity = trace.rate.map((_, i) =>
+    meanRate(link, i * sampleSeconds, (i + 1) * sampleSeconds),
+  );
   const shaped = capacity.some(Number.isFinite);
   const queueLoss = trace.droppedPackets.map((dropped, i) =>
     dropped === 0 ? 0 : dropped / (dropped + trace.sentPackets[i]),
@@ -136,7 +177,7 @@ export function linkFigures(variant: Variant, link: Link, trace: LinkTrace): Mar
       label: 'Rate',
       unit: 'rate',
       curves: [
-        { name: 'carried', values: trace.rate },
+        { name: 'carried', values: trace.rate, margins: margin?.rate },
         { name: 'capacity', values: capacity, dashed: true },
       ],
     },
@@ -154,25 +195,29 @@ export function linkFigures(variant: Variant, link: Link, trace: LinkTrace): Mar
       unit: 'percent',
       curves: [
         { name: 'at the queue', values: queueLoss },
-        { name: 'by probes', values: trace.probeLoss ?? [] },
+        { name: 'by probes', values: trace.probeLoss ?? [], margins: margin?.probeLoss },
       ],
     },
     {
       title: 'Queue delay',
       label: 'Delay',
       unit: 'seconds',
-      curves: [{ name: 'queue delay', values: trace.queueDelaySeconds }],
+      curves: [
+        {
+          name: 'queue delay',
+          values: trace.queueDelaySeconds,
+          margins: margin?.queueDelaySeconds,
+        },
+      ],
     },
   ];
   return quantities.flatMap((quantity) => {
     const curves = quantity.curves.filter(({ values }) => values.some(Number.isFinite));
     if (curves.length === 0) return [];
-    const chart = overTime(variant, SMALL, { ...quantity, curves });
+    const chart = overTime(variant, size, { ...quantity, curves });
     const { ceiling = Infinity } = quantity;
-    const clipped =
-      curves[0].values.some((value) => value > ceiling) &&
-      `cut off at ${formatValue(ceiling, 'rate')}`;
-    const caption = markup`<span class="note">${clipped}</span>`;
-    return figure(chart, quantity.curves.length > 1 ? legend(chart.lines) : caption);
+    if (quantity.curves.length > 1) return { ...chart, legend: legendOf(chart) };
+    const isClipped = curves[0].values.some((value) => value > ceiling);
+    return { ...chart, note: isClipped ? `cut off at ${formatValue(ceiling, 'rate')}` : '' };
   });
 }

@@ -16,7 +16,8 @@ export function describeLink(link: Link): string {
     link.bitsPerSecond < Infinity && formatRate(link.bitsPerSecond),
     link.delaySeconds > 0 && formatDuration(link.delaySeconds),
     link.lossRatio > 0 && `${formatPercent(link.lossRatio)} loss`,
-    link.changes.length > 0 && 'changes',
+    link.trace ? 'recorded' : link.changes.length > 0 && 'changes',
+    link.qdisc !== 'fifo' && link.qdisc,
     link.classes && 'HTB',
     link.filter?.settings.strategy,
     link.untrusted && 'untrusted',
@@ -25,10 +26,17 @@ export function describeLink(link: Link): string {
     .join(', ');
 }
 
-export function topologyFigure({ links, flows }: Variant): Markup {
+export function topologyFigure({ links, flows, switches }: Variant): Markup {
   const places = layOut(links);
   const senders = new Set(flows.map(({ from }) => from));
   const receivers = new Set(flows.flatMap((flow) => flow.receivers.map(({ node }) => node)));
+  const roleOf = (node: string): string => {
+    if (switches.includes(node)) return 'switch';
+    return senders.has(node) ? 'sender' : receivers.has(node) ? 'receiver' : 'router';
+  };
+  const roles = ['sender', 'router', 'switch', 'receiver']
+    .filter((role) => places.some(({ node }) => roleOf(node) === role))
+    .map((role) => markup`<span><i class="box ${role}"></i>${role}</span>`);
 
   const columns = most(places.map(({ column }) => column)) + 1;
   const widths = new Array<number>(columns).fill(0);
@@ -55,15 +63,15 @@ export function topologyFigure({ links, flows }: Variant): Markup {
   });
   const boxes = places.map((place) => {
     const { node } = place;
-    const role = senders.has(node) ? 'sender' : receivers.has(node) ? 'receiver' : 'router';
+    const role = roleOf(node);
     const [x, y, width] = [left(place), middle(place), widths[place.column]];
-    return markup`<g class="node ${role}"><rect x="${x}" y="${y - BOX / 2}" width="${width}" height="${BOX}" rx="4"/><text x="${x + width / 2}" y="${y + 4}">${node}</text></g>`;
+    return markup`<g class="node ${role}"><rect x="${x}" y="${y - BOX / 2}" width="${width}" height="${BOX}" rx="${role === 'switch' ? 0 : 4}"/><text x="${x + width / 2}" y="${y + 4}">${node}</text></g>`;
   });
 
   const [width, height] = [lefts[columns] + 1, most(places.map(middle)) + BOX];
   const omissions = places
     .filter(({ hidden }) => hidden > 0)
     .map(({ node, hidden }) => note(`${hidden} more hosts at ${node} are not drawn.`));
-  return markup`<div class="legend"><b>${links.length + 1} nodes</b><span><i class="box sender"></i>sender</span><span><i class="box router"></i>router</span><span><i class="box receiver"></i>receiver</span><span><i class="solid filtered"></i>link with a filter, when TUF is on</span></div>
+  return markup`<div class="legend"><b>${links.length + 1} nodes</b>${roles}<span><i class="solid filtered"></i>link with a filter, when TUF is on</span></div>
 <div class="scroll"><svg class="topology" role="img" aria-label="Topology" width="${width}" height="${height}">${edges}${boxes}</svg></div>${height > TOPOLOGY_WINDOW_PIXELS && note('The picture scrolls.')}${omissions}`;
 }

@@ -8,14 +8,16 @@ import { renderCsv } from '../../../scenario/report/csv.js';
 import { checkReportPath, writeReport } from '../../../scenario/report/index.js';
 import { renderJson } from '../../../scenario/report/json.js';
 import { renderPage } from '../../../scenario/report/page.js';
-import { summaryOf } from '../../../scenario/results/result.js';
+import { renderSheet } from '../../../scenario/report/svg/figures.js';
+import { figuresOf } from '../../../scenario/results/figures-json.js';
 import { simulator } from '../../../sim/runner.js';
 import { scratchFiles } from '../../support/scratch.js';
-import { PAIR, simulate, withText } from './results.js';
+import { HOSTILE, PAIR, REPEATED, simulate, withText } from './results.js';
 
 const { folder, write } = scratchFiles();
 const result = await simulate(PAIR);
 const tuf = result.runs[1];
+const repeated = await simulate(REPEATED);
 
 /** RFC 4180. */
 function csvRows(from) {
@@ -50,6 +52,14 @@ describe('the CSV', () => {
     });
   });
 
+  it('has a column for the seed and for each swept value, after the released ones', () => {
+    const means = csvRows(repeated).filter(({ metric }) => metric === 'mean_share_ratio');
+    expect(Object.keys(means[0]).slice(8)).toEqual(['value', 'seed', 'loss', 'swept_flow']);
+    expect(means.map(({ seed, loss, swept_flow }) => [seed, loss, swept_flow].join(' '))).toEqual(
+      ['10%', '20%'].flatMap((loss) => [1, 2, 3].map((seed) => `${seed} ${loss} 1mbit`)),
+    );
+  });
+
   it('has the means and the expectations', () => {
     expect(values('mean_share_ratio', 'flood')[0]).toBeCloseTo(tuf.receivers[0].shareRatio, 8);
     expect(values('expectation_met')).toEqual([1, 0]);
@@ -66,7 +76,7 @@ describe('the CSV', () => {
 
 it('the JSON has all that --json prints, and the series, with null for not measured', () => {
   const report = JSON.parse(renderJson(result));
-  expect(report).toMatchObject(JSON.parse(JSON.stringify(summaryOf(result))));
+  expect(report).toMatchObject(JSON.parse(JSON.stringify(figuresOf(result))));
   expect(report.runs[1].sampleSeconds).toBe(0.5);
   expect(report.runs[1].series.receivers[1]).toMatchObject({
     flow: 'late',
@@ -80,6 +90,24 @@ it('the page names the variants that were cut off, and only if there are any', (
   expect(renderPage(result)).not.toContain('Not run:');
 });
 
+it('the page counts receivers as the terminal does, and draws a switch as one', () => {
+  expect(renderPage(result)).toContain('<td class="text">tuf</td><td class="text">2</td>');
+  expect(
+    renderPage(repeated)
+      .match(/class="node \w+"/g)
+      .slice(0, 3),
+  ).toEqual(['sender', 'switch', 'receiver'].map((role) => `class="node ${role}"`));
+});
+
+it('the SVG figures have an interval for each mean over seeds, and keep text as text', () => {
+  // Two bars, and two points of the sweep.
+  expect(renderSheet(repeated).match(/class="interval"/g)).toHaveLength(4);
+  expect(renderSheet(repeated)).toContain('>loss (%)</text>');
+  expect(renderSheet(result)).not.toContain('class="interval"');
+  const hostile = renderSheet(withText(result, `${HOSTILE}\x01`));
+  expect(['<img', '\x01', 'NaN'].filter((text) => hostile.includes(text))).toEqual([]);
+});
+
 describe('--report', () => {
   afterEach(() => {
     vi.restoreAllMocks();
@@ -88,17 +116,19 @@ describe('--report', () => {
   function sim(runner, ...reports) {
     vi.spyOn(process.stdout, 'write').mockReturnValue(true);
     const flags = reports.flatMap((name) => ['--report', join(folder, name)]);
-    const command = scenarioCommand(new Command(), runner);
+    const command = scenarioCommand(new Command(), { engine: 'sim', createRunner: () => runner });
     return command.parseAsync([write('pair.yaml', PAIR), ...flags], { from: 'user' });
   }
   const read = (name) => readFileSync(join(folder, name), 'utf8');
 
   it('writes each format by its ending, also when an expectation is missed', async () => {
-    await sim(simulator, 'a.html', 'a.CSV', 'a.json');
+    await sim(simulator, 'a.html', 'a.CSV', 'a.json', 'a.svg', 'figures/');
+    expect(read('a.svg')).toMatch(/^<\?xml.*\n<svg xmlns=/);
+    expect(read('figures/tuf-queue-delay-on-router-home.svg')).toContain('>Delay (ms)<');
     expect(process.exitCode).toBe(1);
     expect(read('a.html')).toMatch(/^<!doctype html>/);
     expect(read('a.CSV')).toMatch(
-      /^variant,metric,name,flow,node,link,start_seconds,end_seconds,value\r\n/,
+      /^variant,metric,name,flow,node,link,start_seconds,end_seconds,value,seed\r\n/,
     );
     expect(JSON.parse(read('a.json'))).toMatchObject({ version: 1, passed: false });
   });
@@ -107,6 +137,7 @@ describe('--report', () => {
     ['a.pdf', 'must end in .html, .csv or .json'],
     ['none/a.html', 'no such file or directory'],
     ['pair.yaml/a.html', 'not a directory'],
+    ['pair.yaml/', 'not a directory'],
   ])('refuses %s before the run', async (name, message) => {
     const run = vi.fn();
     await expect(sim({ engine: 'sim', run }, name)).rejects.toThrow(message);

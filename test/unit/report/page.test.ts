@@ -4,7 +4,7 @@ import { afterAll, expect, it } from 'vitest';
 import { writeReport } from '../../../scenario/report/index.js';
 import { BROWSER, launchBrowser, NO_BROWSER } from '../../../scripts/browser.js';
 import { scratchFiles } from '../../support/scratch.js';
-import { HOSTILE, PAIR, simulate, withText } from './results.js';
+import { HOSTILE, PAIR, REPEATED, simulate, withText } from './results.js';
 
 const CROWD = `
 version: 1
@@ -125,6 +125,15 @@ it('plots a sweep against its parameter, and draws a variant once it is unfolded
   expect(before.some(({ title }) => title === 'Threshold K')).toBe(false);
   await page.locator('.run > details > summary').last().click();
   await page.locator('svg[aria-label="Threshold K"]').waitFor();
+});
+
+it('shows means over seeds with their intervals', async (test) => {
+  const page = await open(test, await simulate(REPEATED));
+  expect(await page.locator('tbody tr').first().innerText()).toMatch(/\t0\.\d+ ± 0\.\d+$/);
+  for (const title of ['Receiver by receiver', 'Mean of the receivers', 'stream at home']) {
+    const intervals = page.locator(`svg[aria-label="${title}"] .interval`);
+    expect(await intervals.count(), title).toBeGreaterThan(0);
+  }
 });
 
 it("shows a scenario's text as text", async (test) => {

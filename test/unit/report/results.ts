@@ -23,6 +23,15 @@ expect:
   - { name: out of reach, metric: rate, flow: flood, min: 2mbit, published: "1.5" }
 `;
 
+export const REPEATED = `
+version: 1
+sweep: { loss: [10%, 20%], flow: [1mbit], seed: 1..3 }
+duration: 2s
+switches: lan
+links: [{ from: source, to: lan }, { from: lan, to: home, loss: $loss }]
+flows: [{ name: stream, from: source, to: home, rate: $flow }]
+`;
+
 export const HOSTILE = `</script><img src=x onerror="alert(1)"><!-- ', "&amp;`;
 
 /** The same result with `text` wherever a scenario's author has a say. */

@@ -20,7 +20,7 @@ test.each([
 });
 
 test('variants that fit one by one, but not together, are refused', async () => {
-  const body = `sweep: { n: [1, 2, 3, 4] }\nsample: 10ms\n${flood('delay: 0s', 'rate: 1kbit')}`;
+  const body = `sweep: { seed: [1, 2, 3, 4] }\nsample: 10ms\n${flood('delay: 0s', 'rate: 1kbit')}`;
   await expect(simulate(body.replace('20s', '5h'))).rejects.toThrow(/64.8 million samples/);
 });
 

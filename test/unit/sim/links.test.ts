@@ -23,6 +23,11 @@ test('nothing arrives before the delay has passed', async () => {
   expect(receiver('udp').rate.findIndex((rate) => rate > 0)).toBe(3);
 });
 
+test('packets that are under way at the end of a run are not lost', async () => {
+  const { receiver } = await fifo('rate: 2mbit, delay: 1500ms', udp('1mbit'));
+  expect(receiver('udp').deliveredRatio).toBe(1);
+});
+
 test('random loss takes its share of packets, and a datagram needs all its fragments', async () => {
   const whole = await fifo('loss: 10%', udp('10mbit'));
   expect(whole.receiver('udp').deliveredRatio).toBeCloseTo(0.9, 1);

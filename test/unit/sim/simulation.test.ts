@@ -33,7 +33,7 @@ test('neither pausing nor measuring figures changes a run', async () => {
   const figures = 'redundancy, tag-unevenness, rtt-known, reports-per-round, slow-start-seconds';
   const expectations = `expect: [{ for: { f: [${figures}] }, metric: figure, figure: $f }]`;
   const watched = new Simulation(scenarioOf(EVERYTHING + expectations).variants[0], 1);
-  while (!watched.advance(37));
+  while (!watched.advance(37) || !watched.drain(37));
   const { trace } = await simulate(EVERYTHING);
   expect(watched.trace.plots).toHaveLength(3);
   expect({ ...watched.trace, figures: [], plots: [] }).toEqual(trace);
