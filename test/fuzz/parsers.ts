@@ -11,6 +11,7 @@ import { decodeCeilingMessage, encodeCeilingMessage } from '../../wire/neighbor/
 import { decodeProbe, encodeProbe } from '../../wire/neighbor/probe.js';
 import { decodeTrace, encodeTrace } from '../../wire/neighbor/trace.js';
 import { readPacket, writePacket } from '../../wire/tfmcc/codec.js';
+import { readHostLog } from '../../transfer/send/host-log.js';
 import { readManifest, TOP, writeManifest } from '../../wire/transfer/manifest.js';
 import { Sealer, Unsealer } from '../../wire/transfer/seal.js';
 import { readTransferMessage, writeTransferMessage } from '../../wire/transfer/packets.js';
@@ -58,6 +59,9 @@ const TRANSFER_MESSAGES = [
       ...{ hostName: 'host', wanted: [5, 300, 70_000].map((first) => ({ first, count: 9 })) },
     },
   },
+  { type: 'zeros', first: 70_000, count: 300 },
+  { type: 'query', kind: 'pieces', wanted: [{ first: 300, count: 9 }] },
+  { type: 'page', kind: 'spans', number: 300, data: NAME },
   ...['receipt', 'welcome', 'poll'].map((type) => ({ type, round: 1, from: 2, receivers: [3, 4] })),
 ].map((message) => ({ file: 1, ...message }));
 const MANIFEST = ['folder', 'file', 'link'].map((kind, index) => ({
@@ -108,6 +112,13 @@ export const PARSERS: Record<string, Parser> = {
   },
   'transfer messages': encoded(TRANSFER_MESSAGES, writeTransferMessage, readTransferMessage),
   manifests: encoded([MANIFEST], writeManifest, readManifest),
+  'logs of hosts': {
+    samples: [
+      { place: 'p', host: 'h', id: 1, name: 'pc', address: '::1', seconds: 2, done: true },
+    ].map((host) => Buffer.from(JSON.stringify(host))),
+    read: (bytes) => readHostLog(String(bytes)),
+    isText: true,
+  },
   'sealed messages': {
     samples: [into((out) => new Sealer(KEY, Buffer.alloc(16, 1)).seal(NAME, out))],
     read: (bytes) => new Unsealer(KEY).open(bytes),
