@@ -26,6 +26,8 @@ const TASKS: Record<string, Record<string, () => Promise<CommandModule>>> = {
     recv: () => import('./commands/recv.js'),
     'send-file': () => import('./commands/send-file.js'),
     'recv-file': () => import('./commands/recv-file.js'),
+    'send-video': () => import('./commands/send-video.js'),
+    'recv-video': () => import('./commands/recv-video.js'),
   },
   'Experiment:': {
     sim: () => import('./commands/sim.js'),
