@@ -3,6 +3,7 @@ import type { CeilingTable } from '../ceiling/table.js';
 import type { Prune } from '../config/filter-keys.js';
 import type { Address } from '../wire/ip/address.js';
 import type { CeilingReport, CeilingRequest } from '../wire/neighbor/ceiling.js';
+import type { Identity } from '../wire/neighbor/identity.js';
 import type { ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
 import { Bottleneck, type EgressReading } from './bottleneck.js';
 import { Destinations } from './destinations.js';
@@ -14,6 +15,7 @@ import { obeyedCeilings } from './pruning.js';
 import { livenessOf, type Neighbor } from './segment/neighbor.js';
 import { NeighborTable } from './segment/neighbor-table.js';
 import { Segment } from './segment/segment.js';
+import { UnheardTraffic } from './segment/unheard-traffic.js';
 import type { LinkSettings, OtherMachines, Wiring } from './settings.js';
 
 /** A tagged probe is to be sent through this link's filter, and a search to all on the link. */
@@ -41,6 +43,7 @@ export class LinkLoop {
   segment: Segment | undefined;
   private readonly backoff: IdleBackoff;
   private readonly lostOnSegment = { lostBytes: 0 };
+  private readonly unheard = new UnheardTraffic();
   private passedBytes = 0;
   private appliedAt = -Infinity;
   private otherMachines: OtherMachines = 'unknown';
@@ -90,7 +93,7 @@ export class LinkLoop {
     const { port, roster, destinations } = this;
     const search = roster.search(nowSeconds);
     const probed = roster.nextTurn((one) => this.segment?.isCongested(one) ?? false, this.stride);
-    this.followNeighbors();
+    this.followNeighbors(nowSeconds);
     const { segment, shared } = this;
     destinations.count(port, upstream, segment !== undefined || shared.wantsLoads, nowSeconds);
 
@@ -129,6 +132,7 @@ export class LinkLoop {
     );
     if (outcome === 'stale') return outcome;
     const sample = outcome === 'alive' ? undefined : outcome;
+    if (sample) this.unheard.onSample(sample, nowSeconds);
     if (this.segment) {
       const sentAt = reply.arrivalSeconds - (sample?.transitSeconds ?? 0);
       if (this.segment.onReply(neighbor, sample, sentAt, nowSeconds)) this.apply(nowSeconds);
@@ -155,7 +159,7 @@ export class LinkLoop {
     for (const bottleneck of this.bottlenecks) bottleneck.reconfigure(settings);
     if (this.segment) this.segment.settings = settings;
     this.destinations.b0 = settings.b0;
-    this.followNeighbors();
+    this.followNeighbors(nowSeconds);
     this.apply(nowSeconds);
   }
 
@@ -164,8 +168,7 @@ export class LinkLoop {
     this.port = port;
     for (const { prober } of this.roster.all) prober.forgetCounts();
     this.shared.forgetCounts();
-    port.setThreshold(this.shared.k);
-    this.destinations.applyTo(port);
+    this.setFilter();
   }
 
   /** The neighbours' ceilings that this filter would obey with a setting of `prune`. */
@@ -185,22 +188,32 @@ export class LinkLoop {
     return probeStride(this.settings.intervalSeconds, capacityBitsPerSecond);
   }
 
-  /** A single neighbour speaks for its whole link if it was named, or if it is alone there. */
-  private followNeighbors(): void {
+  /**
+   * A single neighbour speaks for its whole link, until something shows that the link has a switch.
+   * From then on, its port limits only what it hears.
+   */
+  private followNeighbors(nowSeconds: number): void {
     const { roster, settings } = this;
     const machines = roster.all.map((neighbor) => neighbor.addresses);
-    this.otherMachines = roster.size > 0 ? this.wiring.othersThan(machines) : 'unknown';
-    const others = roster.size > 0 && settings.neighbors === 'auto' ? this.otherMachines : 'none';
-    if (roster.size > 1 || others !== 'none') {
+    const others = roster.size > 0 ? this.wiring.othersThan(machines) : 'unknown';
+    this.otherMachines = others;
+    const isAuto = settings.neighbors === 'auto';
+    const hasStrangers = isAuto && others === 'some';
+    const { strategy } = settings.threshold;
+    // The strategies of RR-3728 keep one threshold for a named neighbour's link, as published.
+    const mayDivide = isAuto || strategy === 'tcp-friendly' || strategy === 'fill';
+    const isDivided = mayDivide && others !== 'none' && this.unheard.wasSeenLately(nowSeconds);
+    if (roster.size > 1 || (roster.size === 1 && (hasStrangers || isDivided))) {
       this.segment ??= new Segment(this.destinations, this.lostOnSegment, settings);
       this.segment.follow(roster.all);
-      this.segment.hasUnknownListeners = others === 'some' && settings.prune !== 'always';
+      this.segment.hasUnknownListeners = hasStrangers && settings.prune !== 'always';
     } else this.segment = undefined;
   }
 
   private probe({ address: to, prober, identityQuery }: Neighbor, nowSeconds: number): Outgoing[] {
     const probes = prober.tick(nowSeconds, this.port);
-    const request = prober.isSilent(nowSeconds) ? undefined : identityQuery.tick(nowSeconds);
+    const own = (): Identity => this.wiring.ownIdentity?.() ?? { hostName: '', addresses: [] };
+    const request = prober.isSilent(nowSeconds) ? undefined : identityQuery.tick(nowSeconds, own);
     if (request) probes.push({ request, tagged: false });
     return probes.map((probe) => ({ kind: 'probe', to, ...probe }));
   }
@@ -217,8 +230,14 @@ export class LinkLoop {
   private apply(nowSeconds: number): void {
     this.appliedAt = nowSeconds;
     this.destinations.update(this.ceilingsWith(this.settings.prune), this.segment, nowSeconds);
-    this.port.setThreshold(this.shared.k);
-    this.destinations.applyTo(this.port);
+    this.setFilter();
+  }
+
+  private setFilter(): void {
+    const { port, destinations } = this;
+    port.setObserving(destinations.observing);
+    port.setThreshold(this.shared.k);
+    destinations.applyTo(port);
   }
 
   /** Rates averaged over the skipped intervals would make the new traffic look far lighter. */

@@ -1,5 +1,6 @@
 import type { Follow, Prune } from '../config/filter-keys.js';
 import type { Address } from '../wire/ip/address.js';
+import type { Identity } from '../wire/neighbor/identity.js';
 import type { BottleneckSettings } from './bottleneck.js';
 
 export interface LinkSettings extends BottleneckSettings {
@@ -19,4 +20,6 @@ export interface Wiring {
   othersThan(neighbors: readonly (readonly Address[])[]): OtherMachines;
   /** Whether all that is sent to this unicast destination goes to that neighbour's machine. */
   isNextHop(destination: Address, neighbor: Address): boolean;
+  /** What this machine tells its neighbours of itself. */
+  ownIdentity?(): Identity;
 }

@@ -1,5 +1,5 @@
 import { BUCKETS } from '../wire/neighbor/buckets.js';
-import { IDENTITY_BYTES, type Identity } from '../wire/neighbor/identity.js';
+import type { Identity } from '../wire/neighbor/identity.js';
 import { extensionLength, fitExtension } from '../wire/neighbor/probe-extension.js';
 import type { Nonce, ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
 import type { ProbeArrival } from './upstream.js';
@@ -33,10 +33,9 @@ export function answer(
   };
 }
 
-/** The reply to a request that `asksIdentity`. It has none if the request left no room for it. */
-export function introduce(request: ProbeRequest, identity: Identity, b0: number): ProbeReply {
-  const hasRoom = (request.roomBytes ?? 0) >= IDENTITY_BYTES;
-  return { ...emptyReply(request, b0), identity: hasRoom ? identity : undefined };
+/** The reply to a request that has an `identity`. The two are of the same size. */
+export function introduce(request: Nonce, identity: Identity, b0: number): ProbeReply {
+  return { ...emptyReply(request, b0), identity };
 }
 
 /** What a responder that stops sends to each prober, in answer to its last request. */

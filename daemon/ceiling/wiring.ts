@@ -5,6 +5,8 @@ import { listLinkPeers } from '../../kernel/netlink/link-peers.js';
 import type { Link } from '../../kernel/netlink/links.js';
 import { linkLayerAddresses, nextHopOf } from '../../kernel/netlink/next-hops.js';
 import { ADDRESS_BYTES, familyOf, isLinkLocal, type Address } from '../../wire/ip/address.js';
+import type { Identity } from '../../wire/neighbor/identity.js';
+import { OwnIdentity } from '../responder/own-identity.js';
 
 /** A change of address, route or wiring is noticed within this time. */
 const CACHE_SECONDS = 2;
@@ -62,6 +64,7 @@ interface WiringCache {
 /** What the kernel's tables say of one interface. They are read only when asked for. */
 export class KernelWiring implements Wiring {
   private link: Link | undefined;
+  private readonly identity = new OwnIdentity();
   private cachedAt = -Infinity;
   private cache: WiringCache = { nextHops: new Map() };
 
@@ -100,6 +103,10 @@ export class KernelWiring implements Wiring {
     if (nextHop === undefined || nextHop === neighbor) return nextHop === neighbor;
     const hardware = (cache.hardware ??= linkLayerAddresses(index));
     return hardware.has(neighbor) && hardware.get(neighbor) === hardware.get(nextHop);
+  }
+
+  ownIdentity(): Identity {
+    return this.identity.on(this.link?.index ?? 0);
   }
 
   private freshCache(): WiringCache {

@@ -1,4 +1,5 @@
-import { formatAddress, type Address } from '../../wire/ip/address.js';
+import { formatAddress, isLinkLocal, type Address } from '../../wire/ip/address.js';
+import type { Identity } from '../../wire/neighbor/identity.js';
 import type { ProbeOutcome, ProberStatus } from '../control/status.js';
 
 /** For the answered and for the refused, each: forgeries must not push a real router out. */
@@ -11,12 +12,14 @@ export interface Call {
   outcome: ProbeOutcome;
   /** It was sent to all hosts, by a router that looks for responders. */
   discovery: boolean;
+  /** A router gives this now and then, and not in each request. */
+  identity?: Identity;
 }
 
 interface Caller extends Call {
   requests: number;
   taggedPackets: number | null;
-  lastSeconds: number;
+  calledAt: number;
 }
 
 /** Who has lately sent requests to the responder, and what became of them. */
@@ -36,24 +39,27 @@ export class Callers {
     table.set(key, {
       ...call,
       discovery: call.discovery && (earlier?.discovery ?? true),
+      identity: call.identity ?? earlier?.identity,
       requests: (earlier?.requests ?? 0) + 1,
       taggedPackets: taggedPackets ?? earlier?.taggedPackets ?? null,
-      lastSeconds: nowSeconds,
+      calledAt: nowSeconds,
     });
   }
 
   list(nowSeconds: number): ProberStatus[] {
     return [...this.answered.values(), ...this.refused.values()]
       .filter((caller) => isRecent(caller, nowSeconds))
-      .map(({ address, lastSeconds, ...rest }) => ({
+      .map(({ address, identity, calledAt, ...rest }) => ({
         ...rest,
         address: formatAddress(address),
-        silentSeconds: nowSeconds - lastSeconds,
+        hostName: identity?.hostName || null,
+        knownAddress: formatAddress((isLinkLocal(address) && identity?.addresses.at(0)) || address),
+        silentSeconds: nowSeconds - calledAt,
       }))
       .sort((a, b) => a.interface.localeCompare(b.interface) || a.address.localeCompare(b.address));
   }
 }
 
-function isRecent({ lastSeconds }: Caller, nowSeconds: number): boolean {
-  return nowSeconds - lastSeconds < FORGET_SECONDS;
+function isRecent({ calledAt }: Caller, nowSeconds: number): boolean {
+  return nowSeconds - calledAt < FORGET_SECONDS;
 }

@@ -8,6 +8,7 @@ import { answer, farewell, introduce } from '../../probe/responder.js';
 import type { HeardDestination, ProbeArrival } from '../../probe/upstream.js';
 import type { Address } from '../../wire/ip/address.js';
 import { ALL_BUCKETS } from '../../wire/neighbor/buckets.js';
+import type { Identity } from '../../wire/neighbor/identity.js';
 import {
   decodeCeilingMessage,
   encodeCeilingMessage,
@@ -41,6 +42,7 @@ export interface CeilingSource {
 interface Handled {
   outcome: ProbeOutcome;
   taggedPackets?: number;
+  identity?: Identity;
 }
 
 /** Answers the routers upstream: their probes, their search for responders, and for ceilings. */
@@ -129,12 +131,12 @@ export class ResponderRole {
 
   private onDatagram(datagram: NeighborDatagram): void {
     const { peer, toGroup: discovery } = datagram;
-    const { outcome, taggedPackets } = this.handle(datagram);
+    const { outcome, taggedPackets, identity } = this.handle(datagram);
     // A router that searches its link asks those who do not respond there too.
     if (!discovery || outcome !== 'stranger') this.requests[outcome]++;
     const name = outcome === 'malformed' ? undefined : this.context.linkAt(peer.index)?.name;
     if (name === undefined) return;
-    const call = { interface: name, address: peer.address, outcome, discovery };
+    const call = { interface: name, address: peer.address, outcome, discovery, identity };
     this.callers.note(call, monotonicSeconds(), taggedPackets);
   }
 
@@ -146,10 +148,10 @@ export class ResponderRole {
     const source = this.sources.at(peer.index);
     if (!source || !onLink) return { outcome: 'stranger' };
     if ('page' in request) return { outcome: toGroup ? 'stranger' : this.report(request, peer) };
-    if (request.asksIdentity && !toGroup) {
+    if (request.identity && !toGroup) {
       const { b0 } = this.settings.config;
       this.send(introduce(request, this.identity.on(peer.index), b0), peer);
-      return { outcome: 'accepted' };
+      return { outcome: 'accepted', identity: request.identity };
     }
 
     // All that hear a request to a group answer it, so it gets only the shortest reply.

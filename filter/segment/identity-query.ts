@@ -1,10 +1,10 @@
-import { IDENTITY_BYTES, type Identity } from '../../wire/neighbor/identity.js';
+import type { Identity } from '../../wire/neighbor/identity.js';
 import type { Nonce, ProbeReply, ProbeRequest } from '../../wire/neighbor/probe.js';
 
 const RETRY_SECONDS = 2;
 const REFRESH_SECONDS = 30;
 
-/** Asks one neighbour for its host name and addresses. They seldom change, so it asks seldom. */
+/** Exchanges host names and addresses with one neighbour. They seldom change, so it asks seldom. */
 export class IdentityQuery {
   identity: Identity | undefined;
   /** Releases before 0.3 cannot say who they are, and 0.1 would count the request as malformed. */
@@ -14,12 +14,11 @@ export class IdentityQuery {
 
   constructor(private readonly random32: () => number) {}
 
-  tick(nowSeconds: number): ProbeRequest | undefined {
+  tick(nowSeconds: number, own: () => Identity): ProbeRequest | undefined {
     if (!this.isOffered || nowSeconds < this.dueAt) return undefined;
     this.dueAt = nowSeconds + RETRY_SECONDS;
     this.nonce = { id: this.random32(), secret: this.random32() };
-    const asks = { asksIdentity: true, roomBytes: IDENTITY_BYTES };
-    return { type: 'request', ...this.nonce, since: 0, ...asks };
+    return { type: 'request', ...this.nonce, since: 0, identity: own() };
   }
 
   /** Takes any reply from the neighbour. True if it answers our request. */

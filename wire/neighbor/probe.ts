@@ -66,8 +66,8 @@ export interface ProbeRequest extends Nonce {
   since: number;
   /** Padding, which the reply may fill with an extension. The first release accepts none. */
   roomBytes?: number;
-  /** The reply is to fill the padding with its machine's name and addresses instead. */
-  asksIdentity?: boolean;
+  /** In place of padding: who asks. The reply then says who answers. */
+  identity?: Identity;
 }
 
 export interface ProbeReply extends Nonce {
@@ -79,7 +79,7 @@ export interface ProbeReply extends Nonce {
   hasCeilings?: boolean;
   /** Releases before 0.3 take a packet whose tag is in its IPv4 header for untagged. */
   readsHeaderTags?: boolean;
-  /** Releases before 0.3 do not know `asksIdentity`. */
+  /** Releases before 0.3 do not know `identity`. */
   offersIdentity?: boolean;
   /** In place of an extension. */
   identity?: Identity;
@@ -106,8 +106,8 @@ export type ProbeFault = 'malformed' | 'unauthenticated';
 
 /** The UDP payload of a message, without a MAC. */
 export function probeBytes(message: ProbeMessage): number {
-  if (message.type === 'request') return PROBE_BYTES + (message.roomBytes ?? 0);
   if (message.identity) return PROBE_BYTES + IDENTITY_BYTES;
+  if (message.type === 'request') return PROBE_BYTES + (message.roomBytes ?? 0);
   return PROBE_BYTES + (message.extension ? extensionLength(message.extension) : 0);
 }
 
@@ -119,15 +119,14 @@ export function encodeProbe(message: ProbeMessage, key?: Uint8Array): Buffer {
   bytes[AT.flags] = key ? FLAG.authenticated : 0;
   bytes.writeUInt32BE(message.id, AT.id);
   bytes.writeUInt32BE(message.secret, AT.secret);
-  if (message.type === 'request') writeRequest(bytes, message);
+  if (message.type === 'request') bytes.writeUInt32BE(message.since, AT.since);
   else writeReply(bytes, message);
+  if (message.identity) {
+    bytes[AT.flags] |= FLAG.identity;
+    writeIdentity(bytes.subarray(PROBE_BYTES), message.identity);
+  }
   if (key) bytes.set(computeMac(key, bytes.subarray(0, length)), length);
   return bytes;
-}
-
-function writeRequest(bytes: Buffer, request: ProbeRequest): void {
-  if (request.asksIdentity) bytes[AT.flags] |= FLAG.identity;
-  bytes.writeUInt32BE(request.since, AT.since);
 }
 
 function writeReply(bytes: Buffer, reply: ProbeReply): void {
@@ -140,10 +139,8 @@ function writeReply(bytes: Buffer, reply: ProbeReply): void {
   bytes.writeBigUInt64BE(BigInt(microseconds(reply.arrivalSeconds)), AT.arrival);
   bytes.writeDoubleBE(reply.b0, AT.b0);
   bytes.set(reply.heard, AT.heard);
-  if (reply.identity) {
-    bytes[AT.flags] |= FLAG.identity;
-    writeIdentity(bytes.subarray(PROBE_BYTES), reply.identity);
-  } else if (reply.extension) writeExtension(bytes.subarray(PROBE_BYTES), reply.extension);
+  if (reply.extension && !reply.identity)
+    writeExtension(bytes.subarray(PROBE_BYTES), reply.extension);
 }
 
 function microseconds(seconds: number): number {
@@ -160,17 +157,21 @@ export function decodeProbe(bytes: Buffer, key?: Uint8Array): ProbeMessage | Pro
   if (key && !verifyMac(key, bytes.subarray(length), body)) return 'unauthenticated';
   const nonce = { id: read32(bytes, AT.id), secret: read32(bytes, AT.secret) };
   if (bytes[AT.type] === REQUEST) {
-    const asksIdentity = bytes[AT.flags] & FLAG.identity ? true : undefined;
-    return { type: 'request', ...nonce, since: read32(bytes, AT.since), roomBytes, asksIdentity };
+    const identity = identityIn(body);
+    return { type: 'request', ...nonce, since: read32(bytes, AT.since), roomBytes, identity };
   }
   return bytes[AT.type] === REPLY ? readReply(body, nonce) : 'malformed';
+}
+
+function identityIn(bytes: Buffer): Identity | undefined {
+  return bytes[AT.flags] & FLAG.identity ? readIdentity(bytes.subarray(PROBE_BYTES)) : undefined;
 }
 
 function readReply(bytes: Buffer, nonce: Nonce): ProbeReply | 'malformed' {
   const b0 = bytes.readDoubleBE(AT.b0);
   const rest = bytes.subarray(PROBE_BYTES);
-  const identity = bytes[AT.flags] & FLAG.identity ? readIdentity(rest) : undefined;
-  const extension = bytes[AT.flags] & FLAG.identity ? undefined : readExtension(rest);
+  const identity = identityIn(bytes);
+  const extension = identity ? undefined : readExtension(rest);
   if (!(b0 > 0 && b0 <= 1) || (rest.length > 0 && !extension && !identity)) return 'malformed';
   const [counted, goodbye, hasCeilings, readsHeaderTags, offersIdentity] = REPLY_FLAGS.map(
     (flag) => (bytes[AT.flags] & FLAG[flag]) !== 0,

@@ -6,10 +6,12 @@ import fc from 'fast-check';
 import { describe } from 'vitest';
 import { EbpfDataplane } from '../../../dist/daemon/dataplane/ebpf.js';
 import { EbpfArrivals } from '../../../dist/daemon/responder/ebpf-arrivals.js';
+import { CeilingTable } from '../../../ceiling/table.js';
 import { Filter } from '../../../filter/packet-filter.js';
 import { ArrivalCounter } from '../../../probe/arrivals.js';
 import { tagToJudge } from '../../../probe/counting/headers.js';
 import { FAMILIES, formatAddress, parseAddress } from '../../../wire/ip/address.js';
+import { sourceId } from '../../../wire/neighbor/buckets.js';
 import { binStart, TAG_BINS } from '../../../wire/tag/bins.js';
 import { UNTAGGED } from '../../../wire/tag/option.js';
 import { waitFor } from '../../support/kernel.js';
@@ -163,6 +165,43 @@ describe.concurrent.each(FAMILIES)('%s', (family) => {
       expect(Math.min(prunedPackets, malformedPackets, untaggedMulticastPackets)).toBeGreaterThan(
         10,
       );
+    },
+  );
+
+  ebpfTest(
+    "a source's ceiling holds only that source, and a dry run drops nothing",
+    async ({ network, onTestFinished, expect }) => {
+      const { kernel, reference, offer } = await rig(family, { network, onTestFinished });
+      const filters = [kernel.filter, reference.filter];
+      const sources = [0, 1, 2].map((i) => offset(hosts[0], i));
+      const packets = sources.flatMap((from) =>
+        [10, 100, 200, 300].map((value) =>
+          FORMS[family].build(1, formatAddress(from), group, { options: tag(value) }),
+        ),
+      );
+      offer(packets);
+      const to = parseAddress(group);
+      const bySource = new CeilingTable(
+        [0, 1].map((i) => [to, 50 + 100 * i, sourceId(sources[i])]),
+      );
+      for (const isObserving of [false, true]) {
+        for (const filter of filters) {
+          filter.takeDestinations();
+          filter.setCeilings(new Map([[to, 250]]), bySource);
+          filter.setObserving(isObserving);
+        }
+        offer(packets);
+        const [own, expected] = filters.map((filter) =>
+          filter
+            .takeDestinations()
+            .rows.get(to)
+            .streams.sort((a, b) => a.source - b.source),
+        );
+        expect(own).toEqual(expected);
+        expect(own.map((one) => one.passedBytes / one.guaranteedBytes).sort()).toEqual([1, 2, 3]);
+      }
+      const totals = { passedPackets: 12 + 6 + 12, droppedPackets: 6, wouldDropPackets: 6 };
+      for (const filter of filters) expect(filter.read()).toMatchObject(totals);
     },
   );
 

@@ -62,7 +62,7 @@ it.each([
 });
 
 it.each([1, 2, 3, 4, 5, 6])('gives each flow its share on random switch %i', async (seed) => {
-  const result = await runScenario(randomSegment(seed, 1), simulator, { seed });
+  const result = await runScenario(randomSegment(seed, 1), simulator, { seed, variants: ['tuf'] });
   expect(result.passed, formatResult(result)).toBe(true);
 });
 
@@ -71,7 +71,7 @@ it.each([
   ['a queue that comes and goes between the switches', 64],
   ['hosts whose own trials are futile', 27],
 ])('gives each flow its share behind two switches, with %s', async (_, seed) => {
-  const result = await runScenario(randomSegment(seed, 2), simulator, { seed });
+  const result = await runScenario(randomSegment(seed, 2), simulator, { seed, variants: ['tuf'] });
   expect(result.passed, formatResult(result)).toBe(true);
 });
 

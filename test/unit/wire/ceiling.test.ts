@@ -32,6 +32,18 @@ const messages = fc.oneof(
 );
 const keys = fc.constantFrom(undefined, KEY);
 
+it('adds the source after each tag, when that was asked for', () => {
+  const echo = { type: 'report', id: 1, secret: 2, page: 0, bySource: true };
+  const ceilings = [
+    [0xef010101, 7, 0x0a000001],
+    [(0xff3en << 112n) | 1n, 8, 0xf0000001],
+  ];
+  const report = { ...echo, pages: 1, pageBytes: 60, ceilings };
+  const bytes = encodeCeilingMessage(report);
+  expect([bytes[5], bytes.toString('hex', 24, 36)]).toEqual([2, 'ef010101000000070a000001']);
+  expect(decodeCeilingMessage(bytes)).toEqual(report);
+});
+
 it('keeps the layout of version 1', () => {
   const ceilings = [
     [0xef010101, 7],

@@ -1,5 +1,6 @@
 // Every probe message that can be written, as it reads back.
 import fc from 'fast-check';
+import { IDENTITY_BYTES } from '../../../wire/neighbor/identity.js';
 import { MAX_EXTENSION_BYTES } from '../../../wire/neighbor/probe-extension.js';
 
 export const word = fc.integer({ min: 0, max: 2 ** 32 - 1 });
@@ -33,4 +34,16 @@ export const replies = fc
   })
   .map((reply) => (reply.counted ? reply : { ...reply, epoch: 0, responderId: reply.epoch }));
 
-export const messages = fc.oneof(requests, replies);
+const identities = fc.record({
+  hostName: fc.stringMatching(/^[\w.-]{0,64}$/),
+  addresses: fc.subarray([0x0a00_0001, (0xfd00n << 112n) | 1n]),
+});
+const introductions = fc
+  .tuple(fc.oneof(requests, replies), identities)
+  .map(([message, identity]) => {
+    const rest =
+      message.type === 'request' ? { roomBytes: IDENTITY_BYTES } : { extension: undefined };
+    return { ...message, ...rest, identity };
+  });
+
+export const messages = fc.oneof(requests, replies, introductions);
