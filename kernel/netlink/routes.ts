@@ -34,7 +34,7 @@ export interface MulticastRoute {
   outputs: number[];
 }
 
-function outputsOf(attributes: Map<number, Buffer>): number[] {
+export function outputsOf(attributes: Map<number, Buffer>): number[] {
   const hops = attributes.get(RTA.MULTIPATH) ?? Buffer.alloc(0);
   const single = attributes.get(RTA.OIF);
   const outputs = single ? [single.readInt32LE()] : [];
