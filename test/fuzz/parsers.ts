@@ -6,10 +6,12 @@ import { formatRequest, parseRequest } from '../../daemon/control/request.js';
 import { Filter } from '../../filter/packet-filter.js';
 import { builtIns } from '../../scenario/catalogue.js';
 import { parseScenario } from '../../scenario/format/load.js';
+import { parseRecording } from '../../scenario/recording/read.js';
 import { FAMILIES, formatPrefix, parsePrefix } from '../../wire/ip/address.js';
 import { decodeCeilingMessage, encodeCeilingMessage } from '../../wire/neighbor/ceiling.js';
 import { decodeProbe, encodeProbe } from '../../wire/neighbor/probe.js';
 import { decodeTrace, encodeTrace } from '../../wire/neighbor/trace.js';
+import { readReliableMessage, writeReliableMessage } from '../../wire/reliable/messages.js';
 import { readPacket, writePacket } from '../../wire/tfmcc/codec.js';
 import { readHostLog } from '../../transfer/send/host-log.js';
 import { readManifest, TOP, writeManifest } from '../../wire/transfer/manifest.js';
@@ -64,6 +66,18 @@ const TRANSFER_MESSAGES = [
   { type: 'page', kind: 'spans', number: 300, data: NAME },
   ...['receipt', 'welcome', 'poll'].map((type) => ({ type, round: 1, from: 2, receivers: [3, 4] })),
 ].map((message) => ({ file: 1, ...message }));
+const RELIABLE_MESSAGES = [
+  ...['segment', 'repair'].map((type) => ({ type, index: 64, symbolId: 65, data: NAME })),
+  ...[undefined, { sizeBytes: 9, sha256: Buffer.alloc(32, 1) }].map((end) => ({
+    ...{ type: 'notice', segmentBytes: 1413, windowSegments: 128, oldest: 64, settled: 70, end },
+    ...{ receivers: 2, reportGapSeconds: 0.01, heartbeatSeconds: 0.25 },
+  })),
+  { type: 'answer', answer: 'dropped', receivers: [3, 4] },
+  {
+    ...{ type: 'report', state: 'receiving', writtenSegments: 1, writtenBytes: 2, lossRatio: 0 },
+    ...{ hostName: 'host', wanted: [5, 300, 70_000].map((first) => ({ first, count: 9 })) },
+  },
+].map((message) => ({ serial: 7, ...message }));
 const MANIFEST = ['folder', 'file', 'link'].map((kind, index) => ({
   ...{ kind, parent: index === 0 ? TOP : 0, name: Buffer.from(kind), mode: 0o644, mtimeMs: 1 },
   ...{ sizeBytes: kind === 'file' ? 9 : 0, target: Buffer.from(kind === 'link' ? '..' : '') },
@@ -111,6 +125,11 @@ export const PARSERS: Record<string, Parser> = {
     read: readPacket,
   },
   'transfer messages': encoded(TRANSFER_MESSAGES, writeTransferMessage, readTransferMessage),
+  'messages of reliable streams': encoded(
+    RELIABLE_MESSAGES,
+    (message) => into((out) => writeReliableMessage(out, message)),
+    readReliableMessage,
+  ),
   manifests: encoded([MANIFEST], writeManifest, readManifest),
   'logs of hosts': {
     samples: [
@@ -132,6 +151,15 @@ export const PARSERS: Record<string, Parser> = {
   configs: {
     samples: readdirSync('config/examples').map((name) => readFileSync(`config/examples/${name}`)),
     read: (bytes) => parseConfig(decodeText(bytes)),
+    isText: true,
+  },
+  'recorded capacity': {
+    samples: [
+      '0\n5\n5\n40\n',
+      'time (ms),rate (Mbit/s)\n0,1.5\n"1,500",0\n',
+      'Zeit;Rate\n00:00:01,5;2 mbit\n00:00:02;1.000,5 kbit\n',
+    ].map((text) => Buffer.from(text)),
+    read: (bytes) => parseRecording(decodeText(bytes)).stepsUntil(10),
     isText: true,
   },
   scenarios: {
