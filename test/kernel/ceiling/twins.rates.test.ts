@@ -62,8 +62,8 @@ describe.concurrent('beside a twin without tufnet', () => {
         console.log(`lost: fast ${fast} (twin ${twinFast}), slow ${slow} (twin ${twinSlow})`);
         expect(twinSlow).toBeGreaterThan(0.6);
         expect(fast - twinFast).toBeLessThan(0.001);
-        // Probes take a little of the slow port.
-        expect(slow - twinSlow).toBeLessThan(0.02);
+        // The slow host's share is its whole port. Datagrams are 1,028 bytes with their headers.
+        expect(((1 - slow) * 2.056) / 0.5).toBeGreaterThan(0.95);
       });
     },
   );
@@ -90,7 +90,7 @@ describe.concurrent('beside a twin without tufnet', () => {
               `ip saddr ${address} ip daddr ${GROUP} dup to ${GROUP} device ${outputs[i]}`,
           );
           const chain = `type filter hook prerouting priority 1000; ${rules.join('; ')};`;
-          return node.run(['nft', '-f', '-'], `table ip routes { chain all { ${chain} }; }\n`);
+          return node.run(['nft', '-f', '-'], `table ip routes { chain copy { ${chain} }; }\n`);
         };
         await Promise.all([route(up, ['eth2', 'eth2']), route(down, ['eth1', 'eth2'])]);
         const arrivals = receiveUdp(fast, PORT + 1, GROUP);

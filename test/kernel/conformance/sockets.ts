@@ -103,12 +103,21 @@ function capturing(fd: number, decode: (bytes: Buffer) => Buffer | undefined): C
 
 /** Sees frames before the node's IP stack can refuse them. */
 export function capture(node: Node, name: string): Capture {
-  const fd = node.inside(() => openSocket(AF_PACKET, SOCK_RAW, 0, 'a packet socket'));
+  return captureAs(SOCK_RAW, node, name, unframe);
+}
+
+function captureAs(type: number, node: Node, name: string, decode): Capture {
+  const fd = node.inside(() => openSocket(AF_PACKET, type, 0, 'a packet socket'));
   growBuffer(fd, 'receive', 16 << 20);
   setOption(fd, 263, 23 /* PACKET_IGNORE_OUTGOING */, 1);
   const address = linkAddress(node, name, 3 /* ETH_P_ALL */);
   check(libc.bind(fd, address, address.length), 'bind a packet socket');
-  return capturing(fd, unframe);
+  return capturing(fd, decode);
+}
+
+/** As `capture`, on a link with any kind of header. It may give other protocols' packets too. */
+export function captureIp(node: Node, name: string): Capture {
+  return captureAs(SOCK_DGRAM, node, name, (packet) => packet);
 }
 
 /** Makes a tun interface, whose packets have no link header, and reads what is sent into it. */
