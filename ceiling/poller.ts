@@ -22,7 +22,7 @@ const MAX_PAGES = Math.ceil(
   MAX_CEILINGS / Math.floor((MAX_CEILING_BYTES - CEILING_HEADER_BYTES) / LARGEST_ENTRY_BYTES),
 );
 
-interface Page {
+interface HeldPage {
   ceilings: readonly Ceiling[];
   askedAt: number;
   heardAt: number;
@@ -30,7 +30,7 @@ interface Page {
 
 /** Keeps a copy of one neighbour's ceilings. A page that the neighbour does not renew is dropped. */
 export class CeilingPoller {
-  private readonly pages = new Map<number, Page>();
+  private readonly pages = new Map<number, HeldPage>();
   private readonly outstanding = new Map<number, CeilingRequest & { askedAt: number }>();
   private merged: CeilingTable | undefined;
   private pageCount = 1;
@@ -107,7 +107,7 @@ export class CeilingPoller {
     return request;
   }
 
-  private dropPages(isDropped: (number: number, page: Page) => boolean): void {
+  private dropPages(isDropped: (number: number, page: HeldPage) => boolean): void {
     for (const [number, page] of this.pages) {
       if (!isDropped(number, page)) continue;
       this.pages.delete(number);

@@ -8,7 +8,7 @@ import type { Address } from '../wire/ip/address.js';
 import { rateOfTag, TAG_INFINITY } from '../wire/tag/units.js';
 import type { Bottleneck } from './bottleneck.js';
 import { addWithheld, type Demand } from './demand.js';
-import type { Limit } from './limit.js';
+import type { DestinationLimit } from './limit.js';
 import type { FilterPort } from './port.js';
 import type { Segment } from './segment/segment.js';
 import { TagSpread } from './tag-spread.js';
@@ -27,12 +27,15 @@ export class Destinations implements FilteredExit {
   /** The ceilings from routers further on that this filter obeys. */
   ceilings = NO_CEILINGS;
   /** What the link's own queues and switches allow each destination, where that is below K. */
-  limits: ReadonlyMap<Address, Limit> = NONE;
+  limits: ReadonlyMap<Address, DestinationLimit> = NONE;
   /** While this is set, the link wants all of every stream, so that nothing is pruned for it. */
   observing = false;
   private readonly steadyRates = new WeakMap<object, SteadyRate>();
   /** The tags that a flow could use: on the link as a whole, and where a destination has less. */
-  private usable = { link: Infinity, byDestination: NONE as ReadonlyMap<Address, Limit> };
+  private usable = {
+    link: Infinity,
+    byDestination: NONE as ReadonlyMap<Address, DestinationLimit>,
+  };
   private upstream: HeldBack | undefined;
   private countedAt = -Infinity;
 
@@ -177,11 +180,11 @@ export class Destinations implements FilteredExit {
   private lowest(
     k: number,
     tagOf: (queue: Pick<Bottleneck, 'controller'>) => number,
-    onSegment: ReadonlyMap<Address, Limit> = NONE,
-  ): Map<Address, Limit> {
+    onSegment: ReadonlyMap<Address, DestinationLimit> = NONE,
+  ): Map<Address, DestinationLimit> {
     const limits = new Map([...onSegment].filter(([, { tag }]) => tag < k));
     for (const queue of this.shared.queues) {
-      const limit: Limit = { by: 'queue', tag: tagOf(queue), neighbors: [] };
+      const limit: DestinationLimit = { by: 'queue', tag: tagOf(queue), neighbors: [] };
       for (const to of queue.destinations) {
         if (limit.tag < (limits.get(to)?.tag ?? k)) limits.set(to, limit);
       }

@@ -1,7 +1,7 @@
 import type { Address } from '../wire/ip/address.js';
 
 /** The tag above which a filter drops a destination's packets, and what asked for that. */
-export interface Limit {
+export interface DestinationLimit {
   /**
    * - `link`: the threshold K of the whole interface.
    * - `queue`: one of several queues of the link, such as a class.

@@ -3,12 +3,12 @@ import type { CeilingTable } from '../ceiling/table.js';
 import type { Prune } from '../config/filter-keys.js';
 import type { Address } from '../wire/ip/address.js';
 import type { CeilingReport, CeilingRequest } from '../wire/neighbor/ceiling.js';
-import type { Identity } from '../wire/neighbor/identity.js';
+import type { HostIdentity } from '../wire/neighbor/identity.js';
 import type { ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
 import { Bottleneck, type EgressReading } from './bottleneck.js';
 import { Destinations } from './destinations.js';
 import { IdleBackoff } from './idle-backoff.js';
-import { LinkFigures } from './link-figures.js';
+import { DestinationReport } from './destination-report.js';
 import type { FilterPort } from './port.js';
 import { probeStride } from './probe-budget.js';
 import { obeyedCeilings } from './pruning.js';
@@ -24,13 +24,13 @@ export type Outgoing =
   | { kind: 'ceilings'; to: Address; request: CeilingRequest }
   | { kind: 'search'; request: ProbeRequest };
 
-export interface TickInput extends EgressReading {
+export interface LinkTickInput extends EgressReading {
   /** Given while a router upstream asks for ceilings. */
   upstream?: HeldBack;
 }
 
 /** 'stranger' is from no neighbour, and 'stale' answers no outstanding request. */
-export type Verdict = 'accepted' | 'stale' | 'stranger';
+export type ReplyOutcome = 'accepted' | 'stale' | 'stranger';
 
 /** The control loop of one egress link: measures it, and sets its filter's K and ceilings. */
 export class LinkLoop {
@@ -38,7 +38,7 @@ export class LinkLoop {
   readonly shared: Bottleneck;
   readonly roster: NeighborTable;
   readonly destinations: Destinations;
-  readonly figures: LinkFigures = new LinkFigures(this);
+  readonly figures: DestinationReport = new DestinationReport(this);
   /** Present while several neighbours may each have a bottleneck of their own. */
   segment: Segment | undefined;
   private readonly backoff: IdleBackoff;
@@ -58,7 +58,7 @@ export class LinkLoop {
     this.shared = new Bottleneck(settings, nowSeconds);
     this.roster = new NeighborTable(random32);
     this.roster.configure(settings, nowSeconds);
-    this.backoff = new IdleBackoff(nowSeconds, (idleSeconds) => this.wake(idleSeconds));
+    this.backoff = new IdleBackoff(nowSeconds, (idleUntil) => this.wake(idleUntil));
     this.destinations = new Destinations(this.shared, settings.b0);
     this.apply(nowSeconds);
   }
@@ -89,7 +89,7 @@ export class LinkLoop {
     return true;
   }
 
-  tick(nowSeconds: number, { upstream, ...egress }: TickInput): Outgoing[] {
+  tick(nowSeconds: number, { upstream, ...egress }: LinkTickInput): Outgoing[] {
     const { port, roster, destinations } = this;
     const search = roster.search(nowSeconds);
     const probed = roster.nextTurn((one) => this.segment?.isCongested(one) ?? false, this.stride);
@@ -123,7 +123,12 @@ export class LinkLoop {
   }
 
   /** `arrivedAt` is when the reply reached this machine, if the daemon read it later. */
-  onReply(from: Address, reply: ProbeReply, nowSeconds: number, arrivedAt = nowSeconds): Verdict {
+  onReply(
+    from: Address,
+    reply: ProbeReply,
+    nowSeconds: number,
+    arrivedAt = nowSeconds,
+  ): ReplyOutcome {
     if (this.roster.onReply(from, reply, nowSeconds)) return 'accepted';
     const neighbor = this.roster.at(from);
     if (!neighbor) return 'stranger';
@@ -144,7 +149,7 @@ export class LinkLoop {
     return 'accepted';
   }
 
-  onReport(from: Address, report: CeilingReport, nowSeconds: number): Verdict {
+  onReport(from: Address, report: CeilingReport, nowSeconds: number): ReplyOutcome {
     const poller = this.roster.at(from)?.poller;
     if (!poller) return 'stranger';
     if (!poller.onReport(report, nowSeconds)) return 'stale';
@@ -212,7 +217,7 @@ export class LinkLoop {
 
   private probe({ address: to, prober, identityQuery }: Neighbor, nowSeconds: number): Outgoing[] {
     const probes = prober.tick(nowSeconds, this.port);
-    const own = (): Identity => this.wiring.ownIdentity?.() ?? { hostName: '', addresses: [] };
+    const own = (): HostIdentity => this.wiring.ownIdentity?.() ?? { hostName: '', addresses: [] };
     const request = prober.isSilent(nowSeconds) ? undefined : identityQuery.tick(nowSeconds, own);
     if (request) probes.push({ request, tagged: false });
     return probes.map((probe) => ({ kind: 'probe', to, ...probe }));
@@ -241,8 +246,8 @@ export class LinkLoop {
   }
 
   /** Rates averaged over the skipped intervals would make the new traffic look far lighter. */
-  private wake(idleSeconds: number): void {
-    for (const { prober } of this.roster.all) prober.wasIdleUntil(idleSeconds);
-    for (const bottleneck of this.bottlenecks) bottleneck.wasIdleUntil(idleSeconds);
+  private wake(idleUntil: number): void {
+    for (const { prober } of this.roster.all) prober.wasIdleUntil(idleUntil);
+    for (const bottleneck of this.bottlenecks) bottleneck.wasIdleUntil(idleUntil);
   }
 }

@@ -6,7 +6,7 @@ import type { Neighbor } from './segment/neighbor.js';
 import type { Wiring } from './settings.js';
 
 /** Who may be getting a link's packets. */
-export interface Audience {
+export interface LinkAudience {
   neighbors: readonly Neighbor[];
   /** True when the router knows that no other machine is on the link. */
   isClosed: boolean;
@@ -18,7 +18,7 @@ export interface Audience {
 /** Those of the neighbours' ceilings that cut off nobody who wants more. */
 export function obeyedCeilings(
   prune: Prune,
-  audience: Audience,
+  audience: LinkAudience,
   loads: Pick<DestinationLoads, 'byDestination'>,
 ): CeilingTable {
   const { neighbors, wiring } = audience;
@@ -54,7 +54,7 @@ function sourceOfGroup(
 }
 
 /** A neighbour that hears a destination, and reports no ceiling for it, wants all of it. */
-function highestWanted(destination: Address, source: number, audience: Audience): number {
+function highestWanted(destination: Address, source: number, audience: LinkAudience): number {
   let highest = -1;
   for (const neighbor of audience.neighbors) {
     if (!audience.mayHear(neighbor, destination)) continue;

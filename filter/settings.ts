@@ -1,6 +1,6 @@
 import type { Follow, Prune } from '../config/filter-keys.js';
 import type { Address } from '../wire/ip/address.js';
-import type { Identity } from '../wire/neighbor/identity.js';
+import type { HostIdentity } from '../wire/neighbor/identity.js';
 import type { BottleneckSettings } from './bottleneck.js';
 
 export interface LinkSettings extends BottleneckSettings {
@@ -21,5 +21,5 @@ export interface Wiring {
   /** Whether all that is sent to this unicast destination goes to that neighbour's machine. */
   isNextHop(destination: Address, neighbor: Address): boolean;
   /** What this machine tells its neighbours of itself. */
-  ownIdentity?(): Identity;
+  ownIdentity?(): HostIdentity;
 }

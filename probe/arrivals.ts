@@ -19,12 +19,12 @@ export interface ArrivalSource {
   heard(nowSeconds: number): HeardDestination[];
 }
 
-class Sender extends Upstream {
+class TalliedUpstream extends Upstream {
   readonly tally = new Tally();
 }
 
 interface MarkedProbe {
-  sender: Sender;
+  sender: TalliedUpstream;
   epoch: number;
   counts: Counts;
   seconds: number;
@@ -36,7 +36,7 @@ export class ArrivalCounter implements ArrivalSource {
   readonly untagged = new FlowSketch();
   /** The interface's. A longer packet is several that an offload merged. */
   mtu = Infinity;
-  private readonly senders = new Map<number, Sender>();
+  private readonly senders = new Map<number, TalliedUpstream>();
   private readonly probes = new Map<number, MarkedProbe>();
 
   constructor(private readonly random32: () => number) {}
@@ -96,13 +96,13 @@ export class ArrivalCounter implements ArrivalSource {
     for (const sender of this.senders.values()) sender.epoch = (sender.epoch + 1) >>> 0;
   }
 
-  private admit(from: number): Sender {
+  private admit(from: number): TalliedUpstream {
     if (this.senders.size >= MAX_SENDERS) {
       // Forged probes are never answered, so they evict each other and not a real neighbour.
       const [stalest] = [...this.senders].reduce((a, b) => (b[1].probedAt < a[1].probedAt ? b : a));
       this.senders.delete(stalest);
     }
-    const sender = new Sender(this.random32());
+    const sender = new TalliedUpstream(this.random32());
     this.senders.set(from, sender);
     return sender;
   }

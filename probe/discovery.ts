@@ -8,14 +8,14 @@ const REQUESTS_REMEMBERED = 4;
 /** Finds the responders on a link: each answers an untagged request that is sent to `ALL_HOSTS`. */
 export class Discovery {
   private readonly secrets = new Map<number, number>();
-  private askedSeconds = -Infinity;
+  private askedAt = -Infinity;
 
   /** `random32` must be unpredictable. */
   constructor(private readonly random32: () => number) {}
 
   tick(nowSeconds: number): ProbeRequest | undefined {
-    if (nowSeconds - this.askedSeconds < INTERVAL_SECONDS) return undefined;
-    this.askedSeconds = nowSeconds;
+    if (nowSeconds - this.askedAt < INTERVAL_SECONDS) return undefined;
+    this.askedAt = nowSeconds;
     const [id, secret] = [this.random32(), this.random32()];
     remember(this.secrets, id, secret, REQUESTS_REMEMBERED);
     return { type: 'request', id, secret, since: 0 };

@@ -39,11 +39,11 @@ export class FlowSketch {
 /** Turns readings of a sketch into what happened between them. */
 export class FlowWindow {
   private readonly bins = new Uint32Array(FLOW_BINS);
-  private seconds: number | undefined;
+  private readAt: number | undefined;
 
   /** Undefined for the first reading. */
   advance(bins: Uint32Array, nowSeconds: number): Competition | undefined {
-    const seconds = nowSeconds - (this.seconds ?? nowSeconds);
+    const seconds = nowSeconds - (this.readAt ?? nowSeconds);
     const competition: Competition = { seconds, bytes: 0, flows: [] };
     for (let bin = 0; bin < FLOW_BINS; bin++) {
       const bytes = (bins[bin] - this.bins[bin]) >>> 0;
@@ -53,7 +53,7 @@ export class FlowWindow {
       if (bin !== SMALL_PACKET_BIN) competition.flows.push(flowOf(bin, bytes));
     }
     competition.flows.sort((a, b) => b.bytes - a.bytes);
-    this.seconds = nowSeconds;
+    this.readAt = nowSeconds;
     return seconds > 0 ? competition : undefined;
   }
 }

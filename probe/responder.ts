@@ -1,5 +1,5 @@
 import { BUCKETS } from '../wire/neighbor/buckets.js';
-import type { Identity } from '../wire/neighbor/identity.js';
+import type { HostIdentity } from '../wire/neighbor/identity.js';
 import { extensionLength, fitExtension } from '../wire/neighbor/probe-extension.js';
 import type { Nonce, ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
 import type { ProbeArrival } from './upstream.js';
@@ -34,7 +34,7 @@ export function answer(
 }
 
 /** The reply to a request that has an `identity`. The two are of the same size. */
-export function introduce(request: Nonce, identity: Identity, b0: number): ProbeReply {
+export function introduce(request: Nonce, identity: HostIdentity, b0: number): ProbeReply {
   return { ...emptyReply(request, b0), identity };
 }
 

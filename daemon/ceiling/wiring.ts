@@ -5,7 +5,7 @@ import { listLinkPeers } from '../../kernel/netlink/link-peers.js';
 import type { Link } from '../../kernel/netlink/links.js';
 import { linkLayerAddresses, nextHopOf } from '../../kernel/netlink/next-hops.js';
 import { ADDRESS_BYTES, familyOf, isLinkLocal, type Address } from '../../wire/ip/address.js';
-import type { Identity } from '../../wire/neighbor/identity.js';
+import type { HostIdentity } from '../../wire/neighbor/identity.js';
 import { OwnIdentity } from '../responder/own-identity.js';
 
 /** A change of address, route or wiring is noticed within this time. */
@@ -105,7 +105,7 @@ export class KernelWiring implements Wiring {
     return hardware.has(neighbor) && hardware.get(neighbor) === hardware.get(nextHop);
   }
 
-  ownIdentity(): Identity {
+  ownIdentity(): HostIdentity {
     return this.identity.on(this.link?.index ?? 0);
   }
 

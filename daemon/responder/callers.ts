@@ -1,5 +1,5 @@
 import { formatAddress, isLinkLocal, type Address } from '../../wire/ip/address.js';
-import type { Identity } from '../../wire/neighbor/identity.js';
+import type { HostIdentity } from '../../wire/neighbor/identity.js';
 import type { ProbeOutcome, ProberStatus } from '../control/status.js';
 
 /** For the answered and for the refused, each: forgeries must not push a real router out. */
@@ -13,7 +13,7 @@ export interface Call {
   /** It was sent to all hosts, by a router that looks for responders. */
   discovery: boolean;
   /** A router gives this now and then, and not in each request. */
-  identity?: Identity;
+  identity?: HostIdentity;
 }
 
 interface Caller extends Call {

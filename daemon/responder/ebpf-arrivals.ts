@@ -6,7 +6,7 @@ import { Tally } from '../../probe/counting/tally.js';
 import { Upstream, type HeardDestination, type ProbeArrival } from '../../probe/upstream.js';
 import { isEthernet, KeptProgram, type Warn } from '../dataplane/ebpf-hook.js';
 
-class Sender extends Upstream {
+class SlottedUpstream extends Upstream {
   constructor(
     epoch: number,
     readonly slot: number,
@@ -20,7 +20,7 @@ export class EbpfArrivals implements ArrivalSource {
   private readonly program: ArrivalsProgram;
   private readonly kept: KeptProgram;
   /** The one answered longest ago comes first. */
-  private readonly senders = new Map<bigint, Sender>();
+  private readonly senders = new Map<bigint, SlottedUpstream>();
   private closed = false;
 
   /** Throws, saying why, when eBPF cannot be used here. */
@@ -83,13 +83,13 @@ export class EbpfArrivals implements ArrivalSource {
     this.kept.close();
   }
 
-  private admit(address: bigint): Sender {
+  private admit(address: bigint): SlottedUpstream {
     const [stalest] = this.senders;
     if (this.senders.size === SENDER_SLOTS) this.forget(...stalest);
-    return new Sender(this.random32(), this.program.admit(address));
+    return new SlottedUpstream(this.random32(), this.program.admit(address));
   }
 
-  private forget(address: bigint, { slot }: Sender): void {
+  private forget(address: bigint, { slot }: SlottedUpstream): void {
     this.senders.delete(address);
     this.program.release(slot);
   }

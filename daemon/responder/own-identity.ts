@@ -2,17 +2,17 @@ import { hostname } from 'node:os';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { listAddresses } from '../../kernel/netlink/addresses.js';
 import { FAMILIES, familyOf, isLinkLocal } from '../../wire/ip/address.js';
-import type { Identity } from '../../wire/neighbor/identity.js';
+import type { HostIdentity } from '../../wire/neighbor/identity.js';
 
 /** However many requests come, the kernel is asked only this often. */
 const CACHE_SECONDS = 1;
 
 /** This machine's host name, and the addresses by which people know it on each interface. */
 export class OwnIdentity {
-  private readonly byInterface = new Map<number, Identity>();
+  private readonly byInterface = new Map<number, HostIdentity>();
   private cachedAt = -Infinity;
 
-  on(linkIndex: number): Identity {
+  on(linkIndex: number): HostIdentity {
     const now = monotonicSeconds();
     if (now - this.cachedAt > CACHE_SECONDS) {
       this.byInterface.clear();
@@ -24,7 +24,7 @@ export class OwnIdentity {
   }
 }
 
-function read(linkIndex: number): Identity {
+function read(linkIndex: number): HostIdentity {
   const all = listAddresses(linkIndex).filter(({ address }) => !isLinkLocal(address));
   const addresses = FAMILIES.flatMap(
     (family) => all.find(({ address }) => familyOf(address) === family)?.address ?? [],

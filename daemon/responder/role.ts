@@ -8,7 +8,7 @@ import { answer, farewell, introduce } from '../../probe/responder.js';
 import type { HeardDestination, ProbeArrival } from '../../probe/upstream.js';
 import type { Address } from '../../wire/ip/address.js';
 import { ALL_BUCKETS } from '../../wire/neighbor/buckets.js';
-import type { Identity } from '../../wire/neighbor/identity.js';
+import type { HostIdentity } from '../../wire/neighbor/identity.js';
 import {
   decodeCeilingMessage,
   encodeCeilingMessage,
@@ -42,7 +42,7 @@ export interface CeilingSource {
 interface Handled {
   outcome: ProbeOutcome;
   taggedPackets?: number;
-  identity?: Identity;
+  identity?: HostIdentity;
 }
 
 /** Answers the routers upstream: their probes, their search for responders, and for ceilings. */

@@ -3,7 +3,7 @@ import type { Follow } from '../../config/filter-keys.js';
 import type { Address } from '../../wire/ip/address.js';
 
 /** A neighbour, with the queues `Q` on the way to it. */
-export interface Listener<Q> {
+export interface SegmentListener<Q> {
   heard: Iterable<Address>;
   path: readonly Q[];
   /** With `slowest`, it then counts only where no other does: a dead daemon holds nobody back. */
@@ -42,7 +42,7 @@ export interface FollowedLimits<Q> {
  * may let another group overrun another port, so this repeats until nothing changes.
  */
 export function followedLimits<Q>(
-  listeners: readonly Listener<Q>[],
+  listeners: readonly SegmentListener<Q>[],
   rules: FollowRules<Q>,
 ): FollowedLimits<Q> {
   const overruled = new Map<Q, number>();
@@ -67,7 +67,7 @@ export function followedLimits<Q>(
 }
 
 function limitsOf<Q>(
-  listeners: readonly Listener<Q>[],
+  listeners: readonly SegmentListener<Q>[],
   rules: FollowRules<Q>,
   overruled: ReadonlyMap<Q, number>,
 ): Map<Address, FollowedLimit<Q>> {

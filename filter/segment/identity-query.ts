@@ -1,4 +1,4 @@
-import type { Identity } from '../../wire/neighbor/identity.js';
+import type { HostIdentity } from '../../wire/neighbor/identity.js';
 import type { Nonce, ProbeReply, ProbeRequest } from '../../wire/neighbor/probe.js';
 
 const RETRY_SECONDS = 2;
@@ -6,7 +6,7 @@ const REFRESH_SECONDS = 30;
 
 /** Exchanges host names and addresses with one neighbour. They seldom change, so it asks seldom. */
 export class IdentityQuery {
-  identity: Identity | undefined;
+  identity: HostIdentity | undefined;
   /** Releases before 0.3 cannot say who they are, and 0.1 would count the request as malformed. */
   private isOffered = false;
   private nonce: Nonce | undefined;
@@ -14,7 +14,7 @@ export class IdentityQuery {
 
   constructor(private readonly random32: () => number) {}
 
-  tick(nowSeconds: number, own: () => Identity): ProbeRequest | undefined {
+  tick(nowSeconds: number, own: () => HostIdentity): ProbeRequest | undefined {
     if (!this.isOffered || nowSeconds < this.dueAt) return undefined;
     this.dueAt = nowSeconds + RETRY_SECONDS;
     this.nonce = { id: this.random32(), secret: this.random32() };

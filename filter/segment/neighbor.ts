@@ -1,7 +1,7 @@
 import { CeilingPoller } from '../../ceiling/poller.js';
 import { Prober } from '../../probe/prober.js';
 import type { Address } from '../../wire/ip/address.js';
-import type { Identity } from '../../wire/neighbor/identity.js';
+import type { HostIdentity } from '../../wire/neighbor/identity.js';
 import type { Liveness } from '../bottleneck.js';
 import { IdentityQuery } from './identity-query.js';
 
@@ -27,7 +27,7 @@ export class Neighbor {
   }
 
   /** Undefined until it has said who it is, which releases before 0.3 never do. */
-  get identity(): Identity | undefined {
+  get identity(): HostIdentity | undefined {
     return this.identityQuery.identity;
   }
 

@@ -6,10 +6,10 @@ import { isMulticast, type Address } from '../../wire/ip/address.js';
 import { TAG_INFINITY } from '../../wire/tag/units.js';
 import type { Bottleneck, BottleneckReading } from '../bottleneck.js';
 import type { Destinations } from '../destinations.js';
-import type { Limit } from '../limit.js';
+import type { DestinationLimit } from '../limit.js';
 import type { LinkSettings } from '../settings.js';
 import { NO_QUEUE, type EarlierQueue } from './attribution.js';
-import { Branch } from './branch.js';
+import { PortQueue } from './port-queue.js';
 import { followedLimits, type FollowedLimits } from './following.js';
 import type { Neighbor } from './neighbor.js';
 import { SharedBottleneckDetector } from './shared-bottleneck-detector.js';
@@ -26,11 +26,11 @@ const thresholdOf: TagOf = ({ controller: { k } }) => (k < TAG_INFINITY ? k : In
 
 /** The bottlenecks beyond a router's own qdisc, on a link that leads to several machines. */
 export class Segment {
-  readonly branches = new Map<Neighbor, Branch>();
+  readonly branches = new Map<Neighbor, PortQueue>();
   /** True while a machine that runs no responder may be listening to any group. */
   hasUnknownListeners = false;
   private sharedLinks: SharedBottleneck[] = [];
-  private readonly detector = new SharedBottleneckDetector<Branch>();
+  private readonly detector = new SharedBottleneckDetector<PortQueue>();
   private readonly egressSignal = new QdiscSignal();
   private egressSamples: LinkSample[] = [];
   /** What the router's own qdisc did to the probes of each tick, by the time of that tick. */
@@ -71,7 +71,8 @@ export class Segment {
       branches.delete(neighbor);
       this.detector.remove(branch);
     }
-    for (const added of neighbors) if (!branches.has(added)) branches.set(added, new Branch(added));
+    for (const added of neighbors)
+      if (!branches.has(added)) branches.set(added, new PortQueue(added));
   }
 
   /** Call once an interval, after `Destinations.count`. `probed` are those whose turn it is. */
@@ -115,14 +116,14 @@ export class Segment {
   }
 
   /** The limits that the filter is to apply now. */
-  updateLimits(nowSeconds: number): Map<Address, Limit> {
+  updateLimits(nowSeconds: number): Map<Address, DestinationLimit> {
     this.applied = this.followedBy(thresholdOf, nowSeconds);
     for (const queue of this.queues) queue.isOverruled = this.applied.overruled.has(queue);
     return describe(this.applied);
   }
 
   /** The limits that would follow from another tag of each queue than its threshold. */
-  limitsBy(tagOf: TagOf, nowSeconds: number): Map<Address, Limit> {
+  limitsBy(tagOf: TagOf, nowSeconds: number): Map<Address, DestinationLimit> {
     return describe(this.followedBy(tagOf, nowSeconds));
   }
 
@@ -135,11 +136,11 @@ export class Segment {
     return [...this.branches.values(), ...this.sharedLinks];
   }
 
-  private sharedLinkOf(branch: Branch): SharedBottleneck | undefined {
+  private sharedLinkOf(branch: PortQueue): SharedBottleneck | undefined {
     return this.sharedLinks.find(({ members }) => members.has(branch));
   }
 
-  private pathTo(branch: Branch): SwitchQueue[] {
+  private pathTo(branch: PortQueue): SwitchQueue[] {
     const shared = this.sharedLinkOf(branch);
     return shared ? [branch, shared] : [branch];
   }
@@ -209,8 +210,8 @@ export class Segment {
    * A port may be so overloaded that no probe gets through to say what it carries. Its controller
    * finds that out with a brief pause, which must then cover all that no other neighbour hears.
    */
-  private suspectUnclaimed(due: Branch[], nowSeconds: number): void {
-    const isUnheard = ({ neighbor, bottleneck }: Branch): boolean =>
+  private suspectUnclaimed(due: PortQueue[], nowSeconds: number): void {
+    const isUnheard = ({ neighbor, bottleneck }: PortQueue): boolean =>
       neighbor.prober.unansweredSeconds(nowSeconds) > UNANSWERED_SECONDS &&
       (bottleneck?.usableRate ?? Infinity) === Infinity;
     if (!due.some(isUnheard)) return;
@@ -231,10 +232,10 @@ function levelOf({ bottleneck }: SwitchQueue, to: Address, tagOf: TagOf): number
   return own ? tagOf(own) : Infinity;
 }
 
-function describe({ limits }: FollowedLimits<SwitchQueue>): Map<Address, Limit> {
-  const described = new Map<Address, Limit>();
+function describe({ limits }: FollowedLimits<SwitchQueue>): Map<Address, DestinationLimit> {
+  const described = new Map<Address, DestinationLimit>();
   for (const [to, { tag, queue }] of limits) {
-    const by = queue instanceof Branch ? 'port' : 'shared-link';
+    const by = queue instanceof PortQueue ? 'port' : 'shared-link';
     described.set(to, { by, tag, neighbors: queue.neighbors.map(({ address }) => address) });
   }
   return described;

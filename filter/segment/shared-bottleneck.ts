@@ -1,7 +1,7 @@
 import { remember } from '../../probe/counts.js';
 import type { LinkSettings } from '../settings.js';
 import { beyond, type EarlierQueue, type NeighborReading } from './attribution.js';
-import type { Branch } from './branch.js';
+import type { PortQueue } from './port-queue.js';
 import type { Neighbor } from './neighbor.js';
 import { summedReading } from './summed-reading.js';
 import { SwitchQueue } from './switch-queue.js';
@@ -12,8 +12,8 @@ export const ROUNDS_REMEMBERED = 64;
 /** The members' probes that left at one tick. */
 interface MemberRound {
   passedBytes: number;
-  awaited: Set<Branch>;
-  readings: Map<Branch, NeighborReading>;
+  awaited: Set<PortQueue>;
+  readings: Map<PortQueue, NeighborReading>;
   /** What the shared link did to these probes. It is set when the round is closed. */
   outcome?: EarlierQueue;
 }
@@ -27,7 +27,7 @@ export class SharedBottleneck extends SwitchQueue {
   private readonly rounds = new Map<number, MemberRound>();
   private lastClosed: { sentAt: number; passedBytes: number } | undefined;
 
-  constructor(readonly members: ReadonlySet<Branch>) {
+  constructor(readonly members: ReadonlySet<PortQueue>) {
     super();
     this.neighbors = [...members].map(({ neighbor }) => neighbor);
     this.followMembers();
@@ -38,7 +38,7 @@ export class SharedBottleneck extends SwitchQueue {
   }
 
   /** Call at each tick. A round that has some replies waits no longer for the others. */
-  startRound(probed: Branch[], packetBytes: number, settings: LinkSettings, now: number): void {
+  startRound(probed: PortQueue[], packetBytes: number, settings: LinkSettings, now: number): void {
     for (const [sentAt, round] of this.rounds) {
       if (round.readings.size > 0) this.close(sentAt, round, settings, now);
     }
@@ -50,7 +50,7 @@ export class SharedBottleneck extends SwitchQueue {
   }
 
   onReading(
-    branch: Branch,
+    branch: PortQueue,
     reading: NeighborReading,
     sentAt: number,
     settings: LinkSettings,

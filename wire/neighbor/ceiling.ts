@@ -40,7 +40,7 @@ const AT = {
 export type Ceiling = readonly [destination: Address, tag: number, source?: number];
 
 /** A report echoes all of this. Together `id` and `secret` are a random nonce. */
-interface Echo {
+interface CeilingEcho {
   id: number;
   secret: number;
   page: number;
@@ -48,13 +48,13 @@ interface Echo {
   bySource?: boolean;
 }
 
-export interface CeilingRequest extends Echo {
+export interface CeilingRequest extends CeilingEcho {
   type: 'request';
   /** It is padded to this length, which its report never exceeds: nothing is amplified. */
   bytes: number;
 }
 
-export interface CeilingReport extends Echo {
+export interface CeilingReport extends CeilingEcho {
   type: 'report';
   /** How many pages the table has now. */
   pages: number;
@@ -129,7 +129,7 @@ export function decodeCeilingMessage(bytes: Buffer, key?: Uint8Array): CeilingMe
   return body[AT.type] === REPORT ? readReport(body, echo) : 'malformed';
 }
 
-function readReport(body: Buffer, echo: Echo): CeilingReport | 'malformed' {
+function readReport(body: Buffer, echo: CeilingEcho): CeilingReport | 'malformed' {
   const ceilings: Ceiling[] = [];
   let at = CEILING_HEADER_BYTES;
   for (const family of FAMILIES) {

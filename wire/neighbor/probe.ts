@@ -1,7 +1,7 @@
 import { headerBytes, IP, PROTOCOL_UDP, read16, read32, UDP_HEADER_BYTES } from '../ip/ipv4.js';
 import type { Address } from '../ip/address.js';
 import { findUpperLayer, IP6 } from '../ip/ipv6.js';
-import { IDENTITY_BYTES, readIdentity, writeIdentity, type Identity } from './identity.js';
+import { IDENTITY_BYTES, readIdentity, writeIdentity, type HostIdentity } from './identity.js';
 import { computeMac, MAC_BYTES, verifyMac } from './mac.js';
 import {
   extensionLength,
@@ -67,7 +67,7 @@ export interface ProbeRequest extends Nonce {
   /** Padding, which the reply may fill with an extension. The first release accepts none. */
   roomBytes?: number;
   /** In place of padding: who asks. The reply then says who answers. */
-  identity?: Identity;
+  identity?: HostIdentity;
 }
 
 export interface ProbeReply extends Nonce {
@@ -82,7 +82,7 @@ export interface ProbeReply extends Nonce {
   /** Releases before 0.3 do not know `identity`. */
   offersIdentity?: boolean;
   /** In place of an extension. */
-  identity?: Identity;
+  identity?: HostIdentity;
   /** Counts of different epochs cannot be compared. */
   epoch: number;
   /** In place of `epoch` when not `counted`: the same at all of one responder's addresses. */
@@ -163,7 +163,7 @@ export function decodeProbe(bytes: Buffer, key?: Uint8Array): ProbeMessage | Pro
   return bytes[AT.type] === REPLY ? readReply(body, nonce) : 'malformed';
 }
 
-function identityIn(bytes: Buffer): Identity | undefined {
+function identityIn(bytes: Buffer): HostIdentity | undefined {
   return bytes[AT.flags] & FLAG.identity ? readIdentity(bytes.subarray(PROBE_BYTES)) : undefined;
 }
 

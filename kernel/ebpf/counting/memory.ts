@@ -2,7 +2,7 @@ import { FLOW_BINS, MAX_WATCHED } from '../../../wire/neighbor/buckets.js';
 import type { CValue } from '../btf.js';
 import { BpfObject, type LoadedProgram } from '../object.js';
 import { DestinationRows } from './destinations.js';
-import { Snapshots } from './snapshots.js';
+import { ProbeSnapshots } from './snapshots.js';
 
 /**
  * One loaded copy of a counting program. Its memory is shared, so nothing takes a system call, and
@@ -10,7 +10,7 @@ import { Snapshots } from './snapshots.js';
  */
 export class CountingProgram {
   readonly program: LoadedProgram;
-  readonly snapshots: Snapshots;
+  readonly snapshots: ProbeSnapshots;
   readonly destinations: DestinationRows;
   /** The variable `shared` of memory.h. */
   protected readonly shared: CValue;
@@ -24,7 +24,7 @@ export class CountingProgram {
   constructor(name: string) {
     const object = (this.object = new BpfObject(name, 'counts'));
     this.program = object.program(`tufnet_${name}`);
-    this.snapshots = new Snapshots(object);
+    this.snapshots = new ProbeSnapshots(object);
     const shared = (this.shared = object.variable('shared', '.bss'));
     this.words = {
       claims: shared.u32('claims'),

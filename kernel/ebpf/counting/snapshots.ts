@@ -5,7 +5,7 @@ import type { BpfObject } from '../object.js';
 export const SNAPSHOTS = 512;
 
 /** A program's totals at the moment that a probe passed it. */
-export interface Snapshot {
+export interface ProbeSnapshot {
   address: bigint;
   nanoseconds: bigint;
   packets: number;
@@ -19,9 +19,9 @@ export interface Snapshot {
 }
 
 /** A probe's id picks its slot. When two meet in one, the older is lost, as a probe may be anyway. */
-export class Snapshots {
+export class ProbeSnapshots {
   private readonly slots: Buffer[];
-  private readonly at: Layout;
+  private readonly at: SnapshotLayout;
 
   constructor(object: BpfObject) {
     const { entry, entries } = object.array('snapshots');
@@ -29,7 +29,7 @@ export class Snapshots {
     this.at = layoutOf(entry);
   }
 
-  take(id: number): Snapshot | undefined {
+  take(id: number): ProbeSnapshot | undefined {
     const { at } = this;
     const slot = this.slots[id % this.slots.length];
     const holdsIt = (): boolean => slot[at.ready] === 1 && slot.readUInt32LE(at.id) === id;
@@ -49,8 +49,8 @@ export class Snapshots {
     };
   }
 
-  private readDestinations(snapshot: Buffer): Snapshot['destinations'] {
-    const destinations: Snapshot['destinations'] = new Map();
+  private readDestinations(snapshot: Buffer): ProbeSnapshot['destinations'] {
+    const destinations: ProbeSnapshot['destinations'] = new Map();
     for (const at of this.at.destinations) {
       const id = snapshot.readUInt32LE(at.id);
       if (id === 0) continue;
@@ -62,14 +62,14 @@ export class Snapshots {
 }
 
 /** Byte offsets in `struct snapshot`. */
-type Layout = Record<
-  Exclude<keyof Snapshot, 'destinations'> | 'id' | 'ready' | 'headerBucketCount',
+type SnapshotLayout = Record<
+  Exclude<keyof ProbeSnapshot, 'destinations'> | 'id' | 'ready' | 'headerBucketCount',
   number
 > & {
   destinations: Record<'id' | 'packets' | 'bytes', number>[];
 };
 
-function layoutOf(snapshot: CType): Layout {
+function layoutOf(snapshot: CType): SnapshotLayout {
   const { type: list, offset: start } = snapshot.member('destinations');
   const noted = list.element;
   const [id, packets, bytes] = ['id', 'packets', 'bytes'].map((name) => noted.offset(name, 4));

@@ -2,7 +2,7 @@ import type { RecentLoad } from '../ceiling/loads.js';
 import { sum } from '../math/statistics.js';
 import type { Address } from '../wire/ip/address.js';
 import { amountBelow } from './demand.js';
-import type { Limit } from './limit.js';
+import type { DestinationLimit } from './limit.js';
 import type { LinkLoop } from './link-loop.js';
 import { savedRate } from './savings.js';
 
@@ -15,11 +15,11 @@ export interface DestinationFigures {
   offeredBitsPerSecond: number;
   passedBitsPerSecond: number;
   /** Null if it gets all that it asks for here. */
-  limit: Limit | null;
+  limit: DestinationLimit | null;
 }
 
 /** What `status` and `trace` say of a link's destinations. It is worked out only when asked for. */
-export class LinkFigures {
+export class DestinationReport {
   constructor(private readonly loop: LinkLoop) {}
 
   /** The destinations that are offered the most, the heaviest first. */
@@ -87,9 +87,13 @@ export class LinkFigures {
     };
   }
 
-  private limitOf(to: Address, load: RecentLoad): Limit | null {
+  private limitOf(to: Address, load: RecentLoad): DestinationLimit | null {
     const { shared, destinations, roster } = this.loop;
-    const here: Limit = destinations.limits.get(to) ?? { by: 'link', tag: shared.k, neighbors: [] };
+    const here: DestinationLimit = destinations.limits.get(to) ?? {
+      by: 'link',
+      tag: shared.k,
+      neighbors: [],
+    };
     const ceiling = destinations.ceilingOf(to);
     if (load.highestTag < NEAR * Math.min(here.tag, ceiling)) return null;
     if (here.tag <= ceiling) return here;

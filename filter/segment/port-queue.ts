@@ -10,7 +10,7 @@ import type { Neighbor } from './neighbor.js';
 import { SwitchQueue } from './switch-queue.js';
 
 /** The part of a segment that leads to one neighbour alone. As a rule it is a switch's port. */
-export class Branch extends SwitchQueue {
+export class PortQueue extends SwitchQueue {
   readonly neighbors: readonly Neighbor[];
   /** Whether the last probe met a queue or loss beyond the router's own qdisc. */
   showsCongestion = false;
