@@ -41,7 +41,10 @@ export class CeilingReporter {
     return this.exits.areLimited;
   }
 
-  /** Call when the router's filters change. An interface that lost its filter is now an unfiltered exit. */
+  /**
+   * Call when the router's filters change. An interface that lost its filter is now an unfiltered
+   * exit.
+   */
   setFilters(filters: readonly FilteredExit[]): void {
     this.exits.filtered = filters;
     this.exits.forget();
@@ -59,7 +62,8 @@ export class CeilingReporter {
     this.heldBack.expire(nowSeconds);
     const { destinations, sources, complete } = bypasses.take();
     const found = [...destinations].filter((to) => exits.leftUnfiltered(to, sources?.get(to)));
-    // What was found is not looked for next time, which leaves room to find the rest.
+    // If the tap overflowed with streams that we now know of, it skips them next time and can find
+    // the rest. If it overflowed and showed nothing, any stream may be leaving unseen.
     if (!isAsked || (!complete && found.length === 0)) exits.forget();
     bypasses.watch(isAsked ? exits.record(nowSeconds) : []);
   }

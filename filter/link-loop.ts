@@ -18,7 +18,7 @@ import { Segment } from './segment/segment.js';
 import { UnheardTraffic } from './segment/unheard-traffic.js';
 import type { LinkSettings, OtherMachines, Wiring } from './settings.js';
 
-/** A tagged probe is to be sent through this link's filter, and a search to all on the link. */
+/** A request to send. A tagged probe must go through this link's filter, and a search to all hosts. */
 export type Outgoing =
   | { kind: 'probe'; to: Address; request: ProbeRequest; tagged: boolean }
   | { kind: 'ceilings'; to: Address; request: CeilingRequest }
@@ -29,7 +29,7 @@ export interface LinkTickInput extends EgressReading {
   upstream?: HeldBack;
 }
 
-/** 'stranger' is from no neighbour, and 'stale' answers no outstanding request. */
+/** A 'stranger' reply is not from a neighbour. A 'stale' one answers no request that is still open. */
 export type ReplyOutcome = 'accepted' | 'stale' | 'stranger';
 
 /** The control loop of one egress link: measures it, and sets its filter's K and ceilings. */
@@ -69,7 +69,7 @@ export class LinkLoop {
     return { ...measured, lostBytes: measured.lostBytes + this.lostOnSegment.lostBytes };
   }
 
-  /** After a tick: one more is wanted this much later. */
+  /** Read this after a tick. If it is set, one more tick is wanted that much later. */
   get extraTickSeconds(): number | undefined {
     const delays = this.bottlenecks.flatMap(({ extraTickSeconds }) => extraTickSeconds ?? []);
     return delays.length > 0 ? Math.min(...delays) : undefined;
@@ -79,7 +79,10 @@ export class LinkLoop {
     return [this.shared, ...(this.segment?.bottlenecks ?? [])];
   }
 
-  /** Call once an interval, and `tick` unless it says that the link is idle enough to skip that. */
+  /**
+   * Call once an interval, before `tick`. True means that the link is idle, and `tick` can be
+   * skipped.
+   */
   skipsIdleTick(nowSeconds: number): boolean {
     const { passedPackets, droppedPackets } = this.port.read();
     const probers = this.roster.all.map(({ prober }) => prober);
@@ -168,7 +171,7 @@ export class LinkLoop {
     this.apply(nowSeconds);
   }
 
-  /** For an interface that was made anew, or another dataplane. K and the ceilings carry over. */
+  /** Call when the interface was made anew, or has another dataplane. K and the ceilings carry over. */
   replacePort(port: FilterPort): void {
     this.port = port;
     for (const { prober } of this.roster.all) prober.forgetCounts();
@@ -186,7 +189,10 @@ export class LinkLoop {
     return obeyedCeilings(prune, audience, this.destinations.loads);
   }
 
-  /** An extra tick is there to send a probe. */
+  /**
+   * In how many intervals the link is probed once. An extra tick always probes, as that is its
+   * purpose.
+   */
   private get stride(): number {
     if (this.extraTickSeconds !== undefined) return 1;
     const { capacityBitsPerSecond } = this.shared.controller.report;

@@ -26,7 +26,7 @@ export class TagSpread {
     this.topBin = Math.max(this.topBin, last);
   }
 
-  /** Its running totals added to others. The result is good until the next call. */
+  /** Adds its running totals to another histogram's. The next call overwrites the result. */
   plus(others: Float64Array): Float64Array {
     const own = this.read();
     const total = (this.total ??= new Float64Array(TAG_BINS));

@@ -9,7 +9,7 @@ import { MAX_OUTSTANDING, remember, type Counts } from './counts.js';
 import { FlowSketch } from './flow-sketch.js';
 import { Upstream, type HeardDestination, type ProbeArrival } from './upstream.js';
 
-/** Upstream routers counted on one interface. Beyond this, one that sends no probes is forgotten. */
+/** How many routers are counted on one interface. A further one replaces the one longest silent. */
 export const MAX_SENDERS = 64;
 
 /** Where a responder gets its counts. */
@@ -32,9 +32,9 @@ interface MarkedProbe {
 
 /** Counts the tagged packets that arrive on one interface, by the link address that sent them. */
 export class ArrivalCounter implements ArrivalSource {
-  /** Tagged packets from a sender that does not probe are in it too. */
+  /** The sketch of untagged flows. Tagged packets from a sender that does not probe count here too. */
   readonly untagged = new FlowSketch();
-  /** The interface's. A longer packet is several that an offload merged. */
+  /** The interface's MTU. A packet that is longer is really several, which an offload has merged. */
   mtu = Infinity;
   private readonly senders = new Map<number, TalliedUpstream>();
   private readonly probes = new Map<number, MarkedProbe>();

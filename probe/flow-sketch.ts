@@ -1,6 +1,6 @@
 import { FLOW_BINS } from '../wire/neighbor/buckets.js';
 
-/** Acknowledgements of TCP and QUIC are no larger, and nothing greedy is this small. */
+/** Packets up to this size, such as TCP's and QUIC's acknowledgements, belong to no bulk flow. */
 export const SMALL_PACKET_BYTES = 128;
 const SMALL_PACKET_BIN = 0;
 

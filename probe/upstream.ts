@@ -5,7 +5,7 @@ import type { Counts } from './counts.js';
 import { FlowWindow, type Flow } from './flow-sketch.js';
 import { WatchList } from './watch-list.js';
 
-/** Another router's flows compete for as long as its probes show them. */
+/** Another router's tagged flows are reported as competitors for this long after its last probe. */
 const FRESH_SECONDS = 1;
 /** A router that no longer probes is forgotten, and its tagged packets compete like any others. */
 const FORGET_SECONDS = 10;
@@ -21,7 +21,7 @@ export interface ProbeArrival {
   /** IPv4's payload. */
   bytes: number;
   arrivalSeconds: number;
-  /** By bucket, `packets` at the first probe after its latest packet. */
+  /** For each bucket, what `packets` was at the first probe after that bucket's latest packet. */
   lastHeard: Uint32Array;
   extension?: Omit<ProbeExtension, 'heardIpv6'>;
 }
@@ -103,7 +103,7 @@ export class Upstream {
     return { otherBytes: this.otherBytes, flows: flows.slice(0, MAX_REPORTED_FLOWS) };
   }
 
-  /** At their latest rates, with each destination as one flow. */
+  /** What this router would deliver in `seconds` at its latest rates. Each destination is one flow. */
   private flowsOver(seconds: number): Omit<Flow, 'tcp'>[] {
     if (this.spanSeconds <= 0) return [];
     return this.watchList.fresh.map(({ id, freshBytes }) => ({

@@ -5,13 +5,19 @@ import type { ProbeExtension } from '../wire/neighbor/probe-extension.js';
 import { TAG_OPTION_BYTES } from '../wire/tag/option.js';
 import type { Counts } from './counts.js';
 
-/** Each destination adds 8 bytes to a probe, so one for this much traffic costs the link 1%. */
+/**
+ * A listed destination adds 8 bytes to a probe. One for each 800 bytes of traffic costs the link
+ * 1%.
+ */
 const BYTES_FOR_A_PLACE = 800;
 const LEAST_PLACES = 32;
 /** A destination stays listed this long after its last packet, so that its silence shows. */
 const SILENT_SECONDS = 2;
 const SMOOTHING_SECONDS = 1;
-/** A newcomer must be this much heavier to take a place. Otherwise the list would favour those that lost least. */
+/**
+ * A newcomer must be this many times heavier to take another's place. Otherwise the list would
+ * favour the destinations that happened to lose least, and hide loss.
+ */
 const INCUMBENT_FACTOR = 2;
 
 interface Candidate {

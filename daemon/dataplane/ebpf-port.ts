@@ -11,7 +11,10 @@ import type { Address } from '../../wire/ip/address.js';
 import type { AttachedFilter } from './dataplane.js';
 import { isEthernet, KeptProgram, type Warn } from './ebpf-hook.js';
 
-/** The program runs on when the daemon hangs, so it drops only this long after each sign of life. */
+/**
+ * The program keeps running if the daemon hangs. So it stops dropping this long after the last
+ * renewal.
+ */
 const LEASE_SECONDS = 1.5;
 /** Stands in for the program once that is detached. All of its counts are 0. */
 const NOTHING = new Filter();

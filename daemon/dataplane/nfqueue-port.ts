@@ -4,7 +4,7 @@ import type { Link } from '../../kernel/netlink/links.js';
 import { READ_BYTES } from '../../probe/counting/headers.js';
 import type { AttachedFilter } from './dataplane.js';
 
-/** Over twice the samples that come between two keep-alives. */
+/** The ring holds more than twice the samples that arrive between two calls of `keepAlive`. */
 const RING_PACKETS = 4800;
 
 /** One interface's filter. Untagged packets never come to the queue, so a ring samples them. */

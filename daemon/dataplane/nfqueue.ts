@@ -35,7 +35,10 @@ export class NfqueueDataplane implements Dataplane, QueueHandler {
     return this.judgeOnce(filter, packet, start, end, outIndex);
   }
 
-  /** Only the rings need it: the firewall holds this dataplane's lease, with the tagger's. */
+  /**
+   * This only drains the rings. The firewall renews this dataplane's lease, together with the
+   * tagger's.
+   */
   keepAlive(): void {
     for (const port of this.filters.values()) port.keepAlive();
   }
@@ -45,7 +48,7 @@ export class NfqueueDataplane implements Dataplane, QueueHandler {
     this.queue.close();
   }
 
-  /** Counted twice, half of the group's traffic would read as lost. */
+  /** A packet that is also looped back comes twice. If both counted, half would read as lost. */
   private judgeOnce(
     filter: NfqueuePort,
     packet: Buffer,

@@ -2,7 +2,10 @@ import { formatAddress, isLinkLocal, type Address } from '../../wire/ip/address.
 import type { HostIdentity } from '../../wire/neighbor/identity.js';
 import type { ProbeOutcome, ProberStatus } from '../control/status.js';
 
-/** For the answered and for the refused, each: forgeries must not push a real router out. */
+/**
+ * Answered and refused callers each have this limit, so that forgeries cannot push a real router
+ * out.
+ */
 const MAX_CALLERS = 64;
 const FORGET_SECONDS = 10;
 

@@ -8,7 +8,10 @@ export interface LastRequest extends Nonce {
   peer: Peer;
 }
 
-/** The last request that each prober had answered, which a goodbye must echo to be believed. */
+/**
+ * Keeps the last request of each prober. A prober believes a goodbye only if it echoes that
+ * request.
+ */
 export class Goodbyes {
   private readonly owed = new Map<string, LastRequest>();
 

@@ -4,7 +4,10 @@ import { ArrivalCounter, type ArrivalSource } from '../../probe/arrivals.js';
 import { READ_BYTES } from '../../probe/counting/headers.js';
 import { random32 } from '../context.js';
 
-/** Enough for 260,000 a second when idle, and ten times that when not. */
+/**
+ * This holds 260,000 packets a second at the idle pace of polling, and ten times that at the busy
+ * one.
+ */
 const RING_PACKETS = 26_000;
 const IDLE_MILLISECONDS = 100;
 const BUSY_MILLISECONDS = 10;

@@ -31,7 +31,7 @@ import { OwnIdentity } from './own-identity.js';
 
 const RETRY_MILLISECONDS = 2;
 const MAX_RETRIES_PENDING = 64;
-/** Nobody will be here to repeat a goodbye that is lost. */
+/** A goodbye is sent twice, because the daemon will be gone before it could learn of a loss. */
 const GOODBYE_COPIES = 2;
 
 export interface CeilingSource {
@@ -45,7 +45,7 @@ interface Handled {
   identity?: HostIdentity;
 }
 
-/** Answers the routers upstream: their probes, their search for responders, and for ceilings. */
+/** Answers the routers upstream when they probe, search for responders, or ask for ceilings. */
 export class ResponderRole {
   readonly requests = noProbeCounts();
   readonly callers = new Callers();
@@ -54,7 +54,7 @@ export class ResponderRole {
   private readonly sources: ArrivalSources;
   private readonly goodbyes = new Goodbyes();
   private readonly identity = new OwnIdentity();
-  /** 0 is the first release, which has no id. */
+  /** It is never 0, because that is what release 0.1 sends, which has no id. */
   private readonly id = random32() || 1;
   private retriesPending = 0;
 
@@ -132,7 +132,7 @@ export class ResponderRole {
   private onDatagram(datagram: NeighborDatagram): void {
     const { peer, toGroup: discovery } = datagram;
     const { outcome, taggedPackets, identity } = this.handle(datagram);
-    // A router that searches its link asks those who do not respond there too.
+    // A search also arrives on interfaces where we do not respond. That is no fault, and is not counted.
     if (!discovery || outcome !== 'stranger') this.requests[outcome]++;
     const name = outcome === 'malformed' ? undefined : this.context.linkAt(peer.index)?.name;
     if (name === undefined) return;
@@ -192,7 +192,10 @@ export class ResponderRole {
   }
 }
 
-/** For a probe that overran the ring: an epoch of its own shows life and measures nothing. */
+/**
+ * Stands in for the counts of a probe that the full ring missed. With an epoch of its own, the
+ * reply shows that we are alive, and is compared with no other.
+ */
 function missedArrival(): ProbeArrival {
   const lastHeard = new Uint32Array(ALL_BUCKETS);
   return { epoch: random32(), packets: 0, bytes: 0, arrivalSeconds: monotonicSeconds(), lastHeard };

@@ -56,8 +56,8 @@ export class NeighborTable {
   }
 
   /**
-   * The neighbours to probe in this interval, and none in all but one of `linkStride`. The
-   * congested take turns among themselves only.
+   * The neighbours to probe in this interval. A slow link is probed only once in `linkStride`
+   * intervals. Congested neighbours take turns among themselves, so that idle ones do not delay them.
    */
   nextTurn(isCongested: (neighbor: Neighbor) => boolean, linkStride = 1): Neighbor[] {
     if (++this.skipped < linkStride) return [];

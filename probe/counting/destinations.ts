@@ -16,7 +16,10 @@ export class Destination {
   constructor(
     readonly address: Address,
     readonly id: number,
-    /** Modulo 2³². It starts anywhere, so that nobody takes a new count for more of an old one. */
+    /**
+     * Modulo 2³². It starts at an arbitrary value. If a destination is forgotten and counted anew,
+     * the other end then sees an impossible jump, and ignores that interval.
+     */
     public payloadBytes: number,
   ) {
     if (typeof address === 'bigint') writeAddress(this.bytes, 0, address);
@@ -28,7 +31,7 @@ export class Destination {
   }
 }
 
-/** Destinations by id. Of two with one id, the later is not kept. */
+/** Destinations by id. If two IPv6 addresses hash to one id, only the first is kept. */
 export class DestinationTable {
   private readonly rows = new Map<number, Destination>();
   /** The hand of the clock algorithm, which evicts what was not used since its last round. */
@@ -51,7 +54,7 @@ export class DestinationTable {
     return added;
   }
 
-  /** Makes no bigint for a destination that it knows. */
+  /** As `of`. For speed, it makes no bigint for an IPv6 destination that is in the table already. */
   ofPacket(packet: Uint8Array, start: number): Destination {
     if (!isIpv6(packet, start)) return this.of(read32(packet, start + IP.DESTINATION));
     const at = start + IP6.DESTINATION;

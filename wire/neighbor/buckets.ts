@@ -70,7 +70,10 @@ export function cellOf(id: number): number {
   return Math.imul(id, GOLDEN_RATIO) >>> 26;
 }
 
-/** Only an address's last 32 bits count. `ports` is both, source first, or 0. Never bin 0. */
+/**
+ * The bin of an untagged flow, which is never 0. Only the last 32 bits of each address are hashed.
+ * `ports` holds the source port and then the destination port, or is 0 if there are none.
+ */
 export function flowBin(
   source: Address,
   destination: Address,

@@ -66,7 +66,7 @@ export interface ProbeRequest extends Nonce {
   since: number;
   /** Padding, which the reply may fill with an extension. The first release accepts none. */
   roomBytes?: number;
-  /** In place of padding: who asks. The reply then says who answers. */
+  /** Says who asks, in place of the padding. The reply then says who answers. */
   identity?: HostIdentity;
 }
 
@@ -85,7 +85,7 @@ export interface ProbeReply extends Nonce {
   identity?: HostIdentity;
   /** Counts of different epochs cannot be compared. */
   epoch: number;
-  /** In place of `epoch` when not `counted`: the same at all of one responder's addresses. */
+  /** Sent in place of `epoch` when not `counted`. It shows which addresses belong to one responder. */
   responderId?: number;
   /** Tagged packets from the prober before this request, and IPv4's payload, modulo 2³². */
   packets: number;
