@@ -24,6 +24,7 @@ const entryShape = {
   ports: oneOrMore(portRange(), MAX_PORT_RANGES),
   burst: duration(0.01, 10).default(DEFAULT_BURST_SECONDS),
   carrier: choice(CARRIERS).default('auto'),
+  split: choice(['limited', 'always']).default('limited'),
   weight: decimal(MIN_WEIGHT, MAX_WEIGHT).default(1),
   guarantee: rate(1000).optional(),
 };

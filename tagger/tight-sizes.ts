@@ -7,54 +7,59 @@ import { TAG_OPTION_BYTES } from '../wire/tag/option.js';
 const LIFETIME_SECONDS = 600;
 const MAX_MTUS = 64;
 const MIN_MTU = { ipv4: 68, ipv6: IP6_MIN_MTU } as const;
-/**
- * Those of Ethernet, PPPoE and the usual tunnels, to which senders fit their packets exactly. In IPv4
- * it costs nothing to allow for them, since a router fragments only where it has to.
- */
-const ASSUMED_MTUS = {
-  ipv4: [576, 1280, 1300, 1380, 1400, 1420, 1440, 1450, 1460, 1476, 1480, 1492, 1500],
-  ipv6: [],
-} as const;
+const sizesUnder = (mtus: number[]): ReadonlySet<number> =>
+  new Set(mtus.flatMap((mtu) => Array.from({ length: TAG_OPTION_BYTES }, (_, i) => mtu - i)));
 
-/** The sizes of IP packet that fit some path, but not with a tag. Which path does not matter. */
+/** Those of Ethernet and of the usual tunnels. Senders fit their packets to them exactly. */
+const USUAL_MTUS = [576, 1280, 1300, 1380, 1400, 1420, 1440, 1450, 1460, 1476, 1480, 1500];
+const PPPOE_MTU = 1492;
+
+/**
+ * IPv4 sizes that the option may take over the MTU of a path that we know nothing of. No router
+ * reports that for multicast, so a packet that gets the option must also be allowed to fragment.
+ */
+export const ASSUMED_TIGHT_SIZES = sizesUnder([...USUAL_MTUS, PPPOE_MTU]);
+
+/**
+ * Of those, the sizes that `carrier: auto` tags in the header. PPPoE's are left out, because senders
+ * choose 1492 bytes to leave room for the option on Ethernet.
+ */
+export const HEADER_SIZES = sizesUnder(USUAL_MTUS);
+
+/** The sizes of IP packet that fit a known path, but not with the option. Which path does not matter. */
 export class TightSizes {
   sizes: ReadonlySet<number> = new Set();
   /** Of the MTUs that have been learned. */
   lowestMtu = Infinity;
-  private readonly learnedSeconds = new Map<number, number>();
+  private readonly learnedAt = new Map<number, number>();
 
-  constructor(private readonly family: Family) {
-    this.update();
-  }
+  constructor(private readonly family: Family) {}
 
   /** True if it is new. An MTU learned at Infinity stays. */
-  learn(mtu: number, nowSeconds: number): boolean {
+  learn(mtu: number, now: number): boolean {
     if (mtu < MIN_MTU[this.family] || mtu > IP_MAX_PACKET_BYTES) return false;
-    const { learnedSeconds } = this;
-    const known = learnedSeconds.get(mtu);
-    learnedSeconds.set(mtu, Math.max(nowSeconds, known ?? nowSeconds));
+    const { learnedAt } = this;
+    const known = learnedAt.get(mtu);
+    learnedAt.set(mtu, Math.max(now, known ?? now));
     if (known !== undefined) return false;
-    if (learnedSeconds.size > MAX_MTUS) {
-      const [oldest] = [...learnedSeconds].reduce((a, b) => (b[1] < a[1] ? b : a));
-      learnedSeconds.delete(oldest);
+    if (learnedAt.size > MAX_MTUS) {
+      const [oldest] = [...learnedAt].reduce((a, b) => (b[1] < a[1] ? b : a));
+      learnedAt.delete(oldest);
     }
     this.update();
     return true;
   }
 
   /** True if any has gone. */
-  expire(nowSeconds: number): boolean {
-    const old = [...this.learnedSeconds].filter(([, at]) => nowSeconds - at > LIFETIME_SECONDS);
-    for (const [mtu] of old) this.learnedSeconds.delete(mtu);
+  expire(now: number): boolean {
+    const old = [...this.learnedAt].filter(([, at]) => now - at > LIFETIME_SECONDS);
+    for (const [mtu] of old) this.learnedAt.delete(mtu);
     if (old.length > 0) this.update();
     return old.length > 0;
   }
 
   private update(): void {
-    this.lowestMtu = Math.min(...this.learnedSeconds.keys());
-    const mtus = [...ASSUMED_MTUS[this.family], ...this.learnedSeconds.keys()];
-    this.sizes = new Set(
-      mtus.flatMap((mtu) => Array.from({ length: TAG_OPTION_BYTES }, (_, i) => mtu - i)),
-    );
+    this.lowestMtu = Math.min(...this.learnedAt.keys());
+    this.sizes = sizesUnder([...this.learnedAt.keys()]);
   }
 }

@@ -13,11 +13,16 @@ function flowName(flow: FlowStatus): string {
   return `${end(flow.source, flow.sourcePort)} → ${end(flow.destination, flow.destinationPort)}`;
 }
 
-function rateText({ bitsPerSecond, usableBitsPerSecond }: FlowStatus): string {
+function rateText(flow: FlowStatus): string {
+  const { bitsPerSecond, usableBitsPerSecond, weight = 1, guaranteedBitsPerSecond } = flow;
+  const weighted = weight === 1 ? '' : `, weight ${weight}`;
+  const guaranteed = guaranteedBitsPerSecond
+    ? `, ${formatRate(guaranteedBitsPerSecond)} guaranteed`
+    : '';
   const usable = usableBitsPerSecond
     ? `, and receivers can use ${formatRate(usableBitsPerSecond)}`
     : '';
-  return `${formatRate(bitsPerSecond)}${usable}`;
+  return `${formatRate(bitsPerSecond)}${weighted}${guaranteed}${usable}`;
 }
 
 /** What a daemon of the first release does not tell. */
@@ -32,6 +37,9 @@ export function taggerBlock({ tagger: told, boundaries }: Status): string {
   const tagger = { ...UNTOLD, ...told };
   const { host, boundary, untag, flows, overflowPackets, sendErrors } = tagger;
   const untaggable = host.untaggablePackets + boundary.untaggablePackets;
+  // A daemon from before 0.3 tells neither, and the sums are then not above 0.
+  const inHeader = host.headerPackets + boundary.headerPackets;
+  const split = host.splitPackets + boundary.splitPackets;
   const shown = tagger.fastestFlows.slice(0, FLOWS_SHOWN);
   const width = Math.max(0, ...shown.map((flow) => flowName(flow).length));
   const packets = packetsText(host.packets + boundary.packets);
@@ -42,6 +50,8 @@ export function taggerBlock({ tagger: told, boundaries }: Status): string {
     ...boundaries.map((at): Row => ['boundary', `${interfaceText(at)}, per ${at.per}`]),
     ...untag.interfaces.map((at): Row => ['untag', interfaceText(at)]),
     untag.packets > 0 && ['untagged', packetsText(untag.packets)],
+    inHeader > 0 && ['in the header', packetsText(inHeader)],
+    split > 0 && ['split', packetsText(split)],
     untaggable > 0 && ['not tagged', `${packetsText(untaggable)} with no room for the option`],
     overflowPackets > 0 && ['table full', packetsText(overflowPackets)],
     sendErrors > 0 && ['not sent', packetsText(sendErrors)],

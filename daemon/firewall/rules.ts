@@ -3,7 +3,7 @@ import { hopTagMatchBytecode, tagMatchBytecode } from '../../kernel/firewall/cla
 import { heartbeatMatches } from '../../kernel/firewall/heartbeat.js';
 import { NO_RULES, type TableRules } from '../../kernel/firewall/iptables.js';
 import { familyOf, formatPrefix, type Family } from '../../wire/ip/address.js';
-import { BOUNDARY_MARKS, OWN_MARK } from './marks.js';
+import { BOUNDARY_MARKS, boundaryClasses, OWN_MARK } from './marks.js';
 
 export const LEASE_SECONDS = 2;
 
@@ -11,17 +11,18 @@ const bpf = (bytecode: string): string => `-m bpf --bytecode "${bytecode}"`;
 const MATCHES = {
   ipv4: {
     group: '-d 224.0.0.0/4',
+    tooBig: '-p icmp --icmp-type fragmentation-needed',
     maybeTagged: bpf(tagMatchBytecode(true)),
     surelyTagged: bpf(tagMatchBytecode(false)),
   },
   ipv6: {
     group: '-d ff00::/8',
+    tooBig: '-p icmpv6 --icmpv6-type packet-too-big',
     maybeTagged: `! -p icmpv6 ${bpf(hopTagMatchBytecode(true))}`,
     surelyTagged: bpf(hopTagMatchBytecode(false)),
   },
 };
 const OWN_SOURCE = '-m addrtype --src-type LOCAL';
-const NOT_OURS = `-m mark ! --mark ${OWN_MARK}/${OWN_MARK}`;
 
 export interface RulePlan {
   /** With only those of `tag`, `boundary` and `untag` that go through NFQUEUE. */
@@ -41,6 +42,10 @@ export interface RulePlan {
 
 function tagsOf({ tag }: Config, family: Family): Config['tag'] {
   return tag.filter(({ to }) => familyOf(to.address) === family);
+}
+
+function interfacesOf(boundary: Config['boundary']): string[] {
+  return [...new Set(boundary.map((entry) => entry.interface))];
 }
 
 export function needsRules({ config, filtered }: RulePlan, family: Family): boolean {
@@ -85,7 +90,7 @@ function tagChain(plan: RulePlan, family: Family): string[] {
   return [
     `${MATCHES[family].surelyTagged} -j RETURN`,
     ...notProbes(plan, family),
-    ...(plan.config.untag.length > 0 ? [`-m mark --mark ${OWN_MARK}/${OWN_MARK} -j RETURN`] : []),
+    `-m mark --mark ${OWN_MARK}/${OWN_MARK} -j RETURN`,
     ...tagsOf(plan.config, family).flatMap(({ to, ports }) => {
       const ranges = ports.map(({ first, last }) => `--dport ${first}:${last} `);
       return (ranges.length > 0 ? ranges : ['']).map(
@@ -117,26 +122,26 @@ export function mangleRules(plan: RulePlan, family: Family): TableRules {
   }
 
   if (boundary.length > 0) {
-    chains['TUFNET-BOUNDARY'] = boundary.map(
-      (entry) => `-i ${entry.interface} -j MARK --or-mark ${BOUNDARY_MARKS[entry.per]}`,
+    const { classes, mask } = boundaryClasses(boundary);
+    chains['TUFNET-BOUNDARY'] = classes.flatMap(({ interfaces, mark }) =>
+      interfaces.map((name) => `-i ${name} -j MARK --set-xmark ${mark}/${mask}`),
     );
     // Unicast is marked once it has its route. Multicast that nftables duplicates skips FORWARD.
     jumps.push(
       `PREROUTING ${group} -p udp -j TUFNET-BOUNDARY`,
       'FORWARD -p udp -j TUFNET-BOUNDARY',
     );
-    const pers = [...new Set(boundary.map((entry) => entry.per))];
+    const pers = [...new Set(classes.map(({ per }) => per))];
     for (const per of pers) {
       copied.push(
         `-m mark --mark ${BOUNDARY_MARKS[per]}/${BOUNDARY_MARKS[per]} ${queue(`${per}Boundary`)}`,
       );
     }
-    if (family === 'ipv6') {
-      chains['TUFNET-TOO-BIG'] = boundary.map(
-        (entry) => `-o ${entry.interface} ${NOT_OURS} ${queue(`${pers[0]}Boundary`)}`,
-      );
-      jumps.push('POSTROUTING -p icmpv6 --icmpv6-type packet-too-big -j TUFNET-TOO-BIG');
-    }
+    // The errors that go to senders behind a boundary tell it the MTUs of their paths.
+    chains['TUFNET-TOO-BIG'] = interfacesOf(boundary).map(
+      (name) => `-o ${name} ${queue(`${pers[0]}Boundary`)}`,
+    );
+    jumps.push(`POSTROUTING ${MATCHES[family].tooBig} -j TUFNET-TOO-BIG`);
   }
 
   if (tagsOf(plan.config, family).length > 0) {
@@ -178,7 +183,7 @@ export function mangleRules(plan: RulePlan, family: Family): TableRules {
 export function rawRules({ config, filtered }: RulePlan, family: Family): TableRules {
   const { group, maybeTagged } = MATCHES[family];
   const rules = [
-    ...config.boundary.map((entry) => `-i ${entry.interface} -p udp -j CT --notrack`),
+    ...interfacesOf(config.boundary).map((name) => `-i ${name} -p udp -j CT --notrack`),
     ...(filtered.length + config.untag.length > 0 ? [`${maybeTagged} -j CT --notrack`] : []),
   ];
   if (rules.length === 0) return NO_RULES;

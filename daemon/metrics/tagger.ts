@@ -12,7 +12,9 @@ const perRole =
 export const TAGGER_METRICS: Metric[] = [
   ['tuf_tagger_packets_total', 'Packets tagged.', ['role'], perRole('packets')],
   ['tuf_tagger_bytes_total', 'IP bytes tagged, tag included.', ['role'], perRole('bytes')],
-  ['tuf_tagger_untaggable_packets_total', 'Packets with no room for a tag.', ['role'], perRole('untaggablePackets')],
+  ['tuf_tagger_untaggable_packets_total', 'Packets with no room for a tag, which left as they came.', ['role'], perRole('untaggablePackets')],
+  ['tuf_tagger_header_packets_total', 'Packets tagged in their IPv4 header.', ['role'], perRole('headerPackets')],
+  ['tuf_tagger_split_packets_total', 'Packets that the tag made into one packet more.', ['role'], perRole('splitPackets')],
   ['tuf_tagger_untagged_packets_total', 'Packets whose tag was removed.', [], one((s) => s.tagger.untag.packets)],
   ['tuf_tagger_send_errors_total', 'Tagged copies that the kernel refused to send.', [], one((s) => s.tagger.sendErrors)],
   ['tuf_tagger_flows', 'Flows in the table.', [], one((s) => s.tagger.flows)],

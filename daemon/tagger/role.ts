@@ -1,6 +1,7 @@
 import { messageOf } from '../../config/errors.js';
 import type { Config } from '../../config/schema.js';
-import type { Address } from '../../wire/ip/address.js';
+import { watchRoutes } from '../../kernel/netlink/route-watch.js';
+import { familyOf, type Address } from '../../wire/ip/address.js';
 import type { Context } from '../context.js';
 import { removeDetour } from './ebpf/detour.js';
 import { EbpfTagger } from './ebpf/tagger.js';
@@ -16,8 +17,12 @@ import {
   type Tagger,
   type Totals,
 } from './tagger.js';
+import { WaysOut } from './ways-out.js';
 
 const FLOWS_SHOWN = 100;
+/** Between two reviews. */
+const MANY_UNTAGGABLE = 100;
+const WARNING_SECONDS = 60;
 
 function add(sum: Totals, totals: Totals): Totals {
   for (const name of Object.keys(sum) as (keyof Totals)[]) sum[name] += totals[name];
@@ -33,9 +38,12 @@ export class TaggerRole {
   queued: Job[] = [];
   private ebpf: EbpfTagger | undefined;
   private readonly mtus = new PathMtus(() => this.ebpf?.followMtus());
+  private waysOut = new WaysOut({ tag: [], boundary: [] });
+  private unwatchRoutes: (() => void) | undefined;
   /** Of eBPF taggers that a reload has replaced. */
   private readonly past = noTotals();
   private overflowTold = 0;
+  private readonly untaggable = { packets: 0, manyAt: -Infinity };
 
   constructor(
     private readonly context: Context,
@@ -46,7 +54,7 @@ export class TaggerRole {
 
   configure(config: Config): void {
     this.config = config;
-    this.mtus.configure({ host: config.tag.length > 0, boundary: config.boundary.length > 0 });
+    this.followRoutes();
     const inKernel = this.configureEbpf(kernelJobs(config));
     this.queued = JOBS.filter((job) => config[job].length > 0 && !inKernel.includes(job));
     this.nfqueue.shared.flows.maxFlows = config.flows.max;
@@ -70,7 +78,8 @@ export class TaggerRole {
     const failures = this.ebpf?.failures.map((why) => `tags are left as they are on ${why}`);
     log.condition('tagger interfaces', failures?.join('\n') ?? '');
 
-    const { overflowPackets } = this.totals();
+    const { overflowPackets, hostUntaggable, boundaryUntaggable } = this.totals();
+    this.watchUntaggable(hostUntaggable + boundaryUntaggable, nowSeconds);
     if (overflowPackets === this.overflowTold) return;
     this.overflowTold = overflowPackets;
     const { max } = this.config.flows;
@@ -95,11 +104,15 @@ export class TaggerRole {
         packets: totals.hostPackets,
         bytes: totals.hostBytes,
         untaggablePackets: totals.hostUntaggable,
+        headerPackets: totals.hostInHeader,
+        splitPackets: totals.hostSplit,
       },
       boundary: {
         packets: totals.boundaryPackets,
         bytes: totals.boundaryBytes,
         untaggablePackets: totals.boundaryUntaggable,
+        headerPackets: totals.boundaryInHeader,
+        splitPackets: totals.boundarySplit,
       },
       untag: {
         interfaces: config.untag.map((name) => ({
@@ -130,6 +143,19 @@ export class TaggerRole {
     this.nfqueue.close();
     this.closeEbpf();
     this.mtus.close();
+    this.unwatchRoutes?.();
+  }
+
+  /** A few such packets do no harm. A stream of them escapes every filter, so it is told. */
+  private watchUntaggable(packets: number, now: number): void {
+    const { untaggable } = this;
+    if (packets - untaggable.packets >= MANY_UNTAGGABLE) untaggable.manyAt = now;
+    untaggable.packets = packets;
+    const warning =
+      'many datagrams have no room for a tag, and leave untagged so that no filter thins them; ' +
+      'send at most 1464 bytes of payload (IPv6: 1444), or set "split: always" if no link loses packets';
+    const isRecent = now - untaggable.manyAt < WARNING_SECONDS;
+    this.context.log.condition('tagger room', isRecent ? warning : '');
   }
 
   private get taggers(): Tagger[] {
@@ -138,6 +164,26 @@ export class TaggerRole {
 
   private totals(): Totals {
     return this.taggers.reduce((sum, tagger) => add(sum, tagger.totals()), { ...this.past });
+  }
+
+  /** Routes say which interfaces need the eBPF program, and may have an MTU of their own. */
+  private followRoutes(): void {
+    const { config, context, mtus } = this;
+    this.unwatchRoutes?.();
+    this.unwatchRoutes = undefined;
+    if (config.tag.length + config.boundary.length === 0) return mtus.close();
+    mtus.listen();
+    const waysOut = new WaysOut(config);
+    this.unwatchRoutes = watchRoutes((route) => {
+      if (route.mtu) mtus.learn(familyOf(route.to.address), route.mtu, Infinity);
+      if (!waysOut.onRoute(route) || waysOut !== this.waysOut) return;
+      context.guard('tagger', () => {
+        // The news of a route may come before that of its interface.
+        context.refreshLinks(route.outputs);
+        this.followLinks();
+      });
+    });
+    this.waysOut = waysOut;
   }
 
   /** Returns the jobs that it has taken. */
@@ -165,7 +211,12 @@ export class TaggerRole {
     const { config } = this;
     // The kernel cannot resize a table.
     if (this.ebpf?.maxFlows !== config.flows.max) {
-      const replacement = new EbpfTagger(this.context, this.mtus, config.flows.max);
+      const replacement = new EbpfTagger(
+        this.context,
+        this.mtus,
+        () => this.waysOut.indexes,
+        config.flows.max,
+      );
       this.closeEbpf();
       this.ebpf = replacement;
     }

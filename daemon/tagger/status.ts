@@ -1,11 +1,17 @@
 import { formatAddress } from '../../wire/ip/address.js';
+import { allowedRate } from '../../wire/tag/priority.js';
+import { rateOfTag } from '../../wire/tag/units.js';
 import type { Job, TaggedFlow } from './tagger.js';
 
 export interface TaggingCounts {
   packets: number;
   bytes: number;
-  /** With no room for the option: they go on as they are, or a boundary answers "too big". */
+  /** Those with no room for a tag, which went on as they came. They are not among `packets`. */
   untaggablePackets: number;
+  /** Of `packets`, those that carry the tag in their IPv4 header. */
+  headerPackets: number;
+  /** Of `packets`, those that became one packet more. */
+  splitPackets: number;
 }
 
 export interface TaggerStatus {
@@ -30,20 +36,27 @@ export interface FlowStatus {
   destination: string | null;
   destinationPort: number | null;
   rule: string;
+  weight: number;
+  guaranteedBitsPerSecond: number | null;
   bitsPerSecond: number;
   /** The highest rate that any receiver can use. Null while no limit is known. */
   usableBitsPerSecond: number | null;
 }
 
-export function flowStatus(flow: TaggedFlow, usableBitsPerSecond: number | undefined): FlowStatus {
-  const { source, destination, ports, rule, bitsPerSecond } = flow;
+/** `fairRate` is the most that an ordinary flow to the same destination could use. */
+export function flowStatus(flow: TaggedFlow, fairRate: number | undefined): FlowStatus {
+  const { source, destination, ports, policy, bitsPerSecond } = flow;
+  const { name, b0, weight = 1, guarantee } = policy;
   return {
     source: formatAddress(source),
     sourcePort: ports >>> 16 || null,
     destination: destination ? formatAddress(destination) : null,
     destinationPort: ports & 0xffff || null,
-    rule,
+    rule: name,
+    weight,
+    guaranteedBitsPerSecond: guarantee ?? null,
     bitsPerSecond,
-    usableBitsPerSecond: usableBitsPerSecond ?? null,
+    usableBitsPerSecond:
+      fairRate === undefined ? null : allowedRate(fairRate / rateOfTag(1, b0), policy, b0),
   };
 }

@@ -1,5 +1,6 @@
-import type { Config } from '../../config/schema.js';
-import type { Totals } from '../../kernel/ebpf/tagging/program.js';
+import type { BoundaryEntry, Config } from '../../config/schema.js';
+import { TOTAL_NAMES, type Totals } from '../../kernel/ebpf/tagging/program.js';
+import type { TagPolicy } from '../../tagger/flow-table.js';
 import type { Address } from '../../wire/ip/address.js';
 import { TagRule } from './tag-rules.js';
 
@@ -18,8 +19,10 @@ export function kernelJobs(config: Config): Job[] {
 /** The part of the config that falls to one dataplane. */
 export interface TaggerWork {
   tag: TagRule[];
-  boundary: { name: string; per: 'flow' | 'source'; rule: TagRule }[];
+  boundary: { entry: BoundaryEntry; rule: TagRule }[];
   untag: string[];
+  /** The interfaces that have a filter. */
+  filtered: string[];
   probePort: number;
 }
 
@@ -28,31 +31,21 @@ export function workOf(config: Config, jobs: readonly Job[]): TaggerWork {
   return {
     tag: jobs.includes('tag') ? tag.map((entry) => TagRule.of(entry, b0)) : [],
     boundary: (jobs.includes('boundary') ? boundary : []).map((entry) => ({
-      name: entry.interface,
-      per: entry.per,
+      entry,
       rule: TagRule.ofBoundary(entry, b0),
     })),
     untag: jobs.includes('untag') ? untag : [],
+    filtered: config.filter.map((entry) => entry.interface),
     probePort: probe.port,
   };
 }
 
 export function noTotals(): Totals {
-  return {
-    hostPackets: 0,
-    hostBytes: 0,
-    hostUntaggable: 0,
-    boundaryPackets: 0,
-    boundaryBytes: 0,
-    boundaryUntaggable: 0,
-    untaggedPackets: 0,
-    newFlows: 0,
-    overflowPackets: 0,
-  };
+  return Object.fromEntries(TOTAL_NAMES.map((name) => [name, 0])) as Totals;
 }
 
 export interface TaggedFlow {
-  rule: string;
+  policy: Omit<TagPolicy, 'outIndex'>;
   source: Address;
   /** 0 where it does not tell flows apart, as are the ports. */
   destination: Address;

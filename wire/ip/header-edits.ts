@@ -3,6 +3,7 @@ import type { Family } from './address.js';
 import type { IpHeaders } from './headers.js';
 import { IP, IP_HEADER_BYTES, IP_MAX_HEADER_BYTES, IP_MORE_FRAGMENTS } from './ipv4.js';
 import { extensionBytes, IP6, IP6_HEADER_BYTES, NEXT_HEADER } from './ipv6.js';
+import { hasHeaderTag, HEADER_TAG_FLAGS } from '../tag/header.js';
 import {
   findTag,
   HOP_OPTION,
@@ -73,6 +74,12 @@ function optionsOf(
   return kept;
 }
 
+/** A copy of an IPv4 header without tag options, and without any from the first broken one on. */
+export function withoutIpv4Tags(header: Buffer): Buffer {
+  const options = optionsOf(header, 0, header.length, (type) => type !== TAG_OPTION_TYPE);
+  return splice(header, IP_HEADER_BYTES, header.length - IP_HEADER_BYTES, options);
+}
+
 const ipv4: HeaderEdits = {
   withTag(packet, { start, dataAt }, evict) {
     const taggedBytes = IP_HEADER_BYTES + TAG_OPTION_BYTES;
@@ -85,8 +92,10 @@ const ipv4: HeaderEdits = {
     for (let i = 0; i < IP_HEADER_BYTES; i++) header[i] = packet[start + i];
     writeTagOption(header, IP_HEADER_BYTES, 0);
     if (options.length > 0) header.set(options, taggedBytes);
+    // An old tag is no identification, and `finish` replaces one of 0.
+    if (hasHeaderTag(header, 0)) header.writeUInt16BE(0, IP.ID);
     // The sender forbade fragmenting a packet that was 8 bytes shorter.
-    header[IP.FRAGMENT] &= ~0x40;
+    header[IP.FRAGMENT] &= ~(HEADER_TAG_FLAGS >> 8);
     return header;
   },
   withoutTag: (header, tagAt) => splice(header, tagAt - 4, TAG_OPTION_BYTES),

@@ -8,7 +8,14 @@ import {
   read16,
   read32,
 } from './ipv4.js';
-import { findUpperLayer, IP6, IP6_HEADER_BYTES } from './ipv6.js';
+import {
+  extensionBytes,
+  findUpperLayer,
+  IP6,
+  IP6_HEADER_BYTES,
+  NEXT_HEADER,
+  type UpperLayer,
+} from './ipv6.js';
 
 /** What the IP headers of either family say. */
 export interface IpHeaders {
@@ -56,7 +63,15 @@ function readIpv4(packet: Uint8Array, start: number, end: number): IpHeaders | u
 function readIpv6(packet: Uint8Array, start: number, end: number): IpHeaders | undefined {
   const whole = start + IP6_HEADER_BYTES + read16(packet, start + IP6.PAYLOAD_LENGTH) === end;
   const upper = whole ? findUpperLayer(packet, start, end) : undefined;
-  if (!upper) return undefined;
+  return upper && ipv6Headers(packet, start, end, upper);
+}
+
+function ipv6Headers(
+  packet: Uint8Array,
+  start: number,
+  end: number,
+  upper: Omit<UpperLayer, 'laterFragment'>,
+): IpHeaders {
   const at = upper.fragmentAt;
   const field = read16(packet, at + 2);
   return {
@@ -73,6 +88,25 @@ function readIpv6(packet: Uint8Array, start: number, end: number): IpHeaders | u
         ? undefined
         : { id: read32(packet, at + 4), offsetBytes: field & ~7, more: (field & 1) !== 0, at },
   };
+}
+
+/**
+ * For an IPv6 packet whose chain of headers cannot be read: the fixed header and any hop-by-hop one,
+ * with all the rest taken for data. That is enough to add a tag.
+ */
+export function readFirstHeaders(
+  packet: Uint8Array,
+  start: number,
+  end: number,
+): IpHeaders | undefined {
+  const after = start + IP6_HEADER_BYTES;
+  if (packet[start] >> 4 !== 6 || after + read16(packet, start + IP6.PAYLOAD_LENGTH) !== end)
+    return undefined;
+  const protocol = packet[start + IP6.NEXT_HEADER];
+  const dataAt = after + (protocol === NEXT_HEADER.HOP_BY_HOP ? extensionBytes(packet, after) : 0);
+  return dataAt <= end
+    ? ipv6Headers(packet, start, end, { protocol, at: dataAt, fragmentAt: -1 })
+    : undefined;
 }
 
 export function destinationOf(packet: Uint8Array, start: number): Address {

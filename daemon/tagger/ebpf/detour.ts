@@ -1,4 +1,5 @@
 import type { TaggerProgram } from '../../../kernel/ebpf/tagging/program.js';
+import type { Link } from '../../../kernel/netlink/links.js';
 import { addBareVeth, deleteGroupRoute, deleteVeth } from '../../../kernel/netlink/veth.js';
 import type { Context } from '../../context.js';
 import { KeptProgram, type Warn } from '../../dataplane/ebpf-hook.js';
@@ -7,6 +8,20 @@ import { KeptProgram, type Warn } from '../../dataplane/ebpf-hook.js';
 const START = { name: 'tufnet-detour', mtu: 68 };
 const END = { name: 'tufnet-return', mtu: 65_535 };
 export const DETOUR_INTERFACES = [START.name, END.name];
+
+/**
+ * The kinds of interface that are known to send a packet without looking at its route. Hardware has
+ * no kind. Others, such as an IPIP or GRE tunnel with no fixed remote end, find the far end there.
+ */
+const KINDS_WITHOUT_ROUTES = [
+  ...['', 'bond', 'bridge', 'dsa', 'dummy', 'geneve', 'ipvlan', 'macvlan', 'macvtap', 'team'],
+  ...['tun', 'veth', 'vlan', 'vxlan', 'wireguard'],
+];
+
+/** The detour loses a packet's route, so what leaves by such an interface does not take it. */
+export function needsRoute({ kind }: Link): boolean {
+  return !KINDS_WITHOUT_ROUTES.includes(kind);
+}
 
 /** Removes the pair, also one that a crashed daemon left. */
 export function removeDetour(context: Context): void {

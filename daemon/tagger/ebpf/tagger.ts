@@ -2,20 +2,18 @@ import { TaggerProgram, type Totals } from '../../../kernel/ebpf/tagging/program
 import type { KernelRule } from '../../../kernel/ebpf/tagging/rules.js';
 import type { Link } from '../../../kernel/netlink/links.js';
 import { idleLimitSeconds } from '../../../tagger/flow-table.js';
+import { ASSUMED_TIGHT_SIZES, HEADER_SIZES } from '../../../tagger/tight-sizes.js';
 import { FAMILIES } from '../../../wire/ip/address.js';
 import type { Context } from '../../context.js';
 import { isEthernet } from '../../dataplane/ebpf-hook.js';
-import { OWN_MARK } from '../../firewall/marks.js';
 import type { PathMtus } from '../path-mtus.js';
 import type { TagRule } from '../tag-rules.js';
 import type { TaggedFlow, Tagger, TaggerWork } from '../tagger.js';
-import { Detour, DETOUR_INTERFACES } from './detour.js';
+import { Detour, DETOUR_INTERFACES, needsRoute } from './detour.js';
 import { EgressHooks } from './hooks.js';
 
 /** The program runs on when the daemon hangs, so it tags only this long after each sign of life. */
 const LEASE_SECONDS = 1.5;
-/** What is routed to one of these has met the tagger there, before it reaches a port. */
-const KINDS_WITH_PORTS = ['bridge', 'bond', 'team'];
 
 /** Tags, retags and untags in the kernel. */
 export class EbpfTagger implements Tagger {
@@ -33,6 +31,8 @@ export class EbpfTagger implements Tagger {
   constructor(
     private readonly context: Context,
     private readonly mtus: PathMtus,
+    /** The indexes of the interfaces that routes for the rules' destinations lead to. */
+    private readonly waysOut: () => ReadonlySet<number>,
     readonly maxFlows: number,
   ) {
     const warn = (text: string): void => context.log.limited('warning', text);
@@ -42,11 +42,9 @@ export class EbpfTagger implements Tagger {
       tag: new EgressHooks(program.tag, warn),
       untag: new EgressHooks(program.untag, warn),
     };
-    program.set('ownMark', OWN_MARK);
-    program.watchReports(({ family, mtu, from, quote }) => {
-      if (from) mtus.tellSender(quote, mtu, from);
-      else mtus.learn(family, mtu);
-    });
+    program.watchMtus((family, mtu) => mtus.learn(family, mtu));
+    program.setTightSizes('assumed', ASSUMED_TIGHT_SIZES);
+    program.setTightSizes('header', HEADER_SIZES);
     this.followMtus();
   }
 
@@ -58,7 +56,7 @@ export class EbpfTagger implements Tagger {
         this.rules.get(rule.signature) ?? { id: ++this.lastRuleId, rule },
       ]),
     );
-    this.program.set('probePort', work.probePort);
+    this.program.set('probe_port', work.probePort);
     this.program.lease(LEASE_SECONDS);
     this.followLinks();
   }
@@ -70,19 +68,28 @@ export class EbpfTagger implements Tagger {
     if (tags) this.detour.ensure();
     else this.detour.close();
 
-    const boundaries = work.boundary.flatMap(({ name, rule }) => {
-      const link = context.linkNamed(name);
+    const boundaries = work.boundary.flatMap(({ entry, rule }) => {
+      const link = context.linkNamed(entry.interface);
       return link ? { link, rule } : [];
     });
-    // A boundary that is a bridge's port also covers what is bridged to the other ports.
-    const bridges = boundaries.map(({ link }) => link.master);
-    const tagged = context.allLinks().filter((link) => tags && this.leadsOut(link, bridges));
+    const tagged = tags
+      ? this.linksToHook(
+          work,
+          boundaries.map(({ link }) => link),
+        )
+      : [];
     const untagged = work.untag.flatMap((name) => context.linkNamed(name) ?? []);
 
     const known = [...tagged, ...untagged];
     for (const link of known) {
       const boundary = boundaries.some((at) => at.link.index === link.index);
-      program.setLink(link.index, { mtu: link.mtu, ethernet: isEthernet(link), boundary });
+      const { index, mtu } = link;
+      program.setLink(index, {
+        mtu,
+        ethernet: isEthernet(link),
+        boundary,
+        needsRoute: needsRoute(link),
+      });
     }
     const indexes = new Set(known.map((link) => link.index));
     for (const { index } of this.known) if (!indexes.has(index)) program.deleteLink(index);
@@ -120,10 +127,10 @@ export class EbpfTagger implements Tagger {
   }
 
   fastestFlows(count: number): TaggedFlow[] {
-    const names = new Map([...this.rules.values()].map(({ id, rule }) => [id, rule.policy.name]));
+    const policies = new Map([...this.rules.values()].map(({ id, rule }) => [id, rule.policy]));
     return this.program.flows.fastest(count).flatMap(({ ruleId, ...flow }) => {
-      const rule = names.get(ruleId);
-      return rule === undefined ? [] : { ...flow, rule };
+      const policy = policies.get(ruleId);
+      return policy ? { ...flow, policy } : [];
     });
   }
 
@@ -137,15 +144,30 @@ export class EbpfTagger implements Tagger {
     }
   }
 
-  private leadsOut({ name, loopback, master }: Link, bridges: (number | undefined)[]): boolean {
-    if (loopback || DETOUR_INTERFACES.includes(name)) return false;
-    if (master === undefined || bridges.includes(master)) return true;
-    return !KINDS_WITH_PORTS.includes(this.context.linkAt(master)?.kind ?? '');
+  private linksToHook({ filtered }: TaggerWork, boundaries: Link[]): Link[] {
+    const waysOut = this.waysOut();
+    // A boundary that is a bridge's port also covers what is bridged to the other ports.
+    const bridges = boundaries.flatMap(({ master }) =>
+      master !== undefined && this.context.linkAt(master)?.kind === 'bridge' ? master : [],
+    );
+    return this.context.allLinks().filter((link) => {
+      // What passes a VRF's own interface meets the tagger on the one that it leaves by.
+      if (link.loopback || link.kind === 'vrf' || DETOUR_INTERFACES.includes(link.name))
+        return false;
+      const isBridged = link.master !== undefined && bridges.includes(link.master);
+      return (
+        waysOut.has(link.index) ||
+        isBridged ||
+        boundaries.includes(link) ||
+        filtered.includes(link.name)
+      );
+    });
   }
 
   private kernelRule({ signature, policy, key, entry }: TagRule, from: number): KernelRule {
     const id = this.rules.get(signature)?.id ?? 0;
-    const { to, ports = [], layers = [] } = entry ?? {};
-    return { id, from, to, ports, layers, key, b0: policy.b0, burstSeconds: policy.burstSeconds };
+    const { to, ports, layers, carrier, sparesDiscovery } = entry;
+    const alwaysSplits = entry.split === 'always';
+    return { ...policy, id, from, to, ports, layers, key, carrier, alwaysSplits, sparesDiscovery };
   }
 }

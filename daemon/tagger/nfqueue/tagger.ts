@@ -2,8 +2,10 @@ import { queueNumbers, type Config } from '../../../config/schema.js';
 import { monotonicSeconds } from '../../../kernel/host/clock.js';
 import type { PacketQueue, QueueHandler } from '../../../kernel/nfqueue/driver.js';
 import { FlowTable } from '../../../tagger/flow-table.js';
+import { SplitBudget } from '../../../tagger/split-budget.js';
 import { IP_MAX_PACKET_BYTES } from '../../../wire/ip/ipv4.js';
 import type { Context } from '../../context.js';
+import { boundaryClasses } from '../../firewall/marks.js';
 import { LoopCopies } from '../loop-copies.js';
 import type { PathMtus } from '../path-mtus.js';
 import type { TaggingCounts } from '../status.js';
@@ -22,7 +24,13 @@ import { Tagging, untag, type Queued, type Shared } from './tagging.js';
 
 type QueueName = 'tagger' | 'flowBoundary' | 'sourceBoundary' | 'untag';
 
-const noCounts = (): TaggingCounts => ({ packets: 0, bytes: 0, untaggablePackets: 0 });
+const noCounts = (): TaggingCounts => ({
+  packets: 0,
+  bytes: 0,
+  untaggablePackets: 0,
+  headerPackets: 0,
+  splitPackets: 0,
+});
 
 /** Tags in this process: it drops each queued packet, and sends a copy. */
 export class NfqueueTagger implements Tagger {
@@ -32,7 +40,11 @@ export class NfqueueTagger implements Tagger {
   readonly shared: Shared;
   private readonly survey: HazardSurvey;
   private readonly numbers: Record<QueueName, number>;
-  private readonly taggings: Record<Exclude<QueueName, 'untag'>, Tagging>;
+  private readonly hostTagging: Tagging;
+  private readonly boundaryTagging: Tagging;
+  private hostRules: TagRule[] = [];
+  /** A packet's mark says by which boundary it came. */
+  private rulesByMark = new Map<number, TagRule[]>();
   private readonly pairs = new LoopCopies();
   private readonly host = noCounts();
   private readonly boundary = noCounts();
@@ -47,26 +59,48 @@ export class NfqueueTagger implements Tagger {
     this.numbers = queueNumbers(config);
     this.survey = new HazardSurvey(config.nfqueue.iptables);
     const flows = new FlowTable(config.flows.max, Math.random);
-    this.shared = { flows, copier: new Copier(context.driver), hazards: this.survey.found, mtus };
-    this.taggings = {
-      tagger: new Tagging(true, [], this.shared, this.host),
-      flowBoundary: new Tagging(false, [], this.shared, this.boundary),
-      sourceBoundary: new Tagging(false, [], this.shared, this.boundary),
+    this.shared = {
+      flows,
+      budget: new SplitBudget(),
+      copier: new Copier(context.driver),
+      hazards: this.survey.found,
+      mtus,
+      boundaryMask: 0,
     };
+    this.hostTagging = new Tagging(true, this.shared, this.host);
+    this.boundaryTagging = new Tagging(false, this.shared, this.boundary);
   }
 
   configure(work: TaggerWork): void {
-    // A packet's mark says only which kind of boundary it came by.
-    const strictest = (per: string): TagRule[] =>
-      work.boundary
-        .flatMap((entry) => (entry.per === per ? entry.rule : []))
-        .sort((a, b) => a.policy.burstSeconds - b.policy.burstSeconds)
-        .slice(0, 1);
     this.jobs = JOBS.filter((job) => work[job].length > 0);
     if (this.jobs.length > 0) this.shared.copier.senderFor('ipv4');
-    this.setRules('tagger', work.tag);
-    this.setRules('flowBoundary', strictest('flow'));
-    this.setRules('sourceBoundary', strictest('source'));
+    // A flow belongs to its rule's object, so an unchanged rule must stay the same object.
+    const known = [...this.hostRules, ...[...this.rulesByMark.values()].flat()];
+    const kept = (rule: TagRule): TagRule =>
+      known.find((old) => old.signature === rule.signature) ?? known[known.push(rule) - 1];
+    const { classes, mask } = boundaryClasses(work.boundary.map(({ entry }) => entry));
+    this.hostRules = work.tag.map(kept);
+    this.rulesByMark = new Map(
+      classes.map(({ mark, entries }) => [
+        mark,
+        work.boundary.flatMap(({ entry, rule }) => (entries.includes(entry) ? kept(rule) : [])),
+      ]),
+    );
+    this.shared.boundaryMask = mask;
+
+    this.keepQueue('tagger', work.tag.length > 0, (queued) =>
+      this.hostTagging.onPacket(queued, this.hostRules),
+    );
+    for (const per of ['flow', 'source'] as const) {
+      this.keepQueue(
+        `${per}Boundary`,
+        classes.some((one) => one.per === per),
+        (queued) => {
+          const rules = this.rulesByMark.get(queued.mark & this.shared.boundaryMask) ?? [];
+          return this.boundaryTagging.onPacket(queued, rules);
+        },
+      );
+    }
     this.keepQueue('untag', work.untag.length > 0, (queued) => {
       const goesOn = untag(queued, this.shared, this.jobs.includes('tag'));
       if (!goesOn) this.untaggedPackets++;
@@ -105,9 +139,13 @@ export class NfqueueTagger implements Tagger {
       hostPackets: host.packets,
       hostBytes: host.bytes,
       hostUntaggable: host.untaggablePackets,
+      hostInHeader: host.headerPackets,
+      hostSplit: host.splitPackets,
       boundaryPackets: boundary.packets,
       boundaryBytes: boundary.bytes,
       boundaryUntaggable: boundary.untaggablePackets,
+      boundaryInHeader: boundary.headerPackets,
+      boundarySplit: boundary.splitPackets,
       untaggedPackets: this.untaggedPackets,
       newFlows: this.shared.flows.created,
       overflowPackets: this.shared.flows.overflowPackets,
@@ -122,21 +160,12 @@ export class NfqueueTagger implements Tagger {
     return [...this.shared.flows.flows()]
       .sort((a, b) => b.bitsPerSecond - a.bitsPerSecond)
       .slice(0, count)
-      .map((flow) => ({ ...flow, rule: flow.policy.name, outIndex: flow.policy.outIndex }));
+      .map((flow) => ({ ...flow, policy: flow.policy, outIndex: flow.policy.outIndex }));
   }
 
   close(): void {
     for (const queue of this.queues.values()) queue.close();
     this.shared.copier.close();
-  }
-
-  private setRules(name: Exclude<QueueName, 'untag'>, wanted: TagRule[]): void {
-    const tagging = this.taggings[name];
-    const { rules } = tagging;
-    this.keepQueue(name, wanted.length > 0, (queued) => tagging.onPacket(queued));
-    tagging.rules = wanted.map(
-      (rule) => rules.find((old) => old.signature === rule.signature) ?? rule,
-    );
   }
 
   private keepQueue(name: QueueName, wanted: boolean, handle: (queued: Queued) => boolean): void {
@@ -151,7 +180,7 @@ export class NfqueueTagger implements Tagger {
       if (name === 'untag' && !this.filter(packet, start, end, outIndex, mark)) return false;
       if (!out) return true;
       const heardHere = name !== 'tagger' && context.loopCopies.comesTwice(packet, start, outIndex);
-      const queued = { packet, start, end, out, mark, heardHere, nowSeconds: monotonicSeconds() };
+      const queued = { packet, start, end, out, mark, heardHere, now: monotonicSeconds() };
       if (!heardHere || packet[start] >> 4 === 6) return handle(queued);
       return this.pairs.judge(packet, start, end, outIndex, {
         first: () => true,

@@ -1,17 +1,8 @@
-// Whose datagram a packet is, and the one tag of all its fragments.
+// Whose datagram a packet is, by which rule it is tagged, and how it is counted.
 #pragma once
 #include "shared.h"
 
 #define PACKET_LOOPBACK 5
-#define NOTED (2 * MAX_RULES) // in place of a rule: the fragment takes the tag of its first
-
-// One tag for a whole datagram: a filter that passed only some fragments would waste them.
-struct {
-	__uint(type, BPF_MAP_TYPE_LRU_HASH);
-	__uint(max_entries, 8192);
-	__type(key, struct flow_key);
-	__type(value, struct note);
-} notes SEC(".maps");
 
 static __always_inline int is_later_fragment(struct packet *p)
 {
@@ -28,7 +19,8 @@ static __always_inline __u32 origin(struct __sk_buff *skb, struct packet *p)
 	return !skb->ingress_ifindex && p->fragment_at && !skb->sk ? SOME_INTERFACE : skb->ingress_ifindex;
 }
 
-// Fills in the datagram, with the length of its UDP in `bytes`. False for what is never tagged.
+// Fills in the datagram. Of a first fragment, `bytes` is the length of the whole UDP datagram.
+// False for what is never tagged.
 static __always_inline int read_datagram(struct __sk_buff *skb, struct work *work)
 {
 	struct packet *p = &work->packet;
@@ -46,6 +38,7 @@ static __always_inline int read_datagram(struct __sk_buff *skb, struct work *wor
 	d->family = 1 + p->ipv6;
 	d->key.out = work->out;
 	d->key.source_port = d->key.destination_port = d->port = d->bytes = 0;
+	*(__u64 *)work->udp = 0;
 	if (is_later_fragment(p) || p->protocol != IPPROTO_UDP ||
 	    bpf_skb_load_bytes(skb, p->ip + p->header_bytes, work->udp, UDP_HEADER_BYTES))
 		return 1;
@@ -58,41 +51,53 @@ static __always_inline int read_datagram(struct __sk_buff *skb, struct work *wor
 	return p->ipv6 ? p->headers[AT6_DESTINATION] == 0xff : p->headers[AT_DESTINATION] >> 4 == 0xe;
 }
 
-// The tag of this fragment's first one, or NO_TAG if that did not pay for this much more.
-CHECKED_ALONE __u64 noted_tag(int uses_up)
+// As `find_tag`. A boundary first clears IPv4 options that are broken, leave no room, or hold two tags.
+CHECKED_ALONE __s64 prepare_options(struct __sk_buff *skb, __u64 from)
+{
+	struct packet *p = own_packet();
+	__s64 at = find_tag(skb);
+	if (!from || p->ipv6)
+		return at;
+	int clears = at > 0 ? walk_options(skb, p->ip + at + TAG_OPTION_BYTES, p->ip + p->header_bytes) != NO_MORE_OPTIONS :
+			      at == BROKEN_OPTION || p->header_bytes + TAG_OPTION_BYTES > MAX_IPV4_HEADER_BYTES;
+	if (!clears)
+		return at;
+	return cut_headers(skb, IP_HEADER_BYTES, p->header_bytes - IP_HEADER_BYTES) ? NO_MORE_OPTIONS : BROKEN_OPTION;
+}
+
+// Notes the rule with this index, and any tag option. False if the packet is to be left alone.
+static __always_inline int take_rule(struct __sk_buff *skb, struct work *work, __s64 index)
+{
+	struct packet *p = &work->packet;
+	struct rule *rule = rule_at(&work->datagram, index);
+	if (!rule)
+		return 0;
+	work->rule = index;
+	work->carrier = rule->carrier;
+	work->always_splits = rule->always_splits;
+	work->tag_at = p->header_bytes == fixed_bytes(p) ? NO_MORE_OPTIONS : prepare_options(skb, work->datagram.from);
+	// A host leaves a program's own tag alone, and a filter takes broken options for ∞.
+	return work->tag_at != BROKEN_OPTION && (work->datagram.from || !(work->tag_at || has_header_tag(p)));
+}
+
+// Charges `bytes` to the datagram's flow, and returns its tag.
+CHECKED_ALONE __u64 meter_bytes(__u64 bytes)
 {
 	struct work *work = own_work();
-	struct packet *p = &work->packet;
-	work->whole = work->datagram.key;
-	work->whole.source_port = work->whole.destination_port = work->whole.layer = 0;
-	work->whole.rule = p->ipv6 ? HEADER(p, __u32, p->fragment_at + 4) : HEADER(p, __u16, AT_ID);
-	struct note *note = bpf_map_lookup_elem(&notes, &work->whole);
-	if (!note || !is_later_fragment(p) || note->bytes_left < p->bytes)
-		return NO_TAG;
-	if (uses_up)
-		note->bytes_left -= p->bytes;
-	return note->tag;
+	work->datagram.bytes = bytes;
+	if (work->packet.protocol != IPPROTO_UDP)
+		return TAG_INFINITY;
+	return tag_by_rule(&work->datagram, work->rule);
 }
 
-// What a tag adds to the packet on the wire.
-static __always_inline __u64 added_bytes(struct packet *p, __u64 growth, __u64 splits)
+// The host's totals, or the boundary's.
+static __always_inline struct counts *counts_of(struct work *work)
 {
-	__u64 fragment_headers = p->ipv6 && !is_fragment(p) ? 2 * FRAGMENT_HEADER_BYTES : 0;
-	return splits ? 2 * growth + p->header_bytes + fragment_headers : growth;
+	return work->counts + any_below(work->datagram.from != 0, 2);
 }
 
-// Meters a datagram at its first fragment, as if the others were cut alike. Their headers count,
-// or tiny fragments would gain.
-static __always_inline __u64 choose_tag(struct work *work)
+// Writes the tag into the option that the packet has, or into a new one.
+static __always_inline int write_option(struct __sk_buff *skb, struct work *work)
 {
-	struct packet *p = &work->packet;
-	struct datagram *d = &work->datagram;
-	__u64 data = p->bytes - p->header_bytes;
-	__u64 rest = d->bytes > data ? d->bytes - data : 0, others = rest ? (rest + data - 1) / data : 0;
-	work->note.bytes_left = rest + others * p->header_bytes;
-	d->bytes = p->bytes + work->note.bytes_left + (1 + others) * work->added_bytes;
-	work->note.tag = tag_by_rule(d, work->rule);
-	if (work->note.bytes_left)
-		bpf_map_update_elem(&notes, &work->whole, &work->note, BPF_ANY);
-	return work->note.tag;
+	return work->tag_at ? replace_tag(skb, work->tag_at, work->tag) : add_tag(skb, work->tag);
 }

@@ -10,6 +10,9 @@
 #define UNKNOWN_PROTOCOL 256
 #define MAX_IPV4_HEADER_BYTES 60
 #define AT_CHECKSUM 10
+#define ROOM_FLAGS (BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_NO_CSUM_RESET)
+#define MAX_ROOM_STEP 4000 // bpf_skb_adjust_room takes a little more at a time
+#define PACKED_INFINITY 0xffff
 
 // Every field is a whole word, which keeps the compiler's bounds and the verifier's the same.
 struct packet {
@@ -38,10 +41,40 @@ static __always_inline int is_fragment(struct packet *p)
 	return p->fragment & FRAGMENT_BITS || p->fragment_at;
 }
 
-// Linux 6.1's verifier does not learn from a test that a length is above 0.
-static __always_inline __u64 positive(__u64 count)
+static __always_inline int has_header_tag(struct packet *p)
 {
-	count = any_below(count - 1, 256);
+	return p->fragment == HEADER_TAG_FLAGS;
+}
+
+static __always_inline int can_carry_header_tag(struct packet *p)
+{
+	return (p->fragment & ~RESERVED_FLAG) == DONT_FRAGMENT;
+}
+
+// As `packTag` in wire/tag/header.ts.
+static __always_inline __u64 pack_tag(__u64 tag)
+{
+	__u64 shift = 0;
+#pragma unroll
+	for (int step = 16; step > 0; step /= 2)
+		shift += step & if_negative((1ull << (MANTISSA_BITS + step)) - 1 - (tag >> shift));
+	__u64 mantissa = (tag + (1ull << shift) - 1) >> shift;
+	return mantissa << shift < TAG_INFINITY ? (shift << MANTISSA_BITS) + mantissa : PACKED_INFINITY;
+}
+
+// Clears don't-fragment. Such a datagram's identification may be 0, and fragments need their own.
+static __always_inline void allow_fragments(struct packet *p)
+{
+	p->fragment &= ~HEADER_TAG_FLAGS;
+	if (!HEADER(p, __u16, AT_ID))
+		HEADER(p, __u16, AT_ID) = bpf_get_prandom_u32();
+}
+
+// A length from 1 up to `bound`, a power of two. Linux 6.1's verifier does not learn from a test that
+// a length is above 0.
+static __always_inline __u64 positive(__u64 count, __u64 bound)
+{
+	count = any_below(count - 1, bound);
 	OPAQUE(count);
 	return count + 1;
 }
@@ -49,7 +82,7 @@ static __always_inline __u64 positive(__u64 count)
 // Copies `count` bytes from `from` in the packet to `to` in the buffer.
 static __always_inline long fetch(struct __sk_buff *skb, struct packet *p, __u64 from, __u64 to, __u64 count)
 {
-	return count ? bpf_skb_load_bytes(skb, p->ip + from, &HEADER(p, __u8, to), positive(count)) : 0;
+	return count ? bpf_skb_load_bytes(skb, p->ip + from, &HEADER(p, __u8, to), positive(count, 256)) : 0;
 }
 
 // Notes one extension header, and returns the layer after it.
@@ -125,8 +158,7 @@ static __always_inline int read_headers(struct __sk_buff *skb, struct packet *p)
 // changed, if the kernel refuses.
 static __always_inline int store_headers(struct __sk_buff *skb, struct packet *p, __s64 growth)
 {
-	if (growth && bpf_skb_adjust_room(skb, growth, BPF_ADJ_ROOM_NET,
-					  BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_NO_CSUM_RESET))
+	if (growth && bpf_skb_adjust_room(skb, growth, BPF_ADJ_ROOM_NET, ROOM_FLAGS))
 		return 0;
 	p->bytes += growth;
 	__u64 count = p->header_bytes;
@@ -152,12 +184,20 @@ static __always_inline int store_headers(struct __sk_buff *skb, struct packet *p
 		sum = (sum & 0xffff) + (sum >> 16);
 		HEADER(p, __u16, AT_CHECKSUM) = ~(sum + (sum >> 16));
 	}
-	return !bpf_skb_store_bytes(skb, p->ip, p->headers, positive(FRESH(p->header_bytes)), 0);
+	return !bpf_skb_store_bytes(skb, p->ip, p->headers, positive(FRESH(p->header_bytes), 256), 0);
 }
 
 CHECKED_ALONE int write_headers(struct __sk_buff *skb, __s64 growth)
 {
-	return store_headers(skb, own_packet(), growth);
+	struct packet *p = own_packet();
+	// Half of a jumbo frame is more than one step.
+	if (growth < -MAX_ROOM_STEP) {
+		if (bpf_skb_adjust_room(skb, -MAX_ROOM_STEP, BPF_ADJ_ROOM_NET, ROOM_FLAGS))
+			return 0;
+		p->bytes -= MAX_ROOM_STEP;
+		growth += MAX_ROOM_STEP;
+	}
+	return store_headers(skb, p, growth);
 }
 
 // Where the first tag option starts, or NO_MORE_OPTIONS, or BROKEN_OPTION.

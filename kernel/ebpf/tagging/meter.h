@@ -8,7 +8,6 @@
 #define TICK_SHIFT 10 // a tick is 1024 ns
 #define SPEED_SHIFT 16
 #define HEAD_START_DIVISOR 4
-#define SECOND 1000000000ull
 
 struct pace {
 	__u64 bytes_per_tick; // that the highest threshold allows
@@ -33,15 +32,6 @@ struct meter {
 	// For the packet in hand: what a bucket of 2³² tags has been given so far, and may hold.
 	__u64 given_bytes, depth_bytes;
 };
-
-// All ones or 0, and never a branch: Linux 6.1's verifier would follow too many paths.
-static __always_inline __u64 if_negative(__s64 value)
-{
-	OPAQUE(value);
-	value >>= 63;
-	OPAQUE(value);
-	return value;
-}
 
 // Pays from a bucket of 2^log tags, unless it is in debt. The result is all ones if it did.
 static __always_inline __u64 pay(struct meter *meter, __u32 *spent, __u64 log, __u64 bytes)

@@ -3,10 +3,6 @@ import { kernelNanoseconds } from '../clock.js';
 import type { BpfMap } from '../map.js';
 import type { BpfObject } from '../object.js';
 
-// struct flow_key in rules.h, and struct meter in meter.h.
-const KEY_AT = { source: 0, destination: 16, ports: 32, out: 36, rule: 40 };
-const METER_AT = { last: 24, window: 32, windowBytes: 40, earlier: 48, earlierBytes: 56 };
-const METER_BYTES = 64 + 4 * 32 + 16 * 80 + 24;
 /** So many are read at a time, however large the table is. */
 const MAX_READ = 32_768;
 /** A flow too young for a whole second's rate shows what it has sent as spread over this long. */
@@ -26,11 +22,41 @@ export interface KernelFlow {
 const numberAt = (bytes: Buffer, at: number): number =>
   bytes.readUInt32LE(at) + 2 ** 32 * bytes.readUInt32LE(at + 4);
 
-function rateOf(meter: Buffer, nowNanoseconds: number): number {
-  const running = nowNanoseconds - numberAt(meter, METER_AT.window);
-  const span = Math.max(MIN_SPAN_NANOSECONDS, running + numberAt(meter, METER_AT.earlier));
-  const paused = nowNanoseconds - numberAt(meter, METER_AT.last) > 1e9 && running > 2e9;
-  const bytes = numberAt(meter, METER_AT.windowBytes) + numberAt(meter, METER_AT.earlierBytes);
+/** Byte offsets in `struct flow_key` and `struct meter`. */
+interface Layout {
+  key: Record<
+    'source' | 'destination' | 'source_port' | 'destination_port' | 'out' | 'rule',
+    number
+  >;
+  meter: Record<'last' | 'window' | 'windowBytes' | 'earlier' | 'earlierBytes', number>;
+}
+
+function layoutOf(object: BpfObject): Layout {
+  const [key, meter] = [object.struct('flow_key'), object.struct('meter')];
+  return {
+    key: {
+      source: key.offset('source', 8),
+      destination: key.offset('destination', 8),
+      source_port: key.offset('source_port', 2),
+      destination_port: key.offset('destination_port', 2),
+      out: key.offset('out', 4),
+      rule: key.offset('rule', 4),
+    },
+    meter: {
+      last: meter.offset('last_nanoseconds', 8),
+      window: meter.offset('window_nanoseconds', 8),
+      windowBytes: meter.offset('window_bytes', 8),
+      earlier: meter.offset('earlier_nanoseconds', 8),
+      earlierBytes: meter.offset('earlier_bytes', 8),
+    },
+  };
+}
+
+function rateOf(meter: Buffer, at: Layout['meter'], nowNanoseconds: number): number {
+  const running = nowNanoseconds - numberAt(meter, at.window);
+  const span = Math.max(MIN_SPAN_NANOSECONDS, running + numberAt(meter, at.earlier));
+  const paused = nowNanoseconds - numberAt(meter, at.last) > 1e9 && running > 2e9;
+  const bytes = numberAt(meter, at.windowBytes) + numberAt(meter, at.earlierBytes);
   return paused ? 0 : (8e9 * bytes) / span;
 }
 
@@ -42,10 +68,12 @@ function addressAt(key: Buffer, at: number): Address {
 export class Meters {
   expired = 0;
   private readonly map: BpfMap;
+  private readonly at: Layout;
   private sweeping: Iterator<[Buffer, Buffer], void> | undefined;
 
   constructor(object: BpfObject, name: string) {
-    this.map = object.table(name, METER_BYTES);
+    this.map = object.table(name);
+    this.at = layoutOf(object);
   }
 
   /** Each call goes on where the last one stopped. */
@@ -57,7 +85,7 @@ export class Meters {
       const next = entries.next();
       if (next.done) return;
       const [key, meter] = next.value;
-      const last = numberAt(meter, METER_AT.last);
+      const last = numberAt(meter, this.at.meter.last);
       // With no time yet, its first packet is still in the program.
       if (last > 0 && last < oldest && this.map.delete(key)) this.expired++;
     }
@@ -66,19 +94,20 @@ export class Meters {
 
   fastest(count: number): KernelFlow[] {
     const now = Number(kernelNanoseconds());
+    const at = this.at.key;
     const rated: [number, Buffer][] = [];
     for (const [key, meter] of this.map.entries()) {
-      if (rated.push([rateOf(meter, now), Buffer.from(key)]) === MAX_READ) break;
+      if (rated.push([rateOf(meter, this.at.meter, now), Buffer.from(key)]) === MAX_READ) break;
     }
     return rated
       .sort(([a], [b]) => b - a)
       .slice(0, count)
       .map(([bitsPerSecond, key]) => ({
-        ruleId: key.readUInt32LE(KEY_AT.rule),
-        source: addressAt(key, KEY_AT.source),
-        destination: addressAt(key, KEY_AT.destination),
-        ports: (key.readUInt16LE(KEY_AT.ports) << 16) | key.readUInt16LE(KEY_AT.ports + 2),
-        outIndex: key.readUInt32LE(KEY_AT.out),
+        ruleId: key.readUInt32LE(at.rule),
+        source: addressAt(key, at.source),
+        destination: addressAt(key, at.destination),
+        ports: (key.readUInt16LE(at.source_port) << 16) | key.readUInt16LE(at.destination_port),
+        outIndex: key.readUInt32LE(at.out),
         bitsPerSecond,
       }));
   }

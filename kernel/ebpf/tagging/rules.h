@@ -8,6 +8,8 @@
 #define MAX_RANGES 16
 #define MAX_LAYERS 16
 #define NO_RULE -1
+#define GUARANTEE_TAGS 64
+#define WEIGHT_SHIFT 24
 // An IPv6 fragment that conntrack has cut anew no longer says where it came in.
 #define SOME_INTERFACE 0xffffffff
 
@@ -18,6 +20,8 @@ struct flow_key {
 	__u32 rule, layer; // layers count from 1; 0 is the flow itself, and what exceeds them
 };
 
+enum { CARRIER_AUTO, CARRIER_OPTION, CARRIER_HEADER };
+
 struct ranges {
 	struct { __u16 first, last; } of[MAX_RANGES]; // the unused ones repeat the first
 };
@@ -25,7 +29,9 @@ struct ranges {
 struct rule {
 	__u32 id, from; // a boundary's interface, or 0 for this machine's own packets
 	__u8 families, by_destination, by_ports, layer_count;
-	__u32 unused;
+	__u8 carrier, always_splits, spares_discovery, has_priority;
+	__u32 guaranteed_tags, inverse_weight; // the latter in units of 2^-WEIGHT_SHIFT
+	__u64 speed; // of the flow's meter, so that a bucket ends where the guarantee does; 0 for any
 	__u64 network[2], mask[2];
 	struct pace pace;
 	struct ranges ports;
@@ -42,7 +48,7 @@ struct datagram {
 	struct flow_key key;
 	__u64 from, family, port, dscp, bytes, nanoseconds;
 	__u64 new_flows, overflow_packets; // running totals
-	__u32 rule_index, layer_speed;
+	__u32 rule_index, layer_speed, flow_speed;
 };
 
 static struct datagram *own_datagram(void);
@@ -70,7 +76,8 @@ struct {
 	__type(value, struct rule);
 } rules SEC(".maps");
 
-static const __u8 new_meter[sizeof(struct meter)] SEC(".rodata") = {};
+// A new entry of any table.
+static const __u8 zeros[sizeof(struct meter)] SEC(".rodata") = {};
 
 static __always_inline struct rule *rule_at(struct datagram *d, __u32 index)
 {
@@ -87,6 +94,15 @@ static __always_inline int in_ranges(struct ranges *ranges, __u64 port)
 	return 0;
 }
 
+// As `isDiscoveryGroup` in wire/ip/discovery-groups.ts.
+static __always_inline int is_discovery_group(struct datagram *d)
+{
+	__u64 high = bpf_be64_to_cpu(d->key.destination[0]), low = bpf_be64_to_cpu(d->key.destination[1]);
+	if (!high)
+		return low >> 8 == 0xffffefffff || low >> 8 == 0xffffefc3ff || low >> 8 == 0xffffe00000;
+	return (high & ~(15ull << 48)) == 0xffull << 56 && (low == 0xc || low == 0xfb || low >> 8 == 0x100);
+}
+
 enum { NO_MATCH, MATCH, NO_MORE_RULES };
 
 static __always_inline int try_rule(struct datagram *d, __u32 index)
@@ -98,7 +114,7 @@ static __always_inline int try_rule(struct datagram *d, __u32 index)
 	       rule->families & d->family &&
 	       (d->key.destination[0] & rule->mask[0]) == rule->network[0] &&
 	       (d->key.destination[1] & rule->mask[1]) == rule->network[1] &&
-	       in_ranges(&rule->ports, d->port);
+	       in_ranges(&rule->ports, d->port) && !(rule->spares_discovery && is_discovery_group(d));
 }
 
 CHECKED_ALONE int try_later_rule(__u32 index)
@@ -132,7 +148,7 @@ static __always_inline struct meter *meter_in(void *table, struct datagram *d, _
 	struct meter *meter = bpf_map_lookup_elem(table, &d->key);
 	if (meter)
 		return meter;
-	if (!bpf_map_update_elem(table, &d->key, new_meter, BPF_NOEXIST))
+	if (!bpf_map_update_elem(table, &d->key, zeros, BPF_NOEXIST))
 		d->new_flows += counted;
 	return bpf_map_lookup_elem(table, &d->key);
 }
@@ -150,7 +166,8 @@ CHECKED_ALONE __u64 meter_datagram(int index, enum table table)
 		__u64 random = RANDOM(d);
 		meter->born_nanoseconds = meter->window_nanoseconds = d->nanoseconds;
 		meter->largest_bytes = meter->first_debt_bytes = d->bytes;
-		meter->speed = table == LAYERS ? d->layer_speed : 1 << SPEED_SHIFT | (random & ((1 << SPEED_SHIFT) - 1));
+		__u64 speed = table == LAYERS ? d->layer_speed : d->flow_speed;
+		meter->speed = speed ? speed : 1 << SPEED_SHIFT | (random & ((1 << SPEED_SHIFT) - 1));
 	}
 	__u64 tag = 0;
 	bpf_spin_lock(&meter->lock);
@@ -193,12 +210,25 @@ CHECKED_ALONE __u64 tag_in_layer(int index, __u32 number)
 	return tag < layer->end_tag - layer->first_tag ? layer->first_tag + tag : NO_TAG;
 }
 
+// As `prioritize` in wire/tag/priority.ts.
+static __always_inline __u64 prioritize(struct rule *rule, __u64 tag)
+{
+	if (!rule->has_priority || tag >= TAG_INFINITY)
+		return tag;
+	__u64 guaranteed = rule->guaranteed_tags;
+	if (tag < guaranteed)
+		return tag * GUARANTEE_TAGS / guaranteed;
+	tag = (tag - guaranteed) * rule->inverse_weight >> WEIGHT_SHIFT;
+	return guaranteed && tag < GUARANTEE_TAGS ? GUARANTEE_TAGS : tag;
+}
+
 // As FlowTagger.tag in tagger/flow-tagger.ts.
 static __always_inline __u64 tag_by_rule(struct datagram *d, int index)
 {
 	struct rule *rule = rule_at(d, index);
 	if (!rule)
 		return TAG_INFINITY;
+	d->flow_speed = rule->speed;
 	d->key.rule = rule->id;
 	d->key.layer = 0;
 	if (!rule->by_ports)
@@ -212,9 +242,10 @@ static __always_inline __u64 tag_by_rule(struct datagram *d, int index)
 			tag = tag_in_layer(index, i);
 	if (tag < OTHER_LAYER) {
 		meter_flow(d, NO_RULE);
-		return tag;
+	} else {
+		tag = meter_flow(d, index);
+		tag += FRESH(rule->layers[MAX_LAYERS - 1].end_tag); // unused layers are empty, at the top
 	}
-	tag = meter_flow(d, index);
-	tag += FRESH(rule->layers[MAX_LAYERS - 1].end_tag); // unused layers are empty, at the top
+	tag = prioritize(rule, tag);
 	return tag < TAG_INFINITY ? tag : TAG_INFINITY;
 }

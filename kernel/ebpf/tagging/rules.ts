@@ -5,81 +5,103 @@ import {
   writeAddress,
   type Prefix,
 } from '../../../wire/ip/address.js';
+import { CARRIERS, type Carrier } from '../../../wire/tag/header.js';
+import type { Priority } from '../../../wire/tag/priority.js';
 import { rateOfTag, tagOfRate } from '../../../wire/tag/units.js';
+import type { CValue } from '../btf.js';
 
-// rules.h and meter.h.
-export const MAX_RULES = 128;
-const MAX_RANGES = 16;
-const MAX_LAYERS = 16;
-const AT = { id: 0, from: 4, flags: 8, network: 16, mask: 32, pace: 48, ports: 64, layers: 128 };
-const LAYER_AT = { ports: 0, dscps: 64, firstTag: 72, endTag: 76, speed: 80 };
-const LAYER_BYTES = 88;
+// The fixed-point units of meter.h and rules.h.
 const SPEED_ONE = 2 ** 16;
-export const RULE_BYTES = AT.layers + MAX_LAYERS * LAYER_BYTES;
-const FAMILY_BIT = { ipv4: 1, ipv6: 2 } as const;
+const WEIGHT_ONE = 2 ** 24;
 const TICK_SECONDS = 1024e-9;
+const FAMILY_BIT = { ipv4: 1, ipv6: 2 } as const;
 const ALL_ONES = 2n ** 128n - 1n;
 
 type Ranges = readonly { first: number; last: number }[];
 
 /** An empty list of ports or of DSCPs matches all. */
-export interface KernelRule {
+export interface KernelRule extends Priority {
   /** Above 0. Rules with the same id share their flows. */
   id: number;
   /** The index of a boundary's interface, or 0 for this machine's own packets. */
   from: number;
   to?: Prefix;
   ports: Ranges;
+  sparesDiscovery?: boolean;
   /** What tells flows apart, beside the source address. */
   key: 'ports' | 'destination' | 'nothing';
   b0: number;
   burstSeconds: number;
   layers: readonly { rate: number; ports: Ranges; dscp: readonly number[] }[];
+  carrier?: Carrier;
+  alwaysSplits?: boolean;
 }
 
-/** As `struct rule`. */
-export function encodeRule(rule: KernelRule): Buffer {
-  const { to, key, b0, layers } = rule;
-  const bytes = Buffer.alloc(RULE_BYTES);
-  bytes.writeUInt32LE(rule.id, AT.id);
-  bytes.writeUInt32LE(rule.from, AT.from);
-  const families = to ? FAMILY_BIT[familyOf(to.address)] : FAMILY_BIT.ipv4 | FAMILY_BIT.ipv6;
-  bytes.set(
-    [families, Number(key !== 'nothing'), Number(key === 'ports'), layers.length],
-    AT.flags,
-  );
+/** Fills in a `struct rule` that holds zeros. */
+export function writeRule(struct: CValue, rule: KernelRule): void {
+  const { to, key, b0, layers, weight = 1, guarantee = 0 } = rule;
+  const family = to && familyOf(to.address);
+  const guaranteedTags = tagOfRate(guarantee, b0);
+  const bytes = {
+    families: family ? FAMILY_BIT[family] : FAMILY_BIT.ipv4 | FAMILY_BIT.ipv6,
+    by_destination: key !== 'nothing',
+    by_ports: key === 'ports',
+    layer_count: layers.length,
+    carrier: CARRIERS.indexOf(rule.carrier ?? 'auto'),
+    always_splits: rule.alwaysSplits ?? false,
+    spares_discovery: rule.sparesDiscovery ?? false,
+    has_priority: weight !== 1 || guaranteedTags > 0,
+  };
+  for (const [name, value] of Object.entries(bytes))
+    struct.memory[struct.type.offset(name, 1)] = Number(value);
+  struct.u32('id')[0] = rule.id;
+  struct.u32('from')[0] = rule.from;
   if (to) {
-    const length = families === FAMILY_BIT.ipv4 ? 96 + to.length : to.length;
-    writeAddress(bytes, AT.network, toMapped(to.address));
-    writeAddress(bytes, AT.mask, networkOf(ALL_ONES, length));
+    const length = family === 'ipv4' ? 96 + to.length : to.length;
+    writeAddress(struct.member('network').memory, 0, toMapped(to.address));
+    writeAddress(struct.member('mask').memory, 0, networkOf(ALL_ONES, length));
   }
+  writeRanges(struct.member('ports.of'), rule.ports);
   const bytesPerTick = (rateOfTag(2 ** 32, b0) / 8) * TICK_SECONDS;
-  bytes.writeBigUInt64LE(BigInt(Math.round(bytesPerTick)), AT.pace);
-  bytes.writeBigUInt64LE(BigInt(Math.round(rule.burstSeconds / TICK_SECONDS)), AT.pace + 8);
-  writeRanges(bytes, AT.ports, rule.ports);
+  struct.u64('pace.bytes_per_tick')[0] = BigInt(Math.round(bytesPerTick));
+  struct.u64('pace.burst_ticks')[0] = BigInt(Math.round(rule.burstSeconds / TICK_SECONDS));
 
-  for (let i = 0, reserved = 0; i < MAX_LAYERS; i++) {
-    const at = AT.layers + i * LAYER_BYTES;
-    const layer = layers.at(i);
+  const reservedTags = writeLayers(struct.member('layers'), rule);
+  struct.u32('guaranteed_tags')[0] = guaranteedTags;
+  struct.u32('inverse_weight')[0] = Math.round(WEIGHT_ONE / weight);
+  if (guaranteedTags > reservedTags)
+    struct.u64('speed')[0] = speedEndingAt(guaranteedTags - reservedTags);
+}
+
+/** The speed of a meter at which one of its buckets ends at this tag. */
+function speedEndingAt(tag: number): bigint {
+  return BigInt(Math.floor((SPEED_ONE * tag) / 2 ** Math.floor(Math.log2(tag))));
+}
+
+/** Returns the tag at which the last layer ends. */
+function writeLayers(array: CValue, { layers, b0 }: KernelRule): number {
+  let reserved = 0;
+  for (let i = 0; i < array.type.length; i++) {
+    const [struct, layer] = [array.member(String(i)), layers.at(i)];
     const firstTag = tagOfRate(reserved, b0);
     const endTag = tagOfRate((reserved += layer?.rate ?? 0), b0);
-    bytes.writeUInt32LE(firstTag, at + LAYER_AT.firstTag);
-    bytes.writeUInt32LE(endTag, at + LAYER_AT.endTag);
+    struct.u32('first_tag')[0] = firstTag;
+    struct.u32('end_tag')[0] = endTag;
     if (!layer) continue;
-    const tags = Math.max(1, endTag - firstTag);
-    const speed = tags / 2 ** Math.floor(Math.log2(tags));
-    bytes.writeUInt32LE(Math.floor(speed * SPEED_ONE), at + LAYER_AT.speed);
-    writeRanges(bytes, at + LAYER_AT.ports, layer.ports);
+    struct.u64('speed')[0] = speedEndingAt(Math.max(1, endTag - firstTag));
+    writeRanges(struct.member('ports.of'), layer.ports);
     const dscps = layer.dscp.reduce((bits, dscp) => bits | (1n << BigInt(dscp)), 0n);
-    bytes.writeBigUInt64LE(dscps || 2n ** 64n - 1n, at + LAYER_AT.dscps);
+    struct.u64('dscps')[0] = dscps || 2n ** 64n - 1n;
   }
-  return bytes;
+  return tagOfRate(reserved, b0);
 }
 
-function writeRanges(bytes: Buffer, at: number, ranges: Ranges): void {
-  for (let i = 0; i < MAX_RANGES; i++) {
+function writeRanges({ type, memory }: CValue, ranges: Ranges): void {
+  const { element, length } = type;
+  const [firstAt, lastAt] = [element.offset('first', 2), element.offset('last', 2)];
+  for (let i = 0; i < length; i++) {
     const { first, last } = ranges.at(i) ?? ranges.at(0) ?? { first: 0, last: 65_535 };
-    bytes.writeUInt16LE(first, at + 4 * i);
-    bytes.writeUInt16LE(last, at + 4 * i + 2);
+    memory.writeUInt16LE(first, i * element.bytes + firstAt);
+    memory.writeUInt16LE(last, i * element.bytes + lastAt);
   }
 }

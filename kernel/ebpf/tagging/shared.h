@@ -3,9 +3,11 @@
 #include "headers.h"
 #include "rules.h"
 
+#define TUNNEL_KEY_BYTES 8 // the shortest form of struct bpf_tunnel_key that the kernel takes
+
 struct link {
 	__u32 mtu, ip; // `ip` is the length of its link header
-	__u32 boundary;
+	__u32 boundary, needs_route;
 };
 
 struct {
@@ -17,7 +19,7 @@ struct {
 } links SEC(".maps");
 
 struct counts {
-	__u64 packets, bytes, untaggable_packets;
+	__u64 packets, bytes, untaggable_packets, header_packets, split_packets;
 };
 
 // Each CPU's totals, and the packet that it is working on.
@@ -26,15 +28,19 @@ struct work {
 	__u64 untagged_packets;
 	struct datagram datagram;
 	struct packet packet;
-	struct flow_key whole; // of a fragment's datagram
-	struct note {
-		__u32 tag, bytes_left;
-	} note;
+	struct flow_key train_key;
 	__u32 out, links_version;
 	struct link link;
 	__s64 rule, tag_at;
-	__u64 fit, added_bytes, tag;
+	__u32 carrier, always_splits; // of the rule
+	__u64 plan, wire_bytes, later_bytes, tag;
 	__u16 udp[4];
+	__u16 checksums[2];
+	__u32 sum;
+	struct report {
+		__u32 mtu, ipv6;
+	} report;
+	__u32 tunnel[TUNNEL_KEY_BYTES / 4];
 	__u32 detoured, returned; // the numbers of the last packets to start and to finish the detour
 } __attribute__((aligned(1024)));
 
@@ -75,8 +81,8 @@ static __always_inline int find_link(struct __sk_buff *skb, struct work *work)
 
 // A packet may meet the tagger again: after a detour, or on the interface under a VLAN or a bridge.
 // Its control block then says so. The IP layer leaves other things there, hence the secret.
-enum { CB_STATE, CB_OUT, CB_FROM, CB_PRIORITY, CB_NUMBER };
-enum { DONE, DETOURED, HEAD };
+enum { CB_STATE, CB_OUT, CB_FROM, CB_PRIORITY, CB_NUMBER, CB_HALF_BYTES = CB_OUT };
+enum { DONE, DETOURED, FIRST_HALF };
 
 static __always_inline __u32 state_of(struct __sk_buff *skb)
 {

@@ -45,10 +45,10 @@ function tagOf({ at, bytes, layer = 0 }) {
   return readTag(result.buffer, IP_AT);
 }
 
-function tagged(packets, { burstSeconds = BURST_SECONDS, layers = [] } = {}) {
+function tagged(packets, { burstSeconds = BURST_SECONDS, layers = [], ...priority } = {}) {
   const byDscp = layers.map((rate, layer) => ({ rate, ports: [], dscp: [layer + 1] }));
   const rule = { id: ++lastRuleId, from: 0, ports: [], key: 'ports', b0: DEFAULT_B0 };
-  program.setRules([{ ...rule, burstSeconds, layers: byDscp }]);
+  program.setRules([{ ...rule, ...priority, burstSeconds, layers: byDscp }]);
   return packets.map((packet) => ({ ...packet, tag: tagOf(packet) }));
 }
 

@@ -142,7 +142,7 @@ describe.concurrent.for(runnable(BOTH))('$name', (kind) => {
     'tags on interfaces that come later, and on one without a link header',
     async ({ network, onTestFinished }) => {
       const { host } = await pair(network, onTestFinished);
-      await run(host, kind, { tag: EVERYTHING });
+      await run(host, kind, { tag: { to: '192.0.2.0/24', carrier: 'option' } });
       const read = captureTun(host, 'tun0');
       onTestFinished(read.close);
       await sh(host, 'ip address add 192.0.2.1/24 dev tun0; ip link set tun0 mtu 1400 up');
@@ -209,7 +209,7 @@ describe.concurrent('the choice of dataplane', () => {
 
   testOn('ebpf')('keeps small packets behind those on the detour', async ({ network }) => {
     const { host, router, far } = await line(network);
-    await run(router, EBPF, { boundary: { interface: 'eth0' } });
+    await run(router, EBPF, { boundary: { interface: 'eth0', carrier: 'option' } });
     // The queue lets packets go in batches, as a network card hands them over.
     await sh(host, 'tc qdisc replace dev eth0 root tbf rate 200mbit burst 30k limit 1m');
     const arrivals = receiveUdp(far, 5000);

@@ -73,24 +73,20 @@ describe.concurrent.for(runnable(BOTH))('with $name', (kind) => {
     expect(await lostAtFirst(nodes, 'ipv6', 1333)).toBe(0);
   });
 
-  kernelTest.for([
-    [1500, 1492],
-    [1400, 1392],
-    [1280, 1280],
-  ])(
-    'behind a boundary, an IPv6 sender on a path of %i bytes is told %i',
-    async ([mtu, told], { network, onTestFinished }) => {
+  kernelTest.for([1500, 1400, 1280])(
+    'a boundary learns a path of %i bytes, and neither drops nor makes up an error',
+    async (mtu, { network, onTestFinished }) => {
       const nodes = await path(network, mtu);
       await run(nodes.boundary, kind, { boundary: { interface: 'eth0' } });
       const [errors, take] = [
         tap(nodes.host, onTestFinished, 'eth0', [58]),
         tap(nodes.far, onTestFinished),
       ];
-      expect(await lostAtFirst(nodes, 'ipv6', mtu)).toBeLessThan(20);
+      expect(await lostAtFirst(nodes, 'ipv6', mtu)).toBeLessThan(mtu === 1500 ? 1 : 20);
       const figures = (await errors()).flatMap(
         (icmp) => readTooBig(icmp.subarray(headersOf(icmp).dataAt), 'ipv6') ?? [],
       );
-      expect(new Set(figures)).toEqual(new Set([told]));
+      expect(new Set(figures)).toEqual(new Set(mtu === 1500 ? [] : [mtu]));
       expect(await lostAtFirst(nodes, 'ipv6', 5000)).toBe(0);
       expect(await lostAtFirst(nodes, 'ipv4', mtu)).toBe(0);
       expect((await take()).filter((packet) => !isTagged(packet))).toEqual([]);

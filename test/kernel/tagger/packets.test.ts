@@ -26,6 +26,7 @@ import {
 } from './fixture.js';
 
 const FULL = { ipv4: 1472, ipv6: 1452 };
+const FRAGMENT_DATA = { ipv4: 1480, ipv6: 1448 };
 const LARGEST = { ipv4: 65_507, ipv6: 65_527 };
 const ROLES = {
   host: ({ host }, kind) => run(host, kind, { tag: EVERYTHING }),
@@ -68,23 +69,33 @@ describe.concurrent.for([...cases(BOTH), ...cases([CLSACT, ADDONS], ['host'])])(
         const take = tap(nodes.far, onTestFinished);
         for (const family of FAMILIES) {
           const [full, largest] = [FULL[family], LARGEST[family]];
-          // An IPv6 boundary answers these with "too big": see mtu.test.ts.
-          const tight = role === 'boundary' && family === 'ipv6' ? [] : [full - 7, full - 1, full];
+          const tight = [full - 7, full - 1, full];
           // A queue hands over at most 65,531 bytes, and a host's datagram is still whole there.
           const queuedWhole = kind.dataplane === 'nfqueue' && role === 'host';
           const huge = [65_000, largest - 8, largest - 7, largest].filter(
             (size) => !queuedWhole || size <= (kind === ADDONS ? 65_000 : 65_531 - 1500 + full),
           );
-          const sizes = [0, 1, 1316, full - 8, ...tight, full + 1, 2 * full + 4, 8192, ...huge];
+          const sizes = [
+            0,
+            1,
+            1316,
+            full - 8,
+            ...tight,
+            full + 1,
+            2 * full + 4,
+            2 * full + 8,
+            8192,
+            ...huge,
+          ];
           for (const to of [addressOf(nodes.far, family), GROUPS[family]]) {
             for (const [size, packets] of await carry(nodes, take, family, to, sizes)) {
               const what = `${size} bytes to ${to}`;
               const plain = packets.filter((packet) => !isTagged(packet));
               // Reassembly leaves no room for a tag in the first fragment of the very largest.
               expect(
-                plain.map(({ length }) => length < 70),
+                plain.map((packet) => headersOf(packet).fragment.offsetBytes),
                 what,
-              ).toEqual(size > largest - 8 ? [true] : []);
+              ).toEqual(size > largest - 8 ? [0] : []);
               expect(
                 new Set(packets.filter(isTagged).map((packet) => readTag(packet))).size,
                 what,
@@ -92,7 +103,15 @@ describe.concurrent.for([...cases(BOTH), ...cases([CLSACT, ADDONS], ['host'])])(
               expect(Math.max(...packets.map(({ length }) => length)), what).toBeLessThanOrEqual(
                 1500,
               );
-              if (size <= full - 8) expect(packets.length, what).toBe(1);
+              const isWhole = size <= (family === 'ipv4' ? full : full - 8);
+              const plainCount = size <= full ? 1 : Math.ceil((size + 8) / FRAGMENT_DATA[family]);
+              expect(packets.length, what).toBeLessThanOrEqual(isWhole ? 1 : plainCount + 1);
+              // The sender's own last fragment may be tiny.
+              const cut = packets.length > plainCount ? packets : packets.slice(0, -1);
+              expect(
+                cut.filter(({ length }) => length < 700),
+                what,
+              ).toEqual([]);
             }
           }
 

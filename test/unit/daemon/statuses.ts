@@ -41,8 +41,8 @@ export function filterStatus(changes = {}) {
 
 export function taggerStatus(changes = {}) {
   return {
-    host: { packets: 0, bytes: 0, untaggablePackets: 0 },
-    boundary: { packets: 0, bytes: 0, untaggablePackets: 0 },
+    host: { packets: 0, bytes: 0, untaggablePackets: 0, headerPackets: 0, splitPackets: 0 },
+    boundary: { packets: 0, bytes: 0, untaggablePackets: 0, headerPackets: 0, splitPackets: 0 },
     dataplanes: { tag: null, boundary: null, untag: null },
     untag: { interfaces: [], packets: 0 },
     sendErrors: 0,

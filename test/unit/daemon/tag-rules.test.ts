@@ -6,7 +6,12 @@ import { parseAddress } from '../../../wire/ip/address.js';
 const rule = (entry, b0 = 0.01) => TagRule.of(parseConfig(`tag: {${entry}}`).tag[0], b0);
 
 it.each([
-  ['to: 239.0.0.0/8', '239.255.255.255', 1, true],
+  ['to: 239.0.0.0/8', '239.255.254.255', 1, true],
+  ['to: 239.0.0.0/8', '239.255.255.250', 1900, false],
+  ['to: 239.255.255.0/24', '239.255.255.250', 1900, true],
+  ['to: "::/0"', 'ff05::c', 1900, false],
+  ['to: "::/0"', 'ff05::1:3', 547, false],
+  ['to: "::/0"', 'ff15::c', 1900, true],
   ['to: 239.0.0.0/8', '238.255.255.255', 1, false],
   ['to: 0.0.0.0/0', '200.1.1.1', 1, true],
   ['to: 10.0.0.1', '10.0.0.2', 1, false],
@@ -19,7 +24,7 @@ it.each([
 });
 
 it("a boundary's rule matches everything, and has no layers", () => {
-  const boundary = new TagRule({ name: 'boundary' }, 'nothing');
+  const boundary = TagRule.ofBoundary(parseConfig('boundary: {interface: a}').boundary[0], 0.01);
   expect([boundary.matches(0xffff_ffff, 0), boundary.layerOf(5004, 46)]).toEqual([true, -1]);
 });
 
@@ -58,7 +63,9 @@ it('has a signature that follows what an entry means, not how it is written', ()
     layered('rate: 1mbit, dscp: cs1'),
     rule('to: 239.1.1.1').signature,
     rule('to: 239.1.1.1', 0.02).signature,
-    rule('to: 239.1.1.1, ports: 5004').signature,
+    ...['ports: 5004', 'weight: 2', 'guarantee: 1mbit', 'carrier: header', 'split: always'].map(
+      (key) => rule(`to: 239.1.1.1, ${key}`).signature,
+    ),
     rule('to: 239.1.1.1, size_rule: literal').signature,
   ];
   expect(new Set(others).size).toBe(others.length);

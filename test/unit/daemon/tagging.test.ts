@@ -1,11 +1,13 @@
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { parseConfig } from '../../../config/load.js';
-import { BOUNDARY_MARKS } from '../../../daemon/firewall/marks.js';
+import { BOUNDARY_MARKS, boundaryClasses } from '../../../daemon/firewall/marks.js';
 import { TagRule } from '../../../daemon/tagger/tag-rules.js';
 import { Copier } from '../../../daemon/tagger/nfqueue/copier.js';
 import { Tagging } from '../../../daemon/tagger/nfqueue/tagging.js';
 import { FlowTable } from '../../../tagger/flow-table.js';
+import { SplitBudget } from '../../../tagger/split-budget.js';
+import { TightSizes } from '../../../tagger/tight-sizes.js';
 import { readTag } from '../../../wire/tag/option.js';
 import { tagOfRate } from '../../../wire/tag/units.js';
 import { seededRandom } from '../../../math/random.js';
@@ -19,11 +21,16 @@ const MORE_FRAGMENTS = 0x2000;
 function rig(trusted, rules) {
   const sender = { ...packetSink(), route: vi.fn(), flush: vi.fn() };
   const flows = new FlowTable(100, seededRandom(1));
-  const counts = { packets: 0, bytes: 0, untaggablePackets: 0 };
+  const counts = { packets: 0, bytes: 0, untaggablePackets: 0, headerPackets: 0, splitPackets: 0 };
   const hazards = {};
   const openSender = (onError) => Object.assign(sender, { onError });
   const copier = new Copier({ openSender });
-  const tagging = new Tagging(trusted, rules, { flows, copier, hazards }, counts);
+  const shared = {
+    ...{ flows, copier, hazards, budget: new SplitBudget() },
+    mtus: { tight: { ipv4: new TightSizes('ipv4') } },
+    boundaryMask: boundaryClasses([]).mask,
+  };
+  const tagging = new Tagging(trusted, shared, counts);
   return {
     flows,
     counts,
@@ -34,14 +41,17 @@ function rig(trusted, rules) {
     /** True when the original goes on. */
     offer(packet, { out = ETH, mark = 0, now = 0 } = {}) {
       const batch = Buffer.concat([Buffer.alloc(4, 0xff), packet, Buffer.alloc(64, 0xff)]);
-      return tagging.onPacket({
-        packet: batch,
-        start: 4,
-        end: 4 + packet.length,
-        out,
-        mark,
-        nowSeconds: now,
-      });
+      return tagging.onPacket(
+        {
+          packet: batch,
+          start: 4,
+          end: 4 + packet.length,
+          out,
+          mark,
+          now,
+        },
+        rules,
+      );
     },
   };
 }
@@ -50,7 +60,10 @@ function host(entries = '{to: 239.0.0.0/8}') {
   const rules = parseConfig(`tag: [${entries}]`).tag.map((entry) => TagRule.of(entry, 0.01));
   return rig(true, rules);
 }
-const boundary = (key = 'ports') => rig(false, [new TagRule({ name: 'boundary' }, key)]);
+function boundary(per = 'flow') {
+  const [entry] = parseConfig(`boundary: {interface: a, per: ${per}, burst: 250ms}`).boundary;
+  return rig(false, [TagRule.ofBoundary(entry, 0.01)]);
+}
 
 /** What a filter that allows each flow this rate would pass of the copies. */
 function passedBits(copies, bitsPerSecond) {
@@ -70,7 +83,7 @@ describe('on a host', () => {
       mark: 0x2000_0001,
       loop: false,
     });
-    expect(counts).toEqual({ packets: 1, bytes: 128, untaggablePackets: 0 });
+    expect(counts).toMatchObject({ packets: 1, bytes: 128, untaggablePackets: 0 });
   });
 
   it('lets the original go on when its copy is refused, and tries again a minute later', () => {
@@ -98,7 +111,7 @@ describe('on a host', () => {
   ])('lets a packet go on as it is that %s', (_, packet, untaggablePackets) => {
     const { offer, copies, counts } = host('{to: 239.0.0.0/8, ports: 5004}');
     expect([offer(packet), copies]).toEqual([true, []]);
-    expect(counts).toEqual({ packets: 0, bytes: 0, untaggablePackets });
+    expect(counts).toMatchObject({ packets: 0, bytes: 0, untaggablePackets });
   });
 
   it('takes the first entry that matches', () => {
@@ -138,9 +151,9 @@ describe('at a boundary', () => {
   });
 
   it.each([
-    ['ports', 5],
-    ['nothing', 2],
-  ])('with flows told apart by %s, finds %i among five senders', (key, count) => {
+    ['flow', 5],
+    ['source', 2],
+  ])('per %s, finds %i flows among five senders', (key, count) => {
     const { offer, flows } = boundary(key);
     for (const ports of [[], [4001], [4000, 5005]]) offer(ipPacket(udp(8, ...ports)));
     offer(ipPacket(udp(8), { to: [239, 1, 1, 2] }));
@@ -174,20 +187,20 @@ describe('at a boundary', () => {
   });
 
   it.each([1472, 8])('holds a sender of %i-byte fragments to the rate of one flow', (bytes) => {
-    const { offer, copies } = boundary('nothing');
+    const { offer, copies } = boundary('source');
     for (let id = 0; id < 400; id++) offerInFragments(offer, udp(4 * bytes), bytes, id, id / 40);
     const share = (8 * Buffer.concat(copies).length) / 10 / 8;
     expect(passedBits(copies, share) / 10 / share).toBeLessThan(1.1);
   });
 
-  it('passes no original whatever its bytes: it is tagged anew, or dropped and counted', () => {
+  it('tags any bytes anew, or lets them go on and counts them', () => {
     const damage = fc.array(fc.tuple(fc.oneof(fc.nat(7), fc.nat(40)), fc.nat(255)));
     const check = (changes, length) => {
       const packet = ipPacket(udp(60), { options: TAG_ZERO });
       for (const [at, byte] of changes) packet[at] = byte;
       const { offer, copies, counts } = boundary();
       fc.pre(packet[9] === 17);
-      expect(offer(packet.subarray(0, length))).toBe(false);
+      expect(offer(packet.subarray(0, length))).toBe(copies.length === 0);
       expect([counts.packets, counts.untaggablePackets]).toEqual(copies.length ? [1, 0] : [0, 1]);
       for (const copy of copies) expect(readTag(copy)).toBeGreaterThan(0);
     };
@@ -195,4 +208,18 @@ describe('at a boundary', () => {
       numRuns: 500,
     });
   });
+});
+
+it('gives boundaries with other entries other marks, in as few bits as will do', () => {
+  const marksOf = (text) => boundaryClasses(parseConfig(`boundary: [${text}]`).boundary);
+  expect(marksOf('{interface: a}, {interface: b}, {interface: c, per: source}')).toMatchObject({
+    classes: [{ interfaces: ['a', 'b'], mark: 0x2000_0000 }, { mark: 0x4000_0000 }],
+    mask: 0x6000_0000,
+  });
+  const three = marksOf(
+    '{interface: a}, {interface: b, weight: 2}, {interface: c, to: "ff00::/8"}',
+  );
+  expect([...three.classes.map(({ mark }) => mark), three.mask]).toEqual([
+    0x2000_0000, 0x2400_0000, 0x2800_0000, 0x6c00_0000,
+  ]);
 });

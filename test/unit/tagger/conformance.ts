@@ -2,7 +2,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { DEFAULT_BURST_SECONDS } from '../../../config/tagger-keys.js';
-import { BURST_SECONDS } from '../../../tagger/index.js';
+import { BURST_SECONDS, tagOfRate } from '../../../tagger/index.js';
+import { GUARANTEE_TAGS } from '../../../wire/tag/priority.js';
 import { bitsOf, CLIPS, deliveredRatio, passing, source, video } from './traffic.js';
 
 export const SHARE = 1e6;
@@ -164,6 +165,56 @@ export function describeTagger(tagged) {
     });
   });
 
+  describe('weights and guarantees', () => {
+    const flood = (rate) => source({ rate, payloads: [1316], seconds: 11 });
+    const rateAt = (packets, k) =>
+      bitsOf(packets.filter(({ at, tag }) => at >= 1 && tag <= k)) / 10;
+
+    it.each([
+      [{ weight: 0.1 }, 0.1e6],
+      [{ weight: 0.5 }, 0.5e6],
+      [{ weight: 3 }, 3e6],
+      [{ guarantee: 2e6 }, 3e6],
+      [{ guarantee: 1.5e6, weight: 0.25 }, 1.75e6],
+    ])('a flood with %j gets %d bit/s where the fair rate is 1 Mbit/s', (priority, expected) => {
+      const rate = rateAt(tagged(flood(2 * expected), priority), tagOfRate(SHARE));
+      expect(Math.abs(rate / expected - 1)).toBeLessThan(0.03);
+    });
+
+    it.each([0.7e6, 1e6, 3.3e6])(
+      'a flow at its guarantee of %d bit/s needs only tags below 64',
+      (rate) => {
+        const packets = tagged(flood(0.999 * rate), { guarantee: rate, weight: 0.01 });
+        expect(packets.filter(({ tag }) => tag >= GUARANTEE_TAGS)).toEqual([]);
+      },
+    );
+
+    it.each([15, 31, 47])('a threshold of %i passes the same part of every guarantee', (k) => {
+      for (const guarantee of [0.6e6, 2.5e6]) {
+        const part = rateAt(tagged(flood(1.2 * guarantee), { guarantee }), k) / guarantee;
+        expect(Math.abs(part / ((k + 1) / GUARANTEE_TAGS) - 1)).toBeLessThan(0.03);
+      }
+    });
+
+    it('a guarantee goes to the lowest layers, and a weight to those above', () => {
+      const layers = [400_000, 800_000, 800_000];
+      const packets = tagged(
+        layers
+          .flatMap((rate, layer) =>
+            source({ rate: 0.9 * rate, layer, payloads: [1316], seconds: 5 }),
+          )
+          .sort((a, b) => a.at - b.at),
+        { layers, guarantee: 400_000, weight: 2 },
+      );
+      const layersAt = (k) =>
+        new Set(packets.filter(({ tag }) => tag <= k).map(({ layer }) => layer));
+      const layersCut = (k) =>
+        new Set(packets.filter(({ tag }) => tag > k).map(({ layer }) => layer));
+      expect([layersAt(63), layersCut(63)]).toEqual([new Set([0]), new Set([1, 2])]);
+      expect(layersCut(tagOfRate(400_000))).toEqual(new Set([2]));
+    });
+  });
+
   describe('the burst allowance', () => {
     const byDefault = { burstSeconds: DEFAULT_BURST_SECONDS };
 
@@ -179,6 +230,17 @@ export function describeTagger(tagged) {
       expect(deliveredRatio(tagged(video(CLIPS[0]), { burstSeconds: 0.25 }), 4.4e6)).toBeLessThan(
         0.9,
       );
+    });
+
+    it('is kept for only a quarter of a second by a new flow that does not use it up', () => {
+      const flow = tagged(source({ rate: 1.5 * SHARE, payloads: [500], seconds: 2 }), byDefault);
+      expect(
+        deliveredRatio(
+          flow.filter(({ at }) => at < 0.25),
+          SHARE,
+        ),
+      ).toBe(1);
+      expect(bitsOf(passing(flow, SHARE).filter(({ at }) => at >= 1)) / SHARE).toBeLessThan(1.05);
     });
 
     it.each([0.05, 1, 4])('of %d s gives a flood that much of its share, once', (burstSeconds) => {

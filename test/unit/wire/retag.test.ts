@@ -50,8 +50,8 @@ it('fits beside 32 bytes of options, and beside more only by evicting them', () 
 
 it.each([
   [1472, [1500]],
-  [1473, [1500, 29]],
-  [1480, [1500, 36]],
+  [1473, [772, 757]],
+  [1480, [772, 764]],
 ])('sends %i bytes at MTU 1500 as packets of %j', (bytes, lengths) => {
   const { measured, packets } = retag(ipPacket(udp(bytes)));
   expect(packets.map((packet) => packet.length)).toEqual(lengths);
@@ -66,12 +66,12 @@ it('repeats in later fragments only the options that are marked for it', () => {
   ]);
 });
 
-it('leaves the tag out of a short first fragment where the datagram would pass 65,535 bytes', () => {
+it('leaves the tag out of the first fragment where the datagram would pass 65,535 bytes', () => {
   expect(retag(ipPacket(udp(65_507)), { mtu: 65_536 }).measured).toBe(65_535);
   const { packets } = retag(ipPacket(udp(65_508)), { mtu: 65_536 });
   expect(packets.map((packet) => [packet.length, readTag(packet)])).toEqual([
-    [36, UNTAGGED],
-    [65_520, TAG],
+    [32_780, UNTAGGED],
+    [32_776, TAG],
   ]);
 });
 
