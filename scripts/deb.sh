@@ -77,7 +77,7 @@ add_system_files() {
   install -D packaging/debian/tufnet "$root/usr/bin/tufnet"
   install -D -m 644 systemd/starter.yaml "$root/etc/tufnet/tufnet.yaml"
   sed -E 's|^(Exec\w+=)tufnet|\1/usr/bin/tufnet|; s|^Description=.*|&\nDocumentation=man:tufnet(1) man:tufnet.yaml(5)|' systemd/tufnet.service |
-    install -D -m 644 /dev/stdin "$root/lib/systemd/system/tufnet.service"
+    install -D -m 644 /dev/stdin "$root/usr/lib/systemd/system/tufnet.service"
   install -D -m 644 packaging/debian/lintian-overrides "$root/usr/share/lintian/overrides/tufnet"
   node dist/packaging/manual/main.js "$root/usr/share" "$(date -u -d "@$SOURCE_DATE_EPOCH" +%F)"
   printf 'tufnet (%s) unstable; urgency=medium\n\n  * Built from the source tree; its history lists the changes.\n\n -- %s  %s\n' \
@@ -91,7 +91,7 @@ add_control_files() {
   install -m 644 packaging/debian/conffiles "$root/DEBIAN"
   sed "s/@VERSION@/$version/; s/@ARCH@/$arch/; s/@SIZE@/$(du -sk "$root" | cut -f 1)/" \
     packaging/debian/control >"$root/DEBIAN/control"
-  (cd "$root" && find usr lib -type f -print0 | sort -z | xargs -0 md5sum) >"$root/DEBIAN/md5sums"
+  (cd "$root" && find usr -type f -print0 | sort -z | xargs -0 md5sum) >"$root/DEBIAN/md5sums"
 }
 
 add_program
