@@ -1,6 +1,6 @@
 //   source (tags) ── router (filters) ══ 2 Mbit/s ══ receiver (responds)
 // The router runs one release, and the two hosts the other.
-import { missingFrom, releasedTufnet, shapeOf } from '../../compat/released.js';
+import { missingFrom, releasedTufnet, RELEASES, shapeOf } from '../../compat/released.js';
 import {
   httpGet,
   kernelTest,
@@ -12,7 +12,7 @@ import {
   waitFor,
 } from '../../support/kernel.js';
 
-const BUILDS = { released: releasedTufnet(), new: TUFNET };
+const BUILDS = { ...Object.fromEntries(RELEASES.map((each) => [each, releasedTufnet(each)])), new: TUFNET };
 const LINK_PACKETS = 2e6 / 8 / 1036;
 const MODEST_PACKETS = 50;
 
@@ -57,13 +57,13 @@ async function outputsOf(fleet, name) {
   ];
 }
 
-kernelTest(
-  'this release and the last share a link whichever is the router, and scripts can read either',
-  ({ network, onTestFinished, measure, expect }) =>
+kernelTest.for(RELEASES)(
+  'this release and %s share a link whichever is the router, and scripts can read either',
+  (release, { network, onTestFinished, measure, expect }) =>
     measure(async () => {
       const [oldRouter, oldHosts] = await Promise.all([
-        fleet(network, onTestFinished, 'released', 'new'),
-        fleet(network, onTestFinished, 'new', 'released'),
+        fleet(network, onTestFinished, release, 'new'),
+        fleet(network, onTestFinished, 'new', release),
       ]);
       await sleep(1000);
       const start = performance.now();
