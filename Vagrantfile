@@ -1,5 +1,7 @@
 # Six Debian 12 machines; docs/guide/vagrant.md draws them. `vagrant up`, then `npm run fairness`.
 
+require "digest"
+
 lab = File.join(__dir__, "contrib", "vagrant")
 bundle = File.join(__dir__, ".vagrant", "bundle")
 links = File.readlines(File.join(lab, "links.txt")).grep(/^\w/).map(&:split)
@@ -12,7 +14,27 @@ if (ARGV & %w[up provision reload]).any? && !ENV["TUFNET_BUNDLED"]
 end
 
 Vagrant.configure("2") do |config|
-  config.vm.box = ENV.fetch("TUFNET_BOX", "debian/bookworm64")
+  if ENV.fetch("TUFNET_BOX", "").empty?
+    # The box is made here, from Debian's packages. Its name changes whenever its recipe does.
+    recipe = Dir.children(File.join(lab, "box")).sort.map { |name| File.read(File.join(lab, "box", name)) }
+    version = Digest::SHA256.hexdigest(recipe.join)[0, 8]
+    box = "tufnet-debian12-#{version}"
+    box_file = ->(provider) { File.join(__dir__, ".vagrant", "box", "#{provider}-#{version}.box") }
+    config.vm.box = box
+    %w[libvirt virtualbox].each do |provider|
+      config.vm.provider(provider) { |_, override| override.vm.box_url = box_file.(provider) }
+    end
+    config.trigger.before :up do |trigger|
+      trigger.ruby do |env, machine|
+        provider = machine.provider_name
+        next if machine.id || env.boxes.find(box, provider, ">= 0")
+        system("bash", File.join(lab, "box", "box.sh"), provider.to_s, box_file.(provider)) or
+          raise Class.new(Vagrant::Errors::VagrantError) { error_message "The box could not be made." }
+      end
+    end
+  else
+    config.vm.box = ENV["TUFNET_BOX"]
+  end
   config.vm.synced_folder ".", "/vagrant", disabled: true
 
   # Without KVM, libvirt has to be told to emulate the processor, and everything takes longer.
@@ -27,8 +49,6 @@ Vagrant.configure("2") do |config|
 
   links.group_by(&:first).each do |name, own_links|
     config.vm.define name do |machine|
-      machine.vm.hostname = name
-
       own_links.each do |_, _, address|
         octets = address.split(".").map(&:to_i)
         network = "tufnet-#{octets[2]}"

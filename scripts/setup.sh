@@ -7,12 +7,12 @@ source scripts/system-packages.sh
 case ${1:-} in
   lint) purposes=() ;;
   daemon) if [ -f dist/kernel/ebpf/filter.bpf.o ]; then purposes=(daemon ebpf); else purposes=(daemon nfqueue); fi ;;
-  demo) purposes=(daemon lab) ;;
+  demo) purposes=(daemon lab demo) ;;
   test | bench) purposes=(daemon lab "$1") ;;
   guest) purposes=(daemon lab test guest) ;;
   deb) purposes=(deb) ;;
-  vm) purposes=(deb vm) ;;
-  vagrant) purposes=(vm vagrant) ;;
+  vm) purposes=(daemon lab test guest deb box vm) ;;
+  vagrant) purposes=(box vagrant) ;;
   *)
     say "usage: setup.sh lint|daemon|demo|test|bench|guest|deb|vm|vagrant"
     exit 2

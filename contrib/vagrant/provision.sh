@@ -12,10 +12,21 @@ need() {
 }
 
 start() {
-  systemctl daemon-reload
+  # This also makes systemd read its units again.
   systemctl --quiet enable "$1"
   systemctl restart "$1"
 }
+
+# Vagrant could do this, but would restart the network for it.
+echo "$machine" >/etc/hostname
+hostname "$machine"
+grep -qw "$machine" /etc/hosts || echo "127.0.1.1 $machine" >>/etc/hosts
+
+# Six emulated processors on a small host can take minutes to start the daemon.
+if [ "$(systemd-detect-virt)" = qemu ]; then
+  mkdir -p /etc/systemd/system/tufnet.service.d
+  printf '[Service]\nTimeoutStartSec=10min\nWatchdogSec=5min\n' >/etc/systemd/system/tufnet.service.d/emulated.conf
+fi
 
 rm -rf "$package"
 tar -C /usr/local --no-overwrite-dir -xf "$2"

@@ -22,6 +22,8 @@ const PAYLOAD_BYTES = 1316;
 const READY_PORT = 5001;
 const START_TIMEOUT_SECONDS = 180;
 const SILENCE_SECONDS = 30;
+const TICK_MS = 10;
+const MAX_LATE_SECONDS = 2;
 
 function packetBits(group: string): number {
   return ((isIPv6(group) ? 40 : 20) + TAG_OPTION_BYTES + 8 + PAYLOAD_BYTES) * 8;
@@ -53,25 +55,38 @@ async function waitForReceivers({ source, receivers }: Plan): Promise<void> {
   socket.close();
 }
 
-// Each datagram carries its flow and the time when it was due, so no clocks need to agree.
+// Each datagram carries its flow and the time when it was due, so no clocks need to agree. One timer
+// serves all flows, and no send is waited for, so that an emulated processor keeps up.
 async function send({ flows, address, settleSeconds, measureSeconds }: Plan): Promise<void> {
-  const start = performance.now();
-  await Promise.all(
+  const streams = await Promise.all(
     flows.map(async ({ group, bitsPerSecond }, flow) => {
       const socket = await open(group, 0, isIPv6(group) ? undefined : address);
       socket.setMulticastInterface(cardFor(group, address));
       socket.setMulticastTTL(8);
-      const gapSeconds = packetBits(group) / bitsPerSecond;
-      for (let due = 0; due < settleSeconds + measureSeconds; due += gapSeconds) {
-        const early = due * 1000 - (performance.now() - start);
-        if (early > 0) await sleep(early);
-        const payload = Buffer.alloc(PAYLOAD_BYTES, flow);
-        payload.writeDoubleBE(due, 1);
-        await new Promise((sent) => socket.send(payload, PORT, group, sent));
-      }
-      socket.close();
+      socket.connect(PORT, group);
+      await once(socket, 'connect');
+      return { socket, flow, gapSeconds: packetBits(group) / bitsPerSecond, dueAt: 0 };
     }),
   );
+  const endAt = settleSeconds + measureSeconds;
+  const start = performance.now();
+  for (let now = 0; ; now = (performance.now() - start) / 1000) {
+    const next = streams.reduce((a, b) => (b.dueAt < a.dueAt ? b : a));
+    if (next.dueAt >= endAt) break;
+    if (next.dueAt > now) {
+      await sleep(TICK_MS);
+      continue;
+    }
+    if (next.dueAt > settleSeconds && now - next.dueAt > MAX_LATE_SECONDS) {
+      throw new Error('the sender cannot keep its rates: the machines need more processor time');
+    }
+    const payload = Buffer.allocUnsafe(PAYLOAD_BYTES).fill(next.flow);
+    payload.writeDoubleBE(next.dueAt, 1);
+    next.socket.send(payload);
+    next.dueAt += next.gapSeconds;
+  }
+  await sleep(TICK_MS);
+  for (const { socket } of streams) socket.close();
 }
 
 /** Each flow's rate, in bits a second. */
@@ -81,16 +96,15 @@ async function receive(plan: Plan): Promise<number[]> {
   const caller = createSocket('udp4');
   const ready = setInterval(() => caller.send('', READY_PORT, source, () => undefined), 500);
   let arrived = false;
-  let silence = setTimeout(() => caller.close(), START_TIMEOUT_SECONDS * 1000);
+  let giveUpAt = performance.now() + START_TIMEOUT_SECONDS * 1000;
   function count(payload: Buffer): void {
     if (payload.length !== PAYLOAD_BYTES || payload[0] >= flows.length) return;
     const due = payload.readDoubleBE(1);
     arrived = true;
     clearInterval(ready);
     if (due >= settleSeconds) packets[payload[0]]++;
-    clearTimeout(silence);
     const nearlyOver = due > settleSeconds + measureSeconds - 0.5;
-    silence = setTimeout(() => caller.close(), (nearlyOver ? 2 : SILENCE_SECONDS) * 1000);
+    giveUpAt = performance.now() + (nearlyOver ? 2 : SILENCE_SECONDS) * 1000;
   }
   const sockets = await Promise.all(
     flows.map(async ({ group }) => {
@@ -99,8 +113,9 @@ async function receive(plan: Plan): Promise<number[]> {
       return socket.on('message', count);
     }),
   );
-  await once(caller, 'close');
-  for (const socket of sockets) socket.close();
+  while (performance.now() < giveUpAt) await sleep(500);
+  clearInterval(ready);
+  for (const socket of [caller, ...sockets]) socket.close();
   if (!arrived) throw new Error('nothing arrived: run tufnet doctor on the routers');
   return flows.map(({ group }, flow) => (packets[flow] * packetBits(group)) / measureSeconds);
 }

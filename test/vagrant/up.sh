@@ -3,7 +3,8 @@
 set -euo pipefail
 [ $$ = 1 ] || { echo "this mounts over /etc and /run: use npm run test:vagrant" >&2 && exit 2; }
 work=$1
-export TUFNET_BOX=tufnet-test TUFNET_BUNDLED=1 TUFNET_GRAFANA=no
+unset TUFNET_BOX
+export TUFNET_BUNDLED=1 TUFNET_GRAFANA=no
 export VAGRANT_HOME=$work/home VAGRANT_DOTFILE_PATH=$work/state
 export VAGRANT_DEFAULT_PROVIDER=libvirt VAGRANT_CHECKPOINT_DISABLE=1
 
@@ -35,27 +36,6 @@ CONF
   libvirtd --daemon
 }
 
-# The image has no boot loader, so the box tells libvirt to boot its kernel directly.
-add_box() {
-  local box=$work/box
-  mkdir "$box"
-  qemu-img convert -O qcow2 "$TUFNET_VM_IMAGE/disk.raw" "$box/box.img"
-  echo '{"provider": "libvirt", "format": "qcow2", "virtual_size": 3}' >"$box/metadata.json"
-  cat >"$box/Vagrantfile" <<RUBY
-Vagrant.configure("2") do |config|
-  config.ssh.private_key_path = "$TUFNET_VM_IMAGE/key"
-  config.vm.provider "libvirt" do |libvirt|
-    libvirt.kernel = "$TUFNET_VM_IMAGE/vmlinuz"
-    libvirt.initrd = "$TUFNET_VM_IMAGE/initrd"
-    libvirt.cmd_line = "$(grep -v '^#' test/vm/kernel-arguments.txt | xargs) net.ifnames=0 " +
-      "systemd.wants=ssh.service systemd.wants=systemd-networkd.service"
-  end
-end
-RUBY
-  tar -C "$box" -cf "$box.tar" .
-  vagrant box add --no-tty --name "$TUFNET_BOX" "$box.tar"
-}
-
 # Through the port that the Vagrantfile forwards, as a user's browser would.
 check_prometheus() {
   curl -sSf --noproxy '*' --max-time 120 -G http://127.0.0.1:9090/api/v1/query \
@@ -65,7 +45,7 @@ check_prometheus() {
 }
 
 start_libvirt
-add_box
+# No registry can be reached from here, so this has to make the box.
 vagrant up --no-tty
 npm run --silent fairness
 check_prometheus

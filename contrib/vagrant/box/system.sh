@@ -1,45 +1,39 @@
 #!/usr/bin/env bash
-# Builds the Debian 12 guest of the tests, which is also their Vagrant box: build-image.sh FOLDER
+# Makes the lab's Debian 12 system from Debian's packages, unless it is there: system.sh FOLDER
+# The folder gets system.tar and the key that logs in to it. Root is not needed.
 set -euo pipefail
 out=$1
+here=$(realpath "$(dirname "$0")")
+recipe=$(cat "$here"/{system,customize}.sh | sha256sum)
+[ "$(cat "$out/recipe" 2>/dev/null)" != "$recipe" ] || exit 0
 
-system=linux-image-amd64,systemd-sysv,udev,dbus,kmod,procps,qemu-guest-agent
-# Guests have no route out, so what provisioning would fetch is there already, but not enabled.
+system=linux-image-amd64,grub-pc-bin,systemd-sysv,systemd-resolved,udev,dbus,kmod,procps
+vagrant=openssh-server,sudo,ca-certificates
+# With these in the box, provisioning fetches nothing but Grafana.
 provisioned=iproute2,iptables,libbpf1,smcroute,prometheus
-checks=nftables,conntrack,ethtool,iperf3,curl,tcpdump
-vagrant=openssh-server,sudo
+tools=nftables,conntrack,ethtool,iperf3,curl,tcpdump,iputils-ping,less
+boot_modules='virtio_pci virtio_blk ahci ata_piix sd_mod ext4 crc32c_generic'
 
-rm -rf "$out.partial"
-mkdir -p "$out.partial"
-root=$out.partial/root
-mmdebstrap --variant=apt --include="$system,$provisioned,$checks,$vagrant" \
+echo "tufnet: making a Debian 12 system from Debian's packages, once (a few minutes)" >&2
+mkdir -p "$out"
+rm -f "$out"/{recipe,key,key.pub}
+ssh-keygen -q -t ed25519 -N '' -C vagrant -f "$out/key"
+# The hooks run as a user who may be unable to read the checkout, so files go in by "upload".
+# shellcheck disable=SC2016
+(cd "$out" && cp "$here/customize.sh" . && mmdebstrap --variant=apt --architectures=amd64 \
+  --keyring=/usr/share/keyrings/debian-archive-keyring.gpg \
+  --include="$system,$vagrant,$provisioned,$tools" \
   --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
   --dpkgopt='path-exclude=/lib/modules/*/kernel/drivers/gpu/*' \
   --dpkgopt='path-exclude=/lib/modules/*/kernel/drivers/media/*' \
   --dpkgopt='path-exclude=/lib/modules/*/kernel/drivers/net/wireless/*' \
   --dpkgopt='path-exclude=/lib/modules/*/kernel/sound/*' \
-  --essential-hook='mkdir -p "$1/etc/initramfs-tools/conf.d"' \
+  --essential-hook='mkdir -p "$1/etc/initramfs-tools/conf.d" "$1/usr/share/initramfs-tools/modules.d"' \
   --essential-hook='echo MODULES=list >"$1/etc/initramfs-tools/conf.d/small"' \
-  --essential-hook='mkdir -p "$1/usr/share/initramfs-tools/modules.d"' \
-  --essential-hook='printf "%s\n" virtio_pci virtio_blk ext4 crc32c_generic >"$1/usr/share/initramfs-tools/modules.d/guest"' \
-  bookworm "$root"
-
-systemctl --root="$root" disable smcroute prometheus iperf3 ssh
-
-# What Vagrant expects of a box. Only the box's kernel arguments start ssh and DHCP.
-ssh-keygen -q -t ed25519 -N '' -C vagrant -f "$out.partial/key"
-chroot "$root" useradd --create-home --shell /bin/bash vagrant
-install -D -m 644 "$out.partial/key.pub" "$root/home/vagrant/.ssh/authorized_keys"
-echo 'vagrant ALL=(ALL) NOPASSWD: ALL' >"$root/etc/sudoers.d/vagrant"
-printf '[Match]\nName=eth0\n[Network]\nDHCP=ipv4\n' >"$root/etc/systemd/network/management.network"
-: >"$root/etc/resolv.conf"
-: >"$root/etc/machine-id"
-echo '127.0.0.1 localhost' >"$root/etc/hosts"
-
-systemctl --root="$root" mask apt-daily.timer apt-daily-upgrade.timer
-echo '/dev/vda / ext4 defaults 0 0' >"$root/etc/fstab"
-cp "$root"/boot/vmlinuz-* "$out.partial/vmlinuz"
-cp "$root"/boot/initrd.img-* "$out.partial/initrd"
-mke2fs -q -t ext4 -d "$root" "$out.partial/disk.raw" 3G
-rm -rf "$root" "$out"
-mv "$out.partial" "$out"
+  --essential-hook="printf '%s\n' $boot_modules"' >"$1/usr/share/initramfs-tools/modules.d/box"' \
+  --customize-hook='upload key.pub /tmp/key.pub' \
+  --customize-hook='upload customize.sh /tmp/customize.sh' \
+  --customize-hook='chroot "$1" bash /tmp/customize.sh' \
+  bookworm system.tar)
+rm "$out"/{customize.sh,key.pub}
+echo "$recipe" >"$out/recipe"
