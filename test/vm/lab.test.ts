@@ -66,8 +66,8 @@ describe('as provisioned', () => {
   });
 
   test('Prometheus scrapes every daemon, and has loaded the alerts', async ({ onTestFinished }) => {
-    // The other guests need the processor time.
-    onTestFinished(() => machines.guests.monitor.stop());
+    // The other machines need the processor time.
+    onTestFinished(() => machines.named.monitor.stop());
     const api = async (path: string) =>
       JSON.parse(await runIn('monitor', ['curl', '-sf', `127.0.0.1:9090/api/v1/${path}`])).data;
     const reporting = async () =>
@@ -178,12 +178,11 @@ describe('with fixed thresholds, kernel multicast routing and conntrack', () => 
       const pids = () => Promise.all(stepped.map((name) => unit(name, 'MainPID')));
       const [pidsBefore, before] = await Promise.all([pids(), link()]);
 
+      // The machines share one kernel, so this steps the clocks of them all.
       const steps = 'sleep 3; date -s tomorrow; sleep 4; date -s "2 days ago"';
       await Promise.all([
         expectRates([[240e3], [120e3]]),
-        onceTrafficFlows('source', 'to-router1', 'tx', steps),
         onceTrafficFlows('router2', 'to-slow', 'tx', steps),
-        onceTrafficFlows('slow', 'to-router2', 'rx', steps),
       ]);
       const { neighbor, measured, passedBytes, rttSeconds } = await link();
       expect(await pids()).toEqual(pidsBefore);
@@ -230,10 +229,10 @@ describe('with fixed thresholds, kernel multicast routing and conntrack', () => 
       await addVlan('router2', 'to-slow', '10.77.7.10');
       await addVlan('slow', 'to-router2', receiver.address);
       const routes = readFileSync('contrib/vagrant/machines/router2.smcroute', 'utf8');
-      await machines.guests.router2.write('/etc/smcroute.conf', routes.replace('to-slow', 'vlan7'));
+      await machines.named.router2.write('/etc/smcroute.conf', routes.replace('to-slow', 'vlan7'));
       await runIn('router2', ['systemctl', 'restart', 'smcroute']);
       return async () => {
-        await machines.guests.router2.write('/etc/smcroute.conf', routes);
+        await machines.named.router2.write('/etc/smcroute.conf', routes);
         for (const name of ['router2', 'slow']) await runIn(name, ['ip', 'link', 'del', 'vlan7']);
         await runIn('router2', ['systemctl', 'restart', 'smcroute']);
       };
@@ -255,13 +254,13 @@ describe('with fixed thresholds, kernel multicast routing and conntrack', () => 
     test('a bad config fails the reload, and the old one stays', async () => {
       const good = await runIn('router2', ['cat', CONFIG]);
       await expect(configure('router2', { filtre: [] })).rejects.toThrow('failed');
-      await machines.guests.router2.write(CONFIG, good);
+      await machines.named.router2.write(CONFIG, good);
       expect(await journal('router2')).toContain('filtre');
       await expectRates([[240e3], [120e3]]);
     });
 
     test('after a reboot the router filters again', async () => {
-      await machines.guests.router2.reboot();
+      await machines.named.router2.reboot();
       expect(await unit('router2', 'ActiveState')).toBe('active');
       await expectRates([[240e3], [120e3]]);
     });
@@ -269,8 +268,9 @@ describe('with fixed thresholds, kernel multicast routing and conntrack', () => 
     test('legacy iptables and a key among the credentials work in the sandbox', async () => {
       const key = '/etc/tufnet/probe.key';
       for (const name of ['router2', 'slow']) {
-        await runIn(name, ['install', '-m', '600', '/dev/stdin', key], 'a key for this test alone');
-        await machines.guests[name].write(
+        await machines.named[name].write(key, 'a key for this test alone');
+        await runIn(name, ['chmod', '600', key]);
+        await machines.named[name].write(
           '/etc/systemd/system/tufnet.service.d/key.conf',
           `[Service]\nLoadCredential=probe.key:${key}\n`,
         );
@@ -283,7 +283,7 @@ describe('with fixed thresholds, kernel multicast routing and conntrack', () => 
         ]);
         const config = provisioned(name);
         config.probe.key_file = 'probe.key';
-        await machines.guests[name].write(CONFIG, stringify({ ...config, dataplane: 'nfqueue' }));
+        await machines.named[name].write(CONFIG, stringify({ ...config, dataplane: 'nfqueue' }));
         await runIn(name, ['systemctl', 'daemon-reload']);
         await runIn(name, ['systemctl', 'start', 'tufnet']);
       }

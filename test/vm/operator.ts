@@ -24,7 +24,7 @@ export const journal = (name: string) => runIn(name, ['journalctl', '-u', 'tufne
 
 /** Reloads a machine with these changes to its provisioned config. */
 export async function configure(name: string, changes = {}) {
-  await machines.guests[name].write(CONFIG, stringify({ ...provisioned(name), ...changes }));
+  await machines.named[name].write(CONFIG, stringify({ ...provisioned(name), ...changes }));
   await runIn(name, ['systemctl', 'reload', 'tufnet']);
 }
 
