@@ -33,6 +33,7 @@ const PROTOCOL_CODE = [
     'sim/figures',
   ],
   ...['video/cut', 'video/send', 'video/view', 'video/splice'],
+  'transfer/reliable/protocol',
 ];
 const PURE = 'Protocol code does no I/O, and reads no clock or random source.';
 const IMPURE_IMPORTS = [
@@ -65,6 +66,17 @@ function importRule(folder, more = []) {
 const layering = LAYERS.slice(1)
   .flat()
   .map((folder) => ({ files: [`${folder}/**/*.ts`], rules: importRule(folder) }));
+
+// These run on every router, and must not depend on the tools for experiments.
+const OPERATORS_COMMANDS = ['cli/doctor', 'cli/init', 'cli/install', 'cli/status', 'cli/trace'];
+const NO_EXPERIMENTS = {
+  regex: '^(\\.\\./)+(lab|sim)/',
+  message: "An operator's command imports nothing from the lab or the simulator.",
+};
+const operators = OPERATORS_COMMANDS.map((folder) => ({
+  files: [`${folder}/**/*.ts`],
+  rules: importRule(folder, [NO_EXPERIMENTS]),
+}));
 
 const purity = PROTOCOL_CODE.map((folder) => ({
   files: [`${folder}/**/*.ts`],
@@ -102,5 +114,6 @@ export default defineConfig(
     },
   },
   layering,
+  operators,
   purity,
 );

@@ -10,7 +10,7 @@ import { sizeRules } from './size-rules.js';
 import { tagger } from './tagger.js';
 import { TFMCC_BENCHMARKS } from './tfmcc.js';
 import { TRANSFER_BENCHMARKS } from './transfer.js';
-import { trees } from './trees.js';
+import { segments, trees } from './trees.js';
 
 export const BENCHMARKS: Benchmark[] = [
   filter,
@@ -24,6 +24,7 @@ export const BENCHMARKS: Benchmark[] = [
   ...TRANSFER_BENCHMARKS,
   ...SIM_BENCHMARKS,
   trees,
+  segments,
   neighbors,
   ...LINK_BENCHMARKS,
 ];

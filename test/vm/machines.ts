@@ -22,7 +22,10 @@ export class Machines {
       const own = cards.filter(({ machine }) => machine === name);
       const machine = (this.named[name] = new Machine(name, own));
       await machine.boot();
-      await machine.write('/tmp/provision.sh', readFileSync('contrib/vagrant/provision.sh', 'utf8'));
+      await machine.write(
+        '/tmp/provision.sh',
+        readFileSync('contrib/vagrant/provision.sh', 'utf8'),
+      );
       await machine.run(['bash', '/tmp/provision.sh', name, '/mnt/tufnet.tar']);
     }
   }

@@ -12,7 +12,10 @@ import {
   waitFor,
 } from '../../support/kernel.js';
 
-const BUILDS = { ...Object.fromEntries(RELEASES.map((each) => [each, releasedTufnet(each)])), new: TUFNET };
+const BUILDS = {
+  ...Object.fromEntries(RELEASES.map((each) => [each, releasedTufnet(each)])),
+  new: TUFNET,
+};
 const LINK_PACKETS = 2e6 / 8 / 1036;
 const MODEST_PACKETS = 50;
 

@@ -28,21 +28,24 @@ describe.concurrent('a transfer that release 0.2 left half done', () => {
     ['file', 'today'],
     ['folder', 'today'],
     ['folder', 'released'],
-  ])('a %s is finished by our receiver, from the %s sender', async ([kind, sender], { network, expect }) => {
-    const { source, sink } = await pair(network);
-    const { path, large } = CONTENTS[kind](source);
-    const old = await receive(sink, { command: BUILDS.released });
-    const oldSender = sendWith(BUILDS.released, source, path, '--rate', '1mbit');
-    await old.printed(/receiving/);
-    const state = join(old.directory, readdirSync(old.directory)[0], 'state');
-    const stored = () => readFileSync(state).subarray(STATE_HEADER_BYTES).filter(Boolean).length;
-    await old.until('symbols to be stored', () => stored() >= 2 * STORED_SYMBOLS);
-    await Promise.all([old.stop('SIGKILL'), oldSender.stop('SIGKILL')]);
+  ])(
+    'a %s is finished by our receiver, from the %s sender',
+    async ([kind, sender], { network, expect }) => {
+      const { source, sink } = await pair(network);
+      const { path, large } = CONTENTS[kind](source);
+      const old = await receive(sink, { command: BUILDS.released });
+      const oldSender = sendWith(BUILDS.released, source, path, '--rate', '1mbit');
+      await old.printed(/receiving/);
+      const state = join(old.directory, readdirSync(old.directory)[0], 'state');
+      const stored = () => readFileSync(state).subarray(STATE_HEADER_BYTES).filter(Boolean).length;
+      await old.until('symbols to be stored', () => stored() >= 2 * STORED_SYMBOLS);
+      await Promise.all([old.stop('SIGKILL'), oldSender.stop('SIGKILL')]);
 
-    const ours = await receive(sink);
-    const again = sendWith(BUILDS[sender], source, path, '--rate', '40mbit', '--receivers', '1');
-    expect(await statesOf(again)).toEqual(['done']);
-    expect((await resultOf(ours)).resumedSymbols).toBeGreaterThanOrEqual(STORED_SYMBOLS);
-    expect([ours.files(), ours.holds(BYTES, large)]).toEqual([[large.split('/')[0]], true]);
-  });
+      const ours = await receive(sink);
+      const again = sendWith(BUILDS[sender], source, path, '--rate', '40mbit', '--receivers', '1');
+      expect(await statesOf(again)).toEqual(['done']);
+      expect((await resultOf(ours)).resumedSymbols).toBeGreaterThanOrEqual(STORED_SYMBOLS);
+      expect([ours.files(), ours.holds(BYTES, large)]).toEqual([[large.split('/')[0]], true]);
+    },
+  );
 });
