@@ -97,16 +97,11 @@ export class BpfObject {
     return { entry, entries, memory };
   }
 
-  /** The entries of a BPF_F_MMAPABLE array, shared with the kernel. They die with `close()`. */
-  share(name: string, entryBytes: number): Buffer {
-    const map = this.mapOf(name, entryBytes);
-    return this.mapMemory(name, 0, entryBytes * this.library.maxEntries(map), 'READ_WRITE');
-  }
-
   /** A map that is reached by system calls. */
-  table(name: string, valueBytes = this.library.valueSize(this.map(name))): BpfMap {
-    const map = this.mapOf(name, valueBytes);
-    return new BpfMap(this.library.mapFd(map), this.library.keySize(map), valueBytes);
+  table(name: string): BpfMap {
+    const map = this.map(name);
+    const { library } = this;
+    return new BpfMap(library.mapFd(map), library.keySize(map), library.valueSize(map));
   }
 
   describe(name: string): { fd: number; entries: number } {
@@ -130,12 +125,6 @@ export class BpfObject {
     const btf = this.library.btfOf(this.object);
     if (btf === null) throw new Error('the eBPF file has no BTF: compile it with -g');
     return btf;
-  }
-
-  private mapOf(name: string, valueBytes: number): bigint {
-    const map = this.map(name);
-    if (this.library.valueSize(map) === valueBytes) return map;
-    throw otherVersion(`its map ${name} has another layout`);
   }
 
   private map(name: string): bigint {
