@@ -62,6 +62,7 @@ export async function receiveReliably(
   const line = new LiveLine();
   const receiver = new ReliableReceiver({
     ...options,
+    lendChunks: true,
     signal: stopping.signal,
     onWarning: (message) => line.say(message),
   });

@@ -28,6 +28,11 @@ export interface ReliableReceiverOptions extends Omit<ReceiverOptions, 'content'
   hostName?: string;
   /** Fail when the sender, once heard, is silent for this long. 60 by default. */
   timeoutSeconds?: number;
+  /**
+   * The output is done with a chunk once it has called back, as a file or socket is. Chunks are then
+   * lent to it and not copied, which is faster. A PassThrough, for one, keeps its chunks longer.
+   */
+  lendChunks?: boolean;
   onWarning?: (message: string) => void;
 }
 

@@ -18,8 +18,12 @@ import {
 import { isUsableNotice, ReceiverProtocol } from './protocol/receiver-protocol.js';
 
 const DEFAULT_TIMEOUT_SECONDS = 60;
-/** Progress shows only when a write is done, so a slow reader must not be handed much at once. */
-const WRITE_BYTES = 2 ** 16;
+/**
+ * Large writes are cheaper. But progress shows only when a write is done, so a slow reader gets
+ * small ones, or it would seem to have stalled.
+ */
+const WRITE_BYTES = { fast: 2 ** 18, slow: 2 ** 14 };
+const SLOW_WRITE_SECONDS = 0.25;
 const SILENCE_CHECK_MILLISECONDS = 250;
 
 type Outcome =
@@ -32,6 +36,7 @@ export class ReliableReceiver {
   private codec: ReliableCodec;
   private protocol: ReceiverProtocol | undefined;
   private output: Writable | undefined;
+  private writeBytes = WRITE_BYTES.slow;
   private isFlushing = false;
   /** The sender has said that it is over, so there is nobody left to report to. */
   private isSenderGone = false;
@@ -170,11 +175,16 @@ export class ReliableReceiver {
   private write(protocol: ReceiverProtocol): void {
     const { output } = this;
     while (output?.writable && !output.writableNeedDrain) {
-      const delivery = protocol.take(WRITE_BYTES);
+      const delivery = protocol.take(this.writeBytes);
       if (!delivery) return;
-      output.write(delivery.bytes, (error) => {
+      const chunk = this.options.lendChunks ? delivery.bytes : Buffer.from(delivery.bytes);
+      const startedAt = monotonicSeconds();
+      output.write(chunk, (error) => {
         if (error) return;
-        protocol.onWritten(delivery, monotonicSeconds());
+        const now = monotonicSeconds();
+        const isSlow = now - startedAt > SLOW_WRITE_SECONDS;
+        this.writeBytes = isSlow ? WRITE_BYTES.slow : Math.min(WRITE_BYTES.fast, this.writeBytes + chunk.length);
+        protocol.onWritten(delivery, now);
         if (output.writableLength === 0) this.alarm.ringBy(0);
       });
     }

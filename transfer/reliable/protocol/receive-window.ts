@@ -59,13 +59,13 @@ export class ReceiveWindow {
     this.rebuild(first);
   }
 
-  /** A copy of the next bytes in order. Call `onWritten` with it once the output has them. */
+  /** The next bytes in order, as a view that is valid until `onWritten` is called with it. */
   take(maxBytes: number): Delivery | undefined {
     if (this.taken === this.complete) return undefined;
     const { view, segments } = this.ring.run(this.taken, maxBytes);
     this.hash.update(view);
     this.taken += segments;
-    return { bytes: Buffer.from(view), segments: this.taken };
+    return { bytes: view, segments: this.taken };
   }
 
   onWritten({ bytes, segments }: Delivery): void {
