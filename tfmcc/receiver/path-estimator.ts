@@ -11,6 +11,7 @@ import {
   TIMEOUT_RTTS,
 } from '../constants.js';
 import { initialLossInterval, initialRate, tcpRate } from '../equation.js';
+import { LossBurst } from './loss-burst.js';
 import { LossDetector } from './loss-detector.js';
 import { LossHistory, type LossRun } from './loss-history.js';
 import { MissedOverflow } from './missed-overflow.js';
@@ -42,6 +43,8 @@ export class PathEstimator {
   readonly receiveRate = new ReceiveRate();
   private readonly missedOverflow = new MissedOverflow();
   private readonly steadyLoss = new SteadyLossRate();
+  private readonly burst = new LossBurst();
+  private lastPacketAt = 0;
   private readonly detector = new LossDetector({
     lost: (run) => {
       if (!this.countsLoss(run)) return;
@@ -101,6 +104,7 @@ export class PathEstimator {
       this.haveLoss = false;
       this.receiveRate.reset();
     }
+    this.lastPacketAt = nowSeconds;
     this.maxRttSeconds = header.maxRttSeconds;
     this.sendingRate = header.sendingRate;
     this.queue.onPacket(header.timestamp, nowSeconds);
@@ -193,7 +197,7 @@ export class PathEstimator {
         this.steadyLoss.near(this.lossEventRate),
       );
       // A history from behind a full queue gives many times the link's rate once that has drained.
-      return this.isOverfull ? Math.min(rate, received) : rate;
+      return Math.min(rate, this.isOverfull ? received : Infinity, this.burst.limitAt(this.lastPacketAt));
     }
     return Math.max(2 * received, initialRate(this.rttSeconds));
   }
@@ -214,7 +218,14 @@ export class PathEstimator {
     }
     // No report can stop the losses sooner than this process reads its packets.
     const responseSeconds = Math.max(this.rttSeconds, this.wait.seconds);
+    const { eventCount } = this.history;
+    const meanGapSeconds = eventCount === 0 ? 0 : (8 * this.s) / (this.sendingRate * this.lossEventRate);
     this.history.add(run, LOSS_EVENT_RTTS * responseSeconds, marked);
+    if (this.history.eventCount > eventCount) {
+      // Just after an outage the receive rate is far too low, and TCP would do no more than halve.
+      const received = Math.max(this.receiveRate.bitsPerSecond() ?? Infinity, this.sendingRate / 2);
+      this.burst.onLossEvent(this.lastPacketAt, this.rttSeconds, meanGapSeconds, received);
+    }
     this.haveLoss = true;
     if (!marked && this.rtt.seconds !== undefined) this.missedOverflow.onLoss(this.rttSeconds);
   }
