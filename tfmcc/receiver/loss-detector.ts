@@ -37,6 +37,12 @@ export class LossDetector {
     return true;
   }
 
+  /** The `count` packets after this one came at about the same time as it did. */
+  onFollowers(wireSequence: number, count: number): void {
+    if (this.holes.length === 0 && wireSequence === this.highest >>> 0) this.highest += count;
+    else for (let n = 1; n <= count; n++) this.onPacket(wireSequence + n, this.highestSeconds);
+  }
+
   private advance(sequence: number, nowSeconds: number): void {
     const count = sequence - this.highest - 1;
     if (count > 0) {

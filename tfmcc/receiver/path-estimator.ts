@@ -144,6 +144,13 @@ export class PathEstimator {
     return true;
   }
 
+  /** `count` packets came right after packet `sequence`, and with the same header. */
+  onFollowers(sequence: number, count: number, ipBytes: number): void {
+    this.detector.onFollowers(sequence, count);
+    this.receiveRate.onUntimed(count * ipBytes);
+    this.rate = NaN;
+  }
+
   onEcho(echo: Echo, sentTimestamp: number, nowSeconds: number): void {
     const first = this.rtt.seconds === undefined;
     if (!this.rtt.onEcho(echo, sentTimestamp, nowSeconds)) return;

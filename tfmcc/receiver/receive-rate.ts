@@ -11,6 +11,7 @@ export class ReceiveRate {
   private marks: { seconds: number; bytes: number; sentBytes: number; sentTimestamp: number }[] =
     [];
   private bytes = 0;
+  private untimedBytes = 0;
   private lostBytes = 0;
   private lastSeconds = 0;
 
@@ -21,7 +22,8 @@ export class ReceiveRate {
     windowSeconds: number,
   ): void {
     const { marks } = this;
-    this.bytes += ipBytes;
+    this.bytes += ipBytes + this.untimedBytes;
+    this.untimedBytes = 0;
     this.lastSeconds = nowSeconds;
     if (marks.length > 0 && nowSeconds - marks[marks.length - 1].seconds < windowSeconds / SLICES) {
       return;
@@ -38,6 +40,11 @@ export class ReceiveRate {
     ) {
       marks.shift();
     }
+  }
+
+  /** Bytes whose time of arrival is not known count as coming with the next packet. */
+  onUntimed(ipBytes: number): void {
+    this.untimedBytes += ipBytes;
   }
 
   onLoss(ipBytes: number): void {

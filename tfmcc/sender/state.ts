@@ -100,6 +100,15 @@ export class SenderState {
     return header;
   }
 
+  /** The sequence number for a data packet that leaves now, with the header of the one before it. */
+  sendFollower(ipBytes: number, now: number): number {
+    const { pacer, x } = this.parts;
+    const { sequence } = this;
+    pacer.onSend(ipBytes, x.value, 1, now);
+    this.sequence = (sequence + 1) >>> 0;
+    return sequence;
+  }
+
   /** The header for a packet without data, which keeps rounds and RTT measurements going. */
   beacon(nowSeconds: number): SenderHeader {
     return this.header(nowSeconds, true);
