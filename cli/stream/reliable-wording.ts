@@ -1,5 +1,6 @@
 /** What `send --reliable` and `recv` say about a reliable stream. */
 import { formatDuration, formatPercent, formatRate, formatSize } from '../../config/units.js';
+import type { Ignored } from '../../tfmcc/index.js';
 import type {
   ReceiverRecord,
   ReliableReceiverStatistics,
@@ -31,6 +32,10 @@ const rowOf = (member: StreamMember): ReceiverRecord => ({
   ...{ state: member.state === 'done' ? 'done' : 'failed', progress: 0, secondsLeft: undefined },
 });
 
+/** The other causes arise in every session, and would only worry the reader. */
+const describeForeign = (ignored: Ignored): string[] =>
+  describeIgnored({ ...ignored, otherSession: 0, stale: 0 });
+
 export const describeMember = (member: StreamMember): string =>
   describeReceiver(rowOf(member), () => outcomeOf(member));
 
@@ -39,7 +44,7 @@ export const countIn = (receivers: StreamMember[], wanted: StreamMember['state']
 
 export function senderWording(awaited: number | string[] = 1): Wording<ReliableSenderStatistics> {
   return {
-    progress({ started, receivers, absent, rate, sentBytes, heldBytes, readBytes }, before) {
+    progress({ started, receivers, absent, rate, sentBytes }, before) {
       if (!started) {
         return absent.length > 0
           ? `waiting for ${absent.join(', ')}`
@@ -47,9 +52,9 @@ export function senderWording(awaited: number | string[] = 1): Wording<ReliableS
       }
       const active = receivers.filter(({ state }) => state === 'receiving');
       const slowest = active.toSorted((a, b) => a.writtenBytes - b.writtenBytes).at(0);
-      const isHeldUp = sentBytes === before.sentBytes && heldBytes > 0 && slowest;
+      const isHeldUp = sentBytes === before.sentBytes && slowest;
       const cause =
-        isHeldUp && slowest.writtenBytes < readBytes ? `  waiting for ${slowest.name}` : '';
+        isHeldUp && slowest.writtenBytes < sentBytes ? `  waiting for ${slowest.name}` : '';
       return `${formatSize(sentBytes)}  ${formatRate(rate)}  ${active.length} of ${receivers.length} receiving${cause}`;
     },
     summary(total) {
@@ -60,7 +65,7 @@ export function senderWording(awaited: number | string[] = 1): Wording<ReliableS
           `in ${formatDuration(total.seconds)}, ${total.tagged ? 'tagged' : 'untagged'}: ` +
           `${resentSegments} packets sent again, and ${repairPackets} repair packets`,
         ...(sha256 ? [`SHA-256 ${sha256}`] : []),
-        ...describeIgnored(total.ignored),
+        ...describeForeign(total.ignored),
         ...receiverTable(
           { receivers: receivers.map(rowOf), absent },
           ({ id }) => outcomes.get(id) ?? '',
@@ -84,6 +89,6 @@ export const receiverWording: Wording<ReliableReceiverStatistics> = {
       ? 'no sender was heard'
       : `received ${formatSize(deliveredBytes)} from ${sender}`,
     complete ? `SHA-256 ${sha256} verified` : 'the output is not the whole stream',
-    ...describeIgnored(ignored),
+    ...describeForeign(ignored),
   ],
 };

@@ -204,7 +204,11 @@ export class PathEstimator {
         this.steadyLoss.near(this.lossEventRate),
       );
       // A history from behind a full queue gives many times the link's rate once that has drained.
-      return Math.min(rate, this.isOverfull ? received : Infinity, this.burst.limitAt(this.lastPacketAt));
+      return Math.min(
+        rate,
+        this.isOverfull ? received : Infinity,
+        this.burst.limitAt(this.lastPacketAt),
+      );
     }
     return Math.max(2 * received, initialRate(this.rttSeconds));
   }
@@ -226,7 +230,8 @@ export class PathEstimator {
     // No report can stop the losses sooner than this process reads its packets.
     const responseSeconds = Math.max(this.rttSeconds, this.wait.seconds);
     const { eventCount } = this.history;
-    const meanGapSeconds = eventCount === 0 ? 0 : (8 * this.s) / (this.sendingRate * this.lossEventRate);
+    const meanGapSeconds =
+      eventCount === 0 ? 0 : (8 * this.s) / (this.sendingRate * this.lossEventRate);
     this.history.add(run, LOSS_EVENT_RTTS * responseSeconds, marked);
     if (this.history.eventCount > eventCount) {
       // Just after an outage the receive rate is far too low, and TCP would do no more than halve.

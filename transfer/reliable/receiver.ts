@@ -61,9 +61,11 @@ export class ReliableReceiver {
     });
     receiver.on('batch', () => this.advance());
     receiver.on('failure', (reason) => this.loseSender(`the sender failed: ${reason}`));
-    receiver.on('end', () =>
-      this.loseSender('the sender has ended the stream without this receiver'),
-    );
+    receiver.on('end', () => {
+      // An answer that came just before the end may give a better reason.
+      this.advance();
+      this.loseSender('the sender has ended the stream without this receiver');
+    });
     receiver.on('error', (error) => this.loseSender(error.message));
     receiver.on('warning', (message) => options.onWarning?.(message));
   }
@@ -183,7 +185,9 @@ export class ReliableReceiver {
         if (error) return;
         const now = monotonicSeconds();
         const isSlow = now - startedAt > SLOW_WRITE_SECONDS;
-        this.writeBytes = isSlow ? WRITE_BYTES.slow : Math.min(WRITE_BYTES.fast, this.writeBytes + chunk.length);
+        this.writeBytes = isSlow
+          ? WRITE_BYTES.slow
+          : Math.min(WRITE_BYTES.fast, this.writeBytes + chunk.length);
         protocol.onWritten(delivery, now);
         if (output.writableLength === 0) this.alarm.ringBy(0);
       });

@@ -105,6 +105,18 @@ describe('pace', () => {
     expect(statesOf(session.run(2.5))).toEqual(['done', state]);
   });
 
+  test('one that asks for ever and gets no data is dropped, although the window never fills', () => {
+    const hosts = [{}, { passesShare: 1e-9 }];
+    const stream = {
+      input: INPUT,
+      hosts,
+      windowBytes: 8 * MIB,
+      bitsPerSecond: 8e6,
+      dropSeconds: 2,
+    };
+    expect(statesOf(simulate(stream).run(8))).toEqual(['done', 'stalled']);
+  });
+
   test('a stall that holds nobody up drops nobody, and nor does idle input', () => {
     const stream = { input: INPUT, inputBytesPerSecond: 10, dropSeconds: 2 };
     const session = simulate({ ...stream, hosts: [{}, { stallsAt: 1 }] }).run(6);

@@ -30,6 +30,8 @@ interface Entry {
   heardAt: number;
   /** When its output last took something, or last had nothing left to take. */
   progressAt: number;
+  /** When it last asked for a repair. */
+  askedAt: number;
 }
 
 /** How far the stream has got, as far as that bears on who holds it up. */
@@ -120,6 +122,7 @@ export class MemberTable {
     const { member } = entry;
     if (!this.active.has(entry)) return report.state === 'receiving' ? 'dropped' : 'receipt';
     entry.heardAt = now;
+    if ([...report.wanted].length > 0) entry.askedAt = now;
     entry.lossRatio = report.lossRatio;
     member.address = address;
     member.seconds = now - (this.startedAt ?? now);
@@ -147,8 +150,10 @@ export class MemberTable {
       entry.progressAt = Math.min(now, entry.progressAt + pausedSeconds);
       const hasAll = entry.writtenSegments >= sentSegments;
       if (hasAll && !isAllSent) entry.progressAt = now;
-      // Its last report must show the stall. A stall does no harm until others wait because of it.
-      const stalledSeconds = isWaitingForReceivers ? entry.heardAt - entry.progressAt : 0;
+      // A stall does harm once others wait for it, or if it keeps asking for repairs that never
+      // reach it. Its own reports must show the stall, or it counts as silent.
+      const harmfulAt = isWaitingForReceivers ? entry.heardAt : entry.askedAt;
+      const stalledSeconds = harmfulAt - entry.progressAt;
       const isStalled = stalledSeconds > (hasAll ? Math.max(limit, MAX_FLUSH_SECONDS) : limit);
       if (!isStalled && now - entry.heardAt <= limit) continue;
       if (this.startedAt !== undefined) dropped.push(entry.member.id);
@@ -167,7 +172,14 @@ export class MemberTable {
       writtenBytes: 0,
       seconds: 0,
     };
-    const entry = { member, writtenSegments: 0, lossRatio: 0, heardAt: now, progressAt: now };
+    const entry = {
+      member,
+      writtenSegments: 0,
+      lossRatio: 0,
+      heardAt: now,
+      progressAt: now,
+      askedAt: now,
+    };
     this.entries.set(id, entry);
     this.active.add(entry);
     this.onChange({ ...member });
