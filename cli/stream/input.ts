@@ -14,11 +14,17 @@ import { isMulticast, parseAddress } from '../../wire/ip/address.js';
 import { parseHostAndPort, type HostAndPort } from '../endpoint-flags.js';
 import { DISK_CHUNK_BYTES, standardInput } from '../../transfer/standard-streams.js';
 
-/** UDP cannot be pushed back, so it queues: this much, and for this long. */
+/**
+ * A UDP source cannot be slowed down, so its data waits in a queue of this size, for at most this
+ * long.
+ */
 const MAX_QUEUE_BYTES = 8 * 2 ** 20;
 export const MAX_QUEUE_SECONDS = 5;
 
-/** Time for a pipe that was meant as the input to show it, before anything else is sent. */
+/**
+ * Before it sends generated data, `send` waits this long to see whether data comes on standard
+ * input.
+ */
 const PIPE_WAIT_MILLISECONDS = 200;
 
 export interface Input {
@@ -87,7 +93,10 @@ function shrinkageOf(before: Stats, after: Stats): Error | undefined {
   return new Error(`the input shrank from ${before.size} to ${after.size} bytes while it was read`);
 }
 
-/** Programs that start `send` often hand it a pipe that stays empty, so only data on it is a mistake. */
+/**
+ * Endless zeros. Data on standard input means that the user forgot the `-`. An empty pipe does not,
+ * since programs that start `send` often hand it one.
+ */
 async function generated(): Promise<Input> {
   const stdin = forgottenInput();
   const mistake = new Promise<never>((_resolve, reject) => {

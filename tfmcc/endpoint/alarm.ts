@@ -1,6 +1,9 @@
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 
-/** One timer for a deadline that keeps moving. It may ring early: the callback sets it again. */
+/**
+ * One timer for a deadline that keeps moving. It is never postponed, so it may ring early, and the
+ * callback must then set it again.
+ */
 export class Alarm {
   private timer: NodeJS.Timeout | undefined;
   private immediate: NodeJS.Immediate | undefined;

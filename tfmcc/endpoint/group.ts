@@ -1,4 +1,4 @@
-/** Where a session runs: its group, its interface, and what their family costs a packet. */
+/** Reads a session's group and interface, and works out the packet sizes that follow from them. */
 import { networkInterfaces } from 'node:os';
 import { UsageError } from '../../config/errors.js';
 import {
@@ -84,7 +84,10 @@ export function overheadBytes({ address }: Endpoint): number {
   return ipBytes + TAG_OPTION_BYTES + UDP_HEADER_BYTES;
 }
 
-/** No router fragments IPv6, so a group that may cross one gets what every path carries. */
+/**
+ * The default packet size. No router fragments IPv6, so an IPv6 group that may cross one gets the
+ * size that every path carries.
+ */
 export function safePacketBytes({ address }: Endpoint, device: Device): number {
   const routedIpv6 = typeof address === 'bigint' && !hasLinkScope(address);
   return Math.min(device.mtu, routedIpv6 ? MIN_IPV6_MTU : ETHERNET_MTU);

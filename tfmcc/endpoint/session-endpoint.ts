@@ -38,7 +38,10 @@ export abstract class SessionEndpoint<
     this.signal?.addEventListener('abort', this.onAbort);
   }
 
-  /** On the next tick, since the constructor may warn before anyone can listen. */
+  /**
+   * Emits each message once, and on the next tick, since the constructor may warn before anyone can
+   * listen.
+   */
   protected readonly warn = (message: string): void => {
     if (!this.warned.has(message)) process.nextTick(() => this.common.emit('warning', message));
     this.warned.add(message);

@@ -44,7 +44,7 @@ export interface SenderStatistics extends SentCounters {
   clr: LimitingReceiver | undefined;
   reports: number;
   messages: number;
-  /** Suppression keeps most receivers of a large group silent, and this stops at 1024. */
+  /** How many receivers have reported, up to 1024. In a large group, most never do. */
   receiversHeard: number;
   ignored: Ignored;
 }

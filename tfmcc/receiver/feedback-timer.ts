@@ -8,8 +8,9 @@ const OPENING_SECONDS = 1;
 const MIN_OPENING_RTTS = 2;
 
 /**
- * T ÷ R_max for the timer. Until the session's first report R_max is a high guess, and a full round
- * of it would hold every stream at two packets a second for its first three seconds.
+ * The longest wait before a report, in multiples of R_max. Until the session's first report, R_max
+ * is a high guess, and a full round of it would hold every stream at two packets a second for its
+ * first three seconds.
  */
 export function timerRtts({ asm, slowStart, echo, maxRttSeconds }: SenderHeader): number {
   const opening = slowStart && !echo ? OPENING_SECONDS / maxRttSeconds : Infinity;
@@ -21,7 +22,10 @@ export function unbiasedDelay(x: number): number {
   return Math.max(1 + Math.log(x) / Math.log(MAX_RECEIVERS), 0);
 }
 
-/** The paper's modified offset; `ratio` is the receiver's own rate ÷ the sending rate. */
+/**
+ * Like `unbiasedDelay`, but receivers that need a lower rate go first (the paper's modified
+ * offset). `ratio` is the receiver's own rate ÷ the sending rate.
+ */
 export function biasedDelay(x: number, ratio: number): number {
   const truncated = (Math.min(Math.max(ratio, 0.5), 0.9) - 0.5) / 0.4;
   return BIAS * truncated + (1 - BIAS) * unbiasedDelay(x);

@@ -17,7 +17,10 @@ export class LossDetector {
 
   constructor(private readonly listener: LossListener) {}
 
-  /** The open loss interval ends here: a hole that is still in doubt must not lengthen it. */
+  /**
+   * The last packet before any hole. The present run without loss is counted only up to here, since
+   * a hole may yet turn out to be a loss.
+   */
   get beforeHoles(): number {
     return this.holes.length > 0 ? this.holes[0].first - 1 : this.highest;
   }

@@ -11,7 +11,10 @@ export interface LossRun {
 interface LossEvent {
   sequence: number;
   seconds: number;
-  /** §5.5: DF when this event began. It applies to every interval before the one it closed. */
+  /**
+   * §5.5: the discount factor DF when this event began. It lowers the weight of all intervals older
+   * than the one that this event ended.
+   */
   discount: number;
 }
 
@@ -37,7 +40,7 @@ export const holds = (run: LossRun, sequence: number): boolean =>
 
 /** §5.2 to §5.6: from lost packets to the loss event rate. Sequence numbers here never wrap. */
 export class LossHistory {
-  /** §5.6: the synthetic interval that precedes the first event. */
+  /** §5.6: a made-up interval before the first event, chosen to match the rate at that time. */
   initialInterval = 1;
   /** Loss events so far. */
   eventCount = 0;
@@ -47,7 +50,7 @@ export class LossHistory {
   /** The parts of §5.5's sums that change only with an event. */
   private closed = { mean: 0, total: 0, weight: 0 };
 
-  /** The synthetic interval has left the average. */
+  /** There are enough real intervals, so the made-up first one no longer counts. */
   get isFull(): boolean {
     return this.eventCount > N;
   }
@@ -76,8 +79,8 @@ export class LossHistory {
   }
 
   /**
-   * The synthetic interval is a guess, and gives way to a longer run without loss. Otherwise
-   * one early loss would hold the rate down for eight intervals, which can be minutes.
+   * The made-up first interval is only a guess, so it grows to match a longer run without loss.
+   * Otherwise one early loss would hold the rate down for eight intervals, which can be minutes.
    */
   stretchInitialInterval(highest: number): void {
     const last = this.eventCount === 1 ? this.runs.at(-1) : undefined;
@@ -122,7 +125,7 @@ export class LossHistory {
     const last = this.events.at(-1);
     const discount = last ? this.discountAt(sequence - last.sequence) : 1;
     if (this.events.push({ sequence, seconds, discount }) > MAX_EVENTS) {
-      // The oldest interval kept takes the place of the synthetic one.
+      // The interval that is being dropped takes the place of the made-up one.
       this.initialInterval = this.events[1].sequence - this.events[0].sequence;
       this.events.shift();
     }

@@ -1,11 +1,17 @@
-/** Of the RTT at which the queue overflows: from here on it is full, and from here down it drained. */
+/**
+ * As parts of the RTT at which the queue overflows: above FULL it counts as full, and below DRAINED
+ * as drained.
+ */
 const FULL = 0.95;
 const DRAINED = 0.8;
-/** The weight of each loss in that RTT. */
+/** The RTT at which the queue overflows is a mean over our losses, each with this weight. */
 const GAIN = 1 / 4;
 /** With fewer packets an RTT, our own bursts move the RTT as much as a halving does. */
 const MIN_WINDOW_PACKETS = 8;
-/** From this many packets an RTT on, TCP too is missed by chance, and a miss counts for half. */
+/**
+ * From this many packets per RTT, an overflow often misses a TCP flow too, so a miss counts as half
+ * an event.
+ */
 const LARGE_WINDOW_PACKETS = 24;
 
 /**

@@ -20,7 +20,7 @@ import { ReceiveRate } from './receive-rate.js';
 import { ReceiverRtt } from './rtt.js';
 import { SteadyLossRate } from './steady-loss-rate.js';
 
-/** §4.3.4: k. */
+/** §4.3.4: k. The receive rate is measured over this many RTTs. */
 const RATE_WINDOW_RTTS = 2;
 /** Less delay than this may be noise; HyStart++ (RFC 9406) draws the same line. */
 const FULL_QUEUE_SECONDS = 0.004;
@@ -58,14 +58,14 @@ export class PathEstimator {
   private sendingRate = 0;
   /** §4.3.1: with no data by then, the sender is taken to be idle. */
   private idleSeconds = Infinity;
-  /** §5.6: X_recv at the first loss. */
+  /** §5.6: X_recv, the receive rate at the first loss. */
   private firstLossRate = 0;
   /** The longest that a packet has lately waited for this process. */
   private readonly wait = { seconds: 0, untilSeconds: -Infinity };
   /** `calculatedRate`, or NaN when a packet has come since. */
   private rate = NaN;
 
-  /** R: R_max until the first measurement (§4.1). */
+  /** R, this receiver's RTT. Until it has been measured, R_max stands in for it (§4.1). */
   get rttSeconds(): number {
     return Math.max(this.rtt.seconds ?? this.maxRttSeconds, MIN_RTT_SECONDS);
   }
@@ -188,7 +188,10 @@ export class PathEstimator {
     return haveLoss && this.missedOverflow.onRtt(rttSeconds, rttSeconds / intervalSeconds);
   }
 
-  /** A loss shows only when the queue has filled and the packets behind it have come through. */
+  /**
+   * Ends slow start without waiting for a loss, which would show only after the queue had filled
+   * and the packets behind it had come through.
+   */
   private endSlowStart(nowSeconds: number): void {
     // Only the latest packets came at the link's rate: a shaper lets the first ones through at once.
     const rate = this.receiveRate.bitsPerSecond(this.rttSeconds / 2);
@@ -203,7 +206,8 @@ export class PathEstimator {
         this.equationRttSeconds,
         this.steadyLoss.near(this.lossEventRate),
       );
-      // A history from behind a full queue gives many times the link's rate once that has drained.
+      // The equation's rate rises as the RTT falls. So once a long queue has drained, it can be
+      // many times what the link carries.
       return Math.min(
         rate,
         this.isOverfull ? received : Infinity,
@@ -227,7 +231,8 @@ export class PathEstimator {
       this.firstLossRate = assumedRate ?? measured ?? this.sendingRate / 2;
       this.history.initialInterval = this.initialInterval;
     }
-    // No report can stop the losses sooner than this process reads its packets.
+    // A report cannot stop the losses sooner than this process reads its packets, so all losses
+    // within that time are one event.
     const responseSeconds = Math.max(this.rttSeconds, this.wait.seconds);
     const { eventCount } = this.history;
     const meanGapSeconds =

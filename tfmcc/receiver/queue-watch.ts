@@ -1,16 +1,22 @@
 import { secondsBetween, timestampOf } from '../../wire/tfmcc/numbers.js';
 import { RecentMinimum } from './recent-minimum.js';
 
-/** Long enough for a queue to have drained once, and too short for two clocks to drift apart. */
+/**
+ * The delay without a queue is the least one of this long. That is long enough for a queue to have
+ * drained once, and too short for two clocks to drift apart.
+ */
 const BASE_SECONDS = 5;
-/** Spans a burst from the sender, whose first packet meets only a queue that stands. */
+/**
+ * The present delay is the least one of this long. That covers a burst from the sender, whose later
+ * packets wait behind its first and would show a queue that does not last.
+ */
 const RECENT_SECONDS = 0.005;
 /** Less than this is the jitter of hosts. */
 const QUEUE_SECONDS = 0.001;
 /** In an RTT this short, no queue of any size can hide. */
 const LAN_RTT_SECONDS = 0.005;
 
-/** Whether a queue stands on the path, by the one-way delay. */
+/** Tells from the one-way delay whether packets are waiting in a queue on the path. */
 export class QueueWatch {
   private readonly base = new RecentMinimum(BASE_SECONDS);
   private readonly recent = new RecentMinimum(RECENT_SECONDS);
@@ -26,7 +32,10 @@ export class QueueWatch {
     return this.delaySeconds < QUEUE_SECONDS;
   }
 
-  /** On a longer path, a queue that other traffic keeps full would look like none. */
+  /**
+   * Whether the RTT is so short that `isEmpty` can be trusted. On a longer path, a queue that other
+   * traffic always keeps full would look like part of the path's own delay.
+   */
   get isShort(): boolean {
     return this.rtt.value < LAN_RTT_SECONDS;
   }

@@ -1,9 +1,9 @@
 import { secondsBetween } from '../../wire/tfmcc/numbers.js';
 
 const SLICES = 8;
-/** Below a few packets a window, one packet more or less would swing the rate. */
+/** A measurement spans at least this many arrivals, or one packet more or less would swing it. */
 const MIN_SLICES = 3;
-/** Sending rate ÷ receive rate, beyond which the difference is more than jitter. */
+/** If the sender is this many times faster than its packets arrive, that is more than jitter. */
 const LAG_FACTOR = 1.2;
 
 /** §4.3.4: the receive rate over a trailing window, measured from one arrival to another. */

@@ -1,4 +1,4 @@
-/** The least value of the last one or two spans in which there were any. */
+/** The least recent value. It remembers a value for between one and two spans. */
 export class RecentMinimum {
   private previous = Infinity;
   private current = Infinity;

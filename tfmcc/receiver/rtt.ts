@@ -5,7 +5,9 @@ import { MIN_RTT_SECONDS } from '../constants.js';
 /** §4.3.2: q, the weight of the old estimate. */
 const Q_CLR = 0.9;
 const Q_OTHERS = 0.5;
-/** The long-term mean spans this many RTTs, as a tooth of TCP's sawtooth does, and at least this time. */
+/**
+ * The long-term mean spans this many RTTs, about one cycle of TCP's window, and at least a second.
+ */
 const MEAN_RTTS = 50;
 const MEAN_SECONDS = 1;
 const RESOLUTION_SECONDS = 1e-6;

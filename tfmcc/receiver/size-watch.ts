@@ -1,10 +1,13 @@
 import { unwrapSequence } from '../../wire/tfmcc/numbers.js';
 import { RecentMinimum } from './recent-minimum.js';
 
-/** A size counts as able to arrive for one or two of these after it last did. */
+/** A size counts as able to arrive for one to two seconds after it last did. */
 const MEMORY_SECONDS = 1;
 const MIN_MISSED_PACKETS = 3;
-/** More weigh no more, so that a stream which has turned to small packets soon counts as arriving. */
+/**
+ * Missed packets beyond this many are not counted. So when a stream turns to small packets, they
+ * soon outweigh the large ones that were missed.
+ */
 const MAX_MISSED_PACKETS = 64;
 /** No sender's packets are larger, so a header that implies it is corrupt. */
 const MAX_PAYLOAD_BYTES = 9216;
@@ -16,7 +19,10 @@ const MAX_PAYLOAD_BYTES = 9216;
 export class SizeWatch {
   private next: { sequence: number; offset: number } | undefined;
   private readonly negatedSizes = new RecentMinimum(MEMORY_SECONDS);
-  /** Packets larger than any that arrive, and by how many bytes they outweigh those. */
+  /**
+   * The missed packets that were larger than any that arrive, their size, and by how many bytes
+   * they outweigh what has arrived since.
+   */
   private readonly missed = { packets: 0, payloadBytes: 0, leadBytes: 0, sinceSeconds: 0 };
 
   /** Undefined while all sizes arrive. */

@@ -14,7 +14,9 @@ import { PathEstimator } from './path-estimator.js';
 
 /** Reports that have gone unanswered for this long are not reaching the sender. */
 const UNANSWERED_SECONDS = 5;
-/** If the sender hears others, it takes this many: an echo may be lost. */
+/**
+ * If the sender is echoing others, it takes this many unanswered reports, since echoes get lost.
+ */
 const UNANSWERED_REPORTS = 8;
 
 export interface ReceiverSettings {
@@ -37,7 +39,7 @@ export class ReceiverState {
   /** The newest header, and when it came. */
   private header: SenderHeader | undefined;
   private headerSeconds = 0;
-  /** X_fbr. */
+  /** §4.5: X_fbr, this receiver's rate when the round began. */
   private roundStartRate = 0;
   private reportSeconds = -Infinity;
   private awaitingEcho = false;
@@ -54,12 +56,12 @@ export class ReceiverState {
     this.biased = settings.biasedTimers ?? true;
   }
 
-  /** X_r in bit/s. */
+  /** X_r, the rate that this receiver asks for, in bit/s. */
   get rate(): number {
     return Math.max(this.demand?.limit ?? this.path.calculatedRate, this.path.lowestRate);
   }
 
-  /** In a multi-rate session. */
+  /** What this receiver asks of a multi-rate sender. Undefined in any other session. */
   get demand(): Demand | undefined {
     return this.multirate?.estimator.demand;
   }
@@ -153,7 +155,10 @@ export class ReceiverState {
     this.multirate?.estimator.onHeader(header, nowSeconds);
   }
 
-  /** Reordered packets carry old news. After a long silence the timestamps cannot be compared. */
+  /**
+   * Whether no later packet has come before this one, whose header would be out of date. After a
+   * long silence the timestamps may have wrapped, and any packet counts as the newest.
+   */
   private isNewest(header: SenderHeader, nowSeconds: number): boolean {
     return (
       !this.header ||
@@ -191,10 +196,11 @@ export class ReceiverState {
 
   private beginRound(header: SenderHeader): void {
     this.roundStartRate = this.rate;
-    // A timer outlives its round only where most packets are lost. Were it cancelled, the
-    // receiver that most needs a lower rate would never be heard.
+    // A timer is still running at a new round only if most packets are being lost. Cancelling it
+    // would silence the very receiver that most needs a lower rate.
     if (this.timer.running) return;
-    // In a multi-rate crowd, rounds serve only to bring a limit that is exceeded forward.
+    // A multi-rate receiver reports on a schedule of its own. It uses the round only to be heard
+    // sooner when the sender is above its limit.
     if (this.multirate && this.roundStartRate >= header.sendingRate) return;
     const x = 1 - this.random();
     // A sender that echoes nobody has no CLR, and needs any report, high or low.
@@ -203,7 +209,10 @@ export class ReceiverState {
     this.timer.start(delay * timerRtts(header));
   }
 
-  /** In slow start only news of loss may silence news of loss (the paper's §2.6). */
+  /**
+   * Cancels the planned report if another receiver has asked for a lower `rate`. In slow start, a
+   * report of loss is suppressed only by another such report (the paper's §2.6).
+   */
   private suppress(rate: number, header: SenderHeader, lossGoesFirst: boolean): void {
     if (!this.timer.running || rate >= RATE_FLOAT.max) return;
     if (lossGoesFirst && this.path.haveLoss) return;

@@ -4,8 +4,9 @@ const MEAN_SECONDS = 4;
 const MAX_FACTOR = 1.6;
 
 /**
- * The loss event rate for the equation. At short RTTs the eight intervals behind p pass in a second
- * or two, and chance alone moves the rate by a fifth. Real changes pull this mean along at once.
+ * Smooths the loss event rate, p. At short RTTs the eight intervals behind p pass in a second or
+ * two, and chance alone moves the rate by a fifth. This mean is kept close to p, so it follows a
+ * real change at once.
  */
 export class SteadyLossRate {
   private mean = 0;

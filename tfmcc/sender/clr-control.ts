@@ -5,7 +5,10 @@ import type { Heard } from './receiver-table.js';
 
 /** The paper's Appendix C: how long the previous CLR is remembered. */
 const PREVIOUS_CLR_RTTS = 4;
-/** A report limits slow start for this many further rounds: a filling queue delays the next one. */
+/**
+ * A report limits slow start for this many further rounds, because a queue that is filling delays
+ * that receiver's next one.
+ */
 const SLOW_START_ROUNDS = 2;
 /** A sender short of data earns no more than this multiple of what it really sends. */
 const MAX_UNUSED_FACTOR = 4;
@@ -22,7 +25,7 @@ export class ClrControl implements RateControl {
   /** RTTs since the CLR was chosen, and since it (or, with no CLR, anyone) last reported. */
   private clrAgeRtts = 0;
   private silentRtts = 0;
-  /** Case 3: the R_max periods for which a departed CLR's successor may not raise the rate. */
+  /** §3.3, case 3: after a CLR has left, the rate may not rise for this many more R_max. */
   private holdRtts = 0;
   /** While the application is idle: when the rate is next halved. */
   private idleHalvingSeconds: number | undefined;
@@ -139,7 +142,10 @@ export class ClrControl implements RateControl {
     }
   }
 
-  /** Whoever comes next starts the session afresh, and need not climb a packet at a time. */
+  /**
+   * No receiver is left. Slow start begins again, so that the next one need not wait while the rate
+   * climbs a packet at a time.
+   */
   private onNobody(): void {
     this.parts.x.halve();
     this.parts.x.beginSlowStart();

@@ -5,12 +5,16 @@ import type { Heard } from './receiver-table.js';
 /** Reports waiting for an echo; the one with the lowest priority makes room. */
 export const MAX_WAITING_ECHOES = 64;
 
-/** §3.5, classes 2 and 3. */
+/** §3.5: receivers that have no RTT yet go first, then older reports, then lower rates. */
 function echoOrder({ report: a }: Heard, { report: b }: Heard): number {
   return Number(a.haveRtt) - Number(b.haveRtt) || roundsAhead(a.round, b.round) || a.rate - b.rate;
 }
 
-/** §3.5: a new CLR, then the waiting receivers, then the CLR, which gets a turn every round. */
+/**
+ * §3.5: chooses whose report each packet echoes, which lets that receiver measure its RTT. A new
+ * CLR goes first, and then the waiting receivers. The CLR gets all other packets, and at least one
+ * in each round.
+ */
 export class EchoQueue {
   private waiting: Heard[] = [];
   /** The round in which the CLR last had its turn. */
@@ -45,7 +49,7 @@ export class EchoQueue {
     return { receiver, isClr, isRtt: this.sendsRtt, value };
   }
 
-  /** The first in line whose filter is sure to pass the packet. */
+  /** The first waiting receiver whose filter is sure to pass a packet of this tag. */
   private take(tagRate: number): Heard | undefined {
     if (this.waiting.length === 0) return undefined;
     const index = this.waiting.findIndex(({ usableRate = Infinity }) => 2 * tagRate <= usableRate);

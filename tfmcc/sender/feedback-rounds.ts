@@ -4,7 +4,10 @@ import { MAX_RTT_DECAY, SUPPRESSION_MARGIN } from '../constants.js';
 
 /** R_max falls faster while it is this many times the highest RTT of a present receiver. */
 const MAX_RTT_HEADROOM = 2;
-/** Any faster, and distant receivers that suppression has hidden would all report at once. */
+/**
+ * If R_max fell any faster, distant receivers that have so far been suppressed would all report at
+ * once.
+ */
 const FAST_DECAY = 0.5;
 /** The session's first round ends once reports have paused for this long. */
 const OPENING_REST_RTTS = 0.5;
@@ -25,9 +28,9 @@ export class FeedbackRounds {
   private complete = true;
 
   constructor(
-    /** R_max before the limit that the packet interval sets. */
+    /** R_max, before it is raised to the time between packets. */
     public maxRttSeconds: number,
-    /** T ÷ R_max. */
+    /** The length of a round, in multiples of R_max. */
     readonly lengthRtts: number,
   ) {}
 
@@ -56,7 +59,9 @@ export class FeedbackRounds {
     }
   }
 
-  /** Reports from slow start say nothing about receivers that have seen loss since. */
+  /**
+   * Lets everybody report again: reports from slow start say nothing about who has seen loss since.
+   */
   liftSuppression(): void {
     this.suppressionRate = RATE_FLOAT.max;
   }
@@ -69,8 +74,9 @@ export class FeedbackRounds {
   }
 
   /**
-   * By the RFC's decay alone, the initial guess, one delayed report or a departed receiver would
-   * slow every timer for minutes; `highestKnownRtt` (zero if none) cuts that short.
+   * Begins the next round, and lowers R_max. At the RFC's pace, the first guess, one delayed report
+   * or a receiver that has left would slow every timer for minutes. So R_max falls faster while it
+   * is far above `highestKnownRtt`, which is zero if no RTT is known.
    */
   next(highestKnownRtt: number): void {
     const { maxRttSeconds } = this;

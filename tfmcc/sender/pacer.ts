@@ -11,7 +11,10 @@ const RUNNING_SECONDS = 0.02;
 const smoothed = (rate: number, bits: number, gapSeconds: number, spanSeconds: number): number =>
   Math.exp(-gapSeconds / spanSeconds) * rate + bits / spanSeconds;
 
-/** §3.7: nominal send times, each reckoned from the one before. */
+/**
+ * §3.7: spaces packets evenly. Each has a nominal time, one interval after that of the packet
+ * before, so a timer that is late once does not lower the rate.
+ */
 export class Pacer {
   /** When the sender last left its allowance unused, for want of data or of processor time. */
   underusedSeconds = -Infinity;
@@ -19,7 +22,7 @@ export class Pacer {
   usedRate = 0;
   /** The same, over about a tenth of a second. */
   recentRate = 0;
-  /** The same while the sender runs: stalls and pauses are left out. */
+  /** The rate sent while the sender is running, with its stalls and pauses left out. */
   runningRate = 0;
   /** Packets of the present burst that have left. */
   private burstPackets = 0;
@@ -35,14 +38,20 @@ export class Pacer {
     this.nominalSeconds = this.sentSeconds = nowSeconds;
   }
 
-  /** t_i − delta. A change of rate moves it at once. All but the first of a burst leave early. */
+  /**
+   * When the next packet may leave: the RFC's t_i − delta. A change of rate moves it at once.
+   * Within a burst, all packets but the first leave early.
+   */
   nextSeconds(rate: number): number {
     const interval = (this.bits + this.debtBits) / rate;
     const wait = interval - (this.burstPackets * this.bits) / rate;
     return this.nominalSeconds + wait - Math.min(interval, TIMER_SECONDS) / 2;
   }
 
-  /** A debt in bits, not in time: one run up at an idle rate is soon paid at a higher one. */
+  /**
+   * A packet has left out of turn, and the next one must wait for it. The debt is kept in bits and
+   * not as a time, so that one run up at a low rate is soon paid off when the rate rises.
+   */
   onExtra(ipBytes: number): void {
     this.debtBits = Math.min(this.debtBits + 8 * ipBytes, 8 * MAX_DEBT_BYTES);
   }
@@ -50,7 +59,7 @@ export class Pacer {
   onSend(ipBytes: number, rate: number, burstPackets: number, nowSeconds: number): void {
     this.nominalSeconds += (this.bits + this.debtBits) / rate;
     this.debtBits = 0;
-    // A late timer is made up for with a burst, but a pause earns no more than one tick's worth.
+    // A late timer is made up for with a burst. After a longer pause, the rest is forfeited.
     if (this.nominalSeconds < nowSeconds - this.burstSeconds) {
       this.nominalSeconds = nowSeconds - this.burstSeconds;
       this.underusedSeconds = nowSeconds;

@@ -17,7 +17,7 @@ const SMALL_GROUP = 8;
 
 /** Rates are in bit/s and count whole IP packets. */
 export interface SenderSettings {
-  /** s, until packets have been sent. 1500 by default. */
+  /** The packet size that is assumed until packets have been sent. 1500 by default. */
   packetBytes?: number;
   minRate?: number;
   maxRate?: number;
@@ -27,7 +27,10 @@ export interface SenderSettings {
   asm?: boolean;
   /** §4.3.2: tell receivers their RTT instead of echoing their timestamps. */
   senderSideRtt?: boolean;
-  /** The paper's Appendix C. On by default. */
+  /**
+   * Return at once to the previous CLR if it is the slower again (the paper's Appendix C). On by
+   * default.
+   */
   rememberPreviousClr?: boolean;
   /** §3.7: the longest delay that a burst makes up for. 0.01 by default. */
   burstSeconds?: number;
@@ -50,7 +53,7 @@ export interface RateControl {
   advance(nowSeconds: number, elapsedSeconds: number): void;
 }
 
-/** What a sender's rate control works on, and the times that follow from it. */
+/** The state that a sender's rate control works on, and the times that follow from it. */
 export class SenderParts {
   readonly receivers = new ReceiverTable();
   readonly rounds: FeedbackRounds;
@@ -73,12 +76,15 @@ export class SenderParts {
     return Math.min((8 * this.x.packetBytes) / this.x.value, BEACON_SECONDS);
   }
 
-  /** R_max: never less than the time between packets, of which beacons are the upper limit. */
+  /** R_max. It is never less than the time between packets, which beacons keep short. */
   get maxRttSeconds(): number {
     return Math.max(this.rounds.maxRttSeconds, this.packetIntervalSeconds + GRANULARITY_SECONDS);
   }
 
-  /** R_max for the limit on increases: without what is left of a guess or a departed receiver. */
+  /**
+   * The RTT that limits how fast X may rise. It is the highest known one, since R_max may still be
+   * inflated by the first guess or by a receiver that has left.
+   */
   get increaseRtt(): number {
     const { knownRttSeconds, maxRttSeconds } = this.rounds;
     return Math.max(Math.min(knownRttSeconds, maxRttSeconds), GRANULARITY_SECONDS);

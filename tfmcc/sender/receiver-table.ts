@@ -5,7 +5,10 @@ import { initialRate } from '../equation.js';
 
 /** The sender remembers this many receivers; the one heard least recently makes room. */
 export const MAX_KNOWN_RECEIVERS = 1024;
-/** A receiver's RTT counts for this many rounds. Then R_max may fall below it, and it reports again. */
+/**
+ * A receiver's RTT is remembered for this many rounds. After that R_max may fall below it, which
+ * makes the receiver report again.
+ */
 const RTT_ROUNDS = 16;
 
 /** A receiver's last report. */
@@ -14,7 +17,7 @@ export interface Heard {
   /** When it arrived, and in which round since the start. */
   seconds: number;
   round: number;
-  /** §3.2: R_r. */
+  /** §3.2: R_r, its RTT as the sender measured it from this report. */
   rttSeconds: number;
   /** §3.3: X_r, or X_r' if the receiver did not know its RTT. */
   rate: number;
@@ -60,7 +63,7 @@ export class ReceiverTable {
     return this.heard.get(receiver);
   }
 
-  /** A duplicate, a replay, or overtaken by a later report. */
+  /** Whether the report is a duplicate, a replay, or was overtaken by a later one. */
   isOld(report: Feedback, nowSeconds: number): boolean {
     const last = this.heard.get(report.receiver);
     if (!last || nowSeconds - last.seconds > RTT_FLOAT.max) return false;

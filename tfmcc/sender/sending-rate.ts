@@ -1,8 +1,11 @@
 import { DEFAULT_PACKET_BYTES, MAX_PACKET_INTERVAL_SECONDS } from '../constants.js';
 
-/** The mean of X that a dip may return to spans this long. */
+/** After a brief dip, X may return quickly to its mean over about this long. */
 const USUAL_SECONDS = 2;
-/** After slow start X gains at most itself in this time. On a slow LAN, a packet an RTT is far more. */
+/**
+ * After slow start, X takes at least this long to double. On a slow LAN, the RFC's one more packet
+ * per RTT would be far faster.
+ */
 const MIN_GROWTH_SECONDS = 0.2;
 
 /** X, and how it moves towards what the CLR asks for (§3.3, §3.6). Rates are in bit/s. */
@@ -14,10 +17,10 @@ export class SendingRate {
   private target = 0;
   /** Bit/s gained each second while below the target. */
   private slope = 0;
-  /** X's recent mean under the present CLR, and the slope back up to it. */
+  /** X's recent mean under the present CLR, and how fast X may climb back to it. */
   private usual = 0;
   private returnSlope = 0;
-  /** §3.6: X', where slow start after a pause ends. */
+  /** §3.6: X', the rate from before a pause. The slow start that follows the pause ends there. */
   private resumeRate = Infinity;
 
   constructor(
@@ -58,12 +61,12 @@ export class SendingRate {
     if (this.slowStart && this.x >= this.resumeRate) this.endSlowStart();
   }
 
-  /** The rates so far were another receiver's. */
+  /** Call when the CLR changes: the recent mean belongs to another receiver's path. */
   forgetUsual(): void {
     this.usual = this.returnSlope = 0;
   }
 
-  /** Stays put until the next `aim`. */
+  /** Keeps the rate as it is until the next `aim`. */
   freeze(): void {
     this.target = this.x;
   }

@@ -14,9 +14,9 @@ import { heardOf, type Heard, type ReceiverTable } from './receiver-table.js';
 
 export type { SenderSettings };
 
-/** Two for a delayed ACK, and one more when TCP widens its window. */
+/** TCP sends two packets for a delayed ACK, and a third when it widens its window. */
 const BURST_PACKETS = 3;
-/** Half of Linux's least retransmission timeout. */
+/** From this RTT on, half of Linux's shortest retransmission timeout, we send no bursts. */
 const MAX_BURSTING_RTT_SECONDS = 0.1;
 
 /**
@@ -45,7 +45,7 @@ export class SenderState {
     this.packetSeconds = nowSeconds;
   }
 
-  /** X. */
+  /** X, the allowed rate in bit/s. */
   get rate(): number {
     return this.parts.x.value;
   }
@@ -149,7 +149,8 @@ export class SenderState {
     const elapsed = nowSeconds - this.packetSeconds;
     this.packetSeconds = nowSeconds;
     this.newsSeconds = Infinity;
-    // A round, like the receivers' timers, advances by at most one RTT for each packet.
+    // A round advances by at most one RTT for each packet, as the receivers' timers do. Otherwise
+    // it could end while they are still waiting.
     rounds.advance(Math.min(1, elapsed / parts.maxRttSeconds));
     this.control.advance(nowSeconds, elapsed);
     if (rounds.over) rounds.next(parts.highestRtt);

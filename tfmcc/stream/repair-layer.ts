@@ -1,6 +1,7 @@
 import type { RepairHeader } from '../../wire/tfmcc/codec.js';
 
-// RR-3728 §4.2: a second layer beside the paced data. transfer/ has the RaptorQ implementation.
+// Repair packets form a second layer beside the paced data (RR-3728 §4.2). These are the
+// interfaces; transfer/repair/ implements them with RaptorQ.
 
 export interface RepairPacket {
   repair: RepairHeader;
@@ -19,7 +20,7 @@ export interface RepairEncoder {
 }
 
 export interface StreamPacket {
-  /** Unwrapped. */
+  /** The sequence number, counted on beyond 2³². */
   sequence: number;
   part: number;
   payload: Buffer;

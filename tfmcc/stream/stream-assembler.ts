@@ -80,7 +80,8 @@ export class StreamAssembler {
   private locate(wireSequence: number, { offset }: StreamPosition): ReorderBuffer {
     this.latest = this.buffer ? unwrapSequence(wireSequence, this.latest) : wireSequence;
     if (this.buffer) return this.buffer;
-    // So near the start, the first packets were more likely lost than sent before we joined.
+    // If the first packet that we see is so near the start, those before it were more likely lost
+    // than sent before we joined.
     const fromStart = wireSequence <= REORDER_PACKETS && offset <= MAX_DATAGRAM_BYTES;
     if (!fromStart) this.totals.missedBytes += offset;
     this.buffer = new ReorderBuffer(

@@ -6,7 +6,10 @@ import { MAX_BLOCK_PACKETS } from './encoder.js';
 
 const KEPT_PACKETS = 2048;
 const MAX_OPEN_BLOCKS = KEPT_PACKETS / MAX_BLOCK_PACKETS;
-/** Each symbol beyond a block's size costs an attempt. Three fail once in a million blocks. */
+/**
+ * Decoding is tried again with each further symbol. All three attempts fail once in a million
+ * blocks.
+ */
 const MAX_ATTEMPTS = 3;
 
 interface Block {

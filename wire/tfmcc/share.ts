@@ -5,9 +5,9 @@
 export const RUN_PACKETS = 16;
 
 /**
- * A packet's tag ÷ the highest tag of its stream, in [0, 1). Like I(x), any aligned 2ⁿ numbers in a
- * row spread evenly. Their order is shuffled, or a queue that drops every other packet would pass
- * for a filter.
+ * A packet's tag ÷ the highest tag of its stream, in [0, 1). Any 2ⁿ packets in a row that start at
+ * a multiple of 2ⁿ have evenly spread shares. Their order is shuffled, or a queue that drops every
+ * other packet would look like a filter.
  */
 export function shareOf(sequence: number, inRuns: boolean): number {
   const index = inRuns ? Math.floor((sequence >>> 0) / RUN_PACKETS) : sequence >>> 0;
