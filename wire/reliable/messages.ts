@@ -1,7 +1,7 @@
 /** The messages of a reliable stream, as laid out in docs/reference/tfmcc-reliable.md. */
 import { isUtf8 } from 'node:buffer';
-import { MAX_HOST_NAME_BYTES } from '../transfer/report.js';
-import { readRuns, writeRuns, type SymbolRun } from '../transfer/runs.js';
+import { MAX_HOST_NAME_BYTES } from '../../wire/transfer/report.js';
+import { readRuns, writeRuns, type SymbolRun } from '../../wire/transfer/runs.js';
 
 /** The `content` byte of the TFMCC packets that carry these messages. */
 export const RELIABLE_CONTENT = 3;

@@ -68,7 +68,10 @@ kernelTest.concurrent(
     const countsAfter = async (carrier, sizes) => {
       const options = { group: `${GROUP}:${PORT}`, interface: 'eth0', dscp: 8, carrier };
       const sender = source.inside(() => new LayeredSender(options));
-      for (const size of sizes) sent.push(Buffer.alloc(size, size)) && sender.send(sent.at(-1));
+      for (const size of sizes) {
+        sent.push(Buffer.alloc(size, size));
+        sender.send(sent.at(-1));
+      }
       sender.close();
       await waitFor('the datagrams', () => heard.length === sent.length);
       return Promise.all(counters.map((read) => read()));

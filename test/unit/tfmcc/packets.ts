@@ -96,6 +96,5 @@ export const anyPacket = fc.oneof(
       payload,
     },
     message: { receiver: bits(32), payload },
-    failure: { reason: fc.string({ maxLength: 40, unit: 'binary' }) },
   }).map(([type, model]) => record({ type: fc.constant(type), session: bits(32), ...model })),
 );

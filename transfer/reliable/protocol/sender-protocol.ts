@@ -63,7 +63,8 @@ export class SenderProtocol {
   private readonly owed = new Map(ANSWERS.map((answer) => [answer, new Set<number>()]));
   private serial = 0;
   private lastNotice = { at: -Infinity, serial: 0 };
-  private lastPieceAt = -Infinity;
+  /** When a segment or symbol last left, or a receiver was last welcomed. */
+  private lastNewsAt: number;
   private packetsPerSecond = 0;
   private isJoiningOver = false;
 
@@ -79,6 +80,7 @@ export class SenderProtocol {
     this.window = new SendWindow(segmentBytesFor(settings.messageBytes), windowBytes);
     this.table = new MemberTable(receivers, dropSeconds, (member) => settings.onReceiver?.(member));
     this.repairs = new Repairs(this.window);
+    this.lastNewsAt = createdAt;
   }
 
   /** Every receiver has the whole stream, has failed or was dropped. */
@@ -100,7 +102,7 @@ export class SenderProtocol {
     if (!this.hasData(now)) return 0;
     const piece = this.layerPiece(share, now) ?? this.requestedPiece() ?? this.newPiece(now);
     if (!piece) return 0;
-    this.lastPieceAt = now;
+    this.lastNewsAt = now;
     const { type, index, symbolId, data } = piece;
     return writeReliableMessage(out, { type, serial: this.serial++, index, symbolId, data });
   }
@@ -112,10 +114,13 @@ export class SenderProtocol {
     if (report.writtenSegments > window.sent) return;
     if (report.state === 'done' && report.writtenBytes !== window.end?.sizeBytes) return;
     this.counters.receiverReports++;
+    const known = table.activeCount;
     const answer = table.onReport(id, address, report, window.oldest === 0, now);
     // A receiver writes nothing until it is welcomed, so one that has written needs no more of that.
     if (answer !== 'welcome' || report.writtenSegments === 0) this.owe(answer, id);
     if (answer !== 'welcome') return;
+    // Its first word on the rate needs a packet to answer, which a notice soon provides.
+    if (table.activeCount > known) this.lastNewsAt = now;
     this.repairs.request(
       report.wanted,
       report.writtenSegments,
@@ -208,10 +213,10 @@ export class SenderProtocol {
     const { at, serial } = this.lastNotice;
     if (now - at >= NOTICE.mostSeconds || this.serial - serial >= NOTICE.packets) return true;
     if (this.hasData(now)) return false;
-    // After the last packet, the time between notices doubles. They reveal a loss at the very end.
-    const isAllSent = this.window.end !== undefined && at < this.lastPieceAt;
-    const waitSeconds = isAllSent ? 0 : Math.max(NOTICE.leastSeconds, at - this.lastPieceAt);
-    return now >= Math.max(at, this.lastPieceAt) + waitSeconds;
+    // In a pause, the time between notices doubles. They reveal a loss among the last packets.
+    const isAllSent = this.window.end !== undefined && at < this.lastNewsAt;
+    const waitSeconds = isAllSent ? 0 : Math.max(NOTICE.leastSeconds, at - this.lastNewsAt);
+    return now >= Math.max(at, this.lastNewsAt) + waitSeconds;
   }
 
   private notice(now: number): Notice {
