@@ -25,8 +25,11 @@ export const thresholdShape = {
   floor_hold: duration(0, 86_400).optional(),
 };
 
-export type ThresholdSettings = z.output<z.ZodObject<typeof thresholdShape>>;
-type TuningKey = Exclude<keyof ThresholdSettings, 'strategy'>;
+export type ThresholdSettings = z.output<z.ZodObject<typeof thresholdShape>> & {
+  /** The filter drops nothing, so the strategy is replaced by one that only says what it would do. */
+  observe?: boolean;
+};
+type TuningKey = Exclude<keyof typeof thresholdShape, 'strategy'>;
 
 const SILENCE_KEYS = ['floor', 'floor_hold'] as const;
 const KEYS: Record<StrategyName, readonly TuningKey[]> = {

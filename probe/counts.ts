@@ -5,6 +5,8 @@ export interface Counts {
   bytes: number;
   /** IP payload bytes, which fragmenting does not change, by destination bucket, modulo 2³². */
   buckets: Uint32Array;
+  /** The part of IPv4's buckets that had its tag in the header. Only a filter counts it. */
+  headerBuckets?: Uint32Array;
   /** Packets and IP payload bytes of some destinations, by id, modulo 2³². */
   destinations: Map<number, { packets: number; bytes: number }>;
 }

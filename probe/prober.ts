@@ -1,6 +1,7 @@
 import type { Address } from '../wire/ip/address.js';
 import { MAX_EXTENSION_BYTES } from '../wire/neighbor/probe-extension.js';
 import type { Nonce, ProbeReply, ProbeRequest } from '../wire/neighbor/probe.js';
+import { AwakeClock } from './awake-clock.js';
 import { MAX_OUTSTANDING, remember, takeThrough, type Counts, type ProbePort } from './counts.js';
 import { LinkMeter } from './loss/meter.js';
 import type { NeighborSample } from './sample.js';
@@ -23,6 +24,8 @@ export interface Probe {
 
 interface Outstanding extends Nonce {
   sentSeconds: number;
+  /** When it was sent, by the clock that stops while the daemon is stalled. */
+  askedAt: number;
   sent?: Counts;
 }
 
@@ -36,17 +39,19 @@ export class Prober {
   private readonly outstanding = new Map<number, Outstanding>();
   /** Secrets by id. A long round trip outlasts the pause between two plain probes. */
   private readonly plain = new Map<number, number>();
-  private plainSeconds = -Infinity;
+  private plainAt = -Infinity;
   private lastAsked: Outstanding | undefined;
   private lastAnswered: Nonce | undefined;
   private roomBytes = 0;
   /** Since when only probes too small for the counts have been answered, as a full queue allows. */
-  private crampedSeconds = Infinity;
+  private crampedAt = Infinity;
   private ticks = 0;
-  private heardSeconds: number;
+  private readonly clock: AwakeClock;
+  /** By that clock. */
+  private heardAt = 0;
   private rttSeconds = 0;
   private taglessAnswers = 0;
-  private taglessSeconds = -Infinity;
+  private taglessAt = -Infinity;
 
   constructor(
     public intervalSeconds: number,
@@ -54,28 +59,33 @@ export class Prober {
     /** Must be unpredictable: it is what keeps others from answering. */
     private readonly random32: () => number,
   ) {
-    this.heardSeconds = nowSeconds;
+    this.clock = new AwakeClock(nowSeconds);
   }
 
   private get patienceSeconds(): number {
     return Math.max(SILENT_SECONDS, SILENT_INTERVALS * this.intervalSeconds, 2 * this.rttSeconds);
   }
 
+  get hasAnswered(): boolean {
+    return this.lastAnswered !== undefined;
+  }
+
   /** True when the last tagged probe has been answered, tag and all. */
   get isCalm(): boolean {
-    const isWhole = this.lastAnswered !== undefined && this.crampedSeconds === Infinity;
+    const isWhole = this.lastAnswered !== undefined && this.crampedAt === Infinity;
     return isWhole && this.outstanding.size + this.taglessAnswers === 0;
   }
 
   /** True when tagged probes have gone unanswered for a while. */
   isSilent(nowSeconds: number): boolean {
-    return this.hasLeft || nowSeconds - this.heardSeconds > this.patienceSeconds;
+    return this.hasLeft || this.awake(nowSeconds) - this.heardAt > this.patienceSeconds;
   }
 
   /** The age of the oldest tagged probe since the last that had a whole answer; 0 if none. */
   unansweredSeconds(nowSeconds: number): number {
     const [oldest] = this.outstanding.values();
-    return nowSeconds - Math.min(this.crampedSeconds, oldest?.sentSeconds ?? nowSeconds);
+    const now = this.awake(nowSeconds);
+    return now - Math.min(this.crampedAt, oldest?.askedAt ?? now);
   }
 
   /** Whether tagged packets for this destination reach the neighbour. */
@@ -84,28 +94,29 @@ export class Prober {
   }
 
   state(nowSeconds: number): NeighborState {
-    const recent = nowSeconds - this.taglessSeconds < 2 * this.patienceSeconds;
+    const recent = nowSeconds - this.taglessAt < 2 * this.patienceSeconds;
     if (recent && this.taglessAnswers >= OPTIONS_DROPPED_ANSWERS) return 'options-dropped';
     return this.lastAnswered && !this.isSilent(nowSeconds) ? 'up' : 'down';
   }
 
   /** The probes to send now; call once an interval. */
   tick(nowSeconds: number, port?: ProbePort): Probe[] {
+    const askedAt = this.clock.tick(nowSeconds, this.intervalSeconds);
     // A filter keeps counts for only a while, and an answer may take seconds.
     if (this.lastAsked) this.lastAsked.sent ??= port?.takeProbeCounts(this.lastAsked.id);
     const request = this.newRequest();
     request.id = port?.openProbe(request.id, this.meter.watched) ?? request.id;
     // The first release, which may have taken a silent neighbour's place, ignores a padded request.
     if (!this.isSilent(nowSeconds) || this.ticks++ % 2 === 0) request.roomBytes = this.roomBytes;
-    this.lastAsked = { id: request.id, secret: request.secret, sentSeconds: nowSeconds };
+    this.lastAsked = { id: request.id, secret: request.secret, sentSeconds: nowSeconds, askedAt };
     remember(this.outstanding, request.id, this.lastAsked, MAX_OUTSTANDING);
     const probes = [{ request, tagged: true }];
 
-    const plainDue = nowSeconds - this.plainSeconds >= PLAIN_PROBE_SECONDS;
+    const plainDue = nowSeconds - this.plainAt >= PLAIN_PROBE_SECONDS;
     if (plainDue && this.isSilent(nowSeconds)) {
       const plain = this.newRequest();
       remember(this.plain, plain.id, plain.secret, MAX_OUTSTANDING);
-      this.plainSeconds = nowSeconds;
+      this.plainAt = nowSeconds;
       probes.push({ request: plain, tagged: false });
     }
     return probes;
@@ -113,7 +124,7 @@ export class Prober {
 
   /** In place of `tick`, while calm: a neighbour that is not asked is not silent. */
   skipTick(nowSeconds: number): void {
-    this.heardSeconds = nowSeconds;
+    this.heardAt = this.clock.tick(nowSeconds, this.intervalSeconds);
   }
 
   /** Nothing was sent from the last probe until `seconds`, so the next sample starts there. */
@@ -138,12 +149,14 @@ export class Prober {
     const probe = this.outstanding.get(reply.id);
     if (probe?.secret !== reply.secret) return 'stale';
     const isCramped = Boolean(reply.wantedBytes) && !reply.extension;
-    this.crampedSeconds = isCramped ? nowSeconds - this.unansweredSeconds(nowSeconds) : Infinity;
+    this.crampedAt = isCramped
+      ? this.awake(nowSeconds) - this.unansweredSeconds(nowSeconds)
+      : Infinity;
     takeThrough(this.outstanding, reply.id);
     const sent = probe.sent ?? takeCounts(reply.id);
     this.lastAnswered = probe;
     this.hasLeft = false;
-    this.heardSeconds = nowSeconds;
+    this.heardAt = this.awake(nowSeconds);
     this.rttSeconds = Math.max(1e-6, nowSeconds - probe.sentSeconds - reply.holdSeconds);
     if (!reply.counted) return this.onTagless(reply, nowSeconds);
 
@@ -155,15 +168,23 @@ export class Prober {
       ? Math.min(MAX_EXTENSION_BYTES, wantedBytes + SPARE_ROOM_BYTES)
       : 0;
     // The probe went round the filter (a full queue, or no rules), or left no room for the counts.
-    if (!sent || isCramped) return 'alive';
-    const sample = this.meter.measure({ sent, sentSeconds: probe.sentSeconds, reply });
-    return sample ? { ...sample, rttSeconds: this.rttSeconds } : 'alive';
+    const { sentSeconds } = probe;
+    const sample =
+      sent && !isCramped
+        ? this.meter.measure({ sent, sentSeconds, reply }, this.rttSeconds)
+        : undefined;
+    const transitSeconds = reply.arrivalSeconds - sentSeconds;
+    return sample ?? this.meter.measureDelay(this.rttSeconds, transitSeconds) ?? 'alive';
   }
 
   /** Call when the filter's counts start again. */
   forgetCounts(): void {
     this.meter.forget();
     for (const probe of this.outstanding.values()) probe.sent = undefined;
+  }
+
+  private awake(nowSeconds: number): number {
+    return this.clock.read(nowSeconds, this.intervalSeconds);
   }
 
   private newRequest(): ProbeRequest {
@@ -178,7 +199,7 @@ export class Prober {
   private onTagless(reply: ProbeReply, nowSeconds: number): 'alive' {
     this.neighborB0 = reply.b0;
     this.taglessAnswers++;
-    this.taglessSeconds = nowSeconds;
+    this.taglessAt = nowSeconds;
     return 'alive';
   }
 
@@ -190,7 +211,7 @@ export class Prober {
     this.hasLeft = true;
     this.neighborHasCeilings = false;
     this.roomBytes = 0;
-    this.crampedSeconds = Infinity;
+    this.crampedAt = Infinity;
     return 'alive';
   }
 }

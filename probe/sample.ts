@@ -26,22 +26,32 @@ export interface LinkSample {
   queueDelaySeconds?: number;
 }
 
-/** What became of one destination's bytes between two probes. Bytes are IP payload. */
+/** What became of one destination's bytes between two probes. Bytes are IP bytes. */
 export interface DestinationSample {
   /** As `destinationId` gives it. */
   id: number;
   sentPackets: number;
   sentBytes: number;
   receivedBytes: number;
+  /** Late bytes are not among these. */
+  lostBytes: number;
+  /** These two are as in `NeighborSample`. */
+  missingPackets: number;
+  bypassesProbe: boolean;
 }
 
 export interface NeighborSample extends LinkSample {
   /** The destinations that the neighbour counts one by one. The first release counts none. */
   destinations?: DestinationSample[];
-  /** Bytes that the probe overtook and that may still arrive. They are not in `lossRatio`. */
-  lateBytes?: number;
+  /** How many more packets are missing than before, lost or late. Negative when late ones come. */
+  missingPackets?: number;
   /** The tagged bytes do not wait where the probes do, so the probe's delay is not theirs. */
   bypassesProbe?: boolean;
   /** Everything else that reached the neighbour, from anyone. The first release does not say. */
   competition?: Competition;
+  /**
+   * Of `sentBytes`, those with a tag in the header, if the neighbour's release cannot count them.
+   * They are taken to have fared as the others did, so with no others their loss is unknown.
+   */
+  uncountedBytes?: number;
 }

@@ -1,13 +1,14 @@
 import { thresholdShape, type ThresholdSettings } from '../config/threshold.js';
 import type { LinkSample, NeighborSample } from '../probe/sample.js';
 import { tagOfRate } from '../wire/tag/units.js';
+import { DryRun } from './dry-run.js';
 import { WaterLevel } from './level/water-level.js';
 import { OfferedLoad } from './offered-load.js';
 import { RenoShare } from './paper/reno-share.js';
 import { PaperStrategy } from './paper/rule.js';
 import { aimdRule, mimdRule, Stepwise } from './paper/stepwise.js';
 import { PathEstimate } from './path-estimate.js';
-import { QueueGauge } from './queue-gauge.js';
+import { QueueingDelay } from '../probe/queueing-delay.js';
 import { reportOf, type LinkReport } from './report.js';
 import type { LinkView, Signals, Strategy, StrategyFactory } from './strategy.js';
 
@@ -16,18 +17,30 @@ export interface TickInput extends Signals {
   offeredBytes: Float64Array;
 }
 
-/** One NaN would stay in the moving means for good. Only the one-way delay may be negative. */
-function isSound({ transitSeconds = 0, ...rest }: LinkSample): boolean {
+/** One NaN would stay in the moving means for good. Only two of the numbers may be negative. */
+function isSound({ transitSeconds = 0, missingPackets = 0, ...rest }: NeighborSample): boolean {
   const amounts = Object.values(rest).filter((value) => typeof value === 'number');
   const sound = (amount: number): boolean => amount >= 0 && amount < Infinity;
-  return Number.isFinite(transitSeconds) && rest.lossRatio <= 1 && amounts.every(sound);
+  return (
+    Number.isFinite(transitSeconds + missingPackets) && rest.lossRatio <= 1 && amounts.every(sound)
+  );
 }
 
-function followsWaterLevel({ strategy, fill_when_alone = true }: ThresholdSettings): boolean {
-  return strategy === 'fill' || (strategy === 'tcp-friendly' && fill_when_alone);
+function followsWaterLevel({
+  strategy,
+  fill_when_alone = true,
+  observe,
+}: ThresholdSettings): boolean {
+  return !observe && (strategy === 'fill' || (strategy === 'tcp-friendly' && fill_when_alone));
 }
 
-function createStrategy(settings: ThresholdSettings, link: LinkView): Strategy {
+function createStrategy(
+  settings: ThresholdSettings,
+  link: LinkView,
+  createOwn: StrategyFactory | undefined,
+): Strategy {
+  if (settings.observe && settings.strategy !== 'static') return new DryRun(settings, link);
+  if (createOwn) return createOwn(link);
   const { strategy, damped = true, rate = Infinity } = settings;
   if (followsWaterLevel(settings)) return new WaterLevel(settings, link);
   if (strategy === 'static') {
@@ -48,15 +61,15 @@ export class ThresholdController {
   constructor(
     private settings: ThresholdSettings,
     b0: number,
-    private nowSeconds: number,
+    private now: number,
     private readonly createOwnStrategy?: StrategyFactory,
   ) {
     this.link = {
       offered: new OfferedLoad({ b0 }),
       path: new PathEstimate(),
-      gauge: new QueueGauge(),
+      gauge: new QueueingDelay(),
     };
-    this.strategy = createOwnStrategy?.(this.link) ?? createStrategy(settings, this.link);
+    this.strategy = createStrategy(settings, this.link, createOwnStrategy);
   }
 
   get k(): number {
@@ -97,21 +110,49 @@ export class ThresholdController {
     return this.strategy.extraTickSeconds;
   }
 
+  /** How long the latest probe waited in queues. */
+  get queueingDelaySeconds(): number {
+    return this.link.gauge.seconds;
+  }
+
+  /** The evidence rule binds its strategy: the default, or `fill`. */
+  get followsEvidence(): boolean {
+    return this.strategy instanceof WaterLevel;
+  }
+
+  /** A controller for another queue on the same path. It knows the path's base delay. */
+  sibling(now: number): ThresholdController {
+    const sibling = new ThresholdController(this.settings, this.link.offered.scale.b0, now);
+    sibling.link.gauge.copyFrom(this.link.gauge);
+    return sibling;
+  }
+
+  /** Call when the offered bytes will come from other counters. */
+  forgetCounts(): void {
+    this.link.offered.forgetCounts();
+  }
+
+  /** Call when it is to steer other destinations than before. It then needs new evidence. */
+  restart(now: number): void {
+    this.link.offered.forget();
+    if (this.strategy instanceof WaterLevel) this.strategy.restart(now);
+  }
+
   /** Takes each probe reply's sample, idle ones too. */
-  onSample(sample: NeighborSample, nowSeconds: number): void {
+  onSample(sample: NeighborSample, now: number): void {
     if (!isSound(sample)) return;
-    this.nowSeconds = nowSeconds;
+    this.now = now;
     this.observe(sample);
-    this.strategy.onSample(sample, nowSeconds);
+    this.strategy.onSample(sample, now);
   }
 
   /** Call once each probe interval. */
-  tick(nowSeconds: number, { offeredBytes, ...signals }: TickInput): void {
+  tick(now: number, { offeredBytes, ...signals }: TickInput): void {
     const { neighbor, qdisc } = signals;
-    this.nowSeconds = nowSeconds;
-    this.link.offered.record(nowSeconds, offeredBytes, this.strategy.flowRate);
+    this.now = now;
+    this.link.offered.record(now, offeredBytes, this.strategy.flowRate);
     if (qdisc && (!neighbor || this.neighborPresumedDead)) this.observe(qdisc);
-    this.strategy.tick?.(nowSeconds, signals);
+    this.strategy.tick?.(now, signals);
   }
 
   /** Nothing was offered from the last tick until `seconds`. */
@@ -123,17 +164,21 @@ export class ThresholdController {
   reconfigure(settings: ThresholdSettings, b0: number): void {
     const { strategy } = this;
     const keys = Object.keys(thresholdShape) as (keyof ThresholdSettings)[];
-    const changed = keys.some((key) => settings[key] !== this.settings[key]);
+    const wasObserving = this.settings.observe ?? false;
+    const isRetuned =
+      !this.createOwnStrategy && keys.some((key) => settings[key] !== this.settings[key]);
     this.settings = settings;
     this.link.offered.scale.b0 = b0;
-    if (!changed || this.createOwnStrategy) return;
+    if (!isRetuned && wasObserving === (settings.observe ?? false)) return;
     if (strategy instanceof WaterLevel && followsWaterLevel(settings))
       return strategy.configure(settings);
-    this.strategy = createStrategy(settings, this.link);
-    this.strategy.resume?.(strategy.usableRate ?? strategy.flowRate, this.nowSeconds);
+    this.strategy = createStrategy(settings, this.link, this.createOwnStrategy);
+    // What a dry run would have done was never put to the test.
+    if (!wasObserving) this.strategy.resume?.(strategy.usableRate ?? strategy.flowRate, this.now);
   }
 
-  private observe(sample: LinkSample): void {
+  /** Follows the loss and the delay of the path, without steering by them. */
+  observe(sample: LinkSample): void {
     this.link.path.update(sample);
     this.link.gauge.update(sample);
   }

@@ -85,6 +85,19 @@ export class OfferedLoad extends LoadCurve {
     );
   }
 
+  /** The next counts are from other counters, of the same traffic. */
+  forgetCounts(): void {
+    this.snapshots = [];
+  }
+
+  /** The next counts are of other traffic. */
+  forget(): void {
+    this.forgetCounts();
+    this.below.fill(0);
+    this.usual.approach(this, 1);
+    this.paused = false;
+  }
+
   /** The counts last recorded still held at `seconds`, where the window now starts. */
   wasIdleUntil(seconds: number): void {
     this.snapshots = this.snapshots.slice(-1).map(({ bytes }) => ({ seconds, bytes }));

@@ -9,6 +9,19 @@ const REASONS = {
   configured: 'a configured limit',
 };
 
+/** Why congestion may be left alone. */
+export const UNATTRIBUTED = {
+  futile:
+    'tagged packets are being lost or delayed, but sending less did not help, ' +
+    'so the cause is traffic that the filter cannot see or cannot single out',
+  mixed:
+    "one of this interface's queues is congested, but a destination's traffic goes to several " +
+    'of them, and the filter can limit only a whole destination',
+  unmatched:
+    "one of this interface's queues is congested, but the filter cannot tell which tagged " +
+    'traffic waits in it; a neighbor could tell',
+};
+
 export type Limit = keyof typeof REASONS;
 
 /** What has been measured of a link. Rates are of IP packets. */

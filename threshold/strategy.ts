@@ -3,23 +3,35 @@ import type { QdiscSample } from '../probe/qdisc-signal.js';
 import type { NeighborSample } from '../probe/sample.js';
 import type { OfferedLoad } from './offered-load.js';
 import type { PathEstimate } from './path-estimate.js';
-import type { QueueGauge } from './queue-gauge.js';
+import type { QueueingDelay } from '../probe/queueing-delay.js';
 import type { LinkReport } from './report.js';
 
 /** What the controller has learned of a link. It outlives a change of strategy. */
 export interface LinkView {
   readonly offered: OfferedLoad;
   readonly path: PathEstimate;
-  readonly gauge: QueueGauge;
+  readonly gauge: QueueingDelay;
 }
 
 export interface Liveness {
   /** It has not answered for a second or so, or it has left. */
   silent: boolean;
+  /** It has not answered once, so there may be no daemon there at all. */
+  hasNeverAnswered?: boolean;
   /** It said goodbye. */
   hasLeft: boolean;
   /** The age of the oldest probe that it owes an answer. */
   unansweredSeconds: number;
+}
+
+/** What an interface with several queues shows of the tagged traffic that a strategy steers. */
+export interface EgressHint {
+  /** It waits in a queue with no untagged flow in it, such as a class or a flow queue. */
+  isIsolated: boolean;
+  /** That queue is dropping packets now. */
+  isDropping: boolean;
+  /** Only a part of it goes through the congested queues, so a cut would also hit the rest. */
+  isMixed: boolean;
 }
 
 /** What is known at each tick. A part that cannot be had is absent. */
@@ -28,6 +40,9 @@ export interface Signals {
   qdisc?: QdiscSample;
   /** The untagged traffic that leaves by this interface. */
   untagged?: Competition;
+  egress?: EgressHint;
+  /** The daemon stalled before this tick, or it has been stalled for much of the last seconds. */
+  lateness?: 'now' | 'often';
 }
 
 /**

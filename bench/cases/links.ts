@@ -1,55 +1,28 @@
 import { labRunner } from '../../lab/run/runner.js';
-import { least, median, most } from '../../math/statistics.js';
 import { TCP_KINDS } from '../../scenario/model.js';
 import type { Runner } from '../../scenario/run.js';
 import { simulator } from '../../sim/runner.js';
-import type { Benchmark, Row } from '../benchmark.js';
-import { judge, type Judgement } from '../links/promise.js';
-import { besideTcp } from '../links/generate.js';
+import type { Benchmark } from '../benchmark.js';
+import { besideTcp, generateLink } from '../links/generate.js';
+import { judge } from '../links/promise.js';
+import { shareRows, summaryOf, type JudgedLink } from '../links/summary.js';
 import { runLink, shareOf } from '../links/twins.js';
 
-const LINKS = 3000;
-
-function shareRows(what: string, ratios: number[]): Row[] {
-  return [
-    { what: `${what} ÷ share, lowest`, value: least(ratios), unit: '×', atLeast: 0.8 },
-    { what: `${what} ÷ share, median`, value: median(ratios), unit: '×' },
-    { what: `${what} ÷ share, highest`, value: most(ratios), unit: '×', atMost: 1.25 },
-  ];
-}
+/** The strategy was developed on seeds below 10,000. Look into no link of this range. */
+const UNSEEN = { firstSeed: 100_001, links: 1000 };
 
 const links: Benchmark = {
   name: 'links',
-  summary: `${LINKS} generated links in the simulator, each beside a twin with no filter`,
+  summary: `${UNSEEN.links} generated links in the simulator, each beside a twin with no filter`,
   long: true,
   async run(bench) {
-    const cases: Judgement[] = [];
-    for (let seed = 1; seed <= LINKS; seed++) {
-      bench.progress(`link ${seed} of ${LINKS}`);
-      cases.push(await judge(seed));
+    const cases: JudgedLink[] = [];
+    for (let seed = UNSEEN.firstSeed; cases.length < UNSEEN.links; seed++) {
+      bench.progress(`link ${cases.length + 1} of ${UNSEEN.links}`);
+      const link = generateLink(seed);
+      cases.push({ seed, link, ...(await judge(link, seed)) });
     }
-    const points = cases.map(({ harm }) => 100 * harm);
-    const broken = cases.flatMap(({ harm, chance }, i) => (harm > 0.01 + chance ? i + 1 : []));
-    const shares = cases.flatMap(({ shares }) => shares ?? []);
-    const what = "modest flow's loss, less its twin's";
-    return [
-      { what: `${what}, median`, value: median(points), unit: 'points' },
-      { what: `${what}, worst`, value: most(points), unit: 'points', atMost: 1 },
-      {
-        what: `links over one point, beyond chance: ${broken.join(' ')}`,
-        value: broken.length,
-        unit: 'links',
-        atMost: 0,
-      },
-      ...shareRows(
-        'floods',
-        shares.map(({ flood }) => flood),
-      ),
-      ...shareRows(
-        'TCP',
-        shares.map(({ tcp }) => tcp),
-      ),
-    ];
+    return summaryOf(cases);
   },
 };
 

@@ -1,29 +1,18 @@
-import { seededRandom, type Random } from '../../math/random.js';
+import { seededRandom } from '../../math/random.js';
 import { TCP_KINDS } from '../../scenario/model.js';
-import type { LinkCase } from './link-case.js';
-
-type Flow = LinkCase['flows'][number];
+import { Dice, mbitOf } from './dice.js';
+import type { Flow, LinkCase } from './link-case.js';
+import {
+  burstier,
+  faster,
+  withClasses,
+  withDelayLine,
+  withFlowQueues,
+  withoutNeighbor,
+  withStallingDaemon,
+} from './variations.js';
 
 const SECONDS = 30;
-
-class Dice {
-  constructor(private readonly random: Random) {}
-
-  chance(probability: number): boolean {
-    return this.random() < probability;
-  }
-
-  pick<T>(choices: readonly T[]): T {
-    return choices[Math.floor(this.random() * choices.length)];
-  }
-
-  /** Evenly on a log scale, to three digits. */
-  between(low: number, high: number): number {
-    return Number((low * (high / low) ** this.random()).toPrecision(3));
-  }
-}
-
-const mbitOf = (mbit: number): string => `${mbit.toPrecision(3)}mbit`;
 
 function competition(dice: Dice, { at, mbit }: Pick<LinkCase, 'at' | 'mbit'>): Flow[] {
   const path =
@@ -89,8 +78,23 @@ function upsets(dice: Dice, mbit: number): { changes: LinkCase['changes']; least
   return dice.chance(0.5) ? dice.pick(choices) : { changes: [], least: 1 };
 }
 
-/** A link, its troubles and its traffic. `modest` offers less than an equal share throughout. */
+/** A link, its troubles and its traffic. On average, `modest` offers less than an equal share. */
 export function generateLink(seed: number): LinkCase {
+  const dice = new Dice(seededRandom(seed, 'variations'));
+  let link = generateFifoLink(seed);
+  if (dice.chance(0.04)) link = faster(link, dice);
+  if (dice.chance(0.4)) link = burstier(link, dice);
+  if (dice.chance(0.5))
+    link = dice.pick([withClasses, withClasses, withFlowQueues, withFlowQueues, withDelayLine])(
+      link,
+      dice,
+    );
+  if (dice.chance(0.1)) link = withStallingDaemon(link, dice);
+  return link.at === 'router' && dice.chance(0.2) ? withoutNeighbor(link, dice) : link;
+}
+
+/** One FIFO of 2 to 30 Mbit/s, with steady senders. */
+export function generateFifoLink(seed: number): LinkCase {
   const dice = new Dice(seededRandom(seed, 'link'));
   const at = dice.pick(['router', 'switch'] as const);
   const mbit = dice.between(2, 30);

@@ -1,6 +1,8 @@
 import { parseScenario } from '../../scenario/format/load.js';
 import type { Scenario } from '../../scenario/model.js';
 
+export type Flow = { name: string } & Record<string, unknown>;
+
 /**
  *   source ── router ══ sink                              `at: 'router'`
  *   source ── router ── switch ══ edge ─┬─ sink           `at: 'switch'`
@@ -11,14 +13,17 @@ export interface LinkCase {
   at: 'router' | 'switch';
   mbit: number;
   rttMs: number;
-  queue: string;
+  /** These three as in a scenario. */
+  queue?: string;
+  qdisc?: string;
+  classes?: object[];
   lossPercent?: number;
   /** Of the probes' replies, and of TCP's acknowledgements. */
   reverseLossPercent?: number;
   /** These two in a scenario's syntax. A flow goes from `source` to `sink` unless it says. */
   changes?: Record<string, string>[];
-  flows: ({ name: string } & Record<string, string | number | boolean>)[];
-  filter?: Record<string, string | boolean>;
+  flows: Flow[];
+  filter?: Record<string, unknown>;
   seconds: number;
   settleSeconds: number;
 }
@@ -29,6 +34,8 @@ function linksOf(link: LinkCase): object[] {
     name: 'bottleneck',
     rate: `${mbit}mbit`,
     queue,
+    qdisc: link.qdisc,
+    classes: link.classes,
     delay: `${rttMs / 2}ms`,
     loss: `${lossPercent}%`,
     reverse: { loss: `${reverseLossPercent}%` },

@@ -1,33 +1,111 @@
-import { sum } from '../../math/statistics.js';
-import { generateLink } from './generate.js';
+import { least, mean, sum } from '../../math/statistics.js';
+import type { Run } from '../../scenario/results/result.js';
+import { STANDING_SECONDS } from '../../threshold/evidence.js';
 import type { LinkCase } from './link-case.js';
-import { harmOf, lossOf, shareOf } from './twins.js';
+import { runLink } from './twins.js';
+
+/** The run goes on for this long after its flows stop, so that no late packet counts as lost. */
+const DRAIN_SECONDS = 3;
+/** Where the link's backlog is not the tagged flows' own, a wait this short counts as none. */
+const SHORT_WAIT_SECONDS = 0.02;
+
+/** What a link did, with the filter or without it. */
+export interface Outcome {
+  modestPackets: number;
+  /** The parts lost of the modest flow, and of all tagged flows together. */
+  modestLoss: number;
+  taggedLoss: number;
+  /** The tagged flows' queue emptied at least once in every 3 s. */
+  keepsDraining: boolean;
+  /** Rate ÷ max-min share once the link has settled; NaN if it has no such flows. */
+  floodShare: number;
+  tcpShare: number;
+}
 
 export interface Judgement {
-  link: LinkCase;
   /** The modest flow's loss with the filter, less its loss without. */
   harm: number;
   /** Two standard deviations of that difference, were both runs to lose packets at random. */
   chance: number;
-  /** Rate ÷ share, where floods meet TCP that they can see, on a link that loses nothing itself. */
-  shares?: { flood: number; tcp: number };
+  /** Where the twin loses nothing and keeps draining: the part of the tagged bytes lost here. */
+  needlessLoss: number | undefined;
+  filtered: Outcome;
+  twin: Outcome;
 }
 
-/** Runs one generated link beside its twin. */
-export async function judge(seed: number): Promise<Judgement> {
-  const link = generateLink(seed);
-  const { harm, run, twin } = await harmOf(link, { seed });
-  const bits = sum(twin.trace.flows[0].sent) * twin.variant.sampleSeconds;
-  const packets = bits / 8 / twin.variant.flows[0].payloadBytes[0];
-  const loss = Math.max(0, lossOf(twin, 'modest'));
-  const chance = 2 * Math.sqrt((2 * loss * (1 - loss)) / packets);
-  const shares = { flood: shareOf(run, 'flood'), tcp: shareOf(run, 'bulk') };
-  const isPlain =
-    !link.lossPercent && !link.reverseLossPercent && link.flows.every(({ to }) => !to);
+export async function outcomeOf(
+  link: LinkCase,
+  variant: 'filter' | 'fifo',
+  seed: number,
+): Promise<Outcome> {
+  const stop = `${link.seconds}s`;
+  const flows = link.flows.map((flow) => ({ stop, ...flow }));
+  const run = await runLink({ ...link, flows, seconds: link.seconds + DRAIN_SECONDS }, variant, {
+    seed,
+  });
+  const {
+    trace,
+    variant: { sampleSeconds },
+  } = run;
+  const isTagged = ({ flow }: { flow: string }): boolean => /^(modest|flood)/.test(flow);
+  const isModest = ({ flow }: { flow: string }): boolean => flow === 'modest';
+  const sent = (which: typeof isModest): number =>
+    sum(trace.flows.filter(which).flatMap((one) => one.sent));
+  const lossOf = (which: typeof isModest): number =>
+    1 - sum(trace.receivers.filter(which).flatMap((one) => one.delivered ?? [])) / sent(which);
+  const [from, to] = [link.settleSeconds / sampleSeconds, link.seconds / sampleSeconds];
+  const shareOf = (prefix: string): number =>
+    mean(
+      run.receivers
+        .filter(({ flow }) => flow.startsWith(prefix))
+        .map(({ rate, share }) => sum(rate.slice(from, to)) / sum(share.slice(from, to))),
+    );
   return {
-    link,
-    harm,
-    chance,
-    shares: isPlain && shares.flood + shares.tcp > 0 ? shares : undefined,
+    modestPackets: (sent(isModest) * sampleSeconds) / 8 / run.variant.flows[0].payloadBytes[0],
+    modestLoss: lossOf(isModest),
+    taggedLoss: lossOf(isTagged),
+    keepsDraining: keepsDraining(link, run, isTagged),
+    floodShare: shareOf('flood'),
+    tcpShare: shareOf('bulk'),
   };
+}
+
+export function compare(filtered: Outcome, twin: Outcome): Judgement {
+  const loss = Math.max(0, twin.modestLoss);
+  const isSound = twin.taggedLoss < 1e-6 && twin.keepsDraining;
+  return {
+    harm: filtered.modestLoss - twin.modestLoss,
+    chance: 2 * Math.sqrt((2 * loss * (1 - loss)) / twin.modestPackets),
+    needlessLoss: isSound ? filtered.taggedLoss : undefined,
+    filtered,
+    twin,
+  };
+}
+
+/** Runs one link beside its twin. */
+export async function judge(link: LinkCase, seed: number): Promise<Judgement> {
+  return compare(await outcomeOf(link, 'filter', seed), await outcomeOf(link, 'fifo', seed));
+}
+
+function keepsDraining(
+  link: LinkCase,
+  run: Run,
+  isTagged: (one: { flow: string }) => boolean,
+): boolean {
+  const { trace, variant } = run;
+  const span = STANDING_SECONDS / variant.sampleSeconds;
+  const dips = (waits: number[], emptySeconds: number): boolean =>
+    waits.every(
+      (_, i) => i + span > waits.length || least(waits.slice(i, i + span)) <= emptySeconds,
+    );
+  if (!link.classes && !link.qdisc) {
+    const waits = trace.links.find((one) => one.link === 'bottleneck')?.queueDelaySeconds ?? [];
+    return dips(waits, (8 * 1500) / (1e6 * link.mbit));
+  }
+  return trace.receivers.filter(isTagged).every(({ delaySeconds = [] }) =>
+    dips(
+      delaySeconds.map((delay) => delay || 0),
+      link.rttMs / 2000 + SHORT_WAIT_SECONDS,
+    ),
+  );
 }

@@ -12,8 +12,8 @@ export class Hearing {
   private readonly unheardBytes = new Float64Array(ALL_BUCKETS);
   private foreignSeconds = -Infinity;
 
-  /** Takes one interval, and returns the share of its payload that fell in buckets that were heard. */
-  update(before: Exchange, after: Exchange): number {
+  /** Takes one interval, and returns its payload and the share of that in buckets that were heard. */
+  update(before: Exchange, after: Exchange): { heardShare: number; payloadBytes: number } {
     let [heard, all] = [0, 0];
     for (let bucket = 0; bucket < ALL_BUCKETS; bucket++) {
       const bytes = (after.sent.buckets[bucket] - before.sent.buckets[bucket]) >>> 0;
@@ -26,7 +26,7 @@ export class Hearing {
         this.foreignSeconds = after.sentSeconds;
       }
     }
-    return all > 0 ? heard / all : 0;
+    return { heardShare: all > 0 ? heard / all : 0, payloadBytes: all };
   }
 
   hears(bucket: number, nowSeconds: number): boolean {

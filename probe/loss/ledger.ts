@@ -1,4 +1,5 @@
 import { Deficit } from './deficit.js';
+import type { Order } from './probe-order.js';
 
 /** A run of unheard packets that loss would cause less often than this is an absence. */
 const LEAST_CHANCE = 1e-3;
@@ -27,6 +28,8 @@ export interface Interval {
 export interface Settlement {
   /** Of the bytes whose fate is now known, some of which were sent in earlier intervals. */
   lossRatio: number;
+  /** How many more of those bytes are missing than before, lost or late. */
+  missingBytes: number;
   /** This interval's bytes for destinations that the neighbour gets, and those that arrived. */
   meantBytes: number;
   receivedBytes: number;
@@ -73,7 +76,12 @@ export class LossLedger {
   }
 
   /** Where the neighbour `mayLeave` a group, that group's loss is told an interval late. */
-  settle({ entries, pooledBytes }: Interval, mayLeave: boolean, nowSeconds: number): Settlement {
+  settle(
+    { entries, pooledBytes }: Interval,
+    mayLeave: boolean,
+    order: Order,
+    nowSeconds: number,
+  ): Settlement {
     const known = new Balance();
     const unheard = entries.filter(({ heard, sentBytes }) => !heard && sentBytes > 0);
     const heard = entries.filter((entry) => entry.heard);
@@ -97,7 +105,11 @@ export class LossLedger {
       if (nowSeconds - seconds > FORGET_SECONDS) this.accounts.delete(key);
     }
     const counted = pooledBytes > 0 ? new Set([...meant, ...heard]) : meant;
-    const settlement = { lossRatio: this.lossOf(known), meantBytes: 0, receivedBytes: pooledBytes };
+    const settlement = {
+      ...this.lossOf(known, order, nowSeconds),
+      meantBytes: 0,
+      receivedBytes: pooledBytes,
+    };
     for (const { sentBytes, receivedBytes = 0 } of counted) {
       settlement.meantBytes += sentBytes;
       settlement.receivedBytes += receivedBytes;
@@ -137,11 +149,16 @@ export class LossLedger {
     this.accounts.set(key, { doubt: new Balance(), unheardPackets: 0, seconds });
   }
 
-  private lossOf({ sentBytes, sentPackets, missingBytes }: Balance): number {
-    if (sentBytes === 0 && missingBytes === 0) return 0;
-    const lostBytes = this.deficit.settle(sentBytes, sentPackets, missingBytes);
+  private lossOf(
+    known: Balance,
+    order: Order,
+    now: number,
+  ): Pick<Settlement, 'lossRatio' | 'missingBytes'> {
+    const { sentBytes, sentPackets, missingBytes } = known;
+    if (sentBytes === 0 && missingBytes === 0) return { lossRatio: 0, missingBytes };
+    const lostBytes = this.deficit.settle(known, order, now);
     const lossRatio = sentBytes > 0 ? Math.min(1, lostBytes / sentBytes) : 0;
     this.recentLoss += (lossRatio - this.recentLoss) * Math.min(1, sentPackets / SMOOTHING_PACKETS);
-    return lossRatio;
+    return { lossRatio, missingBytes: this.deficit.changeBytes };
   }
 }

@@ -26,6 +26,8 @@ class Daemon implements Bypasses {
     const interval = variant.probeIntervalSeconds;
     if (this.filters.size === 0) {
       const phase = this.network.random(`daemon ${this.node}`)() * interval;
+      // A real daemon is running, and has probed the empty link, before any flow starts.
+      clock.at(0, () => this.tick(0));
       clock.every(phase, interval, () => this.tick(clock.now));
     }
     this.filters.set(port, filter);

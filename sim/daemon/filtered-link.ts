@@ -12,9 +12,22 @@ import type { Port, PortFilter } from '../net/port.js';
 import { binOf, datagramOf, payloadBytesOf, type Answer, type Responder } from './responder.js';
 import type { Route } from '../net/route.js';
 
+/** A daemon that wakes reads the waiting replies first. */
+const TICK_AFTER_REPLIES_SECONDS = 1e-6;
+
+/** As the daemon reads it: netem's delay line is in the root's backlog, and in no leaf's. */
 function readQdisc({ sentBytes, sentPackets, droppedPackets, qdisc }: Port): QdiscReading {
   const { backlogBytes = 0, backlogPackets = 0 } = qdisc ?? {};
-  return { sentBytes, sentPackets, drops: droppedPackets, backlogBytes, backlogPackets };
+  const leaves = qdisc?.leaves.map((leaf, index) => ({
+    id: String(index),
+    kind: leaf.kind,
+    sentBytes: leaf.sentBytes,
+    sentPackets: leaf.sentPackets,
+    drops: leaf.droppedPackets,
+    backlogBytes: leaf.backlogBytes,
+    backlogPackets: leaf.backlogPackets,
+  }));
+  return { sentBytes, sentPackets, drops: droppedPackets, backlogBytes, backlogPackets, leaves };
 }
 
 function settingsOf(network: Network, filter: LinkFilter): LinkSettings {
@@ -22,6 +35,7 @@ function settingsOf(network: Network, filter: LinkFilter): LinkSettings {
   const { settings: threshold, neighbors, prune, follow } = filter;
   return {
     threshold,
+    createStrategy: network.createStrategy,
     b0,
     intervalSeconds,
     neighbors: neighbors === 'auto' ? 'auto' : neighbors.map((node) => network.addressOf(node)),
@@ -39,11 +53,12 @@ export class FilteredLink implements PortFilter {
   private readonly toAll: Route<Outgoing>;
   /** The first hop of each unicast flow, which stands in for the routing table. */
   private readonly unicast = new Map<Address, Branch>();
+  private isTickDue = false;
 
   constructor(
     private readonly network: Network,
     link: Link,
-    filter: LinkFilter,
+    private readonly settings: LinkFilter,
     responders: readonly Responder[],
   ) {
     const random = network.random(`filter ${link.name}`);
@@ -53,8 +68,13 @@ export class FilteredLink implements PortFilter {
         known.length < machines ? 'some' : 'none',
       isNextHop: (to: Address, neighbor: Address) => this.nextHop(to) === neighbor,
     };
-    const settings = settingsOf(network, filter);
-    this.loop = new LinkLoop(settings, this.filter, wiring, 0, () => random() * 2 ** 32);
+    this.loop = new LinkLoop(
+      settingsOf(network, settings),
+      this.filter,
+      wiring,
+      0,
+      () => random() * 2 ** 32,
+    );
     this.port = network.portsOf(link).forward;
     this.port.filter = this;
     this.toAll = network.route(link.from, 'probe');
@@ -84,6 +104,24 @@ export class FilteredLink implements PortFilter {
   }
 
   tick(upstream: HeldBack | undefined): void {
+    if (this.isTickDue) return;
+    this.isTickDue = true;
+    this.whenAwake(() => {
+      this.isTickDue = false;
+      this.work(upstream);
+    }, TICK_AFTER_REPLIES_SECONDS);
+  }
+
+  /** Does something now, or when a stalled daemon next runs. */
+  private whenAwake(action: () => void, laterSeconds = 0): void {
+    const { clock } = this.network;
+    const { everySeconds = Infinity, forSeconds = 0 } = this.settings.stalls ?? {};
+    const leftSeconds = forSeconds - (clock.now % everySeconds);
+    if (leftSeconds > 0) clock.at(clock.now + leftSeconds + laterSeconds, action);
+    else action();
+  }
+
+  private work(upstream: HeldBack | undefined): void {
     const { port, loop } = this;
     const { now } = this.network.clock;
     if (loop.skipsIdleTick(now)) return;
@@ -102,8 +140,12 @@ export class FilteredLink implements PortFilter {
     const requests = network.route<Outgoing>(node, 'probe');
     const answers = network.route<Answer>(responder.node, 'probe');
     answers.join(node, ({ payload }) => {
-      if (payload.kind === 'reply') loop.onReply(address, payload.reply, network.clock.now);
-      else loop.onReport(address, payload.report, network.clock.now);
+      const { clock } = network;
+      const arrivedAt = clock.now;
+      this.whenAwake(() => {
+        if (payload.kind === 'reply') loop.onReply(address, payload.reply, clock.now, arrivedAt);
+        else loop.onReport(address, payload.report, clock.now);
+      });
     });
     for (const route of [requests, this.toAll]) {
       route.join(responder.node, ({ payload }) => responder.onRequest(node, payload, answers));

@@ -4,7 +4,7 @@ import type { PathEstimate } from '../path-estimate.js';
 import { FLOW } from './constants.js';
 
 /** What one untagged flow takes, and the room that it is given to grow in. In bit/s. */
-export interface Demand {
+export interface Competitor {
   rate: number;
   /** Its rate has hardly moved of late. */
   isSteady: boolean;
@@ -15,7 +15,7 @@ export interface Demand {
 }
 
 /** One untagged flow's rate over time, in bit/s. */
-class Rate {
+class FlowRate {
   recent = 0;
   activeSeconds = 0;
   silentSeconds = 0;
@@ -42,7 +42,7 @@ class Rate {
    * A flow that something else limits keeps to one rate. One that this link limits is new, is
    * growing or swings, and needs room above its rate.
    */
-  demand(isHeldBack: boolean, lagSeconds: number): Demand {
+  describe(isHeldBack: boolean, lagSeconds: number): Competitor {
     const { isTcp, recent, highest, lowest } = this;
     const [rate, swing] = [Math.max(recent, this.mean), highest - lowest];
     const wanted = highest + (FLOW.swings + FLOW.swingsPerSecond * lagSeconds) * swing;
@@ -55,36 +55,36 @@ class Rate {
 
 /** The untagged flows at one bottleneck. There are no more than the sketch has bins. */
 export class Competitors {
-  private readonly flows = new Map<number, Rate>();
+  private readonly flows = new Map<number, FlowRate>();
   /** All flows that have not lasted yet count as one, or a web page would claim the link. */
-  private shortFlows: Rate | undefined;
+  private shortFlows: FlowRate | undefined;
   /** Acknowledgements, and flows too light to be listed. */
-  private readonly rest = new Rate(false);
-  private active: Rate[] = [];
+  private readonly background = new FlowRate(false);
+  private active: FlowRate[] = [];
 
   get count(): number {
     return this.active.length;
   }
 
   /** In bit/s: the untagged traffic that is in no flow, and all of it. */
-  get restRate(): number {
-    return this.rest.recent;
+  get backgroundRate(): number {
+    return this.background.recent;
   }
 
   get rate(): number {
-    return this.restRate + sum(this.active.map(({ recent }) => recent));
+    return this.backgroundRate + sum(this.active.map(({ recent }) => recent));
   }
 
   /** `isHeldBack` while the link is congested, so that no flow can show that it wants more. */
-  demands(isHeldBack: boolean, lagSeconds: number): Demand[] {
-    return this.active.map((flow) => flow.demand(isHeldBack, lagSeconds));
+  list(isHeldBack: boolean, lagSeconds: number): Competitor[] {
+    return this.active.map((flow) => flow.describe(isHeldBack, lagSeconds));
   }
 
   update({ seconds, bytes, flows }: Competition, { lagSeconds, lossRatio }: PathEstimate): void {
     const swingSeconds = FLOW.swingSeconds + FLOW.swingRoundTrips * lagSeconds;
     const idleSeconds = FLOW.idleSeconds + lagSeconds + FLOW.backoffSeconds * lossRatio;
     const sent = new Map(flows.map((flow) => [flow.id, flow.bytes]));
-    for (const { id, tcp } of flows) if (!this.flows.has(id)) this.flows.set(id, new Rate(tcp));
+    for (const { id, tcp } of flows) if (!this.flows.has(id)) this.flows.set(id, new FlowRate(tcp));
 
     const shortBytes: number[] = [];
     this.active = [];
@@ -96,9 +96,9 @@ export class Competitors {
       if (flow.activeSeconds >= FLOW.lastingSeconds) this.active.push(flow);
       else shortBytes.push(flowBytes);
     }
-    this.shortFlows = shortBytes.length > 0 ? (this.shortFlows ?? new Rate(true)) : undefined;
+    this.shortFlows = shortBytes.length > 0 ? (this.shortFlows ?? new FlowRate(true)) : undefined;
     this.shortFlows?.add(sum(shortBytes), seconds, swingSeconds);
     if (this.shortFlows) this.active.push(this.shortFlows);
-    this.rest.add(Math.max(0, bytes - sum([...sent.values()])), seconds, swingSeconds);
+    this.background.add(Math.max(0, bytes - sum([...sent.values()])), seconds, swingSeconds);
   }
 }

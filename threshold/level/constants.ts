@@ -1,4 +1,4 @@
-// Every tuned number of the water level. A reading is one probe interval, or a few short ones.
+// The regulator's tuning. A reading is one probe interval, or a few short ones joined together.
 
 export const READING = {
   /** Seconds. Shorter samples are joined, so that any probe interval steers alike. */
@@ -30,10 +30,14 @@ export const QUEUE = {
   ownMargin: 1.3,
   /** Seconds. A queue this long is congestion even before it overflows. */
   bloatSeconds: 0.1,
-  /** Seconds for which it must last if our load is no higher than before: a stall or a burst passes. */
-  patienceSeconds: 2,
-  /** Seconds. A shorter queue is congestion once it has stood for this long, as BBR's does. */
-  standingSeconds: 1,
+  /** Readings in which a floor under the delay is looked for. */
+  floorReadings: 25,
+  /** Ratio of them that must lie on the floor. */
+  floorPart: 0.4,
+  /** Ratio of one packet's time on the link, within which a wait lies on the floor. */
+  floorWidth: 1 / 8,
+  /** Ratio of its capacity below which a link must have idled. */
+  idlePart: 0.97,
   /** Seconds in which an error in the queue is made good. Any faster, and late readings swing it. */
   responseSeconds: 0.6,
   /** Ratio. The deepest cut that shortens a queue. */
@@ -61,7 +65,7 @@ export const CAPACITY = {
   /** Ratio. The search for more starts gently, since usually there is none… */
   firstStep: 0.01,
   /** Factor. …then adds this many times what it has found… */
-  boldness: 2,
+  probeGain: 2,
   /** Ratio. …up to this, which a common buffer can absorb until the news is back. */
   largestStep: 0.3,
   /** Seconds between searches that end in loss, as each does behind a policer. */
@@ -72,9 +76,38 @@ export const CAPACITY = {
   staleSeconds: 3,
   /** Seconds with nothing to cut, after which the next cut needs new evidence. */
   unneededSeconds: 1,
+  /** Ratio. A fall this large, twice within `unsteadySeconds`, is not the link's own doing. */
+  notableFall: 0.08,
+  unsteadySeconds: 10,
 };
 
-export const TRIAL = {
+export const ONSET = {
+  /** Seconds for which a queue must stand, if a loss has already met the evidence rule. */
+  queuedSeconds: 1,
+  /** Seconds after which a queue with no competitor in it is drained, even if the load fits. */
+  ownQueueSeconds: 3,
+  /** Seconds for which a link must fall short of a load that it used to carry. */
+  fallingShortSeconds: 2,
+  /** Seconds. The same, if it falls short by more than `LOSS.heavy`. */
+  farShortSeconds: 0.8,
+  /** Ratio within which its rate must stay meanwhile. */
+  steadyPart: 0.03,
+  /** Ratio of a new load that its mean reaches after about a second. A burst ends sooner. */
+  lastingPart: 0.55,
+};
+
+export const BACKOFF = {
+  /** Seconds to wait after a cut that did not help. */
+  firstSeconds: 15,
+  /** Factor by which the wait grows with each further one. */
+  factor: 2,
+  /** Seconds. The longest wait, at which the probes cost a stream about 0.1%. */
+  mostSeconds: 60,
+  /** Factor by which the tagged load must grow to end the wait. */
+  newLoadFactor: 1.4,
+};
+
+export const PROBE = {
   /** Ratio. The cut must stand out from the noise in a delivery rate. */
   depth: 0.12,
   /** Packets that the loss before the cut predicts, so that their absence means something… */
@@ -83,12 +116,8 @@ export const TRIAL = {
   mostSeconds: 1.5,
   /** Cuts in one trial. Beyond them, what keeps growing is someone else's traffic. */
   mostCuts: 3,
-  /** Ratio of their rate under which untagged flows have paused, and prove nothing. */
-  lull: 0.25,
   /** Seconds between trials on a full link, since paths change and clocks drift. */
   everySeconds: 20,
-  /** Seconds after a futile one, if the load once fitted: its cost is then under 1% of a stream. */
-  restSeconds: 60,
 };
 
 export const FLOW = {
@@ -127,6 +156,8 @@ export const SHARE = {
   mostLoss: 0.25,
   /** Ratio of the level. Tagged flows give way to a flow that never does, but not below this. */
   leastPart: 0.25,
+  /** Ratio of the load. Any less in the lowest tags is chance, and not a guarantee. */
+  leastGuaranteed: 0.02,
 };
 
 export const PAUSE = {
@@ -137,5 +168,7 @@ export const PAUSE = {
   /** Seconds before it, once that has failed: another queue may still be feeding the full one. */
   longSeconds: 0.075,
   /** Factor by which the wait grows after each pause that brings no reply. */
-  backoff: 4,
+  factor: 4,
+  /** Factor by which a load must exceed all that the link has carried, to explain a silence. */
+  overloadFactor: 1.2,
 };

@@ -1,24 +1,34 @@
 import { sum } from '../../math/statistics.js';
 import { LOSS, QUEUE, READING } from './constants.js';
 
-/** What one bottleneck did for a while. Bits are those of IP packets. */
+/** What one queue did for a tenth of a second or so. Bits are those of IP packets. */
 export interface Reading {
-  /** When the first of its packets passed the filter, and how long news of them took. */
-  sentSeconds: number;
+  /** When the first of its packets passed the filter. */
+  sentAt: number;
+  /** How long the news of them took to come back. */
   lagSeconds: number;
-  /** The times over which they were sent, and over which they left the bottleneck. */
+  /** The time over which they were sent. */
   spanSeconds: number;
+  /** The time over which they left the queue. */
   seconds: number;
   packets: number;
+  /** The packets that the link failed to deliver in that time. These steer the level. */
   lostPackets: number;
+  /** These two are for the evidence rule, and are explained there. */
+  missingPackets: number;
+  areDropsSeen: boolean;
   packetBits: number;
-  /** Tagged bits: those that the filter passed, and those that got through. */
+  /** Tagged bits that the filter passed. */
   sentBits: number;
+  /** Bits that got through. */
   taggedBits: number;
   untaggedBits: number;
-  /** The wait in the queue at its end, and the lesser of that and the wait at its start. */
+  /** The wait in the queue at the reading's end. */
   queueSeconds: number;
+  /** The shorter of the waits at its start and at its end. */
   standingSeconds: number;
+  /** The probes do not cross this queue, so its wait is unknown and given as 0. */
+  bypassesProbe: boolean;
 }
 
 export type Losses = Pick<Reading, 'packets' | 'lostPackets'>;
@@ -28,6 +38,7 @@ const SUMS = [
   'seconds',
   'packets',
   'lostPackets',
+  'missingPackets',
   'sentBits',
   'taggedBits',
   'untaggedBits',
@@ -35,7 +46,7 @@ const SUMS = [
 
 /** Readings, at least one, as if they were one. */
 export function joined(readings: Reading[]): Reading {
-  const whole = { ...readings[readings.length - 1], sentSeconds: readings[0].sentSeconds };
+  const whole = { ...readings[readings.length - 1], sentAt: readings[0].sentAt };
   for (const key of SUMS) whole[key] = sum(readings.map((reading) => reading[key]));
   whole.standingSeconds = Math.min(...readings.map((reading) => reading.standingSeconds));
   whole.packetBits = Math.max(...readings.map((reading) => reading.packetBits));

@@ -1,238 +1,268 @@
 import type { ThresholdSettings } from '../../config/threshold.js';
+import { EvidenceRule, STANDING_SECONDS } from '../evidence.js';
 import { RenoShare } from '../paper/reno-share.js';
-import { reportOf, type LinkReport } from '../report.js';
-import type { LinkView } from '../strategy.js';
-import { Allotment } from './allotment.js';
-import { Capacity } from './capacity.js';
+import { reportOf, type Limit, type LinkReport } from '../report.js';
+import type { EgressHint, LinkView } from '../strategy.js';
+import { allocate, yieldingLevel, type Contenders } from './allocator.js';
 import { Competitors } from './competitors.js';
-import { CAPACITY, READING, SHARE, TRIAL } from './constants.js';
-import { Doubt } from './doubt.js';
-import { Evidence } from './evidence.js';
-import type { Mode, Settled, Trying } from './mode.js';
-import { Precedent } from './precedent.js';
+import { CAPACITY, PROBE, READING, SHARE } from './constants.js';
+import { DrainProbe } from './drain-probe.js';
+import { Estimator, type DelayGauge } from './estimator.js';
+import { mayHaveHiddenCrossTraffic, onsetOf, suspectsSeparateQueue } from './onset.js';
+import { ProbeBackoff } from './probe-backoff.js';
 import { taggedOnly, type Reading } from './readings.js';
-import { Trial, type Verdict } from './trial.js';
+import { TRANSITIONS, type Event, type State, type Transition } from './transitions.js';
 
-const NOBODY = new Competitors();
-const OPEN = { name: 'open' } as const;
+const LIMITS: Record<State, Limit> = {
+  open: 'none',
+  probing: 'trial',
+  rechecking: 'trial',
+  limiting: 'capacity',
+  yielding: 'equation',
+};
 
-/** Finds the water level at one bottleneck. */
+/**
+ * Finds the level for one queue. Each reading goes to the estimator and the evidence rule, and may
+ * raise an event. The transition table says which state follows, and the allocator gives the level.
+ */
 export class Regulator {
-  readonly untagged = new Competitors();
+  state: State = 'open';
   /** The bit/s that each flow may have, and that one flow could have if it wanted to. */
   flowRate = Infinity;
   usableRate = Infinity;
-  mode: Mode = OPEN;
-  readonly evidence = new Evidence();
-  private readonly capacity = new Capacity();
-  private readonly precedent = new Precedent();
-  private isContested = false;
-  private foundApart = false;
-  /** When each of these last happened. */
-  private readonly last = { reading: NaN, cut: 0, trial: 0, apartTrial: -Infinity };
+  /** What the router's own qdiscs say of this queue. */
+  egress: EgressHint | undefined;
+  /** The daemon runs too seldom to end a cut in time, so it makes none. */
+  isOftenLate = false;
+  /** TCP's equation, which sets the level while yielding. It needs every sample until then. */
+  equation: RenoShare | undefined;
+  readonly untagged = new Competitors();
+  readonly estimator: Estimator;
 
+  private readonly rule = new EvidenceRule();
+  private readonly backoff = new ProbeBackoff();
+  private probe: DrainProbe | undefined;
+  private isContested = false;
+  /** What drain probes have shown of whether the untagged flows wait in our queue. */
+  private queueing: 'unknown' | 'testing' | 'separate' | 'shared' = 'unknown';
+  /** When each of these last happened. */
+  private readonly last = { reading: NaN, open: 0, cut: 0, probe: 0, separateProbe: -Infinity };
+
+  /** The router's own qdisc needs no `gauge`, since its backlog has no base delay in it. */
   constructor(
     public settings: ThresholdSettings,
     private readonly link: LinkView,
-    private readonly gauge: { rebase(): void },
-  ) {}
+    private readonly gauge?: DelayGauge,
+  ) {
+    this.estimator = new Estimator(gauge);
+  }
 
   get report(): LinkReport {
-    const { evidence, capacity, mode, untagged } = this;
-    const level = this.isContested ? 'competition' : 'capacity';
-    const limit = ({ open: 'none', trial: 'trial', unseen: 'equation', level } as const)[mode.name];
-    const seen = evidence.full.length >= READING.lasting ? evidence.fullRate : null;
-    return reportOf(limit, {
-      capacityBitsPerSecond: mode.name === 'level' ? capacity.measured : seen,
+    const { estimator, state, untagged } = this;
+    const seen = estimator.window.full.length >= READING.lasting ? estimator.fullRate : null;
+    return reportOf(state === 'limiting' && this.isContested ? 'competition' : LIMITS[state], {
+      capacityBitsPerSecond: state === 'limiting' ? estimator.capacity.measured : seen,
       competingBitsPerSecond: untagged.rate,
       competingFlows: untagged.count,
     });
   }
 
-  /** The untagged flows wait in another queue than the tagged ones, as `fill` takes for granted. */
-  get isApart(): boolean {
-    return this.settings.strategy === 'fill' || (this.foundApart && this.mode.name !== 'open');
+  /** The bit/s that the link is taken to carry; Infinity while it is open. */
+  get capacity(): number {
+    if (this.state === 'open') return Infinity;
+    return this.probe?.servedRate ?? this.estimator.capacity.measured;
   }
 
-  private get competitors(): Competitors {
-    return this.isApart ? NOBODY : this.untagged;
+  /** Tagged packets suffer, and the last cut did not help them. */
+  get hasGivenWay(): boolean {
+    const { state, rule, backoff, estimator, last } = this;
+    const suffers = rule.evidence !== 'none' && estimator.window.wasCongestedLately;
+    return (
+      state === 'open' && suffers && backoff.isWaiting(this.link.offered.usual.total, last.reading)
+    );
   }
 
-  /** No competitor is in sight, and the link has carried the whole load before. */
-  private get mayBeOthers(): boolean {
-    return this.competitors.count === 0 && this.precedent.hasFitted(this.link.offered.total);
+  /** The untagged flows do not wait in the tagged flows' queue, as `fill` takes for granted. */
+  get hasSeparateQueue(): boolean {
+    const isKnown = this.settings.strategy === 'fill' || this.egress?.isIsolated === true;
+    return this.queueing === 'unknown' ? isKnown : this.queueing !== 'shared';
   }
 
-  /** Nothing is cut on old evidence. True if there has been no reading for this long. */
-  expire(seconds: number, nowSeconds: number): boolean {
-    if (Number.isNaN(this.last.reading)) this.last.reading = nowSeconds;
-    const isStale = nowSeconds - this.last.reading > seconds;
-    if (isStale) this.mode = OPEN;
+  onReading(part: Reading, now: number): void {
+    const { estimator, rule } = this;
+    this.last.reading = now;
+    const counted = this.hasSeparateQueue ? taggedOnly(part) : part;
+    const reading = estimator.add(counted, this.settings.queue_target);
+    if (!reading) return;
+    rule.observe({ ...reading, isQueued: estimator.window.isQueued });
+    if (this.state === 'limiting') estimator.trackCapacity(this.isContested, now);
+    const event = this.eventAfter(reading, now);
+    if (event) this.handle(event, now);
+  }
+
+  /** Nothing is cut on old evidence. Returns true if there has been no reading for this long. */
+  expire(seconds: number, now: number): boolean {
+    if (Number.isNaN(this.last.reading)) this.last.reading = now;
+    const isStale = now - this.last.reading > seconds;
+    if (isStale) this.handle('stale', now);
     return isStale;
   }
 
-  level(capacity: number, nowSeconds: number): void {
-    this.capacity.set(capacity);
-    this.mode = { name: 'level', doubt: new Doubt(capacity) };
-    this.last.cut = nowSeconds;
+  resume(capacity: number, now: number): void {
+    this.estimator.capacity.reset(capacity);
+    this.handle('resumed', now);
   }
 
-  onReading(part: Reading, nowSeconds: number): void {
-    const { evidence, mode, last } = this;
-    last.reading = nowSeconds;
-    const reading = this.isApart ? taggedOnly(part) : part;
-    if (mode.name === 'trial')
-      mode.hasLulled ||= part.untaggedBits / part.seconds < TRIAL.lull * this.untagged.rate;
-    if (!evidence.add(reading, this.settings.queue_target)) return;
-    const isTrial = mode.name === 'trial';
-    if (evidence.isPathDelay) {
-      this.rebase();
-      this.restore(isTrial ? mode.from : mode, nowSeconds);
-    } else if (isTrial) {
-      const verdict = mode.trial.onReading(evidence.latest, this.isContested, nowSeconds);
-      if (verdict) this.endTrial(verdict, mode, nowSeconds);
-    } else if (this.suspectsApart(nowSeconds)) this.startTrial(mode, 'apart', nowSeconds);
-    else if (this.callsForTrial(mode, nowSeconds)) this.startTrial(mode, 'relief', nowSeconds);
+  /** The only place where the state changes. */
+  handle(event: Event, now: number): void {
+    const { estimator, last, probe } = this;
+    const transition = TRANSITIONS[this.state][event];
+    if (!transition) return;
+    const { to, capacity, backsOff } = transition;
+    if (backsOff) this.backoff.onFailure(this.link.offered.usual.total, now);
+    if (probe) this.endProbe(probe, event, now);
+    if (capacity) estimator.capacity.reset(this.capacityFrom(capacity, probe));
+    if (this.state === 'open') last.open = now;
+    last.cut = now;
+
+    if (to === 'probing' || to === 'rechecking') this.startProbe(now);
+    else if (to === 'open' && this.queueing !== 'shared') this.queueing = 'unknown';
+    if (to === 'yielding' && !this.equation) {
+      this.equation = new RenoShare(this.settings, this.link);
+      this.equation.resume(this.flowRate, now);
+    } else if (to === 'open' || to === 'limiting') this.equation = undefined;
+    this.state = to;
   }
 
   /** Works out the rates from the latest load. */
   steer(): void {
-    const { mode, capacity, evidence, link } = this;
-    const known = mode.name === 'open' ? Infinity : capacity.assumed;
-    const allotment = this.allot(mode.name === 'trial' ? mode.trial.room : known);
-    this.isContested = allotment.isContested;
-    if (mode.name === 'trial') {
-      const least =
-        this.competitors.count > 0 ? link.offered.flowRateFor(mode.trial.leastTagged) : 0;
-      this.flowRate = Math.max(least, allotment.uncontested(0));
-    } else if (mode.name === 'unseen') {
-      this.flowRate = this.usableRate = allotment.unseen(mode.equation.flowRate);
-    } else if (allotment.isContested) {
-      const used = evidence.overflowedLately ? Math.max(SHARE.leastUse, capacity.usedPart) : 1;
-      const loss = Math.max(0, link.path.lossRatio - evidence.randomLoss.ratio);
-      this.flowRate = this.usableRate = allotment.contested(
-        used,
-        loss,
-        known * evidence.correction,
-      );
+    const { probe, equation, contenders, estimator, link } = this;
+    const { capacity, window, randomLoss, correction } = estimator;
+    if (probe) {
+      const { level, isContested } = allocate(contenders, { capacity: probe.room }, 'probe');
+      const hasCompetitors = contenders.competitors.length > 0;
+      const least = hasCompetitors ? link.offered.flowRateFor(probe.leastTaggedRate) : 0;
+      this.flowRate = Math.max(least, level);
+      this.isContested = isContested;
+    } else if (equation) {
+      const level = yieldingLevel(contenders, capacity.assumed, equation.flowRate);
+      this.flowRate = this.usableRate = level;
     } else {
-      this.flowRate = allotment.uncontested(known * evidence.correction);
-      // Routers upstream follow this, and should not follow what only mends our own queue.
-      this.usableRate = allotment.usable;
+      const isOverflow = window.readings.length > 0 && !window.latest.bypassesProbe;
+      const allocation = allocate(contenders, {
+        capacity: this.state === 'open' ? Infinity : capacity.assumed,
+        correction,
+        usedPart: window.overflowedLately ? Math.max(SHARE.leastUse, estimator.usedPart) : 1,
+        lossRatio: isOverflow ? Math.max(0, link.path.lossRatio - randomLoss.ratio) : 0,
+      });
+      this.flowRate = allocation.level;
+      this.usableRate = allocation.usableRate;
+      this.isContested = allocation.isContested;
     }
   }
 
-  private allot(capacity: number): Allotment {
-    const { competitors, evidence, link } = this;
-    const demands = competitors.demands(evidence.wasCrowdedLately, link.path.lagSeconds);
-    return new Allotment(capacity - competitors.restRate, demands, link.offered);
+  private get contenders(): Contenders {
+    const { untagged, estimator, link } = this;
+    const tagged = { offered: link.offered, usual: link.offered.usual };
+    if (this.hasSeparateQueue) return { ...tagged, competitors: [], backgroundRate: 0 };
+    const competitors = untagged.list(estimator.window.wasCongestedLately, link.path.lagSeconds);
+    return { ...tagged, competitors, backgroundRate: untagged.backgroundRate };
   }
 
-  /** The delay that stands now is the path's own. */
-  private rebase(): void {
-    this.gauge.rebase();
-    this.evidence.forget();
+  private eventAfter(reading: Reading, now: number): Event | undefined {
+    const { estimator, probe, state } = this;
+    if (estimator.isPathDelay || (state === 'open' && estimator.hasDelayFloor)) {
+      estimator.rebase();
+      this.rule.forgetQueue();
+      return 'path-delay';
+    }
+    if (this.egress?.isMixed || this.isOftenLate) return 'stale';
+    if (this.queueing === 'shared' && this.untagged.count === 0) this.queueing = 'unknown';
+    if (probe) {
+      const result = probe.onReading(reading, this.isContested, now);
+      const wasAssumed = this.queueing === 'unknown' && this.hasSeparateQueue;
+      const mayBeShared = wasAssumed && this.untagged.count > 0;
+      return result === 'not-relieved' && mayBeShared ? 'queue-shared' : result;
+    }
+    if (state === 'open') return this.eventWhileOpen(now);
+    if (state === 'limiting') return this.eventWhileLimiting(now);
+    if (!estimator.window.wasCongestedLately) return 'calm';
+    return now - this.last.probe > PROBE.everySeconds / 2 ? 'recheck-due' : undefined;
   }
 
-  /** Gives back what was cut since the capacity was last trusted. */
-  private restore(from: Settled, nowSeconds: number): void {
-    if (from.name === 'open') this.mode = from;
-    else this.level(from.doubt.trusted, nowSeconds);
+  private eventWhileOpen(now: number): Event | undefined {
+    const { estimator, rule, backoff, link } = this;
+    if (rule.evidence === 'none') return undefined;
+    if (this.isSeparateProbeDue(now)) return 'congested';
+    const onset = onsetOf(estimator, this.contenders, link.offered.paused);
+    const isWaiting = backoff.isWaiting(link.offered.usual.total, now);
+    return onset === 'congested' && isWaiting ? undefined : onset;
   }
 
-  /** Takes a reading in a settled mode, which it may change for another. */
-  private callsForTrial(mode: Settled, nowSeconds: number): boolean {
-    const { evidence, capacity, last, isContested } = this;
-    const sinceTrial = nowSeconds - last.trial;
-    if (mode.name === 'open') {
-      this.precedent.observe(evidence);
-      return evidence.full.length > 0 && this.isOnset(nowSeconds);
+  private eventWhileLimiting(now: number): Event | undefined {
+    const { estimator, last } = this;
+    const { isCollapsing, isUnsteady } = estimator.capacity;
+    // A lone flow protects no other by giving way, so it needs less reason to stop.
+    const isInDoubt = isCollapsing || (isUnsteady && this.link.offered.usual.isOneFlow);
+    if (isInDoubt && mayHaveHiddenCrossTraffic(estimator, this.contenders)) return 'giving-way';
+    if (this.isSeparateProbeDue(now)) return 'recheck-due';
+    if (this.flowRate >= this.link.offered.highestFlowRate) {
+      if (now - last.cut <= CAPACITY.unneededSeconds) return undefined;
+      return last.cut - last.open < STANDING_SECONDS ? 'burst-ended' : 'unneeded';
     }
-    if (mode.name === 'unseen') {
-      if (!evidence.wasCrowdedLately) this.level(mode.doubt.trusted, nowSeconds);
-      return evidence.wasCrowdedLately && sinceTrial > TRIAL.everySeconds / 2;
-    }
-    capacity.update(evidence, nowSeconds);
-    const keepsFalling = mode.doubt.keepsFalling(capacity.measured, evidence, isContested);
-    if (keepsFalling && this.mayBeOthers) {
-      // Someone takes whatever is given up, and with no filter the load would not give way.
-      this.precedent.onFutile(evidence.lossRatio, nowSeconds);
-      capacity.set(Infinity);
-      this.mode = OPEN;
-      return false;
-    }
-    const isCutting = this.flowRate < this.link.offered.highestFlowRate;
-    if (isCutting) last.cut = nowSeconds;
-    else if (nowSeconds - last.cut > CAPACITY.unneededSeconds) this.mode = OPEN;
-    return isCutting && (keepsFalling || (!isContested && sinceTrial > TRIAL.everySeconds));
+    last.cut = now;
+    // Untagged flows that keep gaining from our cuts are in our queue after all.
+    if (isCollapsing && this.queueing === 'separate') this.queueing = 'unknown';
+    const mayHaveDrifted = this.gauge !== undefined || estimator.randomLoss.ratio > 0;
+    const isOld = mayHaveDrifted && !this.isContested && now - last.probe > PROBE.everySeconds;
+    return isCollapsing || isOld ? 'recheck-due' : undefined;
   }
 
-  private isOnset(nowSeconds: number): boolean {
-    const { evidence, competitors } = this;
-    const { highestFlowRate, total } = this.link.offered;
-    const rate = evidence.fullRate;
-    const { fair } = this.allot(rate);
-    // A link that is full at the rate which it had before needs no second proof.
-    const isFamiliar = Math.abs(rate / this.capacity.measured - 1) < READING.agreement;
-    if (isFamiliar && highestFlowRate > (1 + READING.plainly) * fair) {
-      this.level(rate, nowSeconds);
-      return false;
+  private isSeparateProbeDue(now: number): boolean {
+    const { estimator, link, last } = this;
+    if (this.hasSeparateQueue || now - last.separateProbe < PROBE.everySeconds) return false;
+    return suspectsSeparateQueue(estimator, this.contenders, link.path.lossRatio);
+  }
+
+  private startProbe(now: number): void {
+    const { window, randomLoss } = this.estimator;
+    if (this.isSeparateProbeDue(now)) {
+      this.queueing = 'testing';
+      this.last.separateProbe = now;
     }
-    // A lone flow has no other to be protected from, so its trial can wait for better evidence.
-    const isAlone = competitors.count === 0 && this.link.offered.usual.isOneFlow;
-    if (isAlone && evidence.mayHoldOthers) return false;
-    const isOurQueue = competitors.count === 0 && evidence.queueSeconds > evidence.wantedSeconds;
-    const wouldCut = isOurQueue || fair < highestFlowRate;
-    return (
-      wouldCut &&
-      this.precedent.allowsTrial(evidence.lossRatio, this.mayBeOthers, nowSeconds) &&
-      evidence.full.length > 1 &&
-      evidence.isCongested(total, competitors.count > 0)
+    const full = window.full.length > 1 ? window.full : window.readings;
+    this.probe = new DrainProbe(
+      this.hasSeparateQueue ? full.map(taggedOnly) : full,
+      now,
+      randomLoss,
     );
   }
 
-  /** TCP that thrives on heavy loss is either BBR, or not in this queue at all. */
-  private suspectsApart(nowSeconds: number): boolean {
-    const thrives = this.evidence.isOverloaded && this.link.path.lossRatio > SHARE.mostLoss;
-    const isDue = nowSeconds - this.last.apartTrial > TRIAL.everySeconds;
-    // A single tagged flow has no other to be protected from.
-    if (!thrives || !isDue || this.link.offered.usual.isOneFlow) return false;
-    return this.competitors.demands(true, 0).some(({ isTcp, isSteady }) => isTcp && isSteady);
-  }
-
-  private startTrial(from: Settled, asks: Trying['asks'], nowSeconds: number): void {
-    const { readings, randomLoss } = this.evidence;
-    const full = this.evidence.full.length > 1 ? this.evidence.full : readings;
-    this.foundApart = asks === 'apart' || this.isApart;
-    const trial = new Trial(this.foundApart ? full.map(taggedOnly) : full, nowSeconds, randomLoss);
-    this.mode = { name: 'trial', trial, from, asks, hasLulled: false };
-  }
-
-  private endTrial(verdict: Verdict, { from, asks, hasLulled }: Trying, nowSeconds: number): void {
-    const { evidence, last } = this;
-    const { capacity, isQueue, lossRatio, randomLosses } = verdict;
-    last.trial = nowSeconds;
-    if (asks === 'apart') last.apartTrial = nowSeconds;
-    // Flows in our queue would have kept it full, unless they paused.
-    if (asks === 'apart' && (capacity === undefined || evidence.full.length > 0 || hasLulled)) {
-      [this.foundApart, this.mode] = [false, from];
-      return evidence.forget();
+  private endProbe(probe: DrainProbe, event: Event, now: number): void {
+    const { estimator } = this;
+    this.probe = undefined;
+    this.last.probe = now;
+    if (event === 'queue-shared') {
+      this.queueing = 'shared';
+      return estimator.window.forget();
     }
-    if (randomLosses) evidence.randomLoss.set(randomLosses);
-    // A longer path explains a delay once. One that comes back, or comes with loss, is a queue.
-    const isAgain = this.precedent.wasFutileLately(nowSeconds);
-    const isOthers =
-      isQueue && (lossRatio > 0 || verdict.isBloated || (capacity === undefined && isAgain));
-    if (!isOthers && !verdict.isTaken) this.rebase();
-    if (capacity !== undefined) return this.level(capacity, nowSeconds);
+    if (this.queueing === 'testing') {
+      // Flows in our queue would have kept it full.
+      const isSeparate = event === 'relieved' && estimator.window.full.length === 0;
+      this.queueing = isSeparate ? 'separate' : 'unknown';
+      if (isSeparate) return;
+      probe.provenRate = probe.servedRate + this.untagged.rate;
+      return estimator.window.forget();
+    }
+    if (probe.randomLosses) estimator.randomLoss.set(probe.randomLosses);
+    if (probe.hasFoundBaseDelay) estimator.rebase();
+  }
 
-    this.foundApart = false;
-    if (isQueue) this.precedent.onFutile(lossRatio, nowSeconds);
-    this.restore(from, nowSeconds);
-    if (from.name === 'open' || !isOthers) return;
-    const equation =
-      from.name === 'unseen' ? from.equation : new RenoShare(this.settings, this.link);
-    if (from.name === 'level') equation.resume(this.flowRate, nowSeconds);
-    this.mode = { name: 'unseen', doubt: from.doubt, equation };
+  private capacityFrom(source: Transition['capacity'], probe: DrainProbe | undefined): number {
+    const { estimator } = this;
+    if (source === 'full') return estimator.fullRate;
+    if (source === 'trusted') return estimator.capacity.trusted;
+    if (source === 'unknown') return Infinity;
+    return (probe?.provenRate ?? Infinity) / (1 - estimator.randomLoss.ratio);
   }
 }

@@ -2,55 +2,57 @@ import type { ThresholdSettings } from '../../config/threshold.js';
 import type { Competition } from '../../probe/flow-sketch.js';
 import type { NeighborSample } from '../../probe/sample.js';
 import { RenoShare } from '../paper/reno-share.js';
-import { reportOf, type LinkReport } from '../report.js';
+import { reportOf, UNATTRIBUTED, type LinkReport } from '../report.js';
 import {
-  MIN_FLOW_RATE,
   SILENCE_DEFAULTS,
   type LinkView,
   type Liveness,
   type Signals,
   type Strategy,
 } from '../strategy.js';
-import { CAPACITY, TRIAL } from './constants.js';
-import { Pause } from './pause.js';
-import { PathReader, QdiscReader } from './readers.js';
+import { CAPACITY, PAUSE, PROBE } from './constants.js';
+import { lowestLevel } from './guarantees.js';
+import { PathReader } from './path-reader.js';
+import { QdiscReader } from './qdisc-reader.js';
 import { Regulator } from './regulator.js';
+import { SilencePause } from './silence-pause.js';
 
-/** One level over tagged and untagged flows: the lower of our own qdisc's and the path's beyond. */
+/**
+ * The default strategy, and `fill`: one level over tagged and untagged flows. The router's own
+ * qdisc and the path beyond it each have a regulator, and the lower of their two levels holds.
+ */
 export class WaterLevel implements Strategy {
   hasGivenUp = false;
   private readonly qdiscReader = new QdiscReader();
   private readonly pathReader: PathReader;
   private readonly own: Regulator;
   private readonly far: Regulator;
-  private readonly pause = new Pause();
+  private readonly pause = new SilencePause();
   private level = Infinity;
-  /** Stands in for the neighbour's count, which the first release does not make. */
+  /** Stands in for the neighbour's count of competitors, which the first release does not make. */
   private untagged: Competition | undefined;
+  /** More was being sent than the link had ever carried, when the replies stopped. */
+  private mayBeOverload = false;
 
   constructor(
     private settings: ThresholdSettings,
     private readonly link: LinkView,
   ) {
     this.pathReader = new PathReader(link.gauge);
-    this.own = new Regulator(settings, link, this.qdiscReader.gauge);
+    this.own = new Regulator(settings, link);
     this.far = new Regulator(settings, link, link.gauge);
   }
 
   get flowRate(): number {
     const floor = this.settings.floor ?? SILENCE_DEFAULTS.floor;
-    return Math.min(
-      this.level,
-      this.configuredRate,
-      this.pause.extraTickSeconds ? floor : Infinity,
-    );
+    const paused = this.pause.extraTickSeconds ? floor : Infinity;
+    return Math.min(this.level, this.configuredRate, paused);
   }
 
   get usableRate(): number {
-    return Math.max(
-      MIN_FLOW_RATE,
-      Math.min(this.own.usableRate, this.far.usableRate, this.configuredRate),
-    );
+    const { own, far, link } = this;
+    const usableRate = Math.min(own.usableRate, far.usableRate, this.configuredRate);
+    return Math.max(lowestLevel(link.offered, 0), usableRate);
   }
 
   get extraTickSeconds(): number | undefined {
@@ -58,92 +60,112 @@ export class WaterLevel implements Strategy {
   }
 
   get report(): LinkReport {
-    const [regulator] = [this.own, this.far].sort(
+    const { own, far, level, configuredRate } = this;
+    const [{ report }] = [own, far].sort(
       (a, b) =>
         a.flowRate - b.flowRate || a.usableRate - b.usableRate || b.untagged.rate - a.untagged.rate,
     );
-    const { report } = regulator;
-    const limit = this.configuredRate < this.level ? 'configured' : report.limit;
-    const cuts = Math.min(this.level, this.configuredRate) < this.link.offered.highestFlowRate;
-    return reportOf(cuts ? limit : 'none', report);
+    if (Math.min(level, configuredRate) < this.link.offered.highestFlowRate)
+      return reportOf(configuredRate < level ? 'configured' : report.limit, report);
+    const futile = own.hasGivenWay || far.hasGivenWay ? UNATTRIBUTED.futile : null;
+    const unattributed = far.egress?.isMixed ? UNATTRIBUTED.mixed : futile;
+    return { ...reportOf('none', report), unattributed };
   }
 
   private get configuredRate(): number {
     const { settings, link } = this;
     const filling = link.offered.flowRateFor(settings.capacity ?? Infinity);
-    return Math.min(Math.max(MIN_FLOW_RATE, filling), RenoShare.windowLimit(settings, link.path));
+    const least = filling < Infinity ? lowestLevel(link.offered, 0) : 0;
+    return Math.min(Math.max(least, filling), RenoShare.windowLimit(settings, link.path));
   }
 
   configure(settings: ThresholdSettings): void {
     this.settings = this.own.settings = this.far.settings = settings;
   }
 
-  onSample(sample: NeighborSample, nowSeconds: number): void {
+  onSample(sample: NeighborSample, now: number): void {
     const { far, own } = this;
     const competition = sample.competition ?? this.untagged;
-    this.pause.onReply();
+    this.pause.reset();
     if (competition) far.untagged.update(competition, this.link.path);
-    if (far.mode.name === 'unseen') far.mode.equation.onSample(sample, nowSeconds);
+    far.equation?.onSample(sample, now);
     if (sample.spanSeconds === 0) return;
-    const isOwnQueue = !far.isApart || own.untagged.count === 0;
-    const reading = this.pathReader.read(
-      sample,
+    const isOwnQueue = !far.hasSeparateQueue || own.untagged.count === 0;
+    const context = {
       competition,
-      isOwnQueue ? this.qdiscReader : undefined,
-      nowSeconds,
-    );
-    far.onReading(reading, nowSeconds);
+      own: isOwnQueue || own.state !== 'open' ? this.qdiscReader : undefined,
+      isDroppedHere: far.egress?.isDropping ?? false,
+    };
+    far.onReading(this.pathReader.read(sample, context, now), now);
     this.steer();
   }
 
-  tick(nowSeconds: number, { neighbor, qdisc, untagged }: Signals): void {
-    const { own } = this;
+  tick(now: number, { neighbor, qdisc, untagged, egress, lateness }: Signals): void {
+    const { own, far } = this;
     this.untagged = untagged;
+    own.egress = far.egress = egress;
+    own.isOftenLate = far.isOftenLate = lateness === 'often';
+    if (lateness) for (const regulator of [own, far]) regulator.handle('interrupted', now);
     if (untagged) own.untagged.update(untagged, this.link.path);
-    // With `fill`, untagged flows have a class of their own, whose queue is not ours to shorten.
+    // If the untagged flows wait apart, a qdisc that counts them too shows a queue that is not ours.
     const isShared =
-      this.settings.strategy === 'fill' && own.untagged.count > 0 && neighbor?.silent === false;
+      this.settings.strategy === 'fill' &&
+      far.hasSeparateQueue &&
+      own.untagged.count > 0 &&
+      neighbor?.silent === false;
     if (qdisc) {
-      const reading = this.qdiscReader.read(qdisc, nowSeconds);
-      if (own.mode.name === 'unseen') own.mode.equation.onSample(qdisc, nowSeconds);
-      if (!isShared) own.onReading(reading, nowSeconds);
+      const reading = this.qdiscReader.read(qdisc, now);
+      own.equation?.onSample(qdisc, now);
+      if (!isShared) own.onReading(reading, now);
     }
-    own.expire(CAPACITY.staleSeconds, nowSeconds);
-    this.listen(neighbor, nowSeconds);
+    own.expire(CAPACITY.staleSeconds, now);
+    this.listen(neighbor, lateness !== undefined, now);
     this.steer();
   }
 
-  resume(flowRate: number, nowSeconds: number): void {
+  resume(flowRate: number, now: number): void {
     const { offered, path } = this.link;
     if (flowRate >= offered.highestFlowRate) return;
     const regulator = path.rttSeconds === undefined ? this.own : this.far;
-    regulator.level(offered.passedAt(flowRate), nowSeconds);
+    regulator.resume(offered.passedAt(flowRate), now);
     this.steer();
   }
 
-  private listen(neighbor: Liveness | undefined, nowSeconds: number): void {
+  /** Call when the samples and the load will be of other destinations than before. */
+  restart(now: number): void {
+    for (const regulator of [this.own, this.far]) {
+      regulator.handle('stale', now);
+      regulator.estimator.forgetRates();
+    }
+    this.level = Infinity;
+    this.steer();
+  }
+
+  private listen(neighbor: Liveness | undefined, isLate: boolean, now: number): void {
     const { silent = false, hasLeft = false, unansweredSeconds = 0 } = neighbor ?? {};
     const { offered, path } = this.link;
-    if (unansweredSeconds === 0) this.pause.onReply();
-    const mayBeOverload =
-      path.rttSeconds !== undefined &&
-      this.far.evidence.exceedsCarried(offered.passedAt(this.level));
-    this.pause.tick(
-      hasLeft || offered.total === 0 ? 0 : unansweredSeconds,
-      path.lagSeconds,
-      mayBeOverload,
-    );
+    // Missing replies are no evidence against a load that the link has been carrying, nor against
+    // one that began after they stopped.
+    const isNewLoad =
+      offered.passedAt(this.level) > PAUSE.overloadFactor * this.far.estimator.carriedRate;
+    if (unansweredSeconds < PAUSE.afterSeconds)
+      this.mayBeOverload = isNewLoad && !neighbor?.hasNeverAnswered;
+    if (unansweredSeconds === 0 || !this.mayBeOverload || hasLeft || isLate) this.pause.reset();
+    else this.pause.tick(offered.total > 0 ? unansweredSeconds : 0, path.lagSeconds);
+
     const holdSeconds = this.settings.floor_hold ?? SILENCE_DEFAULTS.holdSeconds;
     // Replies that measure nothing must not hold a level for ever either.
-    const isStale = this.far.expire(silent ? holdSeconds : TRIAL.everySeconds, nowSeconds);
+    const isStale = this.far.expire(silent ? holdSeconds : PROBE.everySeconds, now);
     this.hasGivenUp = silent && (isStale || hasLeft);
   }
 
   private steer(): void {
-    this.own.steer();
-    this.far.steer();
-    const level = Math.max(MIN_FLOW_RATE, Math.min(this.own.flowRate, this.far.flowRate));
+    const { own, far, link } = this;
+    own.steer();
+    far.steer();
+    const lower = own.flowRate < far.flowRate ? own : far;
+    const level = Math.max(lowestLevel(link.offered, lower.capacity), lower.flowRate);
     // Senders that stall come back with a burst, which is no time to have the filter open.
-    if (!this.link.offered.paused || level < this.level) this.level = level;
+    if (!link.offered.paused || level < this.level) this.level = level;
   }
 }

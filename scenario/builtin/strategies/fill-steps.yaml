@@ -29,17 +29,9 @@ flows:
     stop: $(2 * phase)s
 
 expect:
-  # A new flow first spends its burst allowance, which is a second of its share.
-  - name: within 10% of the share after flows double
-    metric: recovery
-    within: 10%
-    over: 500ms
-    from: $(phase)s
-    to: $(2 * phase)s
-    max: 1s
-    known_miss: 1.6s
   - for:
       step:
+        - { name: flows double, n: 1, limit: 1s }
         - { name: flows halve, n: 2, limit: 1s }
         - { name: capacity halves, n: 3, limit: 2s }
     name: within 10% of the share after $(step.name)

@@ -86,7 +86,7 @@ export class ProbedLink {
   onReply(reply) {
     const outcome = this.prober.onReply(reply, this.now, (id) => this.filter.takeProbeCounts(id));
     if (outcome === 'stale') this.stale++;
-    else if (outcome !== 'alive') this.samples.push(outcome);
+    else if (outcome !== 'alive' && outcome.spanSeconds > 0) this.samples.push(outcome);
   }
 
   cross(extraMs, event) {

@@ -17,7 +17,9 @@ function expectNoLoss(link, leastSamples) {
 it('reads no loss in any interval at 20,000 packets/s, and the right counts and times', () => {
   const link = new ProbedLink({ packetsEachMs: 20, delayMs: 20 }).run(3);
   expectNoLoss(link, 28);
-  expect(link.samples.at(-1)).toEqual({
+  expect(link.samples.at(-1)).toMatchObject({
+    bypassesProbe: false,
+    destinations: [{ sentBytes: 2_056_000, receivedBytes: 2_056_000, lostBytes: 0 }],
     spanSeconds: expect.closeTo(0.1),
     receivedSeconds: expect.closeTo(0.1),
     sentPackets: 2000,

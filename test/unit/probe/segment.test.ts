@@ -71,7 +71,9 @@ describe.each(FAMILIES)('%s', (family) => {
   });
 
   it('loss on a link that sorts nothing out is told by the very next sample', () => {
-    const link = new ProbedLink({ destinations: range(15).map(group) }).run(1);
+    // The first bytes that a link ever misses are given half a second, in case they are late.
+    const link = new ProbedLink({ destinations: range(15).map(group), lossRatio: 0.2 }).run(1);
+    expect(Object.assign(link, { lossRatio: 0 }).run(1).losses.at(-1)).toBe(0);
     expect(Object.assign(link, { lossRatio: 0.2 }).run(0.15).losses.at(-1)).toBeGreaterThan(0.1);
   });
 

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { renoLoss, renoRate } from '../../../math/tcp-equation.js';
 import { OfferedLoad } from '../../../threshold/offered-load.js';
 import { PathEstimate } from '../../../threshold/path-estimate.js';
-import { QueueGauge } from '../../../threshold/queue-gauge.js';
+import { QueueingDelay } from '../../../probe/queueing-delay.js';
 import { DEFAULT_B0 } from '../../../wire/tag/units.js';
 import { offeredBytes, sample } from './traffic.js';
 
@@ -51,7 +51,7 @@ describe('smoothing', () => {
 
 describe('the queue gauge', () => {
   function queueAfter(...delays: [rttSeconds: number, transitSeconds: number][]) {
-    const gauge = new QueueGauge();
+    const gauge = new QueueingDelay();
     for (const [rtt, transitSeconds] of delays) {
       gauge.update({ ...sample(1e6, 0, rtt), transitSeconds });
     }

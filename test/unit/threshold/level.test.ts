@@ -1,9 +1,12 @@
 import { describe, expect, it } from 'vitest';
+import { seededRandom } from '../../../math/random.js';
 import { ThresholdController } from '../../../threshold/controller.js';
-import { Allotment } from '../../../threshold/level/allotment.js';
+import { allocate } from '../../../threshold/level/allocator.js';
 import { Competitors } from '../../../threshold/level/competitors.js';
-import { Evidence } from '../../../threshold/level/evidence.js';
-import { PathReader, QdiscReader } from '../../../threshold/level/readers.js';
+import { PathReader } from '../../../threshold/level/path-reader.js';
+import { QdiscReader } from '../../../threshold/level/qdisc-reader.js';
+import { RandomLoss } from '../../../threshold/level/random-loss.js';
+import { SampleWindow } from '../../../threshold/level/sample-window.js';
 import { OfferedLoad } from '../../../threshold/offered-load.js';
 import { PathEstimate } from '../../../threshold/path-estimate.js';
 import { DEFAULT_B0, rateOfTag } from '../../../wire/tag/units.js';
@@ -92,24 +95,26 @@ describe('a trial', () => {
       bytes: 25_000,
       flows: [{ id: 600, tcp: true, bytes: 25_000 }],
     };
-    const steps = new Fed().run(3, [8e6], (sent) => ({ ...sample(sent, 0.05), competition }));
+    const steps = new Fed().run(6, [8e6], (sent) => ({ ...sample(sent, 0.05), competition }));
     expect(trialsIn(steps)).toBe(1);
     expect(Math.min(...steps.map(({ rate }) => rate))).toBeGreaterThan(6e6);
   });
 
   it('is held for light overflow once random loss has ended', () => {
     const fed = new Fed();
-    fed.run(3, [5e6, 5e6], (sent) => sample(sent, 0.1));
+    fed.run(6, [5e6, 5e6], (sent) => sample(sent, 0.1));
     fed.run(3, [5e6, 5e6], policer(Infinity));
-    expect(fed.run(3, [5e6, 5e6], policer(9.2e6)).at(-1).rate).toBeLessThan(4.8e6);
+    expect(fed.run(5, [5e6, 5e6], policer(9.2e6)).at(-1).rate).toBeLessThan(4.8e6);
   });
 
   it("is held for a short queue that stands beside TCP, as BBR's does", () => {
     const fed = new Fed();
+    const random = seededRandom(1);
     const beside = (rttSeconds) => (sent) => {
       const bytes = (10e6 - sent) / 80;
       const competition = { seconds: 0.1, bytes, flows: [{ id: 600, tcp: true, bytes }] };
-      return { ...sample(sent, 0, rttSeconds), competition };
+      // The probe also waits for the rest of the packet that is being sent.
+      return { ...sample(sent, 0, rttSeconds + 0.0008 * random()), competition };
     };
     fed.run(0.3, [8e6], beside(0.02));
     fed.run(5, [8e6], beside(0.04));
@@ -119,12 +124,14 @@ describe('a trial', () => {
 
   it('needs only two replies, when the overload has eaten the probes between them', () => {
     const rare = (sent) => ({ ...sample(10 * sent, 0.95), spanSeconds: 1, receivedSeconds: 1 });
-    expect(new Fed().run(0.2, FLOODS, rare).at(-1).limit).toBe('trial');
+    const fed = new Fed();
+    fed.run(2, FLOODS, () => undefined);
+    expect(fed.run(0.2, FLOODS, rare).at(-1).limit).toBe('trial');
   });
 
   it('cuts deeper until less is really sent', () => {
     // A fifth more passes than the histogram predicts.
-    const steps = new Fed().run(1, FLOODS, (sent) => policer(10e6)(1.2 * sent));
+    const steps = new Fed().run(4, FLOODS, (sent) => policer(10e6)(1.2 * sent));
     const rates = steps.filter(({ limit }) => limit === 'trial').map(({ rate }) => rate);
     expect(2 * 1.2 * rates[4]).toBeLessThan(10e6);
   });
@@ -136,14 +143,25 @@ describe('a trial', () => {
   });
 });
 
-it.for([
-  [[1e6], 0.015],
-  [FLOODS, 0.075],
-])('a second pause under %j makes room for %f s', ([flows, seconds]) => {
-  const fed = new Fed();
-  fed.run(1, [1e6], policer(Infinity));
-  const pauses = fed.run(3, flows, () => undefined).flatMap(({ pause }) => pause ?? []);
-  expect(pauses).toEqual([0.015, 0.015, seconds, 0.015]);
+describe('when replies stop', () => {
+  function pausesUnder(flows, secondsBeforeLoad = 0) {
+    const fed = new Fed();
+    fed.run(1, [1e6], policer(Infinity));
+    fed.run(secondsBeforeLoad, [1e6], () => undefined);
+    return fed.run(3, flows, () => undefined).flatMap(({ pause }) => pause ?? []);
+  }
+
+  it('a new overload is paused around one probe, and then around another for longer', () => {
+    expect(pausesUnder(FLOODS)).toEqual([0.015, 0.015, 0.075, 0.015]);
+  });
+
+  it('a load that the link has been carrying is left alone', () => {
+    expect(pausesUnder([1e6])).toEqual([]);
+  });
+
+  it('a load that begins after they stopped is left alone', () => {
+    expect(pausesUnder(FLOODS, 1)).toEqual([]);
+  });
 });
 
 it("the wait and the drops of our own qdisc are not the path's", () => {
@@ -155,30 +173,29 @@ it("the wait and the drops of our own qdisc are not the path's", () => {
     backlogPackets: 50,
   };
   own.read({ ...sample(8e6, 0.2), ...counts, queueDelaySeconds: 0.05 }, 1);
-  const reading = new PathReader({ seconds: 0.05 }).read(
-    sample(8e6, 0.2, 0.05),
-    undefined,
-    own,
-    1.05,
-  );
+  const reading = new PathReader({ seconds: 0.05 }).read(sample(8e6, 0.2, 0.05), { own }, 1.05);
   expect(reading).toMatchObject({ lostPackets: 0, queueSeconds: 0 });
 });
 
 it('a burst among a few stray losses is not lasting loss', () => {
-  const evidence = new Evidence();
-  const rest = { sentSeconds: 0, lagSeconds: 0, spanSeconds: 0.1, seconds: 0.1, packets: 500 };
+  const window = new SampleWindow(new RandomLoss());
+  const rest = { sentAt: 0, lagSeconds: 0, spanSeconds: 0.1, seconds: 0.1, packets: 500 };
   const bits = { packetBits: 8000, sentBits: 4e6, taggedBits: 4e6, untaggedBits: 0 };
   for (const lostPackets of [1, 0, 200, 0, 1]) {
-    evidence.add({ ...rest, ...bits, lostPackets, queueSeconds: 0, standingSeconds: 0 }, undefined);
+    window.add({ ...rest, ...bits, lostPackets, queueSeconds: 0, standingSeconds: 0 }, undefined);
   }
-  expect(evidence.isLossy).toBe(false);
+  expect(window.isLossy).toBe(false);
 });
 
 it('tagged flows are made up for the loss that hungry TCP causes', () => {
   const offered = new OfferedLoad({ b0: DEFAULT_B0 });
   for (const seconds of [0, 1]) offered.record(seconds, offeredBytes([20e6], seconds), Infinity);
   const tcp = { rate: 6e6, claim: 8e6, isTcp: true, isSteady: true, isSending: true };
-  expect((new Allotment(10e6, [tcp], offered).contested(1, 0.2, 0) * 0.8) / 5e6).toBeCloseTo(1, 2);
+  const contenders = { offered, usual: offered, competitors: [tcp], backgroundRate: 0 };
+  expect((allocate(contenders, { capacity: 10e6, lossRatio: 0.2 }).level * 0.8) / 5e6).toBeCloseTo(
+    1,
+    2,
+  );
 });
 
 it('TCP that a long queue lets grow only slowly claims room all the same', () => {
@@ -189,6 +206,6 @@ it('TCP that a long queue lets grow only slowly claims room all the same', () =>
     const bytes = 3000 + 60 * tick;
     competitors.update({ seconds: 0.1, bytes, flows: [{ id: 600, tcp: true, bytes }] }, path);
   }
-  const [{ claim, rate }] = competitors.demands(true, path.lagSeconds);
+  const [{ claim, rate }] = competitors.list(true, path.lagSeconds);
   expect(claim / rate).toBeGreaterThan(2);
 });

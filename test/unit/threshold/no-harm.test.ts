@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { generateLink } from '../../../bench/links/generate.js';
+import { generateFifoLink, generateLink } from '../../../bench/links/generate.js';
 import { judge } from '../../../bench/links/promise.js';
 import { median } from '../../../math/statistics.js';
 import { runScenario } from '../../../scenario/run.js';
@@ -13,8 +13,9 @@ const lost = async (...given: Parameters<typeof link>) =>
 const harm = async (...given: Parameters<typeof link>) => (await harmOf(link(...given))).harm;
 const thresholdsOf = ({ trace }) => trace.links.find(({ k }) => k).k;
 
-async function expectPromiseKept(seed) {
-  const { harm, chance } = await judge(seed);
+async function expectPromiseKept(seed, generate = generateFifoLink) {
+  const { harm, chance, needlessLoss = 0 } = await judge(generate(seed), seed);
+  expect(needlessLoss).toBeLessThan(0.001);
   expect(harm).toBeLessThan(0.01 + chance);
 }
 
@@ -123,14 +124,14 @@ describe('beside traffic that neither daemon sees, a modest stream', () => {
 
 describe('beside TCP that thrives on heavy loss in the same queue, a modest stream', () => {
   const thresholdsOn = async (seed) =>
-    thresholdsOf(await runLink(generateLink(seed), 'filter', { seed }));
+    thresholdsOf(await runLink(generateFifoLink(seed), 'filter', { seed }));
 
   it.for([1456, 1671])('is not put on trial as the only tagged flow, on link %i', async (seed) => {
     expect(new Set(await thresholdsOn(seed)).size).toBe(1);
   });
 
   it('keeps its rate though the downloads pause during a trial', async () => {
-    const [stream] = generateLink(1771).flows;
+    const [stream] = generateFifoLink(1771).flows;
     const afterTrial = (await thresholdsOn(1771)).slice(4 * 10, 4 * 17);
     expect(rateOfTag(median(afterTrial))).toBeGreaterThan(1e6 * parseFloat(stream.rate));
   });
@@ -170,6 +171,6 @@ it('controls a twentyfold overload that crowds out the probes within 3 s', async
 it.for(Array.from({ length: 24 }, (_, i) => i + 1))(
   'keeps the promise on generated link %i',
   async (seed) => {
-    await expectPromiseKept(seed);
+    await expectPromiseKept(seed, generateLink);
   },
 );

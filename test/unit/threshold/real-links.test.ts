@@ -17,7 +17,10 @@ describe.each([true, false])('the default strategy, with probes %s', (probes) =>
     { capacity: 1e9, flows: [1e9, 2e9] },
     { interval: 0.02 },
   ])('fills a link with %o and keeps its queue short', (fields) => {
-    const { used, loss, queueSeconds } = settled({ ...fields, probes }).run(10);
+    const link = settled({ ...fields, probes });
+    // A buffer of seconds loses nothing, so it fills for 3 s before any cut, and must then drain.
+    if (fields.bufferSeconds > 1) link.run(4);
+    const { used, loss, queueSeconds } = link.run(10);
     expect(used).toBeGreaterThan(0.98);
     expect(loss).toBeLessThan(0.01);
     expect(queueSeconds).toBeLessThan(0.015);

@@ -31,10 +31,14 @@ describe('a flood beside TCP', () => {
   ] as const)(
     'shares equally at the %s with %s × %i, %i ms, %s',
     async ([at, kind, count, rttMs, queue]) => {
-      const result = await runLink(besideTcp({ kind, count }, { at, rttMs, queue }), 'filter');
+      // A flood may fill a queue of 1 s for 3 s before it is cut, and TCP is to join after that.
+      const start = queue === '1s' ? 8 : 4;
+      const shared = besideTcp({ kind, count }, { at, rttMs, queue });
+      shared.flows[1].start = `${start}s`;
+      const result = await runLink(shared, 'filter');
       expect(shareOf(result, 'flood')).toSatisfy(fair);
       expect(shareOf(result, 'bulk')).toSatisfy(fair);
-      expect(shareBetween(result, 'bulk', 6.5, 8)).toBeGreaterThan(0.8);
+      expect(shareBetween(result, 'bulk', start + 2.5, start + 4)).toBeGreaterThan(0.8);
     },
   );
 
@@ -135,11 +139,12 @@ describe.for(['router', 'switch'] as const)('floods alone at the %s', (at) => {
   });
 
   it('are cut before a deep queue overflows', async () => {
-    const result = await run([flood(), modest(1)], {
+    // It would overflow after 5 s, and must first stand for 3 s.
+    const result = await run([flood(11), modest(1)], {
       at,
       queue: '1s',
-      seconds: 8,
-      settleSeconds: 4,
+      seconds: 11,
+      settleSeconds: 7,
     });
     expect(lossOf(result, 'modest')).toBe(0);
     expect(queueOf(result)).toBeLessThan(0.015);

@@ -1,0 +1,90 @@
+import { sum } from '../../math/statistics.js';
+import type { NeighborSample } from '../../probe/sample.js';
+import { PROBE_WAIT, Symptoms } from './symptoms.js';
+
+/** A destination that was seen apart from a queue does not join it for this long. */
+const APART_SECONDS = 6;
+/** A destination that the neighbour has not listed for this long is forgotten. */
+const FORGET_SECONDS = 5;
+
+/**
+ * Sorts destinations by the queue that they wait in, going by the neighbour's counts. Two that fare
+ * differently at one time are in different queues. Two that suffer together are taken to share one
+ * until they fare differently, which a common limit soon makes them do if they do not.
+ */
+export class Grouping<Queue extends object> {
+  private readonly symptoms = new Map<number, Symptoms>();
+  private readonly apartUntil = new WeakMap<Queue, Map<number, number>>();
+  /** The shorter of the last two probes' waits. */
+  private waitSeconds = 0;
+  private lastWaitSeconds = 0;
+
+  /** The ids of the destinations that the neighbour lists. */
+  get ids(): number[] {
+    return [...this.symptoms.keys()];
+  }
+
+  update({ destinations = [] }: NeighborSample, waitSeconds: number, now: number): void {
+    this.waitSeconds = Math.min(this.lastWaitSeconds, waitSeconds);
+    this.lastWaitSeconds = waitSeconds;
+    for (const sample of destinations) {
+      const symptoms = this.symptoms.get(sample.id) ?? new Symptoms();
+      this.symptoms.set(sample.id, symptoms);
+      symptoms.add(sample, now);
+    }
+    for (const [id, { heardAt }] of this.symptoms)
+      if (now - heardAt > FORGET_SECONDS) this.symptoms.delete(id);
+  }
+
+  /** It keeps losing packets, or it waits with the probes in a long queue. */
+  suffers(id: number): boolean {
+    return (this.symptoms.get(id)?.isLosing ?? false) || this.waitsLong(id);
+  }
+
+  waitsLong(id: number): boolean {
+    return this.waitSeconds > PROBE_WAIT.congestedSeconds && this.waitsWithProbes(id);
+  }
+
+  /** Returns the members that are plainly not in the queue in which the others suffer. */
+  outsiders(queue: Queue, members: number[], now: number): number[] {
+    const known = members.flatMap((id) => {
+      const symptoms = this.symptoms.get(id);
+      return symptoms?.heardAt === now ? { id, symptoms } : [];
+    });
+    const losers = known.filter(({ symptoms }) => symptoms.isLosing);
+    const someWait = known.some(({ id }) => this.waitsLong(id));
+    const peers = losers.length > 0 ? losers : known;
+    const total = sum(peers.map(({ symptoms }) => symptoms.latestShortfall));
+    const outsiders = known.filter((one) => {
+      const { id, symptoms } = one;
+      const isPeer = peers.includes(one);
+      const others = peers.length - Number(isPeer);
+      const shortfall = (total - (isPeer ? symptoms.latestShortfall : 0)) / others || 0;
+      // A full FIFO may spare one flow by the luck of its timing, but that flow still waits.
+      if (others === 0 || this.waitsWithProbes(id)) symptoms.forgetComparison();
+      else symptoms.compareWith(shortfall, losers.length > 0);
+      return (someWait && symptoms.bypassesProbe) || symptoms.isSpared;
+    });
+    const apart = this.apartUntil.get(queue) ?? new Map<number, number>();
+    this.apartUntil.set(queue, apart);
+    for (const [id, until] of apart) if (until < now || !this.symptoms.has(id)) apart.delete(id);
+    for (const { id, symptoms } of outsiders) {
+      apart.set(id, now + APART_SECONDS);
+      symptoms.forgetComparison();
+    }
+    return outsiders.map(({ id }) => id);
+  }
+
+  /** Whether a destination that suffers may be in this queue with these members. */
+  mayJoin(id: number, queue: Queue, members: number[]): boolean {
+    // All that waits with the probes is in one queue, whatever was seen before.
+    if (this.waitsLong(id)) return members.some((member) => this.waitsLong(member));
+    if (this.apartUntil.get(queue)?.has(id)) return false;
+    return members.some((member) => this.suffers(member) && !this.waitsLong(member));
+  }
+
+  private waitsWithProbes(id: number): boolean {
+    const isInOrder = this.symptoms.get(id)?.bypassesProbe === false;
+    return isInOrder && this.waitSeconds > PROBE_WAIT.queuedSeconds;
+  }
+}

@@ -1,0 +1,197 @@
+import { median } from '../../math/statistics.js';
+import { LOSS, PROBE, QUEUE, READING } from './constants.js';
+import type { RandomLoss } from './random-loss.js';
+import {
+  drainedSeconds,
+  joined,
+  lossOf,
+  saturatedRate,
+  servedRate,
+  steadyRate,
+  surplus,
+  withoutBursts,
+  type Losses,
+  type Reading,
+} from './readings.js';
+
+export type ProbeResult =
+  /** The loss stopped or the queue drained, so the link was full of our own traffic. */
+  | 'relieved'
+  /** Untagged flows took the room at once, so the link is full and they want more of it. */
+  | 'room-taken'
+  /** There is no queue, and the loss stayed as it was. */
+  | 'random-loss'
+  /** There is no loss, and the delay stayed as it was. */
+  | 'path-delay'
+  /** Less arrived and the congestion stayed, so its cause is traffic that we do not control. */
+  | 'not-relieved'
+  /** The daemon stalled during the probe, which therefore shows nothing. */
+  | 'interrupted';
+
+/** What the latest round of readings shows, compared with the round before it. */
+interface Comparison {
+  isLossy: boolean;
+  lossFell: boolean;
+  /** The loss changed by more than chance explains, and by a large step. */
+  lossLeapt: boolean;
+  isDraining: boolean;
+  isFilling: boolean;
+  hasEmptied: boolean;
+}
+
+/**
+ * An experiment: send a little less than the link delivers, and see what that relieves. It runs in
+ * rounds of three readings or more, and goes on for as long as a queue keeps draining.
+ */
+export class DrainProbe {
+  /** When it has ended: the bit/s that the full link served, before any random loss. */
+  provenRate: number | undefined;
+  /** When it has ended: the losses with no queue, if it got to see any such time. */
+  randomLosses: Losses | undefined;
+  /** When it has ended: whether the delay that is left is that of the empty path. */
+  hasFoundBaseDelay = false;
+
+  private served: number;
+  private depth = PROBE.depth;
+  private cutsLeft: number;
+  private wasDraining = false;
+  private cutAt: number;
+  private before: Reading;
+  private round: Reading[] = [];
+
+  constructor(
+    full: Reading[],
+    private readonly startedAt: number,
+    private readonly randomLoss: RandomLoss,
+  ) {
+    this.cutAt = startedAt;
+    this.cutsLeft = PROBE.mostCuts - 1;
+    this.served = saturatedRate(full, servedRate);
+    this.before = withoutBursts(full);
+  }
+
+  /** The bit/s that the link served before the cut. */
+  get servedRate(): number {
+    return this.served;
+  }
+
+  /** The bit/s to share out while it runs. */
+  get room(): number {
+    return this.served * (1 - Math.min(QUEUE.deepestCut, this.depth));
+  }
+
+  /** The tagged bit/s below which it does not cut, whatever untagged flows claim. */
+  get leastTaggedRate(): number {
+    const tagged = this.before.taggedBits / this.before.seconds;
+    return Math.max(tagged - (this.served - this.room), tagged * (1 - QUEUE.deepestCut));
+  }
+
+  /** `isContested` is true while untagged flows would take whatever room the cut makes. */
+  onReading(reading: Reading, isContested: boolean, now: number): ProbeResult | undefined {
+    const { before, round, randomLoss } = this;
+    if (reading.sentAt < this.cutAt) return undefined;
+    const isOverdue = reading.sentAt - this.startedAt > PROBE.mostSeconds;
+    // The histogram lags behind a load that is still growing, and then the cut is too shallow.
+    const sentRate =
+      reading.sentBits / reading.spanSeconds + reading.untaggedBits / reading.seconds;
+    if (round.length === 0 && this.isBusy(sentRate) && !isContested && !isOverdue) {
+      this.depth += PROBE.depth / 4;
+      return undefined;
+    }
+    round.push(reading);
+    const { packets, lostPackets } = joined(round);
+    const isTelling = Math.max(lossOf(before) * packets, 3 * lostPackets) >= PROBE.expectedLosses;
+    const waitsForLoss = randomLoss.isExceededBy(before) && !isTelling && !isOverdue;
+    if (round.length < READING.lasting || waitsForLoss) return undefined;
+
+    if (isContested && this.isBusy(steadyRate(round, servedRate))) {
+      this.provenRate = this.served;
+      return 'room-taken';
+    }
+    if (isOverdue) this.cutsLeft = Math.min(this.cutsLeft, 1);
+    return this.endRound(isOverdue, now);
+  }
+
+  private isBusy(rate: number): boolean {
+    return rate > this.served * (1 - PROBE.depth / 2);
+  }
+
+  private endRound(isOverdue: boolean, now: number): ProbeResult | undefined {
+    const { round } = this;
+    const { isLossy, lossFell, lossLeapt, isDraining, isFilling, hasEmptied } = this.compare();
+    // A probe starts when the loss peaks, so a small fall in loss that goes on proves nothing.
+    if (isLossy ? lossFell && lossLeapt : lossFell || isDraining || hasEmptied)
+      this.provenRate ??= this.served;
+
+    // A long queue takes many rounds to drain, and a stall may spoil any one of them.
+    const last = round[round.length - 1];
+    const mayStillDrain = this.wasDraining && (isLong(last) || last.bypassesProbe);
+    this.wasDraining = isDraining;
+    // A link that still serves as much has no hidden traffic on it, even if a newcomer overflows it.
+    const isAccountedFor = isLong(last) && this.isBusy(steadyRate(round, servedRate)) && !isOverdue;
+    if (((isDraining || mayStillDrain) && !isLossy) || isAccountedFor) this.depth *= 2;
+    else if ((lossLeapt || isFilling) && this.cutsLeft-- > 0) {
+      // Still too much was sent. Unless the first cut cured most of it, the link has slowed since.
+      if (!lossFell) this.provenRate = undefined;
+      this.served = steadyRate(round, servedRate);
+      this.cutAt = now;
+    } else return this.conclude(isLossy);
+    this.before = withoutBursts(round);
+    this.round = [];
+    return undefined;
+  }
+
+  private compare(): Comparison {
+    const { before, round, randomLoss } = this;
+    const [first, last, steady] = [round[0], round[round.length - 1], withoutBursts(round)];
+    const wasLossy = randomLoss.isExceededBy(before);
+    const lossFell = wasLossy && lossOf(steady) < (2 * randomLoss.ratio + lossOf(before)) / 3;
+    const isLossy = randomLoss.isExceededBy(steady) || (wasLossy && !lossFell);
+    const lossStep = Math.abs(lossOf(steady) - lossOf(before));
+
+    const notableSeconds = (PROBE.depth / 3) * (joined(round).seconds - first.seconds);
+    // In a long queue, or one that probes bypass, the counts say more than the probes' waits.
+    const isCounted = isLong(last) || last.bypassesProbe;
+    const drained = Math.max(
+      first.queueSeconds - last.queueSeconds,
+      isCounted ? drainedSeconds(joined(round.slice(1))) : 0,
+    );
+    const slack = isCounted ? last.packetBits / last.seconds : 0;
+    return {
+      isLossy,
+      lossFell,
+      lossLeapt: isLossy && this.hasLossMoved && lossStep > LOSS.heavy,
+      isDraining: drained > notableSeconds && this.isBusy(servedRate(last) + slack),
+      isFilling: last.standingSeconds - first.queueSeconds > notableSeconds,
+      hasEmptied: last.queueSeconds < before.standingSeconds / 4,
+    };
+  }
+
+  private get hasLossMoved(): boolean {
+    return Math.abs(surplus(withoutBursts(this.round), lossOf(this.before))) > LOSS.deviations;
+  }
+
+  private conclude(isLossy: boolean): ProbeResult {
+    const { before, round } = this;
+    const leftSeconds = median(round.map(({ queueSeconds }) => queueSeconds));
+    const isQueueLeft = leftSeconds > QUEUE.targetSeconds / 2;
+    // No path is taken to have grown by this much at once.
+    if (leftSeconds > QUEUE.bloatSeconds) return 'not-relieved';
+    // Loss beside a queue is overflow, whoever causes it.
+    if (isQueueLeft && isLossy) return this.provenRate ? 'relieved' : 'not-relieved';
+
+    const steady = withoutBursts(round);
+    const losses = this.hasLossMoved ? steady : joined([before, steady]);
+    if (isLossy && lossOf(losses) > LOSS.mostRandom) return 'not-relieved';
+    const hasEased = surplus(joined(round), this.randomLoss.ratio) < -LOSS.deviations;
+    if (isLossy) this.randomLosses = losses;
+    else if (hasEased && !isQueueLeft) this.randomLosses = joined(round);
+    this.hasFoundBaseDelay = true;
+    if (this.provenRate) return 'relieved';
+    return isQueueLeft ? 'path-delay' : 'random-loss';
+  }
+}
+
+function isLong({ standingSeconds }: Reading): boolean {
+  return standingSeconds > QUEUE.bloatSeconds;
+}
