@@ -9,6 +9,9 @@ import { MAX_STEPS, quoted, type RateStep, Recording } from './recording.js';
 const DELIMITERS = ['\t', ';', '|', ',', ' '];
 const TIME_HEADING = /time|zeit|temps|elapsed|offset|^(t|s|ms|secs?|seconds?|minutes?)\b/i;
 const RATE_HEADING = /rate|capacity|bandwidth|throughput|speed|bps|bit/i;
+/** A spreadsheet's errors, such as `#REF!` and `#N/A`, are no comments. */
+const COMMENT = /^#(?![A-Z/0]+[!?]?$)/;
+const FOOTER = /^(grand )?(total|sum|average|mean|median|min|max|count|gesamt|mittel)/i;
 /** A table without a unit whose rates all lie below this cannot mean bits a second. */
 const LEAST_PLAUSIBLE_RATE = 8000;
 const MAX_RATE = 1e11;
@@ -24,20 +27,22 @@ interface Columns {
 }
 
 const isData = (row: Row): boolean =>
-  !row.cells[0].startsWith('#') && row.cells.filter(cells.isQuantity).length >= 2;
+  !COMMENT.test(row.cells[0]) && row.cells.filter(cells.isQuantity).length >= 2;
+
+const hasFigure = (row: Row): boolean =>
+  !COMMENT.test(row.cells[0]) && row.cells.some(cells.isQuantity);
 
 export function parseRateTable(text: string): Recording {
   const { rows, delimiter } = tableIn(text);
-  const first = rows.findIndex(isData);
-  const heading = rows.slice(0, first).findLast((row) => row.cells.filter(Boolean).length >= 2);
-  const titles = heading?.cells ?? [];
-  const columns = columnsOf(titles, rows[first]);
-  // A total or a remark may follow the last row of figures.
-  const last = rows.findLastIndex((row) => /^[+-]?[\d.,]/.test(row.cells[columns.time] ?? ''));
-  const data = rows.slice(first, last + 1);
-  const wide = data.find(
-    (row) => row.cells.findLastIndex(Boolean) >= (heading ?? rows[first]).cells.length,
-  );
+  const model = rows.findIndex(isData);
+  // A row with a damaged cell is still a row of the table, and must be refused and not skipped.
+  const first = rows.slice(0, model).findLastIndex((row) => !hasFigure(row)) + 1;
+  const titles = titlesIn(rows.slice(0, first));
+  const columns = columnsOf(titles, rows[model]);
+  const last = rows.findLastIndex((row) => hasFigure(row) && !FOOTER.test(row.cells[0]));
+  const data = rows.slice(first, Math.max(model, last) + 1);
+  const width = titles.length || rows[model].cells.length;
+  const wide = data.find((row) => row.cells.findLastIndex(Boolean) >= width);
   if (wide) {
     throw new UsageError(`line ${wide.line} has too many cells; write numbers without a comma`);
   }
@@ -45,6 +50,17 @@ export function parseRateTable(text: string): Recording {
   const mean = meanOf(steps);
   if (!(mean > 0)) throw new UsageError('all its rates are 0');
   return new Recording(mean, () => steps);
+}
+
+/** The columns' headings, with their units if those stand in a row of their own. */
+function titlesIn(above: Row[]): string[] {
+  const [last = [], before = []] = above
+    .map((row) => row.cells)
+    .filter((row) => row.filter(Boolean).length >= 2)
+    .reverse();
+  const isUnits = last.some((cell) => cells.asRateUnit(cell.replace(/[()[\]]/g, '')));
+  if (!isUnits || before.length !== last.length) return last;
+  return last.map((unit, i) => `${before[i]} ${unit}`);
 }
 
 /** Reads the text with the first delimiter that splits any of its early lines into figures. */
@@ -73,7 +89,7 @@ function rowsOf(text: string, delimiter: string, skipsFaults: boolean): Row[] {
       to: MAX_STEPS + 1,
       on_record(record: string[], { lines }) {
         const found = delimiter === ' ' ? wordsAsCells(record) : record.map((c) => c.trim());
-        const isComment = found[0]?.startsWith('#') && rows.some(isData);
+        const isComment = COMMENT.test(found[0] ?? '') && rows.some(isData);
         if (found.some(Boolean) && !isComment) rows.push({ line: lines, cells: found });
         return rows.length > MAX_STEPS ? record : null;
       },
