@@ -14,8 +14,6 @@ import {
 } from '../../wire/reliable/messages.js';
 import { shareOf } from '../../wire/tfmcc/share.js';
 
-const STEP_SECONDS = 0.001;
-
 export interface SimulatedHost {
   /** The part of the packets that are lost at random, on the way to it and from it. */
   loss?: number;
@@ -69,12 +67,15 @@ export class SimulatedSession {
   private readonly scratch: Buffer;
   /** What arrives in each step. */
   private readonly arrivals = new Map<number, (() => void)[]>();
+  /** Every host is visited in each step, so a crowd gets longer ones. */
+  private readonly stepSeconds: number;
   private step = 0;
   private credit = 0;
 
   constructor(private readonly stream: SimulatedStream) {
     const { messageBytes = 1428, hosts, seed = 1 } = stream;
     this.random = seededRandom(seed);
+    this.stepSeconds = hosts.length > 100 ? TICK_SECONDS : TICK_SECONDS / 5;
     this.scratch = Buffer.alloc(Math.max(messageBytes, 1024));
     this.sender = new SenderProtocol({ receivers: hosts.length, ...stream, messageBytes }, 0);
     this.hosts = hosts.map((host, id) => ({
@@ -89,7 +90,7 @@ export class SimulatedSession {
   /** Runs until the sender has finished, or for `seconds`. */
   run(seconds: number): this {
     for (const endAt = this.now + seconds; this.now < endAt && !this.sender.isFinished;) {
-      this.now = ++this.step * STEP_SECONDS;
+      this.now = ++this.step * this.stepSeconds;
       for (const arrive of this.arrivals.get(this.step) ?? []) arrive();
       this.arrivals.delete(this.step);
       this.runSender();
@@ -105,13 +106,14 @@ export class SimulatedSession {
     const made = Math.min(input.length, Math.floor(inputBytesPerSecond * now));
     if (!window.end) window.write(input.subarray(window.readBytes, made), now);
     if (window.readBytes === input.length) window.finish();
-    if (this.step % (TICK_SECONDS / STEP_SECONDS) === 0) {
+    if (this.step % Math.round(TICK_SECONDS / this.stepSeconds) === 0) {
       for (const message of sender.tick(bitsPerSecond, now))
         this.multicast(this.encode(message), 0);
       const least = sender.table.leastWritten * window.ring.segmentBytes;
       this.mostLeadBytes = Math.max(this.mostLeadBytes, window.readBytes - least);
     }
-    this.credit = Math.min(this.credit, 1) + (STEP_SECONDS * bitsPerSecond) / (8 * messageBytes);
+    this.credit =
+      Math.min(this.credit, 1) + (this.stepSeconds * bitsPerSecond) / (8 * messageBytes);
     for (; this.credit >= 1; this.credit--) {
       const share = shareOf(this.packets, false);
       const length = sender.fill(this.scratch, share, now);
@@ -178,7 +180,7 @@ export class SimulatedSession {
   private later(arrive: () => void): void {
     const { delaySeconds = 0.002, jitterSeconds = 0 } = this.stream;
     const step =
-      this.step + Math.ceil((delaySeconds + this.random() * jitterSeconds) / STEP_SECONDS);
+      this.step + Math.ceil((delaySeconds + this.random() * jitterSeconds) / this.stepSeconds);
     const list = this.arrivals.get(step) ?? [];
     this.arrivals.set(step, list);
     list.push(arrive);

@@ -183,3 +183,9 @@ describe('1,000 receivers', () => {
     expect(resentSegments + layerSymbols + requestedSymbols).toBeLessThan(0.15 * 2 * 64);
   });
 });
+
+test('a fast stream to a few receivers spends no processor time on repair symbols', () => {
+  const hosts = many(5, { loss: 0.01 });
+  const { counters } = deliver({ input: bytes(MIB), hosts, bitsPerSecond: 50e6 }).sender;
+  expect(counters).toMatchObject({ layerSymbols: 0, requestedSymbols: 0 });
+});

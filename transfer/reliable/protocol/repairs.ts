@@ -1,15 +1,11 @@
 import type { SymbolRun } from '../../../wire/transfer/runs.js';
 import { repairSymbols } from '../../coding/raptorq.js';
+import { CODED_BLOCKS_PER_SECOND } from './repair-plan.js';
 import { BLOCK_SEGMENTS, blockStart } from './segment-ring.js';
 import type { SendWindow } from './send-window.js';
 
-/**
- * Encoding a block takes about 2.5 ms, and so does decoding it. This keeps both to a quarter of a
- * core. Beyond it, lost segments are simply sent again.
- */
-export const MAX_CODED_BLOCKS_PER_SECOND = 100;
-/** With fewer receivers, few lose different segments of one block, so a symbol saves nothing. */
-const MIN_RECEIVERS_FOR_SYMBOLS = 4;
+/** The sender may save up this many encodings. Without one left, segments are sent again as they are. */
+const MAX_SAVED_ENCODINGS = 25;
 /** A longer loss is an outage or an overflow, and cheaper to send again than to decode. */
 const MAX_SYMBOLS_FOR_A_REQUEST = BLOCK_SEGMENTS / 4;
 /** Symbols that are made beyond the need, since a second encoding costs as much as the first. */
@@ -43,7 +39,7 @@ export class Repairs {
   private head = 0;
   /** By slot of the ring: the message in which the segment last left again; Infinity while queued. */
   private readonly resentSerials: Float64Array;
-  private encodingsLeft = MAX_CODED_BLOCKS_PER_SECOND;
+  private encodingsLeft = MAX_SAVED_ENCODINGS;
   private refilledAt = 0;
 
   constructor(private readonly window: SendWindow) {
@@ -62,13 +58,13 @@ export class Repairs {
     wanted: Iterable<SymbolRun>,
     origin: number,
     heardSerial: number,
-    receivers: number,
+    mayUseSymbols: boolean,
     now: number,
   ): void {
     const { oldest, sent, ring } = this.window;
     let missing: number[] = [];
     const serve = (): void => {
-      if (missing.length > 0) this.serveBlock(missing, heardSerial, receivers, now);
+      if (missing.length > 0) this.serveBlock(missing, heardSerial, mayUseSymbols, now);
       missing = [];
     };
     for (const { first, count } of wanted) {
@@ -116,7 +112,12 @@ export class Repairs {
       if (first < this.window.oldest) this.blocks.delete(first);
   }
 
-  private serveBlock(missing: number[], heardSerial: number, receivers: number, now: number): void {
+  private serveBlock(
+    missing: number[],
+    heardSerial: number,
+    mayUseSymbols: boolean,
+    now: number,
+  ): void {
     const { sent, ring } = this.window;
     const first = blockStart(missing[0]);
     const known = this.blocks.get(first);
@@ -124,9 +125,7 @@ export class Repairs {
     const need = missing.length - coming;
     if (need <= 0) return;
     const suitsSymbols =
-      receivers >= MIN_RECEIVERS_FOR_SYMBOLS &&
-      need <= MAX_SYMBOLS_FOR_A_REQUEST &&
-      first + BLOCK_SEGMENTS <= sent;
+      mayUseSymbols && need <= MAX_SYMBOLS_FOR_A_REQUEST && first + BLOCK_SEGMENTS <= sent;
     if (suitsSymbols && this.ensureStock(first, this.blockAt(first), need, now)) {
       this.blockAt(first).queued += need;
       for (let n = 0; n < need; n++) this.queue.push({ type: 'repair', index: first });
@@ -160,8 +159,8 @@ export class Repairs {
   }
 
   private mayEncode(now: number): boolean {
-    const earned = (now - this.refilledAt) * MAX_CODED_BLOCKS_PER_SECOND;
-    this.encodingsLeft = Math.min(this.encodingsLeft + earned, MAX_CODED_BLOCKS_PER_SECOND / 4);
+    const earned = (now - this.refilledAt) * CODED_BLOCKS_PER_SECOND.most;
+    this.encodingsLeft = Math.min(this.encodingsLeft + earned, MAX_SAVED_ENCODINGS);
     this.refilledAt = now;
     if (this.encodingsLeft < 1) return false;
     this.encodingsLeft--;

@@ -10,7 +10,8 @@ import {
 import { unwrapSequence } from '../../../wire/tfmcc/numbers.js';
 import { heartbeatSeconds, reportGapSeconds } from './feedback-budget.js';
 import { DEFAULT_DROP_SECONDS, MemberTable, type StreamMember } from './member-table.js';
-import { MAX_CODED_BLOCKS_PER_SECOND, Repairs, type Piece } from './repairs.js';
+import { planRepair, type RepairPlan } from './repair-plan.js';
+import { Repairs, type Piece } from './repairs.js';
 import {
   BLOCK_SEGMENTS,
   blockStart,
@@ -25,9 +26,6 @@ export const TICK_SECONDS = 0.005;
 const NOTICE = { leastSeconds: 0.02, mostSeconds: 0.2, packets: 128 };
 /** For this long after it starts, a sender takes further receivers that were listening already. */
 const JOIN_SECONDS = { withList: 0.5, without: 1.5 };
-/** With less loss, requests are so rare that a repair layer would only waste the link. */
-const MIN_LOSS_FOR_LAYER = 0.002;
-const MAX_LAYER_SHARE = 1 / 3;
 
 export interface ReliableSettings {
   /** The largest message that fits in a packet. */
@@ -57,8 +55,7 @@ export class SenderProtocol {
     requestedSymbols: 0,
     receiverReports: 0,
   };
-  /** The part of the packets, those with the highest tags, that carries repair symbols unasked. */
-  layerShare = 0;
+  private plan: RepairPlan = { layerShare: 0, answersWithSymbols: false };
   private readonly repairs: Repairs;
   private readonly owed = new Map(ANSWERS.map((answer) => [answer, new Set<number>()]));
   private serial = 0;
@@ -125,7 +122,7 @@ export class SenderProtocol {
       report.wanted,
       report.writtenSegments,
       heardSerial,
-      table.activeCount,
+      this.plan.answersWithSymbols,
       now,
     );
   }
@@ -150,7 +147,12 @@ export class SenderProtocol {
     const { oldest } = window;
     if (this.isJoiningOver) window.release(table.leastWritten);
     if (window.oldest > oldest) this.repairs.forgetOld();
-    this.layerShare = this.chooseLayerShare();
+    this.plan = planRepair(
+      table.audienceSize,
+      table.worstLossRatio,
+      this.packetsPerSecond,
+      settings.repairRatio,
+    );
 
     const messages = this.takeAnswers();
     if (this.isNoticeDue(now)) {
@@ -170,7 +172,7 @@ export class SenderProtocol {
 
   /** The layer protects the block that was completed last. */
   private layerPiece(share: number, now: number): Piece | undefined {
-    const { layerShare } = this;
+    const { layerShare } = this.plan;
     if (layerShare === 0 || share < 1 - layerShare) return undefined;
     // Tags are spread evenly but not perfectly, so a block may meet a few more high ones than its due.
     const quota = Math.min(
@@ -195,20 +197,6 @@ export class SenderProtocol {
     return { type: 'segment', index, symbolId: 0, data: this.window.ring.view(index) };
   }
 
-  /**
-   * Enough for the worst receiver's loss, plus a margin for chance. The margin is what the
-   * unluckiest of the receivers loses beyond the mean in one block: √(2 ln n) standard deviations.
-   */
-  private chooseLayerShare(): number {
-    const { repairRatio } = this.settings;
-    if (this.packetsPerSecond > MAX_CODED_BLOCKS_PER_SECOND * BLOCK_SEGMENTS) return 0;
-    if (repairRatio !== undefined) return repairRatio / (1 + repairRatio);
-    const loss = this.table.worstLossRatio;
-    if (loss < MIN_LOSS_FOR_LAYER) return 0;
-    const deviations = Math.max(1, Math.sqrt(2 * Math.log(this.table.audienceSize)));
-    return Math.min(MAX_LAYER_SHARE, loss + deviations * Math.sqrt(loss / BLOCK_SEGMENTS));
-  }
-
   private isNoticeDue(now: number): boolean {
     const { at, serial } = this.lastNotice;
     if (now - at >= NOTICE.mostSeconds || this.serial - serial >= NOTICE.packets) return true;
@@ -222,7 +210,7 @@ export class SenderProtocol {
   private notice(now: number): Notice {
     const { window, table } = this;
     // While data flows, the repair layer of the last whole block is still to come.
-    const awaitsLayer = this.layerShare > 0 && now >= window.readyAt;
+    const awaitsLayer = this.plan.layerShare > 0 && now >= window.readyAt;
     return {
       segmentBytes: window.ring.segmentBytes,
       windowSegments: window.ring.capacity,
