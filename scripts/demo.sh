@@ -10,6 +10,13 @@ node dist/cli/main.js "$engine" demo "$@" || status=$?
 if [ $# = 0 ] && [ "$status" -le 1 ]; then
   echo
   node dist/cli/main.js "$engine" ceilings || status=$?
+  echo
+  if [ "$engine" = lab ] && can_make_namespaces && command -v ffmpeg >/dev/null; then
+    node dist/bench/video/three-viewers.js "$(mktemp --tmpdir --suffix=.jpg tufnet-viewers-XXXX)" || status=$?
+  else
+    node dist/cli/main.js "$engine" video || status=$?
+    say "LEFT OUT: real pictures, which need root and ffmpeg (on Debian: apt install ffmpeg)."
+  fi
 fi
 if [ "$engine" = sim ]; then
   say "LEFT OUT: real packets. Network namespaces cannot be set up here, so that was the simulator."

@@ -119,7 +119,7 @@ export interface VideoVerdict {
 const SCREEN_DELAY_SECONDS = 1.5;
 
 /** `seen`: the rendition of the piece sent in each second of the run, 0 if held, NaN if none was due. */
-export function judge(each: VideoCase, seen: number[]): VideoVerdict {
+export function judge(each: VideoCase, seen: number[], lateSeconds = 0): VideoVerdict {
   const seconds = [...seen.keys()].filter((s) => s >= SETTLE_SECONDS && !Number.isNaN(seen[s]));
   const isChanging = (second: number): boolean =>
     each.change !== 'none' &&
@@ -140,7 +140,7 @@ export function judge(each: VideoCase, seen: number[]): VideoVerdict {
     longestGapSeconds,
     switches: seconds.filter((second, i) => i > 0 && seen[second] !== seen[second - 1]).length,
     regainSeconds: gains
-      ? (regained ?? Infinity) - CHANGE_AT_SECONDS + SCREEN_DELAY_SECONDS
+      ? (regained ?? Infinity) - CHANGE_AT_SECONDS + SCREEN_DELAY_SECONDS + lateSeconds
       : undefined,
   };
 }

@@ -25,6 +25,8 @@ export interface Window {
   lowLoss: number;
   /** Those losses, counting all of one RTT as one. */
   lowLossEvents: number;
+  /** The same for losses of any tag, which is what counts where there is no filter. */
+  lossEvents: number;
 }
 
 /** The packets of one window. A tag is given as the rate that it stands for. */
@@ -46,6 +48,17 @@ function surprise(arrived: number, lost: number, above: number): number {
 
 const countOf = (tags: number[], test: (tag: number) => boolean): number =>
   tags.reduce((count, tag) => count + Number(test(tag)), 0);
+
+/** Counts all losses within `eventSeconds` of the first as one event, as TCP does. */
+function countEvents(lossTimes: number[], eventSeconds: number): number {
+  let [events, eventEndAt] = [0, -Infinity];
+  for (const lostAt of lossTimes) {
+    if (lostAt < eventEndAt) continue;
+    eventEndAt = lostAt + eventSeconds;
+    events++;
+  }
+  return events;
+}
 
 /** Tells a filter, which drops only above a threshold, from a queue, which drops tags of any value. */
 export class ThresholdDetector {
@@ -99,7 +112,7 @@ export class ThresholdDetector {
   private judge(
     samples: Samples,
     eventSeconds: number,
-  ): Pick<Window, 'hasThreshold' | 'lowLoss' | 'lowLossEvents'> {
+  ): Pick<Window, 'hasThreshold' | 'lowLoss' | 'lowLossEvents' | 'lossEvents'> {
     const isComparable = (tag: number): boolean => tag <= samples.lowestSendingRate;
     const arrived = samples.arrived.filter(isComparable);
     const top = Math.max(0, most(arrived));
@@ -111,17 +124,12 @@ export class ThresholdDetector {
     }
 
     const lowSeconds = samples.lostSeconds.filter((_, i) => samples.lost[i] < top / 2);
-    let [lowLossEvents, untilSeconds] = [0, -Infinity];
-    for (const seconds of lowSeconds) {
-      if (seconds < untilSeconds) continue;
-      untilSeconds = seconds + eventSeconds;
-      lowLossEvents++;
-    }
     const lowSent = lowSeconds.length + countOf(arrived, (tag) => tag < top / 2);
     return {
       hasThreshold: above > 0 && this.evidence >= CONVINCING,
       lowLoss: lowSeconds.length / Math.max(1, lowSent),
-      lowLossEvents,
+      lowLossEvents: countEvents(lowSeconds, eventSeconds),
+      lossEvents: countEvents(samples.lostSeconds, eventSeconds),
     };
   }
 }

@@ -22,6 +22,8 @@ const SYNC_PACKETS = 4;
 const MAX_UNSYNCED_BYTES = 64 * 1024;
 const MAX_UNLISTED_BYTES = 16 * 2 ** 20;
 const MAX_STREAMS = 32;
+/** A picture's headers are nearly always within this many packets. */
+const PEEK_PACKETS = [2, 24];
 /** Streams of these types hold tables, such as splice cues, which have no time to be cut by. */
 const TABLE_STREAM_TYPES = [0x05, 0x0a, 0x0b, 0x0c, 0x0d, 0x86];
 
@@ -34,6 +36,8 @@ export interface DemuxListener {
   /** Its first stream is the video. */
   programme(programme: Programme): void;
   unit(unit: DemuxedUnit): void;
+  /** The first packets of a picture have come. This is called a few times, with ever more of them. */
+  pictureStart?(pes: Buffer): void;
 }
 
 /** What has been read so far of one stream's next unit. */
@@ -154,6 +158,9 @@ export class Demuxer {
     reader.parts.push(payload);
     reader.bytes += payload.length;
     if (reader.bytes > MAX_PIECE_BYTES) throw howToEncode(`${this.name} has an endless picture`);
+    if (reader.stream === 0 && !reader.damaged && PEEK_PACKETS.includes(reader.parts.length)) {
+      this.listener.pictureStart?.(Buffer.concat(reader.parts));
+    }
     // Some muxers write a picture's length modulo 65,536, so only that of sound is trusted.
     const isWhole = reader.bytes >= (claimedBytes(reader.parts[0]) ?? Infinity);
     if (isWhole && reader.stream > 0) this.finishUnit(reader);

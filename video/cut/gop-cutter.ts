@@ -37,6 +37,8 @@ export class GopCutter {
   private programme: Programme | undefined;
   private codec: VideoCodec = 'H.264';
   private open: Gop | undefined;
+  /** The sound that comes while the key frame of the next group is still arriving. */
+  private earlySound: PesUnit[] | undefined;
   private parameters: Buffer[] = [];
   private lastDts: number | undefined;
   private stepTicks = USUAL_STEP_TICKS;
@@ -52,6 +54,7 @@ export class GopCutter {
     this.demuxer = new Demuxer(name, {
       programme: (programme) => this.onProgramme(programme),
       unit: (unit) => this.onUnit(unit),
+      pictureStart: (pes) => this.onPictureStart(pes),
     });
   }
 
@@ -75,6 +78,17 @@ export class GopCutter {
     this.codec = CODECS[programme.streams[0].type] ?? this.codec;
   }
 
+  /** A key frame is large and slow to arrive, and the group before it need not wait for all of it. */
+  private onPictureStart(pes: Buffer): void {
+    const header = readPesHeader(pes);
+    if (!header?.times) return;
+    const step = ticksBetween(this.lastDts ?? header.times.dts, header.times.dts);
+    const { keyFrame } = readPictureHeaders(this.codec, pes.subarray(header.headerBytes));
+    if (!keyFrame || step < 0 || step > MAX_STEP_TICKS) return;
+    this.close(header.times.pts);
+    this.earlySound ??= [];
+  }
+
   private onUnit({ stream, pes, damaged }: DemuxedUnit): void {
     const header = readPesHeader(pes);
     const { open, since } = this;
@@ -83,7 +97,7 @@ export class GopCutter {
       throw howToEncode(`${this.name} has over ${MAX_GOP_BYTES / 2 ** 20} MiB between key frames`);
     }
     if (stream > 0) {
-      if (header && !damaged) open?.sound.push({ stream, pes });
+      if (header && !damaged) (open?.sound ?? this.earlySound)?.push({ stream, pes });
       return;
     }
     const body = pes.subarray(header?.headerBytes);
@@ -117,6 +131,7 @@ export class GopCutter {
       this.close(times.pts);
       this.begin(times.pts, this.programme);
     }
+    this.earlySound = undefined;
     const { open } = this;
     if (!open) return;
     open.pictures.push({ stream: 0, pes: writePes(times, parts) });
@@ -148,7 +163,7 @@ export class GopCutter {
       damaged: false,
       programme,
       pictures: [],
-      sound: [],
+      sound: this.earlySound ?? [],
     };
     this.hasJumped = false;
     this.hasKeyFrame = true;

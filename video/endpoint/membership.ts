@@ -50,11 +50,15 @@ export class Membership {
     return {
       session: this.session?.id,
       sender: this.session?.address,
-      silentSeconds: Math.max(0, monotonicSeconds() - this.heardAt),
+      silentSeconds: this.silentSeconds(monotonicSeconds()),
       absent: this.returnAt < Infinity,
       takeovers: this.takeovers,
       ...this.totals,
     };
+  }
+
+  silentSeconds(now: number): number {
+    return Math.max(0, now - this.heardAt);
   }
 
   /** Hands over the pieces that are settled, and reports to the sender. */

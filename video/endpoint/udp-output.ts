@@ -1,5 +1,6 @@
 import { Writable } from 'node:stream';
 import { UsageError } from '../../config/errors.js';
+import { UdpSendBatch } from '../../kernel/sockets/udp-send-batch.js';
 import { UdpSocket } from '../../kernel/sockets/udp-socket.js';
 import { deviceOf } from '../../tfmcc/endpoint/group.js';
 import { familyOf, isMulticast } from '../../wire/ip/address.js';
@@ -10,6 +11,8 @@ import { addressOfUrl } from './address.js';
 const DATAGRAM_BYTES = 7 * TS_BYTES;
 /** A datagram leaves short if the rest of it does not come within this long. */
 const MAX_WAIT_MILLISECONDS = 100;
+/** Every player ignores this packet, so it is a harmless way to find out whether there is a route. */
+const NULL_PACKET = Buffer.concat([Buffer.from('471fff10', 'hex')], TS_BYTES).fill(0xff, 4);
 
 export interface UdpOutputOptions {
   /** For a group: the interface to send from. By default the routing table decides. */
@@ -35,28 +38,32 @@ export function udpOutput(url: string, options: UdpOutputOptions = {}): Writable
     // Index 0 is no interface, which leaves the choice to the routing table.
     const anyDevice = { index: 0, address: 0, mtu: 0, up: true };
     if (isGroup) opened.multicastVia(device ?? anyDevice, ttl);
+    const hasNoRoute = fallback && opened.sendTo(NULL_PACKET, to)?.code === 'ENETUNREACH';
+    if (hasNoRoute) opened.multicastVia(fallback, ttl);
   }, familyOf(to.address));
 
+  const batch = new UdpSendBatch(socket, to, DATAGRAM_BYTES, (error) => options.onRefused?.(error));
+
   let rest: Buffer = Buffer.alloc(0);
-  const send = (bytes: number): void => {
-    let refusal = bytes > 0 && socket.sendTo(rest.subarray(0, bytes), to);
-    if (refusal && refusal.code === 'ENETUNREACH' && fallback) {
-      socket.multicastVia(fallback, ttl);
-      refusal = socket.sendTo(rest.subarray(0, bytes), to);
+  /** Sends whole datagrams, and then the rest too if it has at least this many bytes. */
+  const send = (leastBytes: number): void => {
+    while (rest.length >= leastBytes) {
+      const bytes = rest.copy(batch.slot, 0, 0, Math.min(rest.length, DATAGRAM_BYTES));
+      batch.commit(bytes, undefined, true);
+      rest = rest.subarray(bytes);
     }
-    if (refusal) options.onRefused?.(refusal);
-    rest = rest.subarray(bytes);
+    batch.flush();
   };
-  const timer = setTimeout(() => send(rest.length), MAX_WAIT_MILLISECONDS).unref();
+  const timer = setTimeout(() => send(1), MAX_WAIT_MILLISECONDS).unref();
   return new Writable({
     write(chunk: Buffer, _encoding, done) {
       rest = Buffer.concat([rest, chunk]);
-      while (rest.length >= DATAGRAM_BYTES) send(DATAGRAM_BYTES);
+      send(DATAGRAM_BYTES);
       timer.refresh();
       done();
     },
     final(done) {
-      send(rest.length);
+      send(1);
       done();
     },
     destroy(error, done) {

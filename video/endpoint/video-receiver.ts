@@ -9,6 +9,7 @@ import { Screen } from '../splice/screen.js';
 import { NO_LIMIT } from '../view/path-limit.js';
 import { GRACE_SECONDS, POLL_SECONDS, type ChosenPiece } from '../view/viewer.js';
 import { Membership } from './membership.js';
+import { StallWatch } from './stall-watch.js';
 import type { VideoReceiverStatistics } from './statistics.js';
 
 const DEFAULT_TIMEOUT_SECONDS = 60;
@@ -46,6 +47,7 @@ export class VideoReceiver extends Readable {
   private readonly screen = new Screen();
   private readonly playout: Playout | undefined;
   private readonly alarm = new Alarm(() => this.tick());
+  private readonly stalls = new StallWatch();
   private readonly timeoutSeconds: number;
   private readonly output = { overrunPieces: 0, outputBytes: 0 };
   /** Set once nothing more will arrive. The output ends, or fails, when all before has been read. */
@@ -121,8 +123,10 @@ export class VideoReceiver extends Readable {
   private tick(): void {
     try {
       const now = monotonicSeconds();
+      // After a stall, the packets that wait in the socket come first, or their pieces would seem lost.
+      if (this.stalls.hasJustEnded(now)) return this.alarm.ringBy(now + POLL_SECONDS);
       if (!this.ending) this.membership.poll(now);
-      if (this.membership.statistics.silentSeconds > this.timeoutSeconds) {
+      if (this.membership.silentSeconds(now) > this.timeoutSeconds) {
         const silence = formatDuration(this.timeoutSeconds);
         this.finish(new Error(`the sender has been silent for ${silence}`), false);
       }

@@ -17,17 +17,21 @@ import {
   VIDEO_CONTENT,
   writeVideoPacket,
 } from '../../wire/video/packets.js';
+import type { LadderPiece } from '../cut/ladder-cutter.js';
 import { Broadcaster } from '../send/broadcaster.js';
 import { GRACE_SECONDS } from '../view/viewer.js';
 import type { EncodeOptions } from './encoder.js';
 import type { VideoInput } from './inputs.js';
 import { LadderReader } from './ladder-reader.js';
+import { StallWatch } from './stall-watch.js';
 import type { VideoSenderStatistics } from './statistics.js';
 
 /** Packets in one turn of the event loop, so that reports are read even when we fall behind. */
 const TURN_PACKETS = 64;
 /** Waking for every packet of a fast stream would cost more than all else that the sender does. */
 const MIN_SLEEP_SECONDS = 0.0015;
+const WELCOME_SECONDS = 0.5;
+const INPUT_POLL_SECONDS = 0.05;
 /** After `stop`, the present piece is finished if that takes no longer than this. */
 const MAX_STOP_SECONDS = 1.5;
 
@@ -62,6 +66,10 @@ export class VideoSender extends SessionEndpoint<VideoSenderEvents> {
   private readonly alarm = new Alarm(() => this.attempt(() => this.pump()));
   private readonly unused = { malformed: 0, stale: 0 };
   private limiter: { viewer: number; address: string } | undefined;
+  private readonly stalls = new StallWatch();
+  /** When the input had proved good, and viewers were first told of the video. */
+  private announcedAt: number | undefined;
+  private nextPiece: LadderPiece | undefined;
   private programmeSeconds = 0;
   private sending = 0;
   private stopAt = Infinity;
@@ -165,16 +173,15 @@ export class VideoSender extends SessionEndpoint<VideoSenderEvents> {
     const { broadcaster, reader, carrier, payload } = this;
     const { b0, weight = 1, guarantee = 0 } = this.options;
     let now = monotonicSeconds();
-    const piece = now >= broadcaster.nextPieceAt ? reader.take(now) : undefined;
-    if (piece) {
-      broadcaster.begin(piece, reader.isLive(now), monotonicSeconds());
-      this.programmeSeconds += piece.seconds;
-    }
+    // After a stall, the reports that wait in the socket come first, or their viewers would seem gone.
+    if (this.stalls.hasJustEnded(now)) return this.alarm.ringBy(now + MIN_SLEEP_SECONDS);
+    if (now >= broadcaster.nextPieceAt) this.beginPiece(now);
     // Viewers may still ask for repairs of the last piece.
-    const isDone = now > broadcaster.nextPieceAt + GRACE_SECONDS && broadcaster.isIdle;
+    const isDone =
+      now > broadcaster.nextPieceAt + GRACE_SECONDS && broadcaster.isIdle && !this.nextPiece;
     if ((reader.isFinished && isDone) || now > this.stopAt) return this.end();
     // Nothing is announced before the input has proved good, so a mistake ends no viewer's wait.
-    if (broadcaster.counters.pieces === 0) return this.alarm.ringBy(now + 0.05);
+    if (this.announcedAt === undefined) return this.alarm.ringBy(now + INPUT_POLL_SECONDS);
 
     for (let sent = 0; sent < TURN_PACKETS; sent++) {
       const next = broadcaster.poll((now = monotonicSeconds()));
@@ -188,6 +195,20 @@ export class VideoSender extends SessionEndpoint<VideoSenderEvents> {
     if (sending !== this.sending) this.emit('renditions', (this.sending = sending));
   }
 
+  /** The first piece waits a moment for a viewer to answer, so that none misses the start. */
+  private beginPiece(now: number): void {
+    const { broadcaster, reader } = this;
+    const piece = (this.nextPiece ??= reader.take(now));
+    if (!piece) return;
+    this.announcedAt ??= now;
+    const isAwaited =
+      broadcaster.demand.renditions === 0 && now < this.announcedAt + WELCOME_SECONDS;
+    if (isAwaited) return;
+    this.nextPiece = undefined;
+    broadcaster.begin(piece, reader.isLive(now), monotonicSeconds());
+    this.programmeSeconds += piece.seconds;
+  }
+
   private attempt(work: () => void): void {
     try {
       work();
@@ -198,7 +219,7 @@ export class VideoSender extends SessionEndpoint<VideoSenderEvents> {
 
   private end(): void {
     this.isEnding = true;
-    if (this.broadcaster.counters.pieces === 0) this.close();
+    if (this.announcedAt === undefined) this.close();
     else this.carrier.end().catch(() => undefined);
   }
 
@@ -208,7 +229,7 @@ export class VideoSender extends SessionEndpoint<VideoSenderEvents> {
     this.failure = error;
     this.alarm.cancel();
     this.reader.close();
-    if (this.broadcaster.counters.pieces === 0) this.close();
+    if (this.announcedAt === undefined) this.close();
     else void this.carrier.fail(error.message);
   }
 }

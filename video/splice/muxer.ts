@@ -1,5 +1,10 @@
-import { writeAssociation, writeProgramme, type Programme } from '../../wire/video/tables.js';
-import { PAT_PID } from '../../wire/video/tables.js';
+import { readPesHeader } from '../../wire/video/pes.js';
+import {
+  PAT_PID,
+  writeAssociation,
+  writeProgramme,
+  type Programme,
+} from '../../wire/video/tables.js';
 import {
   TICKS_PER_SECOND,
   TransportWriter,
@@ -73,7 +78,7 @@ export class Muxer {
     const count = Math.max(1, Math.floor(durationTicks / CHUNK_TICKS));
     const slots = Array.from({ length: count }, (): { stream: number; bytes: Buffer }[] => []);
     const totalBytes = units.reduce((bytes, { pes }) => bytes + pes.length, 0);
-    const keyFrame = units.find(({ stream }) => stream === 0);
+    const keyFrame = units.find(({ stream, pes }) => stream === 0 && readPesHeader(pes)?.times);
     let [doneBytes, first] = [0, 0];
     for (const unit of units) {
       const { stream, pes, offsetTicks } = unit;

@@ -1,5 +1,10 @@
 import { readPesHeader, setPesTimes, type PesTimes } from '../../wire/video/pes.js';
-import { CODECS, markAsSplicePoint, readPictureHeaders } from '../../wire/video/pictures.js';
+import {
+  CODECS,
+  markAsSplicePoint,
+  readPictureHeaders,
+  sequenceEndOf,
+} from '../../wire/video/pictures.js';
 import type { Piece } from '../../wire/video/piece.js';
 import { TICKS_PER_SECOND, ticksBetween, wrapTicks } from '../../wire/video/transport.js';
 import { Muxer, type Chunk, type TimedUnit } from './muxer.js';
@@ -61,7 +66,10 @@ export class Splicer {
     const follows = last?.rendition === rendition && last.ownEndTicks === ownStartTicks;
     const pictures = this.picturesOf(piece, ownStartTicks, startTicks, follows);
     const sound = lowest ? this.soundOf(lowest, startTicks) : [];
-    const units = [...pictures, ...sound].sort((a, b) => a.offsetTicks - b.offsetTicks);
+    const codec = CODECS[piece.programme.streams[0].type];
+    const end = codec && last && last.rendition !== rendition ? sequenceEndOf(codec) : undefined;
+    const ends = end ? [{ stream: 0, pes: end, offsetTicks: 0 }] : [];
+    const units = [...ends, ...pictures, ...sound].sort((a, b) => a.offsetTicks - b.offsetTicks);
 
     const { durationTicks } = piece;
     this.last = {

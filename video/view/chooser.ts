@@ -1,7 +1,10 @@
 /** A rendition that arrives with little to spare must be whole this many times in a row. */
-const PROOF_PIECES = 2;
-/** After a rendition has failed, it must be whole for this long. Each further failure doubles it. */
-const PENALTY = { firstSeconds: 2, maxSeconds: 16 };
+const PROOF_PIECES = 3;
+/**
+ * After a rendition has failed, it must be whole for a while, and three times as long after each
+ * further failure. With room to spare, a third of that will do.
+ */
+const PENALTY = { firstSeconds: 5, factor: 3, maxSeconds: 30, amplePart: 1 / 3 };
 /** A rendition has a clean record after it has been shown, or been absent, for this long. */
 const PARDON = { shownSeconds: 15, absentSeconds: 5 };
 
@@ -31,7 +34,8 @@ export class RenditionChooser {
     if (this.shown === undefined || rendition <= this.shown) return true;
     const record = this.recordOf(rendition);
     const isProven = outcome === 'ample' || record.wholePieces + 1 >= PROOF_PIECES;
-    return isProven && record.wholeSeconds + seconds >= record.penaltySeconds - seconds / 10;
+    const penaltySeconds = record.penaltySeconds * (outcome === 'ample' ? PENALTY.amplePart : 1);
+    return isProven && record.wholeSeconds + seconds >= penaltySeconds;
   }
 
   /** Call once for each piece. `shown` is undefined if the picture held. */
@@ -44,8 +48,8 @@ export class RenditionChooser {
       record.absentSeconds = isWhole ? 0 : record.absentSeconds + seconds;
       record.shownSeconds = (shown ?? -1) >= rendition ? record.shownSeconds + seconds : 0;
       if (rendition === this.shown && shown !== undefined && shown < rendition) {
-        const doubled = Math.max(PENALTY.firstSeconds, 2 * record.penaltySeconds);
-        record.penaltySeconds = Math.min(doubled, PENALTY.maxSeconds);
+        const longer = Math.max(PENALTY.firstSeconds, PENALTY.factor * record.penaltySeconds);
+        record.penaltySeconds = Math.min(longer, PENALTY.maxSeconds);
       }
       if (
         record.shownSeconds > PARDON.shownSeconds ||

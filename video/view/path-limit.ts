@@ -18,9 +18,12 @@ const LOSS_HISTORY = { seconds: 4, events: 2 };
  * The stream may take this multiple of what TCP would. Renditions are far apart, so a closer bound
  * would often leave a viewer with a third of its share.
  */
-const TCP_MULTIPLE = { unfiltered: 1.5, filtered: 3 };
-/** A filter counts as present for this long after its threshold was last seen. */
-const FILTER_MEMORY_SECONDS = 3;
+const TCP_MULTIPLE = { unfiltered: 1.3, filtered: 3 };
+/**
+ * After its threshold was last seen, a filter counts as thinning the stream for a moment. It is
+ * trusted to be there for much longer, since it shows nothing while the stream is within its share.
+ */
+const FILTER_MEMORY = { thinningSeconds: 3, trustedSeconds: 600 };
 
 /**
  * Keeps the stream from harming a path that no filter protects. As for `send-file --rate auto`, a
@@ -42,7 +45,7 @@ export class PathLimit {
   constructor(private readonly ladder: AnnouncedLadder) {}
 
   isFiltered(now: number): boolean {
-    return now < this.filteredAt + FILTER_MEMORY_SECONDS;
+    return now < this.filteredAt + FILTER_MEMORY.thinningSeconds;
   }
 
   /** A probe has shown room for this rendition. */
@@ -51,6 +54,8 @@ export class PathLimit {
   }
 
   onReading(reading: PathReading, rttSeconds: number, now: number): void {
+    // The losses of the overload that woke a filter say nothing about the path behind it.
+    if (reading.hasThreshold && !this.isFiltered(now)) this.lossEvents = 0;
     if (reading.hasThreshold) this.filteredAt = now;
     if (now >= this.nextTrialAt) {
       this.rendition = NO_LIMIT;
@@ -74,16 +79,18 @@ export class PathLimit {
   }
 
   private isCongested(reading: PathReading, rttSeconds: number, now: number): boolean {
+    const hasFilter = now < this.filteredAt + FILTER_MEMORY.trustedSeconds;
     const isRandom = reading.isQuiet && reading.lossRatio < MAX_RANDOM_LOSS;
+    const events = isRandom ? 0 : hasFilter ? reading.lowLossEvents : reading.lossEvents;
     const kept = Math.exp(-reading.seconds / LOSS_HISTORY.seconds);
-    this.lossEvents = kept * this.lossEvents + (isRandom ? 0 : reading.lossEvents);
+    this.lossEvents = kept * this.lossEvents + events;
     this.arrivals = kept * this.arrivals + reading.arrivals;
     if (reading.lossRatio > FLOOD_LOSS) return true;
-    // Where a filter has taken over, the overload that woke it no longer counts.
-    if (reading.hasThreshold && reading.lossEvents === 0) this.lossEvents *= kept ** 4;
     if (isRandom || this.lossEvents < LOSS_HISTORY.events) return false;
-    const tcp = tcpRate(this.ladder.packetBytes, rttSeconds, this.lossEvents / this.arrivals);
-    const multiple = this.isFiltered(now) ? TCP_MULTIPLE.filtered : TCP_MULTIPLE.unfiltered;
-    return reading.carriedRate > multiple * tcp;
+    const R = hasFilter ? rttSeconds : reading.peakRttSeconds;
+    const tcp = tcpRate(this.ladder.packetBytes, R, this.lossEvents / this.arrivals);
+    return (
+      reading.carriedRate > tcp * (hasFilter ? TCP_MULTIPLE.filtered : TCP_MULTIPLE.unfiltered)
+    );
   }
 }

@@ -11,6 +11,8 @@ import { deliveredRatio, sighted, type Sighted } from './delivery.js';
 const READING_SECONDS = 0.25;
 /** A packet that waited longer than this met a queue, and not only the jitter of hosts. */
 const QUEUE_SECONDS = 0.0015;
+/** A longer run of losses is an outage, and the rest of it says nothing more. */
+const MAX_RUN_PACKETS = 1024;
 /** Used until the sender has told this viewer its round-trip time. */
 const GUESSED_RTT_SECONDS = 0.01;
 
@@ -29,7 +31,11 @@ export interface PathReading {
   /** The part lost of the low tags, which no filter dropped. */
   lossRatio: number;
   /** Those losses, counting all of one round trip as one. */
+  lowLossEvents: number;
+  /** The same for losses of any tag. */
   lossEvents: number;
+  /** The round-trip time at the longest wait, which is when a queue drops packets. */
+  peakRttSeconds: number;
   /** Most packets met no queue. */
   isQuiet: boolean;
 }
@@ -47,7 +53,7 @@ export class PathMeter {
   private packetsSinceProbe = Infinity;
   private first: Sighted | undefined;
   private windows: Window[] = [];
-  private tally = { arrivals: 0, queued: 0, sendingRates: 0 };
+  private tally = { arrivals: 0, queued: 0, sendingRates: 0, peakRttSeconds: 0 };
 
   get rttSeconds(): number {
     return Math.max(MIN_RTT_SECONDS, this.baseRttSeconds + this.delaySeconds);
@@ -76,6 +82,7 @@ export class PathMeter {
     tally.sendingRates += sendingRate;
     if (this.delaySeconds > QUEUE_SECONDS) tally.queued++;
     if (inProbe) return undefined;
+    tally.peakRttSeconds = Math.max(tally.peakRttSeconds, this.rttSeconds);
     const eventSeconds = LOSS_EVENT_RTTS * this.rttSeconds;
     const share = shareOf(sequence, false);
     const window = this.thresholds.onArrival(share, sendingRate, now, eventSeconds);
@@ -89,7 +96,7 @@ export class PathMeter {
     const { windows, tally } = this;
     this.first = last;
     this.windows = [];
-    this.tally = { arrivals: 0, queued: 0, sendingRates: 0 };
+    this.tally = { arrivals: 0, queued: 0, sendingRates: 0, peakRttSeconds: 0 };
     const arrivals = sum(windows.map((window) => window.arrivals));
     const sendingRate = tally.sendingRates / tally.arrivals;
     return {
@@ -99,14 +106,16 @@ export class PathMeter {
       passedRate: most(windows.map((window) => window.passedRate)),
       hasThreshold: windows.some((window) => window.hasThreshold),
       lossRatio: sum(windows.map((window) => window.lowLoss * window.arrivals)) / arrivals,
-      lossEvents: sum(windows.map((window) => window.lowLossEvents)),
+      lowLossEvents: sum(windows.map((window) => window.lowLossEvents)),
+      lossEvents: sum(windows.map((window) => window.lossEvents)),
+      peakRttSeconds: tally.peakRttSeconds,
       isQuiet: tally.queued < tally.arrivals / 2,
     };
   }
 
   private onLoss({ first, count, firstSeconds, stepSeconds }: LossRun): void {
     if (this.packetsSinceProbe <= REORDER_PACKETS + 1) return;
-    for (let i = 0; i < count && !this.thresholds.isFull; i++) {
+    for (let i = 0; i < Math.min(count, MAX_RUN_PACKETS) && !this.thresholds.isFull; i++) {
       this.thresholds.onLoss(shareOf(first + i, false), firstSeconds + i * stepSeconds);
     }
   }

@@ -67,6 +67,13 @@ export function readPictureHeaders(codec: VideoCodec, picture: Buffer): PictureH
 }
 
 /**
+ * A PES packet with no time, for before a key frame whose format may differ from the last picture's.
+ * MPEG-2 requires an end code there. ffmpeg shows the picture that it holds back only at a second one.
+ */
+export const sequenceEndOf = (codec: VideoCodec): Buffer | undefined =>
+  codec === 'MPEG-2' ? Buffer.from('000001e00000800000000001b7000001b7', 'hex') : undefined;
+
+/**
  * Changes an open key frame in place so that a decoder forgets the pictures before it. H.265 needs
  * this, as it otherwise goes on numbering pictures from those of another rendition.
  */

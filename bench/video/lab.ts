@@ -1,0 +1,70 @@
+/** Plays real clips through a scenario's network, and keeps what each viewer got. */
+import { statSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { labRunnerWith } from '../../lab/run/runner.js';
+import { listen } from '../../lab/traffic/listener.js';
+import { destinationOf, runUntil, TTL, type Stage, type Traffic } from '../../lab/traffic/stage.js';
+import { receiveVideo, sendVideo } from '../../lab/traffic/video.js';
+import { parseScenario } from '../../scenario/format/load.js';
+import type { Flow } from '../../scenario/model.js';
+import { emptySeries, type Trace } from '../../scenario/results/trace.js';
+import { formatEndpoint } from '../../wire/ip/address.js';
+import { FFMPEG } from './clips.js';
+
+export interface Playing {
+  /** The renditions, which must outlast the run. A flow of kind `ffmpeg` sends the last one plainly. */
+  clips: string[];
+  clipSeconds: number;
+  /** Each viewer's output goes here, as `NODE.ts`. */
+  folder: string;
+  seed?: number;
+}
+
+/** The mean rate of a clip's transport stream, in bit/s. */
+export const rateOf = (clip: string, seconds: number): number =>
+  Math.round((8 * statSync(clip).size) / seconds);
+
+/** Runs the scenario's first variant on the kernel. */
+export function play(scenario: string, playing: Playing): Promise<Trace> {
+  const runner = labRunnerWith({
+    video: (flow, stage) => playLayers(flow, stage, playing),
+    ffmpeg: (flow, stage) => playPlain(flow, stage, playing),
+  });
+  const [variant] = parseScenario(scenario, 'video.yaml').variants;
+  const { signal } = new AbortController();
+  return runner.run(variant, { seed: playing.seed ?? 1, signal, onProgress: () => undefined });
+}
+
+async function playLayers(flow: Flow, stage: Stage, { clips, folder }: Playing): Promise<Traffic> {
+  const [sent, ...receivers] = await Promise.all([
+    sendVideo(flow, stage, clips),
+    ...flow.receivers.map(async (receiver) => ({
+      flow: flow.name,
+      node: receiver.node,
+      rate: await receiveVideo(flow, receiver, stage, join(folder, `${receiver.node}.ts`)),
+    })),
+  ]);
+  return { flow: { flow: flow.name, sent }, receivers };
+}
+
+/** As people send video today. ffmpeg evens out its bursts, which is the kindest case for a queue. */
+async function playPlain(flow: Flow, stage: Stage, playing: Playing): Promise<Traffic> {
+  const { clock, network, variant } = stage;
+  const { address, ports } = destinationOf(flow, stage);
+  const clip = playing.clips[playing.clips.length - 1];
+  const pace = Math.round(1.15 * rateOf(clip, playing.clipSeconds));
+  const url = `udp://${formatEndpoint(address, ports[0])}?pkt_size=1316&ttl=${TTL}&bitrate=${pace}`;
+  const send = async (): Promise<void> => {
+    await clock.until(flow.startSeconds);
+    const argv = [...FFMPEG, '-re', '-i', clip, '-c', 'copy', '-f', 'mpegts', url];
+    await runUntil(network.node(flow.from).spawn(argv), clock, stage.endSeconds, 'SIGKILL');
+  };
+  const record = flow.receivers.map(async (receiver) => {
+    const datagrams: Buffer[] = [];
+    await listen(flow, receiver, stage, (payload) => datagrams.push(Buffer.from(payload)));
+    await writeFile(join(playing.folder, `${receiver.node}.ts`), Buffer.concat(datagrams));
+  });
+  await Promise.all([send(), ...record]);
+  return { flow: { flow: flow.name, sent: emptySeries(variant, NaN) }, receivers: [] };
+}

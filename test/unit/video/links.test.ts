@@ -1,0 +1,96 @@
+// The product's sender, viewers and filters in the simulator.
+import { expect, test } from 'vitest';
+import { judge, missesOf, randomCase, scenarioOf } from '../../../bench/video/cases.js';
+import { mean } from '../../../math/statistics.js';
+import { parseScenario } from '../../../scenario/format/load.js';
+import { Simulation } from '../../../sim/simulation.js';
+
+function simulate(text) {
+  const simulation = new Simulation(parseScenario(text, 'test.yaml').variants[0], 1);
+  simulation.advance();
+  const { flows, receivers } = simulation.trace;
+  const at = (node, flow = 'video') => receivers.find((r) => r.node === node && r.flow === flow);
+  return {
+    sent: flows[0].sent,
+    at,
+    seen: (node, from, to) => at(node).rendition.slice(from, to).join(''),
+  };
+}
+
+const star = ({ slow, to = '[slow, fast]', video = '', other = '', seconds = 20 }) =>
+  simulate(`version: 1
+duration: ${seconds}s
+sample: 1s
+links:
+  - { from: source, to: router }
+  - { from: router, to: slow, ${slow} }
+  - { from: router, to: fast }
+flows:
+  - { name: video, kind: video, from: source, to: ${to}, renditions: [250kbit, 750kbit, 2250kbit], ${video} }
+  ${other && `- { name: other, from: source, to: slow, ${other} }`}
+`);
+const FILTER = 'queue: 100ms, filter: tcp-friendly';
+
+test.each([11, 12, 19, 20])('random link %i meets every target', (seed) => {
+  const each = randomCase(seed);
+  expect(missesOf(judge(each, simulate(scenarioOf(each)).at('slow').rendition))).toEqual([]);
+});
+
+test('behind a filter, a slow viewer costs a fast one nothing', () => {
+  const { seen } = star({ slow: `rate: 600kbit, ${FILTER}`, seconds: 14 });
+  expect(seen('slow', 0, 11)).toMatch(/^.1{10}$/);
+  expect(seen('fast', 0, 11)).toBe('3'.repeat(11));
+});
+
+test('no rendition is sent that no viewer can use, and nothing at all to nobody', () => {
+  const { sent, seen } = star({
+    slow: `rate: 2.5mbit, ${FILTER}`,
+    to: '{ node: slow, leave: 14s }',
+  });
+  expect(seen('slow', 2, 11)).toBe('2'.repeat(9));
+  expect(mean(sent.slice(3, 14))).toBeLessThan(1.6e6);
+  expect(mean(sent.slice(15))).toBeLessThan(10e3);
+});
+
+test('a viewer who joins late has a picture from the next key frame on', () => {
+  const to = '[fast, { node: slow, join: 5.7s }]';
+  expect(star({ slow: `rate: 600kbit, ${FILTER}`, to, seconds: 12 }).seen('slow', 6, 9)).toBe(
+    '111',
+  );
+});
+
+test('a slow link with no filter holds the sender back, and gets a whole picture', () => {
+  const { sent, seen } = star({ slow: 'rate: 1.6mbit, queue: 100ms' });
+  expect(mean(sent.slice(5, 17))).toBeLessThan(1.6e6);
+  expect(seen('slow', 0, 17)).toMatch(/^[12]{9}2{8}$/);
+});
+
+test('with no filter, TCP keeps at least half of an equal share', () => {
+  const slow = 'rate: 4mbit, queue: 50ms, delay: 10ms';
+  const { at, seen } = star({ slow, other: 'kind: reno', seconds: 40 });
+  expect(mean(at('slow', 'other').rate.slice(5))).toBeGreaterThan(1e6);
+  expect(seen('slow', 0, 37)).not.toContain('0');
+});
+
+test('a viewer whose unfiltered link cannot carry the lowest rendition leaves the group', () => {
+  const { at, seen } = star({ slow: 'rate: 150kbit, queue: 15kB', seconds: 40 });
+  expect(at('slow').rate.filter((rate) => rate === 0).length).toBeGreaterThan(15);
+  expect(seen('fast', 0, 37)).toMatch(/^[123]+$/);
+});
+
+test.each([
+  ['nothing', '', '2'],
+  ['a weight', 'weight: 8', '3'],
+  ['a guarantee', 'guarantee: 4mbit', '3'],
+])(
+  'with %s, a video beside a flood shows the rendition that its share allows',
+  (_, video, shown) => {
+    const { seen } = star({
+      slow: `rate: 5mbit, ${FILTER}`,
+      video,
+      other: 'rate: 8mbit',
+      seconds: 12,
+    });
+    expect(seen('slow', 6, 9)).toBe(shown.repeat(3));
+  },
+);
