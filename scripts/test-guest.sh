@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# The core set of tests on Debian's own kernels. Keep it under ten minutes.
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/common.sh"
+bash scripts/setup.sh guest
+export TUFNET_BUILT=1
+
+bash scripts/guest.sh --linux 6.12 test test/guest/
+# Linux 6.1 has an older verifier, and attaches programs through clsact, for want of tcx.
+bash scripts/guest.sh --linux 6.1 test test/kernel/lab/network test/kernel/conformance/sketch
