@@ -11,6 +11,7 @@ import { tagger } from './tagger.js';
 import { TFMCC_BENCHMARKS } from './tfmcc.js';
 import { TRANSFER_BENCHMARKS } from './transfer.js';
 import { segments, trees } from './trees.js';
+import { VIDEO_BENCHMARKS } from './video.js';
 
 export const BENCHMARKS: Benchmark[] = [
   filter,
@@ -22,6 +23,7 @@ export const BENCHMARKS: Benchmark[] = [
   soak,
   ...TFMCC_BENCHMARKS,
   ...TRANSFER_BENCHMARKS,
+  ...VIDEO_BENCHMARKS,
   ...SIM_BENCHMARKS,
   trees,
   segments,
