@@ -27,6 +27,13 @@ test('one seed gives the same figures in any process and on any number of thread
   expect(sim('--json', '--seed', '5..7', '--jobs', '1').stdout).toBe(first.stdout);
 });
 
+test('--strategy steers the filters in each thread, and a miss gives exit status 1', () => {
+  const fixed = write('fixed.mjs', 'export default class { flowRate = 3e5; onSample() {} }');
+  const { status, stdout } = sim('--json', '--seed', '1..2', '--jobs', '2', '--strategy', fixed);
+  const rates = JSON.parse(stdout).runs.map(({ receivers }) => receivers[1].bitsPerSecond / 3e5);
+  expect([status, ...rates]).toEqual([1, expect.closeTo(1, 1), expect.closeTo(1, 1)]);
+});
+
 test('a bad seed gives exit status 2', () => {
   expect(sim('--seed', 'x')).toMatchObject({
     status: 2,

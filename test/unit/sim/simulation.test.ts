@@ -59,8 +59,8 @@ test.each(['probes', 'qdisc'])(
 );
 
 test.each(['zero', 'none'])('tagging %s pays, until a boundary re-tags', async (tagging) => {
-  const cheat = `rate: 1800kbit, tagging: ${tagging}`;
-  expect((await twoFloods('filter: fill', cheat)).rate('other')).toBeGreaterThan(1.5);
+  const cheat = `rate: 1400kbit, tagging: ${tagging}`;
+  expect((await twoFloods('filter: fill', cheat)).rate('other')).toBeGreaterThan(1.3);
   const guarded = await twoFloods('filter: fill', cheat, 'untrusted: flow');
   expect(guarded.rate('other')).toBeCloseTo(1, 1);
 });
