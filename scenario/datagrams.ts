@@ -73,7 +73,7 @@ export function leavesTagged(flow: Flow, variant: Variant): boolean {
   return variant.tuf && flow.tagging !== 'none';
 }
 
-export interface Datagram {
+export interface PlannedDatagram {
   atSeconds: number;
   payloadBytes: number;
   /** 0 for a flow without layers. */
@@ -85,7 +85,7 @@ export function* datagramsOf(
   flow: Flow,
   tagged: boolean,
   random: () => number,
-): Generator<Datagram, void> {
+): Generator<PlannedDatagram, void> {
   const { startSeconds, stopSeconds, payloadBytes } = flow;
   const bits = payloadBytes.map((payload) => 8 * sum(packetSizes(flow, payload, tagged)));
   const rates = (flow.layers.length > 0 ? flow.layers : [flow]).map((part) => part.bitsPerSecond);

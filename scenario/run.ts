@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { UsageError } from '../config/errors.js';
 import { matches } from './format/fields.js';
-import { some } from './format/mistake.js';
+import { some } from './format/scenario-error.js';
 import type { Engine, Scenario, Variant } from './model.js';
 import { evaluate, type Result } from './results/result.js';
 import type { Trace } from './results/trace.js';
@@ -24,7 +24,7 @@ export interface Runner {
 }
 
 /** One variant on one seed. */
-export interface Job {
+export interface RunJob {
   variant: Variant;
   seed: number;
 }
@@ -38,7 +38,7 @@ export interface RunOptions {
   /** Patterns for a variant's name, or for one word of it. */
   variants?: string[];
   /** Follows the earliest of the jobs that are running. */
-  onProgress?(job: Job, seconds: number, all: Job[]): void;
+  onProgress?(job: RunJob, seconds: number, all: RunJob[]): void;
   /** Gets the runs that were finished, if any, before a failure or an abort is thrown. */
   onCutShort?(partial: Result): void;
 }
@@ -46,7 +46,7 @@ export interface RunOptions {
 const MAX_JOBS = 5000;
 
 /** The runs that these options ask for, in the order of the result. */
-export function jobsOf(scenario: Scenario, options: RunOptions): Job[] {
+export function jobsOf(scenario: Scenario, options: RunOptions): RunJob[] {
   const { seed = 1, seeds = [seed] } = options;
   if (seeds.length === 0 || !seeds.every(isSeed)) {
     throw new UsageError('seeds must be one or more whole numbers below 2³²');
@@ -70,7 +70,7 @@ export async function runScenario(
   const variants = jobs.map(({ variant }) => variant);
   const distinct = new Set(variants);
   for (const variant of distinct) await runner.preflight?.(variant, variants);
-  const traces = new Map<Job, Trace>();
+  const traces = new Map<RunJob, Trace>();
   const result = (): Result => {
     const done = jobs.flatMap((job) => {
       const trace = traces.get(job);
@@ -94,10 +94,10 @@ export async function runScenario(
 
 /** The first failure calls off the other runs, and is thrown once they have ended. */
 async function runAll(
-  jobs: Job[],
+  jobs: RunJob[],
   runner: Runner,
   options: RunOptions,
-  traces: Map<Job, Trace>,
+  traces: Map<RunJob, Trace>,
 ): Promise<void> {
   const over = new AbortController();
   const { signal } = over;
@@ -106,7 +106,7 @@ async function runAll(
   options.signal?.throwIfAborted();
   options.signal?.addEventListener('abort', callOff);
   const waiting = jobs.values();
-  const running = new Set<Job>();
+  const running = new Set<RunJob>();
   const work = async (): Promise<void> => {
     for (const job of waiting) {
       signal.throwIfAborted();

@@ -1,6 +1,6 @@
 /** A deadline that can be moved or cancelled. Each owner keeps its timers and reuses them. */
 export class Timer {
-  atSeconds = Infinity;
+  dueAt = Infinity;
   /** Breaks ties: of two timers for one instant, the one set first fires first. */
   order = 0;
   /** The place in the clock's heap, or -1 while not set. */
@@ -14,7 +14,7 @@ export class Timer {
 }
 
 function isBefore(a: Timer, b: Timer): boolean {
-  return a.atSeconds < b.atSeconds || (a.atSeconds === b.atSeconds && a.order < b.order);
+  return a.dueAt < b.dueAt || (a.dueAt === b.dueAt && a.order < b.order);
 }
 
 /** Virtual time: it jumps from one deadline to the next. */
@@ -28,11 +28,11 @@ export class Clock {
   private order = 0;
 
   /** Sets or moves a timer. A time in the past means now; Infinity cancels. */
-  set(timer: Timer, atSeconds: number): void {
-    if (atSeconds === timer.atSeconds) return;
-    if (atSeconds === Infinity) return this.cancel(timer);
-    if (Number.isNaN(atSeconds)) throw new RangeError(`a deadline set at ${this.now} s is NaN`);
-    timer.atSeconds = Math.max(atSeconds, this.now);
+  set(timer: Timer, dueAt: number): void {
+    if (dueAt === timer.dueAt) return;
+    if (dueAt === Infinity) return this.cancel(timer);
+    if (Number.isNaN(dueAt)) throw new RangeError(`a deadline set at ${this.now} s is NaN`);
+    timer.dueAt = Math.max(dueAt, this.now);
     timer.order = this.order++;
     if (timer.isSet) return this.place(timer, timer.index);
     if (!this.hole.isSet) return this.place(timer, this.heap.push(timer) - 1);
@@ -45,38 +45,38 @@ export class Clock {
     const last = this.heap.pop() as Timer;
     if (last !== timer) this.place(last, timer.index);
     timer.index = -1;
-    timer.atSeconds = Infinity;
+    timer.dueAt = Infinity;
   }
 
-  at(atSeconds: number, action: () => void): void {
-    this.set(new Timer(action), atSeconds);
+  at(dueAt: number, action: () => void): void {
+    this.set(new Timer(action), dueAt);
   }
 
-  every(firstSeconds: number, periodSeconds: number, action: () => void): void {
+  every(firstAt: number, periodSeconds: number, action: () => void): void {
     let count = 0;
     const timer = new Timer(() => {
-      this.set(timer, firstSeconds + ++count * periodSeconds);
+      this.set(timer, firstAt + ++count * periodSeconds);
       action();
     });
-    this.set(timer, firstSeconds);
+    this.set(timer, firstAt);
   }
 
-  /** Fires what is due up to and including `endSeconds`; false if `events` got to `lastEvent` first. */
-  runUntil(endSeconds: number, lastEvent = Infinity): boolean {
+  /** Fires what is due up to and including `endAt`; false if `events` got to `lastEvent` first. */
+  runUntil(endAt: number, lastEvent = Infinity): boolean {
     const { heap, hole } = this;
-    for (; heap.length > 0 && heap[0].atSeconds <= endSeconds; this.events++) {
+    for (; heap.length > 0 && heap[0].dueAt <= endAt; this.events++) {
       if (this.events >= lastEvent) return false;
       const timer = heap[0];
-      this.now = timer.atSeconds;
+      this.now = timer.dueAt;
       timer.index = -1;
-      timer.atSeconds = Infinity;
+      timer.dueAt = Infinity;
       heap[0] = hole;
       hole.index = 0;
-      hole.atSeconds = -Infinity;
+      hole.dueAt = -Infinity;
       timer.fire();
       this.cancel(hole);
     }
-    this.now = endSeconds;
+    this.now = endAt;
     return true;
   }
 

@@ -3,7 +3,7 @@ import { Fifo } from './fifo.js';
 
 /** Items that are due at one instant, as the copies of a multicast packet are. */
 interface Batch {
-  dueSeconds: number;
+  dueAt: number;
   count: number;
 }
 
@@ -24,21 +24,21 @@ export class DelayLine<T> {
   }
 
   push(item: T, delaySeconds: number): void {
-    const dueSeconds = this.clock.now + delaySeconds;
+    const dueAt = this.clock.now + delaySeconds;
     this.items.push(item);
-    if (this.newest && dueSeconds <= this.newest.dueSeconds) {
+    if (this.newest && dueAt <= this.newest.dueAt) {
       this.newest.count++;
       return;
     }
-    if (!this.newest) this.clock.set(this.timer, dueSeconds);
-    this.newest = { dueSeconds, count: 1 };
+    if (!this.newest) this.clock.set(this.timer, dueAt);
+    this.newest = { dueAt, count: 1 };
     this.batches.push(this.newest);
   }
 
   private release(): void {
     const { count } = this.batches.shift() as Batch;
     const next = this.batches.peek();
-    if (next) this.clock.set(this.timer, next.dueSeconds);
+    if (next) this.clock.set(this.timer, next.dueAt);
     else this.newest = undefined;
     this.clock.events += count - 1;
     for (let i = 0; i < count; i++) this.deliver(this.items.shift() as T);

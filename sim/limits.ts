@@ -74,13 +74,13 @@ function checkBounded(flow: Flow, hops: Hop[]): void {
 }
 
 /** What a hop is offered: packets a second, packets back to back, and the smallest mean size. */
-interface Load {
+interface OfferedPackets {
   perSecond: number;
   burst: number;
   bytes: number;
 }
 
-function loadOf(flow: Flow, hops: Hop[]): Load {
+function loadOf(flow: Flow, hops: Hop[]): OfferedPackets {
   const sizes = flow.payloadBytes.flatMap((size) => fragmentBytes(size, false, flow.family));
   const bytes = sum(sizes) / sizes.length;
   const shapes = hops.map(shapeOf);
@@ -100,7 +100,7 @@ function highestRate(hop: Hop): number {
 }
 
 function mostHeldPackets(trees: { flow: Flow; paths: Hop[][] }[], seconds: number): number {
-  const loads = new Map<Hop, Load>();
+  const loads = new Map<Hop, OfferedPackets>();
   let held = 0;
   for (const { flow, paths } of trees) {
     if (isTcp(flow)) {
@@ -130,7 +130,7 @@ function mostHeldPackets(trees: { flow: Flow; paths: Hop[][] }[], seconds: numbe
   return held + sum([...loads].map(([hop, load]) => heldAt(hop, load, seconds)));
 }
 
-function heldAt(hop: Hop, { perSecond, burst, bytes }: Load, seconds: number): number {
+function heldAt(hop: Hop, { perSecond, burst, bytes }: OfferedPackets, seconds: number): number {
   const { link } = hop;
   const delay = most([link, ...link.changes].map(({ delaySeconds = 0 }) => delaySeconds));
   const capacity = highestRate(hop) / (8 * bytes);

@@ -3,7 +3,7 @@ import { type Flow, isTcp, type Variant } from '../scenario/model.js';
 import { sampleCount, type Trace } from '../scenario/results/trace.js';
 import type { StrategyFactory } from '../threshold/strategy.js';
 import { observeFigures } from './figures/index.js';
-import type { Findings } from './figures/observer.js';
+import type { ObservedFigures } from './figures/observer.js';
 import { LinkRecorder } from './link-recorder.js';
 import { Daemons } from './daemon/daemons.js';
 import { Network } from './net/network.js';
@@ -24,10 +24,10 @@ export class Simulation {
   readonly network: Network;
   private readonly sources: Source[];
   private readonly recorders: LinkRecorder[] = [];
-  private readonly findings: () => Findings;
+  private readonly findings: () => ObservedFigures;
   private readonly drainedAt: number;
   /** The figures as they stood at the end of the run. */
-  private found: Findings | undefined;
+  private found: ObservedFigures | undefined;
   private samples = 0;
 
   constructor(

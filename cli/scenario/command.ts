@@ -17,7 +17,7 @@ import type { StrategyFactory } from '../../threshold/strategy.js';
 import { formatResult } from '../../scenario/results/table.js';
 import { Progress } from './progress.js';
 
-interface Options {
+interface ScenarioFlags {
   list?: boolean;
   print?: boolean;
   json?: boolean;
@@ -61,10 +61,10 @@ export function scenarioCommand(command: Command, setup: EngineSetup): Command {
       'write a report: .html, .csv, .json, .svg, or FOLDER/ for each figure (may be repeated)',
       collect,
     )
-    .action((name: string | undefined, options: Options) => act(name, options, setup));
+    .action((name: string | undefined, options: ScenarioFlags) => act(name, options, setup));
 }
 
-async function act(name: string | undefined, options: Options, setup: EngineSetup): Promise<void> {
+async function act(name: string | undefined, options: ScenarioFlags, setup: EngineSetup): Promise<void> {
   const { engine, createRunner, delegate } = setup;
   if (options.list) return list(engine, options.json);
   if (name === undefined) throw new UsageError('name a scenario or a file; --list shows some');
@@ -100,7 +100,7 @@ async function ownStrategy(
   return { file: resolve(file), create: await loadStrategy(file) };
 }
 
-function present(measured: Result, options: Options): void {
+function present(measured: Result, options: ScenarioFlags): void {
   const result = { ...measured, strategy: options.strategy };
   const json = (): string => `${JSON.stringify(figuresOf(result), null, 2)}\n`;
   process.stdout.write(options.json ? json() : formatResult(result));
@@ -132,7 +132,7 @@ async function runUntilSignal(
   scenario: Scenario,
   runner: Runner,
   choice: Pick<RunOptions, 'seeds' | 'variants'>,
-  options: Options,
+  options: ScenarioFlags,
 ): Promise<Result | undefined> {
   const abort = new AbortController();
   const interrupt = (signal: (typeof SIGNALS)[number]): void => {

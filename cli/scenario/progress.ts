@@ -1,4 +1,4 @@
-import type { Job } from '../../scenario/run.js';
+import type { RunJob } from '../../scenario/run.js';
 
 const TERMINAL_EVERY_MS = 100;
 const LOG_EVERY_MS = 10_000;
@@ -8,7 +8,7 @@ export class Progress {
   private readonly terminal = process.stderr.isTTY;
   private shownMs = this.terminal ? 0 : performance.now();
 
-  show(job: Job, seconds: number, all: Job[]): void {
+  show(job: RunJob, seconds: number, all: RunJob[]): void {
     const { variant, seed } = job;
     const now = performance.now();
     if (now - this.shownMs < (this.terminal ? TERMINAL_EVERY_MS : LOG_EVERY_MS)) return;

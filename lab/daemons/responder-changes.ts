@@ -1,7 +1,7 @@
 import { requestReload } from '../../daemon/control/client.js';
 import type { Link, Variant } from '../../scenario/model.js';
 import type { Network } from '../network/network.js';
-import type { Clock } from '../run/clock.js';
+import type { WallClock } from '../run/clock.js';
 import { daemonConfig } from './config.js';
 import { startDaemon, type Daemon } from './daemon.js';
 
@@ -30,7 +30,7 @@ export class ResponderChanges {
     this.endsDaemon = devices.size === 1 && !daemonConfig(node, variant, network, devices);
   }
 
-  async play(clock: Clock): Promise<void> {
+  async play(clock: WallClock): Promise<void> {
     const { node, variant, network, muted } = this;
     for (const { atSeconds, action, device } of this.changes) {
       await clock.until(atSeconds);

@@ -4,7 +4,7 @@ import {
   readQueue,
   reshapeCommands,
   shaperCommands,
-  type QueueCounters,
+  type ShaperCounters,
   type Shaping,
 } from './shaper.js';
 import type { Subnet } from './subnet.js';
@@ -24,7 +24,7 @@ export interface LinkSpec extends Shaping {
   pointToPoint?: boolean;
 }
 
-export type LinkChange = Pick<
+export type LabLinkChange = Pick<
   LinkSpec,
   'bitsPerSecond' | 'burstBytes' | 'queueBytes' | 'delaySeconds' | 'lossRatio'
 > & { reverseLossRatio?: number };
@@ -34,7 +34,7 @@ function isImpaired({ delaySeconds, lossRatio, reverse }: LinkSpec): boolean {
 }
 
 /** Without a switch, link number n is the subnet 10.0.n.0/24, with `from` at .1 and `to` at .2. */
-export class Link {
+export class LabLink {
   readonly from: Port;
   readonly to: Port;
   private readonly impairment?: Impairment;
@@ -80,7 +80,7 @@ export class Link {
     ]);
   }
 
-  async change({ reverseLossRatio, ...change }: LinkChange): Promise<void> {
+  async change({ reverseLossRatio, ...change }: LabLinkChange): Promise<void> {
     const before = this.impairmentSpec();
     const wanted = { ...change, reverseLossRatio };
     for (const key of ['delaySeconds', 'lossRatio', 'reverseLossRatio'] as const) {
@@ -120,7 +120,7 @@ export class Link {
     };
   }
 
-  queue(): Promise<QueueCounters> {
+  queue(): Promise<ShaperCounters> {
     return readQueue(this.from);
   }
 

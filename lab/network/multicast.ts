@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { hasMulticastRouting } from '../host/machine.js';
 import type { Node } from './node.js';
 
-export interface MulticastRoute {
+export interface GroupRoute {
   group: string;
   input: string;
   outputs: string[];
@@ -12,7 +12,7 @@ export interface MulticastRoute {
 
 export interface MulticastRouter {
   /** Replaces the group's route. With no outputs, the group stops here. */
-  set(route: MulticastRoute): Promise<void>;
+  set(route: GroupRoute): Promise<void>;
 }
 
 export function multicastRouterOn(node: Node): MulticastRouter {
@@ -22,14 +22,14 @@ export function multicastRouterOn(node: Node): MulticastRouter {
 /** The kernel's own multicast routing. */
 class Smcroute implements MulticastRouter {
   private started?: Promise<unknown>;
-  private readonly routes = new Map<string, MulticastRoute>();
+  private readonly routes = new Map<string, GroupRoute>();
   private readonly socket: string;
 
   constructor(private readonly node: Node) {
     this.socket = join(node.folder, 'smcroute.sock');
   }
 
-  async set(route: MulticastRoute): Promise<void> {
+  async set(route: GroupRoute): Promise<void> {
     const { group, input, outputs } = route;
     const old = this.routes.get(group);
     this.routes.set(group, route);
@@ -54,7 +54,7 @@ class Smcroute implements MulticastRouter {
 class Duplicator implements MulticastRouter {
   constructor(private readonly node: Node) {}
 
-  async set({ group, input, outputs }: MulticastRoute): Promise<void> {
+  async set({ group, input, outputs }: GroupRoute): Promise<void> {
     const [family, hops] = isIPv6(group) ? ['ip6', 'hoplimit'] : ['ip', 'ttl'];
     const chain = `${family} lab_multicast to_${group.replaceAll(/[.:]/g, '_')}`;
     const match = `iifname ${input} ${family} daddr ${group} ${family} ${hops} > 1`;

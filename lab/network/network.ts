@@ -4,12 +4,12 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { FAMILIES, type Family } from '../../wire/ip/address.js';
 import { hasIpv6 } from '../host/machine.js';
-import { startJanitor } from '../host/janitor.js';
-import { Link, type LinkSpec } from './link.js';
+import { startCleanup } from '../host/cleanup.js';
+import { LabLink, type LinkSpec } from './link.js';
 import { multicastRouterOn, type MulticastRouter } from './multicast.js';
 import { Node, type Port } from './node.js';
 import { run } from '../host/program.js';
-import { type Hop, pathsFrom, unicastRoutes } from './routing.js';
+import { type PortPair, pathsFrom, unicastRoutes } from './routing.js';
 import { subnetsOf } from './subnet.js';
 import { Switch } from './switch.js';
 import { setSysctls } from './sysctls.js';
@@ -29,14 +29,14 @@ export interface NetworkOptions {
 export class Network {
   /** For files that should go when the network does. */
   readonly folder = mkdtempSync(join(tmpdir(), 'tufnet-'));
-  readonly links: Link[];
+  readonly links: LabLink[];
   private readonly families: readonly Family[];
   private readonly nodes = new Map<string, Node>();
   private readonly impairmentHost = this.newNode('impairments', '');
   private readonly routers = new Map<Node, MulticastRouter>();
   private readonly switches = new Map<Node, Switch>();
   private readonly groups = new Map<string, Map<Node, Port>>();
-  private readonly sweep: () => Promise<void>;
+  private readonly cleanUp: () => Promise<void>;
 
   static async create(links: LinkSpec[], options: NetworkOptions = {}): Promise<Network> {
     const network = new Network(links, options);
@@ -58,10 +58,10 @@ export class Network {
     const subnets = subnetsOf(specs, switches, this.families);
     this.links = specs.map((spec, i) => {
       const ends: [Node, Node] = [this.node(spec.from), this.node(spec.to)];
-      return new Link(spec, i + 1, ends, subnets[i], this.impairmentHost);
+      return new LabLink(spec, i + 1, ends, subnets[i], this.impairmentHost);
     });
     const namespaces = [...this.nodes.values(), this.impairmentHost].map((node) => node.namespace);
-    this.sweep = startJanitor(this.folder, namespaces);
+    this.cleanUp = startCleanup(this.folder, namespaces);
   }
 
   node(name: string): Node {
@@ -70,7 +70,7 @@ export class Network {
     return node;
   }
 
-  link(from: string, to: string): Link {
+  link(from: string, to: string): LabLink {
     const link = this.links.find((l) => l.from.node.name === from && l.to.node.name === to);
     if (!link) throw new Error(`no link from "${from}" to "${to}"`);
     return link;
@@ -120,10 +120,10 @@ export class Network {
   /** Kills every process in the nodes, and removes the nodes and the folder. */
   async close(): Promise<void> {
     for (const node of [...this.nodes.values(), this.impairmentHost]) node.close();
-    await this.sweep();
+    await this.cleanUp();
   }
 
-  private path(from: string, to: string): Hop[] {
+  private path(from: string, to: string): PortPair[] {
     return pathsFrom(this.node(from), this.links).get(this.node(to)) ?? [];
   }
 

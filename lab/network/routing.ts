@@ -1,9 +1,9 @@
 import type { Family } from '../../wire/ip/address.js';
-import type { Link } from './link.js';
+import type { LabLink } from './link.js';
 import type { Node, Port } from './node.js';
 import { addressOf, type Subnet } from './subnet.js';
 
-export interface Hop {
+export interface PortPair {
   out: Port;
   into: Port;
 }
@@ -11,8 +11,8 @@ export interface Hop {
 const ANYWHERE: Record<Family, string> = { ipv4: '0.0.0.0/0', ipv6: '::/0' };
 
 /** The shortest path to every node that can be reached, nearest first. */
-export function pathsFrom(start: Node, links: Link[]): Map<Node, Hop[]> {
-  const paths = new Map<Node, Hop[]>([[start, []]]);
+export function pathsFrom(start: Node, links: LabLink[]): Map<Node, PortPair[]> {
+  const paths = new Map<Node, PortPair[]>([[start, []]]);
   for (const [node, path] of paths) {
     for (const link of links) {
       const out = [link.from, link.to].find((port) => port.node === node);
@@ -24,7 +24,7 @@ export function pathsFrom(start: Node, links: Link[]): Map<Node, Hop[]> {
 }
 
 /** `ip` commands that let a node reach every subnet. One with one interface gets a default route. */
-export function unicastRoutes(node: Node, links: Link[]): string[] {
+export function unicastRoutes(node: Node, links: LabLink[]): string[] {
   const gateways = new Map<Subnet, Port | undefined>();
   for (const [other, path] of pathsFrom(node, links)) {
     const gateway = path.find(({ into }) => !into.node.isSwitch)?.into;

@@ -120,7 +120,7 @@ export function classifierRules(device: string, classes: ShapedClass[]): string 
   return `table netdev classes {\nchain ${device} {\n${[hook, ...rules].join('\n')}\n}\n}\n`;
 }
 
-export interface QueueCounters {
+export interface ShaperCounters {
   /** What has left the queue. */
   bytes: number;
   packets: number;
@@ -129,8 +129,8 @@ export interface QueueCounters {
   backlog: number;
 }
 
-export async function readQueue({ node, interface: device }: Port): Promise<QueueCounters> {
+export async function readQueue({ node, interface: device }: Port): Promise<ShaperCounters> {
   const argv = ['tc', '-n', node.namespace, '-s', '-j', 'qdisc', 'show', 'dev', device, 'root'];
-  const [{ bytes, packets, drops, backlog }] = JSON.parse(await run(argv)) as QueueCounters[];
+  const [{ bytes, packets, drops, backlog }] = JSON.parse(await run(argv)) as ShaperCounters[];
   return { bytes, packets, drops, backlog };
 }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** The time of one run, in seconds from its start. */
-export class Clock {
+export class WallClock {
   /** The longest that this process overslept: the sign of a machine with too much to do. */
   worstStallSeconds = 0;
   private readonly originMs: number;

@@ -1,7 +1,7 @@
 import type { Flow, Variant } from '../../scenario/model.js';
 import { groupOf } from '../network/addresses.js';
 import { shaperChanges } from '../network/recorded-rates.js';
-import type { Clock } from './clock.js';
+import type { WallClock } from './clock.js';
 import type { Network } from '../network/network.js';
 
 /** Routes each group to the receivers that are there at the start. */
@@ -17,7 +17,7 @@ async function route(flow: Flow, at: number, variant: Variant, network: Network)
 }
 
 /** Changes links, and grafts and prunes groups, each at its time. */
-export async function playEvents(variant: Variant, network: Network, clock: Clock): Promise<void> {
+export async function playEvents(variant: Variant, network: Network, clock: WallClock): Promise<void> {
   const inTurn = async <T extends { atSeconds: number }>(
     events: T[],
     apply: (event: T) => Promise<void> | void,

@@ -3,7 +3,7 @@ import { Qdiscs, type RootQdisc } from '../../kernel/netlink/qdiscs.js';
 import type { Link, Variant } from '../../scenario/model.js';
 import { secondsToDrain } from '../../scenario/link-timeline.js';
 import type { LinkTrace } from '../../scenario/results/trace.js';
-import type { Clock } from './clock.js';
+import type { WallClock } from './clock.js';
 import type { Port } from '../network/node.js';
 import { Readings } from './readings.js';
 
@@ -15,7 +15,7 @@ export async function meterQueue(
   link: Link,
   port: Port,
   variant: Variant,
-  clock: Clock,
+  clock: WallClock,
 ): Promise<LinkTrace> {
   const readings = new Readings<Pick<RootQdisc, keyof typeof IDLE> & { delay: number }>(variant);
   const [links, qdiscs] = port.node.inside(() => [new Links(), new Qdiscs()] as const);

@@ -4,15 +4,15 @@ import type { Flow, Link, LinkChange, Variant } from '../../scenario/model.js';
 import type { RunContext, Runner } from '../../scenario/run.js';
 import { drainSeconds } from '../../scenario/drain.js';
 import type { Trace } from '../../scenario/results/trace.js';
-import { Clock } from './clock.js';
+import { WallClock } from './clock.js';
 import { playEvents, routeGroups } from './events.js';
-import { Fleet } from '../daemons/fleet.js';
+import { LabDaemons } from '../daemons/lab-daemons.js';
 import { portsOf } from '../network/addresses.js';
 import type { LinkSpec } from '../network/link.js';
 import { Network, type NetworkOptions } from '../network/network.js';
 import { meterQueue } from './queue-meter.js';
 import { runFfmpeg } from '../traffic/ffmpeg.js';
-import { Pacer } from '../traffic/pacer.js';
+import { DatagramScheduler } from '../traffic/pacer.js';
 import { runTcp } from '../traffic/tcp.js';
 import type { Stage, Traffic } from '../traffic/stage.js';
 import { runTfmcc } from '../traffic/tfmcc.js';
@@ -62,19 +62,19 @@ async function run(
   try {
     await routeGroups(variant, network);
     context.signal.throwIfAborted();
-    const fleet = await Fleet.start(variant, network, strategyFile);
+    const daemons = await LabDaemons.start(variant, network, strategyFile);
     context.signal.throwIfAborted();
-    const clock = new Clock(over.signal, LEAD_SECONDS);
+    const clock = new WallClock(over.signal, LEAD_SECONDS);
     const stage: Stage = {
       variant,
       network,
       clock,
-      pacer: new Pacer(clock),
+      pacer: new DatagramScheduler(clock),
       seed: context.seed,
       endSeconds: variant.durationSeconds + drainSeconds(variant),
       remarks: new Set(),
     };
-    return await play(stage, fleet, context, kinds);
+    return await play(stage, daemons, context, kinds);
   } finally {
     callOff();
     context.signal.removeEventListener('abort', callOff);
@@ -84,7 +84,7 @@ async function run(
 
 async function play(
   stage: Stage,
-  fleet: Fleet,
+  daemons: LabDaemons,
   { onProgress }: RunContext,
   kinds: TrafficByKind,
 ): Promise<Trace> {
@@ -96,7 +96,7 @@ async function play(
   const [traffic, queues, filters] = await Promise.all([
     Promise.all(variant.flows.map((flow) => kinds[flow.kind](flow, stage))),
     Promise.all(variant.links.flatMap(meter)),
-    fleet.watch(clock, remarks),
+    daemons.watch(clock, remarks),
     pacer.run(stage.endSeconds),
     playEvents(variant, network, clock),
     clock.every(0.25, 0, variant.durationSeconds, () => onProgress(clock.now())),

@@ -1,32 +1,32 @@
 import { setImmediate as breathe } from 'node:timers/promises';
-import type { Datagram } from '../../scenario/datagrams.js';
-import type { Clock } from '../run/clock.js';
+import type { PlannedDatagram } from '../../scenario/datagrams.js';
+import type { WallClock } from '../run/clock.js';
 
 /** Few enough that receivers in this process get their turn before their buffers fill. */
 const MAX_IN_A_ROW = 24;
 /** Sending what is later than this would make a burst that the scenario never asked for. */
 const MAX_LATE_SECONDS = 0.03;
 
-interface Source {
-  datagrams: Iterator<Datagram, void>;
-  next: Datagram;
-  send(datagram: Datagram): void;
+interface ScheduledFlow {
+  datagrams: Iterator<PlannedDatagram, void>;
+  next: PlannedDatagram;
+  send(datagram: PlannedDatagram): void;
 }
 
 /** Sends the datagrams of all flows in order of time, so that none is favoured within a tick. */
-export class Pacer {
+export class DatagramScheduler {
   private due = 0;
   private skipped = 0;
-  private readonly sources: Source[] = [];
+  private readonly sources: ScheduledFlow[] = [];
 
-  constructor(private readonly clock: Clock) {}
+  constructor(private readonly clock: WallClock) {}
 
   /** The part of the datagrams that came too late to be sent. */
   get skippedRatio(): number {
     return this.skipped / Math.max(1, this.due);
   }
 
-  add(datagrams: Source['datagrams'], send: Source['send']): void {
+  add(datagrams: ScheduledFlow['datagrams'], send: ScheduledFlow['send']): void {
     const { value } = datagrams.next();
     if (value) this.sources.push({ datagrams, next: value, send });
   }

@@ -2,18 +2,18 @@ import type { Flow, Receiver, Variant } from '../../scenario/model.js';
 import type { FlowTrace, ReceiverTrace } from '../../scenario/results/trace.js';
 import { type Address, parseAddress } from '../../wire/ip/address.js';
 import { groupOf, portsOf } from '../network/addresses.js';
-import type { Clock } from '../run/clock.js';
+import type { WallClock } from '../run/clock.js';
 import type { Network } from '../network/network.js';
 import { addressOf } from '../network/subnet.js';
 import type { Program } from '../host/program.js';
-import type { Pacer } from './pacer.js';
+import type { DatagramScheduler } from './pacer.js';
 
 /** What the flows of one run share. */
 export interface Stage {
   variant: Variant;
   network: Network;
-  clock: Clock;
-  pacer: Pacer;
+  clock: WallClock;
+  pacer: DatagramScheduler;
   seed: number;
   /** When the last packet sent must have arrived. */
   endSeconds: number;
@@ -44,7 +44,7 @@ export function stayOf(receiver: Receiver, stage: Stage): [from: number, to: num
 /** Lets a program run until a time, and then ends it. Throws if it ends by itself before. */
 export async function runUntil(
   program: Program,
-  clock: Clock,
+  clock: WallClock,
   seconds: number,
   signal: NodeJS.Signals = 'SIGTERM',
 ): Promise<void> {

@@ -12,19 +12,19 @@ import { destinationOf, stayOf, type Stage, type Traffic } from './stage.js';
 const MAX_INTERVAL_SECONDS = 0.1;
 
 /** What the lab uses of a line from `send --json` or `recv --json`. */
-interface Line {
+interface EndpointReport {
   unixSeconds: number;
   seconds: number;
   ipBytes: number;
   clr?: { address: string } | null;
 }
 
-interface Endpoint {
+interface EndpointProgram {
   args: string[];
   port: Port;
   stay: [from: number, to: number];
   signal: NodeJS.Signals;
-  onLine?(line: Line, seconds: number): void;
+  onLine?(line: EndpointReport, seconds: number): void;
 }
 
 /** `tufnet send` and `tufnet recv`, as a user runs them. */
@@ -82,7 +82,7 @@ async function receive(flow: Flow, receiver: Receiver, stage: Stage): Promise<Re
 }
 
 /** Runs one sending or receiving command for its stay, and returns the rate that it reported. */
-export async function runEndpoint(flow: Flow, stage: Stage, endpoint: Endpoint): Promise<Series> {
+export async function runEndpoint(flow: Flow, stage: Stage, endpoint: EndpointProgram): Promise<Series> {
   const { variant, clock } = stage;
   const { args, port, stay } = endpoint;
   const { address, ports } = destinationOf(flow, stage);
@@ -103,7 +103,7 @@ export async function runEndpoint(flow: Flow, stage: Stage, endpoint: Endpoint):
   let first = true;
   createInterface(program.child.stdout).on('line', (text) => {
     if (!text.endsWith('}')) return;
-    const line = JSON.parse(text) as Line;
+    const line = JSON.parse(text) as EndpointReport;
     const seconds = clock.ofUnixSeconds(line.unixSeconds);
     if (first) readings.add(seconds - line.seconds, 0);
     first = false;

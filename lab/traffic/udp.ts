@@ -7,7 +7,7 @@ import {
   sockaddr,
 } from '../../kernel/sockets/socket.js';
 import { UDP_FAMILIES, type UdpFamily } from '../../kernel/sockets/udp-family.js';
-import { datagramsOf, leavesTagged, type Datagram } from '../../scenario/datagrams.js';
+import { datagramsOf, leavesTagged, type PlannedDatagram } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
 import { MeanSeries, type ReceiverTrace } from '../../scenario/results/trace.js';
 import { seededRandom } from '../../math/random.js';
@@ -50,7 +50,7 @@ function tagEverythingZero(fd: number, family: UdpFamily): void {
   setOption(fd, family.level, family.tagOption, option);
 }
 
-function senderOn(fd: number, flow: Flow, stage: Stage, sent: Tally): (next: Datagram) => void {
+function senderOn(fd: number, flow: Flow, stage: Stage, sent: Tally): (next: PlannedDatagram) => void {
   growBuffer(fd, 'send', SEND_BUFFER_BYTES);
   const { level, multicastHops, trafficClass } = UDP_FAMILIES[flow.family];
   setOption(fd, level, multicastHops, TTL);

@@ -14,13 +14,13 @@ export const changeSchema = z.strictObject({
   responder: choice(['stop', 'kill', 'start']).optional(),
 });
 
-type Given = z.infer<typeof changeSchema>;
+type GivenChange = z.infer<typeof changeSchema>;
 
 export const byTime = (a: { atSeconds: number }, b: { atSeconds: number }): number =>
   a.atSeconds - b.atSeconds;
 
 export function toChanges(
-  given: Given[],
+  given: GivenChange[],
   bitsPerSecond: number,
 ): Pick<Link, 'changes' | 'responderChanges'> {
   const impairments = given
@@ -40,7 +40,7 @@ export function toChanges(
 }
 
 /** A stall is two changes of rate. A rate that is set during one takes effect at its end. */
-function rateChanges(given: Given[], bitsPerSecond: number): LinkChange[] {
+function rateChanges(given: GivenChange[], bitsPerSecond: number): LinkChange[] {
   const steps = given.flatMap(({ at, rate, stall }) => [
     ...(rate === undefined ? [] : [{ atSeconds: at, rate, stalls: 0 }]),
     ...(stall === undefined ? [] : [{ atSeconds: at, rate: undefined, stalls: 1 }]),

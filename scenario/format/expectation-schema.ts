@@ -3,7 +3,7 @@ import { messageOf, UsageError } from '../../config/errors.js';
 import { choice, duration, integer, parsed } from '../../config/fields.js';
 import { parseDuration, parseRate } from '../../config/units.js';
 import { name, oneOrMore, pattern, percentage, prose } from './fields.js';
-import { AGGREGATES, METRICS, type Aggregate, type Metric, type Unit } from '../results/metrics.js';
+import { AGGREGATES, METRICS, type Aggregate, type ScenarioMetric, type Unit } from '../results/metrics.js';
 
 /** What to measure, and when. A missing pattern matches everything. */
 export interface Selection {
@@ -22,7 +22,7 @@ export interface Expectation extends Selection {
   name?: string;
   /** What a paper reports, shown beside the result. */
   published?: string;
-  metric: Metric;
+  metric: ScenarioMetric;
   aggregate: Aggregate;
   unit: Unit;
   /** With neither, the value is only shown. */
@@ -83,7 +83,7 @@ const SELECTORS = {
 export const expectationSchema = z
   .strictObject({
     name: prose.optional(),
-    metric: choice(Object.keys(METRICS) as Metric[]),
+    metric: choice(Object.keys(METRICS) as ScenarioMetric[]),
     ...selectionKeys,
     of: choice(AGGREGATES).optional(),
     min: text.optional(),

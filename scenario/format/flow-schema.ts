@@ -63,11 +63,11 @@ const keys = z.strictObject({
   layers_by: choice(['port', 'dscp']).optional(),
 });
 
-type Key = keyof z.infer<typeof keys>;
-type Sort = 'udp' | 'ffmpeg' | 'tcp' | 'tfmcc' | 'video';
-const TAGGED: Sort[] = ['udp', 'ffmpeg', 'tfmcc', 'video'];
+type FlowSetting = keyof z.infer<typeof keys>;
+type KindOfFlow = 'udp' | 'ffmpeg' | 'tcp' | 'tfmcc' | 'video';
+const TAGGED: KindOfFlow[] = ['udp', 'ffmpeg', 'tfmcc', 'video'];
 /** The keys that only some kinds of flow take. */
-const ONLY_FOR: Partial<Record<Key, Sort[]>> = {
+const ONLY_FOR: Partial<Record<FlowSetting, KindOfFlow[]>> = {
   rate: ['udp', 'ffmpeg', 'tcp', 'tfmcc'],
   size: ['udp', 'tcp', 'tfmcc'],
   min_rate: ['tfmcc'],
@@ -92,7 +92,7 @@ const MPEG_TS_PAYLOAD_BYTES = 1316;
 /** What fills a packet over IPv4. */
 const FULL_PAYLOAD_BYTES = { tcp: 1448, tfmcc: 1464, video: 1464 };
 
-function sortOf(kind: Flow['kind']): Sort {
+function sortOf(kind: Flow['kind']): KindOfFlow {
   return TAGGED.find((sort) => sort === kind) ?? 'tcp';
 }
 
@@ -112,10 +112,10 @@ export function inFamily(flow: GivenFlow, runFamily: Family): Flow {
 
 /** Receivers' names are still patterns, and the stop is Infinity when the file gives none. */
 export const flowSchema = keys.transform((given, context): GivenFlow => {
-  const refuse = (key: Key, message: string): void =>
+  const refuse = (key: FlowSetting, message: string): void =>
     context.addIssue({ code: 'custom', path: [key], message });
   const { kind } = given;
-  for (const [key, sorts] of Object.entries(ONLY_FOR) as [Key, Sort[]][]) {
+  for (const [key, sorts] of Object.entries(ONLY_FOR) as [FlowSetting, KindOfFlow[]][]) {
     if (given[key] === undefined || sorts.includes(sortOf(kind))) continue;
     refuse(key, `does not apply to a flow of kind ${kind}`);
   }

@@ -5,9 +5,9 @@ import { choice, flag, parsed } from '../../config/fields.js';
 import { decodeText, readSmallFile } from '../../config/text-file.js';
 import { allowedBy, MAX_YAML_BYTES, parseYaml } from '../../config/yaml/file.js';
 import { name, oneOrMore, prose } from './fields.js';
-import { follow, Mistake, some } from './mistake.js';
+import { follow, ScenarioError, some } from './scenario-error.js';
 import type { Engine, Scenario, Variant } from '../model.js';
-import { counterpart, MAIN_VARIANT, planRuns, type Plan } from './plan.js';
+import { counterpart, MAIN_VARIANT, planRuns, type PlannedRun } from './plan.js';
 import { checkSelection, resolve } from './resolve.js';
 import { checkSweepIsUsed } from './sweep-use.js';
 import { Template } from './template.js';
@@ -87,11 +87,11 @@ function variantsOf(
   const families = head.variants?.map(({ name }) => name) ?? [MAIN_VARIANT];
   const template = new Template(new Map(Object.entries({ variant: families, engine: ENGINES })));
   const traces = new TraceFiles(dirname(file));
-  const bodies = new Map<Plan, unknown>();
-  let current: Plan | undefined;
+  const bodies = new Map<PlannedRun, unknown>();
+  let current: PlannedRun | undefined;
   // Every copy of a repeated entry has the same mistake, so there is one complaint a place.
   const places = new Set<string>();
-  const complain = (issue: z.core.$ZodIssue | Mistake): void => {
+  const complain = (issue: z.core.$ZodIssue | ScenarioError): void => {
     const body = current && bodies.get(current);
     const { path, written } = follow(head, template.sourcePath(body, issue.path));
     if (places.has(path.join('\0'))) return;
@@ -127,13 +127,13 @@ function variantsOf(
     for (current of plans) checkCounterparts(variants[plans.indexOf(current)], variants, set);
     return variants;
   } catch (error) {
-    if (!(error instanceof Mistake)) throw error;
+    if (!(error instanceof ScenarioError)) throw error;
     complain(error);
     return [];
   }
 }
 
-function checkSweep(head: Head, plans: Plan[], set: Record<string, unknown>): void {
+function checkSweep(head: Head, plans: PlannedRun[], set: Record<string, unknown>): void {
   const hasSeeds = plans.every(({ seed }) => seed !== undefined);
   const swept = Object.keys(head.sweep).filter((key) => key !== 'seed' || !hasSeeds);
   const body = Object.keys(runKeys).map((key) => [head[key], set[key]]);
@@ -141,12 +141,12 @@ function checkSweep(head: Head, plans: Plan[], set: Record<string, unknown>): vo
   try {
     checkSweepIsUsed(swept, body, parameters, Object.keys(settingKeys));
   } catch (error) {
-    if (!(error instanceof Mistake) || error.path[1] !== 'seed') throw error;
-    throw new Mistake(error.path, 'allowed: whole numbers below 2³², or a range such as 1..10');
+    if (!(error instanceof ScenarioError) || error.path[1] !== 'seed') throw error;
+    throw new ScenarioError(error.path, 'allowed: whole numbers below 2³², or a range such as 1..10');
   }
 }
 
-function bodyOf(head: Head, plan: Plan, set: Record<string, unknown>): Record<string, unknown> {
+function bodyOf(head: Head, plan: PlannedRun, set: Record<string, unknown>): Record<string, unknown> {
   const entries = Object.keys(runKeys).map((key): [string, unknown] => {
     const override = key in settingKeys && !plan.scope.has(key) ? set[key] : undefined;
     return [key, override ?? (key === 'tuf' ? plan.tuf : undefined) ?? head[key]];
@@ -162,7 +162,7 @@ function checkCounterparts(variant: Variant, all: Variant[], set: Record<string,
     const other = counterpart(variant, relativeTo, all);
     if (other) checkSelection({ ...expectation, ...relativeTo }, other, path);
     else if (!Object.keys(relativeTo.swept ?? {}).some((key) => key in set)) {
-      throw new Mistake(path, `no such variant; there are: ${some(all.map(({ name }) => name))}`);
+      throw new ScenarioError(path, `no such variant; there are: ${some(all.map(({ name }) => name))}`);
     }
   });
 }

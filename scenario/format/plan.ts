@@ -1,6 +1,6 @@
 import type { Expectation } from './expectation-schema.js';
 import { isMap, type Scope } from './expression.js';
-import { Mistake, type Path } from './mistake.js';
+import { ScenarioError, type Path } from './scenario-error.js';
 import type { Engine, Variant } from '../model.js';
 import { isSeed } from '../seeds.js';
 import { combinations, type Template } from './template.js';
@@ -9,39 +9,39 @@ const MAX_RUNS = 200;
 /** The name of the only variant of a file that lists none. */
 export const MAIN_VARIANT = 'main';
 
-type Values = Record<string, unknown>;
+type ParameterValues = Record<string, unknown>;
 
 /** A run that a file asks for, and the parameters that its templates see. */
-export interface Plan extends Pick<Variant, 'name' | 'family' | 'swept' | 'seed'> {
+export interface PlannedRun extends Pick<Variant, 'name' | 'family' | 'swept' | 'seed'> {
   tuf?: boolean;
   scope: Scope;
 }
 
 interface Choices {
-  params: Values;
-  sweep: Values;
-  variants?: { name: string; tuf?: boolean; params: Values }[];
+  params: ParameterValues;
+  sweep: ParameterValues;
+  variants?: { name: string; tuf?: boolean; params: ParameterValues }[];
 }
 
 /** Every variant, for every combination of the swept values. */
-export function planRuns(file: Choices, set: Values, engine: Engine, template: Template): Plan[] {
+export function planRuns(file: Choices, set: ParameterValues, engine: Engine, template: Template): PlannedRun[] {
   const families = file.variants ?? [{ name: MAIN_VARIANT, params: {} }];
   const sweep = Object.entries(file.sweep).map(([key, values]) => [key, set[key] ?? values]);
   const rows =
     sweep.length > 0
       ? combinations(Object.fromEntries(sweep), ['sweep'], Math.floor(MAX_RUNS / families.length))
       : [{}];
-  if (families.length > MAX_RUNS) throw new Mistake(['variants'], `allowed: ${MAX_RUNS} at most`);
-  if (rows.length === 0) throw new Mistake(['sweep'], 'has no values');
+  if (families.length > MAX_RUNS) throw new ScenarioError(['variants'], `allowed: ${MAX_RUNS} at most`);
+  if (rows.length === 0) throw new ScenarioError(['sweep'], 'has no values');
 
   const names = new Set<string>();
   return families.flatMap((family, index) =>
-    rows.map((row): Plan => {
+    rows.map((row): PlannedRun => {
       const scope = new Map(Object.entries({ ...row, variant: family.name, engine }));
       // In the file's order, so that a parameter can build on those above it.
       for (const [key, value] of Object.entries({ ...file.params, ...family.params })) {
         const path: Path = key in family.params ? ['variants', index, 'params'] : ['params'];
-        if (key in row) throw new Mistake([...path, key], 'is swept too; give it in one place');
+        if (key in row) throw new ScenarioError([...path, key], 'is swept too; give it in one place');
         (scope as Map<string, unknown>).set(
           key,
           template.expand(set[key] ?? value, scope, [...path, key]),
@@ -53,7 +53,7 @@ export function planRuns(file: Choices, set: Values, engine: Engine, template: T
         ' ',
       );
       if (names.has(name)) {
-        throw new Mistake([file.variants ? 'variants' : 'sweep'], `gives "${name}" twice`);
+        throw new ScenarioError([file.variants ? 'variants' : 'sweep'], `gives "${name}" twice`);
       }
       names.add(name);
       const seed = isSeed(swept.seed) ? Number(swept.seed) : undefined;

@@ -1,5 +1,5 @@
 import type { Selection } from './expectation-schema.js';
-import { hintFor, matching, Mistake, type Path } from './mistake.js';
+import { hintFor, matching, ScenarioError, type Path } from './scenario-error.js';
 import { resolveSegments } from './segments.js';
 import type { Flow, LinkClass, Variant } from '../model.js';
 import { Topology } from '../topology.js';
@@ -11,10 +11,10 @@ const MAX_SERIES_VALUES = 20_000_000;
 export function resolve(given: Variant): Variant {
   const { durationSeconds } = given;
   if (given.settleSeconds >= durationSeconds) {
-    throw new Mistake(['settle'], 'must be shorter than the duration');
+    throw new ScenarioError(['settle'], 'must be shorter than the duration');
   }
   if (given.sampleSeconds > durationSeconds - given.settleSeconds) {
-    throw new Mistake(['sample'], 'must fit between settle and the end');
+    throw new ScenarioError(['sample'], 'must fit between settle and the end');
   }
   refuseRepeats(given.links, 'links');
   refuseRepeats(given.flows, 'flows');
@@ -28,7 +28,7 @@ export function resolve(given: Variant): Variant {
       return resolved;
     }
     const limit = `samples × (receivers + links) may be at most ${MAX_SERIES_VALUES}`;
-    throw new Mistake(['duration'], `${limit}; shorten it, or lengthen sample`);
+    throw new ScenarioError(['duration'], `${limit}; shorten it, or lengthen sample`);
   });
   const links = variant.links.map((link, index) => ({
     ...link,
@@ -46,7 +46,7 @@ export function resolve(given: Variant): Variant {
 function refuseRepeats(items: { name: string }[], key: string): void {
   const seen = new Set<string>();
   items.forEach(({ name }, index) => {
-    if (seen.has(name)) throw new Mistake([key, index], `a second one named "${name}"`);
+    if (seen.has(name)) throw new ScenarioError([key, index], `a second one named "${name}"`);
     seen.add(name);
   });
 }
@@ -60,12 +60,12 @@ function requireTree({ links, nodes }: Variant): void {
       const connected = nodes.filter((node) => topology.depth(node) !== undefined);
       const hint = hintFor(from, connected) || hintFor(to, connected);
       const message = `nothing connects ${from} and ${to} to ${topology.root}${hint}`;
-      throw new Mistake(['links', index], message);
+      throw new ScenarioError(['links', index], message);
     }
     // In a tree, each link leads to a node of its own, one step further from the root.
     const further = a > b ? from : to;
     if (a === b || reached.has(further)) {
-      throw new Mistake(['links', index], `closes a loop at ${further}; links must form a tree`);
+      throw new ScenarioError(['links', index], `closes a loop at ${further}; links must form a tree`);
     }
     reached.add(further);
   });
@@ -75,7 +75,7 @@ function resolveFlow(flow: Flow, variant: Variant, path: Path): Flow {
   const { durationSeconds, switches } = variant;
   const refuseSwitch = (node: string, key: string): void => {
     if (!switches.includes(node)) return;
-    throw new Mistake([...path, key], `${node} is a switch; link a host to it, and name that`);
+    throw new ScenarioError([...path, key], `${node} is a switch; link a host to it, and name that`);
   };
   refuseSwitch(flow.from, 'from');
   for (const { node } of flow.receivers) refuseSwitch(node, 'to');
@@ -87,15 +87,15 @@ function resolveFlow(flow: Flow, variant: Variant, path: Path): Flow {
       .filter((node) => node !== flow.from)
       .map((node) => ({ ...receiver, node })),
   );
-  if (receivers.length === 0) throw new Mistake(to, 'a flow cannot go to its own source');
+  if (receivers.length === 0) throw new ScenarioError(to, 'a flow cannot go to its own source');
   if (new Set(receivers.map(({ node }) => node)).size < receivers.length) {
-    throw new Mistake(to, 'names a node twice');
+    throw new ScenarioError(to, 'names a node twice');
   }
   if (!flow.multicast && receivers.length > 1) {
-    throw new Mistake(to, 'a TCP or unicast flow has one receiver');
+    throw new ScenarioError(to, 'a TCP or unicast flow has one receiver');
   }
   if (flow.startSeconds >= durationSeconds) {
-    throw new Mistake([...path, 'start'], 'must come before the end of the run');
+    throw new ScenarioError([...path, 'start'], 'must come before the end of the run');
   }
   return { ...flow, receivers, stopSeconds: Math.min(flow.stopSeconds, durationSeconds) };
 }
@@ -119,9 +119,9 @@ export function checkSelection(selection: Selection, variant: Variant, path: Pat
   }
   const { fromSeconds = variant.settleSeconds, toSeconds = variant.durationSeconds } = selection;
   if (toSeconds > variant.durationSeconds) {
-    throw new Mistake([...path, 'to'], 'lies after the end of the run');
+    throw new ScenarioError([...path, 'to'], 'lies after the end of the run');
   }
   if (fromSeconds >= toSeconds) {
-    throw new Mistake(path, `the window from ${fromSeconds} s to ${toSeconds} s is empty`);
+    throw new ScenarioError(path, `the window from ${fromSeconds} s to ${toSeconds} s is empty`);
   }
 }

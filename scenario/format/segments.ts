@@ -1,6 +1,6 @@
 import type { Link, LinkFilter, Variant } from '../model.js';
 import { type Hop, Topology } from '../topology.js';
-import { matching, Mistake, type Path } from './mistake.js';
+import { matching, ScenarioError, type Path } from './scenario-error.js';
 
 /** Turns patterns into switches, and works out whom each filter probes and who answers it. */
 export function resolveSegments(variant: Variant): Variant {
@@ -24,14 +24,14 @@ export function resolveSegments(variant: Variant): Variant {
   variant.links.forEach((link, index) => {
     if (link.responderChanges.length === 0 || (probed.has(link) && link.responder)) return;
     const message = `${link.to} runs no responder on this link, so none can stop or start`;
-    throw new Mistake(['links', index, 'changes'], message);
+    throw new ScenarioError(['links', index, 'changes'], message);
   });
   return { ...variant, switches: [...switches], links };
 }
 
 function refuseDaemonOnSwitch(link: Link, switches: Set<string>, path: Path): void {
   const refuse = (key: string, node: string): never => {
-    throw new Mistake([...path, key], `${node} is a switch, and runs no daemon`);
+    throw new ScenarioError([...path, key], `${node} is a switch, and runs no daemon`);
   };
   if (link.filter && switches.has(link.from)) refuse('filter', link.from);
   if (link.untrusted && switches.has(link.to)) refuse('untrusted', link.to);

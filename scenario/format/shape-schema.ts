@@ -8,7 +8,7 @@ import { LEAF_QDISCS, type LinkClass, type Queue, type Shape } from '../model.js
 import { defaultQueueBytes, MTU } from '../shaping.js';
 import { isMap } from './expression.js';
 import { linkRate, oneOrMore, pattern, percentage } from './fields.js';
-import type { Path } from './mistake.js';
+import type { Path } from './scenario-error.js';
 
 const MAX_CLASSES = 16;
 

@@ -1,5 +1,5 @@
 import { isMap, namesIn } from './expression.js';
-import { Mistake } from './mistake.js';
+import { ScenarioError } from './scenario-error.js';
 
 /** The parameters that a template refers to, by `$name`, in `$(arithmetic)` or in a `when`. */
 function referencesIn(value: unknown): string[] {
@@ -33,5 +33,5 @@ export function checkSweepIsUsed(
   const cure = settings.includes(unused)
     ? `add the line "${unused}: $${unused}"`
     : `write $${unused} where it should apply`;
-  throw new Mistake(['sweep', unused], `nothing uses it, so its runs would be alike; ${cure}`);
+  throw new ScenarioError(['sweep', unused], `nothing uses it, so its runs would be alike; ${cure}`);
 }

@@ -1,6 +1,6 @@
 import { messageOf } from '../../config/errors.js';
 import { isMap, lookUp, substitute, type Scope } from './expression.js';
-import { Mistake, some, type Path } from './mistake.js';
+import { ScenarioError, some, type Path } from './scenario-error.js';
 
 export const MAX_COPIES = 20_000;
 const MAX_VALUES = 2_000_000;
@@ -12,14 +12,14 @@ export function combinations(
   path: Path,
   limit: number,
 ): Record<string, unknown>[] {
-  if (!isMap(variables)) throw new Mistake(path, 'expected a map such as { i: 1..10 }');
+  if (!isMap(variables)) throw new ScenarioError(path, 'expected a map such as { i: 1..10 }');
   let rows: Record<string, unknown>[] = [{}];
   for (const [name, given] of Object.entries(variables)) {
     const range = typeof given === 'string' ? /^(\d+)\s*\.\.\s*(\d+)$/.exec(given.trim()) : null;
     const listed: unknown[] = Array.isArray(given) ? given : [given];
     const length = range ? Math.max(0, Number(range[2]) - Number(range[1]) + 1) : listed.length;
     if (length * Math.max(1, rows.length) > limit) {
-      throw new Mistake([...path, name], `makes more than ${limit} copies`);
+      throw new ScenarioError([...path, name], `makes more than ${limit} copies`);
     }
     const values = range ? Array.from({ length }, (_, i) => Number(range[1]) + i) : listed;
     rows = rows.flatMap((row) => values.map((value) => ({ ...row, [name]: value })));
@@ -61,7 +61,7 @@ export class Template {
 
   private spend(values: number, path: Path): void {
     this.values += values;
-    if (this.values > MAX_VALUES) throw new Mistake(path, `expands to over ${MAX_VALUES} values`);
+    if (this.values > MAX_VALUES) throw new ScenarioError(path, `expands to over ${MAX_VALUES} values`);
   }
 
   private text(text: string, scope: Scope, path: Path, position?: number): unknown {
@@ -69,13 +69,13 @@ export class Template {
     try {
       value = substitute(text, scope);
     } catch (error) {
-      throw new Mistake(path, messageOf(error));
+      throw new ScenarioError(path, messageOf(error));
     }
     this.spend(typeof value === 'object' ? JSON.stringify(value).length / 8 : 1, path);
     const spread = typeof value === 'string' && position !== undefined && SPREAD.exec(value);
     if (!spread) return value;
     const [, low, lowUnit, high, unit] = spread;
-    if (lowUnit !== '' && lowUnit !== unit) throw new Mistake(path, 'give both ends the same unit');
+    if (lowUnit !== '' && lowUnit !== unit) throw new ScenarioError(path, 'give both ends the same unit');
     const between = Number(low) + (Number(high) - Number(low)) * (position ?? 0);
     return unit === '' ? Math.round(between) : `${Number(between.toFixed(6))}${unit}`;
   }
@@ -103,7 +103,7 @@ export class Template {
     const { for: variables, count, when, ...body } = item;
     let rows: Record<string, unknown>[] = [{}];
     if (variables !== undefined && count !== undefined) {
-      throw new Mistake([...path, 'count'], 'give either count or for, not both');
+      throw new ScenarioError([...path, 'count'], 'give either count or for, not both');
     } else if (variables !== undefined) {
       const at = [...path, 'for'];
       rows = combinations(this.expand(variables, scope, at), at, MAX_COPIES);
@@ -111,7 +111,7 @@ export class Template {
       const at = [...path, 'count'];
       const copies = String(this.expand(count, scope, at));
       if (!/^\d+$/.test(copies) || Number(copies) > MAX_COPIES) {
-        throw new Mistake(at, `allowed: a whole number from 0 to ${MAX_COPIES}`);
+        throw new ScenarioError(at, `allowed: a whole number from 0 to ${MAX_COPIES}`);
       }
       rows = combinations({ i: `1..${copies}` }, at, MAX_COPIES);
       // Copies need names of their own: number those that do not vary already.
@@ -131,19 +131,19 @@ export class Template {
   }
 
   private holds(conditions: unknown, scope: Scope, path: Path): boolean {
-    if (!isMap(conditions)) throw new Mistake(path, 'expected a map such as { variant: tuf }');
+    if (!isMap(conditions)) throw new ScenarioError(path, 'expected a map such as { variant: tuf }');
     const fold = (value: unknown): string => String(value).toLowerCase();
     return Object.entries(conditions).every(([name, given]) => {
       const wanted = [given].flat().map(fold);
       const choices = this.choices.get(name);
       const stray = choices && wanted.find((value) => !choices.map(fold).includes(value));
       if (choices && stray !== undefined) {
-        throw new Mistake([...path, name], `no ${name} "${stray}"; there are: ${some(choices)}`);
+        throw new ScenarioError([...path, name], `no ${name} "${stray}"; there are: ${some(choices)}`);
       }
       try {
         return wanted.includes(fold(lookUp(name, scope)));
       } catch (error) {
-        throw new Mistake([...path, name], messageOf(error));
+        throw new ScenarioError([...path, name], messageOf(error));
       }
     });
   }

@@ -3,7 +3,7 @@ import { messageOf } from '../../config/errors.js';
 import { readRecording } from '../recording/read.js';
 import type { Recording } from '../recording/recording.js';
 import { isMap } from './expression.js';
-import { Mistake } from './mistake.js';
+import { ScenarioError } from './scenario-error.js';
 
 const MAX_FILES = 200;
 
@@ -22,7 +22,7 @@ export class TraceFiles {
       try {
         return { ...link, trace: this.read(resolve(this.folder, String(link.trace))) };
       } catch (error) {
-        throw new Mistake(['links', index, 'trace'], messageOf(error));
+        throw new ScenarioError(['links', index, 'trace'], messageOf(error));
       }
     });
     return { ...body, links };

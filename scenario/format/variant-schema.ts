@@ -9,7 +9,7 @@ import { linkSchema } from './link-schema.js';
 import { messageOf } from '../../config/errors.js';
 import type { Recording } from '../recording/recording.js';
 import { byTime } from './change-schema.js';
-import { Mistake } from './mistake.js';
+import { ScenarioError } from './scenario-error.js';
 import type { Link, Variant } from '../model.js';
 import { MAX_COPIES } from './template.js';
 
@@ -61,6 +61,6 @@ function withRecordedRates(link: Link, recording: Recording, seconds: number, in
     const changes = link.changes.length > 0 ? [...steps, ...link.changes].sort(byTime) : steps;
     return { ...link, changes };
   } catch (error) {
-    throw new Mistake(['links', index, 'trace'], messageOf(error));
+    throw new ScenarioError(['links', index, 'trace'], messageOf(error));
   }
 }

@@ -16,7 +16,7 @@ const FOOTER = /^(grand )?(total|sum|average|mean|median|min|max|count|gesamt|mi
 const LEAST_PLAUSIBLE_RATE = 8000;
 const MAX_RATE = 1e11;
 
-interface Row {
+interface TableRow {
   line: number;
   cells: string[];
 }
@@ -26,10 +26,10 @@ interface Columns {
   rate: number;
 }
 
-const isData = (row: Row): boolean =>
+const isData = (row: TableRow): boolean =>
   !COMMENT.test(row.cells[0]) && row.cells.filter(cells.isQuantity).length >= 2;
 
-const hasFigure = (row: Row): boolean =>
+const hasFigure = (row: TableRow): boolean =>
   !COMMENT.test(row.cells[0]) && row.cells.some(cells.isQuantity);
 
 export function parseRateTable(text: string): Recording {
@@ -53,7 +53,7 @@ export function parseRateTable(text: string): Recording {
 }
 
 /** The columns' headings, with their units if those stand in a row of their own. */
-function titlesIn(above: Row[]): string[] {
+function titlesIn(above: TableRow[]): string[] {
   const [last = [], before = []] = above
     .map((row) => row.cells)
     .filter((row) => row.filter(Boolean).length >= 2)
@@ -64,7 +64,7 @@ function titlesIn(above: Row[]): string[] {
 }
 
 /** Reads the text with the first delimiter that splits any of its early lines into figures. */
-function tableIn(text: string): { rows: Row[]; delimiter: string } {
+function tableIn(text: string): { rows: TableRow[]; delimiter: string } {
   const start = text.slice(0, 65_536).split('\n', 100).join('\n');
   const delimiter = DELIMITERS.find((each) => rowsOf(start, each, true).some(isData));
   if (delimiter === undefined) {
@@ -77,8 +77,8 @@ function tableIn(text: string): { rows: Row[]; delimiter: string } {
   return { rows, delimiter };
 }
 
-function rowsOf(text: string, delimiter: string, skipsFaults: boolean): Row[] {
-  const rows: Row[] = [];
+function rowsOf(text: string, delimiter: string, skipsFaults: boolean): TableRow[] {
+  const rows: TableRow[] = [];
   try {
     parse(text, {
       delimiter,
@@ -107,7 +107,7 @@ function wordsAsCells(words: string[]): string[] {
 }
 
 /** Two columns of figures are time and rate, unless their headings say otherwise. */
-function columnsOf(titles: string[], { cells: row }: Row): Columns {
+function columnsOf(titles: string[], { cells: row }: TableRow): Columns {
   const numeric = row.flatMap((cell, i) => (cells.isQuantity(cell) ? i : []));
   const headed = (pattern: RegExp): number[] =>
     numeric.filter((i) => pattern.test(titles[i] ?? ''));
@@ -124,7 +124,7 @@ function columnsOf(titles: string[], { cells: row }: Row): Columns {
   );
 }
 
-function markOf(data: Row[], columns: Columns, delimiter: string): cells.DecimalMark | undefined {
+function markOf(data: TableRow[], columns: Columns, delimiter: string): cells.DecimalMark | undefined {
   for (const row of data) {
     const mark = [columns.time, columns.rate].map((i) => cells.decimalMarkIn(row.cells[i] ?? ''));
     if (mark[0] ?? mark[1]) return mark[0] ?? mark[1];
@@ -134,14 +134,14 @@ function markOf(data: Row[], columns: Columns, delimiter: string): cells.Decimal
 }
 
 function stepsOf(
-  data: Row[],
+  data: TableRow[],
   columns: Columns,
   titles: string[],
   mark: cells.DecimalMark | undefined,
 ): RateStep[] {
   const timeUnit = cells.timeUnitIn(titles[columns.time] ?? '');
   const rateUnit = cells.rateUnitIn(titles[columns.rate] ?? '');
-  const read = (row: Row, key: keyof Columns, convert: (cell: string) => number): number => {
+  const read = (row: TableRow, key: keyof Columns, convert: (cell: string) => number): number => {
     const cell = row.cells[columns[key]] ?? '';
     try {
       return convert(cell);

@@ -6,7 +6,7 @@ const COLUMNS = 'variant,metric,name,flow,node,link,start_seconds,end_seconds,va
   ',',
 );
 
-type Subject = Partial<Record<'name' | 'flow' | 'node' | 'link', string>>;
+type RowSubject = Partial<Record<'name' | 'flow' | 'node' | 'link', string>>;
 
 /** RFC 4180. A spreadsheet would run a cell that starts like a formula, unless ' precedes it. */
 function cell(text = ''): string {
@@ -32,17 +32,17 @@ function* rowsOf(run: Run, swept: string[]): Generator<string> {
   const values = swept.map((key) => variant.swept[key]);
   const ofRun = [seed, ...values.map((each) => (typeof each === 'number' ? each : cell(each)))];
   const { sampleSeconds, settleSeconds, durationSeconds, b0 } = variant;
-  const row = (metric: string, of: Subject, times: number[], value: number): string => {
+  const row = (metric: string, of: RowSubject, times: number[], value: number): string => {
     if (Number.isNaN(value)) return '';
     const words = [variant.name, metric, of.name, of.flow, of.node, of.link].map(cell);
     const [start = '', end = ''] = times.map(number);
     return `${[...words, start, end, number(value), ...ofRun].join(',')}\r\n`;
   };
-  const single = (of: Subject, values: Record<string, number>, times: number[] = []): string[] =>
+  const single = (of: RowSubject, values: Record<string, number>, times: number[] = []): string[] =>
     Object.entries(values).map(([metric, value]) => row(metric, of, times, value));
-  const means = (of: Subject, values: Record<string, number>): string[] =>
+  const means = (of: RowSubject, values: Record<string, number>): string[] =>
     single(of, values, [settleSeconds, durationSeconds]);
-  const sampled = (of: Subject, all: Record<string, Series | undefined>): string[] =>
+  const sampled = (of: RowSubject, all: Record<string, Series | undefined>): string[] =>
     Object.entries(all).map(([metric, series = []]) =>
       series
         .map((value, i) => row(metric, of, [i * sampleSeconds, (i + 1) * sampleSeconds], value))

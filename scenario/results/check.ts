@@ -1,6 +1,6 @@
 import { formatDuration, formatPercent, formatRate } from '../../config/units.js';
 import type { Expectation, Selection } from '../format/expectation-schema.js';
-import type { Measurements, Reading } from './measure.js';
+import type { Measurements, MetricValue } from './measure.js';
 import { METRICS, type Aggregate, type Unit } from './metrics.js';
 import { counterpart } from '../format/plan.js';
 import { jain, least, mean, most, sum } from '../../math/statistics.js';
@@ -57,7 +57,7 @@ const COMBINE: Record<Aggregate, (values: number[]) => number> = {
   jain,
 };
 
-function combine(readings: Reading[], aggregate: Aggregate): number {
+function combine(readings: MetricValue[], aggregate: Aggregate): number {
   const values = readings.map(({ value }) => value);
   return values.length === 0 || values.some(Number.isNaN) ? NaN : COMBINE[aggregate](values);
 }
@@ -108,7 +108,7 @@ export function check(expectation: Expectation, run: Measurements, all: Measurem
 type Bounds = Pick<Expectation, 'min' | 'max'>;
 
 /** How far inside the bounds; the slack forgives the rounding of floating point. */
-function margin({ value }: Reading, { min, max }: Bounds): number {
+function margin({ value }: MetricValue, { min, max }: Bounds): number {
   const above = min === undefined ? Infinity : value - min;
   const below = max === undefined ? Infinity : max - value;
   return Number.isNaN(value) ? -Infinity : Math.min(above, below) + 1e-9;

@@ -2,13 +2,13 @@ import { rateOfTag, TAG_INFINITY } from '../../wire/tag/units.js';
 import type { Expectation, Selection } from '../format/expectation-schema.js';
 import { fairShares } from '../shares/fair-share.js';
 import { matches } from '../format/fields.js';
-import { METRICS, type Metric } from './metrics.js';
+import { METRICS, type ScenarioMetric } from './metrics.js';
 import type { Link, Variant } from '../model.js';
 import { mean, median, most, sum, variation } from '../../math/statistics.js';
 import { meanRate } from '../link-timeline.js';
 import type { FlowTrace, LinkTrace, ReceiverTrace, Series, Trace } from './trace.js';
 
-export interface Reading {
+export interface MetricValue {
   /** The receiver, flow or link. */
   subject: string;
   value: number;
@@ -51,7 +51,7 @@ export class Measurements {
     });
   }
 
-  read(metric: Metric, query: Query): Reading[] {
+  read(metric: ScenarioMetric, query: Query): MetricValue[] {
     const { flows, nodes, links } = query;
     switch (METRICS[metric].of) {
       case 'receiver':
@@ -85,7 +85,7 @@ export class Measurements {
     }
   }
 
-  ofReceiver(metric: Metric, receiver: ObservedReceiver, query: Query = {}): number {
+  ofReceiver(metric: ScenarioMetric, receiver: ObservedReceiver, query: Query = {}): number {
     const samples = this.present(receiver, query);
     const cut = (series?: Series): Series => samples.map((i) => series?.[i] ?? NaN);
     const { layer, fromSeconds = this.variant.settleSeconds } = query;
@@ -123,7 +123,7 @@ export class Measurements {
     }
   }
 
-  ofLink(metric: Metric, link: ObservedLink, query: Query = {}): number {
+  ofLink(metric: ScenarioMetric, link: ObservedLink, query: Query = {}): number {
     const samples = this.samples(query);
     const cut = (series?: Series): Series => samples.map((i) => series?.[i] ?? NaN);
     const { sampleSeconds, b0 } = this.variant;
@@ -192,14 +192,14 @@ export class Measurements {
 }
 
 /** Whether a link counts for an expectation that names none. */
-function concerns(metric: Metric, link: Link): boolean {
+function concerns(metric: ScenarioMetric, link: Link): boolean {
   if (metric === 'threshold') return link.filter !== undefined;
   if (metric.includes('probe')) return link.filter?.signal === 'probes';
   return link.bitsPerSecond < Infinity;
 }
 
 /** Whether a receiver counts for an expectation that names no flow. */
-function isMeasuredAt(metric: Metric, receiver: ReceiverTrace): boolean {
+function isMeasuredAt(metric: ScenarioMetric, receiver: ReceiverTrace): boolean {
   if (metric === 'delay') return receiver.delaySeconds !== undefined;
   return (metric !== 'pictures' && metric !== 'rendition') || receiver[metric] !== undefined;
 }

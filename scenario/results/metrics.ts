@@ -27,7 +27,7 @@ export const METRICS = {
   { of: 'receiver' | 'flow' | 'link' | 'figure'; unit: Unit; words: string }
 >;
 
-export type Metric = keyof typeof METRICS;
+export type ScenarioMetric = keyof typeof METRICS;
 
 /** How the values of several receivers or links become one. With `each`, all must hold. */
 export const AGGREGATES = ['each', 'mean', 'min', 'max', 'sum', 'jain'] as const;

@@ -1,7 +1,7 @@
 import { columns } from '../../config/columns.js';
 import { formatEstimate } from './check.js';
 import type { Unit } from './metrics.js';
-import { some } from '../format/mistake.js';
+import { some } from '../format/scenario-error.js';
 import { formatSeeds } from '../seeds.js';
 import type { Check, LinkResult, ReceiverResult, Result } from './result.js';
 import { type Averaged, type Fairness, summarize, type Summary } from './summary.js';

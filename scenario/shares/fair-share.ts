@@ -7,7 +7,7 @@ import { meanRate } from '../link-timeline.js';
 import { shapeOf, Topology, type Hop } from '../topology.js';
 import { emptySeries, type Series } from '../results/trace.js';
 
-export interface Share {
+export interface ReceiverShare {
   flow: Flow;
   receiver: Receiver;
   /** The max-min fair rate; NaN while the flow is silent or the receiver is away. */
@@ -25,7 +25,7 @@ interface Pipe {
 const BORROWING_ROUNDS = 6;
 
 /** Each receiver's fair share over time. The same with and without TUF, so that runs compare. */
-export function fairShares(variant: Variant): Share[] {
+export function fairShares(variant: Variant): ReceiverShare[] {
   const topology = new Topology(variant.links);
   const pipes = new Map<Hop, Pipe[]>();
   const pipeOf = (hop: Hop, flow: Flow): Pipe => {

@@ -2,7 +2,7 @@ import { UsageError } from '../../config/errors.js';
 import type { Network } from '../net/network.js';
 import type { Source } from '../traffic/source.js';
 import { feedback } from './feedback.js';
-import { combine, type Findings } from './observer.js';
+import { combine, type ObservedFigures } from './observer.js';
 import { redundancy } from './redundancy.js';
 import { rttKnown } from './rtt-known.js';
 import { slowStart } from './slow-start.js';
@@ -13,7 +13,7 @@ const OBSERVERS = [tags, redundancy, feedback, rttKnown, slowStart];
 export const FIGURE_NAMES = OBSERVERS.flatMap((observer) => observer.names);
 
 /** Starts the observers whose figures the variant's expectations name. */
-export function observeFigures(network: Network, sources: Source[]): () => Findings {
+export function observeFigures(network: Network, sources: Source[]): () => ObservedFigures {
   const wanted = network.variant.expectations.flatMap(({ figure }) => figure ?? []);
   const unknown = wanted.find((name) => !FIGURE_NAMES.includes(name));
   if (unknown !== undefined) {

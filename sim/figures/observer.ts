@@ -3,7 +3,7 @@ import type { Network } from '../net/network.js';
 import type { Source } from '../traffic/source.js';
 import { TfmccSession } from '../traffic/tfmcc.js';
 
-export interface Findings {
+export interface ObservedFigures {
   figures: Figure[];
   plots: Plot[];
 }
@@ -12,10 +12,10 @@ export interface Findings {
 export interface Observer {
   readonly names: readonly string[];
   /** Starts watching; the function returned is called once the run is over. */
-  watch(network: Network, sources: Source[]): () => Findings;
+  watch(network: Network, sources: Source[]): () => ObservedFigures;
 }
 
-export function combine(parts: (() => Findings)[]): () => Findings {
+export function combine(parts: (() => ObservedFigures)[]): () => ObservedFigures {
   return () => {
     const all = parts.map((part) => part());
     return {
@@ -33,7 +33,7 @@ export function sessionObserver<Name extends string>(
     session: TfmccSession,
   ) => () => { values: Record<Name, number>; plots?: Plot[] },
 ): Observer {
-  const watchOne = (network: Network, session: TfmccSession): (() => Findings) => {
+  const watchOne = (network: Network, session: TfmccSession): (() => ObservedFigures) => {
     const finish = watch(network, session);
     return () => {
       const { values, plots = [] } = finish();

@@ -2,7 +2,7 @@ import { type Clock, Timer } from '../clock.js';
 import type { DelayLine } from '../delay-line.js';
 import type { Random } from '../../math/random.js';
 import type { LinkChange, Shape } from '../../scenario/model.js';
-import { createQdiscs, type QdiscTree } from '../qdisc/create.js';
+import { createQdiscs, type PortQdiscs } from '../qdisc/create.js';
 import type { Qdisc } from '../qdisc/qdisc.js';
 import type { Branch, Egress, Packet, Transit } from './packet.js';
 
@@ -28,7 +28,7 @@ export class Port implements Egress {
   /** The root qdisc. Without one, packets go straight to the wire. */
   readonly qdisc: Qdisc | undefined;
   lossRatio: number;
-  private readonly qdiscs: QdiscTree;
+  private readonly qdiscs: PortQdiscs;
   private readonly departure = new Timer(() => this.drain(true));
 
   constructor(

@@ -12,7 +12,7 @@ import type { Leaf, OnDrop, Qdisc } from './qdisc.js';
 import { Tbf } from './tbf.js';
 
 /** The qdiscs on one direction of a link, with the two that can be changed during a run. */
-export interface QdiscTree {
+export interface PortQdiscs {
   /** Undefined if packets go straight to the wire. */
   root?: Qdisc;
   tbf?: Tbf;
@@ -24,7 +24,7 @@ export function createQdiscs(
   delaySeconds: number,
   random: Random,
   onDrop: OnDrop,
-): QdiscTree {
+): PortQdiscs {
   const { bitsPerSecond, classes, qdisc } = shape;
   const leafOf = (queue: Queue, rate = Infinity): Leaf => createLeaf(queue, rate, random, onDrop);
   const tbf =

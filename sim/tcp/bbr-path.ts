@@ -26,12 +26,12 @@ export class BbrPath {
   private readonly rates = new RecentMaximum();
   private readonly excess = new RecentMaximum();
   private readonly policer = new PolicerDetector();
-  private burst = { startSeconds: 0, delivered: 0 };
+  private burst = { startAt: 0, delivered: 0 };
 
   constructor(
     public minRttSeconds: number,
     /** When `minRttSeconds` was last confirmed. */
-    public minRttAtSeconds: number,
+    public minRttConfirmedAt: number,
   ) {}
 
   get bandwidth(): number {
@@ -53,18 +53,18 @@ export class BbrPath {
     this.policer.update(event);
     if (event.deliveryRate > 0) this.rates.add(event.deliveryRate, startsRound);
 
-    let expected = this.bandwidth * (nowSeconds - this.burst.startSeconds);
+    let expected = this.bandwidth * (nowSeconds - this.burst.startAt);
     if (this.burst.delivered <= expected) {
-      this.burst = { startSeconds: nowSeconds, delivered: 0 };
+      this.burst = { startAt: nowSeconds, delivered: 0 };
       expected = 0;
     }
     this.burst.delivered += delivered;
     this.excess.add(Math.min(Math.ceil(this.burst.delivered - expected), cwnd), startsRound);
 
-    const isStale = nowSeconds > this.minRttAtSeconds + MIN_RTT_SECONDS;
+    const isStale = nowSeconds > this.minRttConfirmedAt + MIN_RTT_SECONDS;
     if (rttSeconds < this.minRttSeconds || isStale) {
       this.minRttSeconds = rttSeconds;
-      this.minRttAtSeconds = nowSeconds;
+      this.minRttConfirmedAt = nowSeconds;
     }
     return isStale;
   }

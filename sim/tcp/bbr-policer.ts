@@ -6,8 +6,8 @@ const LOST_PER_DELIVERED = 50 / 256;
 const SAME_RATE = 1 / 8;
 const POLICED_ROUNDS = 48;
 
-interface Interval {
-  startSeconds: number;
+interface PolicerInterval {
+  startAt: number;
   rounds: number;
   delivered: number;
   lost: number;
@@ -19,7 +19,7 @@ interface Interval {
  */
 export class PolicerDetector {
   private policed: { rate: number; roundsLeft: number } | undefined = undefined;
-  private interval: Interval | undefined = undefined;
+  private interval: PolicerInterval | undefined = undefined;
   private lastRate = NaN;
 
   /** Segments a second, while a policer is assumed. */
@@ -40,9 +40,9 @@ export class PolicerDetector {
     } else if (lost > 0) this.begin(nowSeconds);
   }
 
-  private judge({ startSeconds, rounds, delivered, lost }: Interval, nowSeconds: number): void {
+  private judge({ startAt, rounds, delivered, lost }: PolicerInterval, nowSeconds: number): void {
     if (rounds < INTERVAL_ROUNDS.least || lost < LOST_PER_DELIVERED * delivered) return;
-    const rate = delivered / (nowSeconds - startSeconds);
+    const rate = delivered / (nowSeconds - startAt);
     if (Math.abs(rate - this.lastRate) <= SAME_RATE * this.lastRate) {
       this.policed = { rate: (rate + this.lastRate) / 2, roundsLeft: POLICED_ROUNDS };
     }
@@ -50,8 +50,8 @@ export class PolicerDetector {
     this.begin(nowSeconds);
   }
 
-  private begin(startSeconds: number): void {
-    this.interval = { startSeconds, rounds: 0, delivered: 0, lost: 0 };
+  private begin(startAt: number): void {
+    this.interval = { startAt, rounds: 0, delivered: 0, lost: 0 };
   }
 
   private forget(): void {

@@ -19,18 +19,18 @@ const FULL_PIPE = { growth: 1.25, rounds: 3 };
 /** Linux sends a millisecond's worth at a time, and two segments at least above 1.2 Mbit/s. */
 const QUANTUM = { seconds: 0.001, pairsAboveRate: 100, most: 44 };
 
-type Mode =
+type BbrMode =
   | { name: 'startup' | 'drain' }
-  | { name: 'probe-bw'; phase: number; sinceSeconds: number }
+  | { name: 'probe-bw'; phase: number; beganAt: number }
   /** The wait begins when the flight has shrunk, and lasts a round trip at least. */
-  | { name: 'probe-rtt'; untilSeconds: number; roundDone: boolean };
+  | { name: 'probe-rtt'; endsAt: number; roundDone: boolean };
 
 /** BBR version 1, which is Linux's `bbr`. */
 export class Bbr implements CongestionControl {
   cwnd = TCP_INIT_CWND;
   pacingRate: number;
   private readonly path: BbrPath;
-  private mode: Mode = { name: 'startup' };
+  private mode: BbrMode = { name: 'startup' };
   private plateau = { bandwidth: 0, rounds: 0 };
   /** The window to return to after a recovery or a probe of the round trip. */
   private priorCwnd = 0;
@@ -53,7 +53,7 @@ export class Bbr implements CongestionControl {
     if (event.startsRound) this.onRound();
     if (isStale && this.mode.name !== 'probe-rtt') {
       this.priorCwnd = this.cwnd;
-      this.mode = { name: 'probe-rtt', untilSeconds: Infinity, roundDone: false };
+      this.mode = { name: 'probe-rtt', endsAt: Infinity, roundDone: false };
     }
     this.mode = this.nextMode(event);
     const rate = this.pacingGain * this.path.bandwidth * PACING_MARGIN;
@@ -86,7 +86,7 @@ export class Bbr implements CongestionControl {
     else this.plateau = { bandwidth, rounds: 0 };
   }
 
-  private nextMode(event: AckEvent): Mode {
+  private nextMode(event: AckEvent): BbrMode {
     const { mode } = this;
     const { nowSeconds, inFlight } = event;
     switch (mode.name) {
@@ -95,26 +95,26 @@ export class Bbr implements CongestionControl {
       case 'drain':
         return inFlight <= this.flightFor(1) ? this.startCycle(nowSeconds) : mode;
       case 'probe-bw':
-        if (!this.isPhaseOver(nowSeconds - mode.sinceSeconds, event)) return mode;
-        return { ...mode, phase: (mode.phase + 1) % GAIN_CYCLE.length, sinceSeconds: nowSeconds };
+        if (!this.isPhaseOver(nowSeconds - mode.beganAt, event)) return mode;
+        return { ...mode, phase: (mode.phase + 1) % GAIN_CYCLE.length, beganAt: nowSeconds };
       case 'probe-rtt':
-        if (mode.untilSeconds === Infinity) {
+        if (mode.endsAt === Infinity) {
           if (inFlight > MIN_CWND) return mode;
-          return { ...mode, untilSeconds: nowSeconds + PROBE_RTT_SECONDS };
+          return { ...mode, endsAt: nowSeconds + PROBE_RTT_SECONDS };
         }
         mode.roundDone ||= event.startsRound;
-        if (!mode.roundDone || nowSeconds < mode.untilSeconds) return mode;
-        this.path.minRttAtSeconds = nowSeconds;
+        if (!mode.roundDone || nowSeconds < mode.endsAt) return mode;
+        this.path.minRttConfirmedAt = nowSeconds;
         this.cwnd = Math.max(this.cwnd, this.priorCwnd);
         return this.isPipeFull ? this.startCycle(nowSeconds) : { name: 'startup' };
     }
   }
 
   /** At any phase but the one that drains. */
-  private startCycle(sinceSeconds: number): Mode {
+  private startCycle(beganAt: number): BbrMode {
     const { length } = GAIN_CYCLE;
     const phase = (2 + Math.floor(this.random() * (length - 1))) % length;
-    return { name: 'probe-bw', phase, sinceSeconds };
+    return { name: 'probe-bw', phase, beganAt };
   }
 
   private isPhaseOver(seconds: number, { inFlight, delivered, lost }: AckEvent): boolean {

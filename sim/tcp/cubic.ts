@@ -13,7 +13,7 @@ const MAX_FIRST_ACKS_PER_INCREASE = 20;
 
 /** The curve that the window follows from one loss to the next. */
 interface Epoch {
-  startSeconds: number;
+  startAt: number;
   /** The plateau, and how long after the start the curve reaches it. */
   origin: number;
   kSeconds: number;
@@ -43,13 +43,13 @@ export class Cubic extends LossBased {
   protected acksPerIncrease({ nowSeconds, delivered }: AckEvent): number {
     const { cwnd, wMax } = this;
     const epoch = (this.epoch ??= {
-      startSeconds: nowSeconds,
+      startAt: nowSeconds,
       origin: Math.max(wMax, cwnd),
       kSeconds: Math.cbrt(Math.max(0, wMax - cwnd) / C),
       renoWindow: cwnd,
     });
     epoch.renoWindow += (ALPHA * delivered) / cwnd;
-    const t = nowSeconds - epoch.startSeconds + this.minRttSeconds;
+    const t = nowSeconds - epoch.startAt + this.minRttSeconds;
     const target = Math.max(epoch.origin + C * (t - epoch.kSeconds) ** 3, epoch.renoWindow);
     const gap = Math.floor(target) - cwnd;
     const acks = gap > 0 ? cwnd / gap : 100 * cwnd;

@@ -1,32 +1,32 @@
 import { type Clock, Timer } from '../clock.js';
 
 /** One transmission of one full-sized segment. Sequence numbers count segments. */
-export interface Segment {
+export interface TcpSegment {
   sequence: number;
   /** Counts transmissions, repeats included. */
   order: number;
-  sentSeconds: number;
+  sentAt: number;
   /** The sender's: neither acknowledged nor given up. */
   inFlight: boolean;
   /** The receiver's: the transmission that arrived next. Stands in for SACK blocks. */
-  nextArrival?: Segment;
+  nextArrival?: TcpSegment;
   /** When it left: how many had arrived, when the sender learnt that, and when the last was sent. */
   priorDelivered: number;
-  priorDeliveredSeconds: number;
-  priorSentSeconds: number;
+  priorDeliveredAt: number;
+  priorSentAt: number;
 }
 
 /** The transmission before the first, which both ends know. */
-export function handshakeAt(sentSeconds: number): Segment {
+export function handshakeAt(sentAt: number): TcpSegment {
   return {
     sequence: -1,
     order: 0,
-    sentSeconds,
+    sentAt,
     inFlight: false,
     nextArrival: undefined,
     priorDelivered: 0,
-    priorDeliveredSeconds: sentSeconds,
-    priorSentSeconds: sentSeconds,
+    priorDeliveredAt: sentAt,
+    priorSentAt: sentAt,
   };
 }
 
@@ -36,9 +36,9 @@ export interface Ack {
   /** How many different segments have arrived. */
   delivered: number;
   /** The last transmission to arrive; `nextArrival` leads here from any earlier one. */
-  newest: Segment;
+  newest: TcpSegment;
   /** The timestamp echo: when the oldest segment that this ACK answers was sent. */
-  echoSeconds: number;
+  echoedAt: number;
 }
 
 const TCP_MAX_QUICKACKS = 16;
@@ -50,18 +50,18 @@ export class TcpReceiver {
   private readonly beyondGap = new Set<number>();
   private unanswered = 0;
   private quickAcks = TCP_MAX_QUICKACKS;
-  private echoSeconds = 0;
+  private echoedAt = 0;
   private readonly delayedAck = new Timer(() => this.acknowledge());
 
   /** `newest` is at first the handshake. */
   constructor(
     private readonly clock: Clock,
-    private newest: Segment,
+    private newest: TcpSegment,
     private readonly send: (ack: Ack) => void,
   ) {}
 
   /** Whether the segment was new. */
-  onSegment(segment: Segment): boolean {
+  onSegment(segment: TcpSegment): boolean {
     this.newest = this.newest.nextArrival = segment;
     const { sequence } = segment;
     const isNew = sequence >= this.cumulative && !this.beyondGap.has(sequence);
@@ -71,7 +71,7 @@ export class TcpReceiver {
       while (this.beyondGap.delete(this.cumulative));
     } else if (isNew) this.beyondGap.add(sequence);
 
-    if (this.unanswered++ === 0) this.echoSeconds = segment.sentSeconds;
+    if (this.unanswered++ === 0) this.echoedAt = segment.sentAt;
     if (this.quickAcks-- > 0 || !isPlain || this.unanswered >= 2) this.acknowledge();
     else this.clock.set(this.delayedAck, this.clock.now + TCP_DELACK_MIN_SECONDS);
     return isNew;
@@ -80,7 +80,7 @@ export class TcpReceiver {
   private acknowledge(): void {
     this.clock.cancel(this.delayedAck);
     this.unanswered = 0;
-    const { cumulative, newest, echoSeconds } = this;
-    this.send({ cumulative, delivered: cumulative + this.beyondGap.size, newest, echoSeconds });
+    const { cumulative, newest, echoedAt } = this;
+    this.send({ cumulative, delivered: cumulative + this.beyondGap.size, newest, echoedAt });
   }
 }

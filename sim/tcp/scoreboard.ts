@@ -1,5 +1,5 @@
 import { Fifo } from '../fifo.js';
-import type { Ack, Segment } from './receiver.js';
+import type { Ack, TcpSegment } from './receiver.js';
 
 /** A sender's record of which segments are in flight, which have arrived, and which are lost. */
 export class Scoreboard {
@@ -9,13 +9,13 @@ export class Scoreboard {
   /** How many different segments have arrived. */
   delivered = 0;
   inFlight = 0;
-  private deliveredSeconds = 0;
+  private deliveredAt = 0;
   private transmissions = 0;
-  private readonly sent = new Fifo<Segment>();
-  private readonly lost = new Fifo<Segment>();
+  private readonly sent = new Fifo<TcpSegment>();
+  private readonly lost = new Fifo<TcpSegment>();
 
   /** `newest` is the last transmission known to have arrived: at first, the handshake. */
-  constructor(public newest: Segment) {}
+  constructor(public newest: TcpSegment) {}
 
   /** Segments that have arrived beyond a gap. */
   get sacked(): number {
@@ -23,19 +23,19 @@ export class Scoreboard {
   }
 
   /** A repeat of a lost segment, or else a new one. */
-  send(nowSeconds: number): Segment {
+  send(nowSeconds: number): TcpSegment {
     let repeat = this.lost.shift();
     while (repeat && repeat.sequence < this.cumulative) repeat = this.lost.shift();
     const isIdle = this.next === this.cumulative;
-    const segment: Segment = {
+    const segment: TcpSegment = {
       sequence: repeat?.sequence ?? this.next++,
       order: ++this.transmissions,
-      sentSeconds: nowSeconds,
+      sentAt: nowSeconds,
       inFlight: true,
       nextArrival: undefined,
       priorDelivered: this.delivered,
-      priorDeliveredSeconds: isIdle ? nowSeconds : this.deliveredSeconds,
-      priorSentSeconds: isIdle ? nowSeconds : this.newest.sentSeconds,
+      priorDeliveredAt: isIdle ? nowSeconds : this.deliveredAt,
+      priorSentAt: isIdle ? nowSeconds : this.newest.sentAt,
     };
     this.sent.push(segment);
     this.inFlight++;
@@ -44,26 +44,26 @@ export class Scoreboard {
 
   acknowledge(ack: Ack, nowSeconds: number): void {
     while (this.newest !== ack.newest) {
-      this.newest = this.newest.nextArrival as Segment;
+      this.newest = this.newest.nextArrival as TcpSegment;
       this.land(this.newest);
     }
     this.delivered = ack.delivered;
-    this.deliveredSeconds = nowSeconds;
+    this.deliveredAt = nowSeconds;
     this.cumulative = ack.cumulative;
   }
 
   /** Segments a second over the newest one's flight, by the slower of sending and acknowledging. */
   deliveryRate(minRttSeconds: number): number {
-    const { priorDelivered, priorDeliveredSeconds, priorSentSeconds, sentSeconds } = this.newest;
+    const { priorDelivered, priorDeliveredAt, priorSentAt, sentAt } = this.newest;
     const seconds = Math.max(
-      sentSeconds - priorSentSeconds,
-      this.deliveredSeconds - priorDeliveredSeconds,
+      sentAt - priorSentAt,
+      this.deliveredAt - priorDeliveredAt,
     );
     return seconds < minRttSeconds ? 0 : (this.delivered - priorDelivered) / seconds;
   }
 
   /** The oldest segment in flight that a later one has overtaken. */
-  overtaken(): Segment | undefined {
+  overtaken(): TcpSegment | undefined {
     for (let s = this.sent.peek(); s && s.order <= this.newest.order; s = this.sent.peek()) {
       if (s.inFlight) return s;
       this.sent.shift();
@@ -71,20 +71,20 @@ export class Scoreboard {
     return undefined;
   }
 
-  giveUp(segment: Segment): void {
+  giveUp(segment: TcpSegment): void {
     this.land(segment);
     this.lost.push(segment);
   }
 
   /** After a timeout: all that has not arrived is to be sent again, in order. */
   giveUpAll(): void {
-    const missing: Segment[] = [];
+    const missing: TcpSegment[] = [];
     for (let s = this.lost.shift(); s; s = this.lost.shift()) missing.push(s);
     for (let s = this.sent.shift(); s; s = this.sent.shift()) if (s.inFlight) missing.push(s);
     for (const segment of missing.sort((a, b) => a.sequence - b.sequence)) this.giveUp(segment);
   }
 
-  private land(segment: Segment): void {
+  private land(segment: TcpSegment): void {
     if (segment.inFlight) this.inFlight--;
     segment.inFlight = false;
   }

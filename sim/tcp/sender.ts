@@ -1,6 +1,6 @@
 import { type Clock, Timer } from '../clock.js';
 import type { AckEvent, CongestionControl, CongestionState } from './congestion-control.js';
-import type { Ack, Segment } from './receiver.js';
+import type { Ack, TcpSegment } from './receiver.js';
 import { Scoreboard } from './scoreboard.js';
 
 const TCP_RTO_MIN_SECONDS = 0.2;
@@ -11,7 +11,7 @@ const DUPACK_THRESHOLD = 3;
 export interface SenderHost {
   /** Segments a second, as `SO_MAX_PACING_RATE` sets it. */
   maxRate: number;
-  send(segment: Segment): void;
+  send(segment: TcpSegment): void;
   /** False while the host's own egress queue holds enough of this flow (TCP small queues). */
   hasRoom(): boolean;
 }
@@ -34,14 +34,14 @@ export class TcpSender {
   private mayProbe = true;
   private heldByHost = false;
   private stopped = false;
-  private nextSendSeconds = 0;
+  private nextSendAt = 0;
   private readonly timeout = new Timer(() => this.onTimeout());
   private readonly reorderTimer = new Timer(() => this.onReorderTimeout());
   private readonly pacingTimer = new Timer(() => this.transmit());
 
   constructor(
     private readonly clock: Clock,
-    handshake: Segment,
+    handshake: TcpSegment,
     handshakeSeconds: number,
     private readonly control: CongestionControl,
     private readonly host: SenderHost,
@@ -55,8 +55,8 @@ export class TcpSender {
   transmit(): void {
     const { clock, host } = this;
     while (!this.stopped && this.board.inFlight < this.control.cwnd) {
-      const isEarly = clock.now < this.nextSendSeconds;
-      if (isEarly) clock.set(this.pacingTimer, this.nextSendSeconds);
+      const isEarly = clock.now < this.nextSendAt;
+      if (isEarly) clock.set(this.pacingTimer, this.nextSendAt);
       this.heldByHost = isEarly || !host.hasRoom();
       if (this.heldByHost) return;
       this.sendOne();
@@ -76,8 +76,8 @@ export class TcpSender {
     const delivered = ack.delivered - board.delivered;
     const advanced = ack.cumulative > board.cumulative;
     board.acknowledge(ack, clock.now);
-    this.measureRtt(clock.now - ack.echoSeconds);
-    this.rackRtt = clock.now - ack.newest.sentSeconds;
+    this.measureRtt(clock.now - ack.echoedAt);
+    this.rackRtt = clock.now - ack.newest.sentAt;
     const startsRound = ack.newest.priorDelivered >= this.roundPoint;
     if (startsRound) this.roundPoint = board.delivered;
 
@@ -124,7 +124,7 @@ export class TcpSender {
 
   private sendOne(): void {
     const { clock, control, host } = this;
-    this.nextSendSeconds = clock.now + 1 / Math.min(control.pacingRate, host.maxRate);
+    this.nextSendAt = clock.now + 1 / Math.min(control.pacingRate, host.maxRate);
     control.onSend();
     host.send(this.board.send(clock.now));
   }
@@ -142,9 +142,9 @@ export class TcpSender {
     let lost = 0;
     clock.cancel(this.reorderTimer);
     for (let segment = board.overtaken(); segment; segment = board.overtaken(), lost++) {
-      const dueSeconds = segment.sentSeconds + this.rackRtt + this.minRtt / 4;
-      if (!isSure && dueSeconds > clock.now) {
-        clock.set(this.reorderTimer, dueSeconds);
+      const dueAt = segment.sentAt + this.rackRtt + this.minRtt / 4;
+      if (!isSure && dueAt > clock.now) {
+        clock.set(this.reorderTimer, dueAt);
         break;
       }
       board.giveUp(segment);

@@ -53,10 +53,10 @@ export class Reception {
     };
   }
 
-  add(nowSeconds: number, sentSeconds: number, bytes: number, layer = 0): void {
+  add(nowSeconds: number, sentAt: number, bytes: number, layer = 0): void {
     this.rate.add(nowSeconds, bytes);
-    this.delay.add(nowSeconds, nowSeconds - sentSeconds);
-    this.delivered.add(sentSeconds, bytes);
-    if (this.byLayer.length > 0) this.byLayer[layer].add(sentSeconds, bytes);
+    this.delay.add(nowSeconds, nowSeconds - sentAt);
+    this.delivered.add(sentAt, bytes);
+    if (this.byLayer.length > 0) this.byLayer[layer].add(sentAt, bytes);
   }
 }

@@ -9,7 +9,7 @@ import { Bbr } from '../tcp/bbr.js';
 import type { CongestionControl } from '../tcp/congestion-control.js';
 import { Cubic } from '../tcp/cubic.js';
 import { Reno } from '../tcp/loss-based.js';
-import { type Ack, handshakeAt, type Segment, TcpReceiver } from '../tcp/receiver.js';
+import { type Ack, handshakeAt, type TcpSegment, TcpReceiver } from '../tcp/receiver.js';
 import { TcpSender } from '../tcp/sender.js';
 import { Meter, type Source } from './source.js';
 
@@ -41,7 +41,7 @@ export function startTcp(network: Network, flow: Flow): Source {
   const random = network.random(`flow ${flow.name}`);
   const headerBytes = tcpHeaderBytes(flow.family);
   const bytes = flow.payloadBytes[0] + headerBytes;
-  const route = network.routeOf<Segment>(flow);
+  const route = network.routeOf<TcpSegment>(flow);
   const back = network.route<Ack>(node, 'tcp', flow.family);
   const sent = new Meter(variant);
   const rate = new Meter(variant);

@@ -15,7 +15,7 @@ import type { Route } from '../net/route.js';
 import type { Random } from '../../math/random.js';
 import { HOST_JITTER_SECONDS, Meter, Reception, type Source } from './source.js';
 
-interface Sent {
+interface SentTfmccPacket {
   header: SenderHeader;
   atSeconds: number;
   /** 0 for a beacon. */
@@ -24,7 +24,7 @@ interface Sent {
 
 /** The product's TFMCC sender and receivers, with virtual sockets and timers. */
 export class TfmccSession implements Source {
-  readonly route: Route<Sent>;
+  readonly route: Route<SentTfmccPacket>;
   readonly trace: FlowTrace;
   readonly receivers: ReceiverTrace[];
   readonly sender: SenderState;
@@ -103,8 +103,8 @@ export class TfmccSession implements Source {
 
   private afterSenderEvent(report?: Feedback): void {
     const { sender, trace, network } = this;
-    const dueSeconds = Math.min(sender.nextSendSeconds, sender.beaconSeconds);
-    network.clock.set(this.timer, dueSeconds + this.lateSeconds);
+    const dueAt = Math.min(sender.nextSendSeconds, sender.beaconSeconds);
+    network.clock.set(this.timer, dueAt + this.lateSeconds);
     const node = sender.clr ? this.flow.receivers[sender.clr.report.receiver].node : null;
     if (node !== (trace.clr?.at(-1)?.node ?? null)) {
       trace.clr?.push({ atSeconds: network.clock.now, node });

@@ -18,7 +18,7 @@ const VIDEO_FRAMES_PER_SECOND = 25;
 const MAX_SENDS_AN_EVENT = 1000;
 
 /** What the fragments of one datagram share. */
-interface Sent {
+interface SentUdpDatagram {
   atSeconds: number;
   layer: number;
   bytes: number;
@@ -31,7 +31,7 @@ export function startUdp(network: Network, given: Flow): Source {
   const flow =
     given.kind === 'ffmpeg' ? { ...given, framesPerSecond: VIDEO_FRAMES_PER_SECOND } : given;
   const random = network.random(`flow ${flow.name}`);
-  const route = network.routeOf<Sent>(flow);
+  const route = network.routeOf<SentUdpDatagram>(flow);
   const tagged = leavesTagged(flow, variant);
   const layers = flow.layers.map((layer) => layer.reservedBitsPerSecond);
   const { sizeRule, weight, guarantee } = flow;
@@ -77,7 +77,7 @@ export function startUdp(network: Network, given: Flow): Source {
 
   const receivers = flow.receivers.map((receiver) => {
     const reception = new Reception(variant, flow, receiver);
-    let assembling: Sent | undefined;
+    let assembling: SentUdpDatagram | undefined;
     let missing = 0;
     // Unicast goes on arriving, heard or not.
     if (!flow.multicast) route.join(receiver.node, () => {});

@@ -17,9 +17,9 @@ interface Frame {
   note?: string;
 }
 
-export type LegendEntry = Pick<Line, 'name' | 'color' | 'dashed'>;
+export type LegendEntry = Pick<ChartLine, 'name' | 'color' | 'dashed'>;
 
-export interface Line {
+export interface ChartLine {
   name: string;
   color: string;
   /** Left out when the values are `stepX` apart. */
@@ -34,7 +34,7 @@ export interface Line {
 
 export interface LineChart extends Frame {
   kind: 'lines';
-  lines: Line[];
+  lines: ChartLine[];
   stepX?: number;
   logX?: boolean;
   dots?: boolean;

@@ -2,7 +2,7 @@ import { most } from '../../../math/statistics.js';
 import { formatValue } from '../../results/check.js';
 import type { Summary } from '../../results/summary.js';
 import type { Plot } from '../../results/trace.js';
-import { type BarChart, colorOf, INK, type Line, type LineChart } from './chart.js';
+import { type BarChart, colorOf, INK, type ChartLine, type LineChart } from './chart.js';
 
 const MAX_BARS = 32;
 const MAX_COMPARED_VARIANTS = 4;
@@ -16,9 +16,9 @@ export interface PlotWithMargins extends Omit<Plot, 'lines'> {
 
 export function plotChart(
   { lines, ...plot }: PlotWithMargins,
-  reference?: Omit<Line, 'color'>,
+  reference?: Omit<ChartLine, 'color'>,
 ): LineChart {
-  const drawn: Line[] = lines.map(({ name, points }, i) => ({
+  const drawn: ChartLine[] = lines.map(({ name, points }, i) => ({
     name,
     color: colorOf(i),
     x: points.map(([x]) => x),

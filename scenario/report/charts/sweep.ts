@@ -13,14 +13,14 @@ const LABELS = {
   number: 'Value',
 };
 
-interface Axis {
+interface SweptAxis {
   key: string;
   label: string;
   /** One for each run. */
   xs: number[];
 }
 
-interface Outcome {
+interface SweptOutcome {
   title: string;
   label: string;
   unit: Unit;
@@ -61,7 +61,7 @@ export function sweepCharts(runs: Summary[]): LineChart[] {
 }
 
 /** A parameter will do if its values are numbers, bare or all with one unit. */
-function axisOf(runs: Summary[]): Axis | undefined {
+function axisOf(runs: Summary[]): SweptAxis | undefined {
   const axes = Object.keys(runs[0].variant.swept).flatMap((key) => {
     const parts = runs.map(({ variant }) => /^([\d.]+) ?(\D*)$/.exec(String(variant.swept[key])));
     const [unit, ...otherUnits] = new Set(parts.map((part) => part?.[2]));
@@ -75,8 +75,8 @@ function axisOf(runs: Summary[]): Axis | undefined {
   return axes.sort((a, b) => new Set(b.xs).size - new Set(a.xs).size)[0];
 }
 
-function outcomesOf(runs: Summary[]): Outcome[] {
-  const fairnessOf = (title: string, key: 'mean' | 'lowest'): Outcome => ({
+function outcomesOf(runs: Summary[]): SweptOutcome[] {
+  const fairnessOf = (title: string, key: 'mean' | 'lowest'): SweptOutcome => ({
     title,
     label: 'Rate ÷ fair share',
     unit: 'ratio',
@@ -86,7 +86,7 @@ function outcomesOf(runs: Summary[]): Outcome[] {
   const units = new Map(
     runs.flatMap(({ checks }) => checks.map((c) => [c.title, c.unit] as const)),
   );
-  const all: Outcome[] = [
+  const all: SweptOutcome[] = [
     fairnessOf('Mean of the receivers', 'mean'),
     fairnessOf('Worst served receiver', 'lowest'),
     ...[...units].map(([title, unit]) => {

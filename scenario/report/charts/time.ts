@@ -68,9 +68,9 @@ function legendOf({ lines }: LineChart): LegendEntry[] {
   return lines.map(({ name, color, dashed }) => ({ name, color, dashed }));
 }
 
-type Receiver = Averaged<ReceiverResult>;
+type AveragedReceiver = Averaged<ReceiverResult>;
 
-export function receiverChart(variant: Variant, receiver: Receiver, size: Size): LineChart {
+export function receiverChart(variant: Variant, receiver: AveragedReceiver, size: Size): LineChart {
   const chart = overTime(variant, size, {
     title: `${receiver.flow} at ${receiver.node}`,
     label: 'Rate',
@@ -83,7 +83,7 @@ export function receiverChart(variant: Variant, receiver: Receiver, size: Size):
   return { ...chart, note: shareNote([receiver]) };
 }
 
-export function renditionChart(variant: Variant, viewer: Receiver, size: Size): LineChart {
+export function renditionChart(variant: Variant, viewer: AveragedReceiver, size: Size): LineChart {
   const { renditions = [], margin, picturesRatio = NaN } = viewer;
   const chart = overTime(variant, size, {
     title: `${viewer.flow} seen at ${viewer.node}`,
@@ -108,7 +108,7 @@ export function ratesChart({ variant, receivers }: Summary): LineChart {
 }
 
 /** All the flows that one node receives. Shares that coincide are drawn once. */
-export function nodeChart(variant: Variant, receivers: Receiver[]): LineChart {
+export function nodeChart(variant: Variant, receivers: AveragedReceiver[]): LineChart {
   const color = (flow: string): string =>
     colorOf(variant.flows.findIndex(({ name }) => name === flow));
   const [first] = receivers;
@@ -137,7 +137,7 @@ export function nodeChart(variant: Variant, receivers: Receiver[]): LineChart {
   return { ...chart, note: shareNote(receivers) };
 }
 
-function shareNote(receivers: Receiver[]): string {
+function shareNote(receivers: AveragedReceiver[]): string {
   const ratios = receivers.map(({ shareRatio }) => shareRatio).filter(Number.isFinite);
   const range = new Set([least(ratios), most(ratios)].map((ratio) => ratio.toFixed(2)));
   return ratios.length > 0 ? `${[...range].join(' to ')} × the share` : '';

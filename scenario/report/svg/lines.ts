@@ -1,18 +1,18 @@
 import { least, most } from '../../../math/statistics.js';
-import { INK, type Line, type LineChart } from '../charts/chart.js';
+import { INK, type ChartLine, type LineChart } from '../charts/chart.js';
 import type { Content } from '../markup.js';
 import { linearAxis, logAxis, type Span, tickText } from './axis.js';
 import * as svg from './shapes.js';
 
-interface Value {
+interface PlottedValue {
   x: number;
   y: number;
   margin: number;
 }
 
 /** A line's stretches between its gaps. */
-function stretchesOf({ x, y, margin }: Line, stepX = 1): Value[][] {
-  const stretches: Value[][] = [[]];
+function stretchesOf({ x, y, margin }: ChartLine, stepX = 1): PlottedValue[][] {
+  const stretches: PlottedValue[][] = [[]];
   y.forEach((value, i) => {
     if (value === null || !Number.isFinite(value)) return void stretches.push([]);
     const point = { x: x?.[i] ?? (i + 0.5) * stepX, y: value, margin: margin?.[i] || 0 };
@@ -35,12 +35,12 @@ export function drawLines(chart: LineChart): Content {
   const ends: [number, number] = stepX ? [0, stepX * lines[0].y.length] : [least(xs), most(xs)];
   const span: Span = dots ? [left + 10, right - 10] : [left, right];
   const xAxis = chart.logX ? logAxis(ends, span) : linearAxis(ends, span, width / 80, false);
-  const at = ({ x, y, margin }: Value, side = 0): svg.Point => [
+  const at = ({ x, y, margin }: PlottedValue, side = 0): svg.Point => [
     xAxis.place(x),
     Math.min(bottom, yAxis.place(y + side * margin)),
   ];
 
-  const curve = ({ color, dashed }: Line, stretch: Value[]): Content => {
+  const curve = ({ color, dashed }: ChartLine, stretch: PlottedValue[]): Content => {
     const uncertain = stretch.filter(({ margin }) => margin > 0);
     const band = [...stretch.map((v) => at(v, 1)), ...stretch.map((v) => at(v, -1)).reverse()];
     const points = stretch.map((value) => at(value));

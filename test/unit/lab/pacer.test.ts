@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
-import { Pacer } from '../../../lab/traffic/pacer.js';
+import { DatagramScheduler } from '../../../lab/traffic/pacer.js';
 
 /** Sends a datagram at each of each flow's times, on a clock that may oversleep. */
 async function pace(flows, wakeAt = (seconds) => seconds) {
   let now = 0;
   const clock = { now: () => now, until: async (seconds) => (now = wakeAt(seconds)) };
-  const pacer = new Pacer(clock);
+  const pacer = new DatagramScheduler(clock);
   const sent = [];
   for (const [name, times] of Object.entries(flows)) {
     const datagrams = times.map((atSeconds) => ({ atSeconds })).values();

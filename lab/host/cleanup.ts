@@ -19,7 +19,7 @@ rm -rf "$folder"
  * Returns a function that kills what runs in the namespaces and removes them and the folder.
  * A separate process does that when its input closes, so it happens even if this one is killed.
  */
-export function startJanitor(folder: string, namespaces: string[]): () => Promise<void> {
+export function startCleanup(folder: string, namespaces: string[]): () => Promise<void> {
   const argv = ['sh', '-c', SCRIPT, 'tufnet-lab-janitor', folder, ...namespaces];
   const janitor = new Program(argv, { detached: true });
   return async () => {

@@ -4,8 +4,8 @@ import { matches } from './fields.js';
 export type Path = PropertyKey[];
 
 /** Something wrong in a scenario, with the place where it stands. */
-export class Mistake extends Error {
-  override name = 'Mistake';
+export class ScenarioError extends Error {
+  override name = 'ScenarioError';
 
   constructor(
     readonly path: Path,
@@ -31,7 +31,7 @@ export function matching(glob: string, names: string[], kind: string, path: Path
   const found = names.filter((name) => matches(glob, name));
   if (found.length > 0) return found;
   const hint = hintFor(glob, names);
-  throw new Mistake(path, `no ${kind} matches "${glob}"${hint}; there are: ${some(names)}`);
+  throw new ScenarioError(path, `no ${kind} matches "${glob}"${hint}; there are: ${some(names)}`);
 }
 
 /** Follows a path, but no further than a plain value: a shorthand or a parameter stands there. */

@@ -4,7 +4,7 @@ import type { FilterStatus } from '../../daemon/filter/status.js';
 import type { Status } from '../../daemon/control/status.js';
 import type { LinkFilter, Variant } from '../../scenario/model.js';
 import type { LinkTrace } from '../../scenario/results/trace.js';
-import type { Clock } from '../run/clock.js';
+import type { WallClock } from '../run/clock.js';
 import { daemonConfig } from './config.js';
 import { startDaemon, type Daemon } from './daemon.js';
 import { ResponderChanges } from './responder-changes.js';
@@ -17,7 +17,7 @@ const READINGS_A_SAMPLE = 2;
 const LAST_WORDS_MS = 1000;
 
 /** The daemons of one run. */
-export class Fleet {
+export class LabDaemons {
   private constructor(
     private readonly variant: Variant,
     private readonly network: Network,
@@ -25,7 +25,7 @@ export class Fleet {
   ) {}
 
   /** Resolves when every filter hears its neighbour. */
-  static async start(variant: Variant, network: Network, strategyFile?: string): Promise<Fleet> {
+  static async start(variant: Variant, network: Network, strategyFile?: string): Promise<LabDaemons> {
     const daemons = new Map<string, Daemon>();
     const launches = new Map<string, Promise<void>>();
     const launch = async (node: string): Promise<void> => {
@@ -47,11 +47,11 @@ export class Fleet {
       return launched;
     };
     await Promise.all(variant.nodes.map(launchOnce));
-    return new Fleet(variant, network, daemons);
+    return new LabDaemons(variant, network, daemons);
   }
 
   /** Follows the filters through the run, by link. Rejects if a daemon dies. */
-  async watch(clock: Clock, remarks: Set<string>): Promise<Map<string, FilterTrace>> {
+  async watch(clock: WallClock, remarks: Set<string>): Promise<Map<string, FilterTrace>> {
     const traces = await Promise.all(
       [...this.daemons].map(async ([node, daemon]) => {
         const responder = new ResponderChanges(node, daemon, this.variant, this.network);
@@ -70,7 +70,7 @@ export class Fleet {
   private async follow(
     node: string,
     daemon: Daemon,
-    clock: Clock,
+    clock: WallClock,
   ): Promise<[string, FilterTrace][]> {
     const { variant, network } = this;
     const links = variant.links.flatMap(({ name, from, filter }, index) => {
