@@ -27,7 +27,7 @@ export interface Variant {
   swept: Record<string, string | number>;
   /** Its own seed, if the file sweeps `seed`. */
   seed?: number;
-  /** False for plain FIFO: no tagger, filter or boundary runs, though links still list theirs. */
+  /** If false, no tagger, filter or boundary runs, though the links still list theirs. */
   tuf: boolean;
   durationSeconds: number;
   /** Means and expectations start here, unless they say otherwise. */
@@ -97,7 +97,7 @@ export interface Link extends Shape {
   filter?: LinkFilter;
   /** Whether the node that this link joins to a filtered segment answers probes. */
   responder: boolean;
-  /** What befalls that node's responder, in order of time. One that stops says goodbye. */
+  /** When that node's responder stops and starts. After `stop` it says goodbye, after `kill` not. */
   responderChanges: { atSeconds: number; action: 'stop' | 'kill' | 'start' }[];
   /** Node `to` re-tags the UDP that arrives on this link. */
   untrusted?: 'flow' | 'source';

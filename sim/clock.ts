@@ -20,10 +20,13 @@ function isBefore(a: Timer, b: Timer): boolean {
 /** Virtual time: it jumps from one deadline to the next. */
 export class Clock {
   now = 0;
-  /** The work done so far: timers fired, and more for a timer that does the work of many. */
+  /** A measure of the work done. Each timer counts one, and one that sends many packets adds more. */
   events = 0;
   private readonly heap: Timer[] = [];
-  /** Holds the root while a timer fires: most set another, which then takes it in one sift. */
+  /**
+   * Keeps the heap's root free while a timer fires. Most timers set another, which can then move
+   * in there with one sift instead of two.
+   */
   private readonly hole = new Timer(() => {});
   private order = 0;
 
@@ -61,7 +64,7 @@ export class Clock {
     this.set(timer, firstAt);
   }
 
-  /** Fires what is due up to and including `endAt`; false if `events` got to `lastEvent` first. */
+  /** Fires the timers that are due by `endAt`. Returns false if it paused at `lastEvent` instead. */
   runUntil(endAt: number, lastEvent = Infinity): boolean {
     const { heap, hole } = this;
     for (; heap.length > 0 && heap[0].dueAt <= endAt; this.events++) {

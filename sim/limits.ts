@@ -8,9 +8,9 @@ import { MAX_WINDOW_SEGMENTS } from './tcp/congestion-control.js';
 
 // What the simulator keeps in memory. Each limit stands for about a gigabyte of heap.
 
-/** In all queues and on all wires at one moment. */
+/** The packets in all queues and on all wires at one moment. */
 const MAX_HELD_PACKETS = 4_000_000;
-/** In the results of all the variants that are run together. */
+/** The samples in the results of all the runs of one command. */
 const MAX_SERIES_VALUES = 30_000_000;
 
 const WAY_OUT = 'lower the rates, delays or queues, or send larger packets';
@@ -40,7 +40,7 @@ export function checkLimits(variant: Variant, all: Variant[]): void {
   }
 }
 
-/** For a flow that finds its own rate, which no check before the run can know. */
+/** Checks during a run, because nobody can know before it how fast an adaptive flow will send. */
 export function checkHeld(variant: Variant, packets: number): void {
   if (packets <= MAX_HELD_PACKETS) return;
   const limit = millions(MAX_HELD_PACKETS);

@@ -64,7 +64,11 @@ export function scenarioCommand(command: Command, setup: EngineSetup): Command {
     .action((name: string | undefined, options: ScenarioFlags) => act(name, options, setup));
 }
 
-async function act(name: string | undefined, options: ScenarioFlags, setup: EngineSetup): Promise<void> {
+async function act(
+  name: string | undefined,
+  options: ScenarioFlags,
+  setup: EngineSetup,
+): Promise<void> {
   const { engine, createRunner, delegate } = setup;
   if (options.list) return list(engine, options.json);
   if (name === undefined) throw new UsageError('name a scenario or a file; --list shows some');

@@ -14,7 +14,7 @@ import { Readings } from '../run/readings.js';
 type FilterTrace = Pick<LinkTrace, 'k' | 'probeLoss' | 'lossyProbes'>;
 
 const READINGS_A_SAMPLE = 2;
-const LAST_WORDS_MS = 1000;
+const EXIT_WAIT_MS = 1000;
 
 /** The daemons of one run. */
 export class LabDaemons {
@@ -25,13 +25,17 @@ export class LabDaemons {
   ) {}
 
   /** Resolves when every filter hears its neighbour. */
-  static async start(variant: Variant, network: Network, strategyFile?: string): Promise<LabDaemons> {
+  static async start(
+    variant: Variant,
+    network: Network,
+    strategyFile?: string,
+  ): Promise<LabDaemons> {
     const daemons = new Map<string, Daemon>();
     const launches = new Map<string, Promise<void>>();
     const launch = async (node: string): Promise<void> => {
       const config = variant.tuf && daemonConfig(node, variant, network);
       if (!config) return;
-      // Neighbours first, or the run would begin with a threshold lowered by their silence.
+      // Responders start before the filters that probe them, so that no run begins with silence.
       const filters = variant.links.flatMap(({ from, filter }) => (from === node && filter) || []);
       await Promise.all(filters.flatMap(({ responders }) => responders.map(launchOnce)));
       const flags = strategyFile && filters.length > 0 ? ['--strategy', strategyFile] : [];
@@ -89,12 +93,12 @@ export class LabDaemons {
   }
 }
 
-/** When a daemon has just died, its last words say more than the broken connection. */
+/** If the daemon has just died, this throws what it printed, which says more than a broken socket. */
 async function statusOf({ program, controlSocket }: Daemon): Promise<Status> {
   try {
     return await readStatus(controlSocket);
   } catch (error) {
-    await Promise.race([program.exited, sleep(LAST_WORDS_MS, undefined, { ref: false })]);
+    await Promise.race([program.exited, sleep(EXIT_WAIT_MS, undefined, { ref: false })]);
     throw program.running ? error : program.failure();
   }
 }

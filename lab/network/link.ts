@@ -20,7 +20,7 @@ export interface LinkSpec extends Shaping {
   delaySeconds?: number;
   lossRatio?: number;
   reverse?: Shaping & { lossRatio?: number };
-  /** A /30 and a /126, which tell a daemon that nobody else is on the link. */
+  /** Gives the link a /30 and a /126, from which a daemon knows that nobody else is on it. */
   pointToPoint?: boolean;
 }
 

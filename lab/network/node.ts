@@ -81,7 +81,7 @@ export class Node {
 
   close(): void {
     this.closed = true;
-    // One that has only just started is not in the namespace yet, where the janitor looks.
+    // The clean-up finds programs by their namespace, which one that has just started is not in yet.
     for (const { child } of this.programs) child.kill('SIGKILL');
     for (const socket of this.sockets) {
       try {

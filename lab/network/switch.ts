@@ -11,7 +11,7 @@ export interface SwitchPort {
   port: Port;
   /** The addressed ports of the segment that it leads to. */
   beyond: Port[];
-  /** One host, which says by IGMP or MLD what it wants. Routers and switches here do not. */
+  /** It leads to one host, which joins groups by IGMP or MLD. The lab's routers and switches do not. */
   toHost: boolean;
 }
 

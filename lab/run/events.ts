@@ -17,7 +17,11 @@ async function route(flow: Flow, at: number, variant: Variant, network: Network)
 }
 
 /** Changes links, and grafts and prunes groups, each at its time. */
-export async function playEvents(variant: Variant, network: Network, clock: WallClock): Promise<void> {
+export async function playEvents(
+  variant: Variant,
+  network: Network,
+  clock: WallClock,
+): Promise<void> {
   const inTurn = async <T extends { atSeconds: number }>(
     events: T[],
     apply: (event: T) => Promise<void> | void,

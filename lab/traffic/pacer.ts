@@ -2,7 +2,7 @@ import { setImmediate as breathe } from 'node:timers/promises';
 import type { PlannedDatagram } from '../../scenario/datagrams.js';
 import type { WallClock } from '../run/clock.js';
 
-/** Few enough that receivers in this process get their turn before their buffers fill. */
+/** After this many sends it yields, so that receivers in this process read before their buffers fill. */
 const MAX_IN_A_ROW = 24;
 /** Sending what is later than this would make a burst that the scenario never asked for. */
 const MAX_LATE_SECONDS = 0.03;

@@ -82,7 +82,11 @@ async function receive(flow: Flow, receiver: Receiver, stage: Stage): Promise<Re
 }
 
 /** Runs one sending or receiving command for its stay, and returns the rate that it reported. */
-export async function runEndpoint(flow: Flow, stage: Stage, endpoint: EndpointProgram): Promise<Series> {
+export async function runEndpoint(
+  flow: Flow,
+  stage: Stage,
+  endpoint: EndpointProgram,
+): Promise<Series> {
   const { variant, clock } = stage;
   const { args, port, stay } = endpoint;
   const { address, ports } = destinationOf(flow, stage);

@@ -19,7 +19,7 @@ import { Tally } from './tally.js';
 
 /** Where a payload says when it was sent, and in which layer. */
 const PAYLOAD = { seconds: 0, layer: 8 };
-/** More than a link's queue holds, so that on the source's own link the queue does the dropping. */
+/** Larger than any queue, so that on the source's own link the queue drops packets, not the socket. */
 const SEND_BUFFER_BYTES = 16 << 20;
 
 /** Datagrams from an ordinary socket, which knows nothing of tags unless the flow cheats. */
@@ -50,7 +50,12 @@ function tagEverythingZero(fd: number, family: UdpFamily): void {
   setOption(fd, family.level, family.tagOption, option);
 }
 
-function senderOn(fd: number, flow: Flow, stage: Stage, sent: Tally): (next: PlannedDatagram) => void {
+function senderOn(
+  fd: number,
+  flow: Flow,
+  stage: Stage,
+  sent: Tally,
+): (next: PlannedDatagram) => void {
   growBuffer(fd, 'send', SEND_BUFFER_BYTES);
   const { level, multicastHops, trafficClass } = UDP_FAMILIES[flow.family];
   setOption(fd, level, multicastHops, TTL);

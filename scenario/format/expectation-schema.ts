@@ -3,7 +3,13 @@ import { messageOf, UsageError } from '../../config/errors.js';
 import { choice, duration, integer, parsed } from '../../config/fields.js';
 import { parseDuration, parseRate } from '../../config/units.js';
 import { name, oneOrMore, pattern, percentage, prose } from './fields.js';
-import { AGGREGATES, METRICS, type Aggregate, type ScenarioMetric, type Unit } from '../results/metrics.js';
+import {
+  AGGREGATES,
+  METRICS,
+  type Aggregate,
+  type ScenarioMetric,
+  type Unit,
+} from '../results/metrics.js';
 
 /** What to measure, and when. A missing pattern matches everything. */
 export interface Selection {
@@ -28,7 +34,7 @@ export interface Expectation extends Selection {
   /** With neither, the value is only shown. */
   min?: number;
   max?: number;
-  /** Beyond a bound: the run is known to miss that, and fails only if it gets worse than this. */
+  /** A figure beyond a bound. The run is known to miss the bound, and fails only beyond this. */
   knownMiss?: number;
   /** For `recovery`: the tolerance, and the time over which rates are averaged. */
   withinRatio: number;

@@ -70,7 +70,7 @@ export function namesIn(text: string): string[] {
   );
 }
 
-/** Replaces `$name` and `$(arithmetic)`. A lone reference keeps its type, so it may be a map. */
+/** Replaces `$name` and `$(arithmetic)`. If the text is only a reference, it may yield a list or map. */
 export function substitute(text: string, scope: Scope): unknown {
   if (!text.includes('$')) return text;
   const [first] = text.matchAll(REFERENCE);

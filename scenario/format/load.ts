@@ -89,7 +89,7 @@ function variantsOf(
   const traces = new TraceFiles(dirname(file));
   const bodies = new Map<PlannedRun, unknown>();
   let current: PlannedRun | undefined;
-  // Every copy of a repeated entry has the same mistake, so there is one complaint a place.
+  // Every copy of a repeated entry has the same mistake, so each place in the file is reported once.
   const places = new Set<string>();
   const complain = (issue: z.core.$ZodIssue | ScenarioError): void => {
     const body = current && bodies.get(current);
@@ -99,7 +99,7 @@ function variantsOf(
     if ('keys' in issue) return context.addIssue({ ...issue, path, input: {} });
     const value = follow(body, issue.path).written;
     const differs = typeof value !== 'object' && value !== undefined && value !== written;
-    // A plain mistake shows in the first run, and is no fault of that one.
+    // A mistake that every run shares shows up in the first, so naming that run would mislead.
     const several = (head.variants ?? Object.keys(head.sweep)).length > 0;
     const named = current && several && (differs || bodies.size > 1);
     const message = [
@@ -142,11 +142,18 @@ function checkSweep(head: Head, plans: PlannedRun[], set: Record<string, unknown
     checkSweepIsUsed(swept, body, parameters, Object.keys(settingKeys));
   } catch (error) {
     if (!(error instanceof ScenarioError) || error.path[1] !== 'seed') throw error;
-    throw new ScenarioError(error.path, 'allowed: whole numbers below 2³², or a range such as 1..10');
+    throw new ScenarioError(
+      error.path,
+      'allowed: whole numbers below 2³², or a range such as 1..10',
+    );
   }
 }
 
-function bodyOf(head: Head, plan: PlannedRun, set: Record<string, unknown>): Record<string, unknown> {
+function bodyOf(
+  head: Head,
+  plan: PlannedRun,
+  set: Record<string, unknown>,
+): Record<string, unknown> {
   const entries = Object.keys(runKeys).map((key): [string, unknown] => {
     const override = key in settingKeys && !plan.scope.has(key) ? set[key] : undefined;
     return [key, override ?? (key === 'tuf' ? plan.tuf : undefined) ?? head[key]];
@@ -162,7 +169,10 @@ function checkCounterparts(variant: Variant, all: Variant[], set: Record<string,
     const other = counterpart(variant, relativeTo, all);
     if (other) checkSelection({ ...expectation, ...relativeTo }, other, path);
     else if (!Object.keys(relativeTo.swept ?? {}).some((key) => key in set)) {
-      throw new ScenarioError(path, `no such variant; there are: ${some(all.map(({ name }) => name))}`);
+      throw new ScenarioError(
+        path,
+        `no such variant; there are: ${some(all.map(({ name }) => name))}`,
+      );
     }
   });
 }

@@ -24,14 +24,20 @@ interface Choices {
 }
 
 /** Every variant, for every combination of the swept values. */
-export function planRuns(file: Choices, set: ParameterValues, engine: Engine, template: Template): PlannedRun[] {
+export function planRuns(
+  file: Choices,
+  set: ParameterValues,
+  engine: Engine,
+  template: Template,
+): PlannedRun[] {
   const families = file.variants ?? [{ name: MAIN_VARIANT, params: {} }];
   const sweep = Object.entries(file.sweep).map(([key, values]) => [key, set[key] ?? values]);
   const rows =
     sweep.length > 0
       ? combinations(Object.fromEntries(sweep), ['sweep'], Math.floor(MAX_RUNS / families.length))
       : [{}];
-  if (families.length > MAX_RUNS) throw new ScenarioError(['variants'], `allowed: ${MAX_RUNS} at most`);
+  if (families.length > MAX_RUNS)
+    throw new ScenarioError(['variants'], `allowed: ${MAX_RUNS} at most`);
   if (rows.length === 0) throw new ScenarioError(['sweep'], 'has no values');
 
   const names = new Set<string>();
@@ -41,7 +47,8 @@ export function planRuns(file: Choices, set: ParameterValues, engine: Engine, te
       // In the file's order, so that a parameter can build on those above it.
       for (const [key, value] of Object.entries({ ...file.params, ...family.params })) {
         const path: Path = key in family.params ? ['variants', index, 'params'] : ['params'];
-        if (key in row) throw new ScenarioError([...path, key], 'is swept too; give it in one place');
+        if (key in row)
+          throw new ScenarioError([...path, key], 'is swept too; give it in one place');
         (scope as Map<string, unknown>).set(
           key,
           template.expand(set[key] ?? value, scope, [...path, key]),

@@ -65,7 +65,10 @@ function requireTree({ links, nodes }: Variant): void {
     // In a tree, each link leads to a node of its own, one step further from the root.
     const further = a > b ? from : to;
     if (a === b || reached.has(further)) {
-      throw new ScenarioError(['links', index], `closes a loop at ${further}; links must form a tree`);
+      throw new ScenarioError(
+        ['links', index],
+        `closes a loop at ${further}; links must form a tree`,
+      );
     }
     reached.add(further);
   });
@@ -75,7 +78,10 @@ function resolveFlow(flow: Flow, variant: Variant, path: Path): Flow {
   const { durationSeconds, switches } = variant;
   const refuseSwitch = (node: string, key: string): void => {
     if (!switches.includes(node)) return;
-    throw new ScenarioError([...path, key], `${node} is a switch; link a host to it, and name that`);
+    throw new ScenarioError(
+      [...path, key],
+      `${node} is a switch; link a host to it, and name that`,
+    );
   };
   refuseSwitch(flow.from, 'from');
   for (const { node } of flow.receivers) refuseSwitch(node, 'to');

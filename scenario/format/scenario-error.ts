@@ -34,7 +34,10 @@ export function matching(glob: string, names: string[], kind: string, path: Path
   throw new ScenarioError(path, `no ${kind} matches "${glob}"${hint}; there are: ${some(names)}`);
 }
 
-/** Follows a path, but no further than a plain value: a shorthand or a parameter stands there. */
+/**
+ * Follows a path into the file as it was written. It stops at a plain value, because there a
+ * shorthand or a parameter stands for what the rest of the path leads into.
+ */
 export function follow(document: unknown, path: Path): { path: Path; written: unknown } {
   let written = document;
   for (const [depth, key] of path.entries()) {

@@ -33,5 +33,8 @@ export function checkSweepIsUsed(
   const cure = settings.includes(unused)
     ? `add the line "${unused}: $${unused}"`
     : `write $${unused} where it should apply`;
-  throw new ScenarioError(['sweep', unused], `nothing uses it, so its runs would be alike; ${cure}`);
+  throw new ScenarioError(
+    ['sweep', unused],
+    `nothing uses it, so its runs would be alike; ${cure}`,
+  );
 }

@@ -61,7 +61,8 @@ export class Template {
 
   private spend(values: number, path: Path): void {
     this.values += values;
-    if (this.values > MAX_VALUES) throw new ScenarioError(path, `expands to over ${MAX_VALUES} values`);
+    if (this.values > MAX_VALUES)
+      throw new ScenarioError(path, `expands to over ${MAX_VALUES} values`);
   }
 
   private text(text: string, scope: Scope, path: Path, position?: number): unknown {
@@ -75,7 +76,8 @@ export class Template {
     const spread = typeof value === 'string' && position !== undefined && SPREAD.exec(value);
     if (!spread) return value;
     const [, low, lowUnit, high, unit] = spread;
-    if (lowUnit !== '' && lowUnit !== unit) throw new ScenarioError(path, 'give both ends the same unit');
+    if (lowUnit !== '' && lowUnit !== unit)
+      throw new ScenarioError(path, 'give both ends the same unit');
     const between = Number(low) + (Number(high) - Number(low)) * (position ?? 0);
     return unit === '' ? Math.round(between) : `${Number(between.toFixed(6))}${unit}`;
   }
@@ -131,14 +133,18 @@ export class Template {
   }
 
   private holds(conditions: unknown, scope: Scope, path: Path): boolean {
-    if (!isMap(conditions)) throw new ScenarioError(path, 'expected a map such as { variant: tuf }');
+    if (!isMap(conditions))
+      throw new ScenarioError(path, 'expected a map such as { variant: tuf }');
     const fold = (value: unknown): string => String(value).toLowerCase();
     return Object.entries(conditions).every(([name, given]) => {
       const wanted = [given].flat().map(fold);
       const choices = this.choices.get(name);
       const stray = choices && wanted.find((value) => !choices.map(fold).includes(value));
       if (choices && stray !== undefined) {
-        throw new ScenarioError([...path, name], `no ${name} "${stray}"; there are: ${some(choices)}`);
+        throw new ScenarioError(
+          [...path, name],
+          `no ${name} "${stray}"; there are: ${some(choices)}`,
+        );
       }
       try {
         return wanted.includes(fold(lookUp(name, scope)));

@@ -124,7 +124,11 @@ function columnsOf(titles: string[], { cells: row }: TableRow): Columns {
   );
 }
 
-function markOf(data: TableRow[], columns: Columns, delimiter: string): cells.DecimalMark | undefined {
+function markOf(
+  data: TableRow[],
+  columns: Columns,
+  delimiter: string,
+): cells.DecimalMark | undefined {
   for (const row of data) {
     const mark = [columns.time, columns.rate].map((i) => cells.decimalMarkIn(row.cells[i] ?? ''));
     if (mark[0] ?? mark[1]) return mark[0] ?? mark[1];

@@ -137,7 +137,7 @@ export class Measurements {
         return dropped === 0 ? 0 : dropped / (dropped + mean(cut(link.sentPackets)));
       }
       case 'threshold': {
-        // One moment with the filter wide open would swamp a mean.
+        // An open filter's threshold is huge, so one such sample would swamp a mean.
         const k = median(cut(link.k));
         return k === TAG_INFINITY ? Infinity : rateOfTag(k, b0);
       }

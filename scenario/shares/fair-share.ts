@@ -129,7 +129,7 @@ function weightsOf(flows: Set<Flow>): Map<Flow, number> {
   return new Map(weights);
 }
 
-/** A static threshold is the operator's word on what a flow's share is. */
+/** With a static threshold the operator has chosen each flow's rate, so no share exceeds that. */
 function staticLimit({ link, forward }: Hop, flow: Flow): number {
   const settings = forward && !isTcp(flow) ? link.filter?.settings : undefined;
   return (settings?.strategy === 'static' ? settings.rate : undefined) ?? Infinity;

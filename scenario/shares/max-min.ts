@@ -98,7 +98,8 @@ function weightedRates<Resource>(
   const metAt = (index: number): number => claims[index].demand / weightOf(index);
   byDemand.sort((a, b) => metAt(a) - metAt(b) || 0);
   const levelOf = (load: Load): number => load.spare / load.weight;
-  // A resource's level only rises as others fix its claims, so a stale entry just moves back.
+  // A resource's level is the rate at which it fills. That can only rise when claims are fixed
+  // elsewhere, so an entry whose level is out of date is simply put back further on in the queue.
   const queue = [...loads.values()]
     .filter((load) => load.spare < Infinity)
     .map((load) => ({ load, level: levelOf(load) }))

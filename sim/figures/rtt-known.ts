@@ -1,6 +1,6 @@
 import { sessionObserver } from './observer.js';
 
-/** The rounds that count as early, and as late. */
+/** The first this many rounds count as early, and the last this many as late. */
 const EDGE_ROUNDS = 20;
 
 /**

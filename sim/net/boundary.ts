@@ -18,7 +18,7 @@ export class Boundary {
     private readonly random: Random,
   ) {}
 
-  /** For one more flow from `source`. */
+  /** Returns the function that tags a new flow. With `per: source`, a source's flows share a tagger. */
   retagger(source: string, family: Family): (packet: Packet) => Packet {
     const tagger = this.bySource.get(source) ?? new FlowTagger({ b0: this.b0 }, this.random);
     if (this.per === 'source') this.bySource.set(source, tagger);

@@ -25,7 +25,7 @@ export interface FlowHeader {
   readonly name?: string;
 }
 
-/** Where a branch's packets go in: a port, as the branch sees it. */
+/** The part of a port that a branch uses. */
 export interface Egress {
   send(packet: Packet, branch: Branch): void;
   arrive(packet: Packet, branch: Branch): void;
@@ -53,7 +53,7 @@ export class Branch {
   sentBytes = 0;
   /** The rate that its socket asks of `fq`, which sees sockets only on their own host. */
   pacingBitsPerSecond = Infinity;
-  /** A boundary at its end. */
+  /** Set if the node at its end is a boundary, which gives each packet a new tag. */
   retag: ((packet: Packet) => Packet) | undefined = undefined;
   receive: ((packet: Packet) => void) | undefined = undefined;
   onDeparture: (() => void) | undefined = undefined;

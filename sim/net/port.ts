@@ -76,7 +76,10 @@ export class Port implements Egress {
     this.onArrival?.(packet, branch);
   }
 
-  /** Sends what the shaper allows. A sender is woken only by the timer, never inside its own call. */
+  /**
+   * Sends what the shaper allows. A TCP sender that waits for room is woken only when the timer
+   * calls this, because it must not be called back from inside its own `send`.
+   */
   private drain(wakesSenders: boolean): void {
     const { qdisc, clock } = this;
     if (!qdisc) return;

@@ -42,7 +42,7 @@ export class BbrPath {
     return this.policer.rate !== undefined;
   }
 
-  /** The segments that ACKs have lately brought ahead of the bandwidth, by arriving in bursts. */
+  /** How many more segments a recent burst of ACKs covered than the bandwidth would explain. */
   get aggregation(): number {
     return Math.min(this.excess.value, this.bandwidth * MAX_AGGREGATION_SECONDS);
   }

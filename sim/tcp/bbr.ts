@@ -22,7 +22,7 @@ const QUANTUM = { seconds: 0.001, pairsAboveRate: 100, most: 44 };
 type BbrMode =
   | { name: 'startup' | 'drain' }
   | { name: 'probe-bw'; phase: number; beganAt: number }
-  /** The wait begins when the flight has shrunk, and lasts a round trip at least. */
+  /** Its timer starts once few enough segments are in flight, and it lasts at least a round trip. */
   | { name: 'probe-rtt'; endsAt: number; roundDone: boolean };
 
 /** BBR version 1, which is Linux's `bbr`. */
@@ -110,7 +110,7 @@ export class Bbr implements CongestionControl {
     }
   }
 
-  /** At any phase but the one that drains. */
+  /** Starts the cycle of gains at a random phase, but never at the one that drains the queue. */
   private startCycle(beganAt: number): BbrMode {
     const { length } = GAIN_CYCLE;
     const phase = (2 + Math.floor(this.random() * (length - 1))) % length;
@@ -125,7 +125,7 @@ export class Bbr implements CongestionControl {
     return isLongEnough || (gain < 1 && priorFlight <= this.flightFor(1));
   }
 
-  /** `gain` times the pipe, and enough besides to keep both hosts busy. */
+  /** `gain` times the bandwidth-delay product, plus a few segments to keep both hosts busy. */
   private flightFor(gain: number, extra = 0): number {
     const { mode, pacingRate, path } = this;
     const least = pacingRate < QUANTUM.pairsAboveRate ? 1 : 2;

@@ -11,7 +11,7 @@ export interface AckEvent {
   state: CongestionState;
   /** Newly acknowledged, in order or not. */
   delivered: number;
-  /** Newly given up. */
+  /** Newly declared lost. */
   lost: number;
   inFlight: number;
   /** The window's left edge has moved. */
@@ -32,6 +32,6 @@ export interface CongestionControl {
   readonly pacingRate: number;
   onSend(): void;
   onAck(event: AckEvent): void;
-  /** Every change of state, and each further timeout, as `loss` to `loss`. */
+  /** Called at every change of state. A repeated timeout counts as one from `loss` to `loss`. */
   onTransition(from: CongestionState, to: CongestionState): void;
 }

@@ -1,7 +1,8 @@
 import type { AckEvent, CongestionState } from './congestion-control.js';
 import { LossBased } from './loss-based.js';
 
-// RFC 9438: segments a second cubed, the window left by a loss, and the Reno-friendly increase.
+// The constants of RFC 9438. C scales the cubic curve, beta is the part of the window that a loss
+// leaves, and alpha is the increase that keeps pace with Reno.
 const C = 0.4;
 const BETA = 0.7;
 const ALPHA = (3 * (1 - BETA)) / (1 + BETA);

@@ -47,7 +47,7 @@ export abstract class LossBased implements CongestionControl {
     this.cwnd += slowStart;
     if (event.delivered > slowStart) {
       const price = this.acksPerIncrease(event);
-      // Credit saved up at a higher price buys one segment, not a burst.
+      // ACKs counted while growth was slower add one segment now, and not a burst of them.
       this.credit = Math.min(this.credit, price) + event.delivered - slowStart;
       const steps = Math.floor(this.credit / price);
       this.credit -= steps * price;

@@ -6,11 +6,14 @@ export interface TcpSegment {
   /** Counts transmissions, repeats included. */
   order: number;
   sentAt: number;
-  /** The sender's: neither acknowledged nor given up. */
+  /** Set by the sender while this is neither acknowledged nor declared lost. */
   inFlight: boolean;
-  /** The receiver's: the transmission that arrived next. Stands in for SACK blocks. */
+  /** Set by the receiver to the transmission that arrived next. It stands in for SACK blocks. */
   nextArrival?: TcpSegment;
-  /** When it left: how many had arrived, when the sender learnt that, and when the last was sent. */
+  /**
+   * What the sender knew when this left, for measuring the delivery rate: how many segments had
+   * arrived, when it learnt that, and when the last of them had been sent.
+   */
   priorDelivered: number;
   priorDeliveredAt: number;
   priorSentAt: number;

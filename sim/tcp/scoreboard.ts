@@ -52,13 +52,13 @@ export class Scoreboard {
     this.cumulative = ack.cumulative;
   }
 
-  /** Segments a second over the newest one's flight, by the slower of sending and acknowledging. */
+  /**
+   * The segments delivered a second while the newest one was in flight. The longer of the time to
+   * send them and the time to acknowledge them counts, so that a burst of ACKs cannot inflate it.
+   */
   deliveryRate(minRttSeconds: number): number {
     const { priorDelivered, priorDeliveredAt, priorSentAt, sentAt } = this.newest;
-    const seconds = Math.max(
-      sentAt - priorSentAt,
-      this.deliveredAt - priorDeliveredAt,
-    );
+    const seconds = Math.max(sentAt - priorSentAt, this.deliveredAt - priorDeliveredAt);
     return seconds < minRttSeconds ? 0 : (this.delivered - priorDelivered) / seconds;
   }
 

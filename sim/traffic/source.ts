@@ -11,7 +11,10 @@ export interface Source {
   readonly receivers: ReceiverTrace[];
 }
 
-/** How late a real host may be with a packet. Without it, flows lock into phase at a full queue. */
+/**
+ * How late a real host may be with a packet. With perfect timing, one flow's packets could always
+ * reach a full queue just after a place has come free, and another flow's never.
+ */
 export const HOST_JITTER_SECONDS = 0.001;
 
 /** Sums bytes into a series of bit/s. */
