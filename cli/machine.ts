@@ -80,6 +80,10 @@ export function isPort({ master }: Interface, { interfaces }: Machine): boolean 
   return interfaces.some(({ index, kind }) => index === master && kind !== 'vrf');
 }
 
+export function vrfOf({ master }: Interface, { interfaces }: Machine): Interface | undefined {
+  return interfaces.find(({ index, kind }) => index === master && kind === 'vrf');
+}
+
 /** The interfaces by which this machine itself speaks IP to others. */
 export function networkInterfaces(machine: Machine): Interface[] {
   return machine.interfaces.filter(

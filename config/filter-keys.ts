@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { formatAddress, type Address } from '../wire/ip/address.js';
-import { choice } from './fields.js';
+import { choice, flag } from './fields.js';
 import {
   interfaceName,
   machineAddress,
@@ -55,6 +55,7 @@ const filterEntry = z
   .strictObject({
     interface: interfaceName(),
     neighbor: neighbor.optional(),
+    observe: flag().default(false),
     ...ceilingShape,
     ...thresholdShape,
   })

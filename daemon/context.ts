@@ -6,6 +6,7 @@ import { Links, type Link } from '../kernel/netlink/links.js';
 import { Qdiscs } from '../kernel/netlink/qdiscs.js';
 import type { StrategyFactory } from '../threshold/strategy.js';
 import type { Log } from './log.js';
+import { Punctuality } from './punctuality.js';
 import { LoopCopies } from './tagger/loop-copies.js';
 
 export interface Settings {
@@ -19,6 +20,7 @@ export const random32 = (): number => randomInt(2 ** 32);
 export class Context {
   readonly links = new Links();
   readonly qdiscs = new Qdiscs();
+  readonly punctuality = new Punctuality();
   readonly loopCopies = new LoopCopies();
   /** Faults that were caught and survived. */
   errors = 0;

@@ -1,4 +1,4 @@
-import { formatPrefix, parseAddress } from '../wire/ip/address.js';
+import { formatAddress, formatPrefix, parseAddress } from '../wire/ip/address.js';
 import { queueNumbers, type Config } from '../config/schema.js';
 import { monotonicSeconds } from '../kernel/host/clock.js';
 import { watchLinks } from '../kernel/netlink/links.js';
@@ -20,6 +20,10 @@ const KEEP_ALIVE_MILLISECONDS = 250;
 /** Reviews share the timer, since waking up is the dearer part. */
 const KEEP_ALIVES_A_REVIEW = 4;
 
+const HEARD_LISTED = 100;
+const LATE =
+  'the daemon is being kept from running, so it lets packets pass unfiltered; give it more CPU, or a higher priority';
+
 type RoleStatus = Pick<
   Status,
   | 'filters'
@@ -28,6 +32,8 @@ type RoleStatus = Pick<
   | 'respondOn'
   | 'probes'
   | 'probers'
+  | 'heard'
+  | 'stalls'
   | 'traces'
   | 'queues'
   | 'firewall'
@@ -54,7 +60,7 @@ export class Roles {
   ) {
     const { config } = settings;
     this.dataplanes = new Dataplanes(context, queueNumbers(config).filter);
-    this.filter = new FilterRole(settings, context, this.dataplanes);
+    this.filter = new FilterRole(settings, context, this.dataplanes, () => this.noteWake());
     this.tagger = new TaggerRole(context, config);
     this.tagger.usableRate = (to, outIndex) => this.filter.usableRate(to, outIndex);
     this.tagger.nfqueue.filter = (packet, start, end, outIndex) =>
@@ -62,7 +68,7 @@ export class Roles {
     this.responder = new ResponderRole(settings, context);
     this.responder.ceilings = this.filter.ceilings;
     this.tracing = new TraceRole(settings, context, {
-      filterFor: (destination, linkIndex) => this.filter.hopFilter(destination, linkIndex),
+      filterFor: (...asked) => this.filter.hopFilter(...asked),
       probers: () => this.probers(),
     });
     this.firewall = new Firewall(config.nfqueue.iptables, context.log);
@@ -88,6 +94,7 @@ export class Roles {
 
   status(): RoleStatus {
     const { config } = this.settings;
+    const { punctuality } = this.context;
     const numbers = queueNumbers(config);
     const present = (name: string): boolean => this.context.linkNamed(name) !== undefined;
     const queues = [...this.tagger.nfqueue.queues].map(([job, queue]) => ({
@@ -116,6 +123,8 @@ export class Roles {
         requests: this.responder.requests,
       },
       probers: this.responder.callers.list(monotonicSeconds()),
+      heard: this.heard(),
+      stalls: { count: punctuality.stalls, isLate: punctuality.isLate },
       traces: this.tracing.requests,
       queues,
       firewall: this.firewall.status,
@@ -132,6 +141,14 @@ export class Roles {
     this.filter.close();
     this.dataplanes.close();
     this.responder.close();
+  }
+
+  private heard(): Status['heard'] {
+    const all = this.responder.heard();
+    const heaviest = all
+      .slice(0, HEARD_LISTED)
+      .map((each) => ({ ...each, destination: formatAddress(each.destination) }));
+    return { count: all.length, heaviest };
   }
 
   private probers(): OnLink[] {
@@ -171,6 +188,7 @@ export class Roles {
     this.context.refreshLinks(changed);
     this.filter.followLinks();
     this.responder.followLinks();
+    this.context.guard('trace', () => this.tracing.followLinks());
     this.context.guard('tagger', () => this.tagger.followLinks());
     this.tellMissing();
     this.plan = this.makePlan();
@@ -191,7 +209,18 @@ export class Roles {
     this.missing = missing;
   }
 
+  private noteWake(): void {
+    const { punctuality, log } = this.context;
+    const wasLate = punctuality.isLate;
+    const periodSeconds = Math.min(KEEP_ALIVE_MILLISECONDS / 1000, this.filter.periodSeconds);
+    punctuality.wake(monotonicSeconds(), periodSeconds);
+    if (punctuality.isLate === wasLate) return;
+    log.condition('late', punctuality.isLate ? LATE : '');
+    this.context.guard('filter', () => this.filter.followPunctuality());
+  }
+
   private keepAlive(): void {
+    this.noteWake();
     const { context } = this;
     const { loopCopies } = context;
     const reviews = ++this.keepAlives % KEEP_ALIVES_A_REVIEW === 0;
@@ -199,7 +228,8 @@ export class Roles {
     context.guard('tagger', () => this.tagger.keepAlive());
     context.guard('responder', () => this.responder.keepAlive());
     context.guard('rules', () => {
-      this.firewall.keepAlive(this.plan, monotonicSeconds());
+      // Without heartbeats the rules queue nothing, so no packet waits for a late daemon.
+      if (!context.punctuality.isLate) this.firewall.keepAlive(this.plan, monotonicSeconds());
       const forwards = this.plan.filtered.length + this.tagger.queued.length > 0;
       if (forwards && (reviews || loopCopies.consulted))
         loopCopies.setMemberships(this.joined.list());

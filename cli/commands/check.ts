@@ -51,8 +51,9 @@ function summarize({ filter, tag, boundary, untag, probe }: Config): string[] {
     ...filter.map((entry) => {
       const { interface: name, strategy, rate, capacity } = entry;
       const figure = rate ?? capacity;
+      const dry = entry.observe ? '; only observe, and drop nothing' : '';
       const signal = neighborsInWords(entry);
-      return `filter ${name}: ${strategy}${figure ? ` at ${formatRate(figure)}` : ''}, ${signal}`;
+      return `filter ${name}: ${strategy}${figure ? ` at ${formatRate(figure)}` : ''}, ${signal}${dry}`;
     }),
     ...tag.flatMap((entry) => [
       `tag UDP${taggingInWords(entry)}${entry.size_rule === 'literal' ? ', literal size rule' : ''}`,

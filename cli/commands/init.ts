@@ -15,7 +15,7 @@ function nameable(all: Interface[]): Interface[] {
   return interfaces;
 }
 
-function init({ role }: { role?: Role }): void {
+function init({ role, observe = false }: { role?: Role; observe?: boolean }): void {
   const plan = planFor(surveyMachine(), nameable, role);
   if (plan.role === 'bridge' && plan.ports.length === 0) {
     throw new Error('no bridge here has two ports: set up the network first');
@@ -23,7 +23,7 @@ function init({ role }: { role?: Role }): void {
   if (plan.role !== 'bridge' && plan.interfaces.length === 0) {
     throw new Error('no interface but loopback has an address: set up the network first');
   }
-  console.log(configText(plan));
+  console.log(configText({ ...plan, observe }));
 }
 
 export function register(program: Command): void {
@@ -35,5 +35,6 @@ export function register(program: Command): void {
     .addOption(
       new Option('--role <role>', 'what the machine is (default: what it does now)').choices(ROLES),
     )
+    .option('--observe', 'start with a dry run: its filters measure, and drop nothing')
     .action(init);
 }

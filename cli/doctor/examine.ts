@@ -10,6 +10,7 @@ import { narrowLinks, packets } from './checks/packets.js';
 import { kernel, queues, tools } from './checks/queues.js';
 import { responder } from './checks/responder.js';
 import { forwarding, multicastRouting, reversePath } from './checks/routing.js';
+import { pruning, thinning } from './checks/sharing.js';
 import { tags } from './checks/tags.js';
 import type { Subject } from './evidence/subject.js';
 import { skipped, type Check, type Finding, type Level } from './finding.js';
@@ -41,6 +42,8 @@ export const CHECKS: Record<string, Check> = {
   neighbors,
   responder,
   loss,
+  thinning,
+  pruning,
   idle,
 };
 
@@ -52,7 +55,7 @@ export type NamedFinding = Finding & { check: string };
 async function findingsOf(run: Check, subject: Subject): Promise<Finding[]> {
   try {
     const unique = new Map((await run(subject)).map((finding) => [finding.message, finding]));
-    const counts: Record<Level, number> = { ok: 0, skipped: 0, warning: 0, problem: 0 };
+    const counts: Record<Level, number> = { ok: 0, skipped: 0, note: 0, warning: 0, problem: 0 };
     return [...unique.values()].filter(({ level }) => ++counts[level] <= MAX_FINDINGS);
   } catch (error) {
     return [skipped(messageOf(error))];

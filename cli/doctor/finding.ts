@@ -1,7 +1,10 @@
 import type { Subject } from './evidence/subject.js';
 
-/** A problem stops this config working. A warning may, depending on the traffic. */
-export type Level = 'ok' | 'skipped' | 'warning' | 'problem';
+/**
+ * A problem stops this config working. A warning may, depending on the traffic. A note tells of
+ * something that works as it was set up to, but may not be what the operator wants.
+ */
+export type Level = 'ok' | 'skipped' | 'note' | 'warning' | 'problem';
 
 export interface Finding {
   level: Level;
@@ -14,6 +17,7 @@ export type Check = (subject: Subject) => Finding[] | Promise<Finding[]>;
 
 export const ok = (message: string): Finding => ({ level: 'ok', message });
 export const skipped = (message: string): Finding => ({ level: 'skipped', message });
+export const note = (message: string): Finding => ({ level: 'note', message });
 export const warning = (message: string, fix: string): Finding => ({
   level: 'warning',
   message,

@@ -1,3 +1,4 @@
+import { machinesOn } from '../../daemon/ceiling/wiring.js';
 import { familyOf, inPrefix, isMulticast, parsePrefix } from '../../wire/ip/address.js';
 import type { Family, Prefix } from '../../wire/ip/address.js';
 import {
@@ -30,6 +31,10 @@ export interface Plan {
   routesMulticast: boolean;
   /** The interfaces that multicast can leave a router by. */
   egress: Interface[];
+  /** Those of them on which a router cannot know who listens, and so prunes no group by default. */
+  unpruned: Interface[];
+  /** Its filters are to drop nothing yet. */
+  observe?: boolean;
   /** Where its default route leads. */
   uplink: Interface | undefined;
   /** What its programs may send to. */
@@ -79,6 +84,7 @@ export function planFor(
   const forwards = routesMulticast(machine) || unforwarded.length < families.length;
   const otherwise = ports.length > 0 ? 'bridge' : 'host';
   const defaults = machine.routes.flatMap(({ to, outputs }) => (to.length === 0 ? outputs : []));
+  const egress = egressOf(machine, interfaces);
   return {
     role: role ?? (forwards && interfaces.length > 1 ? 'router' : otherwise),
     interfaces,
@@ -86,7 +92,8 @@ export function planFor(
     uplink: interfaces.find(({ index }) => defaults.includes(index)),
     unforwarded,
     routesMulticast: routesMulticast(machine),
-    egress: egressOf(machine, interfaces),
+    egress,
+    unpruned: egress.filter((link) => machinesOn(link) === undefined),
     groups: groupsOf(machine, families),
   };
 }

@@ -19,13 +19,27 @@ function describe({ addresses, up }: Interface): string {
   return [...shown, ...(up ? [] : ['now down'])].join(', ');
 }
 
-function filterEntry(link: Interface): string[] {
-  return [`  - interface: ${scalar(link.name)} # ${describe(link)}`, '    neighbor: auto'];
+const OBSERVE = '    observe: true # a dry run: see tufnet status, then remove this line';
+
+function filterEntry(link: Interface, { observe, unpruned }: Plan): string[] {
+  return [
+    `  - interface: ${scalar(link.name)} # ${describe(link)}`,
+    '    neighbor: auto',
+    ...(observe ? [OBSERVE] : []),
+    ...(unpruned.includes(link) ? ['    #prune: always'] : []),
+  ];
 }
 
-function portEntry({ name, qdisc }: Interface): string {
-  return `  - interface: ${scalar(name)} # ${qdisc === 'noqueue' ? 'no queue yet' : qdisc}`;
+function portEntry({ name, qdisc }: Interface, { observe }: Plan): string[] {
+  const queue = qdisc === 'noqueue' ? 'no queue yet' : qdisc;
+  return [`  - interface: ${scalar(name)} # ${queue}`, ...(observe ? [OBSERVE] : [])];
 }
+
+const PRUNING_HINT = [
+  '# "prune: always" keeps multicast off a link when the routers beyond it would drop it anyway,',
+  '# which leaves the room to other flows. Set it if every machine on that link that listens to a',
+  '# group runs tufnet: any other would get only what they can use. tufnet status shows the gain.',
+];
 
 function routerSections(plan: Plan): Section[] {
   const { interfaces, egress, uplink } = plan;
@@ -43,10 +57,11 @@ function routerSections(plan: Plan): Section[] {
     [
       '# Share these links fairly. "auto" finds the machines on each that run tufnet, which report',
       `# what reached them; a firewall here must let in their answers, from UDP port ${DEFAULT_PROBE_PORT}.`,
+      ...(plan.unpruned.length > 0 ? PRUNING_HINT : []),
       'filter:',
-      ...egress.flatMap(filterEntry),
+      ...egress.flatMap((link) => filterEntry(link, plan)),
       others.length > 0 && '  # No multicast is routed out of these:',
-      ...commentedOut(others.flatMap(filterEntry)),
+      ...commentedOut(others.flatMap((link) => filterEntry(link, plan))),
     ],
     [
       '# For senders that run no tufnet, or whose tags are not trusted: tag their UDP here.',
@@ -55,7 +70,7 @@ function routerSections(plan: Plan): Section[] {
   ];
 }
 
-function bridgeSections({ ports }: Plan): Section[] {
+function bridgeSections(plan: Plan): Section[] {
   return [
     ['# tufnet on a bridge.'],
     [
@@ -63,12 +78,13 @@ function bridgeSections({ ports }: Plan): Section[] {
       '# faster than the link beyond it, needs one:',
       '#   tc qdisc add dev PORT root tbf rate RATE burst 16k latency 50ms',
       'filter:',
-      ...ports.map(portEntry),
+      ...plan.ports.flatMap((port) => portEntry(port, plan)),
     ],
   ];
 }
 
-function hostSections({ interfaces }: Plan): Section[] {
+function hostSections(plan: Plan): Section[] {
+  const { interfaces } = plan;
   return [
     [
       '# tufnet on a host, which may send and receive.',
@@ -77,7 +93,10 @@ function hostSections({ interfaces }: Plan): Section[] {
     ],
     [
       '# For a source whose own link can be congested.',
-      ...commentedOut(['filter:', ...interfaces.flatMap(filterEntry)]),
+      ...commentedOut([
+        'filter:',
+        ...interfaces.flatMap((link) => filterEntry(link, { ...plan, unpruned: [] })),
+      ]),
     ],
   ];
 }
@@ -92,6 +111,7 @@ function commonSections({ interfaces, groups }: Plan): Section[] {
   return [
     [
       "# Tag the UDP that this machine's own programs send to these addresses. Unicast may be added.",
+      '# The groups of SSDP, SLP and other service discovery are left out, even within these.',
       'tag:',
       ...groups.map((prefix) => `  - to: ${scalar(formatPrefix(prefix))}`),
     ],

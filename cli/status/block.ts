@@ -11,3 +11,9 @@ export function block(title: string, rows: Row[]): string {
 export function interfaceText(use: { interface: string; present: boolean }): string {
   return `${use.interface}${use.present ? '' : ' (NO SUCH INTERFACE)'}`;
 }
+
+/** Lines under one label. `total` counts those that are not among them too. */
+export function listRows(label: string, lines: string[], total: number): Row[] {
+  const more = total > lines.length ? [`and ${count(total - lines.length)} more`] : [];
+  return [...lines, ...more].map((line, i) => [i === 0 ? label : '', line]);
+}

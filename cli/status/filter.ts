@@ -1,6 +1,8 @@
 import { formatDuration, formatPercent, formatRate, formatSize } from '../../config/units.js';
 import type { FilterStatus } from '../../daemon/filter/status.js';
-import { block, count, packetsText, type Row } from './block.js';
+import { nameText } from '../../daemon/neighbor-names.js';
+import { block, count, listRows, packetsText, type Row } from './block.js';
+import { destinationRows, hintRows } from './destinations.js';
 
 /** `--json` has more. */
 const NEIGHBORS_SHOWN = 16;
@@ -9,18 +11,12 @@ const STATES = { up: 'up', down: 'DOWN', 'options-dropped': 'up, but IP OPTIONS 
 
 type Neighbor = FilterStatus['neighbors'][number];
 
-/** Lines under one label. `total` counts those that are not among them too. */
-function rows(label: string, lines: string[], total: number): Row[] {
-  const more = total > lines.length ? [`and ${count(total - lines.length)} more`] : [];
-  return [...lines, ...more].map((line, i) => [i === 0 ? label : '', line]);
-}
-
-function neighborText({ address, state, b0, b0Mismatch, own }: Neighbor): string {
+function neighborText({ state, b0, b0Mismatch, own, ...name }: Neighbor): string {
   const mismatch = b0Mismatch ? `, with ANOTHER b0 (${b0})` : '';
   const limit = own?.fairBitsPerSecond
     ? `; ${formatRate(own.fairBitsPerSecond)} a flow, set by ${own.limit.reason}`
     : '';
-  return `${address}, ${STATES[state]}${mismatch}${limit}`;
+  return `${nameText(name)}, ${STATES[state]}${mismatch}${limit}`;
 }
 
 function neighborRows({ neighbors, discovers }: FilterStatus): Row[] {
@@ -29,16 +25,18 @@ function neighborRows({ neighbors, discovers }: FilterStatus): Row[] {
     state !== 'up' || b0Mismatch ? 2 : Number(Boolean(own?.fairBitsPerSecond));
   const shown = neighbors.toSorted((a, b) => urgency(b) - urgency(a)).slice(0, NEIGHBORS_SHOWN);
   const label = neighbors.length > 1 ? 'neighbours' : 'neighbour';
-  return rows(label, shown.map(neighborText), neighbors.length);
+  return listRows(label, shown.map(neighborText), neighbors.length);
 }
 
-function limitRows({ fairBitsPerSecond: fair, atFloor, limit }: FilterStatus): Row[] {
+function limitRows(filter: FilterStatus): Row[] {
+  const { fairBitsPerSecond: fair, atFloor, limit, guaranteeServedRatio: served } = filter;
   const { capacityBitsPerSecond: capacity, competingBitsPerSecond, competingFlows } = limit;
   const floor = atFloor ? ', held at the floor by silence' : '';
   const flows = `${count(competingFlows)} lasting flow${competingFlows === 1 ? '' : 's'}`;
   return [
     ['fair rate', fair === null ? 'unlimited' : `${formatRate(fair)} a flow${floor}`],
     limit.limit !== 'none' && ['set by', limit.reason],
+    served < 1 && ['guarantees', `EXCEED THE LINK: ${Math.round(100 * served)}% of each is served`],
     capacity !== null && ['capacity', formatRate(capacity)],
     competingBitsPerSecond > 0 && ['untagged', `${formatRate(competingBitsPerSecond)}, ${flows}`],
   ];
@@ -46,7 +44,10 @@ function limitRows({ fairBitsPerSecond: fair, atFloor, limit }: FilterStatus): R
 
 export function filterBlock(filter: FilterStatus): string {
   const { rttSeconds, fallback, ceilings } = filter;
-  const traffic = (verdict: 'passed' | 'dropped' | 'pruned', label: string = verdict): Row => [
+  const traffic = (
+    verdict: 'passed' | 'dropped' | 'wouldDrop' | 'pruned',
+    label: string = verdict,
+  ): Row => [
     label,
     `${formatRate(filter[`${verdict}BitsPerSecond`])} now; ` +
       `${packetsText(filter[`${verdict}Packets`])}, ${formatSize(filter[`${verdict}Bytes`])}`,
@@ -55,15 +56,22 @@ export function filterBlock(filter: FilterStatus): string {
     .slice(0, CEILINGS_SHOWN)
     .map((to) => `${to.destination}, ${formatRate(to.bitsPerSecond)}`);
   const state = filter.present ? (filter.up ? '' : ', LINK DOWN') : ', NO SUCH INTERFACE';
-  return block(`filter ${filter.interface}: ${filter.strategy}${state}`, [
+  const observing = filter.observing ? ', OBSERVING: nothing is dropped' : '';
+  return block(`filter ${filter.interface}: ${filter.strategy}${observing}${state}`, [
     ...limitRows(filter),
     ['loss', formatPercent(filter.lossRatio)],
     rttSeconds !== null && ['RTT', formatDuration(rttSeconds)],
     ...neighborRows(filter),
     traffic('passed'),
-    traffic('dropped'),
-    ...rows('ceilings', heaviest, ceilings.count),
-    filter.prunedPackets > 0 && traffic('pruned', 'saved'),
+    filter.observing ? traffic('wouldDrop', 'would drop') : traffic('dropped'),
+    ...destinationRows(filter),
+    ...listRows('ceilings', heaviest, ceilings.count),
+    filter.prunedPackets > 0 && traffic('pruned'),
+    filter.savedBitsPerSecond > 0 && [
+      'saved',
+      `${formatRate(filter.savedBitsPerSecond)} of the link`,
+    ],
+    ...hintRows(filter),
     filter.malformedPackets > 0 && ['malformed', packetsText(filter.malformedPackets)],
     filter.dataplane !== null && [
       'dataplane',

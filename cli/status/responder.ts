@@ -1,14 +1,18 @@
+import { formatRate } from '../../config/units.js';
 import type { ProberStatus, Status } from '../../daemon/control/status.js';
-import { block, count, interfaceText, packetsText, type Row } from './block.js';
+import { nameText } from '../../daemon/neighbor-names.js';
+import { block, count, interfaceText, listRows, packetsText, type Row } from './block.js';
 
 /** Even an idle router asks every second. */
 const SILENT_SECONDS = 3;
+/** `--json` has more. */
+const HEARD_SHOWN = 20;
 
 function proberRow(prober: ProberStatus, { respondOn }: Status): Row {
   const { outcome, taggedPackets, silentSeconds } = prober;
   const silent =
     silentSeconds > SILENT_SECONDS ? `, silent for ${Math.round(silentSeconds)} s` : '';
-  const who = `${prober.address} on ${prober.interface}${silent}`;
+  const who = `${nameText(prober)} on ${prober.interface}${silent}`;
   if (outcome === 'accepted') {
     const tagged = taggedPackets === null ? '' : `; ${packetsText(taggedPackets)} with a tag`;
     return ['probed by', who + tagged];
@@ -18,12 +22,23 @@ function proberRow(prober: ProberStatus, { respondOn }: Status): Row {
   return ['refused', `${who}: ${listed ? 'not on the link' : 'not in probe.respond_on'}`];
 }
 
+function heardRows({ heard, respondOn }: Status): Row[] {
+  const shown = heard?.heaviest.slice(0, HEARD_SHOWN) ?? [];
+  const width = Math.max(0, ...shown.map(({ destination }) => destination.length));
+  const lines = shown.map((each) => {
+    const where = respondOn.length > 1 ? ` on ${each.interface}` : '';
+    return `${each.destination.padEnd(width)}  ${formatRate(each.bitsPerSecond)}${where}`;
+  });
+  return listRows('hears', lines, heard?.count ?? 0);
+}
+
 export function responderBlock(status: Status): string {
   const { respondOn, probers } = status;
   const { accepted, ...refused } = status.probes.requests;
   return block(`probe responder: ${respondOn.map(interfaceText).join(', ')}`, [
     probers?.every(({ outcome }) => outcome !== 'accepted') === true && ['probed by', 'nobody'],
     ...(probers ?? []).map((prober) => proberRow(prober, status)),
+    ...heardRows(status),
     ['answered', count(accepted)],
     ...Object.entries(refused).map(([why, n]): Row => n > 0 && ['ignored', `${count(n)} ${why}`]),
   ]);

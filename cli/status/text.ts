@@ -6,10 +6,14 @@ import { filterBlock } from './filter.js';
 import { responderBlock } from './responder.js';
 import { isTagging, taggerBlock } from './tagger.js';
 
-/** Fills in what a daemon of the first release does not tell. */
+/** Fills in what the daemon of an earlier release does not tell. */
 function withUntold(filter: FilterStatus): FilterStatus {
   const neighbors = filter.neighbor ? [{ ...filter.neighbor, own: null }] : [];
-  const untold = { neighbors, limit: reportOf('none'), ceilings: { count: 0, heaviest: [] } };
+  const none = { count: 0, heaviest: [] };
+  const untold = {
+    ...{ neighbors, limit: reportOf('none'), ceilings: none, destinations: none },
+    sparedGroups: { count: 0, some: [], hasUnknownListeners: false },
+  };
   return { ...untold, ...filter };
 }
 

@@ -1,7 +1,7 @@
 import { formatRate } from '../../config/units.js';
 import type { AnsweredHop, TraceResult } from '../../daemon/trace/result.js';
 import type { HopFilter } from '../../wire/neighbor/trace.js';
-import { thinnerText } from '../status/limits.js';
+import { causeText } from '../status/limits.js';
 import { hopName } from './table.js';
 
 /** Within one hop, the rates in and out are of the same second, and differ little by chance. */
@@ -91,7 +91,7 @@ function thinning(destination: string, hops: Numbered[]): Cut[] {
   const { filter } = hop;
   const offered = Math.max(...hops.map((each) => each.filter?.offeredBitsPerSecond ?? 0));
   const rates = `${formatRate(filter.passedBitsPerSecond)} of ${formatRate(offered)}`;
-  const why = thinnerText(filter.thinnedBy ?? 'link', filter.limit);
+  const why = causeText(filter.thinnedBy ?? 'link', filter.limit);
   const text = `${destination} is limited by ${linkOf(hop)}, which passes ${rates} because of ${why}.`;
   const share = shareLost(offered, filter.passedBitsPerSecond);
   return [{ kind: 'thinned', hop: hop.number, text, share }];

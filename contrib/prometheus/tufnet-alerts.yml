@@ -103,6 +103,33 @@ groups:
           summary: '{{ $labels.instance }} loses over 10% after the filter on {{ $labels.interface }}'
           description: Look for untagged traffic, a faulty link or a static rate set too high.
 
+      # Thinning is what a filter is for, but a stream that never fits needs a person's decision.
+      - alert: TufnetLastingThinning
+        expr: >-
+          avg_over_time(tuf_filter_lowest_pass_ratio[1m]) < 0.8
+          unless on (job, instance, interface) tuf_filter_observing == 1
+        for: 4m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} has long passed only {{ $value | humanizePercentage }} of a stream on {{ $labels.interface }} ({{ $labels.cause }})'
+          description: tufnet status there names the stream. Slow it down, give it a weight, or widen the link.
+
+      - alert: TufnetGuaranteesExceedLink
+        expr: avg_over_time(tuf_filter_guarantee_served_ratio[1m]) < 0.95
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: 'The guarantees on {{ $labels.interface }} of {{ $labels.instance }} exceed the link'
+          description: All of them are thinned, and other tagged flows get next to nothing. Lower them.
+
+      - alert: TufnetDaemonLate
+        expr: tuf_daemon_late == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: 'tufnet on {{ $labels.instance }} is kept from running'
+          description: Traffic flows unfiltered. Give the daemon more CPU.
+
       - alert: TufnetQueueOverruns
         expr: rate(tuf_queue_overruns_total[1m]) > 0
         for: 2m

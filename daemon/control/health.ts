@@ -1,15 +1,27 @@
 import { createHash } from 'node:crypto';
 import type { Config } from '../../config/schema.js';
-import type { NeighborStatus } from '../filter/status.js';
+import type { FilterStatus, NeighborStatus } from '../filter/status.js';
+import type { MachineName } from '../neighbor-names.js';
 import { JOBS, type Job } from '../tagger/tagger.js';
 import type { ProberStatus, Status } from './status.js';
+
+/** How a filter shares its link out. */
+export interface Sharing extends Pick<
+  FilterStatus,
+  'observing' | 'thinning' | 'passedBitsPerSecond' | 'prunableBitsPerSecond'
+> {
+  /** How many groups overrun a port, and are left alone for a machine that runs no tufnet. */
+  sparedGroups: number;
+}
 
 export interface FilterHealth {
   interface: string;
   /** Why `auto` did not take eBPF. */
   fallback: string | null;
   discovers: boolean;
-  neighbors: Pick<NeighborStatus, 'address' | 'state' | 'b0'>[];
+  neighbors: (MachineName & Pick<NeighborStatus, 'state' | 'b0'>)[];
+  /** Releases before 0.3 do not tell. */
+  sharing?: Sharing;
   atFloor: boolean;
   totals: Record<'judgedPackets' | 'untaggedPackets' | 'measuredBytes' | 'lostBytes', number>;
 }
@@ -47,6 +59,12 @@ export function digestOf(config: Config): string {
   return createHash('sha256').update(text).digest('hex');
 }
 
+function sharingOf(filter: FilterStatus): Sharing {
+  const { observing, thinning, passedBitsPerSecond, prunableBitsPerSecond } = filter;
+  const sparedGroups = filter.sparedGroups.hasUnknownListeners ? filter.sparedGroups.count : 0;
+  return { observing, thinning, passedBitsPerSecond, prunableBitsPerSecond, sparedGroups };
+}
+
 export function healthOf(status: Status, config: Config, warnings: Health['warnings']): Health {
   const { tagger, queues } = status;
   return {
@@ -61,7 +79,8 @@ export function healthOf(status: Status, config: Config, warnings: Health['warni
       interface: filter.interface,
       fallback: filter.fallback,
       discovers: filter.discovers,
-      neighbors: filter.neighbors.map(({ address, state, b0 }) => ({ address, state, b0 })),
+      neighbors: filter.neighbors.map(({ own: _own, ...neighbor }) => neighbor),
+      sharing: sharingOf(filter),
       atFloor: filter.atFloor,
       totals: {
         judgedPackets: filter.passedPackets + filter.droppedPackets,

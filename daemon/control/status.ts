@@ -20,6 +20,10 @@ export interface Status {
   probes: { sent: number; replies: ProbeCounts; requests: ProbeCounts };
   /** Who has sent requests in the last 10 s. The first release does not tell. */
   probers?: ProberStatus[];
+  /** The tagged traffic that arrives from those routers. Releases before 0.3 do not tell. */
+  heard?: { count: number; heaviest: HeardStatus[] };
+  /** How often it has been kept from running, and whether it now stands aside for that. */
+  stalls?: { count: number; isLate: boolean };
   /** What became of the requests of `tufnet trace`. Releases before 0.3 do not tell. */
   traces?: ProbeCounts;
   queues: { role: string; number: number; overruns: number }[];
@@ -28,6 +32,12 @@ export interface Status {
   warnings: string[];
   /** Faults that were caught and survived; the log has each. */
   errors: number;
+}
+
+export interface HeardStatus {
+  interface: string;
+  destination: string;
+  bitsPerSecond: number;
 }
 
 export interface FirewallStatus {

@@ -10,7 +10,9 @@ import { rateOfTag } from '../../wire/tag/units.js';
 import { KernelWiring } from '../ceiling/wiring.js';
 import { random32, type Context } from '../context.js';
 import type { Attachment, Dataplanes } from '../dataplane/selection.js';
-import { loopStatus } from './loop-status.js';
+import { NeighborNames } from '../neighbor-names.js';
+import { GuaranteeWatch } from './guarantees.js';
+import { loopStatus, unattributedOf } from './loop-status.js';
 import { noticeNeighbors } from './neighbor-notices.js';
 import { Notices } from './notices.js';
 import type { FilterStatus } from './status.js';
@@ -19,17 +21,10 @@ import { Totals } from './totals.js';
 /** Stands in while the interface is missing: it never meets a packet. */
 const ABSENT = new Filter();
 
-function settingsOf(entry: FilterEntry, config: Config, context: Context): LinkSettings {
-  return {
-    createStrategy: context.createStrategy,
-    threshold: entry,
-    b0: config.b0,
-    neighbors: neighborsOf(entry),
-    prune: pruneOf(entry),
-    follow: followOf(entry),
-    intervalSeconds: config.probe.interval,
-  };
-}
+const GUARANTEES_EXCEED =
+  'the guarantees exceed the link, so all are thinned in proportion and other flows get next to nothing; lower them, or send fewer such streams this way';
+const FIND_THE_QUEUE =
+  'to let it act, run tufnet on the machines beyond this link, and send what belongs in different classes to different addresses';
 
 /** One `filter` entry. Its threshold and totals outlive the interface, which may come and go. */
 export class FilteredInterface {
@@ -37,26 +32,47 @@ export class FilteredInterface {
   readonly notices: Notices;
   link: Link | undefined;
   attachment: Attachment | undefined;
+  /** The interface's index and the choice of dataplane that `attachment` was made for. */
   private attachedAs = '';
   private readonly wiring = new KernelWiring();
   private readonly totals = new Totals(() => this.attachment?.port.read());
+  private readonly guarantees = new GuaranteeWatch();
   private floorSeconds = 0;
-  private reviewedSeconds = monotonicSeconds();
+  private reviewedAt = monotonicSeconds();
 
   constructor(
     public entry: FilterEntry,
     private config: Config,
     private readonly context: Context,
   ) {
-    const settings = settingsOf(entry, config, context);
-    this.loop = new LinkLoop(settings, ABSENT, this.wiring, monotonicSeconds(), random32);
+    this.loop = new LinkLoop(this.settings, ABSENT, this.wiring, monotonicSeconds(), random32);
     this.notices = new Notices(context.log, entry.interface);
+  }
+
+  /** A late daemon cannot steer, so only a filter that needs no steering goes on dropping. */
+  get isObserving(): boolean {
+    const { observe, strategy } = this.entry;
+    return observe || (this.context.punctuality.isLate && strategy !== 'static');
+  }
+
+  private get settings(): LinkSettings {
+    const { entry, config } = this;
+    return {
+      createStrategy: this.context.createStrategy,
+      threshold: { ...entry, observe: this.isObserving },
+      b0: config.b0,
+      neighbors: neighborsOf(entry),
+      prune: pruneOf(entry),
+      follow: followOf(entry),
+      intervalSeconds: config.probe.interval,
+    };
   }
 
   reconfigure(entry: FilterEntry, config: Config): void {
     this.entry = entry;
     this.config = config;
-    this.loop.reconfigure(settingsOf(entry, config, this.context), monotonicSeconds());
+    this.loop.destinations.observing = this.isObserving;
+    this.loop.reconfigure(this.settings, monotonicSeconds());
   }
 
   /** Follows the interface of this name, whatever its index now. */
@@ -88,16 +104,21 @@ export class FilteredInterface {
     const { loop, link, notices, config } = this;
     const { atFloor, k } = loop.shared.controller;
     this.totals.measureRates(nowSeconds);
-    if (atFloor) this.floorSeconds += nowSeconds - this.reviewedSeconds;
-    this.reviewedSeconds = nowSeconds;
+    if (atFloor) this.floorSeconds += nowSeconds - this.reviewedAt;
+    this.reviewedAt = nowSeconds;
     const floor = `the neighbour's silence holds each flow at ${formatRate(rateOfTag(k, config.b0))}`;
     notices.warn('floor', atFloor ? floor : '');
+    this.reviewGuarantees();
+    const unsure = unattributedOf(loop).map(
+      (why) => `congestion is left alone: ${why}; ${FIND_THE_QUEUE}`,
+    );
+    notices.warn('unattributed', unsure.at(0) ?? '');
     if (link) noticeNeighbors(loop, link, config.b0, notices, nowSeconds);
   }
 
   status(): FilterStatus {
     const { entry, config } = this;
-    const { prune, follow } = settingsOf(entry, config, this.context);
+    const { prune, follow } = this.settings;
     return {
       interface: entry.interface,
       present: this.link !== undefined,
@@ -105,14 +126,25 @@ export class FilteredInterface {
       dataplane: this.attachment?.dataplane ?? null,
       fallback: this.attachment?.fallback ?? null,
       strategy: entry.strategy,
+      observing: this.isObserving,
       discovers: entry.neighbor === 'auto',
       prune,
       follow,
-      ...loopStatus(this.loop, config.b0, monotonicSeconds()),
+      ...loopStatus(this.loop, new NeighborNames(this.link?.index), config.b0, monotonicSeconds()),
+      guaranteeServedRatio: this.guarantees.servedRatio,
       floorSeconds: this.floorSeconds,
       ...this.totals.read(),
       ...this.totals.rates,
     };
+  }
+
+  private reviewGuarantees(): void {
+    const { shared, destinations } = this.loop;
+    const limits = [...destinations.limits.values()];
+    const lowestTag = limits.reduce((lowest, { tag }) => Math.min(lowest, tag), shared.k);
+    this.guarantees.review((this.attachment?.port ?? ABSENT).readOffered(), lowestTag);
+    const isShort = this.guarantees.servedRatio < 1;
+    this.notices.warn('guarantees', isShort ? GUARANTEES_EXCEED : '');
   }
 
   private detach(): void {

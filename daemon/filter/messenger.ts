@@ -1,5 +1,6 @@
 import type { LinkLoop, Outgoing } from '../../filter/link-loop.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
+import type { Link } from '../../kernel/netlink/links.js';
 import { NeighborSocket, type NeighborDatagram } from '../../kernel/sockets/neighbor-socket.js';
 import {
   decodeCeilingMessage,
@@ -42,6 +43,11 @@ export class Messenger {
       const peer = { index, address, port: config.probe.port, local: 0 };
       if (this.socket?.send(bytes, peer, tag)) this.sent++;
     }
+  }
+
+  /** Replies that arrive in a VRF need a socket on their interface. */
+  followLinks(links: Link[]): void {
+    this.socket?.followLinks(links);
   }
 
   readWaiting(): void {

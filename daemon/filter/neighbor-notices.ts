@@ -1,6 +1,7 @@
 import type { LinkLoop } from '../../filter/link-loop.js';
 import type { Neighbor } from '../../filter/segment/neighbor.js';
 import type { Link } from '../../kernel/netlink/links.js';
+import { nameText, NeighborNames } from '../neighbor-names.js';
 import { neighborStatus } from './loop-status.js';
 import type { Notices } from './notices.js';
 import { silenceHint } from './silence-hint.js';
@@ -20,10 +21,13 @@ export function noticeNeighbors(
     if (loop.shared.neighborGivenUp) return 'steering by the egress qdisc until it does';
     return prober.hasLeft ? 'its daemon has stopped' : silenceHint(link.index, address);
   };
+  // Only a status is worth a look at the kernel's neighbour table.
+  const names = new NeighborNames(undefined);
   const present = new Set<string>();
   for (const neighbor of loop.roster.all) {
-    const { address, state, b0, b0Mismatch } = neighborStatus(neighbor, ourB0, nowSeconds);
-    const [topic, who] = [`neighbor ${address}`, `neighbour ${address}`];
+    const status = neighborStatus(neighbor, names, ourB0, nowSeconds);
+    const { address, state, b0, b0Mismatch } = status;
+    const [topic, who] = [`neighbor ${address}`, `neighbour ${nameText(status)}`];
     present.add(topic).add(`b0 ${address}`);
     const mismatch = `${who} has b0 ${b0} and we have ${ourB0}; make them equal`;
     notices.warn(`b0 ${address}`, b0Mismatch ? mismatch : '');

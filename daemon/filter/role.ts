@@ -26,6 +26,7 @@ export class FilterRole {
     private settings: Settings,
     private readonly context: Context,
     private readonly dataplanes: Dataplanes,
+    private readonly onWake: () => void,
   ) {
     this.messenger = new Messenger(settings, context, (index) => this.linkAt(index)?.loop);
     this.bypasses = new KernelBypasses();
@@ -54,11 +55,21 @@ export class FilterRole {
   }
 
   /** For a trace. What leaves by a bridge meets the filter of the port that carries most of it. */
-  hopFilter(destination: Address, linkIndex: number): HopFilter | null {
+  hopFilter(destination: Address, linkIndex: number, asker: Address): HopFilter | null {
     const filters = [...this.links.values()]
       .filter(({ link }) => link?.index === linkIndex || link?.master === linkIndex)
-      .map((filtered) => hopFilterOf(filtered, destination));
+      .map(({ loop }) => hopFilterOf(loop, destination, asker, this.settings.config.b0));
     return filters.sort((a, b) => b.offeredBitsPerSecond - a.offeredBitsPerSecond).at(0) ?? null;
+  }
+
+  /** How often it wakes up; Infinity without a filter. */
+  get periodSeconds(): number {
+    return this.timer ? this.settings.config.probe.interval : Infinity;
+  }
+
+  /** Call when the daemon becomes late, or punctual again. */
+  followPunctuality(): void {
+    for (const link of this.links.values()) link.reconfigure(link.entry, this.settings.config);
   }
 
   configure(settings: Settings): void {
@@ -76,8 +87,8 @@ export class FilterRole {
       link.reconfigure(entry, config);
       link.follow(this.dataplanes);
     }
-    this.followExits();
     this.messenger.configure(settings);
+    this.followExits();
     if (!sameInterval || this.links.size === 0) {
       clearInterval(this.timer);
       this.timer = undefined;
@@ -124,6 +135,7 @@ export class FilterRole {
       link && (attachment?.dataplane === 'ebpf' || link.master === undefined) ? link : [],
     );
     this.bypasses.follow(seeing, filtered.length > 0 ? this.context.allLinks() : []);
+    this.messenger.followLinks(filtered.flatMap(({ link }) => link ?? []));
     const attached = filtered.map(({ link }) => link?.index).join();
     if (attached !== this.attached)
       this.reporter.setFilters(filtered.map(({ loop }) => loop.destinations));
@@ -131,6 +143,7 @@ export class FilterRole {
   }
 
   private tick(): void {
+    this.onWake();
     for (const link of this.links.values()) this.tickLink(link);
     this.context.guard('ceilings', () => this.reporter.tick(monotonicSeconds()));
   }

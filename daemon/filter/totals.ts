@@ -7,15 +7,22 @@ const NO_TOTALS: FilterTotals = {
   droppedBytes: 0,
   prunedPackets: 0,
   prunedBytes: 0,
+  wouldDropPackets: 0,
+  wouldDropBytes: 0,
   malformedPackets: 0,
   untaggedMulticastPackets: 0,
 };
 
-type Rates = Pick<FilterStatus, `${'passed' | 'dropped' | 'pruned'}BitsPerSecond`>;
+type Rates = Pick<FilterStatus, `${'passed' | 'dropped' | 'wouldDrop' | 'pruned'}BitsPerSecond`>;
 
 /** A filter's counts over all the times that it has been attached, and their latest rates. */
 export class Totals {
-  rates: Rates = { passedBitsPerSecond: 0, droppedBitsPerSecond: 0, prunedBitsPerSecond: 0 };
+  rates: Rates = {
+    passedBitsPerSecond: 0,
+    droppedBitsPerSecond: 0,
+    wouldDropBitsPerSecond: 0,
+    prunedBitsPerSecond: 0,
+  };
   private earlier = NO_TOTALS;
   private last = { seconds: NaN, totals: NO_TOTALS };
 
@@ -41,6 +48,7 @@ export class Totals {
     this.rates = {
       passedBitsPerSecond: rate('passedBytes'),
       droppedBitsPerSecond: rate('droppedBytes'),
+      wouldDropBitsPerSecond: rate('wouldDropBytes'),
       prunedBitsPerSecond: rate('prunedBytes'),
     };
     this.last = { seconds: nowSeconds, totals };

@@ -1,4 +1,4 @@
-import type { FilterStatus } from '../filter/status.js';
+import { CAUSES, type FilterStatus, type Thinning } from '../filter/status.js';
 import type { Metric, Reader, Series, Value } from './definition.js';
 
 const perFilter =
@@ -14,6 +14,13 @@ const perVerdict =
       [{ interface: filter.interface, verdict: 'dropped' }, filter[`dropped${unit}`]],
     ]);
 
+const perCause =
+  (read: (thinning: Thinning) => Value): Reader =>
+  ({ filters }) =>
+    filters.flatMap((filter): Series =>
+      CAUSES.map((cause) => [{ interface: filter.interface, cause }, read(filter.thinning[cause])]),
+    );
+
 // prettier-ignore
 export const FILTER_METRICS: Metric[] = [
   ['tuf_filter_info', 'Always 1; the labels describe a filter.', ['interface', 'dataplane', 'strategy'],
@@ -27,7 +34,20 @@ export const FILTER_METRICS: Metric[] = [
     ({ filters }) => filters.map((f) => [{ interface: f.interface, limit: f.limit.limit }, 1])],
   ['tuf_filter_ceilings', 'Destinations that have a ceiling.', ['interface'], perFilter((f) => f.ceilings.count)],
   ['tuf_filter_pruned_packets_total', 'Those of the dropped packets that were above their ceiling.', ['interface'], perFilter((f) => f.prunedPackets)],
-  ['tuf_filter_pruned_bytes_total', 'IP bytes that ceilings kept off the link.', ['interface'], perFilter((f) => f.prunedBytes)],
+  ['tuf_filter_pruned_bytes_total', 'IP bytes dropped above their ceiling.', ['interface'], perFilter((f) => f.prunedBytes)],
+  ['tuf_filter_saved_bytes_per_second', 'The part of the link that ceilings free.', ['interface'], perFilter((f) => f.savedBitsPerSecond / 8)],
+  ['tuf_filter_prunable_bytes_per_second', 'What prune: always would free besides.', ['interface'], perFilter((f) => f.prunableBitsPerSecond / 8)],
+  ['tuf_filter_observing', '1 while the filter drops nothing, and only tells what it would do.', ['interface'], perFilter((f) => f.observing)],
+  ['tuf_filter_would_drop_bytes_total', 'IP bytes that passed only because the filter observes.', ['interface'], perFilter((f) => f.wouldDropBytes)],
+  ['tuf_filter_limited_destinations', 'Destinations that this kind of limit holds back.', ['interface', 'cause'], perCause((t) => t.destinations)],
+  ['tuf_filter_lowest_limit_bytes_per_second', 'The lowest rate to which it holds a flow; +Inf if it holds none.', ['interface', 'cause'],
+    perCause((t) => (t.lowestBitsPerSecond ?? Infinity) / 8)],
+  ['tuf_filter_lowest_pass_ratio', 'The part of its traffic that the worst hit of those destinations gets.', ['interface', 'cause'], perCause((t) => t.lowestPassRatio)],
+  ['tuf_filter_thinned_bytes_per_second', 'What those destinations are offered and do not get.', ['interface', 'cause'], perCause((t) => t.droppedBitsPerSecond / 8)],
+  ['tuf_filter_guarantee_served_ratio', 'The part of each guarantee that is served; below 1 when they exceed the link.', ['interface'],
+    perFilter((f) => f.guaranteeServedRatio)],
+  ['tuf_filter_unattributed_congestion', '1 while congestion is left alone, as the filter cannot tell whose it is.', ['interface'],
+    perFilter((f) => f.unattributed.length > 0)],
   ['tuf_filter_untagged_multicast_packets_total', 'UDP packets to routable groups that left with no tag.', ['interface'],
     perFilter((f) => f.untaggedMulticastPackets)],
   ['tuf_filter_neighbors', 'Neighbours that answer tagged probes.', ['interface'],

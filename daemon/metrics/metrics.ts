@@ -26,11 +26,15 @@ export const METRICS: Metric[] = [
   ['tuf_probe_sent_total', 'Probes sent.', [], one((s) => s.probes.sent)],
   ['tuf_probe_replies_total', "Datagrams that came to the prober's port.", ['outcome'], perOutcome('replies')],
   ['tuf_probe_requests_total', "Datagrams that came to the responder's port.", ['outcome'], perOutcome('requests')],
+  ['tuf_trace_requests_total', 'Datagrams that came to the port for traces.', ['outcome'],
+    ({ traces = {} }) => Object.entries<number>(traces).map(([outcome, count]) => [{ outcome }, count])],
   ...TAGGER_METRICS,
   ['tuf_queue_overruns_total', 'Packets that found their NFQUEUE full, and were not judged.', ['queue'],
     ({ queues }) => queues.map(({ role, overruns }) => [{ queue: role }, overruns])],
   ['tuf_firewall_rules_ok', "0 while the daemon's rules cannot be installed.", [], one((s) => s.firewall.ok)],
   ['tuf_firewall_repairs_total', 'Times that the rules were found changed, and restored.', [], one((s) => s.firewall.repairs)],
+  ['tuf_daemon_stalls_total', 'Times that the daemon was kept from running for 150 ms or more.', [], one((s) => s.stalls?.count)],
+  ['tuf_daemon_late', '1 while it stalls so often that it lets packets pass unfiltered.', [], one((s) => s.stalls?.isLate)],
   ['tuf_daemon_errors_total', 'Faults that were caught and survived.', [], one((s) => s.errors)],
 ];
 

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../config/errors.js';
 import { tracePort, type Config } from '../../config/schema.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
+import type { Link } from '../../kernel/netlink/links.js';
 import { isOwnAddress, nextHopTowards } from '../../kernel/netlink/next-hops.js';
 import { NeighborSocket, type NeighborDatagram } from '../../kernel/sockets/neighbor-socket.js';
 import { remember } from '../../probe/counts.js';
@@ -69,6 +70,16 @@ export class TraceRole {
       }
     }
     this.context.log.condition('trace', failure);
+    this.context.guard('trace', () => this.followLinks());
+  }
+
+  /** What arrives in a VRF needs a socket on its interface. */
+  followLinks(): void {
+    const inVrf = this.namedLinks().filter(
+      ({ master }) => master !== undefined && this.context.linkAt(master)?.kind === 'vrf',
+    );
+    this.listener?.followLinks(inVrf);
+    this.client?.followLinks(inVrf);
   }
 
   /** `address` is a group, one of our own addresses, or a unicast sender. */
@@ -101,7 +112,7 @@ export class TraceRole {
     route: number[],
   ): Promise<HopReport | undefined> {
     const request = { type: 'request', id: 0, secret: 0, skipped: 0 } as const;
-    const here = { linkIndex: undefined, trusted: true };
+    const here = { trusted: true };
     let report: HopReport | undefined;
     // Counted, not timed, so that a stall of this daemon makes no hop look silent.
     for (let left = (SURVEY_SECONDS + PATIENCE_SECONDS) / RETRY_SECONDS; left > 0; left--) {
@@ -125,9 +136,12 @@ export class TraceRole {
     if (!isNeighbor && (config.probe.trace !== 'on' || !isDownTheTree())) return 'stranger';
     if (!this.spendRequest()) return 'stale';
 
-    const trusted = isNeighbor && this.isNamed(peer.index);
+    const isNamed = this.namedLinks().some(({ index, master }) =>
+      [index, master].includes(peer.index),
+    );
+    const trusted = isNeighbor && isNamed;
     const { id, secret } = request;
-    this.serve(request, { linkIndex: peer.index, trusted }, (hop) => {
+    this.serve(request, { linkIndex: peer.index, address: peer.address, trusted }, (hop) => {
       const reply = encodeTrace({ type: 'reply', id, secret, hop }, key);
       if (isNeighbor) this.listener?.send(reply, peer);
       else this.listener?.sendRouted(reply, peer);
@@ -146,7 +160,10 @@ export class TraceRole {
     remember(this.awaited, id, { secret, from: passTo.address, skipped, onReport }, MAX_AWAITED);
     const onward = { ...request, id, secret, skipped, route: request.route.slice(1) };
     const peer = { ...passTo, index: passTo.linkIndex, port: tracePort(config), local: 0 };
-    this.client ??= this.open(0, (datagram) => this.onReply(datagram));
+    if (!this.client) {
+      this.client = this.open(0, (datagram) => this.onReply(datagram));
+      this.followLinks();
+    }
     if (skipped === 0) this.client.send(encodeTrace(onward, key), peer);
     else this.client.sendRouted(encodeTrace(onward, key), peer);
   }
@@ -161,13 +178,11 @@ export class TraceRole {
     awaited.onReport(reply.hop);
   }
 
-  /** Whether the config names the interface, or one of its ports, for filtering or for probes. */
-  private isNamed(linkIndex: number): boolean {
+  /** The interfaces that the config names for filtering or for probes. */
+  private namedLinks(): Link[] {
     const { filter, probe } = this.settings.config;
-    return [...filter.map((entry) => entry.interface), ...probe.respond_on].some((name) => {
-      const link = this.context.linkNamed(name);
-      return link?.index === linkIndex || link?.master === linkIndex;
-    });
+    const names = new Set([...filter.map((entry) => entry.interface), ...probe.respond_on]);
+    return [...names].flatMap((name) => this.context.linkNamed(name) ?? []);
   }
 
   private spendRequest(): boolean {

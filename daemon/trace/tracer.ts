@@ -18,14 +18,13 @@ const RELAY_AGE_SECONDS = 60;
 
 /** What the daemon's other roles know. */
 export interface TraceSources {
-  filterFor(destination: Address, linkIndex: number): HopFilter | null;
+  filterFor(destination: Address, linkIndex: number, asker: Address): HopFilter | null;
   /** The routers that probe this machine. */
   probers(): OnLink[];
 }
 
-/** Who asks. Where the trace starts there is no interface. */
-export interface Asker {
-  linkIndex: number | undefined;
+/** Who asks. Where the trace starts there is no interface, and no address. */
+export interface Asker extends Partial<OnLink> {
   /** It is a neighbour on an interface that the config names for probes. */
   trusted: boolean;
 }
@@ -78,13 +77,14 @@ export class Tracer {
   }
 
   private report(destination: Address, origin: Origin, asker: Asker, survey: Survey): HopReport {
-    const { linkIndex } = asker;
+    const { linkIndex, address = 0 } = asker;
     const isUpstream = (prober: OnLink): boolean => prober.address === origin.upstream?.address;
     return {
       ...trafficReport(destination, origin, linkIndex, survey, this.context),
       upstreamProbes: this.sources.probers().some(isUpstream),
       beyond: this.farRouters.beyond(origin.source),
-      filter: linkIndex === undefined ? null : this.sources.filterFor(destination, linkIndex),
+      filter:
+        linkIndex === undefined ? null : this.sources.filterFor(destination, linkIndex, address),
     };
   }
 

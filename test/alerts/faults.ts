@@ -1,6 +1,6 @@
 /**
  * Faults of  source ── router ══ receiver,  and all the alerts that each must raise at one machine.
- * `cause` runs once, and `repeat` after each scrape from then on.
+ * `cause` runs once, and `repeat` after each scrape from then on. `scrapes` shortens a recording.
  */
 import { execFileSync } from 'node:child_process';
 import { rmSync, symlinkSync } from 'node:fs';
@@ -12,7 +12,8 @@ import { sleep, startDaemon, tufnet } from '../support/kernel.js';
 const RESPOND = { probe: { respond_on: 'eth0' } };
 const STATIC = { filter: { interface: 'eth1', strategy: 'static', rate: '1mbit' } };
 const ON_NFQUEUE = { ...STATIC, dataplane: 'nfqueue', nfqueue: { buffer: '128KiB' } };
-const NARROW = [LINE[0], { ...LINE[1], bitsPerSecond: 300e3 }];
+/** It carries nine tenths of the stream. */
+const NARROW = [LINE[0], { ...LINE[1], bitsPerSecond: 385e3 }];
 
 /** No traffic, and no daemon but this one. */
 const alone = (at: string, config = {}) => ({
@@ -34,6 +35,33 @@ function sendRaw(lab, count: number, options: Buffer) {
 
 export const FAULTS = {
   'a link is congested, which is no fault': { at: 'router', links: NARROW, raises: [] },
+  'a stream is held to a quarter of its rate': {
+    at: 'router',
+    configs: () => ({ router: STATIC, receiver: null }),
+    cause: (lab) => reconfigure(lab, 'router', { filter: { ...STATIC.filter, rate: '100kbit' } }),
+    scrapes: 84,
+    raises: ['TufnetLastingThinning'],
+  },
+  'a guarantee is larger than the link': {
+    at: 'router',
+    configs: ({ group }) => ({ source: { tag: { to: group, guarantee: '500kbit' } } }),
+    cause: ({ net }) => net.links[1].change({ bitsPerSecond: 200e3 }),
+    scrapes: 84,
+    raises: ['TufnetGuaranteesExceedLink', 'TufnetLastingThinning'],
+  },
+  'the daemon is starved of CPU': {
+    ...alone('router', STATIC),
+    async repeat({ daemons }) {
+      for (let stall = 0; stall < 8; stall++) {
+        daemons.router.program.child.kill('SIGSTOP');
+        await sleep(500);
+        daemons.router.program.child.kill('SIGCONT');
+        await sleep(20);
+      }
+    },
+    scrapes: 48,
+    raises: ['TufnetDaemonLate'],
+  },
   'the daemon is killed': {
     ...alone('receiver'),
     cause: ({ daemons }) => daemons.receiver.program.stop('SIGKILL'),

@@ -36,11 +36,12 @@ kernelTest.concurrent.for(Object.entries(FAULTS))('%s', async ([name, fault], { 
   const read = () => scrape(lab[fault.at], fault.job ?? 'tufnet');
   await waitFor('the metrics', async () => (await read()).length > 1, 90);
   const series = new Map<string, string[]>();
+  const { scrapes = SCRAPES } = fault;
   const start = performance.now();
-  for (let turn = 0; turn < SCRAPES; turn++) {
+  for (let turn = 0; turn < scrapes; turn++) {
     await sleep(start + (turn + 1) * SCRAPE_SECONDS * 1000 - performance.now());
     for (const [key, value] of await read()) {
-      if (!series.has(key)) series.set(key, Array(SCRAPES).fill('_'));
+      if (!series.has(key)) series.set(key, Array(scrapes).fill('_'));
       series.get(key)[turn] = value;
     }
     if (turn === HEALTHY_SCRAPES) await fault.cause?.(lab);

@@ -1,5 +1,6 @@
 /** The filter's end of the probes. */
 import type { FilterEntry } from '../../../config/schema.js';
+import { nameText } from '../../../daemon/neighbor-names.js';
 import { inSubnet } from '../../../kernel/netlink/addresses.js';
 import { familyOf, isLinkLocal, parseAddress } from '../../../wire/ip/address.js';
 import { isPort, ownsAddress, type Interface } from '../../machine.js';
@@ -20,7 +21,7 @@ function otherB0({ address, interface: name, b0 }: Answer, { config }: Subject):
 }
 
 async function explainSilence(answer: Answer, link: Interface, subject: Subject): Promise<Finding> {
-  const who = `${answer.address} on ${link.name}`;
+  const who = `${nameText(answer)} on ${link.name}`;
   const address = parseAddress(answer.address) ?? 0;
   const onLink = isLinkLocal(address) || link.addresses.some((own) => inSubnet(address, own));
   const local = await faultHere(link, address, subject);
@@ -37,7 +38,7 @@ async function explainSilence(answer: Answer, link: Interface, subject: Subject)
 }
 
 async function judge(answer: Answer, link: Interface, subject: Subject): Promise<Finding[]> {
-  const who = `${answer.address} on ${link.name}`;
+  const who = `${nameText(answer)} on ${link.name}`;
   const address = parseAddress(answer.address) ?? 0;
   if (ownsAddress(subject.machine, address) && !isLinkLocal(address)) {
     return [problem(`${who} is this machine itself`, 'name the far end of the link, or auto')];
@@ -46,7 +47,11 @@ async function judge(answer: Answer, link: Interface, subject: Subject): Promise
   const findings = otherB0(answer, subject);
   if (answer.state === 'options-dropped') {
     const option = familyOf(address) === 'ipv4' ? 'IP option 158' : 'hop-by-hop headers';
-    const fix = `let ${option} through the switch or firewall between the two, or tunnel the link (GRE, VXLAN)`;
+    const inHeader =
+      familyOf(address) === 'ipv4'
+        ? '; or tag with carrier: header, and leave out neighbor, whose probes need the option'
+        : '';
+    const fix = `let ${option} through the switch or firewall between the two, or tunnel the link (GRE, VXLAN)${inHeader}`;
     findings.push(problem(`the path to ${who} drops or strips IP options, and so the tag`, fix));
   }
   return findings.length > 0 ? findings : [ok(`${who} answers, gets the tag and has the same b0`)];

@@ -1,13 +1,15 @@
 /** The far end of the probes. */
 import type { ProberStatus } from '../../../daemon/control/status.js';
+import { nameText } from '../../../daemon/neighbor-names.js';
 import { familyOf, formatAddress, isMulticast } from '../../../wire/ip/address.js';
-import { familiesOf, isPort, ownsAddress } from '../../machine.js';
+import { familiesOf, isPort, ownsAddress, vrfOf } from '../../machine.js';
 import type { Activity } from '../evidence/activity.js';
 import { isRoutableGroup, type Flow } from '../evidence/capture.js';
 import { admitRule, dropsArrivingUdp } from '../evidence/own-firewall.js';
 import { handlesTags } from '../evidence/role.js';
 import type { Subject } from '../evidence/subject.js';
 import { ok, problem, warning, type Check, type Finding } from '../finding.js';
+import { deafInVrf } from './vrf.js';
 
 /** Fewer may be another machine's doctor, or a scan. */
 const PERSISTENT_REQUESTS = 3;
@@ -26,8 +28,14 @@ function refusal(prober: ProberStatus, { config }: Subject): [message: string, f
 }
 
 /** For requests that were on the wire, and that the daemon knows nothing of. */
-function undelivered({ source, link, port }: Flow, { config }: Subject): Finding {
+function undelivered({ source, link, port }: Flow, subject: Subject): Finding {
+  const { config, machine } = subject;
+  const vrf = vrfOf(link, machine);
   const probes = `${formatAddress(source)} probes on ${link.name}`;
+  if (vrf && !config.probe.respond_on.includes(link.name)) {
+    const message = `${probes}, which is in the VRF ${vrf.name}, and where this machine does not answer`;
+    return problem(message, `${listOn(link.name)}: the VRF's own name does not cover it`);
+  }
   if (config.probe.respond_on.length === 0) {
     return problem(`${probes}, where this machine does not answer`, listOn(link.name));
   }
@@ -36,7 +44,8 @@ function undelivered({ source, link, port }: Flow, { config }: Subject): Finding
     return problem(message, 'give both machines the same probe.port');
   }
   const admit = admitRule(link, familyOf(source), `--dport ${port}`);
-  return problem(`${probes}, but this machine's firewall drops the probes`, admit);
+  const blocked = problem(`${probes}, but this machine's firewall drops the probes`, admit);
+  return deafInVrf(link, 'probes', subject) ?? blocked;
 }
 
 function faultsOnTheWire(subject: Subject, { probers }: Activity, needsProber: boolean): Finding[] {
@@ -66,6 +75,8 @@ async function nobodyProbes(subject: Subject): Promise<Finding> {
   const { respond_on: names, port } = config.probe;
   for (const link of capture ? [] : machine.interfaces.filter(({ name }) => names.includes(name))) {
     const [family = 'ipv4'] = familiesOf([link]);
+    const deaf = deafInVrf(link, 'probes', subject);
+    if (deaf) return deaf;
     if (!(await dropsArrivingUdp(link, family))) continue;
     const message = `no probe gets in, and this machine's firewall drops UDP that arrives on ${link.name}`;
     return problem(message, admitRule(link, family, `--dport ${port}`));
@@ -101,5 +112,5 @@ export const responder: Check = async (subject) => {
   if (faults.length > 0) return faults;
   if (needsProber) return [await nobodyProbes(subject)];
   if (unasked) return [ok('no router probes this machine')];
-  return answered.map((prober) => ok(`${prober.address} probes on ${prober.interface}`));
+  return answered.map((prober) => ok(`${nameText(prober)} probes on ${prober.interface}`));
 };

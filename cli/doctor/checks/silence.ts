@@ -4,6 +4,7 @@ import type { Flow } from '../evidence/capture.js';
 import { admitRule, dropsArrivingUdp } from '../evidence/own-firewall.js';
 import type { Subject } from '../evidence/subject.js';
 import { problem, type Finding } from '../finding.js';
+import { deafInVrf } from './vrf.js';
 
 /**
  * A filter that hears no reply must not blame the far end for what happens here.
@@ -12,8 +13,11 @@ import { problem, type Finding } from '../finding.js';
 export async function faultHere(
   link: Interface,
   neighbor: Address | undefined,
-  { config, activity, capture, counted }: Subject,
+  subject: Subject,
 ): Promise<Finding | undefined> {
+  const { config, activity, capture, counted } = subject;
+  const deaf = deafInVrf(link, 'replies', subject);
+  if (deaf) return deaf;
   const onLink = (flow: Flow): boolean => flow.link === link;
   const reply = capture?.replies
     .filter(onLink)

@@ -37,6 +37,7 @@ export async function ask(targets: Target[], { port, key, thorough }: Asking): P
     if (typeof reply !== 'object' || reply.type !== 'reply') return;
     if (!replies.get(reply.secret)?.counted) replies.set(reply.secret, reply);
   });
+  socket.followLinks([...new Set(targets.map(({ link }) => link))]);
   const done = (secret: number): boolean => replies.get(secret)?.counted ?? false;
   for (let round = 0; round < (thorough ? ROUNDS : 1) && !secrets.every(done); round++) {
     targets.forEach(({ link, address }, i) => {

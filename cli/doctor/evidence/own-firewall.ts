@@ -12,7 +12,8 @@ const WAIT_MILLISECONDS = 500;
  */
 export async function dropsArrivingUdp(link: Interface, family: Family): Promise<boolean> {
   const own = link.addresses.find(({ address }) => familyOf(address) === family);
-  if (!own) return false;
+  // In a VRF the copy would not reach this socket, whatever the firewall does.
+  if (!own || link.master !== undefined) return false;
   const [type, via, allHosts] =
     family === 'ipv4'
       ? (['udp4', formatAddress(own.address), '224.0.0.1'] as const)

@@ -107,5 +107,9 @@ kernelTest(
       const [, fair] = /^filter eth2.*?fair rate +(\S+ \S+)/ms.exec(by('tufnet status')[0]) ?? [];
       expect(parseRate(fair)).toBeGreaterThan(6.5e6);
       expect(parseRate(fair)).toBeLessThan(8.5e6);
+      expect(by('tufnet status')[0]).toMatch(
+        /dropped$.*239.1.1.2 .*and lose [56]\d%.*239.1.1.1 .*would get all/ms,
+      );
+      expect(by('tufnet trace')[0]).toMatch(/is limited by eth2 of \S+ \(10.0.2.1\)/);
     }),
 );

@@ -24,6 +24,7 @@ export async function doctor(node, { config = undefined, before = [] } = {}) {
   return {
     status,
     faults: faults.map(({ level, check, message, fix }) => `${level} ${check}: ${message}; ${fix}`),
+    notes: findings.filter(({ level }) => level === 'note').map(({ message }) => message),
     // A check that throws is skipped too, and would hide behind a clean result.
     skipped: findings.filter(({ level }) => level === 'skipped').map(({ message }) => message),
   };

@@ -13,6 +13,12 @@ const flow = (changes) => ({
 });
 const neighbor = (changes) => ({ neighbor: { ...filterStatus().neighbor, ...changes } });
 
+function thinned(cause) {
+  const limit = cause && { cause, bitsPerSecond: 2e6, neighbors: ['pc (10.0.2.9)'] };
+  const rates = { offeredBitsPerSecond: 8e6, passedBitsPerSecond: cause ? 2e6 : 8e6 };
+  return { destinations: { count: 1, heaviest: [{ destination: '239.1.1.1', ...rates, limit }] } };
+}
+
 it('shows a healthy router in human units, and nothing of roles that it lacks', () => {
   expect(statusText(status({ filters: [filterStatus()], metrics: '127.0.0.1:9464' }))).toBe(
     `tufnet 1.2.3, pid 42
@@ -41,6 +47,14 @@ it.each([
   [neighbor({ state: 'down' }), '10.0.2.2, DOWN'],
   [neighbor({ state: 'options-dropped' }), 'IP OPTIONS ARE DROPPED'],
   [neighbor({ b0: 0.02, b0Mismatch: true }), 'ANOTHER b0 (0.02)'],
+  [neighbor({ address: 'fe80::1', hostName: 'pc', knownAddress: '10.0.2.9' }), 'pc (10.0.2.9), up'],
+  [thinned(null), 'to         239.1.1.1  offers 8 Mbit/s, gets all'],
+  [thinned('link'), 'offers 8 Mbit/s, gets 2 Mbit/s; limited by this link'],
+  [thinned('port'), 'limited by the port of pc (10.0.2.9)'],
+  [thinned('ceiling'), 'limited by a ceiling from pc (10.0.2.9)'],
+  [{ ...thinned('link'), observing: true }, 'would get 2 Mbit/s and lose 75%'],
+  [{ guaranteeServedRatio: 0.5 }, 'guarantees EXCEED THE LINK: 50% of each'],
+  [{ prunableBitsPerSecond: 3.6e6 }, '3.6 Mbit/s that no neighbour can use; "prune: always"'],
   [{ malformedPackets: 1200 }, 'malformed  1,200 packets'],
   [{ dataplane: 'nfqueue', fallback: 'no libbpf' }, 'nfqueue (not eBPF: no libbpf)'],
 ])('says of a filter with %j: %j', (changes, words) => {

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { createMetrics, METRICS } from '../../../daemon/metrics/metrics.js';
-import { filterStatus, status, taggerStatus } from './statuses.js';
+import { filterStatus, status, taggerStatus, thinning } from './statuses.js';
 
 const metrics = createMetrics();
 
@@ -34,6 +34,18 @@ it('gives +Inf for an open filter, and no series for a neighbour that there is n
   const values = await scrape({ filters: [filter] });
   expect(values['tuf_filter_fair_rate_bytes_per_second{interface="eth1"}']).toBe('+Inf');
   expect(Object.keys(values).filter((name) => /neighbor|rtt/.test(name))).toEqual([]);
+});
+
+it("shows the limit that a neighbour's port sets, in series that do not grow", async () => {
+  const port = { destinations: 300, lowestBitsPerSecond: 2e6, lowestPassRatio: 0.25 };
+  const open = filterStatus({ fairBitsPerSecond: null });
+  const values = await scrape({ filters: [{ ...open, thinning: thinning({ port }) }] });
+  expect(values).toMatchObject({
+    'tuf_filter_lowest_limit_bytes_per_second{interface="eth1",cause="port"}': '250000',
+    'tuf_filter_lowest_limit_bytes_per_second{interface="eth1",cause="link"}': '+Inf',
+    'tuf_filter_lowest_pass_ratio{interface="eth1",cause="port"}': '0.25',
+  });
+  expect(Object.keys(values)).toEqual(Object.keys(await scrape({ filters: [open] })));
 });
 
 it('shows each kind of trouble', async () => {
