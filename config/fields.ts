@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { messageOf } from './errors.js';
-import { formatDuration, formatRate, parseDuration, parseRate } from './units.js';
+import * as scalars from './scalars.js';
 
 /** A scalar read by `parse`, whose error message tells the user what is allowed. */
 export function parsed<T>(parse: (text: string) => T): z.ZodType<T, unknown> {
@@ -15,52 +15,27 @@ export function parsed<T>(parse: (text: string) => T): z.ZodType<T, unknown> {
   });
 }
 
-function ranged(
-  parse: (text: string) => number,
-  format: (value: number) => string,
-  min: number,
-  max: number,
-): z.ZodType<number, unknown> {
-  return parsed((text) => {
-    const value = parse(text);
-    if (value >= min && value <= max) return value;
-    throw new RangeError(`allowed: ${format(min)} to ${format(max)}`);
-  });
-}
-
 /** In bits a second. */
-export function rate(min = 1, max = 1e12): z.ZodType<number, unknown> {
-  return ranged(parseRate, formatRate, min, max);
+export function rate(min?: number, max?: number): z.ZodType<number, unknown> {
+  return parsed(scalars.rate(min, max));
 }
 
 /** In seconds. */
-export function duration(min = 0, max = 86_400): z.ZodType<number, unknown> {
-  return ranged(parseDuration, formatDuration, min, max);
+export function duration(min?: number, max?: number): z.ZodType<number, unknown> {
+  return parsed(scalars.duration(min, max));
 }
 
 export function decimal(min: number, max: number): z.ZodType<number, unknown> {
-  return parsed((text) => {
-    const value = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : NaN;
-    if (value >= min && value <= max) return value;
-    throw new RangeError(`allowed: a number from ${min} to ${max}`);
-  });
+  return parsed(scalars.decimal(min, max));
 }
 
 export function integer(min: number, max: number): z.ZodType<number, unknown> {
-  return parsed((text) => {
-    const value = /^[+-]?\d+$/.test(text) ? Number(text) : NaN;
-    if (value >= min && value <= max) return value;
-    throw new RangeError(`allowed: a whole number from ${min} to ${max}`);
-  });
+  return parsed(scalars.integer(min, max));
 }
 
 /** One of a few words, in any letter case. */
 export function choice<const T extends string>(words: readonly T[]): z.ZodType<T, unknown> {
-  return parsed((text) => {
-    const word = words.find((candidate) => candidate === text.toLowerCase());
-    if (word === undefined) throw new RangeError(`allowed: ${words.join(', ')}`);
-    return word;
-  });
+  return parsed(scalars.choice(words));
 }
 
 /** True or false, also in the spellings that YAML 1.1 had. */
