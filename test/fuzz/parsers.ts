@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import fc from 'fast-check';
+import { cutAll, spliceAll } from '../../bench/video/switching.js';
 import { parseConfig } from '../../config/load.js';
 import { decodeText } from '../../config/text-file.js';
 import { formatRequest, parseRequest } from '../../daemon/control/request.js';
@@ -18,6 +19,10 @@ import { readManifest, TOP, writeManifest } from '../../wire/transfer/manifest.j
 import { Sealer, Unsealer } from '../../wire/transfer/seal.js';
 import { readTransferMessage, writeTransferMessage } from '../../wire/transfer/packets.js';
 import { HOP } from '../unit/cli/hops.js';
+import { readVideoPacket, writeVideoPacket } from '../../wire/video/packets.js';
+import { readPiece } from '../../wire/video/piece.js';
+import { VIDEO_PACKETS } from '../unit/video/packets.js';
+import { rendition } from '../unit/video/support.js';
 import { anyPacket } from '../unit/tfmcc/packets.js';
 import { anyHeaders, FORMS } from '../unit/wire/packet-forms.js';
 import { messages as probes } from '../unit/wire/probe-messages.js';
@@ -82,6 +87,7 @@ const MANIFEST = ['folder', 'file', 'link'].map((kind, index) => ({
   ...{ kind, parent: index === 0 ? TOP : 0, name: Buffer.from(kind), mode: 0o644, mtimeMs: 1 },
   ...{ sizeBytes: kind === 'file' ? 9 : 0, target: Buffer.from(kind === 'link' ? '..' : '') },
 }));
+const SHORT_VIDEO = rendition(0, { bitsPerSecond: 1, seconds: 0.16, keyFrameInterval: 2 });
 const filter = new Filter();
 
 export const PARSERS: Record<string, Parser> = {
@@ -124,6 +130,14 @@ export const PARSERS: Record<string, Parser> = {
     samples: fc.sample(anyPacket, 100).map((packet) => into((out) => writePacket(out, packet))),
     read: readPacket,
   },
+  'video packets': {
+    samples: VIDEO_PACKETS.map((packet) =>
+      into((out) => writeVideoPacket(out, packet), Buffer.alloc(92)),
+    ),
+    read: readVideoPacket,
+  },
+  'video pieces': { samples: cutAll([SHORT_VIDEO])[0].renditions, read: readPiece },
+  'transport streams': { samples: [SHORT_VIDEO], read: (bytes) => spliceAll(cutAll([bytes]), [1]) },
   'transfer messages': encoded(TRANSFER_MESSAGES, writeTransferMessage, readTransferMessage),
   'messages of reliable streams': encoded(
     RELIABLE_MESSAGES,

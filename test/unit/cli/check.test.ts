@@ -83,7 +83,10 @@ it.each([
   ],
   ['filter: {interface: eth0, strategy: static, rate: 2kbit}', 'less than one full packet'],
   ['filter: {interface: eth0, neighbor: auto}\nuntag: eth0', 'untag leaves none on eth0'],
-  ['boundary: [{interface: a, ports: 1-99}, {interface: a, ports: 53}, {interface: a}]', 'boundary[1] is never used'],
+  [
+    'boundary: [{interface: a, ports: 1-99}, {interface: a, ports: 53}, {interface: a}]',
+    'boundary[1] is never used',
+  ],
   ['boundary: [{interface: a, to: 239.1.1.1}, {interface: b}]', 'entry for a is narrowed'],
   ['untag: 10.0.2.2', 'untag takes the name'],
   ['filter: {interface: eth0, neighbor: [fd00::2, "::1"]}', '::1, which cannot be the far end'],
