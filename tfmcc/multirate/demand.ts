@@ -19,6 +19,11 @@ const IDLE_SECONDS = 1;
 const STEP_SECONDS = 0.001;
 /** Of a longer gap between packets, the rest was a pause and no overload. */
 const MAX_STEP_SECONDS = 0.25;
+/**
+ * A sender that loses the processor between stamping a batch and sending it makes that batch look
+ * queued. A real queue delays the next batches too, so it takes this many late timestamps in a row.
+ */
+const QUEUE_STAMPS = 4;
 
 /** What a receiver asks of a multi-rate sender, in bit/s. */
 export interface Demand {
@@ -40,10 +45,14 @@ export class DemandEstimator {
   private readonly probe: RateProbe;
   private filter: FilterWatch | undefined;
   private unqueuedLoss = 0;
+  private lastWindowLoss = 0;
   private policedUntilSeconds = -Infinity;
   private queueWasEmpty = false;
   /** The host is behind with its reading, so its own buffers may be what loses packets. */
   private behindUntilSeconds = -Infinity;
+  /** How many timestamps in a row have come late, and the last one. */
+  private lateStamps = 0;
+  private lastStamp = 0;
   private inRuns = false;
   private sendingRate = 0;
   private dataSeconds = -Infinity;
@@ -84,9 +93,12 @@ export class DemandEstimator {
   }
 
   /** Call first, for data packets and beacons alike. */
-  onHeader({ sendingRate }: SenderHeader, nowSeconds: number): void {
+  onHeader({ sendingRate, timestamp, multirate }: SenderHeader, nowSeconds: number): void {
     this.nowSeconds = nowSeconds;
     this.sendingRate = sendingRate;
+    if (this.path.queue.isEmpty) this.lateStamps = 0;
+    else if (timestamp !== this.lastStamp && !multirate?.outOfTurn) this.lateStamps++;
+    this.lastStamp = timestamp;
     const packetSeconds =
       (8 * this.path.s) / Math.min(sendingRate, this.filter?.usableRate ?? Infinity);
     if (nowSeconds - this.dataSeconds > Math.max(IDLE_SECONDS, 4 * packetSeconds)) {
@@ -108,7 +120,7 @@ export class DemandEstimator {
       detector.onLoss(shareOf(first + i, inRuns), firstSeconds + i * stepSeconds);
     }
     const isTrials = this.trial.claimsLoss(this.nowSeconds);
-    return !this.filter && !isTrials && !(this.isLan && this.path.queue.isEmpty);
+    return !this.filter && !isTrials && !(this.isLan && this.queueIsEmpty);
   }
 
   onData(sequence: number, { inRuns, outOfTurn }: MultirateHeader): void {
@@ -131,6 +143,10 @@ export class DemandEstimator {
     return Math.max(startRate(this.path.rtt.seconds ?? 0), running ? this.sendingRate : 0);
   }
 
+  private get queueIsEmpty(): boolean {
+    return this.lateStamps < QUEUE_STAMPS;
+  }
+
   private get isBehind(): boolean {
     return this.nowSeconds < this.behindUntilSeconds;
   }
@@ -142,14 +158,13 @@ export class DemandEstimator {
 
   private step(): void {
     const { path, probe, nowSeconds } = this;
-    const { queue } = path;
     const elapsed = Math.min(nowSeconds - this.stepSeconds, MAX_STEP_SECONDS);
     this.stepSeconds = nowSeconds;
-    this.queueWasEmpty ||= queue.isEmpty;
+    this.queueWasEmpty ||= this.queueIsEmpty;
     // From a crawl, it would take minutes to get going again once the host has caught up.
     if (this.isBehind) probe.yield(path.rttSeconds, startRate(path.rttSeconds));
-    else if (path.haveLoss && !queue.isEmpty) probe.yield(path.rttSeconds);
-    else probe.grow(this.sendingRate, path.rttSeconds, !queue.isEmpty);
+    else if (path.haveLoss && !this.queueIsEmpty) probe.yield(path.rttSeconds);
+    else probe.grow(this.sendingRate, path.rttSeconds, !this.queueIsEmpty);
 
     this.trial.step(this.sendingRate, this.demand.usable, elapsed, nowSeconds);
   }
@@ -158,8 +173,11 @@ export class DemandEstimator {
     const { path, queueWasEmpty, trial, nowSeconds } = this;
     this.queueWasEmpty = false;
     const weight = window.arrivals / (window.arrivals + RANDOM_LOSS_PACKETS);
-    const unqueuedLoss = queueWasEmpty && path.queue.isEmpty ? window.lowLoss : 0;
-    this.unqueuedLoss += weight * (unqueuedLoss - this.unqueuedLoss);
+    const unqueuedLoss = queueWasEmpty && this.queueIsEmpty ? window.lowLoss : 0;
+    // One window of heavy loss may be an outage. Only two in a row speak for a policer.
+    const lasting = Math.min(unqueuedLoss, this.lastWindowLoss);
+    this.lastWindowLoss = unqueuedLoss;
+    this.unqueuedLoss += weight * (lasting - this.unqueuedLoss);
     if (this.unqueuedLoss > MAX_RANDOM_LOSS)
       this.policedUntilSeconds = nowSeconds + POLICED_SECONDS;
 
