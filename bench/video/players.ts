@@ -29,7 +29,12 @@ async function gstreamerHashes(file: string): Promise<string[]> {
 }
 
 /** VLC scales what it shows, so its pictures are counted and not compared. It plays in real time. */
-async function vlcRows(what: string, file: string, folder: string): Promise<Row[]> {
+async function vlcRows(
+  what: string,
+  file: string,
+  folder: string,
+  leastShown?: number,
+): Promise<Row[]> {
   const [pictures, sound] = ['pictures', 'sound'].map((name) => join(folder, name));
   await run(['mkfifo', '-m', '666', pictures]);
   // VLC opens the file anew for each size of picture. A pipe that we hold open keeps them all.
@@ -39,7 +44,7 @@ async function vlcRows(what: string, file: string, folder: string): Promise<Row[
   await run([
     // VLC does not run as root.
     ...['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups', 'env', `HOME=${folder}`],
-    ...['vlc', '--intf', 'dummy', '--play-and-exit', '--no-osd', '--no-drop-late-frames'],
+    ...['vlc', '--intf', 'dummy', '--play-and-exit', '--no-osd'],
     ...['--vout', 'yuv', '--yuv-yuv4mpeg2', '--yuv-file', pictures],
     ...['--aout', 'afile', '--no-audiofile-wav', '--audiofile-file', sound, file],
   ]).finally(() => holder.child.stdin.end());
@@ -48,7 +53,7 @@ async function vlcRows(what: string, file: string, folder: string): Promise<Row[
   const soundSeconds = (await stat(sound)).size / SOUND_BYTES_PER_SECOND;
   const shown = (100 * Number(counter.stdout)) / (SECONDS * PICTURES_PER_SECOND);
   return [
-    { what: `${what} in VLC: pictures shown`, value: shown, unit: '%', atLeast: 90 },
+    { what: `${what} in VLC: pictures shown`, value: shown, unit: '%', atLeast: leastShown },
     {
       what: `${what} in VLC: sound played`,
       value: (100 * soundSeconds) / SECONDS,
@@ -100,6 +105,12 @@ export const videoPlayers: Benchmark = {
           ...(await vlcRows(name, output, folder)),
         );
       }
+      // VLC drops the pictures that it has queued when their size changes, but not otherwise.
+      const renditions = RENDITIONS.map(([rate]): [number, string] => [rate, RENDITIONS[1][1]]);
+      const clips = await makeClips({ seconds: SECONDS, renditions });
+      const streams = await Promise.all(clips.map((clip) => readFile(clip)));
+      await writeFile(output, spliceAll(cutAll(streams), PATTERN));
+      rows.push(...(await vlcRows('H.264 of one size', output, folder, 98)));
     } finally {
       await rm(folder, { recursive: true });
     }

@@ -18,6 +18,7 @@ import { senderWording } from '../video/wording.js';
 
 interface Flags extends SenderFlags, ReportFlags {
   encode?: number[];
+  heights?: number[];
   codec?: EncodeOptions['codec'];
   preset?: EncodeOptions['preset'];
   inputOption?: [key: string, value: string][];
@@ -63,6 +64,11 @@ export function register(program: Command): void {
   addReportFlags(addSenderFlags(addEndpointFlags(command)))
     .option('--encode <rates>', 'make renditions with ffmpeg, such as 250k,750k,2250k', ratesFlag)
     .option(
+      '--heights <lines>',
+      'with --encode: the height of each rendition, or one for all, such as 720 (default: by rate)',
+      (text) => text.split(',').map((lines) => Number(lines.replace(/p\s*$/i, ''))),
+    )
+    .option(
       '--codec <name>',
       `with --encode: ${ENCODE_CODECS.join(', ')} (default: h264)`,
       flagOf(choice(ENCODE_CODECS)),
@@ -91,13 +97,12 @@ export function register(program: Command): void {
     .action(send);
 }
 
-function encodeOptions({ encode, codec, preset, inputOption }: Flags): EncodeOptions | undefined {
-  if (encode)
-    return { rates: encode, codec, preset, inputOptions: Object.fromEntries(inputOption ?? []) };
-  if (codec ?? preset ?? inputOption) {
-    throw new UsageError('--codec, --preset and --input-option apply only with --encode');
-  }
-  return undefined;
+function encodeOptions(flags: Flags): EncodeOptions | undefined {
+  const { encode: rates, heights, codec, preset, inputOption } = flags;
+  const inputOptions = Object.fromEntries(inputOption ?? []);
+  if (rates) return { rates, heights, codec, preset, inputOptions };
+  if (!(heights ?? codec ?? preset ?? inputOption)) return undefined;
+  throw new UsageError('--heights, --codec, --preset and --input-option apply only with --encode');
 }
 
 async function send(inputs: string[], flags: Flags): Promise<void> {

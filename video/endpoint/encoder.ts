@@ -8,7 +8,7 @@ import { printable } from '../../wire/text.js';
 import { MAX_RENDITIONS } from '../../wire/video/packets.js';
 import type { OpenInput, VideoInput } from './inputs.js';
 
-export const ENCODE_RATES = { min: 32e3, max: 100e6 };
+const ENCODE_RATES = { min: 32e3, max: 100e6 };
 export const ENCODE_CODECS = ['h264', 'h265', 'mpeg2'] as const;
 export const ENCODE_PRESETS = ['ultrafast', 'superfast', 'veryfast', 'fast', 'medium'] as const;
 
@@ -29,6 +29,8 @@ const FIRST_OUTPUT_FD = 3;
 export interface EncodeOptions {
   /** The video rate of each rendition in bit/s, lowest first. The sound comes on top. */
   rates: number[];
+  /** The most lines of each rendition's picture, or one number for all. By default they follow the rates. */
+  heights?: number[];
   /** `h264` by default. */
   codec?: (typeof ENCODE_CODECS)[number];
   /** `veryfast` by default. A faster one takes less processor time, and gives a worse picture. */
@@ -50,6 +52,13 @@ export function checkRates(rates: number[]): void {
   }
 }
 
+function checkHeights({ rates, heights }: EncodeOptions): void {
+  if (!heights) return;
+  const isValid = (lines: number): boolean => lines % 2 === 0 && lines >= 32 && lines <= 4320;
+  if ([1, rates.length].includes(heights.length) && heights.every(isValid)) return;
+  throw new UsageError('give one height, or one for each rate: even numbers from 32 to 4320');
+}
+
 function codecArguments({ codec = 'h264', preset = 'veryfast' }: EncodeOptions): string[] {
   if (!ENCODE_CODECS.includes(codec) || !ENCODE_PRESETS.includes(preset)) {
     const allowed = `${ENCODE_CODECS.join(', ')}; presets: ${ENCODE_PRESETS.join(', ')}`;
@@ -66,9 +75,10 @@ function codecArguments({ codec = 'h264', preset = 'veryfast' }: EncodeOptions):
 }
 
 /** ffmpeg's arguments for one rendition, all but the name of the output. */
-export function renditionArguments(options: EncodeOptions, index: number): string[] {
+function renditionArguments(options: EncodeOptions, index: number): string[] {
   const rate = Math.round(options.rates[index]);
-  const [, lines] = HEIGHTS.find(([belowRate]) => rate < belowRate) ?? HEIGHTS[0];
+  const [, usualLines] = HEIGHTS.find(([belowRate]) => rate < belowRate) ?? HEIGHTS[0];
+  const lines = options.heights?.at(index) ?? options.heights?.[0] ?? usualLines;
   const { min, max, ofLowest } = SOUND_RATES;
   const soundRate = Math.round(Math.min(Math.max(ofLowest * rate, min), max));
   const sound = ['-map', '0:a:0?', '-c:a', 'aac', '-b:a', String(soundRate), '-ac', '2'];
@@ -95,6 +105,7 @@ function isFile(name: string): boolean {
 export function encode(input: VideoInput, options: EncodeOptions): OpenInput[] {
   const { rates, inputOptions = {} } = options;
   checkRates(rates);
+  checkHeights(options);
   const isStored = typeof input === 'string' && isFile(input);
   const isPiped = input instanceof Readable || input === '-';
   const argv = [
