@@ -30,7 +30,11 @@ function faultsOfOwn(flow: Flow, subject: Subject): Finding[] {
   }
   if (flow.splitByTag) {
     const message = `with its tag, ${flowName(flow)} exceeds the MTU of ${link.name}, so each datagram is split in two`;
-    findings.push(warning(message, shorterPayloads(link, familyOf(destination))));
+    const family = familyOf(destination);
+    const inHeader = ", or set don't-fragment in the sender and carrier: auto here";
+    findings.push(
+      warning(message, shorterPayloads(link, family) + (family === 'ipv4' ? inHeader : '')),
+    );
   }
   return findings;
 }

@@ -1,21 +1,14 @@
 import { samplePackets } from '../../../kernel/capture/packet-sample.js';
-import {
-  formatAddress,
-  inPrefix,
-  isMulticast,
-  parsePrefix,
-  type Address,
-} from '../../../wire/ip/address.js';
+import { formatAddress, inPrefix, isMulticast, type Address } from '../../../wire/ip/address.js';
+import { isDiscoveryGroup } from '../../../wire/ip/discovery-groups.js';
 import { decodeProbe, PROBE_TTL } from '../../../wire/neighbor/probe.js';
 import { TAG_OPTION_BYTES } from '../../../wire/tag/option.js';
 import { ownsAddress, type Interface, type Machine } from '../../machine.js';
 import { readDatagram, type Datagram } from './datagram.js';
 
 const MAX_FLOWS = 1024;
-/** Control protocols and service discovery, which are not meant to be forwarded. */
-const CHATTER = ['224.0.0.0/23', '239.255.255.248/29', 'ff05::c'].flatMap(
-  (text) => parsePrefix(text) ?? [],
-);
+/** The groups of routing and time protocols, such as NTP and PTP, which carry no streams. */
+const CONTROL_GROUPS = { address: 0xe000_0100, length: 24 };
 const LINK_SCOPE = 2n;
 
 /** The datagrams between two addresses that crossed one interface in one direction. */
@@ -51,7 +44,8 @@ export function flowName({ source, destination }: Flow): string {
 }
 
 export function isRoutableGroup(address: Address): boolean {
-  if (!isMulticast(address) || CHATTER.some((range) => inPrefix(address, range))) return false;
+  if (!isMulticast(address) || isDiscoveryGroup(address) || inPrefix(address, CONTROL_GROUPS))
+    return false;
   return typeof address === 'number' || ((address >> 112n) & 0xfn) > LINK_SCOPE;
 }
 

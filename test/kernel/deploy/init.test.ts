@@ -58,6 +58,20 @@ const MACHINES = {
     says: 'sysctl -w net.ipv4.ip_forward=1',
     gets: { filter: auto('eth0', 'eth1'), tag: IPV4, probe: { respond_on: ['eth0', 'eth1'] } },
   },
+  'a router that starts with a dry run, and has a link on which anyone may listen': {
+    flags: ['--role', 'router', '--observe'],
+    ip: [
+      'tuntap add eth0 mode tap',
+      'address add 10.0.1.1/24 dev eth0',
+      ...nic('eth1', '10.0.2.1/30'),
+    ],
+    says: 'this line\n    #prune: always\n  - interface: eth1',
+    gets: {
+      filter: auto('eth0', 'eth1').map((entry) => ({ ...entry, observe: true })),
+      tag: IPV4,
+      probe: { respond_on: ['eth0', 'eth1'] },
+    },
+  },
   'a home router, with a bridge inside and its default route outside': {
     forwards: true,
     ip: [

@@ -167,6 +167,7 @@ export const FAULTS = {
   },
   'the tag splits datagrams in two': {
     families: ['ipv4'],
+    configs: ({ group }) => ({ source: { tag: { to: group, carrier: 'option' } } }),
     sending: { bytes: 1472 },
     finds: { source: [/^warning traffic: with its tag.*at most 1464 bytes/, null] },
   },

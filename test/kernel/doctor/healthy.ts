@@ -37,8 +37,9 @@ export const HEALTHY = {
     audience: ['receiver', 'second'],
     configs: () => ({ router: { filter: ['eth0', 'eth1', 'eth2'].map(auto) }, second: RESPOND }),
   },
-  'a boundary on NFQUEUE, for a source with no daemon': {
+  'a boundary on NFQUEUE, for full-size packets from a source with no daemon': {
     families: ['ipv4'],
+    sending: { bytes: 1472 },
     configs: () => ({
       source: null,
       router: { dataplane: 'nfqueue', boundary: { interface: 'eth0' } },
