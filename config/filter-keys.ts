@@ -22,7 +22,7 @@ export const ceilingShape = {
 export type CeilingSettings = z.output<z.ZodObject<typeof ceilingShape>>;
 export type Prune = NonNullable<CeilingSettings['prune']>;
 export type Follow = NonNullable<CeilingSettings['follow']>;
-type Neighbor = Address | Address[] | 'auto';
+type NeighborSetting = Address | Address[] | 'auto';
 
 const isAuto = (value: unknown): boolean =>
   typeof value === 'string' && value.trim().toLowerCase() === 'auto';
@@ -40,7 +40,7 @@ const neighborList = z
   );
 
 // A union would report a mistake once for each of the three forms.
-const neighbor = z.unknown().transform((value, context): Neighbor => {
+const neighbor = z.unknown().transform((value, context): NeighborSetting => {
   if (isAuto(value)) return 'auto';
   const isList = Array.isArray(value);
   const { data, error } = (isList ? neighborList : machineAddress()).safeParse(value);
@@ -66,7 +66,7 @@ export const filterShape = {
 };
 
 /** The neighbours that an entry names, however it spells them. */
-export function neighborsOf(entry: { neighbor?: Neighbor }): Address[] | 'auto' {
+export function neighborsOf(entry: { neighbor?: NeighborSetting }): Address[] | 'auto' {
   return entry.neighbor === 'auto' ? 'auto' : [entry.neighbor ?? []].flat();
 }
 

@@ -13,7 +13,7 @@ import type { ControlRequest } from './control/request.js';
 import { ControlServer } from './control/server.js';
 import { removeStaleEbpf } from './dataplane/ebpf.js';
 import { healthOf } from './control/health.js';
-import type { Greeting } from './control/instance.js';
+import type { InstanceInfo } from './control/instance.js';
 import { InstanceLock } from './control/instance-lock.js';
 import { Log } from './log.js';
 import { MetricsServer } from './metrics/server.js';
@@ -139,8 +139,8 @@ export class Daemon {
     return this.status();
   }
 
-  private greeting(): Greeting {
-    const greeting: Greeting = {
+  private greeting(): InstanceInfo {
+    const greeting: InstanceInfo = {
       pid: process.pid,
       configPath: this.configPath,
       controlSocket: this.control.path,

@@ -6,13 +6,13 @@ import { loadConfig, parseConfig } from '../../config/load.js';
 import { DEFAULT_CONFIG_PATH } from '../../config/schema.js';
 import { parseDuration } from '../../config/units.js';
 import { namedConfig, withConfigArgument } from '../config-argument.js';
-import type { Given } from '../doctor/evidence/subject.js';
+import type { DoctorInput } from '../doctor/evidence/observations.js';
 
 const MAX_LISTEN_SECONDS = 600;
 
-type ChosenConfig = Pick<Given, 'config' | 'configPath' | 'configError'>;
+type ChosenConfig = Pick<DoctorInput, 'config' | 'configPath' | 'configError'>;
 
-interface Options {
+interface DoctorOptions {
   config?: string;
   listen: string;
   json?: boolean;
@@ -29,7 +29,7 @@ function parseListen(text: string): number {
 }
 
 /** A daemon runs on though its file is broken or private, and can be examined all the same. */
-function chooseConfig(named: string | undefined, daemon: Given['daemon']): ChosenConfig {
+function chooseConfig(named: string | undefined, daemon: DoctorInput['daemon']): ChosenConfig {
   const running = daemon instanceof Error ? undefined : daemon?.configPath;
   const standard = existsSync(DEFAULT_CONFIG_PATH) ? DEFAULT_CONFIG_PATH : undefined;
   const configPath = named ?? running ?? standard;
@@ -42,9 +42,9 @@ function chooseConfig(named: string | undefined, daemon: Given['daemon']): Chose
   }
 }
 
-async function doctor(file: string | undefined, options: Options): Promise<void> {
+async function doctor(file: string | undefined, options: DoctorOptions): Promise<void> {
   const seconds = parseListen(options.listen);
-  const { lookForDaemon, observe } = await import('../doctor/evidence/subject.js');
+  const { lookForDaemon, observe } = await import('../doctor/evidence/observations.js');
   const { examine, formatFindings } = await import('../doctor/examine.js');
   const daemon = await lookForDaemon();
   const chosen = chooseConfig(namedConfig(file, options), daemon);

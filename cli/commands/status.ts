@@ -7,12 +7,12 @@ import { statusText } from '../status/text.js';
 
 const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 
-interface Options extends SocketOptions {
+interface StatusOptions extends SocketOptions {
   json?: boolean;
   watch?: boolean;
 }
 
-async function status({ json, watch, ...options }: Options): Promise<void> {
+async function status({ json, watch, ...options }: StatusOptions): Promise<void> {
   const path = socketPathOf(options);
   const read = async (): Promise<string> => {
     const snapshot = await readStatus(path);

@@ -6,7 +6,7 @@ import { socketPathOf, withSocketOptions, type SocketOptions } from '../control-
 import { concludeTrace } from '../trace/conclusion.js';
 import { traceTable } from '../trace/table.js';
 
-interface Options extends SocketOptions {
+interface TraceOptions extends SocketOptions {
   source?: string;
   json?: boolean;
 }
@@ -26,7 +26,7 @@ function sourceIn(text: string | undefined, address: Address): Address | null {
   throw new UsageError(`--source ${text}: allowed: a machine's address, of the traced family`);
 }
 
-async function trace(text: string, options: Options): Promise<void> {
+async function trace(text: string, options: TraceOptions): Promise<void> {
   const address = addressIn(text);
   const source = sourceIn(options.source, address);
   if (process.stderr.isTTY) console.error('Each hop watches the traffic for a second…');

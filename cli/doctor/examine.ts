@@ -12,10 +12,10 @@ import { responder } from './checks/responder.js';
 import { forwarding, multicastRouting, reversePath } from './checks/routing.js';
 import { pruning, thinning } from './checks/sharing.js';
 import { tags } from './checks/tags.js';
-import type { Subject } from './evidence/subject.js';
-import { skipped, type Check, type Finding, type Level } from './finding.js';
+import type { Observations } from './evidence/observations.js';
+import { skipped, type DoctorCheck, type Finding, type FindingLevel } from './finding.js';
 
-export const CHECKS: Record<string, Check> = {
+export const CHECKS: Record<string, DoctorCheck> = {
   config: configFile,
   capabilities,
   daemon,
@@ -52,10 +52,16 @@ const MAX_FINDINGS = 8;
 
 export type NamedFinding = Finding & { check: string };
 
-async function findingsOf(run: Check, subject: Subject): Promise<Finding[]> {
+async function findingsOf(run: DoctorCheck, observed: Observations): Promise<Finding[]> {
   try {
-    const unique = new Map((await run(subject)).map((finding) => [finding.message, finding]));
-    const counts: Record<Level, number> = { ok: 0, skipped: 0, note: 0, warning: 0, problem: 0 };
+    const unique = new Map((await run(observed)).map((finding) => [finding.message, finding]));
+    const counts: Record<FindingLevel, number> = {
+      ok: 0,
+      skipped: 0,
+      note: 0,
+      warning: 0,
+      problem: 0,
+    };
     return [...unique.values()].filter(({ level }) => ++counts[level] <= MAX_FINDINGS);
   } catch (error) {
     return [skipped(messageOf(error))];
@@ -63,9 +69,9 @@ async function findingsOf(run: Check, subject: Subject): Promise<Finding[]> {
 }
 
 /** Runs all checks at once. One that fails to run is reported, and does not stop the rest. */
-export async function examine(subject: Subject): Promise<NamedFinding[]> {
+export async function examine(observed: Observations): Promise<NamedFinding[]> {
   const results = Object.entries(CHECKS).map(async ([check, run]) =>
-    (await findingsOf(run, subject)).map((finding) => ({ check, ...finding })),
+    (await findingsOf(run, observed)).map((finding) => ({ check, ...finding })),
   );
   const findings = (await Promise.all(results)).flat();
   // Idleness is news only where no problem explains it.

@@ -1,19 +1,19 @@
-import type { Subject } from './evidence/subject.js';
+import type { Observations } from './evidence/observations.js';
 
 /**
  * A problem stops this config working. A warning may, depending on the traffic. A note tells of
  * something that works as it was set up to, but may not be what the operator wants.
  */
-export type Level = 'ok' | 'skipped' | 'note' | 'warning' | 'problem';
+export type FindingLevel = 'ok' | 'skipped' | 'note' | 'warning' | 'problem';
 
 export interface Finding {
-  level: Level;
+  level: FindingLevel;
   message: string;
   fix?: string;
 }
 
 /** Gives no findings where it has nothing to do with this config. */
-export type Check = (subject: Subject) => Finding[] | Promise<Finding[]>;
+export type DoctorCheck = (observed: Observations) => Finding[] | Promise<Finding[]>;
 
 export const ok = (message: string): Finding => ({ level: 'ok', message });
 export const skipped = (message: string): Finding => ({ level: 'skipped', message });

@@ -21,7 +21,7 @@ const USUAL_GROUPS: Record<Family, string[]> = {
 /** A route for all groups says where they go, and not which are used. */
 const ALL_GROUPS_LENGTH = { ipv4: 4, ipv6: 8 } as const;
 
-export interface Plan {
+export interface InitPlan {
   role: Role;
   interfaces: Interface[];
   /** Those of its bridges. */
@@ -76,7 +76,7 @@ export function planFor(
   machine: Machine,
   nameable: (links: Interface[]) => Interface[],
   role?: Role,
-): Plan {
+): InitPlan {
   const interfaces = nameable(networkInterfaces(machine));
   const ports = nameable(bridgePorts(machine));
   const families = familiesOf(interfaces);

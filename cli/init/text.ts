@@ -2,7 +2,7 @@ import { stringify } from 'yaml';
 import { DEFAULT_PROBE_PORT } from '../../config/schema.js';
 import { formatEndpoint, formatPrefix, isLinkLocal } from '../../wire/ip/address.js';
 import { FAMILY_NAME, forwardingCommand, type Interface } from '../machine.js';
-import type { Plan, Role } from './plan.js';
+import type { InitPlan, Role } from './plan.js';
 
 const METRICS_PORT = 9464;
 
@@ -21,7 +21,7 @@ function describe({ addresses, up }: Interface): string {
 
 const OBSERVE = '    observe: true # a dry run: see tufnet status, then remove this line';
 
-function filterEntry(link: Interface, { observe, unpruned }: Plan): string[] {
+function filterEntry(link: Interface, { observe, unpruned }: InitPlan): string[] {
   return [
     `  - interface: ${scalar(link.name)} # ${describe(link)}`,
     '    neighbor: auto',
@@ -30,7 +30,7 @@ function filterEntry(link: Interface, { observe, unpruned }: Plan): string[] {
   ];
 }
 
-function portEntry({ name, qdisc }: Interface, { observe }: Plan): string[] {
+function portEntry({ name, qdisc }: Interface, { observe }: InitPlan): string[] {
   const queue = qdisc === 'noqueue' ? 'no queue yet' : qdisc;
   return [`  - interface: ${scalar(name)} # ${queue}`, ...(observe ? [OBSERVE] : [])];
 }
@@ -41,7 +41,7 @@ const PRUNING_HINT = [
   '# group runs tufnet: any other would get only what they can use. tufnet status shows the gain.',
 ];
 
-function routerSections(plan: Plan): Section[] {
+function routerSections(plan: InitPlan): Section[] {
   const { interfaces, egress, uplink } = plan;
   const others = interfaces.filter((link) => !egress.includes(link));
   const outside = scalar((others[0] ?? uplink ?? interfaces[0]).name);
@@ -70,7 +70,7 @@ function routerSections(plan: Plan): Section[] {
   ];
 }
 
-function bridgeSections(plan: Plan): Section[] {
+function bridgeSections(plan: InitPlan): Section[] {
   return [
     ['# tufnet on a bridge.'],
     [
@@ -83,7 +83,7 @@ function bridgeSections(plan: Plan): Section[] {
   ];
 }
 
-function hostSections(plan: Plan): Section[] {
+function hostSections(plan: InitPlan): Section[] {
   const { interfaces } = plan;
   return [
     [
@@ -102,7 +102,7 @@ function hostSections(plan: Plan): Section[] {
 }
 
 /** Any machine with an address may send, and be at the far end of a filtered link. */
-function commonSections({ interfaces, groups }: Plan): Section[] {
+function commonSections({ interfaces, groups }: InitPlan): Section[] {
   if (interfaces.length === 0) return [];
   const own = interfaces
     .flatMap(({ addresses }) => addresses)
@@ -127,14 +127,14 @@ function commonSections({ interfaces, groups }: Plan): Section[] {
   ];
 }
 
-const SECTIONS: Record<Role, (plan: Plan) => Section[]> = {
+const SECTIONS: Record<Role, (plan: InitPlan) => Section[]> = {
   router: routerSections,
   bridge: bridgeSections,
   host: hostSections,
 };
 
 /** The plan must have a port if it is a bridge's, and otherwise an interface. */
-export function configText(plan: Plan): string {
+export function configText(plan: InitPlan): string {
   return [...SECTIONS[plan.role](plan), ...commonSections(plan)]
     .map((lines) => lines.filter((line) => line !== false).join('\n'))
     .join('\n\n');

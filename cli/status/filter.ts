@@ -9,9 +9,9 @@ const NEIGHBORS_SHOWN = 16;
 const CEILINGS_SHOWN = 10;
 const STATES = { up: 'up', down: 'DOWN', 'options-dropped': 'up, but IP OPTIONS ARE DROPPED' };
 
-type Neighbor = FilterStatus['neighbors'][number];
+type ListedNeighbor = FilterStatus['neighbors'][number];
 
-function neighborText({ state, b0, b0Mismatch, own, ...name }: Neighbor): string {
+function neighborText({ state, b0, b0Mismatch, own, ...name }: ListedNeighbor): string {
   const mismatch = b0Mismatch ? `, with ANOTHER b0 (${b0})` : '';
   const limit = own?.fairBitsPerSecond
     ? `; ${formatRate(own.fairBitsPerSecond)} a flow, set by ${own.limit.reason}`
@@ -21,7 +21,7 @@ function neighborText({ state, b0, b0Mismatch, own, ...name }: Neighbor): string
 
 function neighborRows({ neighbors, discovers }: FilterStatus): Row[] {
   if (neighbors.length === 0) return [['neighbour', discovers ? 'none found yet' : 'none']];
-  const urgency = ({ state, b0Mismatch, own }: Neighbor): number =>
+  const urgency = ({ state, b0Mismatch, own }: ListedNeighbor): number =>
     state !== 'up' || b0Mismatch ? 2 : Number(Boolean(own?.fairBitsPerSecond));
   const shown = neighbors.toSorted((a, b) => urgency(b) - urgency(a)).slice(0, NEIGHBORS_SHOWN);
   const label = neighbors.length > 1 ? 'neighbours' : 'neighbour';

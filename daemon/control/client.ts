@@ -17,12 +17,12 @@ const CAUSES: Record<string, string> = {
 };
 
 /** A control socket, and who must be behind it if the user did not name it. */
-interface Target {
+interface ControlTarget {
   path: string;
   listener?: Listener;
 }
 
-async function locate(): Promise<Target> {
+async function locate(): Promise<ControlTarget> {
   const instance = await findInstance();
   if (!instance) throw new Error([NO_DAEMON, describeSquatter()].filter(Boolean).join('; '));
   const { controlSocket, listener, pid } = instance;
@@ -35,7 +35,7 @@ async function ask<Answer>(
   named: string | undefined,
   seconds: number,
 ): Promise<Answer> {
-  const { path, listener: expected }: Target =
+  const { path, listener: expected }: ControlTarget =
     named === undefined ? await locate() : { path: named };
   try {
     const { socket, listener } = connectUnix(path);

@@ -7,7 +7,7 @@ import {
   describeSquatter,
   findInstance,
   INSTANCE_NAME,
-  type Greeting,
+  type InstanceInfo,
 } from './instance.js';
 import { codeOf, listen } from './listen.js';
 
@@ -27,10 +27,10 @@ async function refuseAnother(ownName?: string): Promise<void> {
 /** Two daemons in one network namespace would replace each other's rules. */
 export class InstanceLock {
   private readonly server: Server;
-  private greeting: { text: string; expiry: number } | undefined;
+  private greeting: { text: string; expiresAt: number } | undefined;
 
   constructor(
-    private readonly describe: () => Greeting,
+    private readonly describe: () => InstanceInfo,
     private readonly log: Log,
   ) {
     this.server = createServer((socket) => {
@@ -67,9 +67,9 @@ export class InstanceLock {
 
   private greet(): string {
     const now = performance.now();
-    if (!this.greeting || now > this.greeting.expiry) {
+    if (!this.greeting || now > this.greeting.expiresAt) {
       const text = JSON.stringify(this.describe());
-      this.greeting = { text, expiry: now + GREETING_MILLISECONDS };
+      this.greeting = { text, expiresAt: now + GREETING_MILLISECONDS };
     }
     return this.greeting.text;
   }

@@ -16,7 +16,7 @@ const ANY_INSTANCE_NAME = /^tufnet(-[\da-f]+)?$/;
 const TIMEOUT_SECONDS = 5;
 
 /** What the daemon of this network namespace tells anyone. */
-export interface Greeting {
+export interface InstanceInfo {
   pid: number;
   configPath: string;
   /** Null until it has started. */
@@ -25,7 +25,7 @@ export interface Greeting {
   health?: Health;
 }
 
-export interface Instance extends Greeting {
+export interface Instance extends InstanceInfo {
   listener: Listener;
 }
 
@@ -64,7 +64,7 @@ export async function findInstance(exceptName?: string): Promise<Instance | unde
       if (!found) continue;
       const { socket, listener } = found;
       try {
-        return { ...(await exchange<Greeting>(socket, '', TIMEOUT_SECONDS)), listener };
+        return { ...(await exchange<InstanceInfo>(socket, '', TIMEOUT_SECONDS)), listener };
       } catch (error) {
         throw new Error(`pid ${listener.pid}: ${messageOf(error)}`, { cause: error });
       }

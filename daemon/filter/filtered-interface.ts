@@ -16,7 +16,7 @@ import { loopStatus, unattributedOf } from './loop-status.js';
 import { noticeNeighbors } from './neighbor-notices.js';
 import { Notices } from './notices.js';
 import type { FilterStatus } from './status.js';
-import { Totals } from './totals.js';
+import { RunningTotals } from './totals.js';
 
 /** Stands in while the interface is missing: it never meets a packet. */
 const ABSENT = new Filter();
@@ -35,7 +35,7 @@ export class FilteredInterface {
   /** The interface's index and the choice of dataplane that `attachment` was made for. */
   private attachedAs = '';
   private readonly wiring = new KernelWiring();
-  private readonly totals = new Totals(() => this.attachment?.port.read());
+  private readonly totals = new RunningTotals(() => this.attachment?.port.read());
   private readonly guarantees = new GuaranteeWatch();
   private floorSeconds = 0;
   private reviewedAt = monotonicSeconds();

@@ -9,12 +9,12 @@ import type { ProbeCounts } from '../control/status.js';
 import type { Dataplanes } from '../dataplane/selection.js';
 import { FilteredInterface } from './filtered-interface.js';
 import { hopFilterOf } from './hop-filter.js';
-import { Messenger } from './messenger.js';
+import { ProbeTransport } from './probe-transport.js';
 
 /** Runs the control loop of every filtered interface. */
 export class FilterRole {
   readonly links = new Map<string, FilteredInterface>();
-  private readonly messenger: Messenger;
+  private readonly transport: ProbeTransport;
   private readonly bypasses: KernelBypasses;
   private readonly reporter: CeilingReporter;
   private timer: NodeJS.Timeout | undefined;
@@ -28,7 +28,7 @@ export class FilterRole {
     private readonly dataplanes: Dataplanes,
     private readonly onWake: () => void,
   ) {
-    this.messenger = new Messenger(settings, context, (index) => this.linkAt(index)?.loop);
+    this.transport = new ProbeTransport(settings, context, (index) => this.linkAt(index)?.loop);
     this.bypasses = new KernelBypasses();
     this.reporter = new CeilingReporter(this.bypasses);
   }
@@ -41,11 +41,11 @@ export class FilterRole {
   };
 
   get probesSent(): number {
-    return this.messenger.sent;
+    return this.transport.sent;
   }
 
   get replies(): ProbeCounts {
-    return this.messenger.replies;
+    return this.transport.replies;
   }
 
   /** The bit/s that the best receiver beyond an interface can use; undefined if no limit is known. */
@@ -87,7 +87,7 @@ export class FilterRole {
       link.reconfigure(entry, config);
       link.follow(this.dataplanes);
     }
-    this.messenger.configure(settings);
+    this.transport.configure(settings);
     this.followExits();
     if (!sameInterval || this.links.size === 0) {
       clearInterval(this.timer);
@@ -112,7 +112,7 @@ export class FilterRole {
 
   close(): void {
     clearInterval(this.timer);
-    this.messenger.close();
+    this.transport.close();
     this.bypasses.watch([]);
     for (const link of this.links.values()) this.remove(link);
   }
@@ -135,7 +135,7 @@ export class FilterRole {
       link && (attachment?.dataplane === 'ebpf' || link.master === undefined) ? link : [],
     );
     this.bypasses.follow(seeing, filtered.length > 0 ? this.context.allLinks() : []);
-    this.messenger.followLinks(filtered.flatMap(({ link }) => link ?? []));
+    this.transport.followLinks(filtered.flatMap(({ link }) => link ?? []));
     const attached = filtered.map(({ link }) => link?.index).join();
     if (attached !== this.attached)
       this.reporter.setFilters(filtered.map(({ loop }) => loop.destinations));
@@ -153,7 +153,7 @@ export class FilterRole {
     this.context.guard(entry.interface, () => {
       clearTimeout(this.extraTicks.get(filtered));
       // Node runs timers before it reads sockets, so after a stall the replies are still waiting.
-      this.messenger.readWaiting();
+      this.transport.readWaiting();
       if (!link || loop.skipsIdleTick(monotonicSeconds())) return;
       const qdisc = entry.strategy === 'static' ? undefined : this.context.qdiscs.tree(link.index);
       const blind = qdisc?.kind === 'noqueue' && (entry.capacity ?? entry.neighbor) === undefined;
@@ -163,7 +163,7 @@ export class FilterRole {
       const now = monotonicSeconds();
       const upstream = this.reporter.upstream(now);
       for (const message of loop.tick(now, { qdisc, upstream })) {
-        this.messenger.send(message, link.index);
+        this.transport.send(message, link.index);
       }
       const { extraTickSeconds: delay } = loop;
       if (delay === undefined) return;

@@ -16,7 +16,7 @@ const NO_TOTALS: FilterTotals = {
 type Rates = Pick<FilterStatus, `${'passed' | 'dropped' | 'wouldDrop' | 'pruned'}BitsPerSecond`>;
 
 /** A filter's counts over all the times that it has been attached, and their latest rates. */
-export class Totals {
+export class RunningTotals {
   rates: Rates = {
     passedBitsPerSecond: 0,
     droppedBitsPerSecond: 0,
@@ -24,7 +24,7 @@ export class Totals {
     prunedBitsPerSecond: 0,
   };
   private earlier = NO_TOTALS;
-  private last = { seconds: NaN, totals: NO_TOTALS };
+  private last = { measuredAt: NaN, totals: NO_TOTALS };
 
   /** `current` gives the counts since the filter was last attached. */
   constructor(private readonly current: () => FilterTotals | undefined) {}
@@ -44,13 +44,13 @@ export class Totals {
   measureRates(nowSeconds: number): void {
     const [totals, { last }] = [this.read(), this];
     const rate = (key: keyof FilterTotals): number =>
-      (8 * (totals[key] - last.totals[key])) / (nowSeconds - last.seconds) || 0;
+      (8 * (totals[key] - last.totals[key])) / (nowSeconds - last.measuredAt) || 0;
     this.rates = {
       passedBitsPerSecond: rate('passedBytes'),
       droppedBitsPerSecond: rate('droppedBytes'),
       wouldDropBitsPerSecond: rate('wouldDropBytes'),
       prunedBitsPerSecond: rate('prunedBytes'),
     };
-    this.last = { seconds: nowSeconds, totals };
+    this.last = { measuredAt: nowSeconds, totals };
   }
 }

@@ -1,8 +1,8 @@
 import type { Status } from '../control/status.js';
 
 export type Value = number | boolean | null | undefined;
-export type Series = [labels: Record<string, string>, value: Value][];
-export type Reader = (status: Status) => Series;
+export type LabelledValues = [labels: Record<string, string>, value: Value][];
+export type Reader = (status: Status) => LabelledValues;
 
 export const one =
   (read: (status: Status) => Value): Reader =>

@@ -1,5 +1,5 @@
 import { CAUSES, type FilterStatus, type Thinning } from '../filter/status.js';
-import type { Metric, Reader, Series, Value } from './definition.js';
+import type { Metric, Reader, LabelledValues, Value } from './definition.js';
 
 const perFilter =
   (read: (filter: FilterStatus) => Value): Reader =>
@@ -9,7 +9,7 @@ const perFilter =
 const perVerdict =
   (unit: 'Packets' | 'Bytes'): Reader =>
   ({ filters }) =>
-    filters.flatMap((filter): Series => [
+    filters.flatMap((filter): LabelledValues => [
       [{ interface: filter.interface, verdict: 'passed' }, filter[`passed${unit}`]],
       [{ interface: filter.interface, verdict: 'dropped' }, filter[`dropped${unit}`]],
     ]);
@@ -17,7 +17,7 @@ const perVerdict =
 const perCause =
   (read: (thinning: Thinning) => Value): Reader =>
   ({ filters }) =>
-    filters.flatMap((filter): Series =>
+    filters.flatMap((filter): LabelledValues =>
       CAUSES.map((cause) => [{ interface: filter.interface, cause }, read(filter.thinning[cause])]),
     );
 

@@ -4,9 +4,9 @@ import { familyOf, type Family } from '../../../wire/ip/address.js';
 import { IP_HEADER_BYTES, PROTOCOL_UDP } from '../../../wire/ip/ipv4.js';
 import { IP6_HEADER_BYTES } from '../../../wire/ip/ipv6.js';
 import type { Interface } from '../../machine.js';
-import { flowName, type Flow } from '../evidence/capture.js';
-import type { Subject } from '../evidence/subject.js';
-import { problem, warning, type Check, type Finding } from '../finding.js';
+import { flowName, type CapturedFlow } from '../evidence/capture.js';
+import type { Observations } from '../evidence/observations.js';
+import { problem, warning, type DoctorCheck, type Finding } from '../finding.js';
 
 const ETH_P_IPV6 = 0x86dd;
 const ETH_P = { ipv4: 0x0800, all: 3 } as const;
@@ -51,7 +51,7 @@ function cure(family: Family, port: number | undefined): string {
     : replace;
 }
 
-function judge(rule: U32Rule, link: Interface, { capture, config }: Subject): Finding[] {
+function judge(rule: U32Rule, link: Interface, { capture, config }: Observations): Finding[] {
   const family = familyOfRule(rule);
   if (!family || (rule.direction === 'egress' && config.untag.includes(link.name))) return [];
   const protocol = protocolWanted(rule, family);
@@ -64,7 +64,7 @@ function judge(rule: U32Rule, link: Interface, { capture, config }: Subject): Fi
   const what =
     port === undefined ? 'reads a fixed offset' : `matches port ${port} at a fixed offset`;
   const named = `the u32 rule ${rule.handle} (priority ${rule.priority}) at the ${rule.direction} of ${link.name} ${what}`;
-  const crosses = (flow: Flow): boolean =>
+  const crosses = (flow: CapturedFlow): boolean =>
     flow.link === link &&
     (flow.origin === 'arriving') === (rule.direction === 'ingress') &&
     familyOf(flow.destination) === family &&
@@ -81,8 +81,8 @@ function judge(rule: U32Rule, link: Interface, { capture, config }: Subject): Fi
   return [warning(message, cure(family, port))];
 }
 
-export const classifiers: Check = (subject) =>
+export const classifiers: DoctorCheck = (observed) =>
   listU32Rules().flatMap((rule) => {
-    const link = subject.machine.interfaces.find(({ index }) => index === rule.linkIndex);
-    return link && !link.loopback ? judge(rule, link, subject) : [];
+    const link = observed.machine.interfaces.find(({ index }) => index === rule.linkIndex);
+    return link && !link.loopback ? judge(rule, link, observed) : [];
   });

@@ -13,7 +13,7 @@ import { checkPrivilege } from '../../../daemon/privilege.js';
 import { readSmallFile } from '../../../config/text-file.js';
 import { UNIT_PATH } from '../../install/unit.js';
 import type { Activity } from '../evidence/activity.js';
-import type { Subject } from '../evidence/subject.js';
+import type { Observations } from '../evidence/observations.js';
 import {
   daemonWarning,
   ok,
@@ -21,7 +21,7 @@ import {
   problem,
   skipped,
   warning,
-  type Check,
+  type DoctorCheck,
   type Finding,
 } from '../finding.js';
 
@@ -36,7 +36,14 @@ function hasRole({ filter, tag, boundary, untag, probe }: Config): boolean {
   return [filter, tag, boundary, untag, probe.respond_on].some((entries) => entries.length > 0);
 }
 
-export const configFile: Check = ({ config, configPath, configError, key, daemon, privileged }) => {
+export const configFile: DoctorCheck = ({
+  config,
+  configPath,
+  configError,
+  key,
+  daemon,
+  privileged,
+}) => {
   if (configError !== undefined) {
     const message = messageOf(configError).replaceAll('\n', '; ');
     if (!privileged && /permission denied/i.test(message)) {
@@ -57,7 +64,7 @@ export const configFile: Check = ({ config, configPath, configError, key, daemon
   return findings;
 };
 
-export const capabilities: Check = ({ config, daemon, privileged }) => {
+export const capabilities: DoctorCheck = ({ config, daemon, privileged }) => {
   if (daemon) return privileged ? [] : [skipped('sudo tufnet doctor also looks at the packets')];
   try {
     checkPrivilege(config);
@@ -68,8 +75,8 @@ export const capabilities: Check = ({ config, daemon, privileged }) => {
   }
 };
 
-function staleConfig(subject: Subject, running: Instance, activity: Activity): Finding[] {
-  const { config, configPath, configError } = subject;
+function staleConfig(observed: Observations, running: Instance, activity: Activity): Finding[] {
+  const { config, configPath, configError } = observed;
   const differs = configError === undefined && digestOf(config) !== activity.configDigest;
   if (differs && resolve(configPath ?? '') !== running.configPath) {
     return [
@@ -90,8 +97,8 @@ function ownWarnings({ warnings }: Activity): Finding[] {
     .map(daemonWarning);
 }
 
-export const daemon: Check = (subject) => {
-  const { daemon, activity } = subject;
+export const daemon: DoctorCheck = (observed) => {
+  const { daemon, activity } = observed;
   if (!daemon) {
     const message = 'none runs in this network namespace, so tufnet does nothing here';
     return [problem(message, `${RESTART}; if it stops again, ${JOURNAL}`)];
@@ -101,7 +108,7 @@ export const daemon: Check = (subject) => {
     return [warning(`pid ${daemon.pid} is an older tufnet, which tells little`, RESTART)];
   }
   if (!activity) return [problem('it has just been restarted', JOURNAL)];
-  const findings = [...staleConfig(subject, daemon, activity), ...ownWarnings(activity)];
+  const findings = [...staleConfig(observed, daemon, activity), ...ownWarnings(activity)];
   if (!activity.firewallOk) findings.push(problem('it cannot install its rules', JOURNAL));
   if (activity.totals.overruns > 0) {
     const message = `${activity.totals.overruns} packets found its queue full, and passed unjudged`;
@@ -111,7 +118,7 @@ export const daemon: Check = (subject) => {
 };
 
 /** The unit that `tufnet install` writes names Node and the package by their paths. */
-export const unit: Check = () => {
+export const unit: DoctorCheck = () => {
   if (!existsSync(UNIT_PATH)) return [];
   const text = readSmallFile(UNIT_PATH, MAX_UNIT_BYTES).toString();
   return (/^ExecStart="(.+?)" "(.+?)"/m.exec(text) ?? [])
@@ -124,7 +131,7 @@ export const unit: Check = () => {
 };
 
 /** The daemon works without its port, and keeps trying. */
-export const metricsPort: Check = async ({ config, daemon, activity }) => {
+export const metricsPort: DoctorCheck = async ({ config, daemon, activity }) => {
   const fix = 'set metrics.listen to a free port on an address of this machine, or to off';
   const told = activity?.warnings.metrics;
   if (told) return [warning(told, fix)];

@@ -8,8 +8,16 @@ import { TaggerProgram } from '../../../kernel/ebpf/tagging/program.js';
 import { Tc } from '../../../kernel/ebpf/tc.js';
 import { hasTcx } from '../../../kernel/ebpf/tcx.js';
 import { filteredLinks } from '../evidence/role.js';
-import type { Subject } from '../evidence/subject.js';
-import { daemonWarning, ok, orElse, problem, skipped, warning, type Check } from '../finding.js';
+import type { Observations } from '../evidence/observations.js';
+import {
+  daemonWarning,
+  ok,
+  orElse,
+  problem,
+  skipped,
+  warning,
+  type DoctorCheck,
+} from '../finding.js';
 
 const INSTALL = 'install libbpf1, and a tufnet that was built with clang and libbpf-dev';
 const REPLACE_INGRESS = 'replace it with a clsact qdisc, which takes the same filters';
@@ -19,8 +27,8 @@ interface Obstacle {
   fix: string;
 }
 
-function findObstacle(subject: Subject): Obstacle | undefined {
-  const { config } = subject;
+function findObstacle(observed: Observations): Obstacle | undefined {
+  const { config } = observed;
   try {
     if (config.filter.length > 0) new EbpfDataplane().close();
     if (kernelJobs(config).length > 0) new TaggerProgram(1).close();
@@ -31,58 +39,58 @@ function findObstacle(subject: Subject): Obstacle | undefined {
   const tc = new Tc();
   const hooks = tc.hookQdiscs();
   tc.close();
-  const blocked = filteredLinks(subject).find(({ index }) => hooks.get(index) === 'ingress');
+  const blocked = filteredLinks(observed).find(({ index }) => hooks.get(index) === 'ingress');
   return blocked && { why: `${blocked.name} has an ingress qdisc`, fix: REPLACE_INGRESS };
 }
 
-const obstacles = new WeakMap<Subject, Obstacle | undefined>();
+const obstacles = new WeakMap<Observations, Obstacle | undefined>();
 
 /** Several checks ask, and the kernel takes its time to verify a program. */
-function obstacleToEbpf(subject: Subject): Obstacle | undefined {
-  if (!obstacles.has(subject)) obstacles.set(subject, findObstacle(subject));
-  return obstacles.get(subject);
+function obstacleToEbpf(observed: Observations): Obstacle | undefined {
+  if (!obstacles.has(observed)) obstacles.set(observed, findObstacle(observed));
+  return obstacles.get(observed);
 }
 
-function wantsEbpf({ config }: Subject): boolean {
+function wantsEbpf({ config }: Observations): boolean {
   return config.dataplane !== 'nfqueue' && config.filter.length + kernelJobs(config).length > 0;
 }
 
-function fallsBack(subject: Subject): boolean {
-  const mayFallBack = subject.config.dataplane === 'auto' && wantsEbpf(subject);
-  return mayFallBack && subject.privileged && obstacleToEbpf(subject) !== undefined;
+function fallsBack(observed: Observations): boolean {
+  const mayFallBack = observed.config.dataplane === 'auto' && wantsEbpf(observed);
+  return mayFallBack && observed.privileged && obstacleToEbpf(observed) !== undefined;
 }
 
 /** The tagger's jobs that the daemon gives to NFQUEUE, or would. */
-export function queuedJobs(subject: Subject): Job[] {
-  const { config, activity } = subject;
+export function queuedJobs(observed: Observations): Job[] {
+  const { config, activity } = observed;
   if (activity?.queuedJobs) return activity.queuedJobs;
-  const inKernel = fallsBack(subject) ? [] : kernelJobs(config);
+  const inKernel = fallsBack(observed) ? [] : kernelJobs(config);
   return JOBS.filter((job) => config[job].length > 0 && !inKernel.includes(job));
 }
 
 /** Whether the daemon has an NFQUEUE, or would have. */
-export function usesQueues(subject: Subject): boolean {
-  const { config, activity } = subject;
+export function usesQueues(observed: Observations): boolean {
+  const { config, activity } = observed;
   if (activity) return activity.queues.length > 0;
-  const queuesFilter = config.dataplane === 'nfqueue' || fallsBack(subject);
-  return (queuesFilter && config.filter.length > 0) || queuedJobs(subject).length > 0;
+  const queuesFilter = config.dataplane === 'nfqueue' || fallsBack(observed);
+  return (queuesFilter && config.filter.length > 0) || queuedJobs(observed).length > 0;
 }
 
 /** A running daemon has these among its own warnings. */
-export const copyHazards: Check = async (subject) => {
-  if (subject.activity || !subject.privileged) return [];
-  return (await nfqueueHazards(subject.config, queuedJobs(subject))).map(daemonWarning);
+export const copyHazards: DoctorCheck = async (observed) => {
+  if (observed.activity || !observed.privileged) return [];
+  return (await nfqueueHazards(observed.config, queuedJobs(observed))).map(daemonWarning);
 };
 
-export const dataplane: Check = (subject) => {
-  const { config, activity, privileged } = subject;
+export const dataplane: DoctorCheck = (observed) => {
+  const { config, activity, privileged } = observed;
   // A running tagger tells of its own fallback, among the daemon's warnings.
-  if (!wantsEbpf(subject) || (activity && config.filter.length === 0)) return [];
+  if (!wantsEbpf(observed) || (activity && config.filter.length === 0)) return [];
   if (!activity && !privileged) return [skipped('loading eBPF needs root')];
   const told = activity?.filters.find(({ fallback }) => fallback !== null)?.fallback;
   const obstacle = activity
     ? told && { why: told, fix: /ingress/.test(told) ? REPLACE_INGRESS : INSTALL }
-    : obstacleToEbpf(subject);
+    : obstacleToEbpf(observed);
   if (!obstacle) return [ok('eBPF loads')];
   const { why, fix } = obstacle;
   return config.dataplane === 'ebpf'
@@ -90,7 +98,7 @@ export const dataplane: Check = (subject) => {
     : [warning(`NFQUEUE, which is slower, stands in for eBPF: ${why}`, fix)];
 };
 
-export const driver: Check = ({ config }) => {
+export const driver: DoctorCheck = ({ config }) => {
   if (config.driver !== 'addons') return [];
   const findings = ['nfqueue', 'raw-socket'].flatMap((name) => {
     try {

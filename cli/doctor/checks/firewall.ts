@@ -3,8 +3,8 @@ import { routesMulticast } from '../../machine.js';
 import { judgedPackets } from '../evidence/activity.js';
 import { isRouter, routedFamilies } from '../evidence/role.js';
 import { IPTABLES, nftRuleset, rulesOf } from '../evidence/rules.js';
-import type { Subject } from '../evidence/subject.js';
-import { ok, problem, skipped, warning, type Check } from '../finding.js';
+import type { Observations } from '../evidence/observations.js';
+import { ok, problem, skipped, warning, type DoctorCheck } from '../finding.js';
 import { queuedJobs, usesQueues } from './dataplane.js';
 
 const NEARLY_FULL = 0.9;
@@ -12,24 +12,24 @@ const ALL_GROUPS = { ipv4: '224.0.0.0/4', ipv6: 'ff00::/8' };
 const ACCEPTS_GROUPS = /-d (2(2[4-9]|3\d)\.|ff\w\w:).*-j ACCEPT/;
 
 /** What the kernel routes to a filter has passed the FORWARD chain, whatever its rules look like. */
-function forwardChainPasses({ machine, activity }: Subject): boolean {
+function forwardChainPasses({ machine, activity }: Observations): boolean {
   return routesMulticast(machine) && judgedPackets(activity) > 0;
 }
 
-async function acceptsOnlyTracked({ config }: Subject): Promise<boolean> {
+async function acceptsOnlyTracked({ config }: Observations): Promise<boolean> {
   const rules = [...(await rulesOf(config, 'filter')), await nftRuleset()].join('\n');
   return /(--ctstate|--state|ct state) .*\bnew\b/i.test(rules) && !/untracked/i.test(rules);
 }
 
-export const conntrack: Check = async (subject) => {
+export const conntrack: DoctorCheck = async (observed) => {
   const [count, max] = ['count', 'max'].map((key) => sysctl(`net/netfilter/nf_conntrack_${key}`));
   if (count === undefined || max === undefined) return [ok('not loaded')];
   if (max > 0 && count >= NEARLY_FULL * max) {
     const message = `its table holds ${count} of ${max} flows, and when it is full new ones are dropped`;
     return [problem(message, `sysctl -w net.netfilter.nf_conntrack_max=${4 * max}`)];
   }
-  const atRisk = isRouter(subject) && usesQueues(subject) && !forwardChainPasses(subject);
-  if (atRisk && subject.privileged && (await acceptsOnlyTracked(subject))) {
+  const atRisk = isRouter(observed) && usesQueues(observed) && !forwardChainPasses(observed);
+  if (atRisk && observed.privileged && (await acceptsOnlyTracked(observed))) {
     const message =
       'conntrack loses multicast in a queue, so tufnet exempts it; the firewall then no longer sees it as NEW';
     const fix = 'iptables -I FORWARD -d 224.0.0.0/4 -m conntrack --ctstate UNTRACKED -j ACCEPT';
@@ -38,12 +38,12 @@ export const conntrack: Check = async (subject) => {
   return [ok('loaded, with room in its table')];
 };
 
-export const firewall: Check = async (subject) => {
-  if (!isRouter(subject) || forwardChainPasses(subject)) return [];
-  if (!subject.privileged) return [skipped('reading the rules needs root')];
+export const firewall: DoctorCheck = async (observed) => {
+  if (!isRouter(observed) || forwardChainPasses(observed)) return [];
+  if (!observed.privileged) return [skipped('reading the rules needs root')];
   const findings = [];
-  for (const family of routedFamilies(subject)) {
-    const rules = (await rulesOf(subject.config, 'filter', family)).join('\n');
+  for (const family of routedFamilies(observed)) {
+    const rules = (await rulesOf(observed.config, 'filter', family)).join('\n');
     if (!/^:FORWARD DROP/m.test(rules) || ACCEPTS_GROUPS.test(rules)) continue;
     const message =
       'the FORWARD chain drops by default, as Docker and ufw leave it, and no rule names a group';
@@ -64,8 +64,8 @@ export function udpFlowtables(ruleset: string): string[] {
 }
 
 /** A flowtable forwards the later packets of a flow straight from ingress, past every iptables rule. */
-export const flowtable: Check = async (subject) => {
-  if (!subject.privileged || !queuedJobs(subject).includes('boundary')) return [];
+export const flowtable: DoctorCheck = async (observed) => {
+  if (!observed.privileged || !queuedJobs(observed).includes('boundary')) return [];
   return udpFlowtables(await nftRuleset()).map((name) =>
     problem(
       `the flowtable ${name} carries UDP past the boundary, which runs on NFQUEUE, so most of a unicast flow gets no new tag`,

@@ -1,33 +1,33 @@
 import { judgedPackets, taggedPackets } from '../evidence/activity.js';
 import { handlesTags } from '../evidence/role.js';
-import { isStream, type Subject } from '../evidence/subject.js';
-import { ok, warning, type Check } from '../finding.js';
+import { isStream, type Observations } from '../evidence/observations.js';
+import { ok, warning, type DoctorCheck } from '../finding.js';
 
 const WHILE_SENDING = 'run doctor again while a sender runs; if one does,';
 
 /** After an `untag`, or with no filter next door, a stream arrives and nobody counts its tags. */
-function receives(subject: Subject): boolean {
-  const { activity, capture } = subject;
+function receives(observed: Observations): boolean {
+  const { activity, capture } = observed;
   return (
     (activity?.probers.some((prober) => prober.taggedPackets) ?? false) ||
     (capture?.multicast.some(({ origin }) => origin === 'arriving') ?? false) ||
-    isStream(subject.counted.multicastIn, subject)
+    isStream(observed.counted.multicastIn, observed)
   );
 }
 
 /** A machine on which nothing is wrong is not well either, while tufnet does nothing there. */
-export const idle: Check = (subject) => {
-  const { activity, config, seconds } = subject;
+export const idle: DoctorCheck = (observed) => {
+  const { activity, config, seconds } = observed;
   if (!activity) return [];
   const [judged, tagged] = [judgedPackets(activity), taggedPackets(activity)];
   if (activity.filters.length > 0 && judged === 0) {
     const fix = `${WHILE_SENDING} look for TTL 1, a missing multicast route, or a filter on the wrong interface`;
     return [warning(`no tagged packet met a filter in ${seconds} s`, fix)];
   }
-  if (handlesTags(subject))
+  if (handlesTags(observed))
     return [ok(`in ${seconds} s, ${tagged} packets tagged and ${judged} judged`)];
   const responds = config.probe.respond_on.length > 0 && config.boundary.length === 0;
-  if (responds && receives(subject)) return [ok('traffic arrives')];
+  if (responds && receives(observed)) return [ok('traffic arrives')];
   const fix = `${WHILE_SENDING} run it on each machine from the source on, and see that a switch that snoops has a querier`;
   return [warning(`nothing was tagged or received in ${seconds} s`, fix)];
 };

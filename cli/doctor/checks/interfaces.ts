@@ -2,7 +2,7 @@ import { neighborsOf } from '../../../config/filter-keys.js';
 import { formatPercent } from '../../../config/units.js';
 import type { Interface } from '../../machine.js';
 import { filteredLinks } from '../evidence/role.js';
-import { orElse, problem, warning, type Check } from '../finding.js';
+import { orElse, problem, warning, type DoctorCheck } from '../finding.js';
 import { usesQueues } from './dataplane.js';
 
 const HIGH_LOSS_RATIO = 0.1;
@@ -12,8 +12,8 @@ const LEAST_MEASURED_BYTES = 30_000;
 export const shapeCommand = ({ name }: Interface): string =>
   `tc qdisc add dev ${name} root tbf rate RATE burst 16k latency 50ms`;
 
-export const interfaces: Check = (subject) => {
-  const { config, machine } = subject;
+export const interfaces: DoctorCheck = (observed) => {
+  const { config, machine } = observed;
   const entries = [...config.filter, ...config.boundary];
   const named = [
     ...entries.map((entry) => entry.interface),
@@ -29,18 +29,18 @@ export const interfaces: Check = (subject) => {
       return problem(`there is no ${name}`, fix);
     }
     // On eBPF only the metrics use loopback; NFQUEUE's heartbeat does too.
-    const fault = link.loopback && !usesQueues(subject) ? warning : problem;
+    const fault = link.loopback && !usesQueues(observed) ? warning : problem;
     return link.up ? [] : fault(`${name} is down`, `ip link set ${name} up, and check its cable`);
   });
   return orElse(findings, `up: ${names.join(', ')}`);
 };
 
-export const congestionSignal: Check = (subject) => {
-  const unprobed = subject.config.filter
+export const congestionSignal: DoctorCheck = (observed) => {
+  const unprobed = observed.config.filter
     .filter((entry) => neighborsOf(entry).length === 0)
     .filter(({ strategy, capacity }) => strategy !== 'static' && capacity === undefined)
     .map((entry) => entry.interface);
-  return filteredLinks(subject)
+  return filteredLinks(observed)
     .filter(({ name, up, qdisc }) => up && qdisc === 'noqueue' && unprobed.includes(name))
     .map((link) =>
       warning(
@@ -50,7 +50,7 @@ export const congestionSignal: Check = (subject) => {
     );
 };
 
-export const loss: Check = ({ activity }) =>
+export const loss: DoctorCheck = ({ activity }) =>
   (activity?.filters ?? []).flatMap(({ interface: name, totals: { measuredBytes, lostBytes } }) => {
     const ratio = lostBytes / measuredBytes;
     if (measuredBytes < LEAST_MEASURED_BYTES || ratio <= HIGH_LOSS_RATIO) return [];

@@ -5,10 +5,10 @@ import { IP6_HEADER_BYTES } from '../../../wire/ip/ipv6.js';
 import { TAG_OPTION_BYTES } from '../../../wire/tag/option.js';
 import { networkInterfaces, type Interface } from '../../machine.js';
 import { judgedPackets } from '../evidence/activity.js';
-import { flowName, type Flow } from '../evidence/capture.js';
+import { flowName, type CapturedFlow } from '../evidence/capture.js';
 import { filteredLinks, isRouter, transitFlows } from '../evidence/role.js';
-import { isStream, type Subject } from '../evidence/subject.js';
-import { orElse, problem, skipped, warning, type Check, type Finding } from '../finding.js';
+import { isStream, type Observations } from '../evidence/observations.js';
+import { orElse, problem, skipped, warning, type DoctorCheck, type Finding } from '../finding.js';
 
 const HEADER_BYTES = { ipv4: IP_HEADER_BYTES, ipv6: IP6_HEADER_BYTES };
 const RAISE_TTL = 'raise it in the sender: IP_MULTICAST_TTL, ffmpeg ?ttl=16, iperf -T 16';
@@ -18,12 +18,12 @@ function shorterPayloads({ mtu }: Interface, family: Family): string {
   return `send payloads of at most ${mtu - headers} bytes (ffmpeg: pkt_size)`;
 }
 
-function faultsOfOwn(flow: Flow, subject: Subject): Finding[] {
+function faultsOfOwn(flow: CapturedFlow, observed: Observations): Finding[] {
   const { link, destination } = flow;
   const findings = [];
   // A source that filters its own link may have its receivers on it.
-  const filtersIt = filteredLinks(subject).includes(link) && flow.taggedPackets > 0;
-  const mayStay = filtersIt && networkInterfaces(subject.machine).length === 1;
+  const filtersIt = filteredLinks(observed).includes(link) && flow.taggedPackets > 0;
+  const mayStay = filtersIt && networkInterfaces(observed.machine).length === 1;
   if (flow.highestTtl === 1 && !mayStay) {
     const message = `${flowName(flow)} leaves ${link.name} with TTL 1, so no router will forward it`;
     findings.push(warning(message, RAISE_TTL));
@@ -39,19 +39,19 @@ function faultsOfOwn(flow: Flow, subject: Subject): Finding[] {
   return findings;
 }
 
-function faultsInTransit(flow: Flow, subject: Subject): Finding[] {
+function faultsInTransit(flow: CapturedFlow, observed: Observations): Finding[] {
   const { link, destination } = flow;
   if (flow.highestTtl <= 1) {
-    const routed = subject.machine.multicastRoutes.some(({ group }) => group === destination);
+    const routed = observed.machine.multicastRoutes.some(({ group }) => group === destination);
     // Beside streams that do cross, an untagged one may well be meant for its own link.
-    const meant = routed || flow.taggedPackets > 0 || judgedPackets(subject.activity) === 0;
+    const meant = routed || flow.taggedPackets > 0 || judgedPackets(observed.activity) === 0;
     const message = `${flowName(flow)} arrives on ${link.name} with TTL 1, so it cannot be forwarded`;
     if (meant) return [problem(message, RAISE_TTL)];
-    return isStream(flow.packets, subject) ? [warning(message, RAISE_TTL)] : [];
+    return isStream(flow.packets, observed) ? [warning(message, RAISE_TTL)] : [];
   }
   // An IPv6 sender is told of the first packet that is too long, and may well heed it.
-  if (familyOf(destination) === 'ipv6' && subject.counted.tooLong < 2) return [];
-  return filteredLinks(subject)
+  if (familyOf(destination) === 'ipv6' && observed.counted.tooLong < 2) return [];
+  return filteredLinks(observed)
     .filter((output) => output !== link && output.mtu < flow.rigidBytes)
     .map((narrow) =>
       problem(
@@ -61,27 +61,27 @@ function faultsInTransit(flow: Flow, subject: Subject): Finding[] {
     );
 }
 
-export const packets: Check = (subject) => {
-  const { capture } = subject;
+export const packets: DoctorCheck = (observed) => {
+  const { capture } = observed;
   if (!capture) return [skipped('watching for TTL 1 and oversized packets needs root')];
   if (capture.multicast.length === 0) return [];
   const own = capture.multicast.filter(({ origin }) => origin === 'local');
-  const inTransit = isRouter(subject) ? transitFlows(subject) : [];
+  const inTransit = isRouter(observed) ? transitFlows(observed) : [];
   const seen = capture.multicast.reduce((sum, flow) => sum + flow.packets, 0);
   return orElse(
     [
-      ...own.flatMap((flow) => faultsOfOwn(flow, subject)),
-      ...inTransit.flatMap((flow) => faultsInTransit(flow, subject)),
+      ...own.flatMap((flow) => faultsOfOwn(flow, observed)),
+      ...inTransit.flatMap((flow) => faultsInTransit(flow, observed)),
     ],
     `TTL and size are right in ${seen} multicast packets`,
   );
 };
 
-export const narrowLinks: Check = (subject) => {
-  if (!isRouter(subject)) return [];
-  const inputs = networkInterfaces(subject.machine).filter(({ up }) => up);
-  const losing = isStream(subject.counted.tooLong, subject);
-  const findings = filteredLinks(subject).flatMap((output) => {
+export const narrowLinks: DoctorCheck = (observed) => {
+  if (!isRouter(observed)) return [];
+  const inputs = networkInterfaces(observed.machine).filter(({ up }) => up);
+  const losing = isStream(observed.counted.tooLong, observed);
+  const findings = filteredLinks(observed).flatMap((output) => {
     const wider = output.up && inputs.find(({ mtu }) => mtu > output.mtu);
     if (!wider) return [];
     return (losing ? problem : warning)(

@@ -5,7 +5,7 @@ import { boundQueues } from '../../../kernel/host/proc.js';
 import { canMakeNamespaces, hasProgram, runTool } from '../../../kernel/host/tools.js';
 import { iptablesTools, rulesOf } from '../evidence/rules.js';
 import { usesQueues } from './dataplane.js';
-import { ok, orElse, problem, skipped, warning, type Check } from '../finding.js';
+import { ok, orElse, problem, skipped, warning, type DoctorCheck } from '../finding.js';
 
 /** A rule that needs each kernel part, and what the daemon loses if it can do without. */
 const PARTS = [
@@ -23,12 +23,12 @@ const PARTS = [
   },
 ];
 
-export const tools: Check = (subject) => {
-  if (!usesQueues(subject)) return [];
+export const tools: DoctorCheck = (observed) => {
+  if (!usesQueues(observed)) return [];
   const missing = (names: string[]): string[] => names.filter((name) => !hasProgram(name));
   return orElse(
     [
-      ...missing(iptablesTools(subject.config)).map((name) =>
+      ...missing(iptablesTools(observed.config)).map((name) =>
         problem(`${name} is not installed`, 'apt install iptables'),
       ),
       ...missing(['bash', 'base64']).map((name) =>
@@ -43,10 +43,10 @@ export const tools: Check = (subject) => {
 };
 
 /** Tries each part in a network namespace of its own, which leaves this machine's rules alone. */
-export const kernel: Check = async (subject) => {
-  const [save, restore] = iptablesTools(subject.config);
-  if (!usesQueues(subject) || ![save, restore].every(hasProgram)) return [];
-  if (subject.activity?.firewallOk) return [ok("the daemon's rules are in force")];
+export const kernel: DoctorCheck = async (observed) => {
+  const [save, restore] = iptablesTools(observed.config);
+  if (!usesQueues(observed) || ![save, restore].every(hasProgram)) return [];
+  if (observed.activity?.firewallOk) return [ok("the daemon's rules are in force")];
   if (!(await canMakeNamespaces()))
     return [skipped("trying the kernel's netfilter parts needs root")];
   const trials = PARTS.map(async ({ module, table = 'mangle', rule, loss }) => {
@@ -64,10 +64,10 @@ export const kernel: Check = async (subject) => {
   );
 };
 
-export const queues: Check = async (subject) => {
-  const { config, daemon, activity, privileged } = subject;
+export const queues: DoctorCheck = async (observed) => {
+  const { config, daemon, activity, privileged } = observed;
   // A daemon that tells no health does not tell which queues are its own.
-  if (!usesQueues(subject) || (daemon && !activity)) return [];
+  if (!usesQueues(observed) || (daemon && !activity)) return [];
   if (!privileged) return [skipped('seeing who holds a queue needs root')];
   const wanted = Object.values(queueNumbers(config));
   const range = `${wanted[0]} to ${wanted.at(-1)}`;

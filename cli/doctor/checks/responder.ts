@@ -4,11 +4,11 @@ import { nameText } from '../../../daemon/neighbor-names.js';
 import { familyOf, formatAddress, isMulticast } from '../../../wire/ip/address.js';
 import { familiesOf, isPort, ownsAddress, vrfOf } from '../../machine.js';
 import type { Activity } from '../evidence/activity.js';
-import { isRoutableGroup, type Flow } from '../evidence/capture.js';
+import { isRoutableGroup, type CapturedFlow } from '../evidence/capture.js';
 import { admitRule, dropsArrivingUdp } from '../evidence/own-firewall.js';
 import { handlesTags } from '../evidence/role.js';
-import type { Subject } from '../evidence/subject.js';
-import { ok, problem, warning, type Check, type Finding } from '../finding.js';
+import type { Observations } from '../evidence/observations.js';
+import { ok, problem, warning, type DoctorCheck, type Finding } from '../finding.js';
 import { deafInVrf } from './vrf.js';
 
 /** Fewer may be another machine's doctor, or a scan. */
@@ -16,7 +16,7 @@ const PERSISTENT_REQUESTS = 3;
 
 const listOn = (name: string): string => `add ${name} to probe.respond_on`;
 
-function refusal(prober: ProberStatus, { config }: Subject): [message: string, fix: string] {
+function refusal(prober: ProberStatus, { config }: Observations): [message: string, fix: string] {
   const asks = `${prober.address} ${prober.discovery ? 'looks for responders' : 'probes'} on ${prober.interface}`;
   if (prober.outcome === 'unauthenticated') {
     return [`${asks} with another key, or none`, 'give both machines the same probe.key_file'];
@@ -28,8 +28,8 @@ function refusal(prober: ProberStatus, { config }: Subject): [message: string, f
 }
 
 /** For requests that were on the wire, and that the daemon knows nothing of. */
-function undelivered({ source, link, port }: Flow, subject: Subject): Finding {
-  const { config, machine } = subject;
+function undelivered({ source, link, port }: CapturedFlow, observed: Observations): Finding {
+  const { config, machine } = observed;
   const vrf = vrfOf(link, machine);
   const probes = `${formatAddress(source)} probes on ${link.name}`;
   if (vrf && !config.probe.respond_on.includes(link.name)) {
@@ -45,11 +45,15 @@ function undelivered({ source, link, port }: Flow, subject: Subject): Finding {
   }
   const admit = admitRule(link, familyOf(source), `--dport ${port}`);
   const blocked = problem(`${probes}, but this machine's firewall drops the probes`, admit);
-  return deafInVrf(link, 'probes', subject) ?? blocked;
+  return deafInVrf(link, 'probes', observed) ?? blocked;
 }
 
-function faultsOnTheWire(subject: Subject, { probers }: Activity, needsProber: boolean): Finding[] {
-  const { capture, machine } = subject;
+function faultsOnTheWire(
+  observed: Observations,
+  { probers }: Activity,
+  needsProber: boolean,
+): Finding[] {
+  const { capture, machine } = observed;
   const requests = (capture?.requests ?? []).filter(
     ({ origin, link, destination }) =>
       origin === 'arriving' &&
@@ -60,7 +64,7 @@ function faultsOnTheWire(subject: Subject, { probers }: Activity, needsProber: b
     const { source, link, packets, destination } = flow;
     const known = probers.filter(({ address }) => address === formatAddress(source));
     if (known.length === 0) {
-      return isMulticast(destination) || packets > 1 ? undelivered(flow, subject) : [];
+      return isMulticast(destination) || packets > 1 ? undelivered(flow, observed) : [];
     }
     const answered = known.some(({ outcome }) => outcome === 'accepted');
     const replied = capture?.replies.some((reply) => reply.destination === source);
@@ -70,12 +74,12 @@ function faultsOnTheWire(subject: Subject, { probers }: Activity, needsProber: b
   });
 }
 
-async function nobodyProbes(subject: Subject): Promise<Finding> {
-  const { config, machine, capture } = subject;
+async function nobodyProbes(observed: Observations): Promise<Finding> {
+  const { config, machine, capture } = observed;
   const { respond_on: names, port } = config.probe;
   for (const link of capture ? [] : machine.interfaces.filter(({ name }) => names.includes(name))) {
     const [family = 'ipv4'] = familiesOf([link]);
-    const deaf = deafInVrf(link, 'probes', subject);
+    const deaf = deafInVrf(link, 'probes', observed);
     if (deaf) return deaf;
     if (!(await dropsArrivingUdp(link, family))) continue;
     const message = `no probe gets in, and this machine's firewall drops UDP that arrives on ${link.name}`;
@@ -88,29 +92,29 @@ async function nobodyProbes(subject: Subject): Promise<Finding> {
 }
 
 /** A source or a router may offer to respond and never be asked. A receiver is there to be. */
-function isReceiver(subject: Subject): boolean {
-  const { config, machine } = subject;
-  if (config.probe.respond_on.length === 0 || handlesTags(subject)) return false;
+function isReceiver(observed: Observations): boolean {
+  const { config, machine } = observed;
+  if (config.probe.respond_on.length === 0 || handlesTags(observed)) return false;
   if (config.filter.length + config.boundary.length > 0) return false;
   return config.tag.length === 0 || machine.memberships.some(({ group }) => isRoutableGroup(group));
 }
 
-export const responder: Check = async (subject) => {
-  const { config, activity } = subject;
+export const responder: DoctorCheck = async (observed) => {
+  const { config, activity } = observed;
   if (!activity) return [];
   const answered = activity.probers.filter(({ outcome }) => outcome === 'accepted');
   const unasked = answered.length === 0 && config.probe.respond_on.length > 0;
-  const needsProber = unasked && isReceiver(subject);
+  const needsProber = unasked && isReceiver(observed);
   // A router with `neighbor: auto` asks every machine, also those that have no need to answer.
   const refusals = activity.probers
     .filter(({ outcome, requests }) => outcome !== 'accepted' && requests >= PERSISTENT_REQUESTS)
     .filter(({ discovery, outcome }) => !discovery || unasked || outcome === 'unauthenticated')
     .map((prober) =>
-      (prober.discovery && !needsProber ? warning : problem)(...refusal(prober, subject)),
+      (prober.discovery && !needsProber ? warning : problem)(...refusal(prober, observed)),
     );
-  const faults = [...refusals, ...faultsOnTheWire(subject, activity, needsProber)];
+  const faults = [...refusals, ...faultsOnTheWire(observed, activity, needsProber)];
   if (faults.length > 0) return faults;
-  if (needsProber) return [await nobodyProbes(subject)];
+  if (needsProber) return [await nobodyProbes(observed)];
   if (unasked) return [ok('no router probes this machine')];
   return answered.map((prober) => ok(`${nameText(prober)} probes on ${prober.interface}`));
 };

@@ -7,7 +7,7 @@ import {
   routesMulticast,
 } from '../../machine.js';
 import { judgedPackets } from '../evidence/activity.js';
-import { flowName, type Flow } from '../evidence/capture.js';
+import { flowName, type CapturedFlow } from '../evidence/capture.js';
 import {
   filteredLinks,
   handlesTags,
@@ -15,15 +15,15 @@ import {
   routedFamilies,
   transitFlows,
 } from '../evidence/role.js';
-import { isStream, type Subject } from '../evidence/subject.js';
-import { ok, orElse, problem, warning, type Check, type Finding } from '../finding.js';
+import { isStream, type Observations } from '../evidence/observations.js';
+import { ok, orElse, problem, warning, type DoctorCheck, type Finding } from '../finding.js';
 
 const KEEP = 'and keep it in /etc/sysctl.d/';
 
-export const forwarding: Check = (subject) => {
-  if (!isRouter(subject) || routedFamilies(subject).length === 0) return [];
-  const { machine } = subject;
-  const findings = routedFamilies(subject).flatMap((family) => {
+export const forwarding: DoctorCheck = (observed) => {
+  if (!isRouter(observed) || routedFamilies(observed).length === 0) return [];
+  const { machine } = observed;
+  const findings = routedFamilies(observed).flatMap((family) => {
     if (!machine.forwards[family]) {
       const message = `forwarding is off, so no ${FAMILY_NAME[family]} unicast, such as TFMCC feedback, crosses this router`;
       return problem(message, `${forwardingCommand(family)}, ${KEEP}`);
@@ -40,8 +40,8 @@ export const forwarding: Check = (subject) => {
 };
 
 /** Where a stream that meets no filter goes instead. */
-function stray(flow: Flow, subject: Subject): Finding {
-  const { machine, capture } = subject;
+function stray(flow: CapturedFlow, observed: Observations): Finding {
+  const { machine, capture } = observed;
   const arrives = `${flowName(flow)} arrives on ${flow.link.name}`;
   const exit = capture?.multicast.find(
     ({ origin, destination }) => origin !== 'arriving' && destination === flow.destination,
@@ -54,15 +54,15 @@ function stray(flow: Flow, subject: Subject): Finding {
   if (route?.outputs.length && route.input === flow.link.index) {
     return problem(`${arrives} and has a route, but does not leave`, 'look at the firewall');
   }
-  const output = filteredLinks(subject).find((link) => link !== flow.link)?.name ?? 'OUTPUT';
+  const output = filteredLinks(observed).find((link) => link !== flow.link)?.name ?? 'OUTPUT';
   const line = `mroute from ${flow.link.name} group ${formatAddress(flow.destination)} to ${output}`;
   // PIM rightly forwards nothing while nobody listens.
   const level = routesMulticast(machine) ? warning : problem;
   return level(`${arrives}, and is routed nowhere`, `run a PIM daemon, or smcroute with: ${line}`);
 }
 
-function missingRoutes(subject: Subject, family: Family): Finding[] {
-  const routed = subject.machine.multicastRouting[family];
+function missingRoutes(observed: Observations, family: Family): Finding[] {
+  const routed = observed.machine.multicastRouting[family];
   const multicast = `${FAMILY_NAME[family]} multicast`;
   if (!routed) {
     const option = family === 'ipv4' ? 'CONFIG_IP_MROUTE' : 'CONFIG_IPV6_MROUTE';
@@ -74,34 +74,34 @@ function missingRoutes(subject: Subject, family: Family): Finding[] {
     return [warning(`nothing routes ${multicast} here, and tufnet only filters`, fix)];
   }
   const fix = 'enable it in the multicast routing daemon, or restart that if the interface is new';
-  return filteredLinks(subject)
+  return filteredLinks(observed)
     .filter(({ name }) => !routed.includes(name))
     .map(({ name }) => warning(`no ${multicast} can be routed to ${name}`, fix));
 }
 
-export const multicastRouting: Check = (subject) => {
-  if (!isRouter(subject)) return [];
-  const { activity, capture, config } = subject;
-  const filtered = filteredLinks(subject);
+export const multicastRouting: DoctorCheck = (observed) => {
+  if (!isRouter(observed)) return [];
+  const { activity, capture, config } = observed;
+  const filtered = filteredLinks(observed);
   const exits = capture?.multicast.filter(({ origin }) => origin !== 'arriving') ?? [];
   const crosses =
     judgedPackets(activity) > 0 ||
     activity?.filters.some(({ totals }) => totals.untaggedPackets > 0) ||
     exits.some(({ link }) => filtered.includes(link) || config.filter.length === 0);
   if (crosses) return [ok('traffic crosses this router')];
-  const { tooLong, noReversePath } = subject.counted;
+  const { tooLong, noReversePath } = observed.counted;
   // The checks of the MTU and of rp_filter say where those go.
-  if (isStream(tooLong + noReversePath, subject)) return [];
-  const streams = transitFlows(subject).filter(
-    (flow) => flow.highestTtl > 1 && isStream(flow.packets, subject),
+  if (isStream(tooLong + noReversePath, observed)) return [];
+  const streams = transitFlows(observed).filter(
+    (flow) => flow.highestTtl > 1 && isStream(flow.packets, observed),
   );
-  if (streams.length > 0) return streams.map((flow) => stray(flow, subject));
-  const findings = routedFamilies(subject).flatMap((family) => missingRoutes(subject, family));
+  if (streams.length > 0) return streams.map((flow) => stray(flow, observed));
+  const findings = routedFamilies(observed).flatMap((family) => missingRoutes(observed, family));
   return orElse(findings, 'multicast can be routed to every filtered link');
 };
 
-export const reversePath: Check = (subject) => {
-  const { machine, seconds } = subject;
+export const reversePath: DoctorCheck = (observed) => {
+  const { machine, seconds } = observed;
   const modeOf = (name: string): number => sysctl(`net/ipv4/conf/${name}/rp_filter`) ?? 0;
   const up = networkInterfaces(machine).flatMap(({ up, name }) => (up ? name : []));
   // The higher of the two settings holds: 1 is strict, 2 is loose.
@@ -112,11 +112,11 @@ export const reversePath: Check = (subject) => {
   const fix = (names: string[]): string =>
     'add a route to each source by the interface on which it arrives, or: sysctl -w ' +
     ['all', ...names].map((name) => `net/ipv4/conf/${name}/rp_filter=0`).join(' ');
-  const dropped = subject.counted.noReversePath;
-  if (isStream(dropped, subject)) {
+  const dropped = observed.counted.noReversePath;
+  if (isStream(dropped, observed)) {
     return [problem(`it dropped ${dropped} packets in ${seconds} s`, fix(filtering))];
   }
-  if (handlesTags(subject) || subject.activity?.probers.some((p) => p.taggedPackets)) {
+  if (handlesTags(observed) || observed.activity?.probers.some((p) => p.taggedPackets)) {
     return [ok('on, and it drops no stream')];
   }
   // A default route satisfies the loose filter, and the strict one when there is only one way in.

@@ -6,14 +6,14 @@ import { CAUSES } from '../../../daemon/filter/status.js';
 import { isWorthPruning, VOUCHED } from '../../status/destinations.js';
 import { causeText } from '../../status/limits.js';
 import { filteredLinks } from '../evidence/role.js';
-import type { Subject } from '../evidence/subject.js';
-import { note, warning, type Check, type Finding } from '../finding.js';
+import type { Observations } from '../evidence/observations.js';
+import { note, warning, type DoctorCheck, type Finding } from '../finding.js';
 
 /** A destination that gets more of its traffic than this is hardly thinned. */
 const THINNED_RATIO = 0.95;
 
 /** A daemon's health names no destination, since any user may read it. */
-export const thinning: Check = ({ activity, config }) =>
+export const thinning: DoctorCheck = ({ activity, config }) =>
   (activity?.filters ?? []).flatMap(({ interface: name, sharing }) => {
     if (!sharing) return [];
     const thinned = CAUSES.flatMap((cause) => {
@@ -30,7 +30,7 @@ export const thinning: Check = ({ activity, config }) =>
     return isDryRun ? [note(dryRun), ...thinned] : thinned;
   });
 
-function missedNow({ activity }: Subject, name: string): Finding[] {
+function missedNow({ activity }: Observations, name: string): Finding[] {
   const sharing = activity?.filters.find((filter) => filter.interface === name)?.sharing;
   if (!sharing) return [];
   const fix = `set prune: always on ${name} if ${VOUCHED}`;
@@ -43,11 +43,11 @@ function missedNow({ activity }: Subject, name: string): Finding[] {
 }
 
 /** By default, a filter obeys ceilings for groups only where it knows all who can listen. */
-export const pruning: Check = (subject) =>
-  filteredLinks(subject).flatMap((link) => {
-    const entry = subject.config.filter.find((entry) => entry.interface === link.name);
+export const pruning: DoctorCheck = (observed) =>
+  filteredLinks(observed).flatMap((link) => {
+    const entry = observed.config.filter.find((entry) => entry.interface === link.name);
     if (!entry || pruneOf(entry) !== 'auto' || neighborsOf(entry).length === 0) return [];
-    const missed = missedNow(subject, link.name);
+    const missed = missedNow(observed, link.name);
     if (missed.length > 0 || machinesOn(link) !== undefined) return missed;
     return note(
       `if ${link.name} leads to another router, prune: always would spare it the multicast that is dropped further on; that is safe if ${VOUCHED}`,

@@ -1,8 +1,8 @@
 import { familyOf, formatAddress, type Address } from '../../../wire/ip/address.js';
 import { familiesOf, type Interface } from '../../machine.js';
-import type { Flow } from '../evidence/capture.js';
+import type { CapturedFlow } from '../evidence/capture.js';
 import { admitRule, dropsArrivingUdp } from '../evidence/own-firewall.js';
-import type { Subject } from '../evidence/subject.js';
+import type { Observations } from '../evidence/observations.js';
 import { problem, type Finding } from '../finding.js';
 import { deafInVrf } from './vrf.js';
 
@@ -13,12 +13,12 @@ import { deafInVrf } from './vrf.js';
 export async function faultHere(
   link: Interface,
   neighbor: Address | undefined,
-  subject: Subject,
+  observed: Observations,
 ): Promise<Finding | undefined> {
-  const { config, activity, capture, counted } = subject;
-  const deaf = deafInVrf(link, 'replies', subject);
+  const { config, activity, capture, counted } = observed;
+  const deaf = deafInVrf(link, 'replies', observed);
   if (deaf) return deaf;
-  const onLink = (flow: Flow): boolean => flow.link === link;
+  const onLink = (flow: CapturedFlow): boolean => flow.link === link;
   const reply = capture?.replies
     .filter(onLink)
     .find(({ origin, source }) => origin === 'arriving' && source === (neighbor ?? source));

@@ -1,6 +1,6 @@
 import { sysctl } from '../../../kernel/host/proc.js';
 import { vrfOf, type Interface } from '../../machine.js';
-import type { Subject } from '../evidence/subject.js';
+import type { Observations } from '../evidence/observations.js';
 import { problem, type Finding } from '../finding.js';
 
 /**
@@ -8,9 +8,13 @@ import { problem, type Finding } from '../finding.js';
  * Since 0.3 the daemon binds a socket to each interface that its config names, so only an earlier
  * one is deaf there. `what` completes "it hears no".
  */
-export function deafInVrf(link: Interface, what: string, subject: Subject): Finding | undefined {
-  const vrf = vrfOf(link, subject.machine);
-  const isEarlier = subject.activity !== undefined && subject.activity.queuedJobs === undefined;
+export function deafInVrf(
+  link: Interface,
+  what: string,
+  observed: Observations,
+): Finding | undefined {
+  const vrf = vrfOf(link, observed.machine);
+  const isEarlier = observed.activity !== undefined && observed.activity.queuedJobs === undefined;
   if (!vrf || !isEarlier || sysctl('net/ipv4/udp_l3mdev_accept') === 1) return undefined;
   return problem(
     `${link.name} is in the VRF ${vrf.name}, where this release of the daemon hears no ${what}`,

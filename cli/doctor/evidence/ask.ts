@@ -13,23 +13,26 @@ import { type Interface, type Machine } from '../../machine.js';
 const ROUNDS = 20;
 const ROUND_MILLISECONDS = 100;
 
-export interface Target {
+export interface ProbeTarget {
   link: Interface;
   address: Address;
 }
 
-export interface Answer extends Pick<NeighborStatus, 'address' | 'state' | 'b0'> {
+export interface NeighborAnswer extends Pick<NeighborStatus, 'address' | 'state' | 'b0'> {
   interface: string;
 }
 
-export interface Asking {
+export interface ProbeOptions {
   port: number;
   key: Buffer | undefined;
   /** Probes with and without a tag until one is counted. Otherwise one plain request is sent. */
   thorough: boolean;
 }
 
-export async function ask(targets: Target[], { port, key, thorough }: Asking): Promise<Answer[]> {
+export async function ask(
+  targets: ProbeTarget[],
+  { port, key, thorough }: ProbeOptions,
+): Promise<NeighborAnswer[]> {
   const secrets = targets.map(random32);
   const replies = new Map<number, ProbeReply>();
   const socket = new NeighborSocket(0, ({ bytes }) => {
@@ -65,7 +68,7 @@ export async function askNeighbors(
   config: Config,
   machine: Machine,
   key?: Buffer,
-): Promise<Answer[]> {
+): Promise<NeighborAnswer[]> {
   const targets = config.filter.flatMap((entry) => {
     const link = machine.interfaces.find(({ name, up }) => up && name === entry.interface);
     const listed = neighborsOf(entry);

@@ -4,7 +4,7 @@ import { isDiscoveryGroup } from '../../../wire/ip/discovery-groups.js';
 import { decodeProbe, PROBE_TTL } from '../../../wire/neighbor/probe.js';
 import { TAG_OPTION_BYTES } from '../../../wire/tag/option.js';
 import { ownsAddress, type Interface, type Machine } from '../../machine.js';
-import { readDatagram, type Datagram } from './datagram.js';
+import { readDatagram, type CapturedDatagram } from './datagram.js';
 
 const MAX_FLOWS = 1024;
 /** The groups of routing and time protocols, such as NTP and PTP, which carry no streams. */
@@ -12,7 +12,7 @@ const CONTROL_GROUPS = { address: 0xe000_0100, length: 24 };
 const LINK_SCOPE = 2n;
 
 /** The datagrams between two addresses that crossed one interface in one direction. */
-export interface Flow {
+export interface CapturedFlow {
   kind: 'data' | 'request' | 'reply';
   link: Interface;
   origin: 'arriving' | 'local' | 'forwarded';
@@ -31,15 +31,15 @@ export interface Flow {
 
 export interface Capture {
   /** To groups that routers forward. */
-  multicast: Flow[];
-  taggedUnicast: Flow[];
-  requests: Flow[];
-  replies: Flow[];
+  multicast: CapturedFlow[];
+  taggedUnicast: CapturedFlow[];
+  requests: CapturedFlow[];
+  replies: CapturedFlow[];
   /** No packet was missed, so what is absent did not happen. */
   complete: boolean;
 }
 
-export function flowName({ source, destination }: Flow): string {
+export function flowName({ source, destination }: CapturedFlow): string {
   return `${formatAddress(source)} to ${formatAddress(destination)}`;
 }
 
@@ -49,15 +49,20 @@ export function isRoutableGroup(address: Address): boolean {
   return typeof address === 'number' || ((address >> 112n) & 0xfn) > LINK_SCOPE;
 }
 
-function kindOf({ ttl, payload, tagged, destination }: Datagram): Flow['kind'] | undefined {
+function kindOf({
+  ttl,
+  payload,
+  tagged,
+  destination,
+}: CapturedDatagram): CapturedFlow['kind'] | undefined {
   const probe = ttl === PROBE_TTL ? decodeProbe(payload) : undefined;
   if (typeof probe === 'object') return probe.type;
   return (isMulticast(destination) ? isRoutableGroup(destination) : tagged) ? 'data' : undefined;
 }
 
 function add(
-  flow: Flow,
-  { tagged, withoutOption, ttl, rigidBytes, unfragmentedBytes = Infinity }: Datagram,
+  flow: CapturedFlow,
+  { tagged, withoutOption, ttl, rigidBytes, unfragmentedBytes = Infinity }: CapturedDatagram,
 ): void {
   flow.packets++;
   if (tagged) flow.taggedPackets++;
@@ -78,7 +83,7 @@ const NOTHING_YET = {
 /** Needs CAP_NET_RAW. */
 export async function captureFlows(machine: Machine, seconds: number): Promise<Capture> {
   const links = new Map(machine.interfaces.map((link) => [link.index, link]));
-  const flows = new Map<string, Flow>();
+  const flows = new Map<string, CapturedFlow>();
   const { missed } = await samplePackets(seconds, ({ packet, linkIndex, outgoing }) => {
     const link = links.get(linkIndex);
     const datagram = link && !link.loopback ? readDatagram(packet) : undefined;
@@ -94,7 +99,8 @@ export async function captureFlows(machine: Machine, seconds: number): Promise<C
     if (flow) add(flow, datagram);
   });
   const heaviestFirst = [...flows.values()].sort((a, b) => b.packets - a.packets);
-  const ofKind = (kind: Flow['kind']): Flow[] => heaviestFirst.filter((flow) => flow.kind === kind);
+  const ofKind = (kind: CapturedFlow['kind']): CapturedFlow[] =>
+    heaviestFirst.filter((flow) => flow.kind === kind);
   return {
     multicast: ofKind('data').filter(({ destination }) => isMulticast(destination)),
     taggedUnicast: ofKind('data').filter(({ destination }) => !isMulticast(destination)),

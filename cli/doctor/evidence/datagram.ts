@@ -27,7 +27,10 @@ interface Header {
 }
 
 /** The first or only fragment of a UDP datagram. */
-export interface Datagram extends Pick<Header, 'source' | 'destination' | 'ttl' | 'rigidBytes'> {
+export interface CapturedDatagram extends Pick<
+  Header,
+  'source' | 'destination' | 'ttl' | 'rigidBytes'
+> {
   port: number;
   tagged: boolean;
   /** Its IP and UDP headers as they were before a tag option was added; absent if it has none. */
@@ -74,7 +77,7 @@ function plainHeaders(packet: Buffer, udpAt: number): Buffer {
 }
 
 /** Undefined for any other packet, and for one that is cut short. */
-export function readDatagram(packet: Buffer): Datagram | undefined {
+export function readDatagram(packet: Buffer): CapturedDatagram | undefined {
   if (packet.length < IP_HEADER_BYTES) return undefined;
   const header = packet[0] >> 4 === 6 ? readIpv6(packet) : readIpv4(packet);
   if (!header || header.udpAt + UDP_HEADER_BYTES > packet.length) return undefined;

@@ -8,17 +8,17 @@ import {
   type Interface,
 } from '../../machine.js';
 import { judgedPackets, taggedPackets } from './activity.js';
-import type { Flow } from './capture.js';
-import type { Subject } from './subject.js';
+import type { CapturedFlow } from './capture.js';
+import type { Observations } from './observations.js';
 
-export function filteredLinks({ config, machine }: Subject): Interface[] {
+export function filteredLinks({ config, machine }: Observations): Interface[] {
   return machine.interfaces.filter(({ name }) =>
     config.filter.some((entry) => entry.interface === name),
   );
 }
 
 /** Multicast that arrives, and is not for a program here. */
-export function transitFlows({ capture, machine }: Subject): Flow[] {
+export function transitFlows({ capture, machine }: Observations): CapturedFlow[] {
   // A routing daemon joins groups in order to forward them.
   const joined = new Set(routesMulticast(machine) ? [] : machine.memberships.map((m) => m.group));
   return (capture?.multicast ?? []).filter(
@@ -26,7 +26,7 @@ export function transitFlows({ capture, machine }: Subject): Flow[] {
   );
 }
 
-function sendsTags({ activity, capture }: Subject): boolean {
+function sendsTags({ activity, capture }: Observations): boolean {
   const flows = [...(capture?.multicast ?? []), ...(capture?.taggedUnicast ?? [])];
   return (
     (activity?.totals.hostTagged ?? 0) > 0 ||
@@ -35,15 +35,15 @@ function sendsTags({ activity, capture }: Subject): boolean {
 }
 
 /** Whether the machine tags, filters or untags any packet, or sends one that a program has tagged. */
-export function handlesTags(subject: Subject): boolean {
-  const { activity } = subject;
+export function handlesTags(observed: Observations): boolean {
+  const { activity } = observed;
   const untagged = activity?.totals.tagsRemoved ?? 0;
-  return judgedPackets(activity) + taggedPackets(activity) + untagged > 0 || sendsTags(subject);
+  return judgedPackets(activity) + taggedPackets(activity) + untagged > 0 || sendsTags(observed);
 }
 
 /** Whether its config only makes sense if it forwards IP. A source may filter its own uplink. */
-export function isRouter(subject: Subject): boolean {
-  const { config, machine } = subject;
+export function isRouter(observed: Observations): boolean {
+  const { config, machine } = observed;
   const routed = (name: string): boolean =>
     !machine.interfaces.some((link) => link.name === name && isPort(link, machine));
   const filtered = config.filter.map((entry) => entry.interface).filter(routed);
@@ -52,16 +52,16 @@ export function isRouter(subject: Subject): boolean {
 
   const { respond_on: upstream } = config.probe;
   const passesOn = upstream.length > 0 && !upstream.some((name) => filtered.includes(name));
-  const transit = transitFlows(subject).length > 0;
+  const transit = transitFlows(observed).length > 0;
   if (routesMulticast(machine) || (passesOn && transit)) return true;
   const forwards = Object.values(machine.forwards).includes(true);
-  return !sendsTags(subject) && (config.tag.length === 0 || passesOn || transit || forwards);
+  return !sendsTags(observed) && (config.tag.length === 0 || passesOn || transit || forwards);
 }
 
 /** Those of the multicast that it is seen to get, or else the first that two of its links have. */
-export function routedFamilies(subject: Subject): Family[] {
-  const seen = new Set(transitFlows(subject).map(({ destination }) => familyOf(destination)));
+export function routedFamilies(observed: Observations): Family[] {
+  const seen = new Set(transitFlows(observed).map(({ destination }) => familyOf(destination)));
   if (seen.size > 0) return [...seen].sort();
-  const had = networkInterfaces(subject.machine).flatMap((link) => familiesOf([link]));
+  const had = networkInterfaces(observed.machine).flatMap((link) => familiesOf([link]));
   return FAMILIES.filter((family) => had.indexOf(family) !== had.lastIndexOf(family)).slice(0, 1);
 }

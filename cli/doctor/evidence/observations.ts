@@ -7,7 +7,7 @@ import { hasCapability } from '../../../kernel/host/capabilities.js';
 import { ipCounters } from '../../../kernel/host/proc.js';
 import { surveyMachine, type Machine } from '../../machine.js';
 import { activityBetween, growth, type Activity } from './activity.js';
-import { askNeighbors, type Answer } from './ask.js';
+import { askNeighbors, type NeighborAnswer } from './ask.js';
 import { captureFlows, type Capture } from './capture.js';
 
 /** A younger daemon may not have heard from everybody yet. */
@@ -23,7 +23,7 @@ const COUNTERS = {
   notSent: ['IpOutDiscards', 'Ip6OutDiscards'],
 };
 
-export interface Given {
+export interface DoctorInput {
   /** Empty if there is no file, or it cannot be used. */
   config: Config;
   configPath: string | undefined;
@@ -36,7 +36,7 @@ export interface Given {
 }
 
 /** What every check may look at. */
-export interface Subject extends Given {
+export interface Observations extends DoctorInput {
   machine: Machine;
   /** This process has the capabilities that the daemon needs. */
   privileged: boolean;
@@ -47,20 +47,20 @@ export interface Subject extends Given {
   /** Undefined without privilege. */
   capture: Capture | undefined;
   /** What the neighbours told doctor itself, which asks where no daemon does. */
-  answers: Answer[] | undefined;
+  answers: NeighborAnswer[] | undefined;
   /** The packets that the kernel counted meanwhile, of both families. */
   counted: Record<keyof typeof COUNTERS, number>;
 }
 
 const asError = (error: unknown): Error => new Error(messageOf(error), { cause: error });
 
-export const lookForDaemon = (): Promise<Given['daemon']> => findInstance().catch(asError);
+export const lookForDaemon = (): Promise<DoctorInput['daemon']> => findInstance().catch(asError);
 
-export function isStream(packets: number, { seconds }: Subject): boolean {
+export function isStream(packets: number, { seconds }: Observations): boolean {
   return packets >= STREAM_PACKETS_PER_SECOND * seconds;
 }
 
-function readKey({ config, configPath = '' }: Given): Subject['key'] {
+function readKey({ config, configPath = '' }: DoctorInput): Observations['key'] {
   try {
     return loadProbeKey(config, configPath);
   } catch (error) {
@@ -68,21 +68,21 @@ function readKey({ config, configPath = '' }: Given): Subject['key'] {
   }
 }
 
-function readCounters(): Subject['counted'] {
+function readCounters(): Observations['counted'] {
   const all = ipCounters();
   const sums = Object.entries(COUNTERS).map(([key, names]) => [
     key,
     names.reduce((sum, name) => sum + (all.get(name) ?? 0), 0),
   ]);
-  return Object.fromEntries(sums) as Subject['counted'];
+  return Object.fromEntries(sums) as Observations['counted'];
 }
 
-function instanceOf(daemon: Given['daemon']): Instance | undefined {
+function instanceOf(daemon: DoctorInput['daemon']): Instance | undefined {
   return daemon instanceof Error ? undefined : daemon;
 }
 
 /** Watches the machine for a while. */
-export async function observe(given: Given): Promise<Subject> {
+export async function observe(given: DoctorInput): Promise<Observations> {
   const machine = surveyMachine();
   const privileged = hasCapability('CAP_NET_ADMIN') && hasCapability('CAP_NET_RAW');
   const key = readKey(given);
@@ -107,6 +107,6 @@ export async function observe(given: Given): Promise<Subject> {
     first?.health && last?.health && first.pid === last.pid
       ? activityBetween(first.health, last.health)
       : undefined;
-  const observed = { machine, privileged, key, activity, capture, answers, counted };
-  return { ...given, daemon, seconds: Math.round(10 * seconds) / 10, ...observed };
+  const found = { machine, privileged, key, activity, capture, answers, counted };
+  return { ...given, daemon, seconds: Math.round(10 * seconds) / 10, ...found };
 }

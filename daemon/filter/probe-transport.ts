@@ -12,7 +12,7 @@ import type { Context, Settings } from '../context.js';
 import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
 
 /** Carries the control loops' requests to their neighbours, and the answers back. */
-export class Messenger {
+export class ProbeTransport {
   readonly replies = noProbeCounts();
   sent = 0;
   private socket: NeighborSocket | undefined;
