@@ -20,10 +20,10 @@ rm -rf "$folder"
  * A separate process does that when its input closes, so it happens even if this one is killed.
  */
 export function startCleanup(folder: string, namespaces: string[]): () => Promise<void> {
-  const argv = ['sh', '-c', SCRIPT, 'tufnet-lab-janitor', folder, ...namespaces];
-  const janitor = new Program(argv, { detached: true });
+  const argv = ['sh', '-c', SCRIPT, 'tufnet-lab-cleanup', folder, ...namespaces];
+  const cleanup = new Program(argv, { detached: true });
   return async () => {
-    janitor.child.stdin.end();
-    await janitor.exited;
+    cleanup.child.stdin.end();
+    await cleanup.exited;
   };
 }

@@ -145,7 +145,7 @@ kernelTest.concurrent('Ctrl-C shows what was finished, and leaves nothing', asyn
   expect(leftovers()).toEqual([]);
 });
 
-kernelTest.concurrent('after a killed lab, its janitor leaves nothing', async ({ expect }) => {
+kernelTest.concurrent('after a killed lab, its clean-up leaves nothing', async ({ expect }) => {
   const { lab, leftovers } = await startLongLab(`killed${process.pid}`);
   expect(leftovers()).not.toEqual([]);
   await lab.stop('SIGKILL');

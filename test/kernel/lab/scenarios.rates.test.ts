@@ -1,8 +1,9 @@
 // Short versions of the built-in scenarios, whose own bounds are for full runs on a quiet machine.
 // The tests of one group run side by side, and the groups in turn.
 import { describe } from 'vitest';
-import { delayTest, inUserNamespace, kernelTest } from '../../support/kernel.js';
+import { delayTest, inUserNamespace, kernelTest, tufnet } from '../../support/kernel.js';
 import { runLab } from '../../support/lab.js';
+import { scratchFiles } from '../../support/scratch.js';
 
 const EBPF = inUserNamespace ? 'auto' : 'ebpf';
 
@@ -24,6 +25,7 @@ async function runShort(scenario, variant, settle, duration, set = {}) {
   };
 }
 
+const { write } = scratchFiles();
 const between = (low, high) => (value) => value >= low && value <= high;
 
 describe('with a static threshold', () => {
@@ -111,6 +113,37 @@ describe('beside a flood', () => {
       expect(run.rate('udp-flood') / run.rate('udp-stream'), run.all).toSatisfy(between(0.9, 1.1));
       expect(run.of('udp-video')[0].deliveredRatio, run.all).toBeGreaterThan(0.95);
     }),
+  );
+
+  kernelTest.concurrent(
+    'a strategy of one’s own, weights and traces apply',
+    ({ measure, expect }) =>
+      measure(async () => {
+        const strategy = write(
+          'fixed.mjs',
+          'export default () => ({ flowRate: 2e5, onSample() {} })',
+        );
+        write(
+          'steps.csv',
+          Array.from({ length: 80 }, (_, i) => `${i / 10},${(i % 3) * 4e5}`).join('\n'),
+        );
+        const scenario = `version: 1
+duration: 7s
+settle: 2500ms
+links:
+  - { from: s, to: a }
+  - { from: a, to: r, rate: 9mbit, filter: fill }
+  - { from: a, to: mobile, trace: steps.csv }
+flows:
+  - { name: heavy, from: s, to: r, rate: 1500kbit, size: 400, weight: 2, guarantee: 100kbit }
+  - { name: plain, from: s, to: r, rate: 1mbit, size: 400 }
+  - { name: recorded, from: s, to: mobile, rate: 1mbit }`;
+        const args = ['lab', write('own.yaml', scenario), '--json', '--strategy', strategy];
+        const [{ receivers }] = JSON.parse(await tufnet(undefined, args).output()).runs;
+        [5e5, 2e5, 4e5].forEach((rate, i) =>
+          expect(receivers[i].bitsPerSecond / rate, receivers[i].flow).toSatisfy(between(0.9, 1.1)),
+        );
+      }),
   );
 
   kernelTest.concurrent("FIFO starves the demo's video", ({ measure, expect }) =>

@@ -13,6 +13,7 @@ test.each([
   ['layers', { duration: '20s' }],
   ['boundary', { duration: '20s' }],
   ['htb-classes', { duration: '20s' }],
+  ['weights', { duration: '15s', settle: '8s' }],
   ['agree-lan', { duration: '16s' }],
 ])('%s meets its expectations in the simulator', async (name, set) => {
   const result = await runScenario(loadScenario(name, { set }), simulator);
