@@ -38,7 +38,9 @@ async function main(names: string[], options: Options, command: Command): Promis
   const unknown = names.find((name) => !BENCHMARKS.some((benchmark) => benchmark.name === name));
   if (unknown) command.error(`no benchmark "${unknown}"; --list names them`, { exitCode: 2 });
   if (!(await canMakeNamespaces())) command.error('benchmarks need root: sudo npm run bench');
-  if (availableParallelism() < 2) command.error('benchmarks need two cores');
+  // The guest has one, and is for the benchmarks that measure rates and not speed.
+  if (availableParallelism() < 2 && !process.env.TUFNET_GUEST)
+    command.error('benchmarks need two cores');
 
   const machine = `${availableParallelism()} × ${cpus()[0].model}, Linux ${release()}, Node ${process.version}`;
   if (!options.json) console.log(machine);

@@ -38,7 +38,7 @@ write_job() {
   ln -s "$(pwd -P)/dist/cli/main.js" "$job/bin/tufnet"
   {
     printf 'cd %q\n' "$(pwd -P)"
-    printf 'export %q\n' "PATH=/run/job/bin:$PATH" HOME=/root NO_COLOR=1 "CI=${CI:-}"
+    printf 'export %q\n' "PATH=/run/job/bin:$PATH" HOME=/root NO_COLOR=1 TUFNET_GUEST=1 "CI=${CI:-}"
     for name in "${!TUFNET_@}"; do printf 'export %q\n' "$name=${!name}"; done
     # A port can be opened only once, and programs open /dev/stdout again: hence the pipes.
     # shellcheck disable=SC2016

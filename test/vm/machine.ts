@@ -4,7 +4,7 @@ import { Program, run } from '../../lab/host/program.js';
 const PATH = 'PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin';
 const ENTER_CGROUP = 'echo $$ >"$0/cgroup.procs"; exec "$@"';
 
-if (!process.env.TUFNET_VM_FILES || !existsSync('/run/job/run')) {
+if (!process.env.TUFNET_VM_FILES || !process.env.TUFNET_GUEST) {
   throw new Error('these tests set the clock and add bridges: run them with npm run test:vm');
 }
 
