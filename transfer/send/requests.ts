@@ -4,6 +4,7 @@
 //
 // A poll travels in line with the symbols. So its answer accounts for all that were sent before it,
 // and any that was sent since may still be on its way, and is not sent again on that answer's word.
+import { sum } from '../../math/statistics.js';
 import type { Report } from '../../wire/transfer/report.js';
 import type { SymbolRun } from '../../wire/transfer/runs.js';
 import type { Poll } from '../../wire/transfer/packets.js';
@@ -18,6 +19,8 @@ const MIN_POLL_SYMBOLS = 16;
 const UNANSWERED_SECONDS = 1;
 /** Rounds count from 1 to this, and begin again. */
 const LAST_ROUND = 0xffff;
+/** An answer to a poll this many rounds ago is not used to work out loss. */
+const KEPT_ROUNDS = 64;
 
 type Request = Pick<
   Report,
@@ -27,8 +30,8 @@ type Request = Pick<
 interface Requester {
   id: number;
   takesZeros: boolean;
-  /** The part that it lacks of what has been sent. */
-  lossRatio: number;
+  /** The part that it lacks of what has been sent. Unknown until it has answered a poll. */
+  lossRatio: number | undefined;
   /** Sooner is lower. */
   rank: number;
   /** When it was sent the first poll that it has not answered. */
@@ -43,6 +46,8 @@ interface Requester {
 export class Requests {
   /** Source symbols that were never asked for. */
   unsentSymbols: number;
+  /** Whether the last symbol from `next` had been sent before. */
+  wasRepeat = false;
   private readonly requesters = new Map<number, Requester>();
   /** Those of the last poll, in the order of their turns. */
   private polled: Requester[] = [];
@@ -50,6 +55,7 @@ export class Requests {
   private readonly sentRounds: Uint16Array;
   /** Whose request the last symbol from `next` met. */
   private served: Requester | undefined;
+  private readonly unsentAtPoll = new Map<number, number>();
   private round = 0;
   private cursor = 0;
   private polledAt = -Infinity;
@@ -61,8 +67,11 @@ export class Requests {
     this.unsentSymbols = layout.symbols;
   }
 
+  /** One for each receiver. Those that were never polled are taken to be like the others. */
   get lossRatios(): number[] {
-    return Array.from(this.requesters.values(), ({ lossRatio }) => lossRatio);
+    const ratios = Array.from(this.requesters.values(), ({ lossRatio }) => lossRatio);
+    const known = ratios.filter((ratio) => ratio !== undefined);
+    return ratios.map((ratio) => ratio ?? sum(known) / Math.max(1, known.length));
   }
 
   get idle(): boolean {
@@ -81,15 +90,19 @@ export class Requests {
       const blank = { rank: 0, unansweredSince: Infinity, round: 0, runs: [], credits: new Map() };
       this.requesters.set(
         id,
-        (requester = { id, takesZeros: report.takesZeros, lossRatio: 0, ...blank }),
+        (requester = { id, takesZeros: report.takesZeros, lossRatio: undefined, ...blank }),
       );
       this.leaderChanged ||= this.polled.length === 0;
     }
-    const lost = Math.max(0, missingSymbols - this.unsentSymbols);
-    requester.lossRatio = lost / Math.max(1, this.layout.symbols - this.unsentSymbols);
     requester.rank = missingSymbols / Math.max(report.symbolsPerSecond, 1e-3);
     requester.unansweredSince = Infinity;
     if (report.round === 0 || !this.polled.includes(requester)) return;
+    // Only an answer to a poll tells loss apart from packets that the receiver has yet to read.
+    const unsent = this.unsentAtPoll.get(report.round);
+    if (unsent !== undefined) {
+      requester.lossRatio =
+        Math.max(0, missingSymbols - unsent) / Math.max(1, this.layout.symbols - unsent);
+    }
     requester.round = report.round;
     requester.runs = this.withinFile(report.wanted).reverse();
     requester.credits.clear();
@@ -117,6 +130,8 @@ export class Requests {
     this.sentSincePoll = 0;
     this.leaderChanged = false;
     this.round = (this.round % LAST_ROUND) + 1;
+    this.unsentAtPoll.set(this.round, this.unsentSymbols);
+    this.unsentAtPoll.delete(((this.round + LAST_ROUND - 1 - KEPT_ROUNDS) % LAST_ROUND) + 1);
     return { round: this.round, from: this.cursor, receivers: polled.map(({ id }) => id) };
   }
 
@@ -126,6 +141,7 @@ export class Requests {
       const symbol = this.take(requester);
       if (symbol === undefined) continue;
       this.served = requester;
+      this.wasRepeat = this.sentRounds[symbol] !== 0;
       this.markSent(symbol);
       return symbol;
     }

@@ -61,7 +61,7 @@ export class SymbolSource {
     const pays = judged && codingPays(requests.lossRatios, layout.sizeBytes, bitsPerSecond);
     // The first stock is made while the source symbols go out, so that it is there when they have.
     if (pays && spool.mayGrow && spool.rows === layout.blockSymbols) void spool.grow();
-    this.coding = pays && requests.unsentSymbols === 0;
+    this.coding = pays;
   }
 
   /** Whether `next` may have a symbol. */
@@ -79,43 +79,45 @@ export class SymbolSource {
    * a run of such symbols instead. For `share`, see the schedule.
    */
   next(share: number, out: Buffer): SymbolAddress | SymbolRun | undefined {
-    const { requests, needsFountain } = this;
+    const { requests } = this;
     const { blockSymbols, symbolBytes } = this.layout;
-    const address = needsFountain ? this.fountain.next(share) : this.nextRequested();
-    if (!address) return undefined;
-    if (address.id >= blockSymbols) {
-      this.spool.read(out, address);
-      return address;
-    }
-    const first = address.block * blockSymbols + address.id;
+    if (this.needsFountain) return this.readAt(this.fountain.next(share), out);
+    const first = requests.next();
+    if (first === undefined) return undefined;
     this.read(out, first * symbolBytes);
-    if (needsFountain || !isZero(out) || !requests.servedTakesZeros) return address;
-    const following = requests.takeFollowing(MAX_ZERO_SYMBOLS - 1, (symbol) => {
-      this.read(out, symbol * symbolBytes);
-      return isZero(out);
-    });
-    return { first, count: 1 + following };
+    if (isZero(out) && requests.servedTakesZeros) {
+      const following = requests.takeFollowing(MAX_ZERO_SYMBOLS - 1, (symbol) => {
+        this.read(out, symbol * symbolBytes);
+        return isZero(out);
+      });
+      return { first, count: 1 + following };
+    }
+    const block = Math.floor(first / blockSymbols);
+    const repair = this.coding && requests.wasRepeat ? this.takeRepair(block) : undefined;
+    return repair ? this.readAt(repair, out) : { block, id: first % blockSymbols };
   }
 
   close(): Promise<void> {
     return this.spool.close();
   }
 
-  private nextRequested(): SymbolAddress | undefined {
+  private readAt(address: SymbolAddress, out: Buffer): SymbolAddress {
+    const { blockBytes, blockSymbols, symbolBytes } = this.layout;
+    if (address.id >= blockSymbols) this.spool.read(out, address);
+    else this.read(out, address.block * blockBytes + address.id * symbolBytes);
+    return address;
+  }
+
+  /** A repair symbol of the block that has not been sent, if the spool has one. */
+  private takeRepair(block: number): SymbolAddress | undefined {
     const { requests, spool, freshIds } = this;
-    const { blockSymbols } = this.layout;
-    const symbol = requests.next();
-    if (symbol === undefined) return undefined;
-    const block = Math.floor(symbol / blockSymbols);
-    if (this.coding) {
-      const repair = { block, id: freshIds[block] };
-      if (spool.has(repair)) {
-        freshIds[block]++;
-        requests.onRepair(block);
-        return repair;
-      }
+    const repair = { block, id: freshIds[block] };
+    if (!spool.has(repair)) {
       if (spool.mayGrow) void spool.grow();
+      return undefined;
     }
-    return { block, id: symbol % blockSymbols };
+    freshIds[block]++;
+    requests.onRepair(block);
+    return repair;
   }
 }
