@@ -36,12 +36,18 @@ export interface Arrival extends Endpoint {
 export interface Listener {
   /** `bytes` is valid during the call, and empty if the datagram was too long. */
   datagram(bytes: Buffer, arrival: Arrival): void;
+  /**
+   * Is offered each datagram first, unless it has an ECN mark, as a range of `data`. Returning true
+   * takes it, which saves the work of finding out when and whence it came.
+   */
+  shortcut?(data: DataView, start: number, bytes: number): boolean;
   batch?(): void;
 }
 
 /** Reads a UDP socket many datagrams at a time, with what the kernel knows of each arrival. */
 export class UdpReader {
   private readonly batch = new MessageBatch(BATCH_MESSAGES, MESSAGE_BYTES, CONTROL_BYTES);
+  private readonly view = new DataView(this.batch.data.buffer);
   private readonly reader: ModeratedReader;
   private stopped = false;
   private lastSeconds = 0;
@@ -71,7 +77,7 @@ export class UdpReader {
     while (datagrams < TURN_DATAGRAMS && !this.stopped) {
       const count = this.batch.receive(this.fd);
       const [now, wall] = [monotonicSeconds(), wallSeconds()];
-      for (let i = 0; i < count; i++) datagrams += this.deliver(i, this.arrival(i, now, wall));
+      for (let i = 0; i < count; i++) datagrams += this.deliver(i, now, wall);
       if (count < BATCH_MESSAGES) break;
     }
     if (!this.stopped) this.listener.batch?.();
@@ -79,21 +85,25 @@ export class UdpReader {
   }
 
   /** Returns how many datagrams message i held. */
-  private deliver(i: number, arrival: Arrival): number {
-    const { batch } = this;
+  private deliver(i: number, now: number, wall: number): number {
+    const { batch, listener } = this;
+    const marked = this.isMarked(i);
+    let arrival: Arrival | undefined;
     const total = batch.receivedBytes(i);
     const size = this.controlNumber(i, SOL_UDP, UDP_GRO) || total;
     const count = total === 0 ? 1 : Math.ceil(total / size);
     for (let n = 0; n < count && !this.stopped; n++) {
       const start = i * MESSAGE_BYTES + n * size;
       const bytes = size > this.maxBytes ? 0 : Math.min(size, total - n * size);
-      this.listener.datagram(batch.data.subarray(start, start + bytes), arrival);
+      if (!marked && listener.shortcut?.(this.view, start, bytes)) continue;
+      arrival ??= this.arrival(i, now, wall);
+      listener.datagram(batch.data.subarray(start, start + bytes), arrival);
     }
     return count;
   }
 
   private arrival(i: number, nowSeconds: number, wall: number): Arrival {
-    const { batch, family } = this;
+    const { batch } = this;
     const { control } = batch;
     const stamp = batch.findControl(i, SOL_SOCKET, SO_TIMESTAMPNS);
     const age =
@@ -102,7 +112,6 @@ export class UdpReader {
     this.lastSeconds = Math.max(this.lastSeconds, seconds);
     const overflowsBefore = this.overflows;
     this.overflows = this.controlNumber(i, SOL_SOCKET, SO_RXQ_OVFL);
-    const trafficClass = batch.findControl(i, family.level, family.trafficClass);
     const { address, port } = readSockaddr(batch.names, i * NAME_BYTES);
     return {
       address,
@@ -110,8 +119,14 @@ export class UdpReader {
       seconds: this.lastSeconds,
       waitSeconds: nowSeconds - seconds,
       afterOverflow: this.overflows !== overflowsBefore,
-      marked: trafficClass >= 0 && (control[trafficClass] & ECN_CONGESTED) === ECN_CONGESTED,
+      marked: this.isMarked(i),
     };
+  }
+
+  private isMarked(i: number): boolean {
+    const { batch, family } = this;
+    const at = batch.findControl(i, family.level, family.trafficClass);
+    return at >= 0 && (batch.control[at] & ECN_CONGESTED) === ECN_CONGESTED;
   }
 
   /** Zero if message i has no such control message. */

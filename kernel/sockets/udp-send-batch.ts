@@ -16,9 +16,12 @@ const SLOTS = 2 * BATCH_DATAGRAMS;
 const TAG_CONTROL_BYTES = controlSpace(TAG_OPTION_BYTES);
 const SEGMENT_CONTROL_BYTES = controlSpace(2);
 
-interface Datagram {
+/** Datagrams of one size and tag that lie end to end, and go in one message if the kernel agrees. */
+interface DatagramTrain {
   start: number;
+  /** Of each datagram. */
   bytes: number;
+  count: number;
   tag: number | undefined;
   mayJoin: boolean;
 }
@@ -29,9 +32,10 @@ export class UdpSendBatch {
   blocked = false;
   private readonly batch: MessageBatch;
   private readonly nameBytes: number;
-  /** They lie end to end in the batch's data, up to `end`. Those before `sent` have left. */
-  private datagrams: Datagram[] = [];
-  private sent = 0;
+  /** They lie end to end in the batch's data, up to `end`. */
+  private trains: DatagramTrain[] = [];
+  /** Datagrams since the batch was last empty. */
+  private used = 0;
   private end = 0;
   private maySegment = true;
 
@@ -53,27 +57,36 @@ export class UdpSendBatch {
     return this.batch.data.subarray(this.end, this.end + this.batch.slotBytes);
   }
 
+  /** Copies the next datagram into `slot`. */
+  write(datagram: Buffer): void {
+    this.batch.data.set(datagram, this.end);
+  }
+
   /** With `mayJoin`, neighbours of one size and tag cross the kernel as one packet (UDP GSO). */
   commit(bytes: number, tag: number | undefined, mayJoin = false): void {
-    if (this.datagrams.length === SLOTS - 1)
-      return this.onRefused(new SystemError('send', ENOBUFS));
-    this.datagrams.push({ start: this.end, bytes, tag, mayJoin });
+    if (this.used === SLOTS - 1) return this.onRefused(new SystemError('send', ENOBUFS));
+    const last = this.trains.at(-1);
+    const joins =
+      mayJoin && this.maySegment && last?.mayJoin && last.bytes === bytes && last.tag === tag;
+    if (joins && last.count < BATCH_DATAGRAMS && (last.count + 1) * bytes <= MAX_SEGMENTED_BYTES)
+      last.count++;
+    else this.trains.push({ start: this.end, bytes, count: 1, tag, mayJoin });
     this.end += bytes;
-    if (this.datagrams.length >= BATCH_DATAGRAMS) this.flush();
+    if (++this.used >= BATCH_DATAGRAMS) this.flush();
   }
 
   flush(): void {
-    while (this.sent < this.datagrams.length && !this.socket.closed) {
-      const counts = this.writeMessages();
-      const sent = this.batch.send(this.socket.fd, 0, counts.length);
+    while (this.trains.length > 0 && !this.socket.closed) {
+      this.trains.forEach((train, i) => this.writeMessage(i, train));
+      const sent = this.batch.send(this.socket.fd, 0, this.trains.length);
       const failure = sent < 0 ? errno() : 0;
       this.blocked = failure === EAGAIN;
       if (this.blocked) return;
-      for (let i = 0; i < sent; i++) this.sent += counts[i];
-      if (failure) this.onFailure(failure, counts[0]);
+      if (failure) this.onFailure(failure);
+      else this.trains.splice(0, sent);
     }
-    this.datagrams = [];
-    this.sent = this.end = 0;
+    this.trains = [];
+    this.used = this.end = 0;
   }
 
   /** The path has changed, so the kernel may accept joined datagrams again. */
@@ -81,39 +94,26 @@ export class UdpSendBatch {
     this.maySegment = true;
   }
 
-  private onFailure(failure: number, datagrams: number): void {
+  /** The first train was refused. */
+  private onFailure(failure: number): void {
+    const [{ count }] = this.trains;
     // GSO is refused without checksum offload, under IPsec, and where a route's MTU is smaller.
-    if (datagrams > 1 && [EIO, EINVAL, EMSGSIZE].includes(failure)) {
+    if (count > 1 && [EIO, EINVAL, EMSGSIZE].includes(failure)) {
       this.maySegment = false;
+      this.trains = this.trains.flatMap((train) =>
+        Array.from({ length: train.count }, (_, n) => ({
+          ...train,
+          start: train.start + n * train.bytes,
+          count: 1,
+        })),
+      );
       return;
     }
-    this.sent += datagrams;
-    for (let i = 0; i < datagrams; i++) this.onRefused(new SystemError('send', failure));
+    this.trains.shift();
+    for (let i = 0; i < count; i++) this.onRefused(new SystemError('send', failure));
   }
 
-  /** Returns how many datagrams each message holds. */
-  private writeMessages(): number[] {
-    const counts: number[] = [];
-    for (let first = this.sent; first < this.datagrams.length; first += counts[counts.length - 1]) {
-      const count = this.joinable(first);
-      this.writeMessage(counts.length, this.datagrams[first], count);
-      counts.push(count);
-    }
-    return counts;
-  }
-
-  private joinable(first: number): number {
-    const { bytes, tag, mayJoin } = this.datagrams[first];
-    const most = mayJoin && this.maySegment ? MAX_SEGMENTED_BYTES / bytes : 1;
-    let count = 1;
-    for (; count + 1 <= most && count < BATCH_DATAGRAMS; count++) {
-      const next = this.datagrams.at(first + count);
-      if (!next?.mayJoin || next.bytes !== bytes || next.tag !== tag) break;
-    }
-    return count;
-  }
-
-  private writeMessage(i: number, { start, bytes, tag }: Datagram, count: number): void {
+  private writeMessage(i: number, { start, bytes, tag, count }: DatagramTrain): void {
     const { batch } = this;
     const { family } = this.socket;
     const controlStart = i * batch.controlBytes;

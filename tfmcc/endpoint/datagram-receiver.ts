@@ -4,7 +4,14 @@ import type { Device } from '../../kernel/sockets/udp-interface.js';
 import type { Arrival } from '../../kernel/sockets/udp-reader.js';
 import { UdpSocket, type Endpoint } from '../../kernel/sockets/udp-socket.js';
 import { familyOf, formatAddress } from '../../wire/ip/address.js';
-import type { Feedback, Packet, RepairHeader, StreamPosition } from '../../wire/tfmcc/codec.js';
+import {
+  DATA_HEADER_BYTES,
+  type Feedback,
+  type Packet,
+  type RepairHeader,
+  type StreamPosition,
+} from '../../wire/tfmcc/codec.js';
+import { FollowerMatcher } from '../../wire/tfmcc/runs.js';
 import { printable } from '../../wire/text.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { Alarm } from './alarm.js';
@@ -65,6 +72,15 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
   readonly id = randomInt(2 ** 32);
   /** While true, data packets are dropped as if lost, so that the sender slows down. */
   overrun = false;
+  /**
+   * For speed: if set, it gets the payloads of packets that repeat the header of the one before, in
+   * place of the 'datagram' event. Each is a range of `data`, and is valid during the call.
+   */
+  onFollower: ((data: DataView, start: number, bytes: number) => void) | undefined;
+  private readonly matcher = new FollowerMatcher();
+  /** The last packet that was read in full, and how many have followed it that are not counted yet. */
+  private run:
+    { sequence: number; payloadBytes: number; ipBytes: number; followers: number } | undefined;
   private readonly group: Endpoint;
   private readonly codec: PacketCodec;
   private readonly socket: UdpSocket;
@@ -101,6 +117,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
       socket.growReceiveBuffer(RECEIVE_BUFFER_BYTES);
       socket.listen(MAX_PACKET_BYTES, {
         datagram: (bytes, arrival) => this.guard(() => this.onArrival(bytes, arrival)),
+        shortcut: (data, start, bytes) => this.takeFollower(data, start, bytes),
         batch: () => this.guard(() => this.afterBatch()),
       });
     }, familyOf(group.address));
@@ -165,6 +182,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
   }
 
   unfollow(): void {
+    this.endRun();
     this.session?.withdraw(monotonicSeconds());
     this.session = undefined;
   }
@@ -187,7 +205,33 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     this.socket.close();
   }
 
+  private takeFollower(data: DataView, start: number, bytes: number): boolean {
+    const { run, onFollower } = this;
+    if (!run || !onFollower || this.overrun || !this.matcher.accept(data, start, bytes))
+      return false;
+    run.followers++;
+    try {
+      onFollower(data, start + DATA_HEADER_BYTES, run.payloadBytes);
+    } catch (error) {
+      this.guard(() => {
+        throw error;
+      });
+    }
+    return true;
+  }
+
+  private endRun(): void {
+    const { run, counters } = this;
+    this.run = undefined;
+    if (!run?.followers) return;
+    counters.packets += run.followers;
+    counters.payloadBytes += run.followers * run.payloadBytes;
+    counters.ipBytes += run.followers * run.ipBytes;
+    this.session?.state?.path.onFollowers(run.sequence, run.followers, run.ipBytes);
+  }
+
   private onArrival(bytes: Buffer, arrival: Arrival): void {
+    this.endRun();
     const { codec, counters } = this;
     const packet = codec.read(bytes);
     if (!packet) return;
@@ -212,7 +256,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     } else {
       session.onPacket(packet, arrival, this.isFeedbackPaused);
       if (packet.type === 'beacon') this.onBeacon(session, packet, arrival);
-      else this.onData(session, packet, bytes.length + overheadBytes(this.group), arrival);
+      else this.onData(session, packet, bytes, arrival);
     }
   }
 
@@ -245,9 +289,10 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
   private onData(
     { state }: FollowedSession,
     packet: SenderPacket,
-    ipBytes: number,
+    bytes: Buffer,
     arrival: Arrival,
   ): void {
+    const ipBytes = bytes.length + overheadBytes(this.group);
     const { counters, overrun } = this;
     const { header, position, payload } = packet;
     const { seconds, waitSeconds } = arrival;
@@ -264,6 +309,16 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
       counters.payloadBytes += payload.length;
       counters.ipBytes += ipBytes;
       if (arrival.marked) counters.markedPackets++;
+      // A signature has to be checked for every packet.
+      if ((header.multirate?.inRuns || position.fixedRate) && !this.options.key) {
+        this.matcher.begin(bytes, header.sequence);
+        this.run = {
+          sequence: header.sequence,
+          payloadBytes: payload.length,
+          ipBytes,
+          followers: 0,
+        };
+      }
       this.emit('datagram', payload, header.sequence, position, seconds);
     } else {
       this.codec.ignored.stale++;

@@ -247,8 +247,11 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     const { state, out, ending } = this;
     let now = monotonicSeconds();
     out.flush();
-    for (let sent = 0; sent < TURN_PACKETS && !out.blocked; sent++) {
-      if (sent % STAMP_PACKETS === STAMP_PACKETS - 1) now = monotonicSeconds();
+    const sentSoFar = (): number => out.counters.packets + out.counters.repairPackets;
+    const turnEnd = sentSoFar() + TURN_PACKETS;
+    for (let stamped = sentSoFar(); sentSoFar() < turnEnd && !out.blocked;) {
+      if (sentSoFar() >= stamped + STAMP_PACKETS)
+        [now, stamped] = [monotonicSeconds(), sentSoFar()];
       if (out.repair(state, now)) continue;
       this.queue.expire(now);
       if (!this.hasData || state.nextSendSeconds > now) break;

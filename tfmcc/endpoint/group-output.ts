@@ -90,6 +90,12 @@ export class GroupOutput {
     batch.commit(bytes, leaveUntagged ? undefined : tag, mayJoin);
   }
 
+  /** Copies a datagram that may join its neighbours. */
+  add(datagram: Buffer, tag: number): void {
+    this.batch.write(datagram);
+    this.commit(datagram.length, tag, true);
+  }
+
   flush(): void {
     this.batch.flush();
     this.header?.batch.flush();

@@ -3,7 +3,12 @@ import type { Listener } from '../../kernel/sockets/udp-reader.js';
 import { FlowTagger } from '../../tagger/flow-tagger.js';
 import { allowedRate, prioritize } from '../../wire/tag/priority.js';
 import { tagOfRate } from '../../wire/tag/units.js';
-import { DATA_HEADER_BYTES, type StreamPosition } from '../../wire/tfmcc/codec.js';
+import {
+  DATA_HEADER_BYTES,
+  type SenderHeader,
+  type StreamPosition,
+} from '../../wire/tfmcc/codec.js';
+import { followersAfter, renumber } from '../../wire/tfmcc/runs.js';
 import { FIXED_RATE_BURST_SECONDS } from '../constants.js';
 import type { GroupOutput } from './group-output.js';
 import { deviceOf, overheadBytes, safePacketBytes } from './group.js';
@@ -46,6 +51,9 @@ export class Transmitter {
   private readonly overheadBytes: number;
   private readonly output: GroupOutput;
   private readonly tagger: FlowTagger;
+  /** A whole packet, whose payload is `pulled`. */
+  private readonly staged: Buffer;
+  private readonly stagedFields: DataView;
   private readonly pulled: Buffer;
   private pulledView: Buffer;
   private reservedFor = 0;
@@ -72,7 +80,9 @@ export class Transmitter {
     this.overheadBytes = overheadBytes(group);
     const udpBytes = this.packetBytes - this.overheadBytes;
     this.maxPayloadBytes = udpBytes - DATA_HEADER_BYTES - this.codec.signatureBytes;
-    this.pulledView = this.pulled = Buffer.alloc(this.maxPayloadBytes);
+    this.staged = Buffer.alloc(DATA_HEADER_BYTES + this.maxPayloadBytes);
+    this.stagedFields = new DataView(this.staged.buffer);
+    this.pulledView = this.pulled = this.staged.subarray(DATA_HEADER_BYTES);
     const { minRate, maxRate, followSlowest, b0, weight, guarantee } = options;
     this.fixedRate = minRate !== undefined && minRate === maxRate && !followSlowest;
     this.tagger = new FlowTagger({ b0, weight, guarantee }, Math.random);
@@ -109,27 +119,30 @@ export class Transmitter {
     { payload, part, tag }: Outgoing,
     nowSeconds: number,
     outOfTurn = false,
-  ): void {
+  ): SenderHeader {
     const { counters, output, session } = this;
     const ipBytes = this.packetBytes - this.maxPayloadBytes + payload.length;
     const chosen = tag ?? this.dataTag(state, ipBytes, nowSeconds);
     const header = state.send(ipBytes, nowSeconds, outOfTurn);
     const position = this.position(part, false);
-    const length = this.codec.write(output.slot, {
+    const { slot } = output;
+    const length = this.codec.write(slot, {
       type: 'data',
       session,
       header,
       position,
       payload,
     });
+    if (header.multirate?.inRuns) slot.copy(this.staged, 0, 0, DATA_HEADER_BYTES);
     output.commit(length, chosen, header.multirate?.inRuns);
     this.options.repair?.add(header.sequence, part, payload, nowSeconds);
     counters.packets++;
     counters.payloadBytes += payload.length;
     counters.ipBytes += ipBytes;
+    return header;
   }
 
-  /** False if `source` had nothing. */
+  /** Sends the next packet from `source`, or in a run the rest of that run. False if it ran dry. */
   pull(state: SenderState, source: PacketSource, nowSeconds: number): boolean {
     // A greedy source never makes up for a stall. With the low tags that the stall left unused,
     // its next packets would pass every filter at its full rate, and overflow the queues.
@@ -137,21 +150,32 @@ export class Transmitter {
     this.stalledSeconds += Math.max(0, nowSeconds - this.pulledSeconds - usualGap);
     this.pulledSeconds = nowSeconds;
     const tag = this.dataTag(state, this.packetBytes, nowSeconds);
-    const { packets } = this.counters;
-    const bytes = source(
-      this.pulled,
-      tag,
-      allowedRate(tag, this.options, this.options.b0) / state.rate,
-    );
-    if (bytes === 0) return false;
-    if (this.pulledView.length !== bytes) this.pulledView = this.pulled.subarray(0, bytes);
-    // A source that sent something out of turn has moved the sequence number, and a tag that follows from it.
-    const stands = !this.options.multirate || this.counters.packets === packets;
-    this.data(
-      state,
-      { payload: this.pulledView, part: 0, tag: stands ? tag : undefined },
-      nowSeconds,
-    );
+    const share = allowedRate(tag, this.options, this.options.b0) / state.rate;
+    const { counters, output, staged } = this;
+    // The packet that followers are modelled on, and how many of them may still come.
+    let [model, left] = [staged, 0];
+    do {
+      const { packets } = counters;
+      const bytes = source(this.pulled, tag, share);
+      if (bytes === 0) return false;
+      // A source that sent something out of turn has moved the sequence number, and a tag that follows from it.
+      const stands = !this.options.multirate || counters.packets === packets;
+      if (stands && left > 0 && model.length === DATA_HEADER_BYTES + bytes) {
+        const ipBytes = this.packetBytes - this.maxPayloadBytes + bytes;
+        renumber(this.stagedFields, state.sendFollower(ipBytes, nowSeconds), counters.payloadBytes);
+        output.add(model, tag);
+        counters.packets++;
+        counters.payloadBytes += bytes;
+        counters.ipBytes += ipBytes;
+        left--;
+        continue;
+      }
+      if (this.pulledView.length !== bytes) this.pulledView = this.pulled.subarray(0, bytes);
+      const outgoing = { payload: this.pulledView, part: 0, tag: stands ? tag : undefined };
+      const { multirate, sequence } = this.data(state, outgoing, nowSeconds);
+      left = stands && multirate?.inRuns && !this.options.key ? followersAfter(sequence) : 0;
+      if (left > 0) model = staged.subarray(0, DATA_HEADER_BYTES + bytes);
+    } while (left > 0);
     return true;
   }
 

@@ -57,6 +57,16 @@ export class BlockSlots {
     return id === unseen;
   }
 
+  /** The first id from `from` on for which `wants` gives `wanted`, or K if there is none. */
+  nextWhere(wanted: boolean, from: number): number {
+    const { ids, blockSymbols } = this;
+    let id = from;
+    if (this.count >= blockSymbols) while (id < blockSymbols && this.wants(id) !== wanted) id++;
+    else if (wanted) id = ids.indexOf(VACANT, from);
+    else while (id < blockSymbols && ids[id] === VACANT) id++;
+    return Math.min(id, blockSymbols);
+  }
+
   /** The slot for a symbol, or undefined for a repeat and when none is left. */
   place(id: number): number | undefined {
     if (this.full || this.has(id)) return undefined;

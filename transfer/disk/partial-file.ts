@@ -41,10 +41,16 @@ export class PartialFile {
     this.origins = new SymbolOrigins(layout);
   }
 
-  write(data: Buffer, position: number): void {
+  write(data: Uint8Array, position: number): void {
     const follows = position === this.runPosition + this.runBytes;
     if (!follows || this.runBytes + data.length > RUN_BYTES) this.writeRun();
-    if (data.length > RUN_BYTES) return this.split(writeFully, data, position);
+    if (data.length > RUN_BYTES) {
+      return this.split(
+        writeFully,
+        Buffer.from(data.buffer, data.byteOffset, data.length),
+        position,
+      );
+    }
     if (this.runBytes === 0) this.runPosition = position;
     this.run.set(data, this.runBytes);
     this.runBytes += data.length;

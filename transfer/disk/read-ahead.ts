@@ -6,7 +6,8 @@ const MAX_GAP_BYTES = 16 * 1024;
 
 /** Serves small reads that follow each other from one large one. Scattered ones go straight through. */
 export function readingAhead(read: ByteReader): ByteReader {
-  const window = Buffer.allocUnsafe(WINDOW_BYTES);
+  const memory = new ArrayBuffer(WINDOW_BYTES);
+  const window = Buffer.from(memory);
   let windowStart = -Infinity;
   let lastEnd = 0;
   return (out, position) => {
@@ -19,6 +20,6 @@ export function readingAhead(read: ByteReader): ByteReader {
       read(window, position);
       windowStart = position;
     }
-    window.copy(out, 0, position - windowStart, end - windowStart);
+    out.set(new Uint8Array(memory, position - windowStart, out.length));
   };
 }

@@ -75,7 +75,8 @@ export class ResumeState {
   }
 
   writeSlots(block: number, ids: Uint16Array): void {
-    const stored = ids.map((id) => id + 1);
+    const stored = ids.slice();
+    for (let slot = 0; slot < stored.length; slot++) stored[slot]++;
     writeFully(this.fd, Buffer.from(stored.buffer), HEADER_BYTES + block * this.rowBytes);
   }
 

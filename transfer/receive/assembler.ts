@@ -45,13 +45,15 @@ export class Assembler {
   }
 
   /** `data` is not kept. A failure to store it rejects `digest`. */
-  add(block: number, id: number, data: Buffer): SymbolVerdict {
+  add(block: number, id: number, data: Uint8Array): SymbolVerdict {
     const { holdings, file } = this;
     const { blocks, blockSymbols, symbolBytes } = file.layout;
     if (block >= blocks || id >= STRETCH * blockSymbols || data.length !== symbolBytes) {
       return 'malformed';
     }
-    const slot = holdings.isWhole(block) ? undefined : holdings.slotsOf(block).place(id);
+    if (holdings.isWhole(block)) return 'surplus';
+    const slots = holdings.slotsOf(block);
+    const slot = slots.place(id);
     if (slot === undefined) return 'surplus';
     try {
       file.write(data, slotPosition(file.layout, block, slot));
@@ -60,7 +62,7 @@ export class Assembler {
       return 'surplus';
     }
     this.journal.onSymbols(block, 1);
-    this.advance(block);
+    if (slots.count >= blockSymbols) this.advance(block);
     if (slot >= blockSymbols) return 'surplus';
     holdings.held++;
     return 'useful';

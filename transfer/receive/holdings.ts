@@ -14,6 +14,7 @@ export class Holdings {
   private readonly slots: (BlockSlots | undefined)[];
   private readonly whole: Uint8Array;
   private wholeBlocks = 0;
+  private wholeIds: Uint16Array | undefined;
 
   constructor(private readonly layout: Layout) {
     this.slots = Array.from({ length: layout.blocks }, () => undefined);
@@ -44,9 +45,10 @@ export class Holdings {
   snapshot(block: number): Uint16Array {
     if (!this.isWhole(block)) return this.slotsOf(block).snapshot();
     const { blockSymbols } = this.layout;
-    return new Uint16Array(blockSymbols + SPARE_SLOTS).map((_, n) =>
+    this.wholeIds ??= Uint16Array.from({ length: blockSymbols + SPARE_SLOTS }, (_, n) =>
       n < blockSymbols ? n : VACANT,
     );
+    return this.wholeIds.slice();
   }
 
   /** Nonsense leaves the block empty. */
@@ -80,8 +82,9 @@ export class Holdings {
       const id = symbol % blockSymbols;
       const enough = this.isWhole(block) || this.decoding.has(block);
       const slots = enough ? undefined : this.slots[block];
-      step = slots ? 1 : blockSymbols - id;
-      if (slots ? slots.wants(id) : !enough) {
+      const wants = slots ? slots.wants(id) : !enough;
+      step = (slots?.nextWhere(!wants, id + 1) ?? blockSymbols) - id;
+      if (wants) {
         first ??= symbol;
       } else if (first !== undefined) {
         yield { first, count: symbol - first };

@@ -6,7 +6,7 @@ import { HOLE_BYTES } from '../disk/sparse.js';
 import { Origin } from '../disk/symbol-origins.js';
 import { Assembler } from './assembler.js';
 import type { Reporter } from './reporter.js';
-import type { Subscription, SymbolMessage } from './subscription.js';
+import type { Subscription, SymbolHandler } from './subscription.js';
 
 const CHECKPOINT_MILLISECONDS = 250;
 /** Unrequested symbols fill all blocks at about the same moment, so decoding is worth threads. */
@@ -56,7 +56,8 @@ export class Intake {
       () => void journal.checkpoint().catch(onFailure),
       CHECKPOINT_MILLISECONDS,
     );
-    subscription.on('symbol', this.onSymbol).on('zeros', this.onZeros);
+    subscription.onSymbol = this.onSymbol;
+    subscription.on('zeros', this.onZeros);
   }
 
   /** Call once there is room for all that is missing. */
@@ -69,13 +70,14 @@ export class Intake {
   /** Flushes what has come. Nothing touches the file afterwards, so its descriptor may be closed. */
   async close(): Promise<void> {
     clearInterval(this.checkpoints);
-    this.parts.subscription.off('symbol', this.onSymbol).off('zeros', this.onZeros);
+    this.parts.subscription.onSymbol = undefined;
+    this.parts.subscription.off('zeros', this.onZeros);
     this.closing.abort();
     await this.codec.close();
     await this.assembler.journal.settle();
   }
 
-  private readonly onSymbol = ({ block, id, data }: SymbolMessage): void => {
+  private readonly onSymbol: SymbolHandler = (block, id, data) => {
     const { counts, assembler } = this;
     const { reporter } = this.parts;
     if (counts.useful >= this.allowedSymbols) return void reporter.heardSymbols++;

@@ -8,6 +8,7 @@ export class Journal {
   private readonly changed = new Set<number>();
   /** What the checkpoint under way will store. */
   private readonly pending = new Map<number, Uint16Array>();
+  private lastChanged = -1;
   private newSymbols = 0;
   /** Stays set after a failure, which the kernel reports only once. */
   private underWay: Promise<void> | undefined;
@@ -18,7 +19,7 @@ export class Journal {
   ) {}
 
   onSymbols(block: number, count: number): void {
-    this.changed.add(block);
+    if (block !== this.lastChanged) this.changed.add((this.lastChanged = block));
     this.newSymbols += count;
   }
 
@@ -48,6 +49,7 @@ export class Journal {
     const { changed, pending, file } = this;
     for (const block of changed) pending.set(block, this.slotsOf(block));
     changed.clear();
+    this.lastChanged = -1;
     this.newSymbols = 0;
     await file.sync();
     for (const [block, ids] of pending) file.state.writeSlots(block, ids);

@@ -4,7 +4,12 @@ import type { Page, PageQuery } from '../../wire/transfer/catalog.js';
 import type { SymbolRun } from '../../wire/transfer/runs.js';
 import type { Offer } from '../../wire/transfer/offer.js';
 import type { Identity, Report, TransferStatus } from '../../wire/transfer/report.js';
-import type { Poll, TransferMessage } from '../../wire/transfer/packets.js';
+import {
+  readSymbolHeader,
+  SYMBOL_HEADER_BYTES,
+  type Poll,
+  type TransferMessage,
+} from '../../wire/transfer/packets.js';
 import { MessageCodec } from '../message-codec.js';
 import { TransferError } from '../errors.js';
 import { countIgnored } from '../figures.js';
@@ -17,7 +22,8 @@ const RETRY_MILLISECONDS = 200;
 const TAKEOVER_SECONDS = 1;
 const REPLACED_SECONDS = 2;
 
-export type SymbolMessage = Extract<TransferMessage, { type: 'symbol' }>;
+/** `data` is valid during the call. */
+export type SymbolHandler = (block: number, id: number, data: Uint8Array) => void;
 export type ReceptionStatus = TransferStatus &
   Pick<Report, 'missingSymbols' | 'symbolsPerSecond'> & {
     /** This host wants packets, and so has a say in their rate. */
@@ -25,10 +31,8 @@ export type ReceptionStatus = TransferStatus &
   };
 
 interface SubscriptionEvents {
-  /** Its data is only lent. */
-  symbol: [symbol: SymbolMessage];
   zeros: [run: SymbolRun];
-  /** Its data is only lent. */
+  /** Its data is valid during the call. */
   page: [page: Page];
   poll: [poll: Poll];
   /** The sender has said the file's SHA-256. */
@@ -59,9 +63,13 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
   loss: TransferError | undefined;
   /** The sender has said that it hears us. */
   welcomed = false;
+  /** Takes each symbol. It is not an event, because it is called for nearly every packet. */
+  onSymbol: SymbolHandler | undefined;
   private released = false;
   private senderFailed = false;
   private malformed = 0;
+  /** `sender.file`, kept apart because every packet needs it while `sender` is often replaced. */
+  private file: number;
   private replies: MessageCodec;
   private otherSender: number | undefined;
 
@@ -72,8 +80,10 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     private readonly key: Buffer | undefined,
   ) {
     super();
+    this.file = sender.file;
     this.replies = new MessageCodec(key, sender.sealed);
     selector.on('offer', this.onOtherOffer);
+    selector.receiver.onFollower = this.onFollower;
     selector.receiver
       .on('datagram', this.onDatagram)
       .on('failure', this.onFailure)
@@ -131,6 +141,7 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
   }
 
   close(): void {
+    this.selector.receiver.onFollower = undefined;
     this.selector.off('offer', this.onOtherOffer);
     this.selector.receiver
       .off('datagram', this.onDatagram)
@@ -172,11 +183,22 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
 
   private readonly onDatagram = (bytes: Buffer): void => {
     const message = this.selector.messages.read(bytes);
-    if (message?.file !== this.sender.file) this.malformed++;
-    else if (message.type === 'symbol') this.emit('symbol', message);
+    if (message?.file !== this.file) this.malformed++;
+    else if (message.type === 'symbol') this.onSymbol?.(message.block, message.id, message.data);
     else if (message.type === 'zeros') this.emit('zeros', message);
     else if (message.type === 'page') this.emit('page', message);
     else this.onControl(message);
+  };
+
+  private readonly onFollower = (data: DataView, start: number, bytes: number): void => {
+    const symbol = readSymbolHeader(data, start, bytes, this.file);
+    if (!symbol) return this.onDatagram(Buffer.from(data.buffer, start, bytes));
+    const body = new Uint8Array(
+      data.buffer,
+      start + SYMBOL_HEADER_BYTES,
+      bytes - SYMBOL_HEADER_BYTES,
+    );
+    this.onSymbol?.(symbol.block, symbol.id, body);
   };
 
   private onControl(message: TransferMessage): void {
@@ -201,6 +223,7 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     const { statusSeconds, attributes, carousel, catalog, sha256 } = sender.offer;
     const added = { statusSeconds, attributes, carousel, catalog, sha256: offer.sha256 ?? sha256 };
     this.sender = { ...sender, offer: { ...offer, ...added } };
+    this.file = sender.file;
     if (sha256 && !offer.sha256) this.emit('hashed', sha256);
   }
 

@@ -50,6 +50,8 @@ export class Broadcast {
   /** Whether filters tell its packets apart. TFMCC keeps to a rate that they all pass whole. */
   private readonly banded: boolean;
   private log: HostLog | undefined;
+  /** Where the symbol goes in the buffer that the sender gives `fill` each time. */
+  private space: { payload: Buffer; symbol: Buffer } | undefined;
   private announceAt = 0;
   /** Something has happened that bears on what to send, or on whether to stop. */
   private needsReview = true;
@@ -226,7 +228,9 @@ export class Broadcast {
       return 0;
     }
     const length = SYMBOL_HEADER_BYTES + layout.symbolBytes;
-    const next = symbols.next(share, payload.subarray(SYMBOL_HEADER_BYTES, length));
+    if (this.space?.payload !== payload)
+      this.space = { payload, symbol: payload.subarray(SYMBOL_HEADER_BYTES, length) };
+    const next = symbols.next(share, this.space.symbol);
     if (!next) return 0;
     if ('count' in next) {
       this.scannedSymbols += next.count;

@@ -69,9 +69,27 @@ function writeCommon(out: Buffer, version: number, type: number, file: number): 
 
 /** For a sender that reads the symbol straight into `out`, after the header. */
 export function writeSymbolHeader(out: Buffer, file: number, { block, id }: SymbolAddress): void {
-  writeCommon(out, 1, MessageType.symbol, file);
-  out.writeUInt16BE(block, 4);
-  out.writeUInt16BE(id, 6);
+  // Single bytes, since Buffer's checked writes would be a tenth of the cost of a packet.
+  out[0] = 1;
+  out[1] = MessageType.symbol;
+  out[2] = file >> 8;
+  out[3] = file;
+  out[4] = block >> 8;
+  out[5] = block;
+  out[6] = id >> 8;
+  out[7] = id;
+}
+
+/** For a receiver that reads a symbol where it lies. Undefined for any other message. */
+export function readSymbolHeader(
+  data: DataView,
+  start: number,
+  bytes: number,
+  file: number,
+): SymbolAddress | undefined {
+  const expected = (1 << 24) | (MessageType.symbol << 16) | file;
+  if (bytes <= SYMBOL_HEADER_BYTES || data.getInt32(start) !== expected) return undefined;
+  return { block: data.getUint16(start + 4), id: data.getUint16(start + 6) };
 }
 
 function writeIds(receivers: number[], at = 0): Buffer {
