@@ -1,6 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
+import { run } from '../../../lab/host/program.js';
 import { receiveFile, sendFile } from '../../../transfer/index.js';
 import { FAMILIES } from '../../../wire/ip/address.js';
 import { releasedTufnet } from '../../compat/released.js';
@@ -107,7 +108,29 @@ describe.concurrent('a file transfer', () => {
   );
 });
 
-describe.concurrent('beside the last release', () => {
+kernelTest(
+  'a second push reaches a receiver of release 0.2 and ours at once',
+  async ({ network }) => {
+    const { source, old, ours } = await star(network, { old: {}, ours: { lossRatio: 0.02 } });
+    const kit = makeTree(source.folder);
+    writeFileSync(join(kit, 'image'), Buffer.concat([bytesOf(300_000), Buffer.alloc(300_000)]));
+    mkdirSync(join(ours.folder, 'out/kit/stale'), { recursive: true });
+    writeFileSync(join(ours.folder, 'out/kit/image'), bytesOf(300_000).fill(1, 0, 5000));
+    const receivers = await Promise.all([
+      receive(old, { command: releasedTufnet('0.2') }),
+      receive(ours, { flags: ['--overwrite', '--delete'] }),
+    ]);
+    const priority = ['--weight', '2', '--guarantee', '1mbit', '--carrier', 'header'];
+    expect(await statesOf(send(source, kit, '--receivers=2', ...priority))).toEqual([
+      'done',
+      'done',
+    ]);
+    for (const { directory } of receivers)
+      await run(['diff', '--recursive', '--no-dereference', kit, join(directory, 'kit')]);
+  },
+);
+
+describe.concurrent('beside release 0.1', () => {
   const released = releasedTufnet();
 
   kernelTest('a file goes to its receiver and to ours at once', async ({ network }) => {

@@ -3,6 +3,7 @@ import {
   mkdirSync,
   readdirSync,
   readFileSync,
+  rmSync,
   truncateSync,
   writeFileSync,
 } from 'node:fs';
@@ -12,9 +13,9 @@ import { run } from '../../../lab/host/program.js';
 import { DatagramSender } from '../../../tfmcc/index.js';
 import { receiveFile, sendFile } from '../../../transfer/index.js';
 import { TRANSFER_CONTENT, writeTransferMessage } from '../../../wire/transfer/packets.js';
-import { kernelTest } from '../../support/kernel.js';
+import { kernelTest, receiveUdp } from '../../support/kernel.js';
 import { bytesOf, sha256Of } from '../../unit/transfer/support.js';
-import { ENDPOINT, makeFile, pair, receive, send, statesOf } from './support.js';
+import { ENDPOINT, GROUP, keyFlags, makeFile, pair, receive, send, statesOf } from './support.js';
 
 const visible = (receiver) => receiver.files().filter((name) => !name.startsWith('.'));
 
@@ -41,9 +42,27 @@ describe.concurrent('a transfer that cannot finish leaves no file', () => {
     appendFileSync(path, 'more');
     expect([await sender.exited, await receiver.exited]).toEqual([1, 1]);
     expect(sender.stderr).toMatch(/changed while being sent/);
-    expect(receiver.stderr).toMatch(/the sender stopped before the file was complete/);
+    expect(receiver.stderr).toMatch(/the sender stopped before the file was complete: .* changed/);
     expect(visible(receiver)).toEqual([]);
   });
+
+  kernelTest(
+    'when a file of an encrypted folder goes, and its name stays secret',
+    async ({ network }) => {
+      const { source, sink } = await pair(network);
+      const [kit, key] = [join(source.folder, 'kit'), keyFlags(sink)];
+      mkdirSync(kit);
+      const path = makeFile(source, 5_000_000, 'kit/payroll');
+      const overheard = receiveUdp(sink, 5007, GROUP);
+      const receiver = await receive(sink, { flags: key });
+      const sender = send(source, kit, '--rate', '2mbit', '--encrypt', ...key);
+      await receiver.printed(/receiving kit/);
+      rmSync(path);
+      expect([await sender.exited, await receiver.exited, visible(receiver)]).toEqual([1, 1, []]);
+      expect(receiver.stderr).toMatch(/the sender stopped before the file was complete/);
+      expect(Buffer.concat(overheard.map(({ data }) => data)).includes('payroll')).toBe(false);
+    },
+  );
 
   kernelTest('when writes start to fail', async ({ network }) => {
     const { sender, receiver } = await underWay(network);

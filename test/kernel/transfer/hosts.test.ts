@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import { describe, expect } from 'vitest';
 import { kernelTest, TUFNET } from '../../support/kernel.js';
 import { ENDPOINT, makeFile, pair, receive, resultOf, send, star, statesOf } from './support.js';
@@ -40,6 +41,34 @@ describe.concurrent('receivers are hosts', () => {
       expect.stringMatching(/pc3 .* was never heard/),
     ]);
     expect(sender.stderr).toMatch(/2 of 3 receivers did not get the file/);
+  });
+
+  kernelTest('that a sender remembers when it is killed and run again', async ({ network }) => {
+    const { source, early, late } = await star(network, { early: {}, late: {} });
+    const args = [makeFile(source, 30_000), '--receivers=2', '--spool-dir', source.folder];
+    const [first, killed] = [await receive(early), send(source, ...args)];
+    expect(await first.exited).toBe(0);
+    await killed.stop('SIGKILL');
+    const [second, again] = [await receive(late), send(source, ...args)];
+    expect(await resultOf(again)).toMatchObject({ complete: true, hosts: 2 });
+    expect([await second.exited, readdirSync(source.folder)]).toEqual([0, ['data.bin']]);
+  });
+
+  kernelTest("whose interface may be made again, as may the sender's", async ({ network }) => {
+    const { source, sink } = await pair(network);
+    const make = (host) => [
+      'link add mv0 link eth0 up type macvlan',
+      `address add 10.9.0.${host}/24 dev mv0`,
+    ];
+    const remake = (node, host) => node.batch('ip', ['link delete mv0', ...make(host)]);
+    await Promise.all([source.batch('ip', make(1)), sink.batch('ip', make(2))]);
+    const receiver = await receive(sink, { flags: ['--keep', '--interface', 'mv0'] });
+    await remake(sink, 3);
+    const flags = ['-g', ENDPOINT.group, '-i', 'mv0', '--receivers=1', '--max-rate', '3mbit'];
+    const sender = source.spawn([...TUFNET, 'send-file', makeFile(source, 500_000), ...flags]);
+    await receiver.printed(/receiving data.bin/);
+    await Promise.all([remake(source, 4), remake(sink, 5)]);
+    expect([await sender.exited, receiver.holds(500_000)]).toEqual([0, true]);
   });
 
   kernelTest('that can stay up, through a refusal too', async ({ network }) => {

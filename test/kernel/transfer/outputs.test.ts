@@ -4,7 +4,16 @@ import { describe, expect } from 'vitest';
 import { run } from '../../../lab/host/program.js';
 import { kernelTest, rootTest, TUFNET } from '../../support/kernel.js';
 import { bytesOf, makeTree } from '../../unit/transfer/support.js';
-import { ENDPOINT, makeFile, pair, receive, resultOf, send, statesOf } from './support.js';
+import {
+  ENDPOINT,
+  makeFile,
+  pair,
+  receive,
+  resultOf,
+  send,
+  sendWith,
+  statesOf,
+} from './support.js';
 
 async function withLoopDevice(image, use) {
   const device = (await run(['losetup', '--find', '--show', image])).trim();
@@ -60,6 +69,42 @@ describe.concurrent('a transfer', () => {
     );
     const expected = Buffer.alloc(2 ** 20, 9).fill(bytesOf(512 * 1001), 0, 512 * 1001);
     expect(fs.readFileSync(to).equals(expected)).toBe(true);
+  });
+
+  rootTest('goes between block devices that are standard input and output', async ({ network }) => {
+    const { source, sink } = await pair(network);
+    const [from, to] = [makeFile(source, 512 * 1001), join(sink.folder, 'disk')];
+    fs.writeFileSync(to, Buffer.alloc(512 * 1001));
+    await withLoopDevice(from, (input) =>
+      withLoopDevice(to, async (output) => {
+        const [wrapper, flags] = [
+          ['sh', '-c', 'exec "$@" > "$0"', output],
+          ['--spool-dir', sink.folder],
+        ];
+        const receiver = await receive(sink, { output: '-', wrapper, flags });
+        const sender = sendWith(
+          ['sh', '-c', 'exec "$@" < "$0"', input, ...TUFNET],
+          source,
+          '-',
+          '--receivers=1',
+        );
+        expect([await sender.exited, await receiver.exited]).toEqual([0, 0]);
+      }),
+    );
+    expect(fs.readFileSync(to).equals(bytesOf(512 * 1001))).toBe(true);
+  });
+
+  kernelTest('is refused if standard input is a folder', async ({ network }) => {
+    const { source } = await pair(network);
+    const sender = sendWith(
+      ['sh', '-c', 'exec "$@" < "$0"', source.folder, ...TUFNET],
+      source,
+      '-',
+    );
+    expect([await sender.exited, sender.stderr]).toEqual([
+      2,
+      'tufnet: standard input is a folder\n',
+    ]);
   });
 
   rootTest('that overwrites a file leaves its owner and mode', async ({ network }) => {

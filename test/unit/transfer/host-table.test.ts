@@ -1,5 +1,9 @@
-import { describe, expect, it } from 'vitest';
+import { readdirSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it, vi } from 'vitest';
+import { HostLog } from '../../../transfer/send/host-log.js';
 import { HostTable, MAX_RECEIVERS } from '../../../transfer/send/host-table.js';
+import { scratchDirectory } from './support.js';
 
 const tell = (hostTable, id, state, seconds, progress = 0) =>
   hostTable.onStatus(id, `10.0.0.${id}`, { state, progress }, seconds).changed;
@@ -123,5 +127,65 @@ describe('runs of a receiver', () => {
     );
     expect([hostTable.absent, hostTable.isFinished(9)]).toEqual([['d'], false]);
     expect(hostTable.records.at(-1).name).toBe('y\\u{1b}');
+  });
+});
+
+describe('a receiver that keeps failing under new names', () => {
+  it('takes one entry, and counts as one host', () => {
+    const hostTable = new HostTable({ receivers: 2 });
+    for (let n = 0; n < 1000; n++)
+      run(hostTable, 1, 'failed', { hostName: `pc${n}`, greeting: true });
+    expect([hostTable.records.length, hostTable.places.size, hostTable.hostCount]).toEqual([
+      1, 1, 1,
+    ]);
+  });
+});
+
+describe('a sender that is started again', () => {
+  /** The earlier run heard these hosts finish, and one more that did not. */
+  function restarted(receivers, finished) {
+    const [earlier, hostTable] = [new HostTable({ receivers }), new HostTable({ receivers })];
+    finished.forEach((hostName, id) => run(earlier, 100 + id, 'done', { hostName }));
+    run(earlier, 99, 'receiving', { hostName: 'slow' });
+    const directory = scratchDirectory();
+    const [written, read] = [0, 1].map(() => new HostLog(directory, ['key'], expect.unreachable));
+    written.append(earlier.logged());
+    written.close(true);
+    hostTable.restore(read.read());
+    read.close(false);
+    expect(readdirSync(directory)).toEqual([]);
+    return hostTable;
+  }
+
+  it.each([[2], [['quick', 'slow']]])('waits only for the rest of %j', (receivers) => {
+    const hostTable = restarted(receivers, ['quick']);
+    expect(hostTable.complete).toBe(false);
+    run(hostTable, 1, 'done', { hostName: 'slow' });
+    expect(hostTable.complete).toBe(true);
+    expect(hostTable.records).toMatchObject([{ name: 'quick', earlier: true }, { name: 'slow' }]);
+  });
+
+  it('serves a finished host that comes again, and counts it once', () => {
+    const hostTable = restarted(2, ['quick']);
+    expect(run(hostTable, 1, 'receiving', { hostName: 'quick' }).served).toBeUndefined();
+    expect(hostTable.records).toMatchObject([{ id: 1, state: 'receiving' }]);
+  });
+
+  it('is never done before it has heard a host itself', () => {
+    expect(restarted(2, ['a', 'b']).complete).toBe(false);
+  });
+
+  it('forgets the earlier hosts when more new ones come than were missing', () => {
+    const hostTable = restarted(3, ['a', 'b']);
+    ['x', 'y'].forEach((hostName, id) => run(hostTable, id, 'done', { hostName }));
+    expect([hostTable.hostCount, hostTable.complete]).toEqual([2, false]);
+  });
+
+  it('does not write its log through a link', () => {
+    const [directory, onWarning] = [scratchDirectory(), vi.fn()];
+    const log = new HostLog(directory, [], onWarning);
+    symlinkSync(join(directory, 'target'), log.path);
+    log.append([]);
+    expect([readdirSync(directory).length, onWarning.mock.calls.length]).toEqual([1, 1]);
   });
 });
