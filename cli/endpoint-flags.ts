@@ -2,8 +2,9 @@
 import { isIPv4, isIPv6 } from 'node:net';
 import { InvalidArgumentError, type Command } from 'commander';
 import type { z } from 'zod';
-import { choice, decimal, duration, integer, parsed, rate } from '../config/fields.js';
+import { messageOf } from '../config/errors.js';
 import { readKeyFile } from '../config/key-file.js';
+import { choice, decimal, duration, integer, rate, type ScalarReader } from '../config/scalars.js';
 import { parseGroup } from '../tfmcc/endpoint/group.js';
 import {
   DEFAULT_TTL,
@@ -38,12 +39,17 @@ export interface HostAndPort {
   port: number;
 }
 
-/** Reads a flag's value with one of config/fields.ts. */
-export function flagOf<T>(field: z.ZodType<T, unknown>): (text: string) => T {
+/** Reads a flag's value with one of config/scalars.ts or config/fields.ts. */
+export function flagOf<T>(field: ScalarReader<T> | z.ZodType<T, unknown>): (text: string) => T {
   return (text) => {
-    const result = field.safeParse(text);
-    if (result.success) return result.data;
-    throw new InvalidArgumentError(`\n  ${result.error.issues[0].message}`);
+    try {
+      if (typeof field === 'function') return field(text.trim());
+      const result = field.safeParse(text);
+      if (result.success) return result.data;
+      throw new RangeError(result.error.issues[0].message);
+    } catch (error) {
+      throw new InvalidArgumentError(`\n  ${messageOf(error)}`);
+    }
   };
 }
 
@@ -73,12 +79,10 @@ export function parseHostAndPort(text: string): HostAndPort {
   );
 }
 
-const groupFlag = flagOf(
-  parsed((text) => {
-    parseGroup(text);
-    return text;
-  }),
-);
+const groupFlag = flagOf((text) => {
+  parseGroup(text);
+  return text;
+});
 
 export function addEndpointFlags(command: Command): Command {
   return command

@@ -1,5 +1,4 @@
 import type { Command } from 'commander';
-import { parsed } from '../../config/fields.js';
 import { formatDuration, formatRate, formatSize, parseSize } from '../../config/units.js';
 import { MAX_FILE_BYTES } from '../../transfer/coding/layout.js';
 import type { ReceiveFileOptions, ReceiveFileResult } from '../../transfer/options.js';
@@ -31,7 +30,7 @@ interface Flags extends EndpointFlags {
 /** The summary says how much came over the network if it was less than this part. */
 const NEARLY_ALL = 0.95;
 
-const size = parsed((text) => {
+const sizeFlag = flagOf((text) => {
   const bytes = parseSize(text);
   if (bytes <= MAX_FILE_BYTES) return bytes;
   throw new RangeError(`allowed: up to ${MAX_FILE_BYTES / 2 ** 30}GiB`);
@@ -68,7 +67,7 @@ export function register(program: Command): void {
     .option('--name <name>', 'take only the transfer of this name')
     .option('--keep', 'stay up for one transfer after another')
     .option('--host-name <name>', "what the sender calls this host (default: the system's)")
-    .option('--max-size <size>', 'refuse a larger transfer (default: 16GiB)', flagOf(size))
+    .option('--max-size <size>', 'refuse a larger transfer (default: 16GiB)', sizeFlag)
     .option(
       '--timeout <seconds>',
       'give up after this long without data (default: 60, once a file is announced)',

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { UsageError } from '../../config/errors.js';
-import { choice, decimal, integer } from '../../config/fields.js';
+import { choice, decimal, integer } from '../../config/scalars.js';
 import { formatDuration, formatRate, formatSize } from '../../config/units.js';
 import { MAX_PACKET_BYTES } from '../../tfmcc/endpoint/options.js';
 import { MIN_FILE_PACKET_BYTES } from '../../transfer/check-options.js';
