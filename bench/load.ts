@@ -16,6 +16,8 @@ export interface Load {
   /** Ready-made IPv4 frames go to this many addresses in turn, in place of the sink's own. */
   destinations?: { first: string; count: number };
   payloadBytes?: number;
+  /** For `udp`: each send is one GSO packet of this many datagrams. */
+  segments?: number;
   /** Packets a second. Left out: as many as get through. */
   rate?: number;
   /** Stops after this many. */
@@ -57,6 +59,7 @@ export async function offer(from: Port, sink: Port, load: Load): Promise<LoadRes
     seconds: load.seconds,
     flows: load.flows ?? 10,
     payload: load.payloadBytes ?? 1000,
+    segments: load.segments ?? 1,
     rate: load.rate ?? 0,
     packets: load.packets ?? 0,
     window: load.window ?? (load.kind === 'udp' ? 512 : 2048),

@@ -43,23 +43,36 @@ function speed(what: string, results: LoadResult[], atLeast?: number): Row {
   };
 }
 
+/** What is sent, by which carrier, and the least ratio to the same sender without the tagger. */
+const HOST_CASES: [what: string, load: Partial<Load>, carrier: string, atLeast?: number][] = [
+  ['eBPF tagger ÷ that, with the option', {}, 'auto', 0.8],
+  ['the same in the header', {}, 'header', 0.85],
+  ['the same in IPv6', { family: 'ipv6' }, 'auto', 0.8],
+  ['the same with 10,000 flows', { flows: 10_000 }, 'auto', 0.75],
+  ['the same with full-size datagrams', { payloadBytes: 1472 }, 'auto', 0.85],
+  ['the same with GSO sends of 40 full datagrams', { payloadBytes: 1472, segments: 40 }, 'auto'],
+];
+
 async function host(bench: Bench): Promise<Row[]> {
-  const [plain, tagged] = await Promise.all([0, 1].map(() => directNetwork(bench)));
-  await startPinned(tagged, 'source', { dataplane: 'ebpf', ...TAG });
-  const results = await interleave(bench, {
-    plain: measuring(bench, plain, false),
-    tagged: measuring(bench, tagged, true),
-    plain6: measuring(bench, plain, false, { family: 'ipv6' }),
-    tagged6: measuring(bench, tagged, true, { family: 'ipv6' }),
-    plainMany: measuring(bench, plain, false, { flows: 10_000 }),
-    many: measuring(bench, tagged, true, { flows: 10_000 }),
-  });
-  return [
-    speed('a sending program alone', results.plain),
-    speedRatio('eBPF tagger ÷ that', results.tagged, results.plain, 0.75),
-    speedRatio('the same in IPv6', results.tagged6, results.plain6, 0.75),
-    speedRatio('the same with 10,000 flows', results.many, results.plainMany, 0.5),
-  ];
+  const [plain, auto, header] = await Promise.all([0, 1, 2].map(() => directNetwork(bench)));
+  const networks: Record<string, Network> = { auto, header };
+  const daemons = await Promise.all(
+    Object.entries(networks).map(([carrier, network]) => {
+      const tag = TAG.tag.map((entry) => ({ ...entry, carrier }));
+      return startPinned(network, 'source', { dataplane: 'ebpf', tag });
+    }),
+  );
+  const rows: Row[] = [];
+  for (const [what, load, carrier, atLeast] of HOST_CASES) {
+    const results = await interleave(bench, {
+      plain: measuring(bench, plain, false, load),
+      tagged: measuring(bench, networks[carrier], true, load),
+    });
+    if (rows.length === 0) rows.push(speed('a sending program alone', results.plain));
+    rows.push(speedRatio(what, results.tagged, results.plain, atLeast));
+  }
+  await Promise.all(daemons.map(({ program }) => program.stop()));
+  return rows;
 }
 
 async function boundary(bench: Bench): Promise<Row[]> {

@@ -9,6 +9,7 @@
 #include <linux/if_packet.h>
 #include <net/if.h>
 #include <netinet/ether.h>
+#include <netinet/udp.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,7 +25,7 @@
 #define STALL_NS 200000000
 
 static char **arguments;
-static unsigned char slots[BATCH][1536];
+static unsigned char slots[BATCH][1536], segmented[65536];
 static int ipv6;
 // The family and the port are at the same places in both.
 static union endpoint {
@@ -137,7 +138,7 @@ static int open_frames(int tagged, int header, int payload)
 }
 
 // An ordinary program's socket, for the tagger.
-static int open_udp(int payload)
+static int open_udp(int payload, int segments)
 {
 	int family = ipv6 ? AF_INET6 : AF_INET;
 	for (int i = 0; i < BATCH; i++) {
@@ -146,11 +147,17 @@ static int open_udp(int payload)
 		inet_pton(family, text("--to"), ipv6 ? (void *)&to->v6.sin6_addr : &to->v4.sin_addr);
 		messages[i].msg_hdr.msg_name = to;
 		messages[i].msg_hdr.msg_namelen = sizeof *to;
-		vectors[i].iov_len = payload;
+		vectors[i].iov_len = payload * segments;
 	}
 	int fd = socket(family, SOCK_DGRAM, 0);
 	union endpoint local = { .v6 = { family, htons(atoi(text("--source-port"))) } };
 	require(fd >= 0 && !bind(fd, (void *)&local, sizeof local), "open a UDP socket");
+	// As QUIC does. Otherwise Linux lets GSO's segments be fragmented, and so rules out the header.
+	int never_fragment = IP_PMTUDISC_DO;
+	if (segments > 1) {
+		require(!setsockopt(fd, SOL_UDP, UDP_SEGMENT, &payload, sizeof payload), "ask for GSO");
+		setsockopt(fd, SOL_IP, IP_MTU_DISCOVER, &never_fragment, sizeof never_fragment);
+	}
 	return fd;
 }
 
@@ -169,7 +176,7 @@ int main(int argc, char **argv)
 {
 	arguments = argv;
 	int udp = !strcmp(text("--kind"), "udp"), tagged = !strcmp(text("--kind"), "tagged");
-	int payload = atoi(text("--payload")), buffer = 64 << 20;
+	int payload = atoi(text("--payload")), segments = atoi(text("--segments")), buffer = 64 << 20;
 	__u64 flows = atoll(text("--flows")), window = atoll(text("--window"));
 	__u64 limit = atoll(text("--packets")), rate = atoll(text("--rate"));
 	__u64 hosts = atoll(text("--destinations"));
@@ -177,20 +184,20 @@ int main(int argc, char **argv)
 	ipv6 = strchr(text("--to"), ':') != NULL;
 	int header = (ipv6 ? 40 : 20) + (tagged ? 8 : 0);
 	errno = EINVAL;
-	require(payload >= 8 && payload <= 1464 && flows > 0 && flows <= PORTS, "--payload or --flows");
+	require(payload >= 8 && payload <= (tagged ? 1464 : 1472) && flows > 0 && flows <= PORTS, "--payload or --flows");
 	require(hosts == 1 || (hosts > 1 && !udp && !ipv6), "--destinations");
 
 	volatile struct sink *sink = attach_sink();
 	sink->timed = udp && rate && window;
-	int fd = udp ? open_udp(payload) : open_frames(tagged, header, payload);
+	int fd = udp ? open_udp(payload, segments) : open_frames(tagged, header, payload);
 	setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &buffer, sizeof buffer);
 	for (int i = 0; i < BATCH; i++) {
-		vectors[i].iov_base = slots[i];
+		vectors[i].iov_base = segments > 1 ? segmented : slots[i];
 		messages[i].msg_hdr.msg_iov = &vectors[i];
 		messages[i].msg_hdr.msg_iovlen = 1;
 	}
 
-	int batch = sink->timed ? 1 : BATCH;
+	int batch = sink->timed || segments > 1 ? 1 : BATCH;
 	__u64 sent = 0, sent_high = 0, written_off = 0;
 	__u64 start = now(), end = start + atof(text("--seconds")) * 1e9, moved = start, time;
 #define ON_THE_WAY ((__s64)(sent - sent_high - written_off - (sink->arrived - sink->high)))
@@ -202,7 +209,7 @@ int main(int argc, char **argv)
 				clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
 			continue;
 		}
-		if (window && ON_THE_WAY + batch > (__s64)window) {
+		if (window && ON_THE_WAY + batch * segments > (__s64)window) {
 			if (time - moved > STALL_NS)
 				written_off += ON_THE_WAY;
 			// Reading the counter without pause would slow the CPU that writes it.
@@ -211,7 +218,7 @@ int main(int argc, char **argv)
 			continue;
 		}
 		for (int i = 0; i < batch; i++) {
-			__u64 flow = (sent + i) % flows;
+			__u64 flow = (sent / segments + i) % flows;
 			__u16 port = htons(FIRST_PORT + flow);
 			if (udp) {
 				destinations[i].v4.sin_port = port;
@@ -226,7 +233,7 @@ int main(int argc, char **argv)
 		}
 		int done = sendmmsg(fd, messages, batch, 0);
 		require(done > 0 || errno == ENOBUFS, "send");
-		sent += done > 0 ? done : 0;
+		sent += done > 0 ? done * segments : 0;
 		sent_high += tagged && done == BATCH;
 		moved = time;
 	}

@@ -1,4 +1,4 @@
--- Dissects tufnet's tag, probes, ceilings, TFMCC packets and file transfers.
+-- Dissects tufnet's tag, probes, ceilings, traces, TFMCC packets and file transfers.
 -- Copy it to ~/.local/lib/wireshark/plugins/, or run: tshark -X lua_script:tufnet.lua
 -- It is one file because Wireshark forbids `require` to root.
 
@@ -51,16 +51,18 @@ end
 local tuf = Proto("tuf", "TUF tag")
 local tag_fields, tag_malformed = fields_of(tuf, "tuf", {
   tag = { F.uint32, "Tag" },
+  in_header = { F.bool, "Carried in the IPv4 header" },
   rate = { F.double, "Passes a fair rate of at least (bit/s)" },
 })
 tuf.prefs.b0 = Pref.string("b0", "0.01", "The network's b0, in units of 536 bytes a second")
 
-local function rate_of_tag(range) return range:uint() * (tonumber(tuf.prefs.b0) or 0.01) * 536 * 8 end
+local function rate_of_tag(tag) return tag * (tonumber(tuf.prefs.b0) or 0.01) * 536 * 8 end
 
-local function add_tag(item, range)
-  item:add(tag_fields.tag, range)
-  item:append_text(range:uint() == 0xffffffff and ": infinity" or string.format(": %.0f", range:uint()))
-  add_rate(item, tag_fields.rate, range, rate_of_tag(range))
+local function add_tag(item, range, tag)
+  tag = tag or range:uint()
+  item:add(tag_fields.tag, range, tag)
+  item:append_text(tag == 0xffffffff and ": infinity" or string.format(": %.0f", tag))
+  add_rate(item, tag_fields.rate, range, rate_of_tag(tag))
 end
 
 function tuf.dissector(tvb, _, tree)
@@ -91,7 +93,32 @@ end
 
 register_postdissector(hop_option)
 
------------------------------------------------------------------------------ Probes and ceilings
+-- The tag in the identification field: 5 bits of exponent and 11 of mantissa.
+local header_tag = Proto("tufheader", "TUF tag in the IPv4 header")
+local ipv4_ids = Field.new("ip.id")
+local option_tags = Field.new("tuf")
+
+local function unpack_tag(packed)
+  local shift = math.max(0, math.floor(packed / 2048) - 1)
+  return math.floor(math.min(0xffffffff, (packed - 2048 * shift) * 2 ^ shift))
+end
+
+function header_tag.dissector(tvb, _, tree)
+  -- An option wins.
+  if option_tags() then return end
+  for _, id in ipairs({ ipv4_ids() }) do
+    local at = id.offset
+    if at + 4 <= tvb:len() and tvb(at, 2):uint() == id.value and tvb(at + 2, 2):uint() == 0xc000 then
+      local item = tree:add(tuf, tvb(at, 4))
+      item:add(tag_fields.in_header, tvb(at + 2, 2), true)
+      return add_tag(item, tvb(at, 2), unpack_tag(id.value))
+    end
+  end
+end
+
+register_postdissector(header_tag)
+
+--------------------------------------------------------------------- Probes, ceilings and traces
 
 local function neighbour_fields(proto, prefix, types, specs)
   specs.version = { F.uint8, "Version" }
@@ -104,7 +131,7 @@ local function neighbour_fields(proto, prefix, types, specs)
   return fields_of(proto, prefix, specs)
 end
 
--- The two start alike, and their magic numbers find them on any port. `body` gets the message
+-- All three start alike, and their magic numbers find them on any port. `body` gets the message
 -- without its authentication code, and returns true unless it is malformed.
 local function register_neighbour(spec)
   spec.proto:register_heuristic("udp", function(tvb, pinfo, tree)
@@ -122,7 +149,7 @@ local function register_neighbour(spec)
     if not spec.body(tvb(0, length):tvb(), item, type, pinfo) then
       spec.malformed(item, "Its lists do not fit its length")
     end
-    if type == "Request" and length > spec.least_bytes then
+    if type == "Request" and length > spec.least_bytes and not has(tvb(5, 1):uint(), 0x40) then
       item:add(f.padding, tvb(spec.least_bytes, length - spec.least_bytes))
     end
     if tvb:len() > length then item:add(f.mac, tvb(length)) end
@@ -137,6 +164,11 @@ local probe_fields, probe_malformed = neighbour_fields(probe, "tufprobe", PROBE_
   counted = flag("Request arrived tagged", 0x02),
   goodbye = flag("Goodbye", 0x04),
   has_ceilings = flag("Has ceilings", 0x08),
+  reads_header_tags = flag("Counts tags in the IPv4 header", 0x10),
+  has_name = flag("Can say who it is", 0x20),
+  host = { F.stringz, "Host" },
+  host_ipv4 = { F.ipv4, "Its IPv4 address" },
+  host_ipv6 = { F.ipv6, "Its IPv6 address" },
   wanted = { F.uint16, "Room wanted (bytes)" },
   since = { F.uint32, "Packet count of the last reply" },
   epoch = { F.uint32, "Epoch", base.HEX },
@@ -183,9 +215,15 @@ register_neighbour({
   magic = 0x54554601, least_bytes = PROBE_BYTES, column = "TUF probe",
   body = function(tvb, item, type, pinfo)
     local f, flags = probe_fields, tvb(5, 1):uint()
+    if has(flags, 0x40) then
+      if tvb:len() < PROBE_BYTES + 84 then return false end
+      pinfo.cols.info:append(", host name")
+      add_run(item, tvb, f, PROBE_BYTES, { "host", 64, "host_ipv4", 4, "host_ipv6", 16 })
+      return true
+    end
     if type == "Request" then return item:add(f.since, tvb(16, 4)) end
     if has(flags, 0x04) then pinfo.cols.info:append(", goodbye") end
-    add_all(item, tvb(5, 1), f, { "counted", "goodbye", "has_ceilings" })
+    add_all(item, tvb(5, 1), f, { "counted", "goodbye", "has_ceilings", "reads_header_tags", "has_name" })
     item:add(f.wanted, tvb(6, 2))
     add_run(item, tvb, f, 16, {
       has(flags, 0x02) and "epoch" or "responder", 4,
@@ -200,6 +238,8 @@ local CEILING_BYTES = 24
 local CEILING_TYPES = { "Request", "Report" }
 local ceiling_fields, ceiling_malformed = neighbour_fields(ceiling, "tufceiling", CEILING_TYPES, {
   page = { F.uint16, "Page" },
+  by_source = flag("Entries name their source", 0x02),
+  source = { F.uint32, "Source's id", base.HEX },
   pages = { F.uint16, "Pages" },
   page_bytes = { F.uint16, "Length of the whole page (bytes)" },
   ipv4 = { F.ipv4, "Destination" },
@@ -213,17 +253,43 @@ register_neighbour({
   magic = 0x54554301, least_bytes = CEILING_BYTES, column = "TUF ceilings",
   body = function(tvb, item, type)
     local f = ceiling_fields
-    item:add(f.page, tvb(6, 2))
+    add_run(item, tvb, f, 5, { "by_source", 1, "page", 2 })
     if type == "Request" then return true end
     add_run(item, tvb, f, 16, { "pages", 2, "page_bytes", 2 })
-    local at, ipv6_at = CEILING_BYTES, CEILING_BYTES + 8 * tvb(20, 2):uint()
-    if ipv6_at + 20 * tvb(22, 2):uint() ~= tvb:len() then return false end
+    local source_bytes = has(tvb(5, 1):uint(), 0x02) and 4 or 0
+    local at, ipv6_at = CEILING_BYTES, CEILING_BYTES + (8 + source_bytes) * tvb(20, 2):uint()
+    if ipv6_at + (20 + source_bytes) * tvb(22, 2):uint() ~= tvb:len() then return false end
     while at < tvb:len() do
       local bytes = at < ipv6_at and 4 or 16
       local entry, tag = item:add(at < ipv6_at and f.ipv4 or f.ipv6, tvb(at, bytes)), tvb(at + bytes, 4)
       entry:add(f.tag, tag)
-      add_rate(entry, f.rate, tag, rate_of_tag(tag))
-      at = at + bytes + 4
+      add_rate(entry, f.rate, tag, rate_of_tag(tag:uint()))
+      if source_bytes > 0 then entry:add(f.source, tvb(at + bytes + 4, 4)) end
+      at = at + bytes + 4 + source_bytes
+    end
+    return true
+  end,
+})
+
+local trace = Proto("tuftrace", "TUF trace")
+local trace_fields, trace_malformed = neighbour_fields(trace, "tuftrace", PROBE_TYPES, {
+  destination = { F.ipv6, "Destination" },
+  source = { F.ipv6, "Source" },
+  skipped = { F.uint8, "Routers skipped" },
+  relays = { F.uint8, "Relays to go" },
+  host = { F.stringz, "Host" },
+  input = { F.stringz, "Arrives on" },
+  output = { F.stringz, "Leaves by" },
+})
+
+register_neighbour({
+  proto = trace, fields = trace_fields, malformed = trace_malformed, types = PROBE_TYPES,
+  magic = 0x54555401, least_bytes = 320, column = "TUF trace",
+  body = function(tvb, item, type)
+    if type == "Request" then
+      add_run(item, tvb, trace_fields, 16, { "destination", 16, "source", 16, "skipped", 1, "relays", 1 })
+    else
+      add_run(item, tvb, trace_fields, 148, { "host", 64, "input", 16, "output", 16 })
     end
     return true
   end,
@@ -234,9 +300,10 @@ register_neighbour({
 local file = Proto("tuffile", "tufnet file transfer")
 local FILE_TYPES = {
   "Symbol", "Announcement", "Status", "Receipt", "Offer", "Report", "Welcome", "Poll", "Sealed",
+  "Zeros", "Query", "Page",
 }
 local FILE_VERSIONS = { true, true }
-local FILE_LEAST_BYTES = { 9, 50, 8, 8, 74, 28, 8, 14, 40 }
+local FILE_LEAST_BYTES = { 9, 50, 8, 8, 74, 28, 8, 14, 40, 10, 5, 5 }
 local RECEIVER_STATES = {
   [0] = "receiving", "done", "bad-name", "exists", "too-large", "no-space", "corrupt", "cancelled",
   "failed", "no-data",
@@ -275,6 +342,8 @@ local file_fields, file_malformed = fields_of(file, "tuffile", {
   host = { F.string, "Host" },
   wanted = { F.bytes, "Runs of wanted symbols" },
   from = { F.uint32, "From symbol" },
+  zeros = { F.uint16, "Symbols that are all zeros" },
+  catalog = { F.bytes, "Catalog" },
 
   salt = { F.bytes, "Salt" },
   counter = { F.uint64, "Counter" },
@@ -335,6 +404,11 @@ function file_bodies.Poll(tvb, item)
   add_receivers(tvb, item, 10)
 end
 
+function file_bodies.Zeros(tvb, item) add_run(item, tvb, file_fields, 4, { "from", 4, "zeros", 2 }) end
+
+function file_bodies.Query(tvb, item) item:add(file_fields.catalog, tvb(4)) end
+file_bodies.Page = file_bodies.Query
+
 function file_bodies.Sealed(tvb, item)
   add_run(item, tvb, file_fields, 2, { "salt", 16, "counter", 6, "sealed", tvb:len() - 24 })
 end
@@ -351,13 +425,14 @@ end
 ------------------------------------------------------------------------------------------ TFMCC
 
 local tfmcc = Proto("tfmcc", "TCP-Friendly Multicast Congestion Control")
-local TFMCC_TYPES = { "Data", "Feedback", "Repair", "Beacon", "Message" }
+local TFMCC_TYPES = { "Data", "Feedback", "Repair", "Beacon", "Message", "Failure" }
 local TFMCC_BYTES = {
   Data = { least = 36 },
   Feedback = { least = 24, most = 26 },
   Repair = { least = 17 },
   Beacon = { least = 36, most = 36 },
   Message = { least = 12 },
+  Failure = { least = 12 },
 }
 local tfmcc_fields, tfmcc_malformed = fields_of(tfmcc, "tfmcc", {
   version = { F.uint8, "Version" },
@@ -384,7 +459,7 @@ local tfmcc_fields, tfmcc_malformed = fields_of(tfmcc, "tfmcc", {
   sending_rate = { F.double, "Sending rate (bit/s)" },
   max_rtt = { F.double, "Maximum RTT (s)" },
   offset = { F.uint64, "Stream offset" },
-  content = { F.uint8, "Content", base.DEC, { [0] = "Stream", "File transfer" } },
+  content = { F.uint8, "Content", base.DEC, { [0] = "Stream", "File transfer", "Video", "Reliable stream" } },
   has_next = flag("Datagram goes on in the next packet", 0x01),
   has_previous = flag("Datagram began in an earlier packet", 0x02),
   fixed_rate = flag("Fixed rate", 0x04),
@@ -402,6 +477,8 @@ local tfmcc_fields, tfmcc_malformed = fields_of(tfmcc, "tfmcc", {
   usable_rate = { F.double, "Usable rate (bit/s)" },
   rtt = { F.double, "RTT (s)" },
   loss = { F.double, "Loss event rate" },
+
+  reason = { F.string, "Reason" },
 
   first_sequence = { F.uint32, "First sequence number of the block" },
   count = { F.uint16, "Data packets in the block" },
@@ -462,6 +539,11 @@ end
 function tfmcc_bodies.Message(tvb, item)
   item:add(tfmcc_fields.receiver, tvb(8, 4))
   return "", 12
+end
+
+function tfmcc_bodies.Failure(tvb, item, _, length)
+  if length > 12 then item:add_packet_field(tfmcc_fields.reason, tvb(12, length - 12), ENC_UTF_8) end
+  return "", length
 end
 
 -- The type, and the length without the authentication code; nil unless they fit each other.

@@ -164,7 +164,9 @@ export class TagPlanner {
     const { packet, headers } = outgoing;
     const { port } = train;
     if (train.goesPlain && !hasOption(outgoing)) return { packet, headers, copies: [], tag, port };
-    if (train.limitBytes === 0 || headers.fragment?.offsetBytes !== train.nextOffset) {
+    // Once the order is broken, only what has been handed on already is still delivered.
+    const isCutAnew = train.limitBytes > 0 && (train.carry.length > 0 || !train.isDisordered);
+    if (!isCutAnew || headers.fragment?.offsetBytes !== train.nextOffset) {
       train.isDisordered = true;
       return { packet, headers, copies: this.copiesAlone(outgoing, train.rule), tag, port };
     }

@@ -72,6 +72,9 @@ CHECKED_ALONE int count_fragment(__u64 packets, __u64 splits)
 	return 0;
 }
 
+// This and the functions below return whether the fragment has yet to be split. The kernel allows
+// only eight nested calls, so that is left to the outermost.
+
 // Tags a fragment without regard to its neighbours.
 CHECKED_ALONE int tag_alone(struct __sk_buff *skb)
 {
@@ -82,7 +85,7 @@ CHECKED_ALONE int tag_alone(struct __sk_buff *skb)
 	    !write_option(skb, work))
 		return leave_fragment();
 	count_fragment(counts_as(work), splits);
-	return splits && split(skb);
+	return splits;
 }
 
 // Puts what the fragment before has handed on in front of this one's data.
@@ -125,7 +128,7 @@ CHECKED_ALONE int tag_in_turn(struct __sk_buff *skb, __u64 limit)
 		return leave_fragment();
 	int splits = p->bytes > limit && !hand_on(skb, (p->bytes - limit + 7) & ~7ull);
 	count_fragment(counts_as(work), splits);
-	return splits && split(skb);
+	return splits;
 }
 
 // Reassembly keeps the first fragment's headers, and the largest datagrams leave no room in them.
@@ -225,21 +228,23 @@ CHECKED_ALONE int tag_later_fragment(struct __sk_buff *skb)
 	}
 	if (train->goes_plain && !work->tag_at)
 		return leave_fragment();
-	if (train->limit_bytes && train->next_offset == offset_bytes(p) && has_room_in_headers(p) &&
+	// Once the order is broken, only what has been handed on already is still delivered.
+	int is_cut_anew = train->limit_bytes && (train->carry_bytes || !train->is_disordered);
+	if (is_cut_anew && train->next_offset == offset_bytes(p) && has_room_in_headers(p) &&
 	    p->bytes <= MAX_COPIED_BYTES)
 		return tag_in_turn(skb, train->limit_bytes);
 	train->is_disordered = 1;
 	return tag_alone(skb);
 }
 
-CHECKED_ALONE int tag_fragment(struct __sk_buff *skb)
+static __always_inline void tag_fragment(struct __sk_buff *skb, struct work *work)
 {
-	struct work *work = own_work();
 	struct packet *p = &work->packet;
 	struct flow_key *key = &work->train_key;
 	*key = work->datagram.key;
 	key->source_port = key->destination_port = key->layer = 0;
 	key->rule = p->ipv6 ? HEADER(p, __u32, p->fragment_at + 4) : HEADER(p, __u16, AT_ID);
 	set_state(skb, DONE);
-	return is_later_fragment(p) ? tag_later_fragment(skb) : tag_first_fragment(skb);
+	if (is_later_fragment(p) ? tag_later_fragment(skb) : tag_first_fragment(skb))
+		split(skb);
 }

@@ -48,7 +48,7 @@ static __always_inline int tag_packet(struct __sk_buff *skb)
 		return tag_whole(skb, work);
 	if (work->detoured != work->returned && may_detour(skb))
 		return detour(skb);
-	tag_fragment(skb);
+	tag_fragment(skb, work);
 	return GO_ON;
 }
 

@@ -27,7 +27,7 @@ function wireguard() {
 }
 
 const enslave = (kind) => () =>
-  `ip link add dev0 type ${kind}; ip link set eth0 down; ip link set eth0 master dev0 up`;
+  `ip link add dev0 type ${kind}; ip link set eth0 down; ip link set eth0 master dev0; ip link set eth0 up`;
 
 /**
  * `make` gives the commands for dev0 at one end, and `route` what a route to the far end needs beside
@@ -62,7 +62,7 @@ export const DEVICES = {
   },
   tunl0: {
     name: 'tunl0',
-    make: () => 'ip link add loads-the-module type ipip remote 192.0.2.99',
+    make: () => 'ip link add spare type ipip remote 192.0.2.99',
     route: ({ remote }) => `via ${remote} onlink`,
     needsRoute: true,
     families: ['ipv4'],

@@ -1,16 +1,20 @@
 import { writeFileSync } from 'node:fs';
 import { run } from '../../../lab/host/program.js';
+import { writeHeaderTag } from '../../../wire/tag/header.js';
 import { FORMS } from '../wire/packet-forms.js';
 
 export interface Datagram {
   to?: string;
   options?: number[];
   payload?: Buffer;
+  headerTag?: number;
 }
 
-function packetOf({ to = '239.1.1.1', options, payload = Buffer.alloc(4) }: Datagram) {
+function packetOf({ to = '239.1.1.1', options, payload = Buffer.alloc(4), headerTag }: Datagram) {
   const { build, hosts } = FORMS[to.includes(':') ? 'ipv6' : 'ipv4'];
-  return build(1, hosts[0], to, { options, payload });
+  const packet = build(1, hosts[0], to, { options, payload });
+  if (headerTag !== undefined) writeHeaderTag(packet, 0, headerTag);
+  return packet;
 }
 
 /** Writes a capture file, and gives each packet's fields as tshark shows them. */

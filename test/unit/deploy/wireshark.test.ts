@@ -4,6 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { hasProgram } from '../../../lab/host/machine.js';
 import { encodeCeilingMessage } from '../../../wire/neighbor/ceiling.js';
 import { encodeProbe } from '../../../wire/neighbor/probe.js';
+import { encodeTrace } from '../../../wire/neighbor/trace.js';
 import { FLAG_SIGNED, writePacket } from '../../../wire/tfmcc/codec.js';
 import { writeTransferMessage } from '../../../wire/transfer/packets.js';
 import { Sealer } from '../../../wire/transfer/seal.js';
@@ -118,6 +119,33 @@ function sealed(message) {
 const CASES = [
   ['a tag', tagged(100_000), { 'tuf.tag': '100000', 'tuf.rate': '4288000', tfmcc: undefined }],
   ['a tag after another option', tagged(0xffff_ffff, [148, 4, 0, 0]), { 'tuf.tag': '4294967295' }],
+  ['a tag in the header', { headerTag: 100_000 }, { 'tuf.tag': '100000', 'tuf.in_header': '1' }],
+  ['infinity in the header', { headerTag: 0xffff_ffff }, { 'tuf.tag': '4294967295' }],
+  ['only the option of a packet with both', { ...tagged(9), headerTag: 5 }, { 'tuf.tag': '9' }],
+  [
+    "a host's name",
+    {
+      to: '192.0.2.2',
+      payload: encodeProbe({ ...reply, identity: { hostName: 'lab7', addresses: [0x0a000001] } }),
+    },
+    { 'tufprobe.host': 'lab7', 'tufprobe.host_ipv4': '10.0.0.1', 'tufprobe.malformed': undefined },
+  ],
+  [
+    'a trace',
+    {
+      to: '192.0.2.2',
+      payload: encodeTrace({
+        type: 'request',
+        id: 1,
+        secret: 2,
+        destination: 0xef010101,
+        source: null,
+        skipped: 1,
+        route: [0, 0],
+      }),
+    },
+    { 'tuftrace.destination': '::ffff:239.1.1.1', 'tuftrace.relays': '2' },
+  ],
   ['a tag option of the wrong length', { options: [158, 4, 0, 0] }, { 'tuf.malformed': '' }],
   [
     'a probe',
@@ -335,6 +363,16 @@ const CASES = [
       'tuffile.age': '300',
       'tuffile.name': 'é.iso',
     },
+  ],
+  [
+    "a sender's failure",
+    tfmcc({ type: 'failure', reason: 'disk full' }),
+    { 'tfmcc.reason': 'disk full' },
+  ],
+  [
+    'a run of zeros',
+    data(file({ type: 'zeros', first: 2, count: 9 }), 1),
+    { 'tuffile.zeros': '9' },
   ],
   [
     'a poll',
