@@ -1,3 +1,6 @@
+import { randomBytes } from 'node:crypto';
+import { closeSync, openSync, writeFileSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Program } from '../../lab/host/program.js';
 import { least, median, most, sum } from '../../math/statistics.js';
 import { interleave, ratio, type Benchmark, type Row } from '../benchmark.js';
@@ -41,7 +44,7 @@ function speed(name: string, offload: boolean): Benchmark {
         const worst = most(ours.map((time, n) => time / uftp[n]));
         rows.push(
           { what: `send-file, ${lossRatio ? '1%' : 'no'} loss`, value: median(ours), unit: 's' },
-          { what: '  ÷ UFTP', value: ratio(ours, uftp), unit: '×', atMost: 1 },
+          { what: '  ÷ UFTP', value: ratio(ours, uftp), unit: '×', atMost: 0.9 },
           { what: '  ÷ UFTP, worst round', value: worst, unit: '×' },
           { what: '  ÷ udpcast', value: ratio(ours, udpcast), unit: '×' },
         );
@@ -152,6 +155,82 @@ const smallFiles: Benchmark = {
   },
 };
 
+const BLOCK_BYTES = 4096;
+
+function changeFiles(files: number, sizeBytes: number): (path: string) => void {
+  return (path) => {
+    for (let n = 50; n < files; n += 100)
+      writeFileSync(join(path, `${n}.bin`), randomBytes(sizeBytes / files));
+  };
+}
+
+function changeBlocks(sizeBytes: number): (path: string) => void {
+  return (path) => {
+    const fd = openSync(path, 'r+');
+    for (let at = 50 * BLOCK_BYTES; at < sizeBytes; at += 100 * BLOCK_BYTES) {
+      writeSync(fd, randomBytes(BLOCK_BYTES), 0, BLOCK_BYTES, at);
+    }
+    closeSync(fd);
+  };
+}
+
+const secondPush: Benchmark = {
+  name: 'transfer-again',
+  summary: 'What a second push sends to three receivers that each lose 1%, as a part of the whole',
+  long: true,
+  async run(bench) {
+    const rows: Row[] = [];
+    const links = Array.from({ length: 3 }, () => ({ lossRatio: 0.01 }));
+    for (const [what, sizeBytes, files] of [
+      ['1,000 files of 8.8 kB', 8.8e6, 1000],
+      ['5,000 files of 1 kB', 5e6, 5000],
+      ['an image of 100 MB', 100e6, undefined],
+    ] as const) {
+      const lab = await TransferLab.create(bench, { links, sizeBytes, files, bridged: true });
+      const percentFor = async (change: (path: string) => void): Promise<number> =>
+        (100 * (await lab.pushAgain(tufnetTool(), change))) / sizeBytes;
+      const unchanged = await percentFor(() => undefined);
+      const changed = await percentFor(
+        files ? changeFiles(files, sizeBytes) : changeBlocks(sizeBytes),
+      );
+      rows.push(
+        { what: `${what}, unchanged`, value: unchanged, unit: '%' },
+        {
+          what: `  every hundredth ${files ? 'file' : 'block'} changed`,
+          value: changed,
+          unit: '%',
+          atMost: 5,
+        },
+      );
+    }
+    return rows;
+  },
+};
+
+const crowd: Benchmark = {
+  name: 'transfer-crowd',
+  summary: '20 MB to fifty receivers on a bridge: the automatic rate beside a fixed one',
+  long: true,
+  async run(bench) {
+    const links = Array.from({ length: 50 }, () => ({}));
+    const lab = await TransferLab.create(bench, {
+      links,
+      sizeBytes: 20e6,
+      bridged: true,
+      offload: true,
+    });
+    const timed = (tool: Tool) => async () => (await lab.time(tool)).totalSeconds;
+    const { auto, fixed } = await interleave(
+      { ...bench, repeats: Math.min(bench.repeats, MAX_SPEED_ROUNDS) },
+      { auto: timed(tufnetTool()), fixed: timed(tufnetTool('--rate', '200mbit')) },
+    );
+    return [
+      { what: 'with no flags', value: median(auto), unit: 's' },
+      { what: '  ÷ --rate 200mbit', value: ratio(auto, fixed), unit: '×' },
+    ];
+  },
+};
+
 const memory: Benchmark = {
   name: 'transfer-memory',
   summary: 'Peak memory for 200 MB and for 4.4 GB, with 1% loss so that every block stays open',
@@ -190,5 +269,7 @@ export const TRANSFER_BENCHMARKS = [
   multirate,
   loss,
   smallFiles,
+  secondPush,
+  crowd,
   memory,
 ];

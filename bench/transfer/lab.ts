@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, rmSync } from 'node:fs';
 import { appendFile, open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -20,7 +20,7 @@ const MAX_SECONDS = 900;
 /** A program that multicasts a file. Its receivers give the file its name only when it is whole. */
 export interface Tool {
   /** Resolves once it listens. */
-  receive(node: Node, directory: string): Promise<Program>;
+  receive(node: Node, directory: string, ...flags: string[]): Promise<Program>;
   send(node: Node, path: string, receivers: Node[]): Program;
 }
 
@@ -123,6 +123,27 @@ export class TransferLab {
     } finally {
       clearInterval(watcher);
       await Promise.all([sender, ...programs].map((program) => program.stop()));
+      for (const folder of folders) rmSync(folder, { recursive: true });
+    }
+  }
+
+  /** Gives each receiver a copy, changes the source, and returns the bytes sent to bring them up to date. */
+  async pushAgain(tool: Tool, change: (path: string) => void): Promise<number> {
+    const folders = this.receivers.map(({ folder }) => join(folder, 'out'));
+    for (const folder of folders) cpSync(this.path, join(folder, NAME), { recursive: true });
+    change(this.path);
+    const programs = await Promise.all(
+      this.receivers.map((node, n) => tool.receive(node, folders[n], '--overwrite')),
+    );
+    const sentBefore = await this.sentBytes();
+    programs.push(tool.send(this.source, this.path, this.receivers));
+    try {
+      await Promise.all(programs.map((program) => program.output()));
+      for (const folder of folders)
+        await run(['diff', '--recursive', '--brief', this.path, join(folder, NAME)]);
+      return (await this.sentBytes()) - sentBefore;
+    } finally {
+      await Promise.all(programs.map((program) => program.stop()));
       for (const folder of folders) rmSync(folder, { recursive: true });
     }
   }

@@ -17,8 +17,15 @@ async function onceJoined(node: Node, program: Program): Promise<Program> {
 
 export function tufnetTool(...flags: string[]): Tool {
   return {
-    async receive(node, directory) {
-      const program = node.spawn([...TUFNET, 'recv-file', ...ENDPOINT, '--output', directory]);
+    async receive(node, directory, ...own) {
+      const program = node.spawn([
+        ...TUFNET,
+        'recv-file',
+        ...ENDPOINT,
+        '--output',
+        directory,
+        ...own,
+      ]);
       await program.printed(/waiting for a file/);
       return program;
     },
