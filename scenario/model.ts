@@ -63,6 +63,8 @@ export interface Shape extends Queue {
   /** Infinity when not shaped. */
   bitsPerSecond: number;
   lossRatio: number;
+  /** Its rate changes during the run. CAKE would not wake from a stall, so `tbf` then shapes for it. */
+  rateChanges?: boolean;
   /** HTB's classes, each with a queue of its own. */
   classes?: LinkClass[];
 }

@@ -1,3 +1,4 @@
+import { mean } from '../math/statistics.js';
 import type { Link } from '../scenario/model.js';
 import { secondsToDrain } from '../scenario/link-timeline.js';
 import type { LinkTrace } from '../scenario/results/trace.js';
@@ -7,6 +8,7 @@ import type { Port } from './net/port.js';
 /** Reads one link's counters at the end of each sample, as the lab reads its qdisc's. */
 export class LinkRecorder {
   readonly trace: LinkTrace;
+  private readonly queueDelays: number[] = [];
   private last = { sentBytes: 0, sentPackets: 0, droppedPackets: 0 };
   private measured = { lossySamples: 0, bytes: 0, lostBytes: 0 };
 
@@ -25,13 +27,18 @@ export class LinkRecorder {
     };
   }
 
-  record(nowSeconds: number, sampleSeconds: number): void {
+  /** Called several times in a sample, or bursts that keep step with the samples would be missed. */
+  readQueue(now: number): void {
+    this.queueDelays.push(secondsToDrain(this.link, now, this.port.qdisc?.backlogBytes ?? 0));
+  }
+
+  record(sampleSeconds: number): void {
     const { trace, last, filter } = this;
-    const { sentBytes, sentPackets, droppedPackets, qdisc } = this.port;
+    const { sentBytes, sentPackets, droppedPackets } = this.port;
     trace.rate.push((8 * (sentBytes - last.sentBytes)) / sampleSeconds);
     trace.sentPackets.push(sentPackets - last.sentPackets);
     trace.droppedPackets.push(droppedPackets - last.droppedPackets);
-    trace.queueDelaySeconds.push(secondsToDrain(this.link, nowSeconds, qdisc?.backlogBytes ?? 0));
+    trace.queueDelaySeconds.push(mean(this.queueDelays.splice(0)));
     if (filter) {
       trace.k?.push(filter.k);
       const now = { ...filter.loop.measured };

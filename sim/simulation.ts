@@ -1,6 +1,6 @@
 import { drainSeconds } from '../scenario/drain.js';
 import { type Flow, isTcp, type Variant } from '../scenario/model.js';
-import { sampleCount, type Trace } from '../scenario/results/trace.js';
+import { READINGS_A_SAMPLE, sampleCount, type Trace } from '../scenario/results/trace.js';
 import type { StrategyFactory } from '../threshold/strategy.js';
 import { observeFigures } from './figures/index.js';
 import type { ObservedFigures } from './figures/observer.js';
@@ -28,7 +28,7 @@ export class Simulation {
   private readonly drainedAt: number;
   /** The figures as they stood at the end of the run. */
   private found: ObservedFigures | undefined;
-  private samples = 0;
+  private readings = 0;
 
   constructor(
     private readonly variant: Variant,
@@ -52,9 +52,14 @@ export class Simulation {
     const { clock } = this.network;
     const { sampleSeconds } = this.variant;
     const lastEvent = clock.events + maxEvents;
-    for (; this.samples < sampleCount(this.variant); this.samples++) {
-      if (!clock.runUntil((this.samples + 1) * sampleSeconds, lastEvent)) return false;
-      for (const recorder of this.recorders) recorder.record(clock.now, sampleSeconds);
+    while (this.readings < READINGS_A_SAMPLE * sampleCount(this.variant)) {
+      const readAt = ((this.readings + 1) / READINGS_A_SAMPLE) * sampleSeconds;
+      if (!clock.runUntil(readAt, lastEvent)) return false;
+      const endsSample = ++this.readings % READINGS_A_SAMPLE === 0;
+      for (const recorder of this.recorders) {
+        recorder.readQueue(clock.now);
+        if (endsSample) recorder.record(sampleSeconds);
+      }
     }
     return true;
   }

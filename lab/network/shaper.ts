@@ -16,7 +16,7 @@ export interface Shaping extends Partial<Queue> {
   bitsPerSecond?: number;
   /** The depth of the token bucket; by default 4 ms of traffic. */
   burstBytes?: number;
-  /** CAKE would not wake from a stall, so where the rate will change, `tbf` shapes for it. */
+  /** As in a scenario's `Shape`. */
   rateChanges?: boolean;
   classes?: ShapedClass[];
 }

@@ -2,12 +2,11 @@ import { Links } from '../../kernel/netlink/links.js';
 import { Qdiscs, type RootQdisc } from '../../kernel/netlink/qdiscs.js';
 import type { Link, Variant } from '../../scenario/model.js';
 import { secondsToDrain } from '../../scenario/link-timeline.js';
-import type { LinkTrace } from '../../scenario/results/trace.js';
+import { type LinkTrace, READINGS_A_SAMPLE } from '../../scenario/results/trace.js';
 import type { WallClock } from './clock.js';
 import type { Port } from '../network/node.js';
 import { Readings } from './readings.js';
 
-const READINGS_A_SAMPLE = 5;
 const IDLE = { sentBytes: NaN, sentPackets: NaN, drops: NaN, backlogBytes: NaN };
 
 /** Follows a link's queue through a run. A link without a rate has none, and reads NaN. */

@@ -132,7 +132,6 @@ function specOf(link: Link, flows: Flow[]): LinkSpec {
   return {
     ...link,
     pointToPoint: true,
-    rateChanges: link.changes.some(({ bitsPerSecond }) => bitsPerSecond !== undefined),
     classes: link.classes?.map((each) => ({
       ...each,
       ports: flows.flatMap((flow, i) => (each.flows.includes(flow.name) ? portsOf(flow, i) : [])),

@@ -87,6 +87,7 @@ export const linkSchema = z
       delaySeconds: given.delay,
       reverse: given.reverse ?? toShape({}, context),
       ...toChanges(given.changes, given.rate ?? Infinity),
+      rateChanges: changesRate || recording !== undefined,
       trace: recording !== undefined,
       recording,
       responder: given.responder,

@@ -78,6 +78,9 @@ export interface Plot {
   lines: { name: string; points: [x: number, y: number][] }[];
 }
 
+/** Both engines read each queue's backlog this many times in a sample, and keep the mean. */
+export const READINGS_A_SAMPLE = 5;
+
 export function sampleCount(variant: Variant): number {
   return Math.round(variant.durationSeconds / variant.sampleSeconds);
 }

@@ -1,6 +1,7 @@
 import type { Random } from '../../math/random.js';
 import type { Queue, Shape } from '../../scenario/model.js';
 import { limitPackets } from '../../scenario/shaping.js';
+import { CakeShaper } from './cake-shaper.js';
 import { Cobalt } from './cobalt.js';
 import { Codel } from './codel.js';
 import { DropTail } from './drop-tail.js';
@@ -27,9 +28,12 @@ export function createQdiscs(
 ): PortQdiscs {
   const { bitsPerSecond, classes, qdisc } = shape;
   const leafOf = (queue: Queue, rate = Infinity): Leaf => createLeaf(queue, rate, random, onDrop);
+  if (qdisc === 'cake' && !classes && !shape.rateChanges) {
+    return { root: new CakeShaper(bitsPerSecond, leafOf(shape, bitsPerSecond)) };
+  }
   const tbf =
     bitsPerSecond < Infinity && !classes
-      ? new Tbf(bitsPerSecond, leafOf(shape, bitsPerSecond))
+      ? new Tbf(bitsPerSecond, leafOf(shape))
       : undefined;
   const shaper = classes ? new Htb(bitsPerSecond, classes, (spec) => leafOf(spec)) : tbf;
   if (qdisc !== 'netem')
@@ -38,7 +42,7 @@ export function createQdiscs(
   return { root: netem, tbf, netem };
 }
 
-/** `bitsPerSecond` is the rate that the leaf knows of, which inside a class is none. */
+/** `bitsPerSecond` is the rate that the leaf knows of, which below another shaper is none. */
 function createLeaf(queue: Queue, bitsPerSecond: number, random: Random, onDrop: OnDrop): Leaf {
   const common = { kind: queue.qdisc, limitPackets: limitPackets(queue) };
   switch (queue.qdisc) {

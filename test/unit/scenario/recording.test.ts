@@ -88,7 +88,7 @@ test('a simulated link carries what was recorded, and nothing in an outage', asy
   expect(rate.slice(2, 4)).toEqual([0, 0]);
   expect(shareRatio).toBeCloseTo(1, 1.7);
   // The queue has to outlast the outage, and does not read as endless.
-  expect(runs[0].trace.links[0].queueDelaySeconds[2]).toBeCloseTo(1.16, 1);
+  expect(runs[0].trace.links[0].queueDelaySeconds[2]).toBeCloseTo(1.56, 1);
 });
 
 test('an hour in steps of 100 ms runs', async () => {
