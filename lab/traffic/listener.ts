@@ -32,7 +32,7 @@ export async function listen(
   flow: Flow,
   receiver: Receiver,
   stage: Stage,
-  onDatagram: (payload: Buffer) => void,
+  onDatagram: (payload: Buffer, portIndex: number) => void,
 ): Promise<void> {
   const { address, ports } = destinationOf(flow, stage);
   const local = stage.network.port(receiver.node, flow.from);
@@ -41,7 +41,9 @@ export async function listen(
   const sockets: Socket[] = [];
   try {
     for (const port of ports) {
-      const socket = openListener(local.node, port, flow.family).on('message', onDatagram);
+      const socket = openListener(local.node, port, flow.family).on('message', (payload) =>
+        onDatagram(payload, ports.indexOf(port)),
+      );
       sockets.push(socket);
       if (flow.multicast) joinGroup(socket, formatAddress(address), local);
     }
