@@ -1,4 +1,4 @@
-import { mean } from '../math/statistics.js';
+import { least, mean } from '../math/statistics.js';
 import type { Link } from '../scenario/model.js';
 import { secondsToDrain } from '../scenario/link-timeline.js';
 import type { LinkTrace } from '../scenario/results/trace.js';
@@ -23,6 +23,7 @@ export class LinkRecorder {
       sentPackets: [],
       droppedPackets: [],
       queueDelaySeconds: [],
+      leastQueueDelaySeconds: [],
       ...(filter && { k: [], probeLoss: [], lossyProbes: [] }),
     };
   }
@@ -38,6 +39,7 @@ export class LinkRecorder {
     trace.rate.push((8 * (sentBytes - last.sentBytes)) / sampleSeconds);
     trace.sentPackets.push(sentPackets - last.sentPackets);
     trace.droppedPackets.push(droppedPackets - last.droppedPackets);
+    trace.leastQueueDelaySeconds?.push(least(this.queueDelays));
     trace.queueDelaySeconds.push(mean(this.queueDelays.splice(0)));
     if (filter) {
       trace.k?.push(filter.k);

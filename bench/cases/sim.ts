@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import { labRunner } from '../../lab/run/runner.js';
 import { builtIns, loadScenario } from '../../scenario/catalogue.js';
 import { runScenario } from '../../scenario/run.js';
+import { ParallelSimulator } from '../../sim/threads/pool.js';
 import { simulator } from '../../sim/runner.js';
 import { Simulation } from '../../sim/simulation.js';
 import { median } from '../../math/statistics.js';
@@ -83,18 +84,25 @@ const seeds: Benchmark = {
   long: true,
   async run(bench) {
     const rows: Row[] = [];
+    const parallel = new ParallelSimulator();
     for (const name of builtIns().keys()) {
       const scenario = loadScenario(name);
       if (!scenario.runsOn.includes('sim')) continue;
-      let misses = 0;
-      for (let round = 0; round < bench.repeats; round++) {
-        const seed = randomInt(2 ** 32);
-        const { passed } = await runScenario(scenario, simulator, { seed });
-        bench.progress(`tufnet sim ${name} --seed ${seed}${passed ? '' : ': MISSED'}`);
-        if (!passed) misses++;
+      const seeds = Array.from({ length: bench.repeats }, () => randomInt(2 ** 32));
+      const { runs } = await runScenario(scenario, parallel, { seeds });
+      const missed = runs.filter(({ checks }) =>
+        checks.some(({ outcome }) => outcome === 'missed'),
+      );
+      const missedSeeds = new Set(missed.map(({ seed }) => seed));
+      const misses = missedSeeds.size;
+      for (const seed of seeds) {
+        bench.progress(
+          `tufnet sim ${name} --seed ${seed}${missedSeeds.has(seed) ? ': MISSED' : ''}`,
+        );
       }
       rows.push({ what: name, value: misses, unit: 'seeds missed', atMost: 0 });
     }
+    await parallel.close();
     return rows;
   },
 };

@@ -52,7 +52,9 @@ export interface LinkTrace {
   /** Packets that left the queue, and packets that it dropped, in each sample. */
   sentPackets: Series;
   droppedPackets: Series;
+  /** The time needed to empty the queue: the mean of a sample's readings, and in `sim` their least. */
   queueDelaySeconds: Series;
+  leastQueueDelaySeconds?: Series;
   /** The filter's threshold at the end of each sample. */
   k?: Series;
   /** The loss that the filter's probes reported, not smoothed. */

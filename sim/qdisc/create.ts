@@ -32,9 +32,7 @@ export function createQdiscs(
     return { root: new CakeShaper(bitsPerSecond, leafOf(shape, bitsPerSecond)) };
   }
   const tbf =
-    bitsPerSecond < Infinity && !classes
-      ? new Tbf(bitsPerSecond, leafOf(shape))
-      : undefined;
+    bitsPerSecond < Infinity && !classes ? new Tbf(bitsPerSecond, leafOf(shape)) : undefined;
   const shaper = classes ? new Htb(bitsPerSecond, classes, (spec) => leafOf(spec)) : tbf;
   if (qdisc !== 'netem')
     return { root: shaper ?? (qdisc === 'fq' ? leafOf(shape) : undefined), tbf };

@@ -34,7 +34,10 @@ flows:
 const { write } = scratchFiles();
 
 test('sim and lab agree within a tenth on the rate and delay behind each qdisc', async () => {
-  const rows = Array.from({ length: 120 }, (_, i) => [i / 10, i % 40 < 8 ? 0 : 2e5 + (i % 7) * 1e5]);
+  const rows = Array.from({ length: 120 }, (_, i) => [
+    i / 10,
+    i % 40 < 8 ? 0 : 2e5 + (i % 7) * 1e5,
+  ]);
   write('recorded.csv', rows.join('\n'));
   const file = write('qdiscs.yaml', SCENARIO);
   const [real] = (await runLab(file)).runs;
