@@ -240,6 +240,7 @@ export class LinkLoop {
 
   private apply(nowSeconds: number): void {
     this.appliedAt = nowSeconds;
+    this.destinations.observing = this.settings.threshold.observe ?? false;
     this.destinations.update(this.ceilingsWith(this.settings.prune), this.segment, nowSeconds);
     this.setFilter();
   }

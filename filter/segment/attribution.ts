@@ -68,16 +68,17 @@ export function beyond(reading: NeighborReading, earlier: EarlierQueue): Neighbo
   const ownSeconds = isSameQueue(waitSeconds, earlier.waitSeconds)
     ? 0
     : waitSeconds - earlier.waitSeconds;
-  if (earlier.lossRatio === 0 || sample.lossRatio === 0) return withWait(reading, ownSeconds);
+  if (earlier.lossRatio === 0) return withWait(reading, ownSeconds);
   // A full queue drops unevenly. If there was no wait after it, we put all the loss down to it.
-  const lostEarlier = Math.min(
-    sample.lossRatio,
-    ownSeconds > QUEUE_SECONDS ? earlier.lossRatio : 1,
-  );
+  const mostEarlier = ownSeconds > QUEUE_SECONDS ? earlier.lossRatio : 1;
+  const { sentBytes, receivedBytes, sentPackets, missingPackets = 0 } = sample;
+  const missingShare = Math.max(0, 1 - receivedBytes / sentBytes || 0);
+  const lostEarlier = Math.min(missingShare, mostEarlier);
   const rest = {
     ...scaled(sample, 1 - lostEarlier),
-    receivedBytes: sample.receivedBytes,
-    lossRatio: (sample.lossRatio - lostEarlier) / (1 - lostEarlier) || 0,
+    receivedBytes,
+    lossRatio: Math.max(0, sample.lossRatio - mostEarlier) / (1 - mostEarlier) || 0,
+    missingPackets: Math.max(0, missingPackets - Math.ceil(lostEarlier * sentPackets)),
     // The counts by destination still hold the earlier loss.
     destinations: undefined,
   };

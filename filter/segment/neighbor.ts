@@ -51,6 +51,7 @@ export function livenessOf(
   return {
     silent: probers.every((prober) => prober.isSilent(nowSeconds)),
     hasLeft: probers.every((prober) => prober.hasLeft),
+    hasNeverAnswered: !probers.some((prober) => prober.hasAnswered),
     unansweredSeconds: Math.min(...probers.map((prober) => prober.unansweredSeconds(nowSeconds))),
   };
 }
