@@ -1,7 +1,7 @@
 import type { ThresholdSettings } from '../config/threshold.js';
 import { sum } from '../math/statistics.js';
 import type { Competition } from '../probe/flow-sketch.js';
-import type { LinkSample, NeighborSample } from '../probe/sample.js';
+import type { NeighborSample } from '../probe/sample.js';
 import { waterLevel } from './level/sharing.js';
 import { reportOf, type LinkReport } from './report.js';
 import { MIN_FLOW_RATE, type LinkView, type Signals, type Strategy } from './strategy.js';
@@ -17,7 +17,7 @@ const LASTING_INTERVALS = 5;
 
 interface Interval {
   endedAt: number;
-  sample: LinkSample;
+  sample: NeighborSample;
   waitSeconds: number;
   /** The untagged traffic that the link delivered meanwhile. */
   others: Competition | undefined;
@@ -37,6 +37,8 @@ export class DryRun implements Strategy {
   /** The shortest round trip seen in a window without loss, which is the path's own. */
   private baseRttSeconds = Infinity;
   private queueDroppedAt = -Infinity;
+  /** The tagged traffic has a class or a flow queue to itself, so nothing competes with it there. */
+  private isIsolated = false;
 
   constructor(
     private readonly settings: ThresholdSettings,
@@ -48,8 +50,9 @@ export class DryRun implements Strategy {
     this.window.push({ endedAt: nowSeconds, sample, waitSeconds, others: sample.competition });
   }
 
-  tick(nowSeconds: number, { neighbor, qdisc, untagged }: Signals): void {
-    if (qdisc && qdisc.lossRatio > 0) this.queueDroppedAt = nowSeconds;
+  tick(nowSeconds: number, { neighbor, qdisc, untagged, egress }: Signals): void {
+    this.isIsolated = egress?.isIsolated ?? false;
+    if (qdisc?.lossRatio || egress?.isDropping) this.queueDroppedAt = nowSeconds;
     if (qdisc && (!neighbor || neighbor.silent)) {
       const waitSeconds = qdisc.queueDelaySeconds;
       const others = untagged && {
@@ -62,13 +65,20 @@ export class DryRun implements Strategy {
     this.estimate(nowSeconds);
   }
 
+  /** Call when it is to judge other destinations than before. */
+  restart(nowSeconds: number): void {
+    this.window = [];
+    this.estimate(nowSeconds);
+  }
+
   private estimate(nowSeconds: number): void {
     const { window, link, settings } = this;
     const seconds = sum(window.map(({ sample }) => sample.receivedSeconds));
     const rate = (bytes: number): number => (seconds > 0 ? (8 * bytes) / seconds : 0);
     const delivered = rate(sum(window.map(({ sample }) => sample.receivedBytes)));
-    const competing = rate(sum(window.map(({ others }) => others?.bytes ?? 0)));
-    const tcp = this.lastingTcpBytes().map(rate);
+    const others = this.isIsolated ? [] : window.flatMap((interval) => interval.others ?? []);
+    const competing = rate(sum(others.map(({ bytes }) => bytes)));
+    const tcp = lastingTcpBytes(others).map(rate);
     const capacity = this.isCongested(nowSeconds) ? delivered + competing : Infinity;
 
     // A TCP flow would grow to its share. All other untagged traffic keeps what it has.
@@ -98,7 +108,9 @@ export class DryRun implements Strategy {
     const queued = this.window.filter(({ waitSeconds }) => waitSeconds - base > QUEUE_SECONDS);
     if (lostBytes > LEAST_LOSS_RATIO * sentBytes) {
       const overflows = nowSeconds - this.queueDroppedAt < WINDOW_SECONDS;
-      return overflows || 2 * queued.length > samples.length;
+      // Probes that have a queue of their own cannot tell, and the tagged bytes do wait somewhere.
+      const waiting = samples.filter(({ bypassesProbe }) => bypassesProbe);
+      return overflows || 2 * Math.max(queued.length, waiting.length) > samples.length;
     }
     const isWhole = sum(samples.map(({ spanSeconds }) => spanSeconds)) > 0.9 * WINDOW_SECONDS;
     // A qdisc's backlog may be a pacer's or a delay line's, so it counts only while it grows.
@@ -106,14 +118,14 @@ export class DryRun implements Strategy {
     const isGrowing = growth > LEAST_LOSS_RATIO * WINDOW_SECONDS;
     return isWhole && queued.length === samples.length && (isGrowing || rtts.length > 0);
   }
+}
 
-  private lastingTcpBytes(): number[] {
-    const flows = new Map<number, { intervals: number; bytes: number }>();
-    for (const { id, tcp, bytes } of this.window.flatMap(({ others }) => others?.flows ?? [])) {
-      const flow = flows.get(id) ?? { intervals: 0, bytes: 0 };
-      if (tcp) flows.set(id, { intervals: flow.intervals + 1, bytes: flow.bytes + bytes });
-    }
-    const lasting = [...flows.values()].filter(({ intervals }) => intervals >= LASTING_INTERVALS);
-    return lasting.map(({ bytes }) => bytes);
+function lastingTcpBytes(intervals: Competition[]): number[] {
+  const flows = new Map<number, { intervals: number; bytes: number }>();
+  for (const { id, tcp, bytes } of intervals.flatMap((each) => each.flows)) {
+    const flow = flows.get(id) ?? { intervals: 0, bytes: 0 };
+    if (tcp) flows.set(id, { intervals: flow.intervals + 1, bytes: flow.bytes + bytes });
   }
+  const lasting = [...flows.values()].filter((flow) => flow.intervals >= LASTING_INTERVALS);
+  return lasting.map(({ bytes }) => bytes);
 }

@@ -31,7 +31,7 @@ export interface InitPlan {
   routesMulticast: boolean;
   /** The interfaces that multicast can leave a router by. */
   egress: Interface[];
-  /** Those of them on which a router cannot know who listens, and so prunes no group by default. */
+  /** Those of them that may have listeners without tufnet, so that no group is pruned by default. */
   unpruned: Interface[];
   /** Its filters are to drop nothing yet. */
   observe?: boolean;
@@ -93,7 +93,7 @@ export function planFor(
     unforwarded,
     routesMulticast: routesMulticast(machine),
     egress,
-    unpruned: egress.filter((link) => machinesOn(link) === undefined),
+    unpruned: egress.filter((link) => machinesOn(link) !== 1),
     groups: groupsOf(machine, families),
   };
 }

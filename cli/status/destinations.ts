@@ -14,7 +14,7 @@ function fate(each: DestinationStatus, { observing, limit: report }: FilterStatu
   if (!limit) return `${offers}, ${observing ? 'would get' : 'gets'} all`;
   const cause =
     limit.cause === 'link' ? 'this link' : causeText(limit.cause, report.limit, limit.neighbors);
-  const lost = `${Math.round(100 * (1 - passed / offered))}%`;
+  const lost = `${Math.round(100 * (1 - passed / offered)) || 0}%`;
   const gets = observing
     ? `would get ${formatRate(passed)} and lose ${lost}`
     : `gets ${formatRate(passed)}`;

@@ -31,11 +31,13 @@ function neighborRows({ neighbors, discovers }: FilterStatus): Row[] {
 function limitRows(filter: FilterStatus): Row[] {
   const { fairBitsPerSecond: fair, atFloor, limit, guaranteeServedRatio: served } = filter;
   const { capacityBitsPerSecond: capacity, competingBitsPerSecond, competingFlows } = limit;
+  const isLimited = filter.destinations.heaviest.some((each) => each.limit);
+  const unlimited = `unlimited${isLimited ? ' for the link as a whole, but see below' : ''}`;
   const floor = atFloor ? ', held at the floor by silence' : '';
   const flows = `${count(competingFlows)} lasting flow${competingFlows === 1 ? '' : 's'}`;
   return [
-    ['fair rate', fair === null ? 'unlimited' : `${formatRate(fair)} a flow${floor}`],
-    limit.limit !== 'none' && ['set by', limit.reason],
+    ['fair rate', fair === null ? unlimited : `${formatRate(fair)} a flow${floor}`],
+    fair !== null && limit.limit !== 'none' && ['set by', limit.reason],
     served < 1 && ['guarantees', `EXCEED THE LINK: ${Math.round(100 * served)}% of each is served`],
     capacity !== null && ['capacity', formatRate(capacity)],
     competingBitsPerSecond > 0 && ['untagged', `${formatRate(competingBitsPerSecond)}, ${flows}`],

@@ -34,10 +34,17 @@ function heardRows({ heard, respondOn }: Status): Row[] {
 
 export function responderBlock(status: Status): string {
   const { respondOn, probers } = status;
+  // A router with both families looks for responders in both, and then probes in only one.
+  const isTwin = ({ discovery, outcome, interface: name }: ProberStatus): boolean =>
+    discovery &&
+    outcome === 'accepted' &&
+    (probers ?? []).some(
+      (other) => other.interface === name && !other.discovery && other.outcome === outcome,
+    );
   const { accepted, ...refused } = status.probes.requests;
   return block(`probe responder: ${respondOn.map(interfaceText).join(', ')}`, [
     probers?.every(({ outcome }) => outcome !== 'accepted') === true && ['probed by', 'nobody'],
-    ...(probers ?? []).map((prober) => proberRow(prober, status)),
+    ...(probers ?? []).filter((one) => !isTwin(one)).map((prober) => proberRow(prober, status)),
     ...heardRows(status),
     ['answered', count(accepted)],
     ...Object.entries(refused).map(([why, n]): Row => n > 0 && ['ignored', `${count(n)} ${why}`]),

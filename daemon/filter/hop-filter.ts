@@ -28,7 +28,9 @@ export function hopFilterOf(
   const controllers = controllersOnTheWay(loop, destination, asker);
   const reports = controllers.map(({ report }) => report);
   const capacities = reports.flatMap(({ capacityBitsPerSecond }) => capacityBitsPerSecond ?? []);
-  const rtts = controllers.flatMap(({ rttSeconds }) => rttSeconds ?? []);
+  const rtts = [loop.shared.controller, ...controllers].flatMap(
+    ({ rttSeconds }) => rttSeconds ?? [],
+  );
   const k = loop.destinations.limits.get(destination)?.tag ?? loop.shared.k;
   return {
     observing: loop.destinations.observing,

@@ -3,7 +3,7 @@ import { describe } from 'vitest';
 import { requestReload } from '../../../daemon/control/client.js';
 import { httpGet, kernelTest, receiveUdp, sendUdp, tufnet } from '../../support/kernel.js';
 import { doctor } from '../doctor/support.js';
-import { nodesOf, RESPOND, start } from './support.js';
+import { LINE, nodesOf, RESPOND, start } from './support.js';
 
 const [MODEST, FLOOD] = ['239.1.1.1', '239.1.1.2'];
 const auto = (more = {}) => ({ filter: { interface: 'eth1', neighbor: 'auto', ...more } });
@@ -11,6 +11,37 @@ const to = ({ filters }, group) =>
   filters[0].destinations.heaviest.find(({ destination }) => destination === group);
 
 describe.concurrent('a filter that observes', () => {
+  kernelTest('blames the class that is congested, and no other', ({ network, measure, expect }) =>
+    measure(async () => {
+      const net = await network(LINE);
+      const { source, router, receiver } = nodesOf(net);
+      await router.batch('tc', [
+        'qdisc replace dev eth1 root handle 1: htb default 20',
+        'class add dev eth1 parent 1: classid 1:10 htb rate 500kbit',
+        'class add dev eth1 parent 1: classid 1:20 htb rate 50mbit',
+        'qdisc add dev eth1 parent 1:10 pfifo limit 10',
+        `filter add dev eth1 parent 1: protocol ip u32 match ip dst ${MODEST} flowid 1:10`,
+      ]);
+      const filter = { interface: 'eth1', neighbor: receiver.address, observe: true };
+      const [daemon] = await Promise.all([
+        start(router, { boundary: { interface: 'eth0' }, filter }),
+        start(receiver, RESPOND),
+      ]);
+      for (const [group, perSecond] of [
+        [MODEST, 125],
+        [FLOOD, 250],
+      ]) {
+        await net.multicast(group, 'source', ['receiver']);
+        void sendUdp(source, { to: group, port: 5000, count: 100 * perSecond, perSecond });
+      }
+      const status = await daemon.until('an estimate', (s) => {
+        const limit = to(s, MODEST)?.limit;
+        return limit?.cause === 'queue' && Math.abs(limit.bitsPerSecond / 500e3 - 1) < 0.15;
+      });
+      expect(to(status, FLOOD).limit).toBeNull();
+    }),
+  );
+
   kernelTest.for(['ebpf', 'nfqueue'])(
     'drops nothing and asks for no ceilings, and foretells what it does once it filters (%s)',
     (dataplane, { network, measure, onTestFinished, expect }) =>

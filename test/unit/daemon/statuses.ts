@@ -1,5 +1,15 @@
 import { noProbeCounts } from '../../../daemon/control/status.js';
+import { CAUSES } from '../../../daemon/filter/status.js';
 import { NO_FIGURES, reportOf } from '../../../threshold/report.js';
+
+export function thinning(changes = {}) {
+  const none = { destinations: 0, lowestBitsPerSecond: null, lowestPassRatio: 1 };
+  const each = CAUSES.map((cause) => [
+    cause,
+    { ...none, droppedBitsPerSecond: 0, ...changes[cause] },
+  ]);
+  return Object.fromEntries(each);
+}
 
 export function filterStatus(changes = {}) {
   const { neighbor = { address: '10.0.2.2', state: 'up', b0: 0.01, b0Mismatch: false } } = changes;
@@ -22,6 +32,17 @@ export function filterStatus(changes = {}) {
     follow: 'slowest',
     ceilings: { count: 0, heaviest: [] },
     limit: reportOf('capacity', { ...NO_FIGURES, capacityBitsPerSecond: 1e7 }),
+    observing: false,
+    destinations: { count: 0, heaviest: [] },
+    thinning: thinning(),
+    guaranteeServedRatio: 1,
+    unattributed: [],
+    savedBitsPerSecond: 0,
+    prunableBitsPerSecond: 0,
+    sparedGroups: { count: 0, some: [], hasUnknownListeners: false },
+    wouldDropPackets: 0,
+    wouldDropBytes: 0,
+    wouldDropBitsPerSecond: 0,
     floorSeconds: 0,
     prunedPackets: 0,
     prunedBytes: 0,
@@ -71,6 +92,8 @@ export function status(changes = {}) {
     boundaries: [],
     respondOn: [],
     probes: { sent: 0, replies: noProbeCounts(), requests: noProbeCounts() },
+    traces: noProbeCounts(),
+    stalls: { count: 0, isLate: false },
     queues: [],
     firewall: { ok: true, repairs: 0 },
     errors: 0,
