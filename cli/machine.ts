@@ -9,7 +9,7 @@ import { familyOf, isLinkLocal, type Address, type Family } from '../wire/ip/add
 
 export interface Interface extends Link {
   addresses: LinkAddress[];
-  /** The kind of its root qdisc. */
+  /** The kind of its root qdisc, such as `fq_codel`. */
   qdisc: string;
 }
 
@@ -64,7 +64,9 @@ export function surveyMachine(): Machine {
   };
 }
 
-/** The bridges that Docker and its like make, which turn forwarding on and make no host a router. */
+/**
+ * The bridges of Docker and its like. They turn forwarding on, but a host with one is no router.
+ */
 const GUEST_BRIDGE = /^(docker\d+|br-[\da-f]{12}|(virbr|lxcbr|lxdbr|podman|cni)\d+)$/;
 
 export function ownsAddress({ interfaces }: Machine, address: Address): boolean {
@@ -104,7 +106,9 @@ export function bridgePorts({ interfaces }: Machine): Interface[] {
     .flat();
 }
 
-/** Nearly every interface has an IPv6 link-local address, so those count only when all are such. */
+/**
+ * Nearly every interface has an IPv6 link-local address, so one counts only if there is no other.
+ */
 export function familiesOf(interfaces: Interface[]): Family[] {
   const all = interfaces.flatMap(({ addresses }) => addresses.map(({ address }) => address));
   const routable = all.filter((address) => familyOf(address) === 'ipv4' || !isLinkLocal(address));

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-// Nothing is imported before the check, and the syntax is old, so that any Node gets as far as it.
+// This file imports nothing before the version check and uses old syntax, so that any Node can run
+// it.
 const OLDEST_NODE = 20;
 
 if (parseInt(process.versions.node) < OLDEST_NODE) {

@@ -66,7 +66,7 @@ export async function createProgram(commands = COMMANDS): Promise<Command> {
   return program.commandsGroup('Help:').helpCommand(true);
 }
 
-/** Loading no more than is asked for keeps starts quick, and the simulator out of the daemon. */
+/** Only the command that is asked for is loaded. That keeps starts quick, and the daemon small. */
 function commandsNeededFor(firstWord: string): string[] {
   if (firstWord === '--version' || firstWord === '-V') return [];
   return COMMANDS.includes(firstWord) ? [firstWord] : COMMANDS;

@@ -10,7 +10,7 @@ import {
 } from './network-fields.js';
 import { checkThreshold, thresholdShape, type StrategyName } from './threshold.js';
 
-/** On one link, whether they are named or found. */
+/** The most neighbours that one link may have, whether they are named or found. */
 export const MAX_NEIGHBORS = 256;
 
 /** The keys of a `filter` entry that say what a limit on one destination may do. */

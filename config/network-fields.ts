@@ -27,13 +27,16 @@ export function oneOrMore<T>(item: z.ZodType<T>, max: number): z.ZodType<T[], un
   );
 }
 
-/** Narrower than the kernel's rule: to iptables a final `+` is a wildcard, and quotes are syntax. */
+/**
+ * Allows fewer names than the kernel does, since iptables reads a final `+` as a wildcard and
+ * quotes as syntax.
+ */
 export function interfaceName(): z.ZodType<string, unknown> {
   const name = parsed((text) => {
     if (/^\w[\w.@=-]{0,14}$/.test(text)) return text;
     throw new RangeError('allowed: an interface name of 1 to 15 letters, digits and _ . @ = -');
   });
-  // YAML has by now turned 1.10 into 1.1.
+  // YAML reads a name such as 1.10 as the number 1.1, and the spelling cannot be recovered.
   const quoted = 'put a name that looks like a number in quotes';
   return z.custom((value) => typeof value !== 'number', quoted).pipe(name);
 }

@@ -62,7 +62,7 @@ export const configSchema = z
   })
   .readonly();
 
-/** Rates are bit/s, durations seconds, and addresses unsigned 32-bit numbers. */
+/** Rates are in bit/s and durations in seconds. Addresses are numbers, or bigints for IPv6. */
 export type Config = z.output<typeof configSchema>;
 export type FilterEntry = Config['filter'][number];
 export type TagEntry = Config['tag'][number];

@@ -39,7 +39,7 @@ export function parseRate(text: string): number {
   const base = match[2];
   // Without rounding, 4.1mbit would be 4099999.9999999995.
   const amount = Number((value * PREFIXES[prefix]).toPrecision(15));
-  // Whoever writes mega as "m" is not minding capitals, so their "b" says nothing.
+  // Someone who writes mega as "m" ignores capitals, so their "b" may mean bits or bytes.
   if (/^bit/i.test(base) || (base === 'b/s' && !/^[mgt]/.test(unit))) return amount;
   if (/^byte/i.test(base) || /^B\/[sS]$/.test(base)) return amount * 8;
   const shown = prefix === 'k' ? 'k' : prefix.replace(/^./, (letter) => letter.toUpperCase());

@@ -56,7 +56,10 @@ export class Context {
     return this.byName.get(name);
   }
 
-  /** A packet may come before the news of its interface. */
+  /**
+   * Asks the kernel for an unknown index, since a packet may come before its interface is
+   * announced.
+   */
   linkAt(index: number): Link | undefined {
     return this.byIndex.get(index) ?? this.links.get(index);
   }

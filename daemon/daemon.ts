@@ -65,7 +65,8 @@ export class Daemon {
       await this.lock.claim();
       removeStaleEbpf();
       await this.roles.configure(this.settings);
-      // Last, so that scripts may take an open socket as the sign that traffic is being handled.
+      // The sockets open last, so that a script may take an open socket to mean that traffic is
+      // handled.
       await this.listen(this.settings.config);
       this.adopt(this.settings);
       const watchdogMilliseconds = Number(process.env.WATCHDOG_USEC) / 1000;

@@ -7,27 +7,32 @@ const MAX_TOPICS = 1024;
 
 export type LogLevel = keyof typeof LEVELS;
 
-/** The variable is inherited, so it counts only while it still names standard error. */
+/** Child processes inherit JOURNAL_STREAM, so it counts only if it names our own standard error. */
 function writesToJournal(): boolean {
   const { dev, ino } = fstatSync(2, { bigint: true });
   return process.env.JOURNAL_STREAM === `${dev}:${ino}`;
 }
 
-/** One line an event on standard error, at most BURST a minute on each topic. */
+/**
+ * Writes one line for each event to standard error, and at most BURST lines a minute on a topic.
+ */
 export class Log {
   private readonly topics = new Map<string, { startedAt: number; lines: number }>();
   private readonly conditions = new Map<string, string>();
   /** The journal reads a priority from the start of a line, and adds the time itself. */
   private readonly journal = writesToJournal();
 
-  /** For what an operator did, and so needs no limit. */
+  /** Writes with no rate limit. Use it for what an operator did, which cannot flood the log. */
   always(level: LogLevel, text: string): void {
     const label = level === 'info' ? '' : `${level}: `;
     const head = this.journal ? `<${LEVELS[level]}>` : `${new Date().toISOString()} ${label}`;
     for (const line of text.split('\n')) process.stderr.write(`${head}${line}\n`);
   }
 
-  /** `topic` is the text itself unless the text varies. */
+  /**
+   * Writes within the topic's rate limit. Give a `topic` when the text varies from one time to the
+   * next.
+   */
   limited(level: LogLevel, text: string, topic = text): void {
     const now = performance.now();
     let state = this.topics.get(topic);

@@ -1,7 +1,10 @@
 import type { Config } from '../config/schema.js';
 import { hasCapability, type Capability } from '../kernel/host/capabilities.js';
 
-/** Says at once what would otherwise fail as "operation not permitted" somewhere deep. */
+/**
+ * Names a missing capability at start. It would otherwise show much later, as "operation not
+ * permitted".
+ */
 export function checkPrivilege({ filter, tag, boundary, untag, probe }: Config): void {
   const needed: Capability[] = [];
   const steers = filter.length + tag.length + boundary.length + untag.length > 0;

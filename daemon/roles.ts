@@ -17,7 +17,7 @@ import { TraceRole } from './trace/role.js';
 import type { OnLink } from './trace/upstream.js';
 
 const KEEP_ALIVE_MILLISECONDS = 250;
-/** Reviews share the timer, since waking up is the dearer part. */
+/** Every fourth keep-alive also does the review, since waking up costs more than the work does. */
 const KEEP_ALIVES_A_REVIEW = 4;
 
 const HEARD_LISTED = 100;
@@ -82,7 +82,8 @@ export class Roles {
   async configure(settings: Settings): Promise<void> {
     this.settings = settings;
     this.context.refreshLinks();
-    // Sockets first: when one is refused, no filter has yet been removed with what it had learned.
+    // Sockets are opened first. If one is refused, no filter has yet been removed and lost what it
+    // had learned.
     this.responder.configure(settings);
     this.tagger.configure(settings.config);
     this.filter.configure(settings);

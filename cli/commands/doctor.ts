@@ -28,7 +28,9 @@ function parseListen(text: string): number {
   }
 }
 
-/** A daemon runs on though its file is broken or private, and can be examined all the same. */
+/**
+ * A daemon keeps running when its file is broken or unreadable, so doctor examines it all the same.
+ */
 function chooseConfig(named: string | undefined, daemon: DoctorInput['daemon']): ChosenConfig {
   const running = daemon instanceof Error ? undefined : daemon?.configPath;
   const standard = existsSync(DEFAULT_CONFIG_PATH) ? DEFAULT_CONFIG_PATH : undefined;

@@ -4,7 +4,10 @@ import { planFor, ROLES, type Role } from '../init/plan.js';
 import { configText } from '../init/text.js';
 import { surveyMachine, type Interface } from '../machine.js';
 
-/** Leaves out, with a warning, the interfaces that a config has no way or no room to name. */
+/**
+ * Leaves out, with a warning, interfaces whose names a config cannot spell, and any beyond its
+ * limit.
+ */
 function nameable(all: Interface[]): Interface[] {
   const valid = all.filter(({ name }) => interfaceName().safeParse(name).success);
   const interfaces = valid.slice(0, MAX_INTERFACES);

@@ -47,7 +47,10 @@ export const CHECKS: Record<string, DoctorCheck> = {
   idle,
 };
 
-/** Of each level in one check: a fault may show in a thousand flows. */
+/**
+ * The most findings of one level that a check may give, since one fault may show in a thousand
+ * flows.
+ */
 const MAX_FINDINGS = 8;
 
 export type NamedFinding = Finding & { check: string };
@@ -74,7 +77,7 @@ export async function examine(observed: Observations): Promise<NamedFinding[]> {
     (await findingsOf(run, observed)).map((finding) => ({ check, ...finding })),
   );
   const findings = (await Promise.all(results)).flat();
-  // Idleness is news only where no problem explains it.
+  // The warning that nothing flows is left out when a problem already explains it.
   const explained = findings.some(({ level }) => level === 'problem');
   return findings.filter(({ check, level }) => !(explained && check === 'idle' && level !== 'ok'));
 }

@@ -35,6 +35,6 @@ export function daemonWarning(line: string): Finding {
   return warning(message, fix);
 }
 
-/** The findings, or when there are none, what that shows. */
+/** Returns the findings. If there are none, returns one `ok` finding with the given text. */
 export const orElse = (findings: Finding[], allWell: string): Finding[] =>
   findings.length > 0 ? findings : [ok(allWell)];

@@ -18,13 +18,13 @@ const USUAL_GROUPS: Record<Family, string[]> = {
   ipv4: ['239.0.0.0/8', '232.0.0.0/8'],
   ipv6: ['ff10::/12', 'ff30::/12'],
 };
-/** A route for all groups says where they go, and not which are used. */
+/** A route for all of multicast says nothing of which groups are in use, so it adds none. */
 const ALL_GROUPS_LENGTH = { ipv4: 4, ipv6: 8 } as const;
 
 export interface InitPlan {
   role: Role;
   interfaces: Interface[];
-  /** Those of its bridges. */
+  /** The ports of its bridges. */
   ports: Interface[];
   /** The families that it has addresses in, and does not forward. */
   unforwarded: Family[];

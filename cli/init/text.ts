@@ -6,7 +6,7 @@ import type { InitPlan, Role } from './plan.js';
 
 const METRICS_PORT = 9464;
 
-/** Lines, of which the false are left out. */
+/** The lines of one section. A `false` stands for a line that is left out. */
 type Section = (string | false)[];
 
 /** In quotes where YAML would read a number or a flag. */

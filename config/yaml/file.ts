@@ -63,7 +63,7 @@ const KINDS: Record<string, string> = {
   array: 'a list, each item starting with "- "',
 };
 
-/** Words for the issues whose schema gives none. */
+/** Supplies a message for the mistakes that the schema has no message of its own for. */
 export function allowedBy(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code === 'unrecognized_keys') {
     return Object.keys((issue.inst as z.ZodObject | undefined)?.shape ?? {}).join(', ');

@@ -13,8 +13,8 @@ export interface Problem {
 }
 
 /**
- * For before the library builds a document, which it does by recursion. A stack overflow cannot be
- * left to happen: when it strikes while V8 compiles a regular expression, the process aborts.
+ * Checks the nesting before the library builds a document, which it does by recursion. A stack
+ * overflow cannot simply be caught: when it strikes while V8 compiles a regular expression, the process aborts.
  */
 export function nestingProblem(text: string): Problem | undefined {
   const parser = new Parser();

@@ -7,7 +7,10 @@ import type { Problem } from './limits.js';
 
 export const MAX_PROBLEMS = 20;
 
-/** The library's words are the YAML specification's. These say what was most likely mistyped. */
+/**
+ * The library's messages use the terms of the YAML specification. These say what was likely
+ * mistyped.
+ */
 const SLIPS: [line: RegExp, advice: string][] = [
   [/^[- ]*\w+:[^\s:]/, 'put a space after the colon'],
   [/^ *-\w/, 'put a space after the dash'],
@@ -17,11 +20,11 @@ const SLIPS: [line: RegExp, advice: string][] = [
 ];
 const INDENTATION = ['BAD_INDENT', 'BLOCK_AS_IMPLICIT_KEY', 'MULTILINE_IMPLICIT_KEY'];
 
-/** The first only: the errors after it are mostly its echoes. */
+/** Only the first syntax error is reported, since most later ones follow from it. */
 export function syntaxProblem(document: Document, text: string): Problem | undefined {
   if (document.errors.length === 0) return undefined;
   const [{ pos, code, message }] = document.errors;
-  // What is left open is noticed only at the end, perhaps after empty lines.
+  // An unclosed bracket or quote is noticed only at the end of the file, perhaps after empty lines.
   const offset = Math.min(pos[0], text.trimEnd().length);
   if (code === 'MULTIPLE_DOCS') return { offset, text: 'only one YAML document is allowed' };
   const line = text.slice(text.slice(0, offset).lastIndexOf('\n') + 1).split('\n', 1)[0];
@@ -61,7 +64,7 @@ export function describeIssue(
 ): Problem[] {
   if (issue.code === 'unrecognized_keys') {
     return issue.keys.map((key, index) => {
-      // These are only counted.
+      // Any further problems are counted, and not described.
       if (index >= MAX_PROBLEMS) return { offset: Infinity, text: '' };
       const path = [...issue.path, key];
       const hint = hintFor(key, issue.message.split(', '), schema);

@@ -25,7 +25,7 @@ export class KernelBypasses implements Bypasses {
   }
 
   watch(destinations: readonly Address[]): void {
-    // It stays so if the tap is refused, and then nothing is reported.
+    // If the kernel refuses the tap, this flag stays set, and no ceiling is reported.
     this.isBlind = true;
     if (destinations.length > 0) {
       (this.tap ??= new DepartureTap()).watch(rangesOf(destinations), this.ignored);

@@ -4,8 +4,9 @@ import type { Link } from '../../kernel/netlink/links.js';
 const PASS_THROUGH = ['bridge', 'bond', 'team', 'vlan'];
 
 /**
- * The interfaces on which a packet that has met no filter can be seen leaving. When in doubt one
- * is included, which costs ceilings and cuts nobody off. `hasAddress` marks those that are routed to.
+ * The interfaces on which a packet that has met no filter can be seen leaving. A doubtful one is
+ * included: at worst a ceiling is then not reported, and nobody is cut off. `hasAddress` tells
+ * which interfaces packets can be routed to directly.
  */
 export function unfilteredExits(
   filtered: readonly Link[],
@@ -18,7 +19,7 @@ export function unfilteredExits(
       : [];
   const below = (link: Link): Link[] => lower(link).flatMap((each) => [each, ...below(each)]);
   const isFiltered = ({ index }: Link): boolean => filtered.some((link) => link.index === index);
-  // What a filter has passed shows on these too, and cannot be told from the rest.
+  // Filtered packets also show on the interfaces below the filter, where they look like any others.
   const hidden = new Set(filtered.flatMap(below).filter((link) => !hasAddress(link)));
   const showsBelow = (link: Link): boolean =>
     lower(link).length > 0 && !below(link).some((each) => hidden.has(each));

@@ -16,7 +16,9 @@ const CAUSES: Record<string, string> = {
   EAGAIN: 'the daemon takes no connection, and may be hung',
 };
 
-/** A control socket, and who must be behind it if the user did not name it. */
+/**
+ * A control socket. If the user did not name it, `listener` is the process that must be behind it.
+ */
 interface ControlTarget {
   path: string;
   listener?: Listener;
@@ -39,7 +41,7 @@ async function ask<Answer>(
     named === undefined ? await locate() : { path: named };
   try {
     const { socket, listener } = connectUnix(path);
-    // Namespaces share files, and containers share a network but not their files.
+    // The path may lead to another daemon, since namespaces share files and containers may not.
     if (expected && (listener.pid !== expected.pid || listener.uid !== expected.uid)) {
       socket.destroy();
       throw new Error(`it belongs to pid ${listener.pid}, not to the daemon, pid ${expected.pid}`);

@@ -16,7 +16,7 @@ export interface Sharing extends Pick<
 
 export interface FilterHealth {
   interface: string;
-  /** Why `auto` did not take eBPF. */
+  /** Why `dataplane: auto` fell back from eBPF to NFQUEUE. */
   fallback: string | null;
   discovers: boolean;
   neighbors: (MachineName & Pick<NeighborStatus, 'state' | 'b0'>)[];

@@ -52,7 +52,8 @@ export class InstanceLock {
       const squatter = describeSquatter() ?? `something holds @${INSTANCE_NAME}`;
       this.log.always('warning', `${squatter}, and is ignored`);
     }
-    // One may have started under a suffix, meanwhile or while the name was taken.
+    // Another daemon may have started under a suffixed name, just now or while the usual name was
+    // taken.
     await refuseAnother(name);
   }
 

@@ -1,6 +1,7 @@
 /**
  * A daemon is found by an abstract socket: each network namespace has its own, and a crash leaves
- * none behind. But any user can bind any name, so only the kernel's word on the holder counts.
+ * none behind. But any user can bind any name, so a holder is believed only
+ * if the kernel says that it is privileged, or that it is the caller's own user.
  */
 import type { Socket } from 'node:net';
 import { messageOf } from '../../config/errors.js';

@@ -18,7 +18,7 @@ import { Notices } from './notices.js';
 import type { FilterStatus } from './status.js';
 import { RunningTotals } from './totals.js';
 
-/** Stands in while the interface is missing: it never meets a packet. */
+/** Stands in for the filter while the interface is missing. No packet ever reaches it. */
 const ABSENT = new Filter();
 
 const GUARANTEES_EXCEED =

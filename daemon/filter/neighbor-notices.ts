@@ -6,7 +6,7 @@ import { neighborStatus } from './loop-status.js';
 import type { Notices } from './notices.js';
 import { silenceHint } from './silence-hint.js';
 
-/** A new neighbour gets this long to answer before its silence is news. */
+/** A new neighbour gets this long to answer before its silence is logged. */
 const GRACE_SECONDS = 3;
 
 /** Logs what has changed among a link's neighbours. */
@@ -21,7 +21,8 @@ export function noticeNeighbors(
     if (loop.shared.neighborGivenUp) return 'steering by the egress qdisc until it does';
     return prober.hasLeft ? 'its daemon has stopped' : silenceHint(link.index, address);
   };
-  // Only a status is worth a look at the kernel's neighbour table.
+  // This runs every second, so it does not look for better addresses in the kernel's neighbour
+  // table.
   const names = new NeighborNames(undefined);
   const present = new Set<string>();
   for (const neighbor of loop.roster.all) {

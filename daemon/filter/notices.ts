@@ -1,6 +1,6 @@
 import type { Log } from '../log.js';
 
-/** What the log has been told of one interface, so that only changes are logged. */
+/** Remembers what was logged about one interface, so that only changes are logged. */
 export class Notices {
   private readonly topics = new Map<string, string>();
 
@@ -25,7 +25,7 @@ export class Notices {
     this.log.limited('info', `${name}: ${text}`, `${name} ${topic}`);
   }
 
-  /** Ends the topics that `isOver`, or all. */
+  /** Ends the topics for which `isOver` is true. By default it ends all of them. */
   end(isOver = (_topic: string): boolean => true): void {
     for (const topic of this.topics.keys()) if (isOver(topic)) this.warn(topic, '');
   }

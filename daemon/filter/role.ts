@@ -33,7 +33,7 @@ export class FilterRole {
     this.reporter = new CeilingReporter(this.bypasses);
   }
 
-  /** For the responder: whether there are ceilings to ask for, and the answer to who asks. */
+  /** Lets the responder say whether this router has ceilings, and answer a request for them. */
   readonly ceilings = {
     offered: (): boolean => this.reporter.hasCeilings,
     answer: (request: CeilingRequest): CeilingReport =>

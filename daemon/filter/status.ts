@@ -87,7 +87,7 @@ export interface FilterStatus extends FilterTotals, BottleneckStatus {
   present: boolean;
   up: boolean;
   dataplane: 'ebpf' | 'nfqueue' | null;
-  /** Why `auto` did not take eBPF. */
+  /** Why `dataplane: auto` fell back from eBPF to NFQUEUE. */
   fallback: string | null;
   strategy: string;
   /** It drops nothing, because of `observe` or because the daemon is late. */
@@ -98,7 +98,9 @@ export interface FilterStatus extends FilterTotals, BottleneckStatus {
   floorSeconds: number;
   /** The first of `neighbors` that has a fault, or else the first. */
   neighbor: NeighborStatus | null;
-  /** On a segment, `own` is the bottleneck beyond the qdisc, for one that has had traffic. */
+  /**
+   * On a switch, `own` describes the neighbour's own port. It is null until that has had traffic.
+   */
   neighbors: (NeighborStatus & { own: BottleneckStatus | null })[];
   /** True with `neighbor: auto`. */
   discovers: boolean;

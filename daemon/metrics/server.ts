@@ -27,7 +27,10 @@ export class MetricsServer {
     return bound ? formatListenAddress({ host: bound.address, port: bound.port }) : null;
   }
 
-  /** Never fails: the traffic matters more than its metrics, so a listener is tried until it opens. */
+  /**
+   * Never fails, since traffic matters more than metrics. A port that is taken is tried again until
+   * it opens.
+   */
   async configure(address: ListenAddress | 'off'): Promise<void> {
     const wanted = address === 'off' ? address : formatListenAddress(address);
     if (wanted === this.wanted) return;

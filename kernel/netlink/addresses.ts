@@ -10,7 +10,7 @@ const IFA = { ADDRESS: 1, LOCAL: 2 } as const;
 export interface LinkAddress {
   linkIndex: number;
   address: Address;
-  /** Of the subnet, which is around the peer if there is one. */
+  /** The prefix length of the subnet. If there is a peer, the subnet is the peer's. */
   length: number;
   peer?: Address;
 }

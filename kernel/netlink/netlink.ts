@@ -92,7 +92,9 @@ export function withNetlink<T>(protocol: number, use: (netlink: Netlink) => T): 
   }
 }
 
-/** Requests that the kernel answers within the system call, so that nothing here waits. */
+/**
+ * A netlink socket for requests. The kernel answers within the system call, so nothing here waits.
+ */
 export class Netlink {
   readonly fd: number;
   private readonly buffer = Buffer.alloc(65_536);

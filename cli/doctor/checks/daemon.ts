@@ -51,7 +51,7 @@ export const configFile: DoctorCheck = ({
     }
     return [problem(`the daemon could not start again: ${message}`, 'correct the file')];
   }
-  // A hung daemon does not say which is its own.
+  // A hung daemon cannot tell which config it runs.
   if (configPath === undefined) return daemon ? [] : [problem('there is none', WRITE_ONE)];
   if (!hasRole(config)) return [problem('it gives the daemon no role', WRITE_ONE)];
   const findings = configWarnings(config).map((text) => warning(text, `edit ${configPath}`));

@@ -76,7 +76,7 @@ export function usesQueues(observed: Observations): boolean {
   return (queuesFilter && config.filter.length > 0) || queuedJobs(observed).length > 0;
 }
 
-/** A running daemon has these among its own warnings. */
+/** Needed only when no daemon runs, since a running one gives these warnings itself. */
 export const copyHazards: DoctorCheck = async (observed) => {
   if (observed.activity || !observed.privileged) return [];
   return (await nfqueueHazards(observed.config, queuedJobs(observed))).map(daemonWarning);

@@ -11,7 +11,10 @@ const NEARLY_FULL = 0.9;
 const ALL_GROUPS = { ipv4: '224.0.0.0/4', ipv6: 'ff00::/8' };
 const ACCEPTS_GROUPS = /-d (2(2[4-9]|3\d)\.|ff\w\w:).*-j ACCEPT/;
 
-/** What the kernel routes to a filter has passed the FORWARD chain, whatever its rules look like. */
+/**
+ * If routed packets reach a filter, the FORWARD chain lets them through, whatever its rules look
+ * like.
+ */
 function forwardChainPasses({ machine, activity }: Observations): boolean {
   return routesMulticast(machine) && judgedPackets(activity) > 0;
 }

@@ -5,7 +5,10 @@ import { ok, warning, type DoctorCheck } from '../finding.js';
 
 const WHILE_SENDING = 'run doctor again while a sender runs; if one does,';
 
-/** After an `untag`, or with no filter next door, a stream arrives and nobody counts its tags. */
+/**
+ * Whether a stream arrives. It may do so with no tags counted, after an `untag` or with no filter
+ * upstream.
+ */
 function receives(observed: Observations): boolean {
   const { activity, capture } = observed;
   return (
@@ -15,7 +18,7 @@ function receives(observed: Observations): boolean {
   );
 }
 
-/** A machine on which nothing is wrong is not well either, while tufnet does nothing there. */
+/** Warns when tufnet sees no traffic at all, since a clean result would then prove nothing. */
 export const idle: DoctorCheck = (observed) => {
   const { activity, config, seconds } = observed;
   if (!activity) return [];

@@ -6,7 +6,7 @@ import { orElse, problem, warning, type DoctorCheck } from '../finding.js';
 import { usesQueues } from './dataplane.js';
 
 const HIGH_LOSS_RATIO = 0.1;
-/** Some twenty packets: of fewer, two lost say nothing. */
+/** About twenty packets. Among fewer, the loss of two would be mere chance. */
 const LEAST_MEASURED_BYTES = 30_000;
 
 export const shapeCommand = ({ name }: Interface): string =>
@@ -28,7 +28,8 @@ export const interfaces: DoctorCheck = (observed) => {
       const fix = `create it, or name one of these in the config: ${present}`;
       return problem(`there is no ${name}`, fix);
     }
-    // On eBPF only the metrics use loopback; NFQUEUE's heartbeat does too.
+    // On eBPF only the metrics need loopback. On NFQUEUE the heartbeat needs it too, so it matters
+    // more.
     const fault = link.loopback && !usesQueues(observed) ? warning : problem;
     return link.up ? [] : fault(`${name} is down`, `ip link set ${name} up, and check its cable`);
   });

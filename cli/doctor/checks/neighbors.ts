@@ -40,7 +40,7 @@ async function explainSilence(
   const filter = observed.activity?.filters.find((filter) => filter.interface === link.name);
   const floor = filter?.atFloor ? ', which holds every flow to a trickle' : '';
   const fix = `run tufnet doctor there: it needs a daemon with that link in probe.respond_on, the same probe.key_file, and UDP port ${observed.config.probe.port} let in`;
-  // One that was found and not named may just have been switched off.
+  // A neighbour that was discovered, and not named in the config, may just have been switched off.
   return (filter?.discovers ? warning : problem)(`${who} does not answer probes${floor}`, fix);
 }
 
@@ -104,7 +104,9 @@ async function examineLink(link: Interface, observed: Observations): Promise<Fin
   return (await Promise.all(known.map((answer) => judge(answer, link, observed)))).flat();
 }
 
-/** No filter need probe a source, and yet its b0 sets what its tags mean. */
+/**
+ * Asks the sources for their b0. No filter probes a source, but its b0 decides what its tags mean.
+ */
 async function sourcesWithOtherB0(observed: Observations): Promise<Finding[]> {
   const { capture, config, key } = observed;
   if (config.filter.length === 0 || key instanceof Error) return [];

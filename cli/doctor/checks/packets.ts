@@ -43,7 +43,8 @@ function faultsInTransit(flow: CapturedFlow, observed: Observations): Finding[] 
   const { link, destination } = flow;
   if (flow.highestTtl <= 1) {
     const routed = observed.machine.multicastRoutes.some(({ group }) => group === destination);
-    // Beside streams that do cross, an untagged one may well be meant for its own link.
+    // When other streams do cross the router, an untagged one with TTL 1 is probably meant for its
+    // own link.
     const meant = routed || flow.taggedPackets > 0 || judgedPackets(observed.activity) === 0;
     const message = `${flowName(flow)} arrives on ${link.name} with TTL 1, so it cannot be forwarded`;
     if (meant) return [problem(message, RAISE_TTL)];

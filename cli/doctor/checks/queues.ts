@@ -66,7 +66,7 @@ export const kernel: DoctorCheck = async (observed) => {
 
 export const queues: DoctorCheck = async (observed) => {
   const { config, daemon, activity, privileged } = observed;
-  // A daemon that tells no health does not tell which queues are its own.
+  // A daemon of the first release does not say which queues are its own.
   if (!usesQueues(observed) || (daemon && !activity)) return [];
   if (!privileged) return [skipped('seeing who holds a queue needs root')];
   const wanted = Object.values(queueNumbers(config));

@@ -11,7 +11,7 @@ import type { Observations } from '../evidence/observations.js';
 import { ok, problem, warning, type DoctorCheck, type Finding } from '../finding.js';
 import { deafInVrf } from './vrf.js';
 
-/** Fewer may be another machine's doctor, or a scan. */
+/** Fewer requests than this may come from another machine's doctor, or from a port scan. */
 const PERSISTENT_REQUESTS = 3;
 
 const listOn = (name: string): string => `add ${name} to probe.respond_on`;
@@ -91,7 +91,10 @@ async function nobodyProbes(observed: Observations): Promise<Finding> {
   );
 }
 
-/** A source or a router may offer to respond and never be asked. A receiver is there to be. */
+/**
+ * Whether the machine is there only to receive. It should then be probed, which a source or router
+ * need not be.
+ */
 function isReceiver(observed: Observations): boolean {
   const { config, machine } = observed;
   if (config.probe.respond_on.length === 0 || handlesTags(observed)) return false;

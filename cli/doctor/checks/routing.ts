@@ -90,7 +90,7 @@ export const multicastRouting: DoctorCheck = (observed) => {
     exits.some(({ link }) => filtered.includes(link) || config.filter.length === 0);
   if (crosses) return [ok('traffic crosses this router')];
   const { tooLong, noReversePath } = observed.counted;
-  // The checks of the MTU and of rp_filter say where those go.
+  // The checks of the MTU and of rp_filter explain what becomes of those packets.
   if (isStream(tooLong + noReversePath, observed)) return [];
   const streams = transitFlows(observed).filter(
     (flow) => flow.highestTtl > 1 && isStream(flow.packets, observed),

@@ -20,7 +20,9 @@ function untaggedFlows({ capture }: Observations): CapturedFlow[] {
   return capture?.multicast.filter(({ taggedPackets }) => taggedPackets === 0) ?? [];
 }
 
-/** For a flow that was seen, or for one that is only known by a count. */
+/**
+ * Says how to get a flow tagged. Without privilege only a count is known, and `flow` is undefined.
+ */
 function howToTag(flow: CapturedFlow | undefined, observed: Observations): string {
   const { config, machine } = observed;
   const group = flow ? formatAddress(flow.destination) : 'the group';
@@ -50,7 +52,10 @@ function atFilters(observed: Observations): Finding[] {
   });
 }
 
-/** What leaves by an interface with no filter to count it. */
+/**
+ * Finds untagged multicast that leaves by an interface with no filter, where the daemon does not
+ * count it.
+ */
 function atTagger(observed: Observations): Finding[] {
   const { config, activity, capture, seconds } = observed;
   if (!activity || config.tag.length === 0) return [];

@@ -1,4 +1,7 @@
-/** Probes of doctor's own. A tagged one would upset a daemon's counts, so it sends those only for want of one. */
+/**
+ * doctor's own probes. A tagged one would upset a daemon's counts, so it is sent only when no
+ * daemon runs.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { neighborsOf } from '../../../config/filter-keys.js';
 import type { Config } from '../../../config/schema.js';
@@ -9,7 +12,7 @@ import { formatAddress, type Address } from '../../../wire/ip/address.js';
 import { decodeProbe, encodeProbe, type ProbeReply } from '../../../wire/neighbor/probe.js';
 import { type Interface, type Machine } from '../../machine.js';
 
-/** Enough that a congested link lets one through. */
+/** So many rounds that even a congested link lets one probe through. */
 const ROUNDS = 20;
 const ROUND_MILLISECONDS = 100;
 

@@ -20,9 +20,9 @@ interface Header {
   destination: Address;
   ttl: number;
   udpAt: number;
-  /** What a link must carry in one piece: 0 if a router may fragment it. */
+  /** The size that a link must carry in one piece. It is 0 if a router may fragment the packet. */
   rigidBytes: number;
-  /** The IP headers that it would have in one piece, if it is in several. */
+  /** For a fragment, the size of the IP headers that the whole datagram would have. */
   unfragmentedHeaderBytes: number | undefined;
 }
 
@@ -35,7 +35,7 @@ export interface CapturedDatagram extends Pick<
   tagged: boolean;
   /** Its IP and UDP headers as they were before a tag option was added; absent if it has none. */
   withoutOption: Buffer | undefined;
-  /** Its size as one IP packet, if it is in several. */
+  /** For a fragment, the size of the whole datagram as one IP packet. */
   unfragmentedBytes: number | undefined;
   payload: Buffer;
 }

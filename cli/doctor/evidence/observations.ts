@@ -46,7 +46,7 @@ export interface Observations extends DoctorInput {
   activity: Activity | undefined;
   /** Undefined without privilege. */
   capture: Capture | undefined;
-  /** What the neighbours told doctor itself, which asks where no daemon does. */
+  /** The answers to doctor's own probes, which it sends only when no daemon runs. */
   answers: NeighborAnswer[] | undefined;
   /** The packets that the kernel counted meanwhile, of both families. */
   counted: Record<keyof typeof COUNTERS, number>;

@@ -1,4 +1,7 @@
-/** A config does not say whether its machine is a router, so the machine and its traffic must. */
+/**
+ * A config does not say whether its machine is a router, so doctor judges by the machine and its
+ * traffic.
+ */
 import { FAMILIES, familyOf, type Family } from '../../../wire/ip/address.js';
 import {
   familiesOf,
@@ -58,7 +61,10 @@ export function isRouter(observed: Observations): boolean {
   return !sendsTags(observed) && (config.tag.length === 0 || passesOn || transit || forwards);
 }
 
-/** Those of the multicast that it is seen to get, or else the first that two of its links have. */
+/**
+ * The families of the multicast that arrives. If none does, the first family that two of its links
+ * share.
+ */
 export function routedFamilies(observed: Observations): Family[] {
   const seen = new Set(transitFlows(observed).map(({ destination }) => familyOf(destination)));
   if (seen.size > 0) return [...seen].sort();
