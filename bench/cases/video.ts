@@ -13,12 +13,14 @@ import {
   REGAIN_SECONDS,
   RUN_SECONDS,
   scenarioOf,
+  SETTLE_SECONDS,
   type VideoCase,
   type VideoVerdict,
 } from '../video/cases.js';
 import { makeClips, pictureHashes, PICTURES_PER_SECOND, screen } from '../video/clips.js';
 import { videoCost, videoHour } from '../video/cost.js';
 import { play, rateOf } from '../video/lab.js';
+import { videoLayers } from '../video/layers.js';
 import { videoPlayers } from '../video/players.js';
 import { videoQueues } from '../video/queues.js';
 
@@ -28,8 +30,10 @@ const LINKS_AT_ONCE = 3;
 const FIRST_KERNEL_SEED = Number(process.env.TUFNET_FIRST_SEED ?? 2001);
 /** A viewer that stops at the end of a run never gets the last seconds. */
 const UNJUDGED_SECONDS = 3;
-/** The sender starts this much later than the run says, and so all of its pieces do. */
+/** The sender starts somewhere within a second of the run, and so do all of its pieces. */
 const START_UP_SECONDS = 0.5;
+/** The sender has started once it sends this rate. */
+const STARTED_RATE = 50e3;
 const LADDER = {
   seconds: RUN_SECONDS + 4,
   renditions: [
@@ -105,10 +109,12 @@ const simulated: Benchmark = {
 };
 
 /** A second counts in the lowest rendition that any of its pictures had, and as held if one is missing. */
-function bySecond(shown: number[]): number[] {
+function bySecond(shown: number[], startSecond: number): number[] {
   return Array.from({ length: RUN_SECONDS - UNJUDGED_SECONDS }, (_, second) => {
-    const first = (second - 1) * PICTURES_PER_SECOND;
-    return second === 0 ? NaN : least(shown.slice(first, first + PICTURES_PER_SECOND));
+    const first = (second - startSecond) * PICTURES_PER_SECOND;
+    return second < startSecond + SETTLE_SECONDS - 1
+      ? NaN
+      : least(shown.slice(first, first + PICTURES_PER_SECOND));
   });
 }
 
@@ -137,7 +143,8 @@ const onKernel: Benchmark = {
         );
         for (const [i, each] of cases.entries()) {
           const screening = await screen(join(folders[i], 'slow.ts'), renditions);
-          const seen = bySecond(screening.shown);
+          const startSecond = traces[i].flows[0].sent.findIndex((rate) => rate > STARTED_RATE);
+          const seen = bySecond(screening.shown, startSecond);
           const verdict = judge(each, seen, START_UP_SECONDS);
           bench.progress([describe(each, seen, verdict), ...(traces[i].remarks ?? [])].join(' '));
           verdicts.push(verdict);
@@ -156,6 +163,7 @@ const onKernel: Benchmark = {
 
 export const VIDEO_BENCHMARKS = [
   videoCost,
+  videoLayers,
   videoHour,
   videoPlayers,
   videoQueues,

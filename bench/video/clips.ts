@@ -19,6 +19,19 @@ export interface ClipRecipe {
   codec?: string;
 }
 
+/** A zoom into the Mandelbrot set, with a clock. As in real footage, its key frames are large. */
+export const ZOOM_CLIPS: ClipRecipe = {
+  seconds: 17,
+  renditions: [
+    [300_000, '320x180'],
+    [900_000, '480x270'],
+    [2_400_000, '640x360'],
+  ],
+  source:
+    `mandelbrot=size=640x360:rate=${PICTURES_PER_SECOND}:maxiter=150:start_scale=0.6:end_scale=0.02:end_pts=600,` +
+    "drawtext=text='%{pts\\:hms}':x=16:y=16:fontsize=40:fontcolor=white:box=1:boxcolor=black:boxborderw=8",
+};
+
 /** Makes the renditions, each with the same sound and a key frame each second. They are kept for next time. */
 export async function makeClips(recipe: ClipRecipe): Promise<string[]> {
   const { seconds, renditions } = recipe;

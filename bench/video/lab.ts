@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { labRunnerWith } from '../../lab/run/runner.js';
 import { listen } from '../../lab/traffic/listener.js';
 import { destinationOf, runUntil, TTL, type Stage, type Traffic } from '../../lab/traffic/stage.js';
+import { runUdp } from '../../lab/traffic/udp.js';
 import { receiveVideo, sendVideo } from '../../lab/traffic/video.js';
 import { parseScenario } from '../../scenario/format/load.js';
 import type { Flow } from '../../scenario/model.js';
@@ -13,10 +14,10 @@ import { formatEndpoint } from '../../wire/ip/address.js';
 import { FFMPEG } from './clips.js';
 
 export interface Playing {
-  /** The renditions, which must outlast the run. A flow of kind `ffmpeg` sends the last one plainly. */
+  /** The renditions, which must outlast the run. A flow of kind `ffmpeg` sends the last one plainly, and one with `layers` each to its port. */
   clips: string[];
   clipSeconds: number;
-  /** Each viewer's output goes here, as `NODE.ts`. */
+  /** Each viewer's output goes here, as `NODE.ts`, or for layers by port as `NODE-LAYER.ts`. */
   folder: string;
   seed?: number;
 }
@@ -30,6 +31,8 @@ export function play(scenario: string, playing: Playing): Promise<Trace> {
   const runner = labRunnerWith({
     video: (flow, stage) => playLayers(flow, stage, playing),
     ffmpeg: (flow, stage) => playPlain(flow, stage, playing),
+    udp: (flow, stage) =>
+      flow.layers.length > 0 ? playByPort(flow, stage, playing) : runUdp(flow, stage),
   });
   const [variant] = parseScenario(scenario, 'video.yaml').variants;
   const { signal } = new AbortController();
@@ -64,6 +67,32 @@ async function playPlain(flow: Flow, stage: Stage, playing: Playing): Promise<Tr
     const datagrams: Buffer[] = [];
     await listen(flow, receiver, stage, (payload) => datagrams.push(Buffer.from(payload)));
     await writeFile(join(playing.folder, `${receiver.node}.ts`), Buffer.concat(datagrams));
+  });
+  await Promise.all([send(), ...record]);
+  return { flow: { flow: flow.name, sent: emptySeries(variant, NaN) }, receivers: [] };
+}
+
+/** One ffmpeg sends each rendition to its layer's port, in bursts, for the host's daemon to tag. */
+async function playByPort(flow: Flow, stage: Stage, { clips, folder }: Playing): Promise<Traffic> {
+  const { clock, network, variant } = stage;
+  const { address, ports } = destinationOf(flow, stage);
+  const send = async (): Promise<void> => {
+    await clock.until(flow.startSeconds);
+    const outputs = ports.flatMap((port, layer) => [
+      ...['-map', String(layer), '-c', 'copy', '-f', 'mpegts'],
+      `udp://${formatEndpoint(address, port)}?pkt_size=1316&ttl=${TTL}`,
+    ]);
+    const argv = [...FFMPEG, ...clips.flatMap((clip) => ['-re', '-i', clip]), ...outputs];
+    await runUntil(network.node(flow.from).spawn(argv), clock, stage.endSeconds, 'SIGKILL');
+  };
+  const record = flow.receivers.map(async (receiver) => {
+    const layers = ports.map((): Buffer[] => []);
+    await listen(flow, receiver, stage, (payload, layer) => {
+      layers[layer].push(Buffer.from(payload));
+    });
+    for (const [layer, datagrams] of layers.entries()) {
+      await writeFile(join(folder, `${receiver.node}-${layer}.ts`), Buffer.concat(datagrams));
+    }
   });
   await Promise.all([send(), ...record]);
   return { flow: { flow: flow.name, sent: emptySeries(variant, NaN) }, receivers: [] };

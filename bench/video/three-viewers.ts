@@ -10,27 +10,23 @@ import { columns } from '../../config/columns.js';
 import { messageOf } from '../../config/errors.js';
 import { run, succeeds } from '../../lab/host/program.js';
 import { mean, median } from '../../math/statistics.js';
-import { FFMPEG, makeClips, pictureHashes, PICTURES_PER_SECOND, screen } from './clips.js';
+import {
+  FFMPEG,
+  makeClips,
+  pictureHashes,
+  PICTURES_PER_SECOND,
+  screen,
+  ZOOM_CLIPS,
+} from './clips.js';
 import { play, rateOf } from './lab.js';
 
 const VIEWERS = { slow: 0.7, middling: 2, fast: 5 };
 const RUN_SECONDS = 14;
-const CLIP_SECONDS = RUN_SECONDS + 3;
+const CLIP_SECONDS = ZOOM_CLIPS.seconds;
 /** The seconds of the programme that are judged, and the one that is drawn. */
 const JUDGED = { from: 3, to: 10 };
 const MOMENT_SECONDS = 8.6;
 const TILE = { width: 480, height: 270, margin: 6, captionHeight: 44 };
-const RECIPE = {
-  seconds: CLIP_SECONDS,
-  renditions: [
-    [300_000, '320x180'],
-    [900_000, '480x270'],
-    [2_400_000, '640x360'],
-  ] as [number, string][],
-  source:
-    `mandelbrot=size=640x360:rate=${PICTURES_PER_SECOND}:maxiter=150:start_scale=0.6:end_scale=0.02:end_pts=600,` +
-    "drawtext=text='%{pts\\:hms}':x=16:y=16:fontsize=40:fontcolor=white:box=1:boxcolor=black:boxborderw=8",
-};
 
 interface Tile {
   file: string;
@@ -90,7 +86,7 @@ async function watch(withTufnet: boolean, clips: string[], folder: string): Prom
     const { shown, damaged } = await screen(output, renditions);
     const judged = shown.slice(JUDGED.from * PICTURES_PER_SECOND, JUDGED.to * PICTURES_PER_SECOND);
     const exact = Math.round(100 * mean(judged.map((rendition) => Math.sign(rendition))));
-    const size = RECIPE.renditions.at(median(judged) - 1)?.[1] ?? '';
+    const size = ZOOM_CLIPS.renditions.at(median(judged) - 1)?.[1] ?? '';
     await drawScreen(output, startSeconds + MOMENT_SECONDS + 0.01, file);
     const row = [sender, `${rate} Mbit/s`, `${exact}%`, String(damaged), exact > 50 ? size : '-'];
     tiles.push({ file, caption: `${sender} on ${rate} Mbit/s - ${exact}% of pictures exact`, row });
@@ -112,7 +108,7 @@ async function drawTiles(tiles: Tile[], picture: string): Promise<void> {
 
 async function main(picture: string): Promise<void> {
   console.error('Making a clip in three renditions (only the first time)');
-  const clips = await makeClips(RECIPE);
+  const clips = await makeClips(ZOOM_CLIPS);
   const folder = await mkdtemp(join(tmpdir(), 'tufnet-viewers-'));
   try {
     console.error(`Three viewers watch one plain stream, without tufnet (${RUN_SECONDS} s)`);

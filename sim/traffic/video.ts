@@ -133,6 +133,7 @@ export class VideoSession implements Source {
 
     const join = (absences: number): void => {
       const viewer = new Viewer(id, this.random);
+      if (absences > 0) viewer.demand.limit.distrust(clock.now);
       this.viewers.set(node, viewer);
       const leave = this.route.join(node, ({ payload: { packet, atSeconds, bytes } }) => {
         viewer.onPacket(packet, clock.now);

@@ -130,6 +130,7 @@ export class Membership {
     this.flush();
     this.viewer = new Viewer(carrier.id, Math.random);
     this.heardAt = monotonicSeconds();
+    if (this.absences > 0) this.viewer.demand.limit.distrust(this.heardAt);
     if (id === this.session?.id) return;
     if (this.session) this.takeovers++;
     this.session = { id, address };

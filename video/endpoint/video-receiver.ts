@@ -9,6 +9,7 @@ import { Screen } from '../splice/screen.js';
 import { NO_LIMIT } from '../view/path-limit.js';
 import { GRACE_SECONDS, POLL_SECONDS, type ChosenPiece } from '../view/viewer.js';
 import { Membership } from './membership.js';
+import { warmUpCoding } from './warm-up.js';
 import { StallWatch } from './stall-watch.js';
 import type { VideoReceiverStatistics } from './statistics.js';
 
@@ -69,6 +70,7 @@ export class VideoReceiver extends Readable {
       warning: (message) => this.emit('warning', message),
       end: (failure) => this.finish(failure, failure === undefined),
     });
+    warmUpCoding();
     this.alarm.ringBy(0);
   }
 

@@ -23,6 +23,7 @@ import { GRACE_SECONDS } from '../view/viewer.js';
 import type { EncodeOptions } from './encoder.js';
 import type { VideoInput } from './inputs.js';
 import { LadderReader } from './ladder-reader.js';
+import { warmUpCoding } from './warm-up.js';
 import { StallWatch } from './stall-watch.js';
 import type { VideoSenderStatistics } from './statistics.js';
 
@@ -93,6 +94,7 @@ export class VideoSender extends SessionEndpoint<VideoSenderEvents> {
       carrier.close();
       throw error;
     }
+    warmUpCoding();
     const symbolBytes = symbolBytesWithin(carrier.maxPayloadBytes);
     this.payload = Buffer.alloc(SYMBOL_HEADER_BYTES + symbolBytes);
     const framing = DATA_HEADER_BYTES + (options.key ? MAC_BYTES : 0);

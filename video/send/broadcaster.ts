@@ -1,5 +1,4 @@
 import { sum } from '../../math/statistics.js';
-import { FIXED_RATE_BURST_SECONDS } from '../../tfmcc/constants.js';
 import { Pacer } from '../../tfmcc/sender/pacer.js';
 import { RATE_FLOAT, secondsBetween, timestampOf } from '../../wire/tfmcc/numbers.js';
 import { shareOf } from '../../wire/tfmcc/share.js';
@@ -10,6 +9,8 @@ import { Layer } from './layer.js';
 import { Transmission, type PieceSchedule } from './transmission.js';
 
 const ANNOUNCE_SECONDS = 0.2;
+/** A late timer is made up for at once only up to this. A short queue could not take more. */
+const BURST_SECONDS = 0.006;
 /** The layers' rates are worked out this often, and this soon after a viewer's report. */
 const PLAN = { everySeconds: 0.05, soonSeconds: 0.005 };
 /** A piece keeps its place in time if this process is up to this late in starting it. */
@@ -86,7 +87,7 @@ export class Broadcaster {
     this.layers = Array.from({ length: settings.renditions }, (_, index) => new Layer(index));
     this.ladder = this.layers.map(() => ({ sourceRate: 0, reservedRate: 0 }));
     this.demand = this.audience.demand(settings.renditions, now);
-    this.pacer = new Pacer(now, FIXED_RATE_BURST_SECONDS);
+    this.pacer = new Pacer(now, BURST_SECONDS);
     this.planAt = this.announceAt = now;
   }
 

@@ -26,6 +26,7 @@ interface TrackRecord {
 export class RenditionChooser {
   /** The rendition last shown. */
   shown: number | undefined;
+  private pieces = 0;
   private readonly records: TrackRecord[] = [];
 
   /** Whether to show this rendition, if its present piece turns out like this. */
@@ -33,7 +34,9 @@ export class RenditionChooser {
     if (outcome === 'missing') return false;
     if (this.shown === undefined || rendition <= this.shown) return true;
     const record = this.recordOf(rendition);
-    const isProven = outcome === 'ample' || record.wholePieces + 1 >= PROOF_PIECES;
+    // The first pieces meet filters that are not yet awake, and so prove nothing against a rendition.
+    const isEarly = this.pieces < PROOF_PIECES;
+    const isProven = isEarly || outcome === 'ample' || record.wholePieces + 1 >= PROOF_PIECES;
     const penaltySeconds = record.penaltySeconds * (outcome === 'ample' ? PENALTY.amplePart : 1);
     return isProven && record.wholeSeconds + seconds >= penaltySeconds;
   }
@@ -59,6 +62,7 @@ export class RenditionChooser {
       }
     });
     this.shown = shown ?? this.shown;
+    this.pieces++;
   }
 
   private recordOf(rendition: number): TrackRecord {

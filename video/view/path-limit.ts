@@ -48,6 +48,12 @@ export class PathLimit {
     return now < this.filteredAt + FILTER_MEMORY.thinningSeconds;
   }
 
+  /** For a path that is known to have carried not even the lowest rendition a moment ago. */
+  distrust(now: number): void {
+    this.rendition = 0;
+    this.nextTrialAt = now + trialRestSeconds(this.failedTrials++);
+  }
+
   /** A probe has shown room for this rendition. */
   allow(rendition: number): void {
     this.rendition = Math.max(this.rendition, rendition);

@@ -7,6 +7,8 @@ const MIN_PACKETS = 4;
 const MAX_PACKETS = 2 ** 16;
 /** If no tag above this part of the probe's rate arrives, and the rest do, a filter has cut it. */
 const CUT_RATIO = 0.85;
+/** Where a queue loses some of the rest, the same holds if it is less likely than this by chance. */
+const ACCIDENT = 0.05;
 
 export interface ProbeResult {
   sendingRate: number;
@@ -36,7 +38,8 @@ export class ProbeMeter {
     const delivered = deliveredRatio(packets[skipped], last, packets.length - skipped - 1);
     const arrived = packets.length / (((last.sequence - packets[0].sequence) >>> 0) + 1);
     const highest = most(packets.map(({ sequence }) => shareOf(sequence, false)));
-    const wasFiltered = highest < CUT_RATIO && arrived > CUT_RATIO * highest;
+    const isNoAccident = arrived > CUT_RATIO * highest || highest ** packets.length < ACCIDENT;
+    const wasFiltered = highest < CUT_RATIO && isNoAccident;
     const ratio = wasFiltered ? Math.min(delivered, highest) : delivered;
     return { sendingRate, carriedRate: ratio * sendingRate, wasFiltered };
   }

@@ -80,7 +80,8 @@ export class RoomFinder {
     const { ladder } = this;
     const fullRate = FULL_PROBE_FACTOR * ladder.lastingRate(next);
     const smallRate = Math.max(this.smallRate, SMALL_PROBE_FACTOR * ladder.lastingRate(next - 1));
-    const rate = isUrgent || mayRetry ? fullRate : Math.min(smallRate, fullRate);
+    const rate =
+      isUrgent || (mayRetry && !this.wasFiltered) ? fullRate : Math.min(smallRate, fullRate);
     const seconds = Math.max(PROBE.minSeconds, (8 * ladder.packetBytes * PROBE.minPackets) / rate);
     return { rate, seconds: seconds * Math.min(this.stretch, PROBE.maxStretch) };
   }

@@ -29,7 +29,7 @@ const AMPLE = { ratio: 0.97, delaySeconds: 0.04 };
 /** A viewer stops reporting to a sender that it has not heard for this long. */
 const SILENCE_SECONDS = 3;
 /** With no picture for this long on a congested path, even the lowest rendition is too much. */
-const HOPELESS_SECONDS = 5;
+const HOPELESS_SECONDS = 3;
 
 /** What a viewer makes of one piece. */
 export interface ChosenPiece {
