@@ -44,6 +44,16 @@ export interface BottleneckReading extends EgressReading {
   loads?: ReadonlyMap<Address, Demand>;
 }
 
+/** A dry run counts what would have passed, but the link's queues get all that is offered. */
+function allPassed(loads: ReadonlyMap<Address, Demand>): Map<Address, Demand> {
+  const passing = ({ streams, ...load }: Demand): Demand => ({
+    ...load,
+    passedBytes: load.offeredBytes,
+    streams: streams.map((one) => ({ ...one, passedBytes: one.offeredBytes, limit: TAG_INFINITY })),
+  });
+  return new Map([...loads].map(([to, load]) => [to, passing(load)]));
+}
+
 /**
  * Steers the limits of one bottleneck: a whole link, or one neighbour's part of a segment. It has
  * one threshold while all of its traffic shares a queue, and otherwise one for each congested queue.
@@ -117,7 +127,8 @@ export class Bottleneck {
 
   tick(now: number, reading: BottleneckReading): void {
     const { controller, egress, set, signals } = this;
-    const { offeredBytes, passed, neighbor, loads } = reading;
+    const { offeredBytes, passed, neighbor } = reading;
+    const loads = controller.isDryRun && reading.loads ? allPassed(reading.loads) : reading.loads;
     const untagged = reading.untagged && this.untagged.advance(reading.untagged, now);
     const root = reading.qdisc && signals.root.sample(now, reading.qdisc, passed, untagged?.bytes);
     if (root && (!neighbor || this.neighborGivenUp)) this.count(root);
@@ -130,7 +141,7 @@ export class Bottleneck {
     const hasNeighbor = neighbor?.silent === false && !this.isUncounted;
     egress.update(reading.qdisc, now);
     this.canSplit = loads !== undefined;
-    if (loads) set.watchLeaves(egress, hasNeighbor, now);
+    if (loads) set.watchLeaves(egress, now);
     const common = { neighbor, untagged, lateness };
     if (!set.isSplit) {
       const hint = egress.hintFor(passedRate, hasNeighbor);

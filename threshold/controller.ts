@@ -115,9 +115,14 @@ export class ThresholdController {
     return this.link.gauge.seconds;
   }
 
-  /** The evidence rule binds its strategy: the default, or `fill`. */
+  /** Its threshold is only an estimate, and the filter drops nothing. */
+  get isDryRun(): boolean {
+    return this.strategy instanceof DryRun;
+  }
+
+  /** The evidence rule binds its strategy: the default, `fill`, or the dry run that foretells them. */
   get followsEvidence(): boolean {
-    return this.strategy instanceof WaterLevel;
+    return this.strategy instanceof WaterLevel || this.isDryRun;
   }
 
   /** A controller for another queue on the same path. It knows the path's base delay. */
@@ -135,7 +140,8 @@ export class ThresholdController {
   /** Call when it is to steer other destinations than before. It then needs new evidence. */
   restart(now: number): void {
     this.link.offered.forget();
-    if (this.strategy instanceof WaterLevel) this.strategy.restart(now);
+    const { strategy } = this;
+    if (strategy instanceof WaterLevel || strategy instanceof DryRun) strategy.restart(now);
   }
 
   /** Takes each probe reply's sample, idle ones too. */

@@ -1,6 +1,7 @@
 import { TAG_BINS, tagBin } from '../wire/tag/bins.js';
 import { tagOfRate } from '../wire/tag/units.js';
 import { LoadCurve } from './load-curve.js';
+import { LoadHistory } from './load-history.js';
 
 const MAX_SNAPSHOTS = 64;
 /** Shorter probe intervals share a snapshot, so that the ones kept always span a few seconds. */
@@ -31,6 +32,7 @@ export class OfferedLoad extends LoadCurve {
   private snapshots: Snapshot[] = [];
   /** The same over a few seconds, which is smooth enough to tell one flow from the next. */
   readonly usual = new LoadCurve(this.scale);
+  readonly history = new LoadHistory(this.scale);
 
   /** True while the senders pause, and until the window has got over it. */
   paused = false;
@@ -40,7 +42,9 @@ export class OfferedLoad extends LoadCurve {
     const last = this.snapshots.at(-1);
     const newBytes = last ? growth(last.bytes, offeredBytes) : 0;
     // Counters start again when a dataplane is replaced.
-    if (newBytes < 0) this.snapshots = [];
+    if (newBytes < 0) this.forgetCounts();
+    if (newBytes > 0 || this.total > 0) this.history.record(nowSeconds, offeredBytes);
+    else this.history.forget();
 
     if (last && newBytes > 0 && this.hasShifted(last, nowSeconds, offeredBytes, flowRate))
       this.snapshots = [last];
@@ -87,6 +91,7 @@ export class OfferedLoad extends LoadCurve {
 
   /** The next counts are from other counters, of the same traffic. */
   forgetCounts(): void {
+    this.history.forget();
     this.snapshots = [];
   }
 

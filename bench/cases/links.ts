@@ -2,10 +2,10 @@ import { labRunner } from '../../lab/run/runner.js';
 import { TCP_KINDS } from '../../scenario/model.js';
 import type { Runner } from '../../scenario/run.js';
 import { simulator } from '../../sim/runner.js';
-import type { Benchmark } from '../benchmark.js';
-import { besideTcp, generateLink } from '../links/generate.js';
-import { judge } from '../links/promise.js';
-import { shareRows, summaryOf, type JudgedLink } from '../links/summary.js';
+import type { Benchmark, Row } from '../benchmark.js';
+import { besideTcp } from '../links/generate.js';
+import { LOADS, QDISCS, runQdiscs, type Load, type Qdisc } from '../links/qdiscs.js';
+import { judgeSeed, shareRows, summaryOf, type JudgedLink } from '../links/summary.js';
 import { runLink, shareOf } from '../links/twins.js';
 
 /** The strategy was developed on seeds below 10,000. Look into no link of this range. */
@@ -19,8 +19,7 @@ const links: Benchmark = {
     const cases: JudgedLink[] = [];
     for (let seed = UNSEEN.firstSeed; cases.length < UNSEEN.links; seed++) {
       bench.progress(`link ${cases.length + 1} of ${UNSEEN.links}`);
-      const link = generateLink(seed);
-      cases.push({ seed, link, ...(await judge(link, seed)) });
+      cases.push(await judgeSeed(seed));
     }
     return summaryOf(cases);
   },
@@ -48,11 +47,43 @@ function tcp(runner: Runner, counts: number[], paths: [number, string][]): Bench
   };
 }
 
+function qdiscTable(load: Load): Benchmark {
+  return {
+    name: `qdiscs-${load.replaceAll(' and ', '-').toLowerCase()}`,
+    summary: `Each of Debian's qdiscs with the load "${load}", with tufnet and without; run it in the guest`,
+    long: true,
+    async run(bench) {
+      const rows: Row[] = [];
+      for (const tuf of [false, true]) {
+        const variant = tuf ? 'with tufnet' : 'without';
+        bench.progress(variant);
+        const resultOf = await runQdiscs(labRunner, load, tuf);
+        for (const qdisc of Object.keys(QDISCS) as Qdisc[]) {
+          const [stream, flood, download] = ['udp-stream', 'udp-flood', 'tcp'].map((flow) =>
+            resultOf(qdisc, flow),
+          );
+          const add = (what: string, value: number, unit: string): void =>
+            void (
+              Number.isNaN(value) ||
+              rows.push({ what: `${qdisc}, ${what}, ${variant}`, value, unit })
+            );
+          add("stream's loss", 100 * (1 - (stream?.deliveredRatio ?? NaN)), '%');
+          add('flood ÷ share', flood?.shareRatio ?? NaN, '×');
+          add("flood's delay", 1000 * (flood?.delaySeconds ?? NaN), 'ms');
+          add('TCP ÷ share', download?.shareRatio ?? NaN, '×');
+        }
+      }
+      return rows.sort((a, b) => a.what.localeCompare(b.what));
+    },
+  };
+}
+
 const paths = (rttsMs: number[], queues: string[]): [number, string][] =>
   rttsMs.flatMap((rttMs) => queues.map((queue): [number, string] => [rttMs, queue]));
 
 export const LINK_BENCHMARKS = [
   links,
+  ...(Object.keys(LOADS) as Load[]).map(qdiscTable),
   tcp(simulator, [1, 3, 8], paths([0, 20, 100], ['10 packets', '100ms', '1s'])),
   tcp(labRunner, [1, 8], paths([0, 100], ['10 packets', '1s'])),
 ];

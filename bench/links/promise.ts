@@ -87,6 +87,19 @@ export async function judge(link: LinkCase, seed: number): Promise<Judgement> {
   return compare(await outcomeOf(link, 'filter', seed), await outcomeOf(link, 'fifo', seed));
 }
 
+/**
+ * The harm that is left when the filter passes everything. Probes and tags take room too, and in a
+ * full queue they change which packets happen to be dropped.
+ */
+export async function harmWithoutCuts(
+  link: LinkCase,
+  twin: Outcome,
+  seed: number,
+): Promise<Judgement> {
+  const filter = { ...link.filter, strategy: 'static', rate: '100gbit' };
+  return compare(await outcomeOf({ ...link, filter }, 'filter', seed), twin);
+}
+
 function keepsDraining(
   link: LinkCase,
   run: Run,
@@ -99,7 +112,8 @@ function keepsDraining(
       (_, i) => i + span > waits.length || least(waits.slice(i, i + span)) <= emptySeconds,
     );
   if (!link.classes && !link.qdisc) {
-    const waits = trace.links.find((one) => one.link === 'bottleneck')?.queueDelaySeconds ?? [];
+    const waits =
+      trace.links.find((one) => one.link === 'bottleneck')?.leastQueueDelaySeconds ?? [];
     return dips(waits, (8 * 1500) / (1e6 * link.mbit));
   }
   return trace.receivers.filter(isTagged).every(({ delaySeconds = [] }) =>

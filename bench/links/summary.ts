@@ -1,11 +1,14 @@
 import { least, median, most } from '../../math/statistics.js';
 import type { Row } from '../benchmark.js';
+import { generateLink } from './generate.js';
 import type { LinkCase } from './link-case.js';
-import type { Judgement } from './promise.js';
+import { harmWithoutCuts, judge, type Judgement } from './promise.js';
 
 export interface JudgedLink extends Judgement {
   seed: number;
   link: LinkCase;
+  /** For a link that was harmed: it also is when the filter drops nothing. */
+  isHarmedWithoutCuts?: boolean;
 }
 
 const isHidden = ({ flows }: LinkCase): boolean => flows.some(({ to }) => to);
@@ -28,6 +31,16 @@ const KINDS: Record<string, (link: LinkCase) => boolean> = {
 
 export const isHarmed = ({ harm, chance }: Judgement): boolean => harm > 0.01 + chance;
 export const dropsNeedlessly = ({ needlessLoss = 0 }: Judgement): boolean => needlessLoss >= 0.001;
+
+export async function judgeSeed(seed: number): Promise<JudgedLink> {
+  const link = generateLink(seed);
+  const judged = { seed, link, ...(await judge(link, seed)) };
+  if (!isHarmed(judged)) return judged;
+  return {
+    ...judged,
+    isHarmedWithoutCuts: isHarmed(await harmWithoutCuts(link, judged.twin, seed)),
+  };
+}
 
 export function shareRows(what: string, ratios: number[]): Row[] {
   return [
@@ -62,6 +75,11 @@ function harmRows(cases: JudgedLink[]): Row[] {
       atLeast: 99.5,
     },
     { what: `harmed: ${seeds.join(' ')}`, value: seeds.length, unit: 'links' },
+    {
+      what: 'of these, harmed also if nothing is cut',
+      value: cases.filter((one) => one.isHarmedWithoutCuts).length,
+      unit: 'links',
+    },
     ...byKind,
   ];
 }

@@ -128,4 +128,10 @@ export class Egress {
       isMixed: isMixed && Math.min(congestedRate, calmRate) > RATE_MARGIN * taggedRate,
     };
   }
+
+  /** The same for traffic that is known to be in this leaf. */
+  hintIn({ offeredRate, secondsSinceDrop }: Leaf, taggedRate: number): EgressHint {
+    const isIsolated = offeredRate < (1 + RATE_MARGIN) * taggedRate;
+    return { isIsolated, isDropping: isIsolated && secondsSinceDrop < NOW_SECONDS, isMixed: false };
+  }
 }

@@ -6,6 +6,9 @@ import { PROBE_WAIT, Symptoms } from './symptoms.js';
 const APART_SECONDS = 6;
 /** A destination that the neighbour has not listed for this long is forgotten. */
 const FORGET_SECONDS = 5;
+/** A flood that a drain probe has just relieved still counts as one for this long. */
+const FLOODED_SECONDS = 2;
+const PAUSE_SECONDS = 0.5;
 
 /**
  * Sorts destinations by the queue that they wait in, going by the neighbour's counts. Two that fare
@@ -36,9 +39,24 @@ export class Grouping<Queue extends object> {
       if (now - heardAt > FORGET_SECONDS) this.symptoms.delete(id);
   }
 
-  /** It keeps losing packets, or it waits with the probes in a long queue. */
+  /** It is losing packets, or it waits with the probes in a long queue. */
   suffers(id: number): boolean {
     return (this.symptoms.get(id)?.isLosing ?? false) || this.waitsLong(id);
+  }
+
+  /**
+   * A limit could help it, or others in its queue. That is not so for a burst in a queue that the
+   * probes bypass: the queue may be the destination's own, and may hold the whole burst.
+   */
+  needsLimit(id: number, now: number): boolean {
+    const floodedAt = this.symptoms.get(id)?.floodedAt ?? -Infinity;
+    return now - floodedAt < FLOODED_SECONDS || this.waitsLong(id);
+  }
+
+  /** It sends in bursts, through a queue that the probes bypass, and is now between two. */
+  hasPaused(id: number, now: number): boolean {
+    const symptoms = this.symptoms.get(id);
+    return symptoms?.bypassesProbe === true && now - symptoms.heardAt > PAUSE_SECONDS;
   }
 
   waitsLong(id: number): boolean {

@@ -1,4 +1,4 @@
-// With no neighbour, nothing says which class a destination's packets go to. But they can only be
+// Nothing says which class a destination's packets go to. But they can only be
 // in a class that is offered at least their rate, and that often leaves just one.
 import { sum } from '../../math/statistics.js';
 import { RATE_MARGIN } from './egress.js';

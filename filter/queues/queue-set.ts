@@ -49,11 +49,10 @@ export class QueueSet {
     return queue === undefined ? this.rest : (queue ?? undefined);
   }
 
-  /** Splits the link if only its leaf qdiscs can speak, and one of several is congested. */
-  watchLeaves(egress: Egress, hasNeighbor: boolean, now: number): void {
-    const needsMatch = !hasNeighbor && egress.hasCongestedClass;
-    if (needsMatch && !this.isSplit) this.main.restart(now);
-    if (needsMatch) this.senders ??= new LeafSenders();
+  /** Splits the link when one of the interface's own classes is congested. */
+  watchLeaves({ hasCongestedClass }: Egress, now: number): void {
+    if (hasCongestedClass && !this.isSplit) this.main.restart(now);
+    if (hasCongestedClass) this.senders ??= new LeafSenders();
     else if (this.queues.every(({ leafId }) => leafId === undefined)) this.stopMatching(now);
   }
 
@@ -62,6 +61,8 @@ export class QueueSet {
     const { loads, untagged, egress, seconds } = input;
     senders?.update(loads, untagged, egress.leaves, seconds);
     if (senders?.isSettled) this.followLeaves(senders, egress, now);
+    // The neighbour's counts sort out whatever the rates cannot.
+    if (input.hasNeighbor) this.hasUnmatched = false;
 
     const parts = new Map(this.queues.map((queue) => [queue, new Map<Address, Demand>()]));
     for (const [to, demand] of loads) {
@@ -112,13 +113,18 @@ export class QueueSet {
     const suffers = ids.some((id) => grouping.suffers(id));
     if (egress.isOneCongestedFifo || !(suffers || main.k < TAG_INFINITY)) return false;
     const first = new Queue(main, now);
-    const outsiders = grouping.outsiders(first, ids, now);
     const listedBytes = sum((sample.destinations ?? []).map(({ sentBytes }) => sentBytes));
     const isListed = listedBytes >= (1 - RATE_MARGIN) * (sample.meantBytes ?? sample.sentBytes);
-    // Where there are classes, a destination that comes later must not meet another's limit.
-    const hasClasses =
-      egress.hasCongestedClass || (sample.bypassesProbe && !egress.soleLeaf?.isCongested);
-    if (outsiders.length === 0 && !(suffers && hasClasses && isListed)) return false;
+    // Where there are several queues, only the destinations that congest one are limited.
+    const { soleLeaf } = egress;
+    const hasQueues = sample.bypassesProbe || (soleLeaf?.hasFlowQueues && soleLeaf.isCongested);
+    const hasFlood = ids.some((id) => grouping.needsLimit(id, now));
+    const isSelective = hasQueues && isListed && (hasFlood || main.k < TAG_INFINITY);
+    const spared = grouping.outsiders(first, ids, now);
+    const outsiders = ids.filter(
+      (id) => spared.includes(id) || (isSelective && hasFlood && !grouping.needsLimit(id, now)),
+    );
+    if (outsiders.length === 0 && !isSelective) return false;
 
     this.queues = [first];
     this.rest = isListed ? undefined : first;
@@ -132,18 +138,21 @@ export class QueueSet {
     const { grouping } = this;
     const { ids } = grouping;
     const membersOf = (queue: Queue): number[] => ids.filter((id) => this.queueOf(id) === queue);
-    const unmatched = this.queues.filter(({ leafId }) => leafId === undefined);
-    for (const queue of unmatched) {
+    const unmatched = (): Queue[] => this.queues.filter(({ leafId }) => leafId === undefined);
+    for (const queue of unmatched()) {
       const outsiders = grouping.outsiders(queue, membersOf(queue), now);
       for (const id of outsiders) this.placed.set(id, null);
       if (outsiders.length > 0) queue.controller.restart(now);
+      for (const id of membersOf(queue)) if (grouping.hasPaused(id, now)) this.placed.set(id, null);
     }
-    for (const id of ids.filter((one) => grouping.suffers(one))) {
+    for (const id of ids.filter((one) => grouping.suffers(one) && grouping.needsLimit(one, now))) {
+      // A class of the router's own may yet claim it.
+      if (this.senders?.isSettled === false) break;
       const present = this.queueOf(id);
       const staysPut = present && (present.leafId !== undefined || !grouping.waitsLong(id));
       const queue = staysPut
         ? present
-        : (this.queues.find((one) => grouping.mayJoin(id, one, membersOf(one))) ?? this.add(now));
+        : (unmatched().find((one) => grouping.mayJoin(id, one, membersOf(one))) ?? this.add(now));
       if (!queue) continue;
       this.placed.set(id, queue);
       queue.busyAt = now;

@@ -59,7 +59,9 @@ export class Queue {
       offeredBytes: traffic.offeredBytes,
       neighbor,
       lateness,
-      egress: egress.hintFor(this.passedRate, input.hasNeighbor),
+      egress: leaf
+        ? egress.hintIn(leaf, this.passedRate)
+        : egress.hintFor(this.passedRate, input.hasNeighbor),
       qdisc: leaf && this.sampleOf(leaf, now),
       untagged: leaf ? competitionIn(leaf, passedBytes, input) : input.untagged,
     });

@@ -5,6 +5,8 @@ import type { DestinationSample } from '../../probe/sample.js';
 const WINDOW = 6;
 const LOSSY_SAMPLES = 3;
 const LEAST_LOSS_RATIO = 0.02;
+/** Packets that go missing for less time than this may be one burst. */
+const BURST_SECONDS = 1;
 /**
  * A destination is not in a queue if that would have cost it this many packets, over this many
  * samples, and it missed less than this part of them.
@@ -36,6 +38,9 @@ class Comparison {
 /** How one destination has fared lately. Destinations that share a queue fare alike. */
 export class Symptoms {
   heardAt = -Infinity;
+  /** When it had last been losing for longer than a burst lasts. */
+  floodedAt = -Infinity;
+  private calmAt: number | undefined;
   private samples: DestinationSample[] = [];
   /** While others keep losing, its own late packets are set against those that come back. */
   private underLoss = new Comparison();
@@ -66,6 +71,8 @@ export class Symptoms {
 
   add(sample: DestinationSample, now: number): void {
     this.samples = [...this.samples, sample].slice(-WINDOW);
+    if (!this.isLosing || now - this.heardAt > BURST_SECONDS) this.calmAt = now;
+    else if (now - (this.calmAt ?? now) > BURST_SECONDS) this.floodedAt = now;
     this.heardAt = now;
   }
 

@@ -3,13 +3,13 @@
 export const READING = {
   /** Seconds. Shorter samples are joined, so that any probe interval steers alike. */
   leastSeconds: 0.08,
-  /** Packets. Fewer give too coarse a rate, so a slow link's samples are joined too… */
+  /** Packets. Fewer give too coarse a rate, so a slow link's samples are joined too. */
   leastPackets: 8,
-  /** Seconds. …but for no longer than this. */
+  /** Seconds. Samples are not joined for longer than this, however few their packets. */
   mostSeconds: 0.38,
   /** Readings that are judged together. */
   window: 5,
-  /** Readings. A stall or a burst spoils two; congestion lasts. */
+  /** Readings. A stall or a burst spoils two, so congestion must show in this many. */
   lasting: 3,
   /** Ratio. Rates this close, give or take two packets, are one rate. */
   agreement: 0.05,
@@ -62,11 +62,11 @@ export const LOSS = {
 export const CAPACITY = {
   /** Bit/s. Below this a link is down, not slow. */
   least: 4000,
-  /** Ratio. The search for more starts gently, since usually there is none… */
+  /** Ratio. The search for more starts gently, since usually there is none. */
   firstStep: 0.01,
-  /** Factor. …then adds this many times what it has found… */
+  /** Factor. Each further step is this many times what the search has found. */
   probeGain: 2,
-  /** Ratio. …up to this, which a common buffer can absorb until the news is back. */
+  /** Ratio. The largest step. A common buffer absorbs it until the news is back. */
   largestStep: 0.3,
   /** Seconds between searches that end in loss, as each does behind a policer. */
   restSeconds: 1.5,
@@ -78,6 +78,7 @@ export const CAPACITY = {
   unneededSeconds: 1,
   /** Ratio. A fall this large, twice within `unsteadySeconds`, is not the link's own doing. */
   notableFall: 0.08,
+  /** Seconds. See `notableFall`. */
   unsteadySeconds: 10,
 };
 
@@ -92,13 +93,23 @@ export const ONSET = {
   farShortSeconds: 0.8,
   /** Ratio within which its rate must stay meanwhile. */
   steadyPart: 0.03,
+  /** Packets. Fewer cannot show that a rate is so steady. */
+  steadyPackets: 90,
+  /** Ratio of the readings that must each show that rate, where probes waited in the queue. */
+  evenPart: 0.6,
+  /** Seconds of overload after which a queue that probes bypass is tested for being ours alone. */
+  separateSeconds: 2,
   /** Ratio of a new load that its mean reaches after about a second. A burst ends sooner. */
   lastingPart: 0.55,
+  /** Ratio of the capacity. A mean load below this fits, and only its bursts do not. */
+  fittingPart: 0.9,
+  /** Ratio of what a drain probe lets pass. A load below this has stopped by itself. */
+  stoppedPart: 0.7,
 };
 
 export const BACKOFF = {
   /** Seconds to wait after a cut that did not help. */
-  firstSeconds: 15,
+  firstSeconds: 20,
   /** Factor by which the wait grows with each further one. */
   factor: 2,
   /** Seconds. The longest wait, at which the probes cost a stream about 0.1%. */
@@ -110,13 +121,15 @@ export const BACKOFF = {
 export const PROBE = {
   /** Ratio. The cut must stand out from the noise in a delivery rate. */
   depth: 0.12,
-  /** Packets that the loss before the cut predicts, so that their absence means something… */
+  /** Packets. A probe waits until so many would have been lost, had its cut not helped. */
   expectedLosses: 16,
-  /** Seconds. …unless they take longer than this. */
+  /** Seconds. It waits for those losses no longer than this. */
   mostSeconds: 1.5,
-  /** Cuts in one trial. Beyond them, what keeps growing is someone else's traffic. */
+  /** Ratio of its length that a queue keeps, if the cut has not moved it. */
+  unmovedPart: 0.7,
+  /** Cuts in one probe. If congestion outlasts them, it is someone else's traffic. */
   mostCuts: 3,
-  /** Seconds between trials on a full link, since paths change and clocks drift. */
+  /** Seconds between probes on a full link, since paths change and clocks drift. */
   everySeconds: 20,
 };
 
@@ -133,9 +146,9 @@ export const FLOW = {
   smoothingSeconds: 0.7,
   /** Ratio of its rate within which a flow is steady. */
   steady: 0.25,
-  /** Seconds for which a swing in its rate is remembered: about one tooth of TCP's saw… */
+  /** Seconds for which a swing in its rate is remembered: about one cycle of TCP's window. */
   swingSeconds: 2,
-  /** Round trips. …and these more, since a long path has longer teeth. */
+  /** Round trips. They are added to that time, since TCP's cycles are longer on a long path. */
   swingRoundTrips: 4,
   /** Factor. A flow claims its highest rate plus this many swings: a new one, four times its rate. */
   swings: 3,
@@ -148,7 +161,7 @@ export const FLOW = {
 };
 
 export const SHARE = {
-  /** Seconds over which the link's use is averaged: a tooth or two of TCP's saw. */
+  /** Seconds over which the link's use is averaged: one or two cycles of TCP's window. */
   memorySeconds: 5,
   /** Ratio. TCP that halves in a short queue leaves at most this little of the link in use. */
   leastUse: 0.85,
@@ -158,6 +171,33 @@ export const SHARE = {
   leastPart: 0.25,
   /** Ratio of the load. Any less in the lowest tags is chance, and not a guarantee. */
   leastGuaranteed: 0.02,
+};
+
+export const BURST = {
+  /** Seconds of the link's time that a burst takes, at least. One ordinary video frame takes less. */
+  leastSeconds: 0.05,
+  /** Bursts in the last 6 s that make a load bursty. */
+  count: 3,
+  /** Intervals whose load must be within `changeFactor` of the mean, or a flow came or went. */
+  recentIntervals: 10,
+  /** Factor. See `recentIntervals`. */
+  changeFactor: 1.4,
+  /** Readings whose shortest wait is the standing queue of a bursty load. */
+  standingReadings: 12,
+  /** Ratio of the buffer that a burst may fill. The next one may be a little larger. */
+  bufferPart: 0.85,
+  /** Ratio of the link that stays in use, whatever room the bursts need. */
+  leastUse: 0.68,
+  /** Ratio. The same, for a load that leaves the link idle between its bursts anyway. */
+  leastUseInBursts: 0.2,
+  /** Factor on the room for bursts, each time that one still overflows. */
+  shrinkFactor: 0.75,
+  /** Seconds without an overflow, after which that room grows again. */
+  regrowAfterSeconds: 30,
+  /** Ratio a second by which it then grows. */
+  regrowth: 0.01,
+  /** Factor over its mean that the thinned traffic must reach, for the bursts to be its own. */
+  peakFactor: 1.8,
 };
 
 export const PAUSE = {

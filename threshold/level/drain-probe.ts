@@ -1,4 +1,4 @@
-import { median } from '../../math/statistics.js';
+import { least, median } from '../../math/statistics.js';
 import { LOSS, PROBE, QUEUE, READING } from './constants.js';
 import type { RandomLoss } from './random-loss.js';
 import {
@@ -27,6 +27,12 @@ export type ProbeResult =
   | 'not-relieved'
   /** The daemon stalled during the probe, which therefore shows nothing. */
   | 'interrupted';
+
+/**
+ * At the `onset` the probe gives up early. A `recheck` cuts again if the link has slowed meanwhile.
+ * One for `random-loss` lasts long enough to measure a loss that a few readings would not show.
+ */
+export type ProbePurpose = 'onset' | 'recheck' | 'random-loss';
 
 /** What the latest round of readings shows, compared with the round before it. */
 interface Comparison {
@@ -63,6 +69,7 @@ export class DrainProbe {
     full: Reading[],
     private readonly startedAt: number,
     private readonly randomLoss: RandomLoss,
+    private readonly purpose: ProbePurpose,
   ) {
     this.cutAt = startedAt;
     this.cutsLeft = PROBE.mostCuts - 1;
@@ -101,15 +108,40 @@ export class DrainProbe {
     round.push(reading);
     const { packets, lostPackets } = joined(round);
     const isTelling = Math.max(lossOf(before) * packets, 3 * lostPackets) >= PROBE.expectedLosses;
-    const waitsForLoss = randomLoss.isExceededBy(before) && !isTelling && !isOverdue;
+    const mayBeLossy = randomLoss.isExceededBy(before) || this.purpose === 'random-loss';
+    const waitsForLoss = mayBeLossy && !isTelling && !isOverdue && !this.isQueueUnmoved;
     if (round.length < READING.lasting || waitsForLoss) return undefined;
 
-    if (isContested && this.isBusy(steadyRate(round, servedRate))) {
+    // With no queue in sight, a busy link may be one that loses at random and has room to spare.
+    const wasQueued = [before, ...round].some((one) => one.queueSeconds > QUEUE.noiseSeconds);
+    if (isContested && wasQueued && this.isBusy(steadyRate(round, servedRate))) {
       this.provenRate = this.served;
       return 'room-taken';
     }
+    if (
+      this.purpose === 'onset' &&
+      !this.wasDraining &&
+      this.isQueueUnmoved &&
+      this.provenRate === undefined
+    )
+      return before.lostPackets > 0 ? 'not-relieved' : this.conclude(false);
     if (isOverdue) this.cutsLeft = Math.min(this.cutsLeft, 1);
     return this.endRound(isOverdue, now);
+  }
+
+  /** We send less and less of ours arrives, and yet the queue is as long: it is someone else's. */
+  private get isQueueUnmoved(): boolean {
+    const { before, round } = this;
+    const leftSeconds = least(round.slice(-READING.lasting).map((one) => one.queueSeconds));
+    const isAsLong =
+      leftSeconds > Math.max(QUEUE.targetSeconds, PROBE.unmovedPart * before.standingSeconds);
+    const last = round[round.length - 1];
+    const slack = last.packetBits / joined(round).seconds;
+    return (
+      isAsLong &&
+      before.standingSeconds > QUEUE.targetSeconds &&
+      !this.isBusy(servedRate(joined(round)) + slack)
+    );
   }
 
   private isBusy(rate: number): boolean {
@@ -122,6 +154,10 @@ export class DrainProbe {
     // A probe starts when the loss peaks, so a small fall in loss that goes on proves nothing.
     if (isLossy ? lossFell && lossLeapt : lossFell || isDraining || hasEmptied)
       this.provenRate ??= this.served;
+
+    // A queue that drains shows the link's rate, which may have risen since the probe began.
+    const drainRate = isDraining ? steadyRate(round, servedRate) : 0;
+    if (drainRate > (1 + READING.plainly) * this.served) this.provenRate = this.served = drainRate;
 
     // A long queue takes many rounds to drain, and a stall may spoil any one of them.
     const last = round[round.length - 1];
@@ -185,7 +221,8 @@ export class DrainProbe {
     if (isLossy && lossOf(losses) > LOSS.mostRandom) return 'not-relieved';
     const hasEased = surplus(joined(round), this.randomLoss.ratio) < -LOSS.deviations;
     if (isLossy) this.randomLosses = losses;
-    else if (hasEased && !isQueueLeft) this.randomLosses = joined(round);
+    else if ((hasEased || this.purpose === 'random-loss') && !isQueueLeft)
+      this.randomLosses = joined(round);
     this.hasFoundBaseDelay = true;
     if (this.provenRate) return 'relieved';
     return isQueueLeft ? 'path-delay' : 'random-loss';

@@ -1,6 +1,7 @@
 import { least } from '../../math/statistics.js';
+import { BurstOverflow } from './burst-overflow.js';
 import { Capacity } from './capacity.js';
-import { CAPACITY, QUEUE, READING, SHARE } from './constants.js';
+import { BURST, CAPACITY, LOSS, PROBE, QUEUE, READING, SHARE } from './constants.js';
 import { RandomLoss } from './random-loss.js';
 import {
   isComplete,
@@ -24,6 +25,7 @@ export class Estimator {
   readonly capacity = new Capacity();
   readonly randomLoss = new RandomLoss();
   readonly window = new SampleWindow(this.randomLoss);
+  readonly bursts = new BurstOverflow();
   /** The most tagged bit/s that the link has delivered for half a second. */
   carriedRate = 0;
   /** The part of the capacity that has lately been in use. */
@@ -32,8 +34,11 @@ export class Estimator {
   private partial: Reading | undefined;
   /** The waits of the readings since the queue was last empty or overflowed, up to a limit. */
   private waits: number[] = [];
+  private recentWaits: number[] = [];
   /** The queue that our excess has built where no probe waits, as the time to serve it. */
   private unseenQueueSeconds = 0;
+  /** For how many seconds that queue has not drained. */
+  private unseenQueueAge = 0;
 
   constructor(private readonly gauge: DelayGauge | undefined) {}
 
@@ -46,10 +51,24 @@ export class Estimator {
 
   /** The part of the capacity to add or take away, so that the queue comes to its target. */
   get correction(): number {
-    const { readings, latest, targetSeconds, queueSeconds } = this.window;
-    if (readings.length === 0) return 0;
-    const error = latest.bypassesProbe ? -this.unseenQueueSeconds : targetSeconds - queueSeconds;
-    return Math.max(-QUEUE.deepestCut, error / responseSeconds(latest));
+    return this.correctionFor(this.window.queueSeconds);
+  }
+
+  /** The same for a bursty load, whose queue counts only as far as it outlasts the bursts. */
+  get burstCorrection(): number {
+    return Math.min(0, this.correctionFor(least(this.recentWaits)));
+  }
+
+  /** Bytes stay missing though less is sent, so they may be lost at random and not queued. */
+  get suspectsRandomLoss(): boolean {
+    return this.unseenQueueAge > CAPACITY.staleSeconds;
+  }
+
+  /** For how long the base delay and the random loss can be trusted without a drain probe. */
+  get recheckSeconds(): number {
+    if (this.suspectsRandomLoss) return CAPACITY.staleSeconds;
+    // The router's own backlog is exact, so there only a random loss can go out of date.
+    return this.gauge || this.randomLoss.ratio > 0 ? PROBE.everySeconds : Infinity;
   }
 
   /** The wait is no queue but a longer path, or a delay line. */
@@ -75,6 +94,7 @@ export class Estimator {
 
   /** Joins parts until they make a whole reading, and then returns it. */
   add(part: Reading, configuredSeconds: number | undefined): Reading | undefined {
+    this.bursts.add(part);
     const reading = this.partial ? joined([this.partial, part]) : part;
     this.partial = isComplete(reading) ? undefined : reading;
     if (this.partial) return undefined;
@@ -82,6 +102,7 @@ export class Estimator {
     this.randomLoss.observe(reading);
     window.add(reading, configuredSeconds);
 
+    this.recentWaits = [...this.recentWaits, reading.queueSeconds].slice(-BURST.standingReadings);
     const isStanding = window.isQueued && !window.overflowed(reading);
     this.waits = isStanding
       ? [...this.waits, reading.queueSeconds].slice(-QUEUE.floorReadings)
@@ -104,6 +125,7 @@ export class Estimator {
     const unseenPackets = (this.unseenQueueSeconds * capacity.measured) / latest.packetBits;
     const isQueued =
       unseenPackets > QUEUE.leastPackets && this.unseenQueueSeconds > QUEUE.noiseSeconds;
+    this.unseenQueueAge = isQueued ? this.unseenQueueAge + latest.seconds : 0;
     if (full.length === 0 && !isQueued) capacity.search(this.provenRate, now);
     else {
       if (window.overflowed(latest) || isQueued) capacity.onOverflow(now);
@@ -122,7 +144,7 @@ export class Estimator {
     this.gauge?.rebase();
     this.window.forget();
     this.waits = [];
-    this.unseenQueueSeconds = 0;
+    this.unseenQueueSeconds = this.unseenQueueAge = 0;
   }
 
   /** The readings are of other traffic from now on, so the old rates no longer apply. */
@@ -130,6 +152,13 @@ export class Estimator {
     this.capacity.reset(Infinity);
     this.carriedRate = 0;
     this.window.forget();
+  }
+
+  private correctionFor(queueSeconds: number): number {
+    const { readings, latest, targetSeconds } = this.window;
+    if (readings.length === 0) return 0;
+    const error = latest.bypassesProbe ? -this.unseenQueueSeconds : targetSeconds - queueSeconds;
+    return Math.max(-QUEUE.deepestCut, error / responseSeconds(latest));
   }
 
   /** With light loss and no queue the link may have idled, and then its rate is not its capacity. */
@@ -151,7 +180,8 @@ export class Estimator {
   private trackUnseenQueue(reading: Reading): void {
     const { bypassesProbe, sentBits, spanSeconds, seconds } = reading;
     const { measured } = this.capacity;
-    const excessRate = sentBits / spanSeconds - this.served(taggedOnly(reading));
+    const keptRate = (sentBits / spanSeconds) * (1 - LOSS.margin * this.randomLoss.ratio);
+    const excessRate = keptRate - servedRate(taggedOnly(reading));
     // A queue that holds anything is served at the full rate. Otherwise the bytes were lost.
     const isEmpty = this.served(joined(this.window.readings)) < QUEUE.idlePart * measured;
     const left = this.unseenQueueSeconds * (isEmpty ? 1 - seconds / responseSeconds(reading) : 1);

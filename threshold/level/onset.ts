@@ -1,9 +1,10 @@
 // The evidence rule says when a cut may begin. These functions say when one is worth its cost.
-import { least, most } from '../../math/statistics.js';
+import { least, median, most } from '../../math/statistics.js';
+import { STANDING_SECONDS } from '../evidence.js';
 import { allocate, fairLevel, type Contenders } from './allocator.js';
-import { LOSS, ONSET, PAUSE, PROBE, QUEUE, READING, SHARE } from './constants.js';
+import { LOSS, ONSET, PAUSE, PROBE, QUEUE, READING } from './constants.js';
 import type { Estimator } from './estimator.js';
-import { isOneRate, joined, lossOf, servedRate, type Reading } from './readings.js';
+import { joined, lossOf, servedRate, type Reading } from './readings.js';
 import type { SampleWindow } from './sample-window.js';
 
 /** Whether an open link should be cut now. `isPaused` is true between the senders' bursts. */
@@ -24,8 +25,9 @@ export function onsetOf(
 
   if (window.full.length < 2 || !isCongested(window, competitors.length > 0)) return undefined;
   // A lone flow has no other to be protected from, so it can wait for better evidence.
-  if (competitors.length === 0 && usual.isOneFlow && mayHoldOthers(window)) return undefined;
-  if (mayHaveHiddenCrossTraffic(estimator, contenders) && !hasSlowed(window)) return undefined;
+  const isAlone = competitors.length === 0 && (usual.isOneFlow || offered.isOneFlow);
+  const needsSteadyRate = isAlone || mayHaveHiddenCrossTraffic(estimator, contenders);
+  if (needsSteadyRate && !isSteadilyShort(window)) return undefined;
 
   const isOurQueue = competitors.length === 0 && window.secondsQueued > ONSET.ownQueueSeconds;
   if (isOurQueue && window.queueSeconds > window.targetSeconds) return 'congested';
@@ -44,22 +46,6 @@ export function mayHaveHiddenCrossTraffic(estimator: Estimator, contenders: Cont
   return contenders.competitors.length === 0 && hasFitted;
 }
 
-/**
- * Whether the untagged flows may be waiting in another queue. One sign is that the probes do not
- * wait where the tagged packets do. The other is TCP that thrives while they suffer heavy loss,
- * which in one queue only BBR does.
- */
-export function suspectsSeparateQueue(
-  { window }: Estimator,
-  { competitors, usual }: Contenders,
-  lossRatio: number,
-): boolean {
-  if (competitors.length === 0 || !window.isOverloaded) return false;
-  if (window.latest.bypassesProbe && window.full.length === READING.window) return true;
-  const thrives = competitors.some(({ isTcp, isSteady }) => isTcp && isSteady);
-  return thrives && lossRatio > SHARE.mostLoss && !usual.isOneFlow;
-}
-
 /** Whether the loss or the delay is enough for a drain probe to tell anything. */
 function isCongested(window: SampleWindow, hasCompetitors: boolean): boolean {
   const { full, readings, queueSeconds, isLossy } = window;
@@ -75,12 +61,16 @@ function isCongested(window: SampleWindow, hasCompetitors: boolean): boolean {
 }
 
 /**
- * A link that has slowed falls short all the time, and delivers at one steady rate. Beside someone
+ * A link that is too slow falls short all the time, and delivers at one steady rate. Beside someone
  * else's TCP it falls short in waves, and what it delivers keeps changing.
  */
-function hasSlowed({ short }: SampleWindow): boolean {
+function isSteadilyShort({ short }: SampleWindow): boolean {
   const lasted = (seconds: number): Reading[] | undefined => {
-    const start = short.findLastIndex((_, i) => joined(short.slice(i)).seconds >= seconds);
+    const start = short.findLastIndex((_, i) => {
+      const whole = joined(short.slice(i));
+      const isEnough = whole.packets >= ONSET.steadyPackets || whole.seconds >= STANDING_SECONDS;
+      return whole.seconds >= seconds && isEnough;
+    });
     return start < 0 || short.length - start < READING.lasting ? undefined : short.slice(start);
   };
   const isSteady = (readings: Reading[]): boolean => {
@@ -88,7 +78,9 @@ function hasSlowed({ short }: SampleWindow): boolean {
     const parts = [readings.slice(0, third), readings.slice(third, -third), readings.slice(-third)];
     const rates = parts.map(joined).map((part) => servedRate(part));
     const { packetBits, seconds } = joined(parts[0]);
-    return most(rates) - least(rates) < ONSET.steadyPart * most(rates) + packetBits / seconds;
+    const isLevel =
+      most(rates) - least(rates) < ONSET.steadyPart * most(rates) + packetBits / seconds;
+    return isLevel && isServedEvenly(readings);
   };
   const brief = lasted(ONSET.farShortSeconds);
   if (brief && isSteady(brief)) {
@@ -99,7 +91,17 @@ function hasSlowed({ short }: SampleWindow): boolean {
   return long !== undefined && isSteady(long);
 }
 
-/** A long queue that holds nothing but our packets serves them at one rate. */
-function mayHoldOthers({ full, queueSeconds }: SampleWindow): boolean {
-  return queueSeconds > QUEUE.bloatSeconds && (full.length < READING.window || !isOneRate(full));
+/**
+ * Between two probes that both waited, a queue that holds nothing else serves our packets back to
+ * back. Most such readings then show the very same rate, however few packets each holds.
+ */
+function isServedEvenly(readings: Reading[]): boolean {
+  const rates = readings
+    .filter(
+      ({ lagSeconds, standingSeconds }) => lagSeconds > 0 && standingSeconds > QUEUE.targetSeconds,
+    )
+    .map((reading) => servedRate(reading));
+  const usual = median(rates);
+  const even = rates.filter((rate) => Math.abs(rate / usual - 1) < READING.agreement);
+  return even.length >= ONSET.evenPart * rates.length;
 }

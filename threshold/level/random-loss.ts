@@ -1,7 +1,7 @@
 import { LOSS } from './constants.js';
 import { surplus, type Losses } from './readings.js';
 
-/** The loss that no cut cures. Only a trial can raise it: overflow would creep into a mean. */
+/** The loss that no cut cures. Only a drain probe can raise it, as a mean would count overflow. */
 export class RandomLoss {
   ratio = 0;
   private since: Losses = { packets: 0, lostPackets: 0 };

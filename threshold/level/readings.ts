@@ -48,6 +48,7 @@ const SUMS = [
 export function joined(readings: Reading[]): Reading {
   const whole = { ...readings[readings.length - 1], sentAt: readings[0].sentAt };
   for (const key of SUMS) whole[key] = sum(readings.map((reading) => reading[key]));
+  whole.areDropsSeen = readings.some((reading) => reading.areDropsSeen);
   whole.standingSeconds = Math.min(...readings.map((reading) => reading.standingSeconds));
   whole.packetBits = Math.max(...readings.map((reading) => reading.packetBits));
   return whole;
@@ -95,14 +96,14 @@ export function steadyRate(readings: Reading[], rateOf: (reading: Reading) => nu
   return bits / joined(agreeing).seconds;
 }
 
-/** Leaves out the highest and the lowest, which a stall may have spoiled. */
+/** Whether they agree, apart from the highest and the lowest, which a stall may have spoiled. */
 export function isOneRate(readings: Reading[]): boolean {
   const rates = readings.map((reading) => servedRate(reading)).sort((a, b) => a - b);
   const [low, high] = [rates[1], rates[rates.length - 2]];
   return (1 - READING.agreement) * high <= low + rateError(readings[readings.length - 1]);
 }
 
-/** The latest rate is a least capacity. With no standing queue a link idles at times, so all are. */
+/** The capacity is at least the latest rate. With no standing queue it is at least each of them. */
 export function saturatedRate(full: Reading[], rateOf: (reading: Reading) => number): number {
   const steady = steadyRate(full, rateOf);
   const stands = full[full.length - 1].standingSeconds > QUEUE.noiseSeconds;

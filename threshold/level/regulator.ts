@@ -2,16 +2,22 @@ import type { ThresholdSettings } from '../../config/threshold.js';
 import { EvidenceRule, STANDING_SECONDS } from '../evidence.js';
 import { RenoShare } from '../paper/reno-share.js';
 import { reportOf, type Limit, type LinkReport } from '../report.js';
-import type { EgressHint, LinkView } from '../strategy.js';
+import type { LinkView, Signals } from '../strategy.js';
 import { allocate, yieldingLevel, type Contenders } from './allocator.js';
+import { levelForBursts } from './bursts.js';
 import { Competitors } from './competitors.js';
-import { CAPACITY, PROBE, READING, SHARE } from './constants.js';
+import { BACKOFF, ONSET, PROBE, READING } from './constants.js';
 import { DrainProbe } from './drain-probe.js';
+import { Episode } from './episode.js';
 import { Estimator, type DelayGauge } from './estimator.js';
-import { mayHaveHiddenCrossTraffic, onsetOf, suspectsSeparateQueue } from './onset.js';
+import { mayHaveHiddenCrossTraffic, onsetOf } from './onset.js';
 import { ProbeBackoff } from './probe-backoff.js';
 import { taggedOnly, type Reading } from './readings.js';
+import { isFullWithoutUs, SeparateQueueDetector } from './separate-queue.js';
+import { steadyAllocation } from './supply.js';
 import { TRANSITIONS, type Event, type State, type Transition } from './transitions.js';
+
+const UNLIMITED = { level: Infinity, usableRate: Infinity, isContested: false };
 
 const LIMITS: Record<State, Limit> = {
   open: 'none',
@@ -19,6 +25,7 @@ const LIMITS: Record<State, Limit> = {
   rechecking: 'trial',
   limiting: 'capacity',
   yielding: 'equation',
+  trimming: 'capacity',
 };
 
 /**
@@ -30,10 +37,6 @@ export class Regulator {
   /** The bit/s that each flow may have, and that one flow could have if it wanted to. */
   flowRate = Infinity;
   usableRate = Infinity;
-  /** What the router's own qdiscs say of this queue. */
-  egress: EgressHint | undefined;
-  /** The daemon runs too seldom to end a cut in time, so it makes none. */
-  isOftenLate = false;
   /** TCP's equation, which sets the level while yielding. It needs every sample until then. */
   equation: RenoShare | undefined;
   readonly untagged = new Competitors();
@@ -41,18 +44,20 @@ export class Regulator {
 
   private readonly rule = new EvidenceRule();
   private readonly backoff = new ProbeBackoff();
+  private readonly separation = new SeparateQueueDetector();
   private probe: DrainProbe | undefined;
   private isContested = false;
-  /** What drain probes have shown of whether the untagged flows wait in our queue. */
-  private queueing: 'unknown' | 'testing' | 'separate' | 'shared' = 'unknown';
+  /** No cut would be safe, whatever the evidence. */
+  private mustStayOpen = false;
+  private episode: Episode | undefined;
   /** When each of these last happened. */
-  private readonly last = { reading: NaN, open: 0, cut: 0, probe: 0, separateProbe: -Infinity };
+  private readonly last = { reading: NaN, probe: 0, burst: -Infinity };
 
   /** The router's own qdisc needs no `gauge`, since its backlog has no base delay in it. */
   constructor(
     public settings: ThresholdSettings,
     private readonly link: LinkView,
-    private readonly gauge?: DelayGauge,
+    gauge?: DelayGauge,
   ) {
     this.estimator = new Estimator(gauge);
   }
@@ -61,7 +66,7 @@ export class Regulator {
     const { estimator, state, untagged } = this;
     const seen = estimator.window.full.length >= READING.lasting ? estimator.fullRate : null;
     return reportOf(state === 'limiting' && this.isContested ? 'competition' : LIMITS[state], {
-      capacityBitsPerSecond: state === 'limiting' ? estimator.capacity.measured : seen,
+      capacityBitsPerSecond: state === 'limiting' || state === 'trimming' ? this.capacity : seen,
       competingBitsPerSecond: untagged.rate,
       competingFlows: untagged.count,
     });
@@ -70,6 +75,7 @@ export class Regulator {
   /** The bit/s that the link is taken to carry; Infinity while it is open. */
   get capacity(): number {
     if (this.state === 'open') return Infinity;
+    if (this.state === 'trimming') return this.estimator.bursts.capacity;
     return this.probe?.servedRate ?? this.estimator.capacity.measured;
   }
 
@@ -82,10 +88,20 @@ export class Regulator {
     );
   }
 
-  /** The untagged flows do not wait in the tagged flows' queue, as `fill` takes for granted. */
   get hasSeparateQueue(): boolean {
-    const isKnown = this.settings.strategy === 'fill' || this.egress?.isIsolated === true;
-    return this.queueing === 'unknown' ? isKnown : this.queueing !== 'shared';
+    return this.separation.hasSeparateQueue;
+  }
+
+  /** Takes what each tick shows of the router's own qdiscs and of the daemon. */
+  onSignals({ qdisc, egress, lateness }: Signals, now: number): void {
+    this.separation.isAssumed = this.settings.strategy === 'fill' || egress?.isIsolated === true;
+    if (qdisc && qdisc.lossRatio > 0 && !this.separation.isAssumed)
+      this.separation.onSharedDrops(now);
+    // A daemon that runs too seldom could not end a cut in time.
+    this.mustStayOpen = egress?.isMixed === true || lateness === 'often';
+    if (this.mustStayOpen) this.handle('stale', now);
+    else if (lateness) this.handle('interrupted', now);
+    if (this.untagged.count === 0) this.separation.forget('shared');
   }
 
   onReading(part: Reading, now: number): void {
@@ -96,6 +112,7 @@ export class Regulator {
     if (!reading) return;
     rule.observe({ ...reading, isQueued: estimator.window.isQueued });
     if (this.state === 'limiting') estimator.trackCapacity(this.isContested, now);
+    if (this.state === 'trimming') estimator.bursts.track(reading);
     const event = this.eventAfter(reading, now);
     if (event) this.handle(event, now);
   }
@@ -115,18 +132,20 @@ export class Regulator {
 
   /** The only place where the state changes. */
   handle(event: Event, now: number): void {
-    const { estimator, last, probe } = this;
+    const { estimator, separation, last, probe } = this;
+    const { offered } = this.link;
     const transition = TRANSITIONS[this.state][event];
     if (!transition) return;
     const { to, capacity, backsOff } = transition;
-    if (backsOff) this.backoff.onFailure(this.link.offered.usual.total, now);
+    if (backsOff) this.backoff.onFailure(offered.usual.total, now);
     if (probe) this.endProbe(probe, event, now);
     if (capacity) estimator.capacity.reset(this.capacityFrom(capacity, probe));
-    if (this.state === 'open') last.open = now;
-    last.cut = now;
+    if (event === 'burst-ended') last.burst = now;
+    if (event === 'queue-separate') separation.finding = 'separate';
 
     if (to === 'probing' || to === 'rechecking') this.startProbe(now);
-    else if (to === 'open' && this.queueing !== 'shared') this.queueing = 'unknown';
+    if (to === 'open') separation.forget('separate');
+    this.episode = to === 'open' ? undefined : (this.episode ?? new Episode(now, offered.total));
     if (to === 'yielding' && !this.equation) {
       this.equation = new RenoShare(this.settings, this.link);
       this.equation.resume(this.flowRate, now);
@@ -137,24 +156,23 @@ export class Regulator {
   /** Works out the rates from the latest load. */
   steer(): void {
     const { probe, equation, contenders, estimator, link } = this;
-    const { capacity, window, randomLoss, correction } = estimator;
     if (probe) {
       const { level, isContested } = allocate(contenders, { capacity: probe.room }, 'probe');
       const hasCompetitors = contenders.competitors.length > 0;
       const least = hasCompetitors ? link.offered.flowRateFor(probe.leastTaggedRate) : 0;
       this.flowRate = Math.max(least, level);
       this.isContested = isContested;
+    } else if (this.state === 'trimming') {
+      this.flowRate = this.usableRate = levelForBursts(
+        link.offered.history.average(),
+        estimator.bursts,
+      );
     } else if (equation) {
-      const level = yieldingLevel(contenders, capacity.assumed, equation.flowRate);
+      const level = yieldingLevel(contenders, estimator.capacity.assumed, equation.flowRate);
       this.flowRate = this.usableRate = level;
     } else {
-      const isOverflow = window.readings.length > 0 && !window.latest.bypassesProbe;
-      const allocation = allocate(contenders, {
-        capacity: this.state === 'open' ? Infinity : capacity.assumed,
-        correction,
-        usedPart: window.overflowedLately ? Math.max(SHARE.leastUse, estimator.usedPart) : 1,
-        lossRatio: isOverflow ? Math.max(0, link.path.lossRatio - randomLoss.ratio) : 0,
-      });
+      const allocation =
+        this.state === 'open' ? UNLIMITED : steadyAllocation(contenders, estimator, link);
       this.flowRate = allocation.level;
       this.usableRate = allocation.usableRate;
       this.isContested = allocation.isContested;
@@ -170,86 +188,105 @@ export class Regulator {
   }
 
   private eventAfter(reading: Reading, now: number): Event | undefined {
-    const { estimator, probe, state } = this;
-    if (estimator.isPathDelay || (state === 'open' && estimator.hasDelayFloor)) {
+    const { estimator, probe, episode } = this;
+    const { total, highestFlowRate } = this.link.offered;
+    if (estimator.isPathDelay || (!episode && estimator.hasDelayFloor)) {
       estimator.rebase();
       this.rule.forgetQueue();
       return 'path-delay';
     }
-    if (this.egress?.isMixed || this.isOftenLate) return 'stale';
-    if (this.queueing === 'shared' && this.untagged.count === 0) this.queueing = 'unknown';
-    if (probe) {
-      const result = probe.onReading(reading, this.isContested, now);
-      const wasAssumed = this.queueing === 'unknown' && this.hasSeparateQueue;
-      const mayBeShared = wasAssumed && this.untagged.count > 0;
-      return result === 'not-relieved' && mayBeShared ? 'queue-shared' : result;
+    if (!episode) return this.eventWhileOpen(now);
+    const isCutting =
+      probe !== undefined ||
+      this.flowRate < (this.state === 'trimming' ? Infinity : highestFlowRate);
+    episode.update(total, isCutting, reading.seconds, now);
+    if (probe) return this.eventWhileProbing(probe, reading, now);
+    if (this.state === 'limiting') return this.eventWhileLimiting(episode, isCutting, now);
+    if (this.state === 'trimming') {
+      const isSteady = estimator.window.secondsQueued > STANDING_SECONDS;
+      if (isSteady || this.contenders.competitors.length > 0) return 'load-steady';
+      return episode.isUnneeded(now) ? 'unneeded' : undefined;
     }
-    if (state === 'open') return this.eventWhileOpen(now);
-    if (state === 'limiting') return this.eventWhileLimiting(now);
     if (!estimator.window.wasCongestedLately) return 'calm';
     return now - this.last.probe > PROBE.everySeconds / 2 ? 'recheck-due' : undefined;
   }
 
   private eventWhileOpen(now: number): Event | undefined {
     const { estimator, rule, backoff, link } = this;
-    if (rule.evidence === 'none') return undefined;
+    if (rule.evidence === 'none' || this.mustStayOpen) return undefined;
+    if (this.doBurstsOverflow()) return 'bursts-overflow';
+    // Once a burst has been cut in vain, only an overload that outlasts any burst is.
+    const isBursty = now - this.last.burst < BACKOFF.mostSeconds;
+    if (isBursty && estimator.window.secondsFull < STANDING_SECONDS) return undefined;
     if (this.isSeparateProbeDue(now)) return 'congested';
     const onset = onsetOf(estimator, this.contenders, link.offered.paused);
     const isWaiting = backoff.isWaiting(link.offered.usual.total, now);
     return onset === 'congested' && isWaiting ? undefined : onset;
   }
 
-  private eventWhileLimiting(now: number): Event | undefined {
-    const { estimator, last } = this;
-    const { isCollapsing, isUnsteady } = estimator.capacity;
+  private eventWhileProbing(probe: DrainProbe, reading: Reading, now: number): Event | undefined {
+    const { isAssumed, finding } = this.separation;
+    const hasStopped = this.link.offered.total < ONSET.stoppedPart * probe.leastTaggedRate;
+    if (this.state === 'probing' && hasStopped) return 'burst-ended';
+    const result = probe.onReading(reading, this.isContested, now);
+    const mayBeShared = isAssumed && finding === 'none' && this.untagged.count > 0;
+    return result === 'not-relieved' && mayBeShared ? 'queue-shared' : result;
+  }
+
+  private eventWhileLimiting(episode: Episode, isCutting: boolean, now: number): Event | undefined {
+    const { estimator, contenders, isContested } = this;
+    const { offered } = this.link;
+    const { measured, isCollapsing, isUnsteady } = estimator.capacity;
+    if (this.doBurstsOverflow()) return 'bursts-overflow';
     // A lone flow protects no other by giving way, so it needs less reason to stop.
-    const isInDoubt = isCollapsing || (isUnsteady && this.link.offered.usual.isOneFlow);
-    if (isInDoubt && mayHaveHiddenCrossTraffic(estimator, this.contenders)) return 'giving-way';
+    const isInDoubt = isCollapsing || (isUnsteady && offered.usual.isOneFlow);
+    if (isInDoubt && mayHaveHiddenCrossTraffic(estimator, contenders)) return 'giving-way';
     if (this.isSeparateProbeDue(now)) return 'recheck-due';
-    if (this.flowRate >= this.link.offered.highestFlowRate) {
-      if (now - last.cut <= CAPACITY.unneededSeconds) return undefined;
-      return last.cut - last.open < STANDING_SECONDS ? 'burst-ended' : 'unneeded';
+    const isAlone = contenders.competitors.length === 0;
+    if (isAlone && episode.wasBurst(offered.total, measured, now)) return 'burst-ended';
+    if (!isCutting) return episode.isUnneeded(now) ? 'unneeded' : undefined;
+    if (isContested && isFullWithoutUs(estimator)) return 'queue-separate';
+    if (isCollapsing) {
+      // Untagged flows that keep gaining from our cuts are in our queue after all.
+      this.separation.forget('separate');
+      return 'recheck-due';
     }
-    last.cut = now;
-    // Untagged flows that keep gaining from our cuts are in our queue after all.
-    if (isCollapsing && this.queueing === 'separate') this.queueing = 'unknown';
-    const mayHaveDrifted = this.gauge !== undefined || estimator.randomLoss.ratio > 0;
-    const isOld = mayHaveDrifted && !this.isContested && now - last.probe > PROBE.everySeconds;
-    return isCollapsing || isOld ? 'recheck-due' : undefined;
+    return !isContested && now - this.last.probe > estimator.recheckSeconds
+      ? 'recheck-due'
+      : undefined;
+  }
+
+  private doBurstsOverflow(): boolean {
+    const { estimator, link, contenders } = this;
+    return contenders.competitors.length === 0 && estimator.bursts.detect(link.offered.history);
   }
 
   private isSeparateProbeDue(now: number): boolean {
-    const { estimator, link, last } = this;
-    if (this.hasSeparateQueue || now - last.separateProbe < PROBE.everySeconds) return false;
-    return suspectsSeparateQueue(estimator, this.contenders, link.path.lossRatio);
+    const { separation, estimator, contenders, link } = this;
+    return separation.isTestDue(estimator, contenders, link.path.lossRatio, now);
   }
 
   private startProbe(now: number): void {
-    const { window, randomLoss } = this.estimator;
-    if (this.isSeparateProbeDue(now)) {
-      this.queueing = 'testing';
-      this.last.separateProbe = now;
-    }
+    const { window, randomLoss, suspectsRandomLoss } = this.estimator;
+    if (this.isSeparateProbeDue(now)) this.separation.startTest(now);
     const full = window.full.length > 1 ? window.full : window.readings;
-    this.probe = new DrainProbe(
-      this.hasSeparateQueue ? full.map(taggedOnly) : full,
-      now,
-      randomLoss,
-    );
+    const before = this.hasSeparateQueue ? full.map(taggedOnly) : full;
+    const recheck = suspectsRandomLoss ? 'random-loss' : 'recheck';
+    this.probe = new DrainProbe(before, now, randomLoss, this.state === 'open' ? 'onset' : recheck);
   }
 
   private endProbe(probe: DrainProbe, event: Event, now: number): void {
-    const { estimator } = this;
+    const { estimator, separation } = this;
     this.probe = undefined;
     this.last.probe = now;
     if (event === 'queue-shared') {
-      this.queueing = 'shared';
+      separation.finding = 'shared';
       return estimator.window.forget();
     }
-    if (this.queueing === 'testing') {
+    if (separation.finding === 'testing') {
       // Flows in our queue would have kept it full.
       const isSeparate = event === 'relieved' && estimator.window.full.length === 0;
-      this.queueing = isSeparate ? 'separate' : 'unknown';
+      separation.finding = isSeparate ? 'separate' : 'none';
       if (isSeparate) return;
       probe.provenRate = probe.servedRate + this.untagged.rate;
       return estimator.window.forget();
@@ -261,6 +298,7 @@ export class Regulator {
   private capacityFrom(source: Transition['capacity'], probe: DrainProbe | undefined): number {
     const { estimator } = this;
     if (source === 'full') return estimator.fullRate;
+    if (source === 'tagged') return this.link.offered.passedAt(this.flowRate);
     if (source === 'trusted') return estimator.capacity.trusted;
     if (source === 'unknown') return Infinity;
     return (probe?.provenRate ?? Infinity) / (1 - estimator.randomLoss.ratio);

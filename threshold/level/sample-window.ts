@@ -20,6 +20,10 @@ export class SampleWindow {
   short: Reading[] = [];
   /** For how long the queue has not been empty. */
   secondsQueued = 0;
+  /** For how long the link has been full, without a break. */
+  secondsFull = 0;
+  /** For how long no tagged packet has waited or been lost. */
+  secondsClear = 0;
   private secondsSinceCongestion = Infinity;
   private secondsSinceLoss = Infinity;
 
@@ -89,8 +93,11 @@ export class SampleWindow {
     const sentRate = whole.sentBits / whole.spanSeconds;
     const isShort = isFull && whole.taggedBits / whole.seconds < (1 - LOSS.tolerated) * sentRate;
     const isCongested = overflowed || this.queueSeconds > 2 * this.targetSeconds;
+    this.secondsFull = isFull ? this.secondsFull + seconds : 0;
     this.secondsQueued = isFull && this.isQueued ? this.secondsQueued + seconds : 0;
     this.short = isShort ? [...this.short, reading].slice(-MAX_SHORT_READINGS) : [];
+    const isClear = reading.standingSeconds < QUEUE.noiseSeconds && !overflowed;
+    this.secondsClear = isClear ? this.secondsClear + seconds : 0;
     this.secondsSinceCongestion = isCongested ? 0 : this.secondsSinceCongestion + seconds;
     this.secondsSinceLoss = reading.lostPackets > 0 ? 0 : this.secondsSinceLoss + seconds;
   }
@@ -102,6 +109,6 @@ export class SampleWindow {
       .map((latest) => ({ ...latest, queueSeconds: 0, standingSeconds: 0 }));
     this.full = [];
     this.short = [];
-    this.secondsQueued = 0;
+    this.secondsQueued = this.secondsClear = 0;
   }
 }

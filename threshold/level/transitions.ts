@@ -11,13 +11,19 @@ export type State =
   /** A drain probe is testing whether the cuts still help. */
   | 'rechecking'
   /** Traffic that no daemon sees keeps the queue full, so TCP's equation sets the level. */
-  | 'yielding';
+  | 'yielding'
+  /** The overload comes in bursts, and the level is such that each one fits in the queue. */
+  | 'trimming';
 
 export type Event =
   | ProbeResult
   /** The evidence rule is met, and a cut would change something. */
   | 'congested'
-  /** The same, at the capacity that the link had when it was last limited. */
+  /** The evidence rule is met by bursts that overflow the queue, and on average do not fit. */
+  | 'bursts-overflow'
+  /** The link no longer idles between bursts, or others have come to share it. */
+  | 'load-steady'
+  /** As 'congested', at the capacity that the link had when it was last limited. */
   | 'congested-as-before'
   /** A cut did not help, beside untagged flows that were assumed to have a queue of their own. */
   | 'queue-shared'
@@ -29,8 +35,10 @@ export type Event =
   | 'calm'
   /** Nothing has needed cutting for a while. */
   | 'unneeded'
-  /** The same, so soon after the first cut that the overload was only a burst. */
+  /** On average the load fits, so the overload was only a burst. */
   | 'burst-ended'
+  /** Untagged flows keep the link full, and yet no tagged packet waits or is lost. */
+  | 'queue-separate'
   /** No readings come, or they are now of other traffic. */
   | 'stale'
   /** A reload handed over the rate that another strategy had set. */
@@ -40,9 +48,9 @@ export interface Transition {
   to: State;
   /**
    * What becomes of the estimate of the capacity. It is taken from the drain `probe` or from the
-   * latest readings of the `full` link, put back to its last `trusted` value, or made `unknown`.
+   * latest readings of the `full` link, set to the `tagged` rate alone, put back to its last `trusted` value, or made `unknown`.
    */
-  capacity?: 'probe' | 'full' | 'trusted' | 'unknown';
+  capacity?: 'probe' | 'full' | 'tagged' | 'trusted' | 'unknown';
   /** The cut did not help, so the next one must wait. */
   backsOff?: true;
 }
@@ -54,6 +62,7 @@ export const TRANSITIONS: Record<State, Partial<Record<Event, Transition>>> = {
   open: {
     congested: { to: 'probing' },
     'congested-as-before': { to: 'limiting', capacity: 'full' },
+    'bursts-overflow': { to: 'trimming' },
     resumed: { to: 'limiting' },
   },
   probing: {
@@ -63,6 +72,7 @@ export const TRANSITIONS: Record<State, Partial<Record<Event, Transition>>> = {
     'path-delay': { to: 'open', backsOff: true },
     'not-relieved': { to: 'open', backsOff: true },
     'queue-shared': { to: 'open' },
+    'burst-ended': { to: 'open' },
     interrupted: { to: 'open' },
     ...LET_GO,
   },
@@ -70,6 +80,8 @@ export const TRANSITIONS: Record<State, Partial<Record<Event, Transition>>> = {
     'recheck-due': { to: 'rechecking' },
     'giving-way': { to: 'open', capacity: 'unknown', backsOff: true },
     'path-delay': { to: 'limiting', capacity: 'trusted' },
+    'queue-separate': { to: 'limiting', capacity: 'tagged' },
+    'bursts-overflow': { to: 'trimming' },
     unneeded: { to: 'open' },
     'burst-ended': { to: 'open', capacity: 'unknown' },
     ...LET_GO,
@@ -82,6 +94,11 @@ export const TRANSITIONS: Record<State, Partial<Record<Event, Transition>>> = {
     'not-relieved': { to: 'yielding', capacity: 'trusted' },
     'queue-shared': { to: 'open', capacity: 'unknown' },
     interrupted: { to: 'limiting' },
+    ...LET_GO,
+  },
+  trimming: {
+    'load-steady': { to: 'open', capacity: 'unknown' },
+    unneeded: { to: 'open', capacity: 'unknown' },
     ...LET_GO,
   },
   yielding: {

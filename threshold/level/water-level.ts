@@ -5,6 +5,7 @@ import { RenoShare } from '../paper/reno-share.js';
 import { reportOf, UNATTRIBUTED, type LinkReport } from '../report.js';
 import {
   SILENCE_DEFAULTS,
+  type EgressHint,
   type LinkView,
   type Liveness,
   type Signals,
@@ -31,6 +32,7 @@ export class WaterLevel implements Strategy {
   private level = Infinity;
   /** Stands in for the neighbour's count of competitors, which the first release does not make. */
   private untagged: Competition | undefined;
+  private egress: EgressHint | undefined;
   /** More was being sent than the link had ever carried, when the replies stopped. */
   private mayBeOverload = false;
 
@@ -68,7 +70,7 @@ export class WaterLevel implements Strategy {
     if (Math.min(level, configuredRate) < this.link.offered.highestFlowRate)
       return reportOf(configuredRate < level ? 'configured' : report.limit, report);
     const futile = own.hasGivenWay || far.hasGivenWay ? UNATTRIBUTED.futile : null;
-    const unattributed = far.egress?.isMixed ? UNATTRIBUTED.mixed : futile;
+    const unattributed = this.egress?.isMixed ? UNATTRIBUTED.mixed : futile;
     return { ...reportOf('none', report), unattributed };
   }
 
@@ -94,18 +96,19 @@ export class WaterLevel implements Strategy {
     const context = {
       competition,
       own: isOwnQueue || own.state !== 'open' ? this.qdiscReader : undefined,
-      isDroppedHere: far.egress?.isDropping ?? false,
+      isDroppedHere: this.egress?.isDropping ?? false,
     };
     far.onReading(this.pathReader.read(sample, context, now), now);
     this.steer();
   }
 
-  tick(now: number, { neighbor, qdisc, untagged, egress, lateness }: Signals): void {
+  tick(now: number, signals: Signals): void {
     const { own, far } = this;
+    const { neighbor, qdisc, untagged, egress, lateness } = signals;
     this.untagged = untagged;
-    own.egress = far.egress = egress;
-    own.isOftenLate = far.isOftenLate = lateness === 'often';
-    if (lateness) for (const regulator of [own, far]) regulator.handle('interrupted', now);
+    this.egress = egress;
+    own.onSignals(signals, now);
+    far.onSignals(signals, now);
     if (untagged) own.untagged.update(untagged, this.link.path);
     // If the untagged flows wait apart, a qdisc that counts them too shows a queue that is not ours.
     const isShared =
@@ -148,7 +151,7 @@ export class WaterLevel implements Strategy {
     // one that began after they stopped.
     const isNewLoad =
       offered.passedAt(this.level) > PAUSE.overloadFactor * this.far.estimator.carriedRate;
-    if (unansweredSeconds < PAUSE.afterSeconds)
+    if (unansweredSeconds < PAUSE.afterSeconds + path.lagSeconds)
       this.mayBeOverload = isNewLoad && !neighbor?.hasNeverAnswered;
     if (unansweredSeconds === 0 || !this.mayBeOverload || hasLeft || isLate) this.pause.reset();
     else this.pause.tick(offered.total > 0 ? unansweredSeconds : 0, path.lagSeconds);

@@ -61,8 +61,13 @@ describe('the evidence rule', () => {
 });
 
 describe('the transition table', () => {
-  it('leaves the open state only on the two events that need evidence, or on a reload', () => {
-    expect(Object.keys(TRANSITIONS.open)).toEqual(['congested', 'congested-as-before', 'resumed']);
+  it('leaves the open state only on the events that need evidence, or on a reload', () => {
+    expect(Object.keys(TRANSITIONS.open)).toEqual([
+      'congested',
+      'congested-as-before',
+      'bursts-overflow',
+      'resumed',
+    ]);
   });
 
   it('opens the filter from every other state when readings stop', () => {

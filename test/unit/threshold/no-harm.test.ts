@@ -110,8 +110,12 @@ describe('beside traffic that neither daemon sees, a modest stream', () => {
     ).toBeLessThan(0.01);
   });
 
+  it('does not give way to BBR at all', async () => {
+    const run = await runLink(generateFifoLink(473), 'filter', { seed: 473 });
+    expect(new Set(thresholdsOf(run)).size).toBe(1);
+  });
+
   it.for([
-    ['does not give way step by step to BBR', 473],
     ['is not put on trial when Reno fills the queue', 572],
     ['is not put on trial again and again', 1276],
     ['is not cut on the word of a trial that left a long queue', 4497],
