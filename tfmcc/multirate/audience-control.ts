@@ -26,7 +26,7 @@ export class AudienceControl implements RateControl {
   private inRuns = false;
   /** The rate that the highest tag stands for. */
   private topTagRate = 0;
-  private reviewSeconds = Infinity;
+  private reviewAt = Infinity;
 
   constructor(private readonly parts: SenderParts) {}
 
@@ -43,7 +43,7 @@ export class AudienceControl implements RateControl {
   onData(): void {}
 
   advance(nowSeconds: number, elapsedSeconds: number): void {
-    if (nowSeconds >= this.reviewSeconds) this.review(nowSeconds);
+    if (nowSeconds >= this.reviewAt) this.review(nowSeconds);
     this.parts.x.rise(Math.min(elapsedSeconds, this.parts.maxRttSeconds));
   }
 
@@ -73,7 +73,7 @@ export class AudienceControl implements RateControl {
     // A receiver that knows only TFMCC reports once a round, and a round may last twice its length.
     const lifetime = Math.max(MISSED_HEARTBEATS * heartbeat, 2 * rounds.lengthRtts * maxRttSeconds);
     const present = receivers.heardSince(nowSeconds - lifetime);
-    this.reviewSeconds = nowSeconds + heartbeat;
+    this.reviewAt = nowSeconds + heartbeat;
     this.crowd = crowdOf(present.length);
     this.slowestRate = Infinity;
     if (present.length === 0) return this.follow(undefined, 0);

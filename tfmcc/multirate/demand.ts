@@ -7,7 +7,7 @@ import { MAX_RANDOM_LOSS, NO_LIMIT, startRate } from './constants.js';
 import { FilterWatch } from './filter-watch.js';
 import { FilterTrial } from './filter-trial.js';
 import { RateProbe } from './rate-probe.js';
-import { ThresholdDetector, type Window } from './threshold-detector.js';
+import { ThresholdDetector, type LossWindow } from './threshold-detector.js';
 
 /** Loss with no queue is averaged over about this many packets. */
 const RANDOM_LOSS_PACKETS = 256;
@@ -46,17 +46,17 @@ export class DemandEstimator {
   private filter: FilterWatch | undefined;
   private unqueuedLoss = 0;
   private lastWindowLoss = 0;
-  private policedUntilSeconds = -Infinity;
+  private policedUntil = -Infinity;
   private queueWasEmpty = false;
   /** The host is behind with its reading, so its own buffers may be what loses packets. */
-  private behindUntilSeconds = -Infinity;
+  private behindUntil = -Infinity;
   /** How many timestamps in a row have come late, and the last one. */
   private lateStamps = 0;
   private lastStamp = 0;
   private inRuns = false;
   private sendingRate = 0;
-  private dataSeconds = -Infinity;
-  private stepSeconds = -Infinity;
+  private lastDataAt = -Infinity;
+  private steppedAt = -Infinity;
   private nowSeconds = 0;
 
   constructor(private readonly path: PathEstimator) {
@@ -89,7 +89,7 @@ export class DemandEstimator {
 
   /** Call before the packet that shows it. */
   onBacklog(nowSeconds: number): void {
-    this.behindUntilSeconds = nowSeconds + this.path.rttSeconds;
+    this.behindUntil = nowSeconds + this.path.rttSeconds;
   }
 
   /** Call first, for data packets and beacons alike. */
@@ -101,7 +101,7 @@ export class DemandEstimator {
     this.lastStamp = timestamp;
     const packetSeconds =
       (8 * this.path.s) / Math.min(sendingRate, this.filter?.usableRate ?? Infinity);
-    if (nowSeconds - this.dataSeconds > Math.max(IDLE_SECONDS, 4 * packetSeconds)) {
+    if (nowSeconds - this.lastDataAt > Math.max(IDLE_SECONDS, 4 * packetSeconds)) {
       this.probe.restart();
       this.path.receiveRate.reset();
       this.detector.restart();
@@ -119,16 +119,16 @@ export class DemandEstimator {
     for (let i = (stride - (first % stride)) % stride; i < count && !detector.isFull; i += stride) {
       detector.onLoss(shareOf(first + i, inRuns), firstSeconds + i * stepSeconds);
     }
-    const isTrials = this.trial.claimsLoss(this.nowSeconds);
-    return !this.filter && !isTrials && !(this.isLan && this.queueIsEmpty);
+    const isCausedByTrial = this.trial.claimsLoss(this.nowSeconds);
+    return !this.filter && !isCausedByTrial && !(this.isLan && this.queueIsEmpty);
   }
 
   onData(sequence: number, { inRuns, outOfTurn }: MultirateHeader): void {
     if (outOfTurn) return;
     const { nowSeconds, path } = this;
     this.inRuns = inRuns;
-    this.dataSeconds = nowSeconds;
-    if (nowSeconds >= this.stepSeconds + STEP_SECONDS) this.step();
+    this.lastDataAt = nowSeconds;
+    if (nowSeconds >= this.steppedAt + STEP_SECONDS) this.step();
     const packets = inRuns ? RUN_PACKETS : 1;
     if (sequence % packets !== 0) return;
     const eventSeconds = LOSS_EVENT_RTTS * path.rttSeconds;
@@ -139,7 +139,7 @@ export class DemandEstimator {
 
   /** One who joins a running stream must not slow it down before it has measured anything. */
   private get firstRate(): number {
-    const running = this.nowSeconds - this.dataSeconds < IDLE_SECONDS;
+    const running = this.nowSeconds - this.lastDataAt < IDLE_SECONDS;
     return Math.max(startRate(this.path.rtt.seconds ?? 0), running ? this.sendingRate : 0);
   }
 
@@ -148,18 +148,18 @@ export class DemandEstimator {
   }
 
   private get isBehind(): boolean {
-    return this.nowSeconds < this.behindUntilSeconds;
+    return this.nowSeconds < this.behindUntil;
   }
 
   /** A path on which congestion is sure to show as delay, so that loss without delay is random. */
   private get isLan(): boolean {
-    return this.path.queue.isShort && this.nowSeconds > this.policedUntilSeconds;
+    return this.path.queue.isShort && this.nowSeconds > this.policedUntil;
   }
 
   private step(): void {
     const { path, probe, nowSeconds } = this;
-    const elapsed = Math.min(nowSeconds - this.stepSeconds, MAX_STEP_SECONDS);
-    this.stepSeconds = nowSeconds;
+    const elapsed = Math.min(nowSeconds - this.steppedAt, MAX_STEP_SECONDS);
+    this.steppedAt = nowSeconds;
     this.queueWasEmpty ||= this.queueIsEmpty;
     // From a crawl, it would take minutes to get going again once the host has caught up.
     if (this.isBehind) probe.yield(path.rttSeconds, startRate(path.rttSeconds));
@@ -169,7 +169,7 @@ export class DemandEstimator {
     this.trial.step(this.sendingRate, this.demand.usable, elapsed, nowSeconds);
   }
 
-  private onWindow(window: Window): void {
+  private onWindow(window: LossWindow): void {
     const { path, queueWasEmpty, trial, nowSeconds } = this;
     this.queueWasEmpty = false;
     const weight = window.arrivals / (window.arrivals + RANDOM_LOSS_PACKETS);
@@ -178,8 +178,7 @@ export class DemandEstimator {
     const lasting = Math.min(unqueuedLoss, this.lastWindowLoss);
     this.lastWindowLoss = unqueuedLoss;
     this.unqueuedLoss += weight * (lasting - this.unqueuedLoss);
-    if (this.unqueuedLoss > MAX_RANDOM_LOSS)
-      this.policedUntilSeconds = nowSeconds + POLICED_SECONDS;
+    if (this.unqueuedLoss > MAX_RANDOM_LOSS) this.policedUntil = nowSeconds + POLICED_SECONDS;
 
     if (window.hasThreshold && !this.filter && trial.trustsFilter) {
       this.filter = new FilterWatch();

@@ -20,10 +20,10 @@ export class FilterTrial {
   trustsFilter = true;
   private leftSeconds = TRIAL_SECONDS;
   private failures = 0;
-  private renewalSeconds = Infinity;
+  private nextTrialAt = Infinity;
   /** During an overload, whose losses say nothing about it: the fair rate from before. */
   private heldRate: number | undefined;
-  private lossSeconds = -Infinity;
+  private lastLossAt = -Infinity;
 
   constructor(private readonly path: PathEstimator) {}
 
@@ -39,14 +39,14 @@ export class FilterTrial {
 
   /** Call at each loss. True if the overload accounts for it. */
   claimsLoss(nowSeconds: number): boolean {
-    this.lossSeconds = nowSeconds;
+    this.lastLossAt = nowSeconds;
     return this.heldRate !== undefined;
   }
 
   step(sendingRate: number, usableRate: number, elapsedSeconds: number, nowSeconds: number): void {
     const { path, heldRate } = this;
-    if (nowSeconds >= this.renewalSeconds) this.renew();
-    const isLosing = nowSeconds - this.lossSeconds < LOSSLESS_SECONDS;
+    if (nowSeconds >= this.nextTrialAt) this.renew();
+    const isLosing = nowSeconds - this.lastLossAt < LOSSLESS_SECONDS;
     if (path.haveLoss && this.leftSeconds > 0 && sendingRate > OVERLOAD_FACTOR * usableRate) {
       this.use(elapsedSeconds, nowSeconds);
       if (isLosing) this.heldRate ??= path.calculatedRate;
@@ -73,12 +73,12 @@ export class FilterTrial {
   private use(seconds: number, nowSeconds: number): void {
     this.leftSeconds -= seconds;
     if (this.leftSeconds > 0) return;
-    this.renewalSeconds = nowSeconds + trialRestSeconds(this.failures++);
+    this.nextTrialAt = nowSeconds + trialRestSeconds(this.failures++);
   }
 
   private renew(): void {
     this.leftSeconds = TRIAL_SECONDS;
-    this.renewalSeconds = Infinity;
+    this.nextTrialAt = Infinity;
     this.trustsFilter = true;
   }
 }

@@ -1,14 +1,14 @@
 import { tcpRate } from '../equation.js';
 import { HEADROOM } from './constants.js';
-import type { Window } from './threshold-detector.js';
+import type { LossWindow } from './threshold-detector.js';
 
 /** Without sight of the threshold for this long, the filter no longer holds anything back. */
-const UNSEEN = { seconds: 1, windows: 4 };
+const LIFTED_AFTER = { seconds: 1, windows: 4 };
 /** With this much loss of low tags and no threshold, the filter has stopped working. */
 const FLOOD_LOSS = 0.25;
 /** Loss under the threshold is averaged over about this long, and tolerated for twice as long. */
 const MEAN_SECONDS = 1;
-const PATIENCE_SECONDS = 2;
+const MAX_CONGESTED_SECONDS = 2;
 /** TCP that gets a third of our rate has half of an equal share. */
 const MIN_TCP_RATIO = 1 / 3;
 
@@ -29,7 +29,7 @@ export class FilterWatch {
   }
 
   /** `lossIsRandom`: no queue stood in the window. */
-  onWindow(window: Window, lossIsRandom: boolean, s: number, R: number): FilterVerdict {
+  onWindow(window: LossWindow, lossIsRandom: boolean, s: number, R: number): FilterVerdict {
     const { seconds, hasThreshold, lowLoss } = window;
     const passed = window.passedRate * (1 - (lossIsRandom ? 0 : lowLoss));
     // With no threshold in sight, the sender may only have been held back by another receiver.
@@ -38,7 +38,8 @@ export class FilterWatch {
     unseen.seconds = hasThreshold ? 0 : unseen.seconds + seconds;
     unseen.windows = hasThreshold ? 0 : unseen.windows + 1;
     if (!hasThreshold && lowLoss > FLOOD_LOSS) return 'lifted';
-    if (unseen.seconds >= UNSEEN.seconds && unseen.windows >= UNSEEN.windows) return 'lifted';
+    if (unseen.seconds >= LIFTED_AFTER.seconds && unseen.windows >= LIFTED_AFTER.windows)
+      return 'lifted';
 
     const kept = Math.exp(-seconds / MEAN_SECONDS);
     this.lossEvents = kept * this.lossEvents + (lossIsRandom ? 0 : window.lowLossEvents);
@@ -47,6 +48,6 @@ export class FilterWatch {
       tcpRate(s, R, this.lossEvents / this.arrivals) < MIN_TCP_RATIO * this.passedRate;
     const congested = starvesTcp || lowLoss > FLOOD_LOSS;
     this.congestedSeconds = Math.max(0, this.congestedSeconds + (congested ? seconds : -seconds));
-    return this.congestedSeconds > PATIENCE_SECONDS ? 'congested' : 'holds';
+    return this.congestedSeconds > MAX_CONGESTED_SECONDS ? 'congested' : 'holds';
   }
 }

@@ -2,14 +2,14 @@ import { heartbeatSeconds, reportGapSeconds } from './constants.js';
 import type { Demand } from './demand.js';
 
 /** A change of this fraction is news. */
-const NEWS = 0.05;
+const SIGNIFICANT_CHANGE = 0.05;
 
-const differs = (a: number, b: number): boolean => Math.abs(a - b) > NEWS * b;
+const differs = (a: number, b: number): boolean => Math.abs(a - b) > SIGNIFICANT_CHANGE * b;
 
 /** A multi-rate sender must know every receiver, so each reports its news, and that it is there. */
 export class ReportSchedule {
   private reported: Demand | undefined;
-  private reportSeconds = NaN;
+  private reportedAt = NaN;
   /** Keeps the reports of receivers that started together apart. */
   private spread: number;
 
@@ -17,20 +17,20 @@ export class ReportSchedule {
     this.spread = random();
   }
 
-  /** When to report `demand`, given that the last packet came at `packetSeconds`. */
-  deadlineSeconds(demand: Demand, crowd: number, packetSeconds: number): number {
+  /** When to report `demand`, given that the last packet came at `lastPacketAt`. */
+  deadlineSeconds(demand: Demand, crowd: number, lastPacketAt: number): number {
     const { reported } = this;
-    if (Number.isNaN(this.reportSeconds)) this.reportSeconds = packetSeconds;
-    else if (reported && packetSeconds <= this.reportSeconds) return Infinity;
+    if (Number.isNaN(this.reportedAt)) this.reportedAt = lastPacketAt;
+    else if (reported && lastPacketAt <= this.reportedAt) return Infinity;
     const isNews =
       !reported || differs(demand.limit, reported.limit) || differs(demand.usable, reported.usable);
     const gap = isNews ? reportGapSeconds(crowd) : heartbeatSeconds(crowd);
-    return this.reportSeconds + this.spread * gap;
+    return this.reportedAt + this.spread * gap;
   }
 
   onReport(demand: Demand, nowSeconds: number): void {
     this.reported = demand;
-    this.reportSeconds = nowSeconds;
+    this.reportedAt = nowSeconds;
     this.spread = 0.75 + this.random() / 2;
   }
 }

@@ -10,11 +10,11 @@ const MAX_SECONDS = 1;
 const MAX_LOSSES = 2 ** 16;
 
 /** In nats. A queue gives 1 a window on average, so each window that has losses pays a toll. */
-const TOLL = 2.5;
-const CONVINCING = 14;
+const CHANCE_EVIDENCE = 2.5;
+const ENOUGH_EVIDENCE = 14;
 
 /** What a stretch of a multi-rate stream showed. Packets that share a tag count as one. */
-export interface Window {
+export interface LossWindow {
   seconds: number;
   arrivals: number;
   /** The rate that the highest tag to arrive stands for. Unlike a receive rate, no stall lowers it. */
@@ -30,18 +30,18 @@ export interface Window {
 }
 
 /** The packets of one window. A tag is given as the rate that it stands for. */
-class Samples {
+class WindowSamples {
   /** Tags up to this were sent all through the window, so only they can be compared. */
   lowestSendingRate = Infinity;
   readonly arrived: number[] = [];
   readonly lost: number[] = [];
-  readonly lostSeconds: number[] = [];
+  readonly lossTimes: number[] = [];
 
-  constructor(readonly startSeconds: number) {}
+  constructor(readonly startAt: number) {}
 }
 
 /** −ln of a bound on the chance that a queue loses all of the `above` highest tags. */
-function surprise(arrived: number, lost: number, above: number): number {
+function evidenceOfThreshold(arrived: number, lost: number, above: number): number {
   const sent = arrived + lost;
   return Math.max(above * Math.log(sent / lost), arrived * Math.log(sent / (sent - above)));
 }
@@ -62,7 +62,7 @@ function countEvents(lossTimes: number[], eventSeconds: number): number {
 
 /** Tells a filter, which drops only above a threshold, from a queue, which drops tags of any value. */
 export class ThresholdDetector {
-  private samples: Samples | undefined;
+  private samples: WindowSamples | undefined;
   /** At the latest arrivals, which reach back to before the loss that is now being declared. */
   private readonly sendingRates: number[] = [];
   private evidence = 0;
@@ -76,7 +76,7 @@ export class ThresholdDetector {
 
   onLoss(share: number, seconds: number): void {
     this.samples?.lost.push(share * most(this.sendingRates));
-    this.samples?.lostSeconds.push(seconds);
+    this.samples?.lossTimes.push(seconds);
   }
 
   /** Returns the window that this arrival closes, if it does. */
@@ -85,17 +85,17 @@ export class ThresholdDetector {
     sendingRate: number,
     nowSeconds: number,
     eventSeconds: number,
-  ): Window | undefined {
+  ): LossWindow | undefined {
     const { samples, sendingRates } = this;
     if (sendingRates.push(sendingRate) > REORDER_PACKETS + 1) sendingRates.shift();
-    this.samples ??= new Samples(nowSeconds);
+    this.samples ??= new WindowSamples(nowSeconds);
     if (!samples) return undefined;
     const arrivals = samples.arrived.push(share * sendingRate);
     samples.lowestSendingRate = Math.min(samples.lowestSendingRate, sendingRate);
-    const seconds = nowSeconds - samples.startSeconds;
+    const seconds = nowSeconds - samples.startAt;
     const enough = arrivals >= (samples.lost.length > arrivals ? FEW_ARRIVALS : ARRIVALS);
     if (seconds < (enough ? MIN_SECONDS : this.maxSeconds)) return undefined;
-    this.samples = new Samples(nowSeconds);
+    this.samples = new WindowSamples(nowSeconds);
     return {
       seconds,
       arrivals,
@@ -110,26 +110,26 @@ export class ThresholdDetector {
   }
 
   private judge(
-    samples: Samples,
+    samples: WindowSamples,
     eventSeconds: number,
-  ): Pick<Window, 'hasThreshold' | 'lowLoss' | 'lowLossEvents' | 'lossEvents'> {
+  ): Pick<LossWindow, 'hasThreshold' | 'lowLoss' | 'lowLossEvents' | 'lossEvents'> {
     const isComparable = (tag: number): boolean => tag <= samples.lowestSendingRate;
     const arrived = samples.arrived.filter(isComparable);
     const top = Math.max(0, most(arrived));
     const lost = countOf(samples.lost, isComparable);
     const above = countOf(samples.lost, (tag) => tag > top && isComparable(tag));
     if (lost > 0 && arrived.length > 0) {
-      const gain = surprise(arrived.length, lost, above) - TOLL;
-      this.evidence = Math.max(0, Math.min(this.evidence, CONVINCING) + gain);
+      const gain = evidenceOfThreshold(arrived.length, lost, above) - CHANCE_EVIDENCE;
+      this.evidence = Math.max(0, Math.min(this.evidence, ENOUGH_EVIDENCE) + gain);
     }
 
-    const lowSeconds = samples.lostSeconds.filter((_, i) => samples.lost[i] < top / 2);
-    const lowSent = lowSeconds.length + countOf(arrived, (tag) => tag < top / 2);
+    const lowLossTimes = samples.lossTimes.filter((_, i) => samples.lost[i] < top / 2);
+    const lowSent = lowLossTimes.length + countOf(arrived, (tag) => tag < top / 2);
     return {
-      hasThreshold: above > 0 && this.evidence >= CONVINCING,
-      lowLoss: lowSeconds.length / Math.max(1, lowSent),
-      lowLossEvents: countEvents(lowSeconds, eventSeconds),
-      lossEvents: countEvents(samples.lostSeconds, eventSeconds),
+      hasThreshold: above > 0 && this.evidence >= ENOUGH_EVIDENCE,
+      lowLoss: lowLossTimes.length / Math.max(1, lowSent),
+      lowLossEvents: countEvents(lowLossTimes, eventSeconds),
+      lossEvents: countEvents(samples.lossTimes, eventSeconds),
     };
   }
 }

@@ -1,6 +1,6 @@
 import { most, sum } from '../../math/statistics.js';
 import { LOSS_EVENT_RTTS, MIN_RTT_SECONDS, REORDER_PACKETS } from '../../tfmcc/constants.js';
-import { ThresholdDetector } from '../../tfmcc/multirate/threshold-detector.js';
+import { ThresholdDetector, type LossWindow } from '../../tfmcc/multirate/threshold-detector.js';
 import { LossDetector } from '../../tfmcc/receiver/loss-detector.js';
 import type { LossRun } from '../../tfmcc/receiver/loss-history.js';
 import { QueueWatch } from '../../tfmcc/receiver/queue-watch.js';
@@ -15,8 +15,6 @@ const QUEUE_SECONDS = 0.0015;
 const MAX_RUN_PACKETS = 1024;
 /** Used until the sender has told this viewer its round-trip time. */
 const GUESSED_RTT_SECONDS = 0.01;
-
-type Window = NonNullable<ReturnType<ThresholdDetector['onArrival']>>;
 
 /** What the path did to the stream over about a quarter of a second. */
 export interface PathReading {
@@ -52,7 +50,7 @@ export class PathMeter {
   private baseRttSeconds = GUESSED_RTT_SECONDS;
   private packetsSinceProbe = Infinity;
   private first: Sighted | undefined;
-  private windows: Window[] = [];
+  private windows: LossWindow[] = [];
   private tally = { arrivals: 0, queued: 0, sendingRates: 0, peakRttSeconds: 0 };
 
   get rttSeconds(): number {
