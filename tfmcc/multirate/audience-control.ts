@@ -7,15 +7,18 @@ import { crowdOf, heartbeatSeconds, NO_LIMIT } from './constants.js';
 
 /** A receiver that misses this many heartbeats has gone. */
 const MISSED_HEARTBEATS = 4;
-/** Packets go in runs while a run takes the slowest receiver less than this. */
+/**
+ * At high rates several packets in a row, a "run", share one tag and cross the kernel together.
+ * That is allowed while a run takes even the slowest receiver less than this.
+ */
 const MAX_RUN_SECONDS = 0.001;
 /** How long tags follow the rate really sent, after the sender fell short of the rate allowed. */
 const SHORTFALL_SECONDS = 0.05;
 
 /**
  * The multi-rate sender. Each receiver names a limit, beyond which its path would suffer, and the
- * rate that it can use. X is the highest usable rate, within the lowest limit. A plain TFMCC report
- * is both, so with no filter this comes to TFMCC.
+ * rate that it can use. The sending rate is the highest usable rate, but no more than the lowest
+ * limit. Without a filter a receiver's two rates are the same, so the result is plain TFMCC.
  */
 export class AudienceControl implements RateControl {
   /** The receiver whose report sets the rate. */
@@ -34,7 +37,7 @@ export class AudienceControl implements RateControl {
     const { parts } = this;
     if (!heard.gone) {
       if (heard.rate < NO_LIMIT) parts.noteInRound(heard, heard.report.haveLoss);
-      // Everybody answers at once, so there is no need to wait out a guess of R_max.
+      // All receivers answer at once, so the first round need not last as long as the guessed RTT asks.
       if (parts.rounds.opening) parts.rounds.next(parts.highestRtt);
     }
     this.review(heard.seconds);
@@ -55,7 +58,7 @@ export class AudienceControl implements RateControl {
   tagRate(sequence: number, nowSeconds: number): number {
     if (!this.inRuns || sequence % RUN_PACKETS === 0) {
       const { x, pacer } = this.parts;
-      // Tags beyond what is really sent would cost filtered receivers part of their share.
+      // If tags stood for more than is really sent, each filter would pass less than the fair share.
       const short = nowSeconds - pacer.underusedSeconds < SHORTFALL_SECONDS;
       const sent = short ? Math.max(pacer.runningRate, x.value / 2) : Infinity;
       this.topTagRate = Math.min(x.value, sent);

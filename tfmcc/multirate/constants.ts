@@ -4,7 +4,7 @@ import { initialRate } from '../equation.js';
 /** The limit of a receiver that a filter protects. */
 export const NO_LIMIT = RATE_FLOAT.max;
 
-/** How far above its threshold the fastest receiver is sent, so that it sees the threshold move. */
+/** The fastest receiver is sent this multiple of what its filter passes, so that it notices if that rises. */
 export const HEADROOM = 1.08;
 
 /** More loss than this with no queue is not random: it is a policer's, or a tiny buffer's. */
@@ -21,7 +21,7 @@ export function crowdOf(receivers: number): number {
 /** The least time between a receiver's reports: 1,600 a second in all, up to 4,096 receivers. */
 export const reportGapSeconds = (crowd: number): number => 0.005 * 8 ** crowd;
 
-/** A receiver with no news reports this often. */
+/** A receiver whose rates have not changed still reports this often. */
 export const heartbeatSeconds = (crowd: number): number => Math.max(0.25, reportGapSeconds(crowd));
 
 /** How long to wait before overloading a path again, when that has not brought out a filter. */

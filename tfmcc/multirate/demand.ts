@@ -11,13 +11,13 @@ import { ThresholdDetector, type LossWindow } from './threshold-detector.js';
 
 /** Loss with no queue is averaged over about this many packets. */
 const RANDOM_LOSS_PACKETS = 256;
-/** When it was too much to be random, every loss counts for this long. */
+/** Loss with no queue that is too heavy to be random means a policer. All loss then counts, for this long. */
 const POLICED_SECONDS = 30;
 /** After this long without data, what was learned of the rate is stale. */
 const IDLE_SECONDS = 1;
 /** The rate is worked out again after this long, and not for every packet. */
 const STEP_SECONDS = 0.001;
-/** Of a longer gap between packets, the rest was a pause and no overload. */
+/** A gap between packets counts as at most this long. Any more of it was a pause of the sender. */
 const MAX_STEP_SECONDS = 0.25;
 /**
  * A sender that loses the processor between stamping a batch and sending it makes that batch look
@@ -27,9 +27,9 @@ const QUEUE_STAMPS = 4;
 
 /** What a receiver asks of a multi-rate sender, in bit/s. */
 export interface Demand {
-  /** More would harm this path. */
+  /** If the sender sent more than this, it would harm other traffic on this path. */
   limit: number;
-  /** More would not get through. */
+  /** The most that would get through to this receiver. */
   usable: number;
   /** `usable` comes from the TCP equation. */
   haveLoss: boolean;
@@ -87,7 +87,7 @@ export class DemandEstimator {
     return { limit: Math.max(usable, this.trial.limit), usable, haveLoss };
   }
 
-  /** Call before the packet that shows it. */
+  /** This host is behind with its reading. Call it before the packet that shows the backlog. */
   onBacklog(nowSeconds: number): void {
     this.behindUntil = nowSeconds + this.path.rttSeconds;
   }
@@ -137,7 +137,7 @@ export class DemandEstimator {
     if (window) this.onWindow(window);
   }
 
-  /** One who joins a running stream must not slow it down before it has measured anything. */
+  /** A receiver that joins a running stream must not slow it down before it has measured anything. */
   private get firstRate(): number {
     const running = this.nowSeconds - this.lastDataAt < IDLE_SECONDS;
     return Math.max(startRate(this.path.rtt.seconds ?? 0), running ? this.sendingRate : 0);
@@ -161,7 +161,7 @@ export class DemandEstimator {
     const elapsed = Math.min(nowSeconds - this.steppedAt, MAX_STEP_SECONDS);
     this.steppedAt = nowSeconds;
     this.queueWasEmpty ||= this.queueIsEmpty;
-    // From a crawl, it would take minutes to get going again once the host has caught up.
+    // The rate has a floor, since from near zero it would take minutes to recover once the host catches up.
     if (this.isBehind) probe.yield(path.rttSeconds, startRate(path.rttSeconds));
     else if (path.haveLoss && !this.queueIsEmpty) probe.yield(path.rttSeconds);
     else probe.grow(this.sendingRate, path.rttSeconds, !this.queueIsEmpty);

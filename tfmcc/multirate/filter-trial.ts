@@ -5,7 +5,7 @@ import { trialRestSeconds } from './constants.js';
 const TRIAL_SECONDS = 2;
 /** In a trial, the sender may send this multiple of what arrives. */
 const TRIAL_FACTOR = 8;
-/** From this multiple of the fair rate on, the path is being overloaded for another's sake. */
+/** If the sender exceeds this multiple of the path's fair rate, it does so for a faster receiver. */
 const OVERLOAD_FACTOR = 1.5;
 /** With no loss for this long, the path carries what it is sent. */
 const LOSSLESS_SECONDS = 0.5;
@@ -21,7 +21,7 @@ export class FilterTrial {
   private leftSeconds = TRIAL_SECONDS;
   private failures = 0;
   private nextTrialAt = Infinity;
-  /** During an overload, whose losses say nothing about it: the fair rate from before. */
+  /** The fair rate from before an overload began. Losses in an overload say nothing about it. */
   private heldRate: number | undefined;
   private lastLossAt = -Infinity;
 
@@ -31,7 +31,7 @@ export class FilterTrial {
     return this.heldRate ?? this.path.calculatedRate;
   }
 
-  /** Zero unless a trial is on offer. */
+  /** How much the sender may send during a trial. Zero while no trial is allowed. */
   get limit(): number {
     const { haveLoss, receiveRate } = this.path;
     return haveLoss && this.leftSeconds > 0 ? TRIAL_FACTOR * (receiveRate.bitsPerSecond() ?? 0) : 0;
@@ -52,13 +52,13 @@ export class FilterTrial {
       if (isLosing) this.heldRate ??= path.calculatedRate;
     }
     if (heldRate === undefined || (isLosing && sendingRate >= OVERLOAD_FACTOR * heldRate)) return;
-    // An overload that found no filter has knocked TCP down, which needs room to get up.
+    // If the overload found no filter, it has slowed TCP flows badly. Half the rate lets them recover.
     const resumed = this.leftSeconds > 0 ? heldRate : heldRate / 2;
     path.assumeRate(isLosing ? resumed : Math.max(heldRate, sendingRate), nowSeconds);
     this.heldRate = undefined;
   }
 
-  /** A threshold has shown, so the losses so far were not this receiver's to answer. */
+  /** A filter has shown its threshold. The losses so far came from the trial, and are forgotten. */
   succeed(): void {
     this.renew();
     this.heldRate = undefined;

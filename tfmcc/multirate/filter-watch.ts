@@ -2,17 +2,17 @@ import { tcpRate } from '../equation.js';
 import { HEADROOM } from './constants.js';
 import type { LossWindow } from './threshold-detector.js';
 
-/** Without sight of the threshold for this long, the filter no longer holds anything back. */
+/** If the threshold has not shown for this long, the filter no longer drops any of the stream. */
 const LIFTED_AFTER = { seconds: 1, windows: 4 };
 /** With this much loss of low tags and no threshold, the filter has stopped working. */
 const FLOOD_LOSS = 0.25;
 /** Loss under the threshold is averaged over about this long, and tolerated for twice as long. */
 const MEAN_SECONDS = 1;
 const MAX_CONGESTED_SECONDS = 2;
-/** TCP that gets a third of our rate has half of an equal share. */
+/** If TCP gets a third of our rate, it has a quarter of the link, which is half of an equal share. */
 const MIN_TCP_RATIO = 1 / 3;
 
-/** `congested`: a queue that the filter does not guard overflows as well. */
+/** `lifted`: the filter passes everything. `congested`: another queue on the path overflows as well. */
 export type FilterVerdict = 'holds' | 'lifted' | 'congested';
 
 /** Follows a filter once it has been seen: its threshold, and whether it protects the whole path. */

@@ -1,13 +1,13 @@
 import type { ReceiveRate } from '../receiver/receive-rate.js';
 
 const START_GAIN = 2;
-/** Once the path or this host has been full. */
+/** The rate grows by this smaller factor once the path or this host has been overloaded. */
 const GAIN = 1.25;
 const YIELD_GAIN = 0.8;
-/** Of a LAN's receive rate, this much is enough to go by. */
+/** The receive rate is measured over at least this long, even if the RTT is shorter. */
 const MIN_WINDOW_SECONDS = 0.005;
 
-/** A rate that needs no loss to go by: a multiple of what arrives, as in slow start. */
+/** Finds a rate while there is no loss to calculate one from. As in slow start, it asks for a multiple of what arrives. */
 export class RateProbe {
   /** Undefined until a receive rate has been measured. */
   rate: number | undefined;

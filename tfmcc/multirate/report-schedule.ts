@@ -1,12 +1,12 @@
 import { heartbeatSeconds, reportGapSeconds } from './constants.js';
 import type { Demand } from './demand.js';
 
-/** A change of this fraction is news. */
+/** A rate that has changed by this fraction is reported at once. */
 const SIGNIFICANT_CHANGE = 0.05;
 
 const differs = (a: number, b: number): boolean => Math.abs(a - b) > SIGNIFICANT_CHANGE * b;
 
-/** A multi-rate sender must know every receiver, so each reports its news, and that it is there. */
+/** A multi-rate sender must know every receiver. So each reports when its rates change, and regularly in between. */
 export class ReportSchedule {
   private reported: Demand | undefined;
   private reportedAt = NaN;

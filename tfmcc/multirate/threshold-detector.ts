@@ -1,15 +1,18 @@
 import { most } from '../../math/statistics.js';
 import { REORDER_PACKETS } from '../constants.js';
 
-/** A window closes with this many arrivals; with `FEW_ARRIVALS` if most was lost; or when old. */
+/** Packets are judged in windows of this many arrivals, or of `FEW_ARRIVALS` if most were lost. */
 const ARRIVALS = 64;
 const FEW_ARRIVALS = 12;
 const MIN_SECONDS = 0.05;
 const MAX_SECONDS = 1;
-/** Of a longer outage, the rest adds nothing to the verdict. */
+/** A window records at most this many losses. More would not change its verdict. */
 const MAX_LOSSES = 2 ** 16;
 
-/** In nats. A queue gives 1 a window on average, so each window that has losses pays a toll. */
+/**
+ * Evidence is the negative natural logarithm of a probability. By chance alone, a full queue gives
+ * about 1 in each window. So more than that is subtracted from each, and only a filter adds up.
+ */
 const CHANCE_EVIDENCE = 2.5;
 const ENOUGH_EVIDENCE = 14;
 
@@ -40,7 +43,7 @@ class WindowSamples {
   constructor(readonly startAt: number) {}
 }
 
-/** −ln of a bound on the chance that a queue loses all of the `above` highest tags. */
+/** How unlikely it is that a queue, which ignores tags, happened to lose all of the `above` highest ones. */
 function evidenceOfThreshold(arrived: number, lost: number, above: number): number {
   const sent = arrived + lost;
   return Math.max(above * Math.log(sent / lost), arrived * Math.log(sent / (sent - above)));
@@ -63,7 +66,7 @@ function countEvents(lossTimes: number[], eventSeconds: number): number {
 /** Tells a filter, which drops only above a threshold, from a queue, which drops tags of any value. */
 export class ThresholdDetector {
   private samples: WindowSamples | undefined;
-  /** At the latest arrivals, which reach back to before the loss that is now being declared. */
+  /** The sending rates at the last few arrivals. A loss is declared a few packets after it happened. */
   private readonly sendingRates: number[] = [];
   private evidence = 0;
 
