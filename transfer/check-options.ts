@@ -6,7 +6,7 @@ import { nameFault, quoteName } from './disk/file-name.js';
 import { MAX_RECEIVERS } from './send/host-table.js';
 import type { ReceiveFileOptions, SendFileOptions } from './options.js';
 
-/** Holds an offer with a name of usual length, even when it is encrypted. */
+/** A packet of this size holds an offer with a name of usual length, even when it is encrypted. */
 export const MIN_FILE_PACKET_BYTES = 400;
 
 /** Plain JavaScript may pass '1GB', and a limit that compares as NaN would be no limit. */

@@ -17,7 +17,7 @@ export class TransferError extends Error {
   }
 }
 
-/** The sender could not be heard, which may pass. */
+/** The sender fell silent. It may be heard again, so it can be picked once more. */
 export class SilenceError extends TransferError {}
 
 export function codeOf(error: unknown): unknown {

@@ -1,4 +1,6 @@
-/** Reliable multicast of files and folders, at each receiver's own rate. See docs/guide/transfer.md. */
+/**
+ * Reliable multicast of files and folders, at each receiver's own rate. See docs/guide/transfer.md.
+ */
 export type { TransferReceiverState } from '../wire/transfer/report.js';
 export { DEFAULT_MAX_BYTES } from './receive/admission.js';
 export type { ReceiverRecord } from './send/host-table.js';

@@ -19,11 +19,14 @@ export interface SendFileOptions extends Omit<
   receivers?: number | string[];
   /** Encrypt everything with `key`, which by itself only authenticates. */
   encrypt?: boolean;
-  /** Go on when they have all finished. */
+  /** Keep serving newcomers after all known receivers have finished. */
   carousel?: boolean;
   /** Stop after this long, finished or not. */
   durationSeconds?: number;
-  /** Holds a stream, and repair symbols of up to seven times the file. By default $TMPDIR, or else /var/tmp. */
+  /**
+   * Holds a stream, and repair symbols of up to seven times the file. By default $TMPDIR, or else
+   * /var/tmp.
+   */
   spoolDirectory?: string;
   /** The first packet is about to leave. With this, `onProgress` does not wait for `onStart`. */
   onOffer?: (file: FileInfo) => void;
@@ -61,7 +64,9 @@ export interface SendFileResult extends SendProgress {
 export interface ReceiveFileOptions extends Omit<ReceiverOptions, 'content' | 'choose'> {
   /** Where files go: a folder, which is created if it is missing, or a block device. */
   directory?: string;
-  /** Takes a single file's bytes once they are verified, in place of `directory`. It is not ended. */
+  /**
+   * Takes a single file's bytes once they are verified, in place of `directory`. It is not ended.
+   */
   stream?: Writable;
   /** Holds the hidden part for a stream or a device. By default $TMPDIR, or else /var/tmp. */
   spoolDirectory?: string;
@@ -75,7 +80,9 @@ export interface ReceiveFileOptions extends Omit<ReceiverOptions, 'content' | 'c
   name?: string;
   /** What the sender calls this host. Its host name by default. */
   hostName?: string;
-  /** Give up after this long without data. By default: never before a file is announced, then 60. */
+  /**
+   * Give up after this long without data. By default: never before a file is announced, then 60.
+   */
   timeoutSeconds?: number;
   /** The group is joined and the directory is writable. */
   onListening?: () => void;

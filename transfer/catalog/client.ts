@@ -8,7 +8,9 @@ import {
   type PageQuery,
 } from '../../wire/transfer/catalog.js';
 
-/** Pages that other receivers asked for are kept, up to this many bytes, in case they are needed. */
+/**
+ * Pages that other receivers asked for are kept, up to this many bytes, in case they are needed.
+ */
 const MAX_OVERHEARD_BYTES = 32 * 2 ** 20;
 /** What a kept page costs in memory besides its data. */
 const PAGE_OVERHEAD_BYTES = 256;
@@ -75,7 +77,9 @@ export class CatalogClient {
     this.overheardBytes += data.length + PAGE_OVERHEAD_BYTES;
   }
 
-  /** Call at a steady pace. It asks again for the pages that have been awaited since the last call. */
+  /**
+   * Call at a steady pace. It asks again for the pages that have been awaited since the last call.
+   */
   repeat(): void {
     this.ask([...this.overdue].flatMap((key) => this.asked.get(key) ?? []));
     this.overdue = new Set(this.asked.keys());
@@ -96,7 +100,9 @@ export class CatalogClient {
     return data;
   }
 
-  /** Waits for the end of this turn, and for half of the window, so that one query names many pages. */
+  /**
+   * Waits for the end of this turn, and for half of the window, so that one query names many pages.
+   */
   private sendSoon(): void {
     const { asked, queued } = this;
     if (queued.size === 0 || asked.size > MAX_QUERY_PAGES / 2) return;

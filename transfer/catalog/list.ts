@@ -1,4 +1,7 @@
-/** An archive's manifest as the catalog holds it: the length (4 bytes) of its deflated form, and that form. */
+/**
+ * An archive's manifest as the catalog holds it: the length (4 bytes) of its deflated form, and
+ * that form.
+ */
 import { promisify } from 'node:util';
 import { deflateRaw, inflateRaw } from 'node:zlib';
 import { MAX_MANIFEST_BYTES } from '../../wire/transfer/manifest.js';

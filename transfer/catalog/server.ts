@@ -12,7 +12,9 @@ import { ChunkReader } from '../disk/chunks.js';
 import { packList } from './list.js';
 import { digestOf, pieceDigestsOf, Spans } from './spans.js';
 
-/** A query that comes this soon after its page was sent has probably crossed the page on its way. */
+/**
+ * A query that comes this soon after its page was sent has probably crossed the page on its way.
+ */
 const CROSSING_SECONDS = 0.08;
 /** At most this many pages wait to be made or sent. A query beyond that is repeated later. */
 const MAX_QUEUED_PAGES = 4096;

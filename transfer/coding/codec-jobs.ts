@@ -56,7 +56,7 @@ function decode(layout: Layout, ids: Uint16Array, space: Buffer): boolean {
   return block !== undefined;
 }
 
-/** The first decodings take several times as long, and would come when the receiver waits. */
+/** Decodes dummy blocks now, since the first decodings are several times slower than later ones. */
 function prepare(layout: Layout, space: Buffer): void {
   const { blocks, blockSymbols } = layout;
   for (let round = 1; round <= Math.min(MAX_REHEARSALS, Math.ceil(blocks / 4)); round++) {

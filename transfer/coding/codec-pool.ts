@@ -12,7 +12,9 @@ interface Thread {
   space: Buffer;
 }
 
-/** Runs one file's jobs in order on up to `size` workers, so that RaptorQ never holds up a socket. */
+/**
+ * Runs one file's jobs in order on up to `size` workers, so that RaptorQ never holds up a socket.
+ */
 export class CodecPool implements Codec {
   private readonly threads: Thread[] = [];
   private readonly idle: Thread[] = [];

@@ -8,7 +8,7 @@ export const STRETCH = 8;
 const MAX_BLOCKS = 2 ** 16;
 const MAX_BLOCK_SYMBOLS = 4096;
 const USUAL_BLOCK_SYMBOLS = 1024;
-/** A receiver spends three bytes of memory on each. */
+/** A receiver spends up to four bytes of memory on each symbol. */
 const MAX_FILE_SYMBOLS = 2 ** 26;
 /** Bounds the encoder, which holds ten times a block. */
 const MAX_BLOCK_BYTES = 6 * 2 ** 20;
@@ -44,8 +44,8 @@ export function layoutOf(
 }
 
 /**
- * Small blocks decode faster, but a transfer lasts until its unluckiest block is full. With more
- * blocks that one is further behind, so blocks grow with the file.
+ * Small blocks decode faster. But a transfer lasts until the block that lost the most is full, and
+ * the more blocks there are, the further behind that one is. So larger files get larger blocks.
  */
 export function planLayout(sizeBytes: number, roomBytes: number): Layout | undefined {
   const symbolBytes = roomBytes - (roomBytes % SYMBOL_ALIGNMENT);

@@ -58,7 +58,10 @@ export class RaptorqModule {
     return this.wasm.memory.buffer.byteLength;
   }
 
-  /** Lends every source symbol, then the first `repairCount` repair symbols, to `visit`. */
+  /**
+   * Shows `visit` every source symbol, then the first `repairCount` repair symbols. It must copy
+   * them.
+   */
   encode(
     block: Uint8Array,
     symbolBytes: number,

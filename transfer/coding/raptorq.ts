@@ -53,7 +53,9 @@ export function isValidBlock(sourceSymbols: number, symbolBytes: number): boolea
   );
 }
 
-/** Lends `count` repair symbols, from id K + `skip` on, to `visit`, which must copy what it keeps. */
+/**
+ * Lends `count` repair symbols, from id K + `skip` on, to `visit`, which must copy what it keeps.
+ */
 export function visitRepairSymbols(
   block: Uint8Array,
   symbolBytes: number,

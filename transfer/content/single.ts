@@ -21,7 +21,9 @@ import {
 } from './content.js';
 import { Snapshots, stampOfSnapshot } from './snapshot.js';
 
-/** The edition is random, since only the hash can tell whether an earlier run sent the same bytes. */
+/**
+ * The edition is random, since only the hash can tell whether an earlier run sent the same bytes.
+ */
 function contentOf(name: string, fd: number, sizeBytes: number): TransferContent {
   return {
     name,

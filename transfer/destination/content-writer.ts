@@ -21,7 +21,10 @@ export class ContentWriter {
     this.reader = new ChunkReader(file.read, signal);
   }
 
-  /** Whether a file of the extent's size holds its bytes. The SHA-256 covered what came from that file. */
+  /**
+   * Whether a file of the extent's size holds its bytes. The SHA-256 covered what came from that
+   * file.
+   */
   async matches(extent: Extent, path: Buffer): Promise<boolean> {
     let fd: number | undefined;
     try {

@@ -42,7 +42,9 @@ export interface TransferDestination {
   workKeys(name: string): string[];
   /** Throws if the offer cannot go here, and gives the outcome if it is here already. */
   admit(offer: Offer, sha256: Promise<Buffer>, signal: AbortSignal): Promise<Delivery | undefined>;
-  /** What is here in the place of the sender's files, in their order. Throws if one cannot go here. */
+  /**
+   * What is here in the place of the sender's files, in their order. Throws if one cannot go here.
+   */
   findOlderCopies(offered: Offered, signal: AbortSignal): Promise<OlderCopy[]>;
   deliver(verified: Verified, signal: AbortSignal): Promise<Delivery>;
   close(): void;

@@ -59,7 +59,9 @@ export class OlderFile implements OlderCopy {
     return Math.min(this.matchedBytes, this.storedBytes);
   }
 
-  /** Whether it can be changed where it lies. A file with other hard links would change there too. */
+  /**
+   * Whether it can be changed where it lies. A file with other hard links would change there too.
+   */
   get patchable(): boolean {
     return this.version.nlink === 1 && attempt(() => fs.accessSync(this.path, fs.constants.W_OK));
   }

@@ -1,4 +1,6 @@
-/** Refuses names and links that a file system such as exFAT cannot hold, before any data is sent. */
+/**
+ * Refuses names and links that a file system such as exFAT cannot hold, before any data is sent.
+ */
 import { isUtf8 } from 'node:buffer';
 import { quoteName } from '../disk/file-name.js';
 import type { FileSystemTrials } from '../disk/file-system.js';

@@ -127,7 +127,10 @@ export class Unpacking {
     );
   }
 
-  /** A folder gets its attributes from whoever gives it its place, since it must be writable to move. */
+  /**
+   * A folder gets its attributes from whoever gives it its place, since it must be writable to
+   * move.
+   */
   private async build(
     { member, fullPath }: Placed,
     path: Buffer,

@@ -22,13 +22,13 @@ export function writeFully(fd: number, data: Buffer, position: number): void {
   }
 }
 
-/** Root may dip into a file system's reserve, but a transfer should not. */
+/** Leaves out the reserve that a file system keeps for root, which a transfer should not use up. */
 export function freeBytes(directory: string): number {
   const { bavail, bsize } = statfsSync(directory);
   return bavail * bsize;
 }
 
-/** A file that goes with its descriptor, even at SIGKILL. */
+/** Opens a file that has no name, so that it vanishes with the process, even after SIGKILL. */
 export function openNameless(directory: string): number {
   const path = join(directory, `.tufnet-${randomBytes(6).toString('hex')}.spool`);
   const fd = openSync(path, 'wx+', 0o600);
@@ -36,7 +36,9 @@ export function openNameless(directory: string): number {
   return fd;
 }
 
-/** /tmp is often in memory, which a spool exists to spare. */
+/**
+ * Not /tmp, which is often in memory: the purpose of a spool is to keep large data out of memory.
+ */
 export function defaultSpoolDirectory(): string {
   return process.env.TMPDIR || '/var/tmp';
 }

@@ -4,7 +4,9 @@ const WINDOW_BYTES = 256 * 1024;
 /** Reading across a gap this small costs less than a system call for each symbol. */
 const MAX_GAP_BYTES = 16 * 1024;
 
-/** Serves small reads that follow each other from one large one. Scattered ones go straight through. */
+/**
+ * Serves small reads that follow each other from one large one. Scattered ones go straight through.
+ */
 export function readingAhead(read: ByteReader): ByteReader {
   const memory = new ArrayBuffer(WINDOW_BYTES);
   const window = Buffer.from(memory);

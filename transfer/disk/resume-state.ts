@@ -15,7 +15,7 @@ const HEADER_BYTES = 64;
 
 export type StoredOffer = Pick<Offer, 'edition' | 'sha256'>;
 
-/** Which file a partial file is of, and which symbol lies in each of its slots. */
+/** Records which content a partial file belongs to, and which symbol lies in each of its slots. */
 export class ResumeState {
   /** Where the slots that lie beyond the file's own size are kept. */
   readonly overflowAt: number;

@@ -28,7 +28,9 @@ export class SymbolOrigins {
     this.origins[symbol] = origin;
   }
 
-  /** Cuts a range into extents of one origin each. Spare slots, beyond the symbols, are `received`. */
+  /**
+   * Cuts a range into extents of one origin each. Spare slots, beyond the symbols, are `received`.
+   */
   *within(startBytes: number, sizeBytes: number): Generator<OriginExtent> {
     const { origins } = this;
     const { symbolBytes } = this.layout;

@@ -11,7 +11,9 @@ export class TimeSlicer {
 
   constructor(private readonly signal: AbortSignal) {}
 
-  /** Call between steps. It lets the event loop turn when that is due, and throws after an abort. */
+  /**
+   * Call between steps. It lets the event loop turn when that is due, and throws after an abort.
+   */
   async pause(): Promise<void> {
     if (performance.now() >= this.dueAt) {
       await nextTurn();

@@ -15,7 +15,9 @@ const STATE_NAME = 'state';
 const OPEN_TRIES = 3;
 const REMOVE_TRIES = 20;
 const REMOVE_PAUSE_MILLISECONDS = 10;
-/** NFS and FUSE keep an open file that was deleted under such a name, until just after it is closed. */
+/**
+ * NFS and FUSE keep an open file that was deleted under such a name, until just after it is closed.
+ */
 const DELETED_NAME = /^\.(nfs|fuse_hidden)/;
 
 function nameOf(key: string): string {

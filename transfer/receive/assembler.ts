@@ -68,7 +68,10 @@ export class Assembler {
     return 'useful';
   }
 
-  /** Takes symbols that need not come: zeros, or bytes of an older copy. They must lie in the layout. */
+  /**
+   * Takes symbols that need not come: zeros, or bytes of an older copy. They must lie in the
+   * layout.
+   */
   addKnown({ first, count }: SymbolRun, origin: SymbolOrigin): void {
     const { holdings, file } = this;
     const { blockSymbols } = file.layout;

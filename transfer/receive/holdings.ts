@@ -2,7 +2,10 @@ import type { SymbolRun } from '../../wire/transfer/runs.js';
 import { BlockSlots, SPARE_SLOTS, VACANT } from '../coding/block-slots.js';
 import type { Layout } from '../coding/layout.js';
 
-/** Still below 1 on the wire, where 1 lets the sender rest. */
+/**
+ * This stays below 1 when it is rounded for the wire. A progress of 1 tells the sender to stop
+ * sending.
+ */
 const NEARLY_DONE = 0.9999;
 
 /** Which symbols of a file a receiver holds, and which it should ask for. */
@@ -36,7 +39,7 @@ export class Holdings {
     return this.whole[block] === 1;
   }
 
-  /** Of a block that is not whole. */
+  /** Only for a block that is not whole yet. */
   slotsOf(block: number): BlockSlots {
     return (this.slots[block] ??= new BlockSlots(this.layout.blockSymbols));
   }
@@ -51,7 +54,7 @@ export class Holdings {
     return this.wholeIds.slice();
   }
 
-  /** Nonsense leaves the block empty. */
+  /** Takes up stored ids. If they are impossible, the block stays empty. */
   restore(block: number, ids: Uint16Array): void {
     const { blockSymbols } = this.layout;
     const slots = BlockSlots.restore(blockSymbols, ids);

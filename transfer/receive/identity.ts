@@ -10,7 +10,7 @@ function fingerprint(...parts: unknown[]): number {
 /** Clones share a name and a machine-id, so the interface tells them apart. */
 export function identityOf(interfaceName: string, output: string, hostName = hostname()): Identity {
   const addresses = networkInterfaces()[interfaceName] ?? [];
-  // Other IPv6 addresses come and go.
+  // IPv6 addresses other than the link-local one change over time.
   const steady =
     addresses.find(({ family }) => family === 'IPv4') ?? addresses.find(({ scopeid }) => scopeid);
   return {

@@ -67,7 +67,9 @@ export class Intake {
     this.parts.reporter.reportIfDue();
   }
 
-  /** Flushes what has come. Nothing touches the file afterwards, so its descriptor may be closed. */
+  /**
+   * Flushes what has come. Nothing touches the file afterwards, so its descriptor may be closed.
+   */
   async close(): Promise<void> {
     clearInterval(this.checkpoints);
     this.parts.subscription.onSymbol = undefined;

@@ -1,6 +1,9 @@
 import type { PartialFile } from '../disk/partial-file.js';
 
-/** A checkpoint waits until it covers this many times its own bytes. */
+/**
+ * A checkpoint waits until the new symbols are this many times the size of the index that it
+ * writes.
+ */
 const MIN_DATA_RATIO = 4;
 
 /** Keeps the stored state true: it names a symbol only once that is on the disk. */
@@ -10,7 +13,10 @@ export class Journal {
   private readonly pending = new Map<number, Uint16Array>();
   private lastChanged = -1;
   private newSymbols = 0;
-  /** Stays set after a failure, which the kernel reports only once. */
+  /**
+   * The checkpoint in progress. A failed one stays here, since the kernel reports a failure only
+   * once.
+   */
   private underWay: Promise<void> | undefined;
 
   constructor(

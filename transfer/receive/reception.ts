@@ -110,7 +110,9 @@ export class FileReception {
     }
   }
 
-  /** Resolves once the content is whole, verified and flushed, with the older copies that it uses. */
+  /**
+   * Resolves once the content is whole, verified and flushed, with the older copies that it uses.
+   */
   private async assemble(file: PartialFile, storage: Storage): Promise<OlderCopy[]> {
     const { subscription, reporter, options, stop: signal } = this;
     const onFailure = (error: unknown): void => this.failure.abort(this.explain(error));

@@ -14,7 +14,9 @@ const LISTEN_SECONDS = 0.25;
 const FORGET_SECONDS = 1;
 const MAX_SENDERS = 64;
 const MAX_PASSED_SESSIONS = 1024;
-/** An offer this old, of a sender that is no carousel, may well have been forgotten. */
+/**
+ * If an offer is this old and is not a carousel, somebody may have forgotten to stop its sender.
+ */
 const STALE_SECONDS = 60;
 
 /** A sender, and what it last offered. */
@@ -29,7 +31,9 @@ export interface SenderInfo {
   heardAt: number;
 }
 
-/** An announcement is read as an offer with nothing more to say. */
+/**
+ * The offer in a message. An announcement of release 0.1 is read as an offer with default values.
+ */
 export function offerIn(message: TransferMessage): Offer | undefined {
   if (message.type === 'offer') return message.offer;
   if (message.type !== 'announcement') return undefined;
@@ -71,7 +75,7 @@ export class SenderSelector extends EventEmitter<{ offer: [sender: SenderInfo] }
     if (this.passed.size > MAX_PASSED_SESSIONS) this.passed.delete([...this.passed][0]);
   }
 
-  /** Picks a sender only as it speaks, so never one that has gone. */
+  /** Picks a sender only at the moment that its offer arrives, so never one that has gone. */
   async next(signal: AbortSignal, timeoutSeconds?: number): Promise<SenderInfo> {
     const waiting = new AbortController();
     const timer = timeoutSeconds === undefined ? undefined : this.timeOut(waiting, timeoutSeconds);
@@ -103,7 +107,7 @@ export class SenderSelector extends EventEmitter<{ offer: [sender: SenderInfo] }
   private isChoice(sender: SenderInfo): boolean {
     const now = monotonicSeconds();
     const startOf = ({ heardAt, offer }: SenderInfo): number => heardAt - offer.ageSeconds;
-    // One that began after we did is the newest. Otherwise the others must have their say first.
+    // A sender that started after we did is the newest. Otherwise we first listen for the others.
     if (startOf(sender) < this.startedAt && now < this.startedAt + LISTEN_SECONDS) return false;
     const others = [...this.senders.values()].filter(
       (other) =>

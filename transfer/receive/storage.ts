@@ -75,7 +75,9 @@ export class Storage {
     return file;
   }
 
-  /** Refuses the transfer if what it changes does not fit, and takes the room for what is to come. */
+  /**
+   * Refuses the transfer if what it changes does not fit, and takes the room for what is to come.
+   */
   reserve(file: PartialFile, findings: Findings): void {
     if (file.isDevice) return;
     const { name, sizeBytes, storedPart } = this.offer;

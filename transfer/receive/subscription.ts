@@ -59,7 +59,7 @@ function isSameContent(a: Offer, b: Offer): boolean {
 /** Follows one file, across restarts of its sender, and tells that sender how things stand. */
 export class Subscription extends EventEmitter<SubscriptionEvents> {
   heardAt = monotonicSeconds();
-  /** Why no more symbols will come. Those at hand may still be enough. */
+  /** Why no more symbols will come. Those that have come may still be enough. */
   loss: TransferError | undefined;
   /** The sender has said that it hears us. */
   welcomed = false;
@@ -91,7 +91,10 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
       .follow(sender.session);
   }
 
-  /** False if this sender has served this place before, or ends without answering. Throws if it fails. */
+  /**
+   * False if this sender has served this place before, or ends without answering. Throws if it
+   * fails.
+   */
   async greet(current: ReceptionStatus, signal: AbortSignal): Promise<boolean> {
     // A carousel serves all comers, and may have no way to hear them.
     const tries = this.sender.polls && !this.sender.offer.carousel ? GREETING_TRIES : 0;
@@ -100,7 +103,7 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     return this.welcomed || !this.released || tries === 0;
   }
 
-  /** A receipt came in place of a welcome. */
+  /** The sender has served this output before: it answered the greeting with a receipt. */
   get dismissed(): boolean {
     return this.released && !this.welcomed && !this.loss;
   }
@@ -217,7 +220,7 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     }
   }
 
-  /** What was admitted stands: a later offer may only add to it. */
+  /** A later offer may add details, but cannot change the name or size that was accepted. */
   private update(sender: SenderInfo): void {
     const { offer } = this.sender;
     const { statusSeconds, attributes, carousel, catalog, sha256 } = sender.offer;
@@ -242,7 +245,7 @@ export class Subscription extends EventEmitter<SubscriptionEvents> {
     }
     // Until it is hashed, it may yet prove to be the same.
     if (!other.offer.sha256 && other.offer.name.equals(offer.name)) return;
-    // One that ran beside ours before that fell silent has not replaced it.
+    // A sender that was already running before ours fell silent is not its replacement.
     const isOlder = other.polls && other.offer.ageSeconds > silentSeconds + TAKEOVER_SECONDS;
     if (isOlder) return;
     if (silentSeconds > REPLACED_SECONDS)

@@ -1,4 +1,6 @@
-/** Before it asks for any data, a receiver finds out from the sender's catalog what it has already. */
+/**
+ * Before it asks for any data, a receiver finds out from the sender's catalog what it has already.
+ */
 import type { Offer } from '../../wire/transfer/offer.js';
 import type { CatalogClient } from '../catalog/client.js';
 import { Comparison } from '../catalog/comparison.js';
@@ -14,7 +16,9 @@ import { Origin } from '../disk/symbol-origins.js';
 import type { Workspace } from '../disk/workspace.js';
 import type { Assembler } from './assembler.js';
 
-/** The sender has no catalog or does not hear this host, so whatever is not known yet is received. */
+/**
+ * The sender has no catalog or does not hear this host, so whatever is not known yet is received.
+ */
 export class NoCatalogError extends Error {}
 
 export interface SurveyParts {
@@ -35,7 +39,9 @@ export interface Findings {
   copies: OlderCopy[];
 }
 
-/** Tells the assembler of each symbol that lies wholly within the ranges that it is given, in order. */
+/**
+ * Tells the assembler of each symbol that lies wholly within the ranges that it is given, in order.
+ */
 function localSymbolMarker({ assembler, file }: SurveyParts): (from: number, to: number) => void {
   const { sizeBytes, symbolBytes, symbols } = file.layout;
   let [end, nextSymbol] = [0, 0];

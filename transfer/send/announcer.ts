@@ -8,11 +8,13 @@ import type { MessageCodec } from '../message-codec.js';
 /** The lowest tag: a receiver can do nothing without these messages, however slow its link. */
 const CONTROL_TAG = 0;
 
-/** All that a sender says besides symbols. */
+/** Sends the sender's control messages: offers, polls, welcomes and receipts. */
 export class Announcer {
   /** Receivers of release 0.1 carry on across a restart only if this stays the same. */
   readonly file: number;
-  /** Receivers that are owed a word. One that is left out asks again. */
+  /**
+   * The receivers that are waiting for a welcome or a receipt. One that does not fit asks again.
+   */
   private readonly replies = { welcome: new Set<number>(), receipt: new Set<number>() };
 
   constructor(

@@ -22,7 +22,9 @@ import type { SymbolSource } from './symbol-source.js';
 
 const TICK_MILLISECONDS = 5;
 const ANNOUNCE_SECONDS = 0.2;
-/** At a fixed rate, receivers have this long to ask before symbols are sent that nobody asked for. */
+/**
+ * At a fixed rate, receivers have this long to ask before symbols are sent that nobody asked for.
+ */
 const GRACE_SECONDS = 0.3;
 /** Once all have finished, the end of the session only frees those whose receipt was lost. */
 const BRIEF_END_SECONDS = 0.02;

@@ -5,8 +5,8 @@ import type { RepairSpool } from './repair-spool.js';
 import { Schedule } from './schedule.js';
 
 /**
- * Symbols for receivers that cannot ask: each is new to all of them, for as long as the stock
- * lasts. That is doubled shortly before it runs out.
+ * Chooses symbols for receivers that cannot ask for any. Each symbol is new to all of them for as
+ * long as the spool has unsent ones, and the spool is doubled shortly before they run out.
  */
 export class Fountain {
   private readonly schedule: Schedule;

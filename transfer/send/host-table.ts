@@ -6,9 +6,11 @@ export const MAX_RECEIVERS = 65_536;
 /** Receivers are asked to report so seldom that all together send about this many a second. */
 const STATUSES_PER_SECOND = 200;
 const SILENT_INTERVALS = 15;
-/** Lets a receiver whose first status was lost, or that starts with the others, make itself known. */
+/**
+ * The sender stays this long after the last awaited host joins, in case another is just starting.
+ */
 const LINGER_SECONDS = 1.5;
-/** With a number or a list given, it is only for those that were listening already. */
+/** When the user says whom to wait for, it stays only for hosts that were already listening. */
 const SHORT_LINGER_SECONDS = 0.5;
 
 export interface ReceiverRecord {
@@ -109,7 +111,10 @@ export class HostTable {
     return [...this.awaited.values()];
   }
 
-  /** Hosts of an earlier run never suffice alone: a sender is started again for somebody. */
+  /**
+   * Whether all awaited hosts are known. At least one must be heard in this run, and not only
+   * logged.
+   */
   get allHeard(): boolean {
     const { hosts, runs, restored } = this;
     return hosts.size >= this.expected && this.awaited.size === 0 && runs.size > restored.runs.size;
@@ -233,14 +238,14 @@ export class HostTable {
     if (isLive && earlier.record.state === 'done' && report?.greeting && !this.settings.carousel) {
       return { served: true };
     }
-    // The last words of a run that has been replaced.
+    // This is the final status of a run that a newer one has replaced.
     if (isLive && !report?.greeting && status.state !== 'receiving') return {};
     const wasComplete = this.allHeard;
     const replaced = report?.greeting || !isLive ? earlier : undefined;
     for (const run of new Set([replaced, this.runs.get(id)])) if (run) this.remove(run);
     if (this.runs.size >= MAX_RECEIVERS) return {};
 
-    // Were each newcomer to restart the wait, a receiver run in a loop would never let it end.
+    // If every newcomer restarted the wait, a receiver that is run in a loop would never let it end.
     if (!wasComplete) this.joinedAt = now;
     const { state, progress } = status;
     const record = { id, name, address, state, progress, seconds: 0, secondsLeft: undefined };
@@ -268,7 +273,10 @@ export class HostTable {
     else hosts.delete(run.host);
   }
 
-  /** More new hosts than the earlier run had room for are another audience, such as the next room. */
+  /**
+   * Forgets the logged hosts if more new ones come than were missing, as when the next room is
+   * served.
+   */
   private checkRestored(): void {
     const { restored, hosts, settings } = this;
     if (Array.isArray(settings.receivers) || hosts.size <= Math.max(this.expected, restored.hosts))

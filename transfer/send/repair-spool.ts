@@ -17,7 +17,7 @@ export interface SpoolSettings {
 
 /** Repair symbols in a nameless spool file. None is made until somebody needs them. */
 export class RepairSpool {
-  /** Every block has the ids below this, its source symbols among them. */
+  /** Every block has the symbols whose ids are below this. That includes its source symbols. */
   rows: number;
   /** False while it grows, and when it can grow no more. */
   mayGrow = true;

@@ -2,8 +2,8 @@
 // Filters pass nested sets of packets, so whatever it lacks, the slower ones lack too: every packet
 // is of use to all that get it, without any coding.
 //
-// A poll travels in line with the symbols. So its answer accounts for all that were sent before it,
-// and any that was sent since may still be on its way, and is not sent again on that answer's word.
+// A poll travels in line with the symbols. So its answer accounts for every symbol sent before the
+// poll. A symbol sent after the poll may still be on its way, so that answer does not get it repeated.
 import { sum } from '../../math/statistics.js';
 import type { Report } from '../../wire/transfer/report.js';
 import type { SymbolRun } from '../../wire/transfer/runs.js';
@@ -13,7 +13,10 @@ import type { Layout } from '../coding/layout.js';
 const POLLED_RECEIVERS = 8;
 const POLL_SECONDS = 0.1;
 const MIN_POLL_SECONDS = 0.004;
-/** At a very low rate, polls would otherwise use much of it. */
+/**
+ * At least this many symbols go between two polls, or at a very low rate polls would use much of
+ * it.
+ */
 const MIN_POLL_SYMBOLS = 16;
 /** A receiver that leaves polls unanswered for this long goes to the back. */
 const UNANSWERED_SECONDS = 1;
@@ -32,14 +35,17 @@ interface Requester {
   takesZeros: boolean;
   /** The part that it lacks of what has been sent. Unknown until it has answered a poll. */
   lossRatio: number | undefined;
-  /** Sooner is lower. */
+  /** The seconds that it needs to finish. The lowest is served first. */
   rank: number;
   /** When it was sent the first poll that it has not answered. */
   unansweredSince: number;
   round: number;
-  /** The next run is the last. */
+  /** What it wants, in reverse order, so that the next run can be popped. */
   runs: SymbolRun[];
-  /** By block, the repair symbols sent for others since its answer, which serve it as well. */
+  /**
+   * How many repair symbols of each block went to others since its answer. Each saves it one
+   * request.
+   */
   credits: Map<number, number>;
 }
 
@@ -49,7 +55,7 @@ export class Requests {
   /** Whether the last symbol from `next` had been sent before. */
   wasRepeat = false;
   private readonly requesters = new Map<number, Requester>();
-  /** Those of the last poll, in the order of their turns. */
+  /** The receivers that the last poll named, in the order in which they are served. */
   private polled: Requester[] = [];
   /** For each symbol, the round in which it was last sent, or 0. */
   private readonly sentRounds: Uint16Array;

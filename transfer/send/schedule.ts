@@ -6,9 +6,9 @@
 import type { SymbolAddress } from '../../wire/transfer/packets.js';
 
 const BANDS_PER_OCTAVE = 2;
-/** The last band holds every packet that the slowest 1/181 of the stream includes. */
+/** The last band holds the packets with the lowest tags, which are 1/181 of the stream. */
 const BANDS = 16;
-/** A band's part of the packets in it and all lower ones. */
+/** Of the packets in a band and in all bands with lower tags, the band itself holds this part. */
 const BAND_SHARE = 1 - 2 ** (-1 / BANDS_PER_OCTAVE);
 
 class Band {
@@ -17,7 +17,7 @@ class Band {
   /** Blocks that the current row has not reached are the first `left` of `order`. */
   left = 0;
   readonly order: Uint16Array;
-  /** Oldest first, each with this band's clock at its end. */
+  /** The rows that this band has sent, oldest first, each with the band's `clock` when it ended. */
   readonly finished: { id: number; clock: number }[] = [];
 
   constructor(blocks: number) {
@@ -69,8 +69,9 @@ export class Schedule {
   }
 
   /**
-   * A row may come again only after a file's worth of packets. For that the last band needs the
-   * file's rows and each other band its share of them, so a small stock allows few bands.
+   * How many bands can be used. A row may be repeated only after a file's worth of packets, or a
+   * receiver might get it twice. For that the last band needs as many rows as the file has, and
+   * each other band its share of that number. So a small spool allows only a few bands.
    */
   private get openBands(): number {
     if (this.freshRows > 0) return BANDS;
@@ -78,8 +79,9 @@ export class Schedule {
   }
 
   /**
-   * All source symbols go out before any other, so that whoever lost none has nothing to decode.
-   * And a band must share a row when the others hold them all, or the row's own band has closed.
+   * Another band whose row should be finished before a new row starts. That is so in three cases: the
+   * last source symbols must go before any repair symbol, so that whoever lost none has nothing to
+   * decode; every row is in use by some band; or the row's own band is no longer used.
    */
   private unfinishedBand(): Band | undefined {
     const busy = this.bands.filter((band) => band.left > 0);
@@ -95,8 +97,9 @@ export class Schedule {
   }
 
   /**
-   * Whoever got a row has since got every packet of its band and the lower tags. Once those add
-   * up to the file, that receiver has finished, and the row is new to all who remain.
+   * Picks the row to repeat. A receiver that got a row has also got every later packet of that band
+   * and of the bands with lower tags. Once those add up to the file, that receiver has finished, so
+   * the row is new to all who remain.
    */
   private takeStalestRow(): number {
     const ages = this.bands.map((band, index) => {

@@ -12,9 +12,11 @@ import { Requests } from './requests.js';
 
 /** How fast one core encodes a file and another then decodes it, in all. */
 const CODING_BITS_PER_SECOND = 160e6;
-/** Threads must start, and the library be compiled. */
+/** The time that it takes to start the threads and compile the library. */
 const CODING_START_SECONDS = 0.3;
-/** Until this much of the file has been sent, what is still on its way looks like much loss. */
+/**
+ * Loss is judged only once this part of the file has been sent, so that the sample is large enough.
+ */
 const SAMPLE_PART = 0.25;
 
 /**
@@ -53,13 +55,15 @@ export class SymbolSource {
     this.freshIds = new Uint16Array(layout.blocks).fill(layout.blockSymbols);
   }
 
-  /** `blind`: some receiver cannot ask. Call it whenever that or the rate may have changed. */
+  /**
+   * `needsFountain`: some receiver cannot ask. Call it whenever that or the rate may have changed.
+   */
   plan(needsFountain: boolean, bitsPerSecond: number): void {
     const { layout, requests, spool } = this;
     this.needsFountain = needsFountain && layout.blocks > 0;
     const judged = requests.unsentSymbols <= (1 - SAMPLE_PART) * layout.symbols;
     const pays = judged && codingPays(requests.lossRatios, layout.sizeBytes, bitsPerSecond);
-    // The first stock is made while the source symbols go out, so that it is there when they have.
+    // The first repair symbols are made while the source symbols go out, so that they are ready in time.
     if (pays && spool.mayGrow && spool.rows === layout.blockSymbols) void spool.grow();
     this.coding = pays;
   }

@@ -4,7 +4,9 @@
  */
 import { readRuns, writeRuns, type SymbolRun } from './runs.js';
 
-/** The start of a SHA-256. A false match fails the check of the whole content, so this is enough. */
+/**
+ * The start of a SHA-256. A false match fails the check of the whole content, so this is enough.
+ */
 export const DIGEST_BYTES = 8;
 /** A sender reads no more than this many page numbers of one query. */
 export const MAX_QUERY_PAGES = 64;

@@ -12,7 +12,7 @@ const Flag = { hashed: 1, archive: 2, carousel: 4, attributes: 8, catalog: 16 } 
 /** The stored part of the content is one byte: this many steps of it halve the part. */
 const STORED_STEPS = 16;
 const ROUNDING_SLACK = 1e-9;
-/** The range of a JavaScript date. */
+/** The largest time that a JavaScript date can hold. */
 const MAX_TIME_MS = 8.64e15;
 
 export interface Attributes {

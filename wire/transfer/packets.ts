@@ -1,4 +1,7 @@
-/** File transfer messages, as laid out in docs/reference/transfer-packets.md. All fields are big-endian. */
+/**
+ * File transfer messages, as laid out in docs/reference/transfer-packets.md. All fields are big-
+ * endian.
+ */
 import * as catalog from './catalog.js';
 import * as offers from './offer.js';
 import * as reports from './report.js';

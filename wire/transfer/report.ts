@@ -68,7 +68,7 @@ export function readStatus(bytes: Buffer): TransferStatus {
   return { state, progress: bytes.readUInt16BE(2) / PROGRESS_STEPS };
 }
 
-/** Of `wanted`, only as much is read as fits. */
+/** Only as many runs of `wanted` are written as fit in one message. */
 export function writeReport(report: Report): Buffer {
   const name = Buffer.from(report.hostName);
   const out = Buffer.alloc(REPORT_BYTES);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { run } from '../../../lab/host/program.js';
 import { kernelTest, rootTest, TUFNET } from '../../support/kernel.js';
-import { bytesOf, makeTree } from '../../unit/transfer/support.js';
+import { bytesOf, describeTree, makeTree } from '../../unit/transfer/support.js';
 import {
   ENDPOINT,
   makeFile,
@@ -106,6 +106,25 @@ describe.concurrent('a transfer', () => {
       'tufnet: standard input is a folder\n',
     ]);
   });
+
+  rootTest(
+    'updates read-only folders for a user who is bound by their modes',
+    async ({ network }) => {
+      const { source, sink } = await pair(network);
+      const [kit, copy] = [join(source.folder, 'kit'), join(sink.folder, 'out/kit')];
+      for (const folder of [join(kit, 'new'), join(copy, 'old')]) {
+        fs.mkdirSync(folder, { recursive: true });
+        for (const path of [join(folder, 'inner'), join(folder, '../file')])
+          fs.writeFileSync(path, folder, { mode: 0o444 });
+        for (const path of [folder, join(folder, '..')]) fs.chmodSync(path, 0o555);
+      }
+      const wrapper = ['setpriv', '--bounding-set', '-dac_override,-fowner'];
+      const receiver = await receive(sink, { wrapper, flags: ['--overwrite', '--delete'] });
+      send(source, kit, '--receivers=1');
+      expect(await resultOf(receiver)).toMatchObject({ removed: 2 });
+      expect(describeTree(copy)).toEqual(describeTree(kit));
+    },
+  );
 
   rootTest('that overwrites a file leaves its owner and mode', async ({ network }) => {
     const { source, sink } = await pair(network);
