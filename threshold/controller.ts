@@ -183,6 +183,14 @@ export class ThresholdController {
     if (!wasObserving) this.strategy.resume?.(strategy.usableRate ?? strategy.flowRate, this.now);
   }
 
+  /** Goes on from other controllers, which have found that the link is full at this tagged load. */
+  takeOver(bitsPerSecond: number, now: number): void {
+    const { offered } = this.link;
+    // A level that cuts nothing would be dropped at once, so it starts just below the load.
+    const passedRate = Math.min(bitsPerSecond, 0.98 * offered.total);
+    this.strategy.resume?.(offered.flowRateFor(passedRate), now);
+  }
+
   /** Follows the loss and the delay of the path, without steering by them. */
   observe(sample: LinkSample): void {
     this.link.path.update(sample);
