@@ -2,7 +2,10 @@
 export class LiveLine {
   private shown = false;
 
-  constructor(private readonly stream: NodeJS.WriteStream = process.stderr) {}
+  constructor(private readonly stream: NodeJS.WriteStream = process.stderr) {
+    // A closed pipe or terminal would otherwise kill a sender before it could tell its receivers.
+    stream.on('error', () => undefined);
+  }
 
   show(text: string): void {
     if (!this.stream.isTTY) return void this.stream.write(`${text}\n`);

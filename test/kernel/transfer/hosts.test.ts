@@ -47,6 +47,8 @@ describe.concurrent('receivers are hosts', () => {
     const { source, early, late } = await star(network, { early: {}, late: {} });
     const args = [makeFile(source, 30_000), '--receivers=2', '--spool-dir', source.folder];
     const [first, killed] = [await receive(early), send(source, ...args)];
+    // Nobody reading its messages must not stop it.
+    killed.child.stderr.destroy();
     expect(await first.exited).toBe(0);
     await killed.stop('SIGKILL');
     const [second, again] = [await receive(late), send(source, ...args)];
