@@ -11,7 +11,9 @@ const WORTH_PRUNING = 0.02;
 function fate(each: DestinationStatus, { observing, limit: report }: FilterStatus): string {
   const { offeredBitsPerSecond: offered, passedBitsPerSecond: passed, limit } = each;
   const offers = `offers ${formatRate(offered)}`;
-  if (!limit) return `${offers}, ${observing ? 'would get' : 'gets'} all`;
+  // The rates cover the last second, so they may still show a limit that has just ended.
+  const part = passed < 0.99 * offered ? formatRate(passed) : 'all';
+  if (!limit) return `${offers}, ${observing ? 'would get' : 'gets'} ${part}`;
   const cause =
     limit.cause === 'link' ? 'this link' : causeText(limit.cause, report.limit, limit.neighbors);
   const lost = `${Math.round(100 * (1 - passed / offered)) || 0}%`;

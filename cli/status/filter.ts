@@ -69,10 +69,7 @@ export function filterBlock(filter: FilterStatus): string {
     ...destinationRows(filter),
     ...listRows('ceilings', heaviest, ceilings.count),
     filter.prunedPackets > 0 && traffic('pruned'),
-    filter.savedBitsPerSecond > 0 && [
-      'saved',
-      `${formatRate(filter.savedBitsPerSecond)} of the link`,
-    ],
+    filter.savedBitsPerSecond > 0 && ['saved', `${formatRate(filter.savedBitsPerSecond)} now`],
     ...hintRows(filter),
     filter.malformedPackets > 0 && ['malformed', packetsText(filter.malformedPackets)],
     filter.dataplane !== null && [

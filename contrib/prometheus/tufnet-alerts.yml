@@ -108,7 +108,7 @@ groups:
         expr: >-
           avg_over_time(tuf_filter_lowest_pass_ratio[1m]) < 0.8
           unless on (job, instance, interface) tuf_filter_observing == 1
-        for: 4m
+        for: 3m
         labels: { severity: warning }
         annotations:
           summary: '{{ $labels.instance }} has long passed only {{ $value | humanizePercentage }} of a stream on {{ $labels.interface }} ({{ $labels.cause }})'

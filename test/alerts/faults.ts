@@ -34,19 +34,24 @@ function sendRaw(lab, count: number, options: Buffer) {
 }
 
 export const FAULTS = {
-  'a link is congested, which is no fault': { at: 'router', links: NARROW, raises: [] },
+  'a link is congested, which is no fault': {
+    at: 'router',
+    links: NARROW,
+    scrapes: 58,
+    raises: [],
+  },
   'a stream is held to a quarter of its rate': {
     at: 'router',
     configs: () => ({ router: STATIC, receiver: null }),
     cause: (lab) => reconfigure(lab, 'router', { filter: { ...STATIC.filter, rate: '100kbit' } }),
-    scrapes: 84,
+    scrapes: 58,
     raises: ['TufnetLastingThinning'],
   },
   'a guarantee is larger than the link': {
     at: 'router',
     configs: ({ group }) => ({ source: { tag: { to: group, guarantee: '500kbit' } } }),
     cause: ({ net }) => net.links[1].change({ bitsPerSecond: 200e3 }),
-    scrapes: 84,
+    scrapes: 58,
     raises: ['TufnetGuaranteesExceedLink', 'TufnetLastingThinning'],
   },
   'the daemon is starved of CPU': {

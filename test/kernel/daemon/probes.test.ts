@@ -46,7 +46,7 @@ describe.concurrent('probes', () => {
       const [silent] = (await daemon.until('the floor', (s) => s.filters[0].atFloor)).filters;
       expect(silent.neighbor.state).toBe('down');
       expect(silent.fairBitsPerSecond).toBeCloseTo(64_000, -3);
-      await daemon.program.printed(/eth1: neighbour 10.0.2.2 does not answer/);
+      await daemon.program.printed(/eth1: neighbour .*10.0.2.2\)? does not answer/);
 
       await start(receiver, RESPOND);
       const back = await afterSamples(daemon, 10);
@@ -62,7 +62,7 @@ describe.concurrent('probes', () => {
       await start(receiver, { ...RESPOND, b0: 0.02 });
       const daemon = await start(router, probing(receiver));
       expect(await neighborIs(daemon, 'up')).toMatchObject({ b0: 0.02, b0Mismatch: true });
-      await daemon.program.printed(/eth1: neighbour 10.0.2.2 has b0 0.02 and we have 0.01/);
+      await daemon.program.printed(/eth1: neighbour .*10.0.2.2\)? has b0 0.02 and we have 0.01/);
 
       const rules = 'table ip t { chain c { type filter hook prerouting priority 0;\n';
       await receiver.run(['nft', '-f', '-'], `${rules} ip hdrlength > 5 drop; }; }\n`);

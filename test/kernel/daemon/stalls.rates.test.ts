@@ -81,6 +81,7 @@ describe.concurrent('a daemon that is kept from running', () => {
       const { daemon } = await lab({ network, onTestFinished }, 'ebpf', 500);
       await daemon.until('a cut', (s) => s.filters[0].droppedPackets > 100);
       const end = starve(daemon, onTestFinished);
+      daemon.program.stderr = '';
       await daemon.program.printed(/being kept from running/);
       await sleep(1000);
       await end();

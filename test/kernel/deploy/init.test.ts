@@ -127,7 +127,9 @@ describe.concurrent('init', () => {
       const results = await Promise.all(Object.values(lab.nodes).map((node) => doctor(node)));
       expect(results.flatMap(({ faults }) => faults)).toEqual([]);
       const status = await tufnet(lab.receiver, ['status']).output();
-      expect(status).toMatch(/probed by +\S+ on eth0; [1-9][\d,]* packets with a tag/);
+      expect(status).toMatch(
+        /probed by +\S+ \((10.0.2.1|fd00:2::1)\) on eth0; [1-9][\d,]* packets with a tag/,
+      );
     },
   );
 });

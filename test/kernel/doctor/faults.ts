@@ -6,7 +6,7 @@
 import { tufnet } from '../../support/kernel.js';
 import { DROP_TAGGED, firewall, keyFile, LINE, sysctl } from './support.js';
 
-const SILENT = /^problem neighbors: \S+ on eth1 does not answer probes/;
+const SILENT = /^problem neighbors: .+ on eth1 does not answer probes/;
 const UNTAGGED = /^problem tags: \d+ multicast packets.* left eth1 with no tag/;
 const NO_DAEMON = /^problem daemon: none runs/;
 const NO_PROBE = /^problem responder: no probe arrives on eth0/;
