@@ -28,10 +28,34 @@ export async function loadStrategy(path: string): Promise<StrategyFactory> {
   return (link) => {
     const strategy = make(link) as Partial<Strategy> | undefined;
     if (typeof strategy?.onSample === 'function' && Number(strategy.flowRate) >= 0) {
-      return strategy as Strategy;
+      return watched(strategy as Strategy, path);
     }
     return refuse('a strategy needs a method onSample and a flowRate, in bit/s or Infinity');
   };
+}
+
+/** Makes a fault name the user's file. A rate that is no number would silently drop everything. */
+function watched(strategy: Strategy, path: string): Strategy {
+  const fail = (why: string, cause?: unknown): never => {
+    throw new Error(`the strategy in ${path} failed: ${why}`, { cause });
+  };
+  return new Proxy(strategy, {
+    get(target, key): unknown {
+      const value: unknown = Reflect.get(target, key);
+      if (key === 'flowRate' && !(typeof value === 'number' && value >= 0)) {
+        fail(`its flowRate is ${String(value)}, and must be 0 or more`);
+      }
+      if (typeof value !== 'function') return value;
+      return (...args: unknown[]): unknown => {
+        try {
+          return Reflect.apply(value, target, args);
+        } catch (error) {
+          const place = error instanceof Error ? /^\s+(at .*)/m.exec(error.stack ?? '') : null;
+          return fail([messageOf(error), place?.[1]].filter(Boolean).join(', '), error);
+        }
+      };
+    },
+  });
 }
 
 function hintFor(path: string, error: unknown): string {

@@ -50,7 +50,7 @@ export function renderPage(result: Result): string {
 <h1>${result.scenario}</h1>
 <p>${result.description}</p>
 ${note(`tufnet ${VERSION} ${result.engine}, ${ENGINES[result.engine]}, ${formatSeeds(result.seeds)}. Rates count whole IP packets.`)}
-${result.seeds.length > 1 && note(`${aboutSeeds(result.seeds)} Charts show them as bars or bands.`)}
+${result.seeds.length > 1 && note(`${aboutSeeds(result)} Charts show them as bars or bands.`)}
 ${result.strategy && note(`Every filter ran the strategy in ${result.strategy}.`)}
 ${result.notRun.length > 0 && markup`<p>${badge('missed', 'cut short')} Not run: ${result.notRun.join(', ')}.</p>`}
 ${result.notes && markup`<p class="prose">${result.notes.trim()}</p>`}

@@ -39,14 +39,15 @@ export function formatResult(result: Result): string {
   }
   const remarks = new Set(runs.flatMap((run) => run.remarks));
   if (result.strategy) remarks.add(`Every filter ran the strategy in ${result.strategy}.`);
-  if (result.seeds.length > 1) remarks.add(aboutSeeds(result.seeds));
+  if (result.seeds.length > 1) remarks.add(aboutSeeds(result));
   const notRun = result.notRun.length > 0 ? [`Not run: ${some(result.notRun)}.`] : [];
   blocks.push([...remarks, ...notRun, verdict(runs.flatMap((run) => run.checks))]);
   return `${blocks.map((lines) => lines.join('\n')).join('\n\n')}\n`;
 }
 
-export function aboutSeeds(seeds: number[]): string {
-  return `Figures are means over ${formatSeeds(seeds)}, and ± marks their 95% confidence intervals.`;
+export function aboutSeeds({ seeds, notRun }: Result): string {
+  const over = `${notRun.length > 0 ? 'the finished runs of ' : ''}${formatSeeds(seeds)}`;
+  return `Figures are means over ${over}, and ± marks their 95% confidence intervals.`;
 }
 
 /** What shares the links out in a variant. */

@@ -58,3 +58,12 @@ test.each([
   const file = write(`${code.length}.mjs`, code);
   await expect(loadStrategy(file).then((create) => create({}))).rejects.toThrow(message);
 });
+
+test.each([
+  ['this.flowRate = NaN', /in .*\.mjs failed: its flowRate is NaN/],
+  ['null.x', /failed: Cannot read .*, at .*\.mjs:1/],
+])('a strategy that does %s ends the run, and is named', async (code, message) => {
+  const module = `export default () => ({ flowRate: 1e6, onSample() { ${code}; } });`;
+  const simulator = createSimulator(await loadStrategy(write(`faulty${code.length}.mjs`, module)));
+  await expect(runScenario(parseScenario(FLOODS, 'a.yaml'), simulator)).rejects.toThrow(message);
+});
