@@ -52,7 +52,7 @@ export function describeSilence({ sender, silentSeconds }: ReceiverStatistics): 
 }
 
 export class StreamReport<T extends { ipBytes: number }> {
-  private readonly startSeconds = monotonicSeconds();
+  private readonly startedAt = monotonicSeconds();
   private readonly timer: NodeJS.Timeout | undefined;
   private isOver = false;
   private before: { figures: T; seconds: number };
@@ -97,7 +97,7 @@ export class StreamReport<T extends { ipBytes: number }> {
 
   private timed(sinceBytes: number, sinceSeconds: number): Timed<T> {
     const figures = this.read();
-    const seconds = monotonicSeconds() - this.startSeconds;
+    const seconds = monotonicSeconds() - this.startedAt;
     return {
       seconds,
       rate: (8 * (figures.ipBytes - sinceBytes)) / (seconds - sinceSeconds),

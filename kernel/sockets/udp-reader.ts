@@ -50,7 +50,7 @@ export class UdpReader {
   private readonly view = new DataView(this.batch.data.buffer);
   private readonly reader: ModeratedReader;
   private stopped = false;
-  private lastSeconds = 0;
+  private lastAt = 0;
   private overflows = 0;
 
   constructor(
@@ -102,22 +102,22 @@ export class UdpReader {
     return count;
   }
 
-  private arrival(i: number, nowSeconds: number, wall: number): Arrival {
+  private arrival(i: number, now: number, wall: number): Arrival {
     const { batch } = this;
     const { control } = batch;
     const stamp = batch.findControl(i, SOL_SOCKET, SO_TIMESTAMPNS);
     const age =
       stamp < 0 ? 0 : wall - control.readUInt32LE(stamp) - control.readUInt32LE(stamp + 8) / 1e9;
-    const seconds = nowSeconds - (age > 0 && age < MAX_AGE_SECONDS ? age : 0);
-    this.lastSeconds = Math.max(this.lastSeconds, seconds);
+    const seconds = now - (age > 0 && age < MAX_AGE_SECONDS ? age : 0);
+    this.lastAt = Math.max(this.lastAt, seconds);
     const overflowsBefore = this.overflows;
     this.overflows = this.controlNumber(i, SOL_SOCKET, SO_RXQ_OVFL);
     const { address, port } = readSockaddr(batch.names, i * NAME_BYTES);
     return {
       address,
       port,
-      seconds: this.lastSeconds,
-      waitSeconds: nowSeconds - seconds,
+      seconds: this.lastAt,
+      waitSeconds: now - seconds,
       afterOverflow: this.overflows !== overflowsBefore,
       marked: this.isMarked(i),
     };

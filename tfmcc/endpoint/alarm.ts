@@ -7,15 +7,15 @@ import { monotonicSeconds } from '../../kernel/host/clock.js';
 export class Alarm {
   private timer: NodeJS.Timeout | undefined;
   private immediate: NodeJS.Immediate | undefined;
-  private ringSeconds = Infinity;
+  private ringsAt = Infinity;
 
   constructor(private readonly onRing: () => void) {}
 
-  ringBy(deadlineSeconds: number): void {
-    if (deadlineSeconds >= this.ringSeconds) return;
+  ringBy(deadline: number): void {
+    if (deadline >= this.ringsAt) return;
     this.cancel();
-    this.ringSeconds = deadlineSeconds;
-    const milliseconds = 1000 * (deadlineSeconds - monotonicSeconds());
+    this.ringsAt = deadline;
+    const milliseconds = 1000 * (deadline - monotonicSeconds());
     if (milliseconds <= 0) this.immediate = setImmediate(this.ring);
     else this.timer = setTimeout(this.ring, Math.min(Math.ceil(milliseconds), 60_000));
   }
@@ -24,7 +24,7 @@ export class Alarm {
     clearTimeout(this.timer);
     clearImmediate(this.immediate);
     this.timer = this.immediate = undefined;
-    this.ringSeconds = Infinity;
+    this.ringsAt = Infinity;
   }
 
   private readonly ring = (): void => {

@@ -23,7 +23,7 @@ import {
   MAX_PACKET_BYTES,
   type ReceiverOptions,
 } from './options.js';
-import { FollowedSession, type SenderPacket, type Sighting } from './followed-session.js';
+import { FollowedSession, type SenderPacket, type KnownSender } from './followed-session.js';
 import { deviceOf, followDevice, overheadBytes } from './group.js';
 import { PacketCodec } from './packet-codec.js';
 import { SessionEndpoint, type EndpointEvents } from './session-endpoint.js';
@@ -98,7 +98,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     reports: 0,
   };
   private session: FollowedSession | undefined;
-  private readonly candidates = new Map<number, Sighting>();
+  private readonly candidates = new Map<number, KnownSender>();
   private backlogBits = Infinity;
   private wasClr = false;
   private isFeedbackPaused = false;
@@ -137,7 +137,7 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
       id: this.id,
       session: session?.id,
       sender: session?.address,
-      silentSeconds: session ? monotonicSeconds() - session.heardSeconds : 0,
+      silentSeconds: session ? monotonicSeconds() - session.heardAt : 0,
       sendingRate: session?.last.header.sendingRate ?? 0,
       desiredRate: state?.demand?.usable ?? state?.rate ?? 0,
       filtered: state?.isFiltered ?? false,
@@ -274,12 +274,12 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
     const id = packet.session;
     candidates.delete(id);
     const sender = { address, port };
-    candidates.set(id, { sender, last: packet, heardSeconds: seconds });
+    candidates.set(id, { sender, last: packet, heardAt: seconds });
     if (candidates.size > MAX_CANDIDATES) candidates.delete([...candidates.keys()][0]);
     if (this.options.choose) {
       if (packet.type === 'data')
         this.emit('overheard', packet.payload, id, formatAddress(address));
-    } else if (current && !current.ended && seconds - current.heardSeconds < TAKEOVER_SECONDS) {
+    } else if (current && !current.ended && seconds - current.heardAt < TAKEOVER_SECONDS) {
       this.warn('ignoring a second sender on this group');
     } else {
       this.follow(id);
@@ -341,8 +341,8 @@ export class DatagramReceiver extends SessionEndpoint<ReceiverEvents> {
   private afterBatch(): void {
     this.emit('batch');
     if (!this.session || this.closed) return;
-    const { state, trouble } = this.session;
-    if (trouble) this.warn(trouble);
+    const { state, pathWarning } = this.session;
+    if (pathWarning) this.warn(pathWarning);
     if (state?.mustLeave) {
       throw new Error(
         `left the group: for ${OVERLOAD_SECONDS} s the path could not carry even TFMCC's lowest rate`,

@@ -49,12 +49,12 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
   private readonly alarm = new Alarm(() => this.guard(() => this.pump()));
   private readonly addresses = new WeakMap<Feedback, Address>();
   private source: PacketSource | undefined;
-  private readonly heard = { reports: 0, messages: 0 };
+  private readonly replies = { reports: 0, messages: 0 };
   private announced: { rate: number; clr?: number } = { rate: 0 };
   private needsDrain = false;
-  private readonly startSeconds = monotonicSeconds();
-  private beaconedSeconds = this.startSeconds;
-  private ending: { beaconsLeft: number; nextSeconds: number; gapSeconds: number } | undefined;
+  private readonly startedAt = monotonicSeconds();
+  private beaconedAt = this.startedAt;
+  private ending: { beaconsLeft: number; nextAt: number; gapSeconds: number } | undefined;
   private failure: string | undefined;
 
   constructor(private readonly options: SenderOptions) {
@@ -112,7 +112,7 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
       maxRttSeconds: state.maxRttSeconds,
       rounds: state.rounds.count,
       clr: this.clr,
-      ...this.heard,
+      ...this.replies,
       receiversHeard: state.receivers.size,
       ignored: { ...out.codec.ignored },
     };
@@ -162,7 +162,7 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
       this.source = undefined;
       this.ending ??= {
         beaconsLeft: END_BEACONS,
-        nextSeconds: 0,
+        nextAt: 0,
         gapSeconds: lingerSeconds / END_BEACONS,
       };
       this.alarm.ringBy(0);
@@ -218,14 +218,14 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
         this.warn(`another sender, at ${formatAddress(arrival.address)}, is using this group`);
       }
     } else if (packet.type === 'message') {
-      this.heard.messages++;
+      this.replies.messages++;
       this.emit('message', packet.payload, packet.receiver, formatAddress(arrival.address));
     } else if (packet.type !== 'feedback') {
       codec.ignored.unexpected++;
     } else if (this.state.onFeedback(packet.feedback, arrival.seconds)) {
-      this.heard.reports++;
+      this.replies.reports++;
       this.addresses.set(packet.feedback, arrival.address);
-      this.alarm.ringBy(this.deadlineSeconds);
+      this.alarm.ringBy(this.wakeAt);
       this.announce();
     } else {
       codec.ignored.stale++;
@@ -236,11 +236,11 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
     return !this.closed && (!this.queue.empty || this.source !== undefined);
   }
 
-  private get deadlineSeconds(): number {
+  private get wakeAt(): number {
     if (this.out.blocked) return monotonicSeconds() + FULL_SOCKET_RETRY_SECONDS;
-    const other = Math.min(this.state.beaconSeconds, this.out.repairSeconds);
+    const other = Math.min(this.state.beaconSeconds, this.out.repairAt);
     if (this.hasData) return Math.min(other, this.state.nextSendSeconds);
-    return this.ending && this.out.repairSeconds === Infinity ? this.ending.nextSeconds : other;
+    return this.ending && this.out.repairAt === Infinity ? this.ending.nextAt : other;
   }
 
   private pump(): void {
@@ -259,40 +259,40 @@ export class DatagramSender extends SessionEndpoint<SenderEvents> {
       else if (this.source && !out.pull(state, this.source, now)) this.source = undefined;
     }
     if (this.closed) return;
-    if (ending && !this.hasData && out.repairSeconds === Infinity) {
-      if (!out.blocked && now >= ending.nextSeconds) {
+    if (ending && !this.hasData && out.repairAt === Infinity) {
+      if (!out.blocked && now >= ending.nextAt) {
         if (ending.beaconsLeft-- === 0) return this.close();
         this.announceEnd(now);
-        ending.nextSeconds = now + ending.gapSeconds;
+        ending.nextAt = now + ending.gapSeconds;
       }
     } else if (
       !out.blocked &&
-      now >= Math.min(state.beaconSeconds, this.beaconedSeconds + MAX_BEACON_GAP_SECONDS)
+      now >= Math.min(state.beaconSeconds, this.beaconedAt + MAX_BEACON_GAP_SECONDS)
     ) {
       out.beacon(state, now, false);
-      this.beaconedSeconds = now;
-      if (now > this.startSeconds + UNHEARD_SECONDS) this.checkHeard();
+      this.beaconedAt = now;
+      if (now > this.startedAt + UNHEARD_SECONDS) this.checkHeard();
     }
     out.flush();
-    this.alarm.ringBy(this.deadlineSeconds);
+    this.alarm.ringBy(this.wakeAt);
     this.announce();
   }
 
-  private announceEnd(nowSeconds: number): void {
+  private announceEnd(now: number): void {
     const { out, state, failure } = this;
-    if (failure === undefined) return out.beacon(state, nowSeconds, true);
+    if (failure === undefined) return out.beacon(state, now, true);
     // The beacon makes the session known to a receiver that has heard nothing of it yet.
-    out.beacon(state, nowSeconds, false);
+    out.beacon(state, now, false);
     out.failure(failure);
     // Releases before 0.3 know no failure. They would take the end of a plain stream for success,
     // so they are left to time out. Other content is verified, and there an end does no harm.
-    if (this.options.content) out.beacon(state, nowSeconds, true);
+    if (this.options.content) out.beacon(state, now, true);
   }
 
   private checkHeard(): void {
-    const { options, heard, out } = this;
+    const { options, replies, out } = this;
     const expectsReplies = !out.fixedRate || options.content;
-    if (!expectsReplies || heard.reports + heard.messages > 0) return;
+    if (!expectsReplies || replies.reports + replies.messages > 0) return;
     const cause = options.asm
       ? 'its multicast replies do not reach this host'
       : `a firewall may be dropping its replies to UDP port ${out.replyPort} (see --reply-port)`;

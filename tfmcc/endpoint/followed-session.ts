@@ -12,10 +12,10 @@ const BLOCKED_SECONDS = 3;
 export type SenderPacket = Extract<Packet, { type: 'data' | 'beacon' }>;
 
 /** A sender, and the last that was heard of it. */
-export interface Sighting {
+export interface KnownSender {
   sender: Endpoint;
   last: SenderPacket;
-  heardSeconds: number;
+  heardAt: number;
 }
 
 /** One sender's session as a receiver follows it, and whether the receiver has a say in its rate. */
@@ -24,18 +24,18 @@ export class FollowedSession {
   /** Where replies go. It follows the sender to a new address. */
   sender: Endpoint;
   last: SenderPacket;
-  heardSeconds: number;
+  heardAt: number;
   ended = false;
   private control: ReceiverState | undefined;
   private newestTimestamp: number;
   private readonly sizes = new SizeWatch();
 
   constructor(
-    sighting: Sighting,
+    known: KnownSender,
     private readonly receiver: number,
     private readonly sendLeave: (report: Feedback) => void,
   ) {
-    ({ sender: this.sender, last: this.last, heardSeconds: this.heardSeconds } = sighting);
+    ({ sender: this.sender, last: this.last, heardAt: this.heardAt } = known);
     this.id = this.last.session;
     this.newestTimestamp = this.last.header.timestamp;
   }
@@ -50,9 +50,9 @@ export class FollowedSession {
   }
 
   /** What the user should know, if something is wrong with the path. */
-  get trouble(): string | undefined {
+  get pathWarning(): string | undefined {
     const { blocked } = this.sizes;
-    if (blocked && this.heardSeconds - blocked.sinceSeconds > BLOCKED_SECONDS) {
+    if (blocked && this.heardAt - blocked.firstMissedAt > BLOCKED_SECONDS) {
       return (
         `small packets from ${this.address} arrive, but no large ones: an MTU on the way is ` +
         'probably smaller than they are. Give the sender a lower --packet-size'
@@ -74,7 +74,7 @@ export class FollowedSession {
       if (address !== this.sender.address) this.sender = { address, port };
     }
     this.last = packet;
-    this.heardSeconds = seconds;
+    this.heardAt = seconds;
     this.sizes.onPacket(
       header.sequence,
       position.offset,
@@ -86,8 +86,8 @@ export class FollowedSession {
   }
 
   /** Says so twice, since the sender would otherwise wait ten RTTs. */
-  withdraw(nowSeconds: number): void {
-    const report = this.state?.leave(nowSeconds);
+  withdraw(now: number): void {
+    const report = this.state?.leave(now);
     this.control = undefined;
     for (let copy = 0; report && copy < 2; copy++) this.sendLeave(report);
   }

@@ -11,7 +11,7 @@ export interface Outgoing {
 export class SendQueue {
   bytes = 0;
   expiredBytes = 0;
-  private items: { data: Buffer; isDatagram: boolean; untilSeconds: number }[] = [];
+  private items: { data: Buffer; isDatagram: boolean; expiresAt: number }[] = [];
   private head = 0;
   /** Bytes of the first item that have left. */
   private taken = 0;
@@ -23,15 +23,15 @@ export class SendQueue {
   }
 
   /** A datagram keeps its boundaries; other data shares packets with what follows it. */
-  push(data: Buffer, isDatagram: boolean, untilSeconds = Infinity): void {
+  push(data: Buffer, isDatagram: boolean, expiresAt = Infinity): void {
     if (data.length === 0 && !isDatagram) return;
-    this.items.push({ data, isDatagram, untilSeconds });
+    this.items.push({ data, isDatagram, expiresAt });
     this.bytes += data.length;
   }
 
   /** Drops the oldest data if its time is up, unless part of it has left. */
-  expire(nowSeconds: number): void {
-    while (!this.empty && this.taken === 0 && this.items[this.head].untilSeconds < nowSeconds) {
+  expire(now: number): void {
+    while (!this.empty && this.taken === 0 && this.items[this.head].expiresAt < now) {
       this.expiredBytes += this.cut(Infinity).length;
     }
   }

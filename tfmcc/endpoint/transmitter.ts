@@ -57,7 +57,7 @@ export class Transmitter {
   private readonly pulled: Buffer;
   private pulledView: Buffer;
   private reservedFor = 0;
-  private pulledSeconds = Infinity;
+  private pulledAt = Infinity;
   /** How far the tagger's clock is behind. */
   private stalledSeconds = 0;
 
@@ -109,7 +109,7 @@ export class Transmitter {
     return this.output.blocked;
   }
 
-  get repairSeconds(): number {
+  get repairAt(): number {
     return this.options.repair?.deadlineSeconds ?? Infinity;
   }
 
@@ -117,13 +117,13 @@ export class Transmitter {
   data(
     state: SenderState,
     { payload, part, tag }: Outgoing,
-    nowSeconds: number,
+    now: number,
     outOfTurn = false,
   ): SenderHeader {
     const { counters, output, session } = this;
     const ipBytes = this.packetBytes - this.maxPayloadBytes + payload.length;
-    const chosen = tag ?? this.dataTag(state, ipBytes, nowSeconds);
-    const header = state.send(ipBytes, nowSeconds, outOfTurn);
+    const chosen = tag ?? this.dataTag(state, ipBytes, now);
+    const header = state.send(ipBytes, now, outOfTurn);
     const position = this.position(part, false);
     const { slot } = output;
     const length = this.codec.write(slot, {
@@ -135,7 +135,7 @@ export class Transmitter {
     });
     if (header.multirate?.inRuns) slot.copy(this.staged, 0, 0, DATA_HEADER_BYTES);
     output.commit(length, chosen, header.multirate?.inRuns);
-    this.options.repair?.add(header.sequence, part, payload, nowSeconds);
+    this.options.repair?.add(header.sequence, part, payload, now);
     counters.packets++;
     counters.payloadBytes += payload.length;
     counters.ipBytes += ipBytes;
@@ -143,13 +143,13 @@ export class Transmitter {
   }
 
   /** Sends the next packet from `source`, or in a run the rest of that run. False if it ran dry. */
-  pull(state: SenderState, source: PacketSource, nowSeconds: number): boolean {
+  pull(state: SenderState, source: PacketSource, now: number): boolean {
     // A greedy source never makes up for a stall. With the low tags that the stall left unused,
     // its next packets would pass every filter at its full rate, and overflow the queues.
     const usualGap = FIXED_RATE_BURST_SECONDS + (8 * this.packetBytes) / state.rate;
-    this.stalledSeconds += Math.max(0, nowSeconds - this.pulledSeconds - usualGap);
-    this.pulledSeconds = nowSeconds;
-    const tag = this.dataTag(state, this.packetBytes, nowSeconds);
+    this.stalledSeconds += Math.max(0, now - this.pulledAt - usualGap);
+    this.pulledAt = now;
+    const tag = this.dataTag(state, this.packetBytes, now);
     const share = allowedRate(tag, this.options, this.options.b0) / state.rate;
     const { counters, output, staged } = this;
     // The packet that followers are modelled on, and how many of them may still come.
@@ -162,7 +162,7 @@ export class Transmitter {
       const stands = !this.options.multirate || counters.packets === packets;
       if (stands && left > 0 && model.length === DATA_HEADER_BYTES + bytes) {
         const ipBytes = this.packetBytes - this.maxPayloadBytes + bytes;
-        renumber(this.stagedFields, state.sendFollower(ipBytes, nowSeconds), counters.payloadBytes);
+        renumber(this.stagedFields, state.sendFollower(ipBytes, now), counters.payloadBytes);
         output.add(model, tag);
         counters.packets++;
         counters.payloadBytes += bytes;
@@ -172,7 +172,7 @@ export class Transmitter {
       }
       if (this.pulledView.length !== bytes) this.pulledView = this.pulled.subarray(0, bytes);
       const outgoing = { payload: this.pulledView, part: 0, tag: stands ? tag : undefined };
-      const { multirate, sequence } = this.data(state, outgoing, nowSeconds);
+      const { multirate, sequence } = this.data(state, outgoing, now);
       left = stands && multirate?.inRuns && !this.options.key ? followersAfter(sequence) : 0;
       if (left > 0) model = staged.subarray(0, DATA_HEADER_BYTES + bytes);
     } while (left > 0);
@@ -180,26 +180,26 @@ export class Transmitter {
   }
 
   /** False if no repair packet is due. */
-  repair(state: SenderState, nowSeconds: number): boolean {
-    const packet = this.options.repair?.take(nowSeconds, state.rate);
+  repair(state: SenderState, now: number): boolean {
+    const packet = this.options.repair?.take(now, state.rate);
     if (!packet) return false;
     const length = this.codec.write(this.output.slot, {
       type: 'repair',
       session: this.session,
       ...packet,
     });
-    const tag = this.tag(state, length + this.overheadBytes, 1, nowSeconds);
+    const tag = this.tag(state, length + this.overheadBytes, 1, now);
     this.output.commit(length, tag);
     this.counters.repairPackets++;
     return true;
   }
 
   /** Beacons are few and small, and have the lowest tag so that every receiver gets them. */
-  beacon(state: SenderState, nowSeconds: number, end: boolean): void {
+  beacon(state: SenderState, now: number, end: boolean): void {
     const length = this.codec.write(this.output.slot, {
       type: 'beacon',
       session: this.session,
-      header: state.beacon(nowSeconds),
+      header: state.beacon(now),
       position: this.position(0, end),
       payload: NO_PAYLOAD,
     });
@@ -233,14 +233,14 @@ export class Transmitter {
     };
   }
 
-  private dataTag(state: SenderState, ipBytes: number, nowSeconds: number): number {
-    const rate = state.nextTagRate(nowSeconds);
-    if (rate === undefined) return this.tag(state, ipBytes, 0, nowSeconds);
+  private dataTag(state: SenderState, ipBytes: number, now: number): number {
+    const rate = state.nextTagRate(now);
+    if (rate === undefined) return this.tag(state, ipBytes, 0, now);
     const { b0, weight = 1, guarantee = 0 } = this.options;
     return prioritize(tagOfRate(rate, b0), weight, tagOfRate(guarantee, b0));
   }
 
-  private tag(state: SenderState, ipBytes: number, layer: number, nowSeconds: number): number {
+  private tag(state: SenderState, ipBytes: number, layer: number, now: number): number {
     if (this.options.repair) {
       const rate = Math.min(state.rate, BASE_LAYER_PEAK * state.usedRate);
       if (Math.abs(rate - this.reservedFor) > 0.01 * rate) {
@@ -248,6 +248,6 @@ export class Transmitter {
         this.tagger.reserve([BASE_LAYER_HEADROOM * rate]);
       }
     }
-    return this.tagger.tag(nowSeconds - this.stalledSeconds, ipBytes, layer);
+    return this.tagger.tag(now - this.stalledSeconds, ipBytes, layer);
   }
 }

@@ -37,7 +37,7 @@ export function biasedDelay(x: number, ratio: number): number {
  */
 export class FeedbackTimer {
   private remainingRtts = Infinity;
-  private packetSeconds = 0;
+  private lastPacketAt = 0;
   private maxRttSeconds = 1;
 
   get running(): boolean {
@@ -46,12 +46,12 @@ export class FeedbackTimer {
 
   get deadlineSeconds(): number {
     if (this.remainingRtts > 1) return Infinity;
-    return this.packetSeconds + Math.max(0, this.remainingRtts) * this.maxRttSeconds;
+    return this.lastPacketAt + Math.max(0, this.remainingRtts) * this.maxRttSeconds;
   }
 
-  onPacket(nowSeconds: number, maxRttSeconds: number): void {
-    this.remainingRtts -= Math.min(1, (nowSeconds - this.packetSeconds) / this.maxRttSeconds);
-    this.packetSeconds = nowSeconds;
+  onPacket(now: number, maxRttSeconds: number): void {
+    this.remainingRtts -= Math.min(1, (now - this.lastPacketAt) / this.maxRttSeconds);
+    this.lastPacketAt = now;
     this.maxRttSeconds = maxRttSeconds;
   }
 

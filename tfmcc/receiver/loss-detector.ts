@@ -12,7 +12,7 @@ export interface LossListener {
 export class LossDetector {
   /** The highest sequence number received, unwrapped. */
   highest = NaN;
-  private highestSeconds = 0;
+  private highestAt = 0;
   private holes: (LossRun & { laterPackets: number })[] = [];
 
   constructor(private readonly listener: LossListener) {}
@@ -26,10 +26,10 @@ export class LossDetector {
   }
 
   /** False for a duplicate. */
-  onPacket(wireSequence: number, nowSeconds: number): boolean {
+  onPacket(wireSequence: number, now: number): boolean {
     if (Number.isNaN(this.highest)) this.highest = wireSequence - 1;
     const sequence = unwrapSequence(wireSequence, this.highest);
-    if (sequence > this.highest) this.advance(sequence, nowSeconds);
+    if (sequence > this.highest) this.advance(sequence, now);
     else if (!this.fill(sequence)) return false;
 
     for (const hole of this.holes) if (hole.first < sequence) hole.laterPackets++;
@@ -43,14 +43,14 @@ export class LossDetector {
   /** The `count` packets after this one came at about the same time as it did. */
   onFollowers(wireSequence: number, count: number): void {
     if (this.holes.length === 0 && wireSequence === this.highest >>> 0) this.highest += count;
-    else for (let n = 1; n <= count; n++) this.onPacket(wireSequence + n, this.highestSeconds);
+    else for (let n = 1; n <= count; n++) this.onPacket(wireSequence + n, this.highestAt);
   }
 
-  private advance(sequence: number, nowSeconds: number): void {
+  private advance(sequence: number, now: number): void {
     const count = sequence - this.highest - 1;
     if (count > 0) {
-      const stepSeconds = (nowSeconds - this.highestSeconds) / (count + 1);
-      const firstSeconds = this.highestSeconds + stepSeconds;
+      const stepSeconds = (now - this.highestAt) / (count + 1);
+      const firstSeconds = this.highestAt + stepSeconds;
       this.holes.push({
         first: this.highest + 1,
         count,
@@ -60,7 +60,7 @@ export class LossDetector {
       });
     }
     this.highest = sequence;
-    this.highestSeconds = nowSeconds;
+    this.highestAt = now;
   }
 
   private fill(sequence: number): boolean {

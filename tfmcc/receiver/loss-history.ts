@@ -10,7 +10,7 @@ export interface LossRun {
 
 interface LossEvent {
   sequence: number;
-  seconds: number;
+  startedAt: number;
   /**
    * §5.5: the discount factor DF when this event began. It lowers the weight of all intervals older
    * than the one that this event ended.
@@ -109,7 +109,7 @@ export class LossHistory {
     const step = Math.max(run.stepSeconds, 1e-12);
     let index = 0;
     if (last) {
-      const wait = last.seconds + rttSeconds - run.firstSeconds;
+      const wait = last.startedAt + rttSeconds - run.firstSeconds;
       index = Math.max(wait < 0 ? 0 : Math.floor(wait / step) + 1, last.sequence + 1 - run.first);
     }
     const stride = Math.floor(rttSeconds / step) + 1;
@@ -121,10 +121,10 @@ export class LossHistory {
     }
   }
 
-  private begin(sequence: number, seconds: number): void {
+  private begin(sequence: number, startedAt: number): void {
     const last = this.events.at(-1);
     const discount = last ? this.discountAt(sequence - last.sequence) : 1;
-    if (this.events.push({ sequence, seconds, discount }) > MAX_EVENTS) {
+    if (this.events.push({ sequence, startedAt, discount }) > MAX_EVENTS) {
       // The interval that is being dropped takes the place of the made-up one.
       this.initialInterval = this.events[1].sequence - this.events[0].sequence;
       this.events.shift();

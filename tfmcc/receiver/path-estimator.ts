@@ -57,11 +57,11 @@ export class PathEstimator {
   private maxRttSeconds = RTT_FLOAT.max;
   private sendingRate = 0;
   /** §4.3.1: with no data by then, the sender is taken to be idle. */
-  private idleSeconds = Infinity;
+  private idleAt = Infinity;
   /** §5.6: X_recv, the receive rate at the first loss. */
   private firstLossRate = 0;
   /** The longest that a packet has lately waited for this process. */
-  private readonly wait = { seconds: 0, untilSeconds: -Infinity };
+  private readonly wait = { seconds: 0, expiresAt: -Infinity };
   /** `calculatedRate`, or NaN when a packet has come since. */
   private rate = NaN;
 
@@ -99,47 +99,47 @@ export class PathEstimator {
   }
 
   /** For data packets and beacons alike. */
-  onHeader(header: SenderHeader, nowSeconds: number): void {
-    if (nowSeconds > this.idleSeconds) {
+  onHeader(header: SenderHeader, now: number): void {
+    if (now > this.idleAt) {
       this.haveLoss = false;
       this.receiveRate.reset();
     }
-    this.lastPacketAt = nowSeconds;
+    this.lastPacketAt = now;
     this.maxRttSeconds = header.maxRttSeconds;
     this.sendingRate = header.sendingRate;
-    this.queue.onPacket(header.timestamp, nowSeconds);
+    this.queue.onPacket(header.timestamp, now);
   }
 
   /** Call before `onData`, with the time that the packet lay unread after it arrived. */
-  onWait(waitSeconds: number, nowSeconds: number): void {
+  onWait(waitSeconds: number, now: number): void {
     const { wait } = this;
-    if (waitSeconds < wait.seconds && nowSeconds < wait.untilSeconds) return;
+    if (waitSeconds < wait.seconds && now < wait.expiresAt) return;
     wait.seconds = waitSeconds;
-    wait.untilSeconds = nowSeconds + 2 * waitSeconds;
+    wait.expiresAt = now + 2 * waitSeconds;
   }
 
   /** False for a duplicate. */
-  onData(header: SenderHeader, ipBytes: number, nowSeconds: number, marked: boolean): boolean {
+  onData(header: SenderHeader, ipBytes: number, now: number, marked: boolean): boolean {
     const { sequence } = header;
-    if (!this.detector.onPacket(sequence, nowSeconds)) return false;
+    if (!this.detector.onPacket(sequence, now)) return false;
     this.rate = NaN;
     this.history.stretchInitialInterval(this.detector.beforeHoles);
     const interval = (8 * this.s) / this.sendingRate;
     const rtt = Math.max(this.rttSeconds, MIN_TIMEOUT_RTT_SECONDS, interval);
-    this.idleSeconds = nowSeconds + TIMEOUT_RTTS * rtt;
+    this.idleAt = now + TIMEOUT_RTTS * rtt;
     if (!header.multirate?.outOfTurn) {
       this.packetBytes ??= ipBytes;
       this.packetBytes += PACKET_SIZE_GAIN * (ipBytes - this.packetBytes);
       const window = RATE_WINDOW_RTTS * Math.max(this.rttSeconds, GRANULARITY_SECONDS);
-      this.receiveRate.onPacket(ipBytes, header.timestamp, nowSeconds, window);
+      this.receiveRate.onPacket(ipBytes, header.timestamp, now, window);
     }
     if (marked || this.missedAnOverflow(interval)) {
-      this.onLoss(oneAt(unwrapSequence(sequence, this.detector.highest), nowSeconds), true);
+      this.onLoss(oneAt(unwrapSequence(sequence, this.detector.highest), now), true);
     }
     // A multi-rate receiver has its own rules for the time before a loss.
     const inSlowStart = this.history.eventCount === 0 && !header.multirate;
-    if (inSlowStart && this.isOverfull) this.endSlowStart(nowSeconds);
-    if (this.history.isFull) this.steadyLoss.update(this.lossEventRate, nowSeconds);
+    if (inSlowStart && this.isPathFull) this.endSlowStart(now);
+    if (this.history.isFull) this.steadyLoss.update(this.lossEventRate, now);
     else this.steadyLoss.reset();
     return true;
   }
@@ -151,18 +151,18 @@ export class PathEstimator {
     this.rate = NaN;
   }
 
-  onEcho(echo: Echo, sentTimestamp: number, nowSeconds: number): void {
+  onEcho(echo: Echo, sentTimestamp: number, now: number): void {
     const first = this.rtt.seconds === undefined;
-    if (!this.rtt.onEcho(echo, sentTimestamp, nowSeconds)) return;
-    this.queue.onRtt(this.rtt.sampleSeconds, nowSeconds);
+    if (!this.rtt.onEcho(echo, sentTimestamp, now)) return;
+    this.queue.onRtt(this.rtt.sampleSeconds, now);
     if (first && this.history.eventCount > 0) {
       this.history.remodel(LOSS_EVENT_RTTS * this.rttSeconds, this.initialInterval);
     }
   }
 
   /** §4.3.3, after any echo in the same packet. */
-  onTimestamp(sentTimestamp: number, nowSeconds: number): void {
-    this.rtt.onPacket(sentTimestamp, nowSeconds);
+  onTimestamp(sentTimestamp: number, now: number): void {
+    this.rtt.onPacket(sentTimestamp, now);
     this.rate = NaN;
   }
 
@@ -173,13 +173,13 @@ export class PathEstimator {
   }
 
   /** Starts the loss history again, as if a first loss had just come at `rate` bit/s. */
-  assumeRate(rate: number, nowSeconds: number): void {
+  assumeRate(rate: number, now: number): void {
     this.forgetLosses();
-    this.onLoss(oneAt(this.detector.highest, nowSeconds), true, rate);
+    this.onLoss(oneAt(this.detector.highest, now), true, rate);
   }
 
   /** Packets arrive more slowly than they were sent, behind a queue. */
-  private get isOverfull(): boolean {
+  private get isPathFull(): boolean {
     return this.queue.delaySeconds >= FULL_QUEUE_SECONDS && this.receiveRate.lagsSender;
   }
 
@@ -192,10 +192,10 @@ export class PathEstimator {
    * Ends slow start without waiting for a loss, which would show only after the queue had filled
    * and the packets behind it had come through.
    */
-  private endSlowStart(nowSeconds: number): void {
+  private endSlowStart(now: number): void {
     // Only the latest packets came at the link's rate: a shaper lets the first ones through at once.
     const rate = this.receiveRate.bitsPerSecond(this.rttSeconds / 2);
-    if (rate !== undefined) this.assumeRate(rate, nowSeconds);
+    if (rate !== undefined) this.assumeRate(rate, now);
   }
 
   private calculate(): number {
@@ -210,7 +210,7 @@ export class PathEstimator {
       // many times what the link carries.
       return Math.min(
         rate,
-        this.isOverfull ? received : Infinity,
+        this.isPathFull ? received : Infinity,
         this.burst.limitAt(this.lastPacketAt),
       );
     }

@@ -40,14 +40,14 @@ export class QueueWatch {
     return this.rtt.value < LAN_RTT_SECONDS;
   }
 
-  onPacket(sentTimestamp: number, nowSeconds: number): void {
-    const delay = (timestampOf(nowSeconds) - sentTimestamp) >>> 0;
+  onPacket(sentTimestamp: number, now: number): void {
+    const delay = (timestampOf(now) - sentTimestamp) >>> 0;
     const seconds = secondsBetween((this.origin ??= delay), delay);
-    this.base.add(seconds, nowSeconds);
-    this.recent.add(seconds, nowSeconds);
+    this.base.add(seconds, now);
+    this.recent.add(seconds, now);
   }
 
-  onRtt(sampleSeconds: number, nowSeconds: number): void {
-    this.rtt.add(sampleSeconds, nowSeconds);
+  onRtt(sampleSeconds: number, now: number): void {
+    this.rtt.add(sampleSeconds, now);
   }
 }

@@ -8,35 +8,29 @@ const LAG_FACTOR = 1.2;
 
 /** §4.3.4: the receive rate over a trailing window, measured from one arrival to another. */
 export class ReceiveRate {
-  private marks: { seconds: number; bytes: number; sentBytes: number; sentTimestamp: number }[] =
-    [];
+  private marks: { at: number; bytes: number; sentBytes: number; sentTimestamp: number }[] = [];
   private bytes = 0;
   private untimedBytes = 0;
   private lostBytes = 0;
-  private lastSeconds = 0;
+  private lastAt = 0;
 
-  onPacket(
-    ipBytes: number,
-    sentTimestamp: number,
-    nowSeconds: number,
-    windowSeconds: number,
-  ): void {
+  onPacket(ipBytes: number, sentTimestamp: number, now: number, windowSeconds: number): void {
     const { marks } = this;
     this.bytes += ipBytes + this.untimedBytes;
     this.untimedBytes = 0;
-    this.lastSeconds = nowSeconds;
-    if (marks.length > 0 && nowSeconds - marks[marks.length - 1].seconds < windowSeconds / SLICES) {
+    this.lastAt = now;
+    if (marks.length > 0 && now - marks[marks.length - 1].at < windowSeconds / SLICES) {
       return;
     }
     marks.push({
-      seconds: nowSeconds,
+      at: now,
       bytes: this.bytes,
       sentBytes: this.bytes + this.lostBytes,
       sentTimestamp,
     });
     while (
       marks.length > 4 * SLICES ||
-      (marks.length > MIN_SLICES && marks[1].seconds <= nowSeconds - windowSeconds)
+      (marks.length > MIN_SLICES && marks[1].at <= now - windowSeconds)
     ) {
       marks.shift();
     }
@@ -56,13 +50,10 @@ export class ReceiveRate {
     const { marks } = this;
     if (marks.length < MIN_SLICES) return undefined;
     let index = 0;
-    while (
-      index < marks.length - MIN_SLICES &&
-      marks[index + 1].seconds <= this.lastSeconds - overSeconds
-    )
+    while (index < marks.length - MIN_SLICES && marks[index + 1].at <= this.lastAt - overSeconds)
       index++;
     const first = marks[index];
-    return (8 * (this.bytes - first.bytes)) / (this.lastSeconds - first.seconds);
+    return (8 * (this.bytes - first.bytes)) / (this.lastAt - first.at);
   }
 
   /** Packets arrive more slowly than they were sent: the path is full. */
@@ -72,7 +63,7 @@ export class ReceiveRate {
     const [first, last] = [marks[0], marks[marks.length - 1]];
     const sentSeconds = secondsBetween(first.sentTimestamp, last.sentTimestamp);
     const delivered = (last.bytes - first.bytes) / (last.sentBytes - first.sentBytes);
-    return last.seconds - first.seconds > LAG_FACTOR * delivered * sentSeconds;
+    return last.at - first.at > LAG_FACTOR * delivered * sentSeconds;
   }
 
   reset(): void {

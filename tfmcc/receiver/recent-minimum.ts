@@ -2,7 +2,7 @@
 export class RecentMinimum {
   private previous = Infinity;
   private current = Infinity;
-  private untilSeconds = -Infinity;
+  private expiresAt = -Infinity;
 
   constructor(private readonly spanSeconds: number) {}
 
@@ -10,11 +10,11 @@ export class RecentMinimum {
     return Math.min(this.previous, this.current);
   }
 
-  add(value: number, nowSeconds: number): void {
-    if (nowSeconds >= this.untilSeconds) {
+  add(value: number, now: number): void {
+    if (now >= this.expiresAt) {
       this.previous = this.current;
       this.current = Infinity;
-      this.untilSeconds = nowSeconds + this.spanSeconds;
+      this.expiresAt = now + this.spanSeconds;
     }
     this.current = Math.min(this.current, value);
   }

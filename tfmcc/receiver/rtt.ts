@@ -23,39 +23,39 @@ export class ReceiverRtt {
   private measured = 0;
   /** Arrival time less send time at the last measurement; it includes the clocks' offset. */
   private oneWay = 0;
-  private firstSeconds = 0;
-  private updatedSeconds = 0;
+  private firstAt = 0;
+  private updatedAt = 0;
 
   /** False if the echo cannot be right. */
-  onEcho(echo: Echo, sentTimestamp: number, nowSeconds: number): boolean {
-    const now = timestampOf(nowSeconds);
-    const raw = echo.isRtt ? echo.value / 1e6 : secondsBetween(echo.value, now);
+  onEcho(echo: Echo, sentTimestamp: number, now: number): boolean {
+    const arrivalTimestamp = timestampOf(now);
+    const raw = echo.isRtt ? echo.value / 1e6 : secondsBetween(echo.value, arrivalTimestamp);
     if (raw < -MIN_RTT_SECONDS || raw > RTT_FLOAT.max) return false;
     const sample = (this.sampleSeconds = Math.max(raw, RESOLUTION_SECONDS));
     if (this.seconds === undefined) {
       this.seconds = this.meanSeconds = this.measured = sample;
-      this.firstSeconds = this.updatedSeconds = nowSeconds;
+      this.firstAt = this.updatedAt = now;
     } else {
       const q = echo.isClr ? Q_CLR : Q_OTHERS;
-      this.measured = q * this.adjusted(sentTimestamp, nowSeconds) + (1 - q) * sample;
+      this.measured = q * this.adjusted(sentTimestamp, now) + (1 - q) * sample;
     }
-    this.oneWay = (now - sentTimestamp) >>> 0;
+    this.oneWay = (arrivalTimestamp - sentTimestamp) >>> 0;
     return true;
   }
 
-  onPacket(sentTimestamp: number, nowSeconds: number): void {
-    if (this.seconds === undefined || nowSeconds <= this.updatedSeconds) return;
-    const adjusted = this.adjusted(sentTimestamp, nowSeconds);
-    const elapsed = nowSeconds - this.updatedSeconds;
+  onPacket(sentTimestamp: number, now: number): void {
+    if (this.seconds === undefined || now <= this.updatedAt) return;
+    const adjusted = this.adjusted(sentTimestamp, now);
+    const elapsed = now - this.updatedAt;
     const rtt = Math.max(this.seconds, MIN_RTT_SECONDS);
-    const span = Math.min(Math.max(MEAN_RTTS * rtt, MEAN_SECONDS), nowSeconds - this.firstSeconds);
+    const span = Math.min(Math.max(MEAN_RTTS * rtt, MEAN_SECONDS), now - this.firstAt);
     this.seconds += ((adjusted - this.seconds) * elapsed) / (elapsed + rtt / 2);
     this.meanSeconds += ((adjusted - this.meanSeconds) * elapsed) / (elapsed + span);
-    this.updatedSeconds = nowSeconds;
+    this.updatedAt = now;
   }
 
-  private adjusted(sentTimestamp: number, nowSeconds: number): number {
-    const change = secondsBetween(this.oneWay, timestampOf(nowSeconds) - sentTimestamp);
+  private adjusted(sentTimestamp: number, now: number): number {
+    const change = secondsBetween(this.oneWay, timestampOf(now) - sentTimestamp);
     return Math.min(RTT_FLOAT.max, Math.max(this.measured + change, RESOLUTION_SECONDS));
   }
 }

@@ -23,12 +23,12 @@ export class SizeWatch {
    * The missed packets that were larger than any that arrive, their size, and by how many bytes
    * they outweigh what has arrived since.
    */
-  private readonly missed = { packets: 0, payloadBytes: 0, leadBytes: 0, sinceSeconds: 0 };
+  private readonly missed = { packets: 0, payloadBytes: 0, leadBytes: 0, firstMissedAt: 0 };
 
   /** Undefined while all sizes arrive. */
-  get blocked(): { sinceSeconds: number } | undefined {
-    const { packets, sinceSeconds } = this.missed;
-    return packets < MIN_MISSED_PACKETS ? undefined : { sinceSeconds };
+  get blocked(): { firstMissedAt: number } | undefined {
+    const { packets, firstMissedAt } = this.missed;
+    return packets < MIN_MISSED_PACKETS ? undefined : { firstMissedAt };
   }
 
   /** `offset` counts the payload sent before; a beacon has no `payloadBytes`. */
@@ -36,12 +36,12 @@ export class SizeWatch {
     wireSequence: number,
     offset: number,
     payloadBytes: number | undefined,
-    nowSeconds: number,
+    now: number,
   ): void {
     const { missed } = this;
     const next = (this.next ??= { sequence: wireSequence, offset });
     const sequence = unwrapSequence(wireSequence, next.sequence);
-    this.negatedSizes.add(-(payloadBytes ?? 0), nowSeconds);
+    this.negatedSizes.add(-(payloadBytes ?? 0), now);
     const largest = -this.negatedSizes.value;
     const [packets, bytes] = [sequence - next.sequence, offset - next.offset];
     if (packets >= 0) {
@@ -50,7 +50,7 @@ export class SizeWatch {
     }
 
     if (packets > 0 && bytes > packets * largest && bytes <= packets * MAX_PAYLOAD_BYTES) {
-      if (missed.packets === 0) missed.sinceSeconds = nowSeconds;
+      if (missed.packets === 0) missed.firstMissedAt = now;
       const counted = Math.min(packets, MAX_MISSED_PACKETS);
       missed.payloadBytes = bytes / packets;
       missed.packets += counted;

@@ -38,13 +38,13 @@ export class ReceiverState {
   private readonly timer = new FeedbackTimer();
   /** The newest header, and when it came. */
   private header: SenderHeader | undefined;
-  private headerSeconds = 0;
+  private headerAt = 0;
   /** §4.5: X_fbr, this receiver's rate when the round began. */
   private roundStartRate = 0;
-  private reportSeconds = -Infinity;
+  private reportedAt = -Infinity;
   private awaitingEcho = false;
-  private overloadedSince = Infinity;
-  private firstReportSeconds = Infinity;
+  private overloadedAt = Infinity;
+  private firstReportedAt = Infinity;
   private reports = 0;
   private multirate: { estimator: DemandEstimator; schedule: ReportSchedule } | undefined;
 
@@ -73,7 +73,7 @@ export class ReceiverState {
   /** The sender is heard, but has never echoed a report. */
   get isUnanswered(): boolean {
     if (this.haveRtt || (this.header?.echo && this.reports < UNANSWERED_REPORTS)) return false;
-    return this.reportSeconds - this.firstReportSeconds > UNANSWERED_SECONDS;
+    return this.reportedAt - this.firstReportedAt > UNANSWERED_SECONDS;
   }
 
   get haveRtt(): boolean {
@@ -82,41 +82,37 @@ export class ReceiverState {
 
   /** §4.4: even the lowest rate has been too much for this path for two minutes. */
   get mustLeave(): boolean {
-    return this.headerSeconds - this.overloadedSince > OVERLOAD_SECONDS;
+    return this.headerAt - this.overloadedAt > OVERLOAD_SECONDS;
   }
 
   /** Infinity while no report is planned. */
   get deadlineSeconds(): number {
-    const { multirate, header, headerSeconds } = this;
-    if (!multirate) return this.rfcDeadlineSeconds;
+    const { multirate, header, headerAt } = this;
+    if (!multirate) return this.rfcReportAt;
     const crowd = header?.multirate?.crowd ?? 0;
-    const news = multirate.schedule.deadlineSeconds(
-      multirate.estimator.demand,
-      crowd,
-      headerSeconds,
-    );
-    return Math.min(news, this.rfcDeadlineSeconds);
+    const news = multirate.schedule.deadlineSeconds(multirate.estimator.demand, crowd, headerAt);
+    return Math.min(news, this.rfcReportAt);
   }
 
   /** This host is behind with its reading. Call before the packet that shows it. */
-  onBacklog(nowSeconds: number): void {
-    this.multirate?.estimator.onBacklog(nowSeconds);
+  onBacklog(now: number): void {
+    this.multirate?.estimator.onBacklog(now);
   }
 
   /** `marked` is ECN's congestion experienced. Returns false for a duplicate. */
-  onData(header: SenderHeader, ipBytes: number, nowSeconds: number, marked = false): boolean {
-    const newest = this.isNewest(header, nowSeconds);
-    if (newest) this.onHeader(header, nowSeconds);
-    if (!this.path.onData(header, ipBytes, nowSeconds, marked)) return false;
+  onData(header: SenderHeader, ipBytes: number, now: number, marked = false): boolean {
+    const newest = this.isNewest(header, now);
+    if (newest) this.onHeader(header, now);
+    if (!this.path.onData(header, ipBytes, now, marked)) return false;
     if (header.multirate) this.multirate?.estimator.onData(header.sequence, header.multirate);
-    if (newest) this.follow(header, nowSeconds);
+    if (newest) this.follow(header, now);
     return true;
   }
 
-  onBeacon(header: SenderHeader, nowSeconds: number): void {
-    if (!this.isNewest(header, nowSeconds)) return;
-    this.onHeader(header, nowSeconds);
-    this.follow(header, nowSeconds);
+  onBeacon(header: SenderHeader, now: number): void {
+    if (!this.isNewest(header, now)) return;
+    this.onHeader(header, now);
+    this.follow(header, now);
   }
 
   /** §4.5, ASM: another receiver's report, heard on the group. */
@@ -127,61 +123,61 @@ export class ReceiverState {
   }
 
   /** The report to send now, if one is due. */
-  poll(nowSeconds: number): Feedback | undefined {
-    if (!this.header || nowSeconds < this.deadlineSeconds) return undefined;
-    return this.report(this.header, nowSeconds, false);
+  poll(now: number): Feedback | undefined {
+    if (!this.header || now < this.deadlineSeconds) return undefined;
+    return this.report(this.header, now, false);
   }
 
   /** §4.2: the report that announces leaving, if the sender could be following this receiver. */
-  leave(nowSeconds: number): Feedback | undefined {
+  leave(now: number): Feedback | undefined {
     if (!this.header || !(this.isClr || this.awaitingEcho || this.multirate)) return undefined;
-    return this.report(this.header, nowSeconds, true);
+    return this.report(this.header, now, true);
   }
 
-  private get rfcDeadlineSeconds(): number {
+  private get rfcReportAt(): number {
     if (!this.isClr || !this.header) return this.timer.deadlineSeconds;
-    if (this.headerSeconds <= this.reportSeconds) return Infinity;
+    if (this.headerAt <= this.reportedAt) return Infinity;
     const interval = Math.min(this.path.rttSeconds, this.header.maxRttSeconds);
-    return Math.max(this.reportSeconds + interval, this.headerSeconds);
+    return Math.max(this.reportedAt + interval, this.headerAt);
   }
 
-  private onHeader(header: SenderHeader, nowSeconds: number): void {
-    this.path.onHeader(header, nowSeconds);
+  private onHeader(header: SenderHeader, now: number): void {
+    this.path.onHeader(header, now);
     if (header.multirate && !this.multirate) {
       const estimator = new DemandEstimator(this.path);
       this.path.countsLoss = (run) => estimator.onLoss(run);
       this.multirate = { estimator, schedule: new ReportSchedule(this.random) };
     }
-    this.multirate?.estimator.onHeader(header, nowSeconds);
+    this.multirate?.estimator.onHeader(header, now);
   }
 
   /**
    * Whether no later packet has come before this one, whose header would be out of date. After a
    * long silence the timestamps may have wrapped, and any packet counts as the newest.
    */
-  private isNewest(header: SenderHeader, nowSeconds: number): boolean {
+  private isNewest(header: SenderHeader, now: number): boolean {
     return (
       !this.header ||
       secondsBetween(this.header.timestamp, header.timestamp) >= 0 ||
-      nowSeconds - this.headerSeconds > RTT_FLOAT.max
+      now - this.headerAt > RTT_FLOAT.max
     );
   }
 
-  private follow(header: SenderHeader, nowSeconds: number): void {
+  private follow(header: SenderHeader, now: number): void {
     const newRound = !this.header || header.round !== this.header.round;
     this.header = header;
-    this.headerSeconds = nowSeconds;
-    this.measureRtt(header, nowSeconds);
-    this.timer.onPacket(nowSeconds, header.maxRttSeconds);
+    this.headerAt = now;
+    this.measureRtt(header, now);
+    this.timer.onPacket(now, header.maxRttSeconds);
     if (newRound) this.beginRound(header);
     if (this.isClr) this.timer.cancel();
     else this.suppress(header.suppressionRate, header, header.slowStart);
 
     const overloaded = this.path.calculatedRate < this.path.lowestRate;
-    this.overloadedSince = overloaded ? Math.min(this.overloadedSince, nowSeconds) : Infinity;
+    this.overloadedAt = overloaded ? Math.min(this.overloadedAt, now) : Infinity;
   }
 
-  private measureRtt({ echo, timestamp }: SenderHeader, nowSeconds: number): void {
+  private measureRtt({ echo, timestamp }: SenderHeader, now: number): void {
     const mine = echo?.receiver === this.id;
     if (mine) this.isClr = echo.isClr;
     else if (echo?.isClr) this.isClr = false;
@@ -189,9 +185,9 @@ export class ReceiverState {
     // The CLR's last report is echoed in every packet, but makes only one sample.
     if (mine && this.awaitingEcho) {
       this.awaitingEcho = false;
-      this.path.onEcho(echo, timestamp, nowSeconds);
+      this.path.onEcho(echo, timestamp, now);
     }
-    this.path.onTimestamp(timestamp, nowSeconds);
+    this.path.onTimestamp(timestamp, now);
   }
 
   private beginRound(header: SenderHeader): void {
@@ -220,19 +216,19 @@ export class ReceiverState {
     if (rate < Math.max(this.rate, this.roundStartRate)) this.timer.cancel();
   }
 
-  private report(header: SenderHeader, nowSeconds: number, leave: boolean): Feedback {
+  private report(header: SenderHeader, now: number, leave: boolean): Feedback {
     this.timer.cancel();
-    this.reportSeconds = nowSeconds;
-    this.firstReportSeconds = Math.min(this.firstReportSeconds, nowSeconds);
+    this.reportedAt = now;
+    this.firstReportedAt = Math.min(this.firstReportedAt, now);
     this.reports++;
     this.awaitingEcho = true;
     const { demand } = this;
-    if (demand) this.multirate?.schedule.onReport(demand, nowSeconds);
+    if (demand) this.multirate?.schedule.onReport(demand, now);
     return {
       receiver: this.id,
       round: header.round,
-      timestamp: timestampOf(nowSeconds),
-      echoTimestamp: addSeconds(header.timestamp, nowSeconds - this.headerSeconds),
+      timestamp: timestampOf(now),
+      echoTimestamp: addSeconds(header.timestamp, now - this.headerAt),
       rate: RATE_FLOAT.quantize(this.rate, Math.floor),
       usableRate: demand && RATE_FLOAT.quantize(demand.usable, Math.floor),
       rttSeconds: RTT_FLOAT.quantize(this.path.rttSeconds),

@@ -10,13 +10,13 @@ const MAX_FACTOR = 1.6;
  */
 export class SteadyLossRate {
   private mean = 0;
-  private seconds = 0;
+  private updatedAt = 0;
 
-  update(p: number, nowSeconds: number): void {
-    const elapsed = Math.max(0, nowSeconds - this.seconds);
+  update(p: number, now: number): void {
+    const elapsed = Math.max(0, now - this.updatedAt);
     const mean = this.near(p);
     this.mean = mean + ((p - mean) * elapsed) / (elapsed + MEAN_SECONDS);
-    this.seconds = nowSeconds;
+    this.updatedAt = now;
   }
 
   near(p: number): number {

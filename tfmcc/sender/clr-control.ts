@@ -21,14 +21,14 @@ const MAX_UNUSED_FACTOR = 4;
  */
 export class ClrControl implements RateControl {
   clr: Heard | undefined;
-  private previousClr: { receiver: number; untilSeconds: number } | undefined;
+  private previousClr: { receiver: number; expiresAt: number } | undefined;
   /** RTTs since the CLR was chosen, and since it (or, with no CLR, anyone) last reported. */
   private clrAgeRtts = 0;
   private silentRtts = 0;
   /** §3.3, case 3: after a CLR has left, the rate may not rise for this many more R_max. */
   private holdRtts = 0;
   /** While the application is idle: when the rate is next halved. */
-  private idleHalvingSeconds: number | undefined;
+  private idleHalvingAt: number | undefined;
 
   constructor(private readonly parts: SenderParts) {}
 
@@ -37,7 +37,7 @@ export class ClrControl implements RateControl {
     const { x } = parts;
     const isClr = heard.report.receiver === clr?.report.receiver;
     if (heard.gone) return isClr ? this.dropClr() : undefined;
-    if (heard.report.haveLoss && x.slowStart && this.idleHalvingSeconds === undefined) {
+    if (heard.report.haveLoss && x.slowStart && this.idleHalvingAt === undefined) {
       x.endSlowStart();
       parts.rounds.liftSuppression();
     }
@@ -48,24 +48,23 @@ export class ClrControl implements RateControl {
       const rtt = Math.max(heard.rttSeconds, GRANULARITY_SECONDS);
       this.follow(this.slowerPreviousClr(heard) ?? heard, rtt); // Case 4.
     } else if (heard.rate < Math.min(x.value, clr.rate) && parts.isCredible(heard)) {
-      const untilSeconds = heard.seconds + PREVIOUS_CLR_RTTS * parts.maxRttSeconds;
-      this.previousClr = { receiver: clr.report.receiver, untilSeconds };
+      const expiresAt = heard.seconds + PREVIOUS_CLR_RTTS * parts.maxRttSeconds;
+      this.previousClr = { receiver: clr.report.receiver, expiresAt };
       this.follow(heard, parts.increaseRtt); // Case 2.
     }
   }
 
-  onData(nowSeconds: number): void {
-    this.noticeIdleness(nowSeconds);
-    this.idleHalvingSeconds = undefined;
+  onData(now: number): void {
+    this.noticeIdleness(now);
+    this.idleHalvingAt = undefined;
   }
 
-  advance(nowSeconds: number, elapsedSeconds: number): void {
-    this.noticeIdleness(nowSeconds);
+  advance(now: number, elapsedSeconds: number): void {
+    this.noticeIdleness(now);
     const { maxRttSeconds, timeoutRtt, pacer, x } = this.parts;
     const rtts = Math.min(1, elapsedSeconds / maxRttSeconds);
     const unused =
-      nowSeconds - pacer.underusedSeconds < timeoutRtt &&
-      x.value > MAX_UNUSED_FACTOR * pacer.usedRate;
+      now - pacer.underusedSeconds < timeoutRtt && x.value > MAX_UNUSED_FACTOR * pacer.usedRate;
     if (this.clr && this.holdRtts > 0) this.holdRtts -= rtts;
     else if (x.slowStart || !unused) x.rise(rtts * maxRttSeconds);
     this.countSilence(Math.min(1, elapsedSeconds / timeoutRtt));
@@ -82,7 +81,7 @@ export class ClrControl implements RateControl {
     if (isNew || !heard.report.haveRtt) parts.echoes.putClrFirst();
     this.clr = heard;
     this.silentRtts = 0;
-    if (this.idleHalvingSeconds !== undefined) return;
+    if (this.idleHalvingAt !== undefined) return;
     const wanted = parts.isCredible(heard) ? heard.rate : Math.max(heard.rate, x.value);
     const limit = x.slowStart ? Math.max(x.value, this.slowStartLimit) : Infinity;
     x.aim(Math.min(wanted, limit), parts.increaseRtt, rttSeconds);
@@ -99,7 +98,7 @@ export class ClrControl implements RateControl {
     const { previousClr, parts } = this;
     if (!previousClr || parts.settings.rememberPreviousClr === false) return undefined;
     const previous = parts.receivers.get(previousClr.receiver);
-    if (heard.seconds > previousClr.untilSeconds || !previous || previous.gone) return undefined;
+    if (heard.seconds > previousClr.expiresAt || !previous || previous.gone) return undefined;
     if (previous.rate >= heard.rate) return undefined;
     this.previousClr = undefined;
     return previous;
@@ -117,14 +116,14 @@ export class ClrControl implements RateControl {
   }
 
   /** §3.6: each 10 RTTs in which the application sends nothing halve the rate. */
-  private noticeIdleness(nowSeconds: number): void {
+  private noticeIdleness(now: number): void {
     const { parts } = this;
-    let due = this.idleHalvingSeconds ?? parts.nextSendSeconds + TIMEOUT_RTTS * parts.timeoutRtt;
+    let due = this.idleHalvingAt ?? parts.nextSendSeconds + TIMEOUT_RTTS * parts.timeoutRtt;
     // After this many halvings any rate is at its floor.
-    for (let left = 64; due <= nowSeconds && left > 0; left--) {
+    for (let left = 64; due <= now && left > 0; left--) {
       parts.x.pause();
       parts.x.halve();
-      this.idleHalvingSeconds = due += TIMEOUT_RTTS * parts.timeoutRtt;
+      this.idleHalvingAt = due += TIMEOUT_RTTS * parts.timeoutRtt;
     }
   }
 
@@ -135,7 +134,7 @@ export class ClrControl implements RateControl {
     this.clrAgeRtts += rtts;
     if (this.silentRtts >= TIMEOUT_RTTS) {
       if (this.clr) this.dropClr();
-      else this.onNobody();
+      else this.onNoReceivers();
       this.silentRtts = 0;
     } else if (before < CLR_SILENCE_RTTS && this.silentRtts >= CLR_SILENCE_RTTS) {
       if (this.clr && this.clrAgeRtts >= TIMEOUT_RTTS) this.parts.x.halve();
@@ -146,7 +145,7 @@ export class ClrControl implements RateControl {
    * No receiver is left. Slow start begins again, so that the next one need not wait while the rate
    * climbs a packet at a time.
    */
-  private onNobody(): void {
+  private onNoReceivers(): void {
     this.parts.x.halve();
     this.parts.x.beginSlowStart();
     this.holdRtts = 0;

@@ -37,7 +37,7 @@ export class EchoQueue {
   }
 
   /** `tagRate` is what a filter must allow for this packet to pass. */
-  next(clr: Heard | undefined, round: number, nowSeconds: number, tagRate = 0): Echo | undefined {
+  next(clr: Heard | undefined, round: number, now: number, tagRate = 0): Echo | undefined {
     const heard = (this.clrRound === round ? undefined : clr) ?? this.take(tagRate) ?? clr;
     if (!heard) return undefined;
     const { receiver, timestamp } = heard.report;
@@ -45,7 +45,7 @@ export class EchoQueue {
     if (isClr) this.clrRound = round;
     const value = this.sendsRtt
       ? timestampOf(heard.rttSeconds)
-      : addSeconds(timestamp, nowSeconds - heard.seconds);
+      : addSeconds(timestamp, now - heard.seconds);
     return { receiver, isClr, isRtt: this.sendsRtt, value };
   }
 

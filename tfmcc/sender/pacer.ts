@@ -26,16 +26,16 @@ export class Pacer {
   runningRate = 0;
   /** Packets of the present burst that have left. */
   private burstPackets = 0;
-  private nominalSeconds: number;
-  private sentSeconds: number;
+  private nominalAt: number;
+  private sentAt: number;
   private bits = 0;
   private debtBits = 0;
 
   constructor(
-    nowSeconds: number,
+    now: number,
     private readonly burstSeconds = GRANULARITY_SECONDS,
   ) {
-    this.nominalSeconds = this.sentSeconds = nowSeconds;
+    this.nominalAt = this.sentAt = now;
   }
 
   /**
@@ -45,7 +45,7 @@ export class Pacer {
   nextSeconds(rate: number): number {
     const interval = (this.bits + this.debtBits) / rate;
     const wait = interval - (this.burstPackets * this.bits) / rate;
-    return this.nominalSeconds + wait - Math.min(interval, TIMER_SECONDS) / 2;
+    return this.nominalAt + wait - Math.min(interval, TIMER_SECONDS) / 2;
   }
 
   /**
@@ -56,21 +56,21 @@ export class Pacer {
     this.debtBits = Math.min(this.debtBits + 8 * ipBytes, 8 * MAX_DEBT_BYTES);
   }
 
-  onSend(ipBytes: number, rate: number, burstPackets: number, nowSeconds: number): void {
-    this.nominalSeconds += (this.bits + this.debtBits) / rate;
+  onSend(ipBytes: number, rate: number, burstPackets: number, now: number): void {
+    this.nominalAt += (this.bits + this.debtBits) / rate;
     this.debtBits = 0;
     // A late timer is made up for with a burst. After a longer pause, the rest is forfeited.
-    if (this.nominalSeconds < nowSeconds - this.burstSeconds) {
-      this.nominalSeconds = nowSeconds - this.burstSeconds;
-      this.underusedSeconds = nowSeconds;
+    if (this.nominalAt < now - this.burstSeconds) {
+      this.nominalAt = now - this.burstSeconds;
+      this.underusedSeconds = now;
     }
     this.bits = 8 * ipBytes;
     this.burstPackets = this.burstPackets + 1 < burstPackets ? this.burstPackets + 1 : 0;
-    const gap = nowSeconds - this.sentSeconds;
+    const gap = now - this.sentAt;
     const runningGap = Math.min(gap, this.bits / rate + 2 * TIMER_SECONDS);
     this.usedRate = smoothed(this.usedRate, this.bits, gap, USAGE_SECONDS);
     this.recentRate = smoothed(this.recentRate, this.bits, gap, RECENT_SECONDS);
     this.runningRate = smoothed(this.runningRate, this.bits, runningGap, RUNNING_SECONDS);
-    this.sentSeconds = nowSeconds;
+    this.sentAt = now;
   }
 }

@@ -48,9 +48,9 @@ export interface RateControl {
   /** The report is already in the table. */
   onReport(heard: Heard): void;
   /** A data packet is about to leave in its turn. */
-  onData(nowSeconds: number): void;
+  onData(now: number): void;
   /** A packet of any kind leaves, `elapsedSeconds` after the last. */
-  advance(nowSeconds: number, elapsedSeconds: number): void;
+  advance(now: number, elapsedSeconds: number): void;
 }
 
 /** The state that a sender's rate control works on, and the times that follow from it. */
@@ -63,12 +63,12 @@ export class SenderParts {
 
   constructor(
     readonly settings: SenderSettings,
-    nowSeconds: number,
+    now: number,
   ) {
     const { initialRttSeconds = INITIAL_RTT_SECONDS, minRate, maxRate, packetBytes } = settings;
     this.x = new SendingRate(initialRttSeconds, minRate, maxRate, packetBytes);
     this.rounds = new FeedbackRounds(initialRttSeconds, roundRtts(settings.asm ?? false));
-    this.pacer = new Pacer(nowSeconds, settings.burstSeconds);
+    this.pacer = new Pacer(now, settings.burstSeconds);
     this.echoes = new EchoQueue(settings.senderSideRtt ?? false);
   }
 

@@ -64,9 +64,9 @@ export class ReceiverTable {
   }
 
   /** Whether the report is a duplicate, a replay, or was overtaken by a later one. */
-  isOld(report: Feedback, nowSeconds: number): boolean {
+  isOld(report: Feedback, now: number): boolean {
     const last = this.heard.get(report.receiver);
-    if (!last || nowSeconds - last.seconds > RTT_FLOAT.max) return false;
+    if (!last || now - last.seconds > RTT_FLOAT.max) return false;
     return secondsBetween(last.report.timestamp, report.timestamp) <= 0;
   }
 

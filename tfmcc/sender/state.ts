@@ -30,19 +30,19 @@ export class SenderState {
   private readonly control: RateControl;
   private readonly audience: AudienceControl | undefined;
   private sequence: number;
-  private packetSeconds: number;
+  private lastPacketAt: number;
   /** When a report came that the other receivers should hear of soon (§3.4). */
-  private newsSeconds = Infinity;
+  private newsAt = Infinity;
   private tagRate = 0;
 
-  constructor(settings: SenderSettings, nowSeconds: number) {
-    const parts = (this.parts = new SenderParts(settings, nowSeconds));
+  constructor(settings: SenderSettings, now: number) {
+    const parts = (this.parts = new SenderParts(settings, now));
     this.receivers = parts.receivers;
     this.rounds = parts.rounds;
     this.audience = settings.multirate ? new AudienceControl(parts) : undefined;
     this.control = this.audience ?? new ClrControl(parts);
     this.sequence = settings.firstSequence ?? 0;
-    this.packetSeconds = nowSeconds;
+    this.lastPacketAt = now;
   }
 
   /** X, the allowed rate in bit/s. */
@@ -73,29 +73,29 @@ export class SenderState {
   }
 
   get beaconSeconds(): number {
-    const prompt = Math.max(this.newsSeconds, this.packetSeconds + PROMPT_BEACON_SECONDS);
-    return Math.min(prompt, this.packetSeconds + BEACON_SECONDS);
+    const prompt = Math.max(this.newsAt, this.lastPacketAt + PROMPT_BEACON_SECONDS);
+    return Math.min(prompt, this.lastPacketAt + BEACON_SECONDS);
   }
 
   /**
    * In a multi-rate session, call this before each `send` in turn: it gives the rate that the
    * packet's tag must stand for. Undefined in any other session.
    */
-  nextTagRate(nowSeconds: number): number | undefined {
-    return this.audience && (this.tagRate = this.audience.tagRate(this.sequence, nowSeconds));
+  nextTagRate(now: number): number | undefined {
+    return this.audience && (this.tagRate = this.audience.tagRate(this.sequence, now));
   }
 
   /** The header for a data packet of `ipBytes` that leaves now. Out of turn, it has its own tag. */
-  send(ipBytes: number, nowSeconds: number, outOfTurn = false): SenderHeader {
+  send(ipBytes: number, now: number, outOfTurn = false): SenderHeader {
     const { pacer, x } = this.parts;
     if (outOfTurn) {
       pacer.onExtra(ipBytes);
     } else {
-      this.control.onData(nowSeconds);
-      pacer.onSend(ipBytes, x.value, this.burstPackets, nowSeconds);
+      this.control.onData(now);
+      pacer.onSend(ipBytes, x.value, this.burstPackets, now);
       x.packetBytes += PACKET_SIZE_GAIN * (ipBytes - x.packetBytes);
     }
-    const header = this.header(nowSeconds, outOfTurn);
+    const header = this.header(now, outOfTurn);
     this.sequence = (this.sequence + 1) >>> 0;
     return header;
   }
@@ -110,24 +110,24 @@ export class SenderState {
   }
 
   /** The header for a packet without data, which keeps rounds and RTT measurements going. */
-  beacon(nowSeconds: number): SenderHeader {
-    return this.header(nowSeconds, true);
+  beacon(now: number): SenderHeader {
+    return this.header(now, true);
   }
 
   /** False if the report is stale, and so ignored. */
-  onFeedback(report: Feedback, nowSeconds: number): boolean {
+  onFeedback(report: Feedback, now: number): boolean {
     const { receivers, rounds, echoes } = this.parts;
-    const sample = secondsBetween(report.echoTimestamp, timestampOf(nowSeconds));
+    const sample = secondsBetween(report.echoTimestamp, timestampOf(now));
     if (sample < -MIN_RTT_SECONDS || sample > RTT_FLOAT.max) return false;
-    if (receivers.isOld(report, nowSeconds)) return false;
+    if (receivers.isOld(report, now)) return false;
 
-    const heard = heardOf(report, nowSeconds, rounds.count, Math.max(sample, 1e-6));
+    const heard = heardOf(report, now, rounds.count, Math.max(sample, 1e-6));
     receivers.record(heard);
     echoes.remove(report.receiver);
     this.control.onReport(heard);
     if (report.leave) return true;
     if (this.clr !== heard) echoes.add(heard);
-    if (!report.isClr) this.newsSeconds = nowSeconds;
+    if (!report.isClr) this.newsAt = now;
     return true;
   }
 
@@ -143,27 +143,27 @@ export class SenderState {
     return (BURST_PACKETS + 1) * packetIntervalSeconds <= increaseRtt ? BURST_PACKETS : 1;
   }
 
-  private header(nowSeconds: number, outOfTurn: boolean): SenderHeader {
+  private header(now: number, outOfTurn: boolean): SenderHeader {
     const { parts } = this;
     const { rounds, x } = parts;
-    const elapsed = nowSeconds - this.packetSeconds;
-    this.packetSeconds = nowSeconds;
-    this.newsSeconds = Infinity;
+    const elapsed = now - this.lastPacketAt;
+    this.lastPacketAt = now;
+    this.newsAt = Infinity;
     // A round advances by at most one RTT for each packet, as the receivers' timers do. Otherwise
     // it could end while they are still waiting.
     rounds.advance(Math.min(1, elapsed / parts.maxRttSeconds));
-    this.control.advance(nowSeconds, elapsed);
+    this.control.advance(now, elapsed);
     if (rounds.over) rounds.next(parts.highestRtt);
     return {
       sequence: this.sequence,
-      timestamp: timestampOf(nowSeconds),
+      timestamp: timestampOf(now),
       round: rounds.round,
       suppressionRate: rounds.suppressionRate,
       sendingRate: RATE_FLOAT.quantize(x.value),
       maxRttSeconds: RTT_FLOAT.quantize(parts.maxRttSeconds, Math.ceil),
       slowStart: x.slowStart,
       asm: parts.settings.asm ?? false,
-      echo: parts.echoes.next(this.clr, rounds.count, nowSeconds, outOfTurn ? 0 : this.tagRate),
+      echo: parts.echoes.next(this.clr, rounds.count, now, outOfTurn ? 0 : this.tagRate),
       multirate: this.audience?.header(outOfTurn),
     };
   }

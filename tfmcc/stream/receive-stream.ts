@@ -30,9 +30,9 @@ export interface ReceiveStreamOptions extends ReceiverOptions {
 export class ReceiveStream extends Readable {
   readonly receiver: DatagramReceiver;
   private readonly assembler: StreamAssembler;
-  private readonly alarm = new Alarm(() => this.settle());
+  private readonly alarm = new Alarm(() => this.advance());
   private readonly timeoutSeconds: number;
-  private heardSeconds = Infinity;
+  private heardAt = Infinity;
   private ready: Buffer[] = [];
   private senderEnded = false;
   private stopped = false;
@@ -73,7 +73,7 @@ export class ReceiveStream extends Readable {
     receiver.on('repair', (payload, repair) => assembler.onRepair(payload, repair, this.heard()));
     receiver.on('failure', (reason) => this.failAfterReading(`the sender failed: ${reason}`));
     receiver.on('end', () => (this.senderEnded = !this.failure));
-    receiver.on('batch', () => this.settle());
+    receiver.on('batch', () => this.advance());
     receiver.on('clr', (isClr) => this.emit('clr', isClr));
     receiver.on('warning', (message) => this.emit('warning', message));
     receiver.on('error', (error) => this.destroy(error));
@@ -120,27 +120,27 @@ export class ReceiveStream extends Readable {
   }
 
   private heard(): number {
-    return (this.heardSeconds = monotonicSeconds());
+    return (this.heardAt = monotonicSeconds());
   }
 
-  private settle(): void {
+  private advance(): void {
     if (this.stopped) return;
     const now = monotonicSeconds();
     this.assembler.expire(now);
     this.handOver();
-    const gapSeconds = this.assembler.deadlineSeconds;
-    if (this.senderEnded && gapSeconds === Infinity) return this.stop();
+    const gapExpiresAt = this.assembler.deadlineSeconds;
+    if (this.senderEnded && gapExpiresAt === Infinity) return this.stop();
 
     // Packets dropped for a slow reader are still signs of life.
-    if (now >= this.heardSeconds + this.timeoutSeconds) {
-      this.heardSeconds = now - this.receiver.statistics.silentSeconds;
+    if (now >= this.heardAt + this.timeoutSeconds) {
+      this.heardAt = now - this.receiver.statistics.silentSeconds;
     }
-    if (now >= this.heardSeconds + this.timeoutSeconds) {
+    if (now >= this.heardAt + this.timeoutSeconds) {
       this.destroy(
         new Error(`the sender has been silent for ${formatDuration(this.timeoutSeconds)}`),
       );
     } else if (!this.stopped) {
-      this.alarm.ringBy(Math.min(gapSeconds, this.heardSeconds + this.timeoutSeconds));
+      this.alarm.ringBy(Math.min(gapExpiresAt, this.heardAt + this.timeoutSeconds));
     }
   }
 

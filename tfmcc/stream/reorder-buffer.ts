@@ -8,9 +8,9 @@ export class ReorderBuffer {
   lostPackets = 0;
   lostBytes = 0;
   /** Ascending in both sequence number and deadline. */
-  private readonly held: { packet: StreamPacket; untilSeconds: number }[] = [];
+  private readonly held: { packet: StreamPacket; expiresAt: number }[] = [];
   /** From a beacon: everything before this has been sent. */
-  private horizon: { sequence: number; offset: number; untilSeconds: number } | undefined;
+  private horizon: { sequence: number; offset: number; expiresAt: number } | undefined;
   private afterGap = true;
 
   constructor(
@@ -22,30 +22,30 @@ export class ReorderBuffer {
   /** When the oldest gap is given up; Infinity without one. */
   get deadlineSeconds(): number {
     const horizon = this.horizon && this.horizon.sequence > this.next ? this.horizon : undefined;
-    return Math.min(this.held.at(0)?.untilSeconds ?? Infinity, horizon?.untilSeconds ?? Infinity);
+    return Math.min(this.held.at(0)?.expiresAt ?? Infinity, horizon?.expiresAt ?? Infinity);
   }
 
-  /** False if the packet comes twice or too late. Gaps before it stay open to `untilSeconds`. */
-  add(packet: StreamPacket, untilSeconds: number): boolean {
+  /** False if the packet comes twice or too late. Gaps before it stay open to `expiresAt`. */
+  add(packet: StreamPacket, expiresAt: number): boolean {
     const { held } = this;
     if (packet.sequence < this.next) return false;
     const index = held.findLastIndex((entry) => entry.packet.sequence <= packet.sequence) + 1;
     if (index > 0 && held[index - 1].packet.sequence === packet.sequence) return false;
-    const successorSeconds = held.at(index)?.untilSeconds ?? Infinity;
-    held.splice(index, 0, { packet, untilSeconds: Math.min(untilSeconds, successorSeconds) });
+    const successorExpiresAt = held.at(index)?.expiresAt ?? Infinity;
+    held.splice(index, 0, { packet, expiresAt: Math.min(expiresAt, successorExpiresAt) });
     this.release();
     if (held.length > MAX_HELD_PACKETS) this.skipGap();
     return true;
   }
 
-  expect(sequence: number, offset: number, untilSeconds: number): void {
+  expect(sequence: number, offset: number, expiresAt: number): void {
     if (sequence > (this.horizon?.sequence ?? -Infinity)) {
-      this.horizon = { sequence, offset, untilSeconds };
+      this.horizon = { sequence, offset, expiresAt };
     }
   }
 
-  expire(nowSeconds: number): void {
-    while (this.deadlineSeconds <= nowSeconds) this.skipGap();
+  expire(now: number): void {
+    while (this.deadlineSeconds <= now) this.skipGap();
   }
 
   flush(): void {

@@ -14,9 +14,9 @@ export interface RepairEncoder {
   /** When `take` next has something; Infinity when nothing is owed. */
   readonly deadlineSeconds: number;
   /** Must copy what it keeps. */
-  add(sequence: number, part: number, payload: Buffer, nowSeconds: number): void;
+  add(sequence: number, part: number, payload: Buffer, now: number): void;
   /** The next repair packet, if one is due beside data that flows at `rate` bit/s. */
-  take(nowSeconds: number, rate: number): RepairPacket | undefined;
+  take(now: number, rate: number): RepairPacket | undefined;
 }
 
 export interface StreamPacket {

@@ -44,28 +44,28 @@ export class StreamAssembler {
     return this.buffer?.deadlineSeconds ?? Infinity;
   }
 
-  onData(view: Buffer, wireSequence: number, position: StreamPosition, nowSeconds: number): void {
+  onData(view: Buffer, wireSequence: number, position: StreamPosition, now: number): void {
     const buffer = this.locate(wireSequence, position);
     const { part, offset } = position;
     const packet = { sequence: this.latest, part, offset, payload: Buffer.from(view) };
-    if (buffer.add(packet, this.until(position, nowSeconds)) && position.repaired) {
-      this.addRebuilt(this.decoder?.onData(packet), nowSeconds);
+    if (buffer.add(packet, this.until(position, now)) && position.repaired) {
+      this.addRebuilt(this.decoder?.onData(packet), now);
     }
   }
 
-  onBeacon(wireSequence: number, position: StreamPosition, nowSeconds: number): void {
+  onBeacon(wireSequence: number, position: StreamPosition, now: number): void {
     const buffer = this.locate(wireSequence, position);
-    buffer.expect(this.latest, position.offset, this.until(position, nowSeconds));
+    buffer.expect(this.latest, position.offset, this.until(position, now));
   }
 
-  onRepair(view: Buffer, repair: RepairHeader, nowSeconds: number): void {
+  onRepair(view: Buffer, repair: RepairHeader, now: number): void {
     if (!this.buffer) return;
     const firstSequence = unwrapSequence(repair.firstSequence, this.latest);
-    this.addRebuilt(this.decoder?.onRepair({ ...repair, firstSequence }, view), nowSeconds);
+    this.addRebuilt(this.decoder?.onRepair({ ...repair, firstSequence }, view), now);
   }
 
-  expire(nowSeconds: number): void {
-    this.buffer?.expire(nowSeconds);
+  expire(now: number): void {
+    this.buffer?.expire(now);
   }
 
   /** Delivers all that is held. The next packet begins a new session. */
@@ -92,13 +92,13 @@ export class StreamAssembler {
     return this.buffer;
   }
 
-  private until({ repaired }: StreamPosition, nowSeconds: number): number {
-    return nowSeconds + (repaired && this.decoder ? REPAIR_SECONDS : REORDER_SECONDS);
+  private until({ repaired }: StreamPosition, now: number): number {
+    return now + (repaired && this.decoder ? REPAIR_SECONDS : REORDER_SECONDS);
   }
 
-  private addRebuilt(packets: StreamPacket[] | undefined, nowSeconds: number): void {
+  private addRebuilt(packets: StreamPacket[] | undefined, now: number): void {
     for (const packet of packets ?? []) {
-      if (this.buffer?.add(packet, nowSeconds + REPAIR_SECONDS)) this.totals.repairedPackets++;
+      if (this.buffer?.add(packet, now + REPAIR_SECONDS)) this.totals.repairedPackets++;
     }
   }
 

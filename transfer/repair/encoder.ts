@@ -16,9 +16,9 @@ const MAX_WAITING_PACKETS = 4 * MAX_BLOCK_PACKETS;
 export class StreamRepairEncoder implements RepairEncoder {
   private block: SymbolContent[] = [];
   private firstSequence = 0;
-  private closeSeconds = Infinity;
+  private closesAt = Infinity;
   private waiting: RepairPacket[] = [];
-  private nextSeconds = -Infinity;
+  private nextAt = -Infinity;
 
   constructor(readonly ratio: number) {
     if (!(ratio > 0 && ratio <= 1)) {
@@ -27,26 +27,26 @@ export class StreamRepairEncoder implements RepairEncoder {
   }
 
   get deadlineSeconds(): number {
-    return Math.min(this.closeSeconds, this.waiting.length > 0 ? this.nextSeconds : Infinity);
+    return Math.min(this.closesAt, this.waiting.length > 0 ? this.nextAt : Infinity);
   }
 
-  add(sequence: number, part: number, payload: Buffer, nowSeconds: number): void {
+  add(sequence: number, part: number, payload: Buffer, now: number): void {
     if (this.block.length === 0) {
       this.firstSequence = sequence;
-      this.closeSeconds = nowSeconds + BLOCK_SECONDS;
+      this.closesAt = now + BLOCK_SECONDS;
     }
     if (this.block.push({ part, payload: Buffer.from(payload) }) === MAX_BLOCK_PACKETS)
       this.encode();
   }
 
-  take(nowSeconds: number, rate: number): RepairPacket | undefined {
-    if (nowSeconds >= this.closeSeconds) this.encode();
-    const packet = nowSeconds >= this.nextSeconds ? this.waiting.shift() : undefined;
+  take(now: number, rate: number): RepairPacket | undefined {
+    if (now >= this.closesAt) this.encode();
+    const packet = now >= this.nextAt ? this.waiting.shift() : undefined;
     if (!packet) return undefined;
     const { count } = packet.repair;
     const repairRate = (CATCH_UP * rate * this.repairCount(count)) / count;
     const spacing = Math.min((8 * packet.payload.length) / repairRate, MAX_SPACING_SECONDS);
-    this.nextSeconds = Math.max(this.nextSeconds, nowSeconds - MAX_BURST_SECONDS) + spacing;
+    this.nextAt = Math.max(this.nextAt, now - MAX_BURST_SECONDS) + spacing;
     return packet;
   }
 
@@ -69,6 +69,6 @@ export class StreamRepairEncoder implements RepairEncoder {
     }
     this.waiting = this.waiting.slice(-MAX_WAITING_PACKETS);
     this.block = [];
-    this.closeSeconds = Infinity;
+    this.closesAt = Infinity;
   }
 }

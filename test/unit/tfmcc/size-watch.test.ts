@@ -43,5 +43,5 @@ test('beacons alone show it', () => {
   const watch = new SizeWatch();
   watch.onPacket(2 ** 32 - 2, 0, undefined, 0);
   watch.onPacket(2, 4 * 1400, undefined, 1);
-  expect(watch.blocked).toEqual({ sinceSeconds: 1 });
+  expect(watch.blocked).toEqual({ firstMissedAt: 1 });
 });
