@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
 import { UsageError } from '../../config/errors.js';
-import { choice, decimal, integer, parsed } from '../../config/fields.js';
+import { choice, decimal, integer } from '../../config/scalars.js';
 import {
   formatDuration,
   formatPercent,
@@ -59,13 +59,13 @@ interface Flags extends SenderFlags, ReportFlags {
 
 type Figures = SenderStatistics & { droppedInputBytes: number };
 
-const percentage = parsed((text) => {
+const percentFlag = flagOf((text) => {
   const percent = /^\d+(\.\d+)?\s*%$/.test(text) ? parseFloat(text) : NaN;
   if (percent >= 1 && percent <= 100) return percent / 100;
   throw new RangeError('allowed: 1% to 100%');
 });
 
-const windowSize = parsed((text) => {
+const windowFlag = flagOf((text) => {
   const bytes = parseSize(text);
   if (bytes >= MIN_WINDOW_BYTES && bytes <= MAX_WINDOW_BYTES) return bytes;
   throw new RangeError(
@@ -120,7 +120,7 @@ export function register(program: Command): void {
     .option(
       '--window <size>',
       'with --reliable: how much of the stream each end holds (default: 32MiB)',
-      flagOf(windowSize),
+      windowFlag,
     )
     .option(
       '--drop-after <seconds>',
@@ -137,7 +137,7 @@ export function register(program: Command): void {
     .option(
       '--repair <percent>',
       'add this share of repair packets, such as 25%, which TUF routers drop first',
-      flagOf(percentage),
+      percentFlag,
     )
     .option(
       '--packet-size <bytes>',

@@ -1,6 +1,5 @@
 /** What `send` and `recv` show while they run and when they finish. */
 import type { Command } from 'commander';
-import { parsed } from '../../config/fields.js';
 import { formatDuration } from '../../config/units.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import type { Ignored, ReceiverStatistics } from '../../tfmcc/index.js';
@@ -30,11 +29,7 @@ export function addReportFlags(command: Command): Command {
     .option('--duration <seconds>', 'stop after this long, such as 30 or 5min', secondsFlag(0.001))
     .option('--interval <seconds>', 'time between progress lines', secondsFlag(0.01, 3600), 1)
     .option('-q, --quiet', 'no progress lines')
-    .option(
-      '--metrics <[addr:]port>',
-      'serve Prometheus metrics',
-      flagOf(parsed(parseHostAndPort)),
-    );
+    .option('--metrics <[addr:]port>', 'serve Prometheus metrics', flagOf(parseHostAndPort));
 }
 
 export function describeIgnored(ignored: Ignored): string[] {

@@ -17,7 +17,10 @@ const MESSAGE_BYTES = 2 ** 16;
 const BATCH_MESSAGES = 32;
 /** Datagrams in one turn of the event loop, so that a flood cannot starve timers. */
 const TURN_DATAGRAMS = 512;
-/** At 2 Gbit/s, a rest's packets still fit the buffer that Linux gives an ordinary user. */
+/**
+ * When packets are many, the reader rests between batches. At 2 Gbit/s, what arrives in one rest
+ * still fits the buffer that Linux gives an ordinary user.
+ */
 const MODERATION = { busyPacketsPerMillisecond: 16, restMicroseconds: 700 };
 /** An older timestamp more likely means that the wall clock was stepped. */
 const MAX_AGE_SECONDS = 2;

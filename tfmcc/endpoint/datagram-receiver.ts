@@ -34,9 +34,12 @@ export const TAKEOVER_SECONDS = 2;
 /** With `choose`, this many of the latest senders can be followed. */
 const MAX_CANDIDATES = 16;
 const RECEIVE_BUFFER_BYTES = 8 * 2 ** 20;
-/** A multi-rate sender is told to slow down by a backlog, so it can have a deep buffer. */
+/**
+ * A multi-rate receiver slows its sender down before the buffer overflows, so it can have a deep
+ * one.
+ */
 const MULTIRATE_BUFFER_BYTES = 32 * 2 ** 20;
-/** This much of the buffer, unread, is a backlog. */
+/** When this part of the buffer is unread, the receiver counts as having fallen behind. */
 const BACKLOG_SHARE = 1 / 2;
 
 /** By the `content` byte. */

@@ -15,11 +15,20 @@ import type { LimitingReceiver, SenderStatistics } from './statistics.js';
 import { Transmitter, type PacketSource } from './transmitter.js';
 
 const HIGH_WATER_BYTES = 256 * 1024;
-/** Packets in one turn of the event loop, so that feedback is read even when we fall behind. */
+/**
+ * The most packets in one turn of the event loop, so that feedback is read even when we fall
+ * behind.
+ */
 const TURN_PACKETS = 256;
-/** Packets that share a reading of the clock. More would show at the receivers as a queue. */
+/**
+ * This many packets may share one timestamp. With more, the later ones would seem to the receivers
+ * to have waited in a queue.
+ */
 const STAMP_PACKETS = 32;
-/** A beacon goes this often even among data, for a receiver that large packets do not reach. */
+/**
+ * A beacon is sent this often even while data flows, for a receiver that large packets do not
+ * reach.
+ */
 const MAX_BEACON_GAP_SECONDS = 1;
 const UNHEARD_SECONDS = 5;
 const END_BEACONS = 8;

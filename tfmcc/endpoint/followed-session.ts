@@ -11,7 +11,7 @@ const BLOCKED_SECONDS = 3;
 
 export type SenderPacket = Extract<Packet, { type: 'data' | 'beacon' }>;
 
-/** A sender, and the last that was heard of it. */
+/** A sender that has been heard, with its latest packet. */
 export interface KnownSender {
   sender: Endpoint;
   last: SenderPacket;
@@ -85,7 +85,10 @@ export class FollowedSession {
     else this.control ??= new ReceiverState({ id: this.receiver }, Math.random);
   }
 
-  /** Says so twice, since the sender would otherwise wait ten RTTs. */
+  /**
+   * Gives up this receiver's say in the rate. It tells the sender twice, since a sender that missed
+   * it would wait ten RTTs.
+   */
   withdraw(now: number): void {
     const report = this.state?.leave(now);
     this.control = undefined;

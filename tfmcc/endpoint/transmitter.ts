@@ -21,7 +21,10 @@ import type { SentCounters } from './statistics.js';
 
 /** The base layer reserves a little more than the rate, for the bursts that pacing allows. */
 const BASE_LAYER_HEADROOM = 1.1;
-/** A slow input reserves this multiple of its own rate, or its repair would be tagged too high. */
+/**
+ * A slow input reserves only this multiple of its own rate. Reserving the whole allowed rate would
+ * give its repair packets needlessly high tags.
+ */
 const BASE_LAYER_PEAK = 2;
 const NO_PAYLOAD = Buffer.alloc(0);
 
@@ -58,7 +61,7 @@ export class Transmitter {
   private pulledView: Buffer;
   private reservedFor = 0;
   private pulledAt = Infinity;
-  /** How far the tagger's clock is behind. */
+  /** The time lost to stalls, by which the tagger's clock is behind. */
   private stalledSeconds = 0;
 
   constructor(
@@ -144,8 +147,9 @@ export class Transmitter {
 
   /** Sends the next packet from `source`, or in a run the rest of that run. False if it ran dry. */
   pull(state: SenderState, source: PacketSource, now: number): boolean {
-    // A greedy source never makes up for a stall. With the low tags that the stall left unused,
-    // its next packets would pass every filter at its full rate, and overflow the queues.
+    // The tagger's clock stops during a stall. Otherwise it would save up the low tags that went
+    // unused, and the next packets would pass every filter at the full rate and overflow the
+    // queues.
     const usualGap = FIXED_RATE_BURST_SECONDS + (8 * this.packetBytes) / state.rate;
     this.stalledSeconds += Math.max(0, now - this.pulledAt - usualGap);
     this.pulledAt = now;
@@ -158,9 +162,10 @@ export class Transmitter {
       const { packets } = counters;
       const bytes = source(this.pulled, tag, share);
       if (bytes === 0) return false;
-      // A source that sent something out of turn has moved the sequence number, and a tag that follows from it.
-      const stands = !this.options.multirate || counters.packets === packets;
-      if (stands && left > 0 && model.length === DATA_HEADER_BYTES + bytes) {
+      // If the source sent something out of turn, the sequence number has moved. In a multi-rate
+      // session the tag follows from that number, so it must then be chosen again.
+      const isTagValid = !this.options.multirate || counters.packets === packets;
+      if (isTagValid && left > 0 && model.length === DATA_HEADER_BYTES + bytes) {
         const ipBytes = this.packetBytes - this.maxPayloadBytes + bytes;
         renumber(this.stagedFields, state.sendFollower(ipBytes, now), counters.payloadBytes);
         output.add(model, tag);
@@ -171,9 +176,9 @@ export class Transmitter {
         continue;
       }
       if (this.pulledView.length !== bytes) this.pulledView = this.pulled.subarray(0, bytes);
-      const outgoing = { payload: this.pulledView, part: 0, tag: stands ? tag : undefined };
+      const outgoing = { payload: this.pulledView, part: 0, tag: isTagValid ? tag : undefined };
       const { multirate, sequence } = this.data(state, outgoing, now);
-      left = stands && multirate?.inRuns && !this.options.key ? followersAfter(sequence) : 0;
+      left = isTagValid && multirate?.inRuns && !this.options.key ? followersAfter(sequence) : 0;
       if (left > 0) model = staged.subarray(0, DATA_HEADER_BYTES + bytes);
     } while (left > 0);
     return true;

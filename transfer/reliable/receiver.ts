@@ -6,7 +6,12 @@ import { formatDuration } from '../../config/units.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { Alarm } from '../../tfmcc/endpoint/alarm.js';
 import { DatagramReceiver, TAKEOVER_SECONDS } from '../../tfmcc/endpoint/datagram-receiver.js';
-import { RELIABLE_CONTENT, type ReportState } from '../../wire/reliable/messages.js';
+import {
+  readSegment,
+  RELIABLE_CONTENT,
+  type ReliableMessage,
+  type ReportState,
+} from '../../wire/reliable/messages.js';
 import { isSealed } from '../../wire/transfer/seal.js';
 import { isDiskFull, TransferError } from '../errors.js';
 import { ReliableCodec } from './codec.js';
@@ -55,10 +60,19 @@ export class ReliableReceiver {
     receiver.on('overheard', (payload, session, address) =>
       this.onOtherSender(payload, session, address),
     );
-    receiver.on('datagram', (payload, _sequence, _position, arrivedAt) => {
-      const message = this.codec.read(payload);
+    let arrivedAt = 0;
+    const deliver = (message: ReliableMessage | undefined): void => {
       if (message && message.type !== 'report') this.protocol?.onMessage(message, arrivedAt);
+    };
+    receiver.on('datagram', (payload, _sequence, _position, at) => {
+      arrivedAt = at;
+      deliver(this.codec.read(payload));
     });
+    receiver.onFollower = (view, start, bytes) =>
+      deliver(
+        readSegment(view, start, bytes) ??
+          this.codec.read(Buffer.from(view.buffer, view.byteOffset + start, bytes)),
+      );
     receiver.on('batch', () => this.advance());
     receiver.on('failure', (reason) => this.loseSender(`the sender failed: ${reason}`));
     receiver.on('end', () => {

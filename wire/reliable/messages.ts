@@ -75,7 +75,7 @@ export interface ReceiverReport {
  * A repair symbol's `index` is that of its block's first segment.
  */
 export type SenderMessage = { serial: number } & (
-  | { type: 'segment' | 'repair'; index: number; symbolId: number; data: Buffer }
+  | { type: 'segment' | 'repair'; index: number; symbolId: number; data: Uint8Array }
   | ({ type: 'notice' } & Notice)
   | { type: 'answer'; answer: Answer; receivers: number[] }
 );
@@ -153,6 +153,23 @@ export function readReliableMessage(bytes: Buffer): ReliableMessage | undefined 
     default:
       return undefined;
   }
+}
+
+/** A cheaper `readReliableMessage` for the usual case: undefined unless the range holds a segment. */
+export function readSegment(
+  view: DataView,
+  start: number,
+  bytes: number,
+): SenderMessage | undefined {
+  if (bytes <= PIECE_HEADER_BYTES || view.getUint8(start) !== TYPE.segment) return undefined;
+  const at = view.byteOffset + start + PIECE_HEADER_BYTES;
+  return {
+    type: 'segment',
+    serial: view.getUint32(start + 2),
+    index: view.getUint32(start + 6),
+    symbolId: 0,
+    data: new Uint8Array(view.buffer, at, bytes - PIECE_HEADER_BYTES),
+  };
 }
 
 function readNotice(bytes: Buffer, serial: number): ReliableMessage | undefined {

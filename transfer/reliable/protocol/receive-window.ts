@@ -42,14 +42,14 @@ export class ReceiveWindow {
     return this.complete >= end;
   }
 
-  onSegment(index: number, data: Buffer): void {
+  onSegment(index: number, data: Uint8Array): void {
     if (!this.accepts(index) || this.ring.has(index) || data.length > this.ring.segmentBytes)
       return;
     this.store(index, data);
     if (this.symbols.size > 0) this.rebuild(blockStart(index));
   }
 
-  onSymbol(first: number, id: number, data: Buffer): void {
+  onSymbol(first: number, id: number, data: Uint8Array): void {
     const isValid =
       first === blockStart(first) && id >= BLOCK_SEGMENTS && data.length === this.ring.symbolBytes;
     if (!isValid || !this.accepts(first + BLOCK_SEGMENTS - 1)) return;
@@ -106,7 +106,7 @@ export class ReceiveWindow {
     return index >= this.complete && index < blockStart(this.writtenSegments) + this.ring.capacity;
   }
 
-  private store(index: number, data: Buffer): void {
+  private store(index: number, data: Uint8Array): void {
     this.ring.append(index, data);
     while (this.ring.has(this.complete)) this.complete++;
   }

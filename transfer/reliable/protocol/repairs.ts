@@ -17,7 +17,7 @@ export interface Piece {
   type: 'segment' | 'repair';
   index: number;
   symbolId: number;
-  data: Buffer;
+  data: Uint8Array;
 }
 
 interface CodedBlock {

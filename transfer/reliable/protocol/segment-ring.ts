@@ -27,6 +27,7 @@ export function segmentBytesFor(messageBytes: number): number {
 
 export class SegmentRing {
   readonly symbolBytes: number;
+  private readonly memory: ArrayBuffer;
   private readonly data: Buffer;
   private readonly lengths: Uint16Array;
   /** Which segment each slot holds. */
@@ -37,7 +38,8 @@ export class SegmentRing {
     readonly capacity: number,
   ) {
     this.symbolBytes = symbolBytesFor(segmentBytes);
-    this.data = Buffer.alloc(capacity * segmentBytes);
+    this.memory = new ArrayBuffer(capacity * segmentBytes);
+    this.data = Buffer.from(this.memory);
     this.lengths = new Uint16Array(capacity);
     this.indexes = new Float64Array(capacity).fill(-1);
   }
@@ -52,18 +54,24 @@ export class SegmentRing {
   }
 
   /** Valid until the ring comes round to its slot. */
-  view(index: number): Buffer {
+  view(index: number): Uint8Array {
     const start = (index % this.capacity) * this.segmentBytes;
-    return this.data.subarray(start, start + this.lengthOf(index));
+    return new Uint8Array(this.memory, start, this.lengthOf(index));
   }
 
-  /** Adds to the end of a segment, or begins it. The bytes must fit. */
-  append(index: number, bytes: Buffer): void {
-    const slot = index % this.capacity;
+  /**
+   * Adds to the end of a segment, or begins it, and goes on into the following ones as far as the
+   * bytes reach. They must fit before the ring wraps.
+   */
+  append(index: number, bytes: Uint8Array): void {
+    const { segmentBytes } = this;
+    const first = index % this.capacity;
     const length = this.lengthOf(index);
-    this.data.set(bytes, slot * this.segmentBytes + length);
-    this.lengths[slot] = length + bytes.length;
-    this.indexes[slot] = index;
+    this.data.set(bytes, first * segmentBytes + length);
+    for (let n = 0, left = length + bytes.length; left > 0; n++, left -= segmentBytes) {
+      this.lengths[first + n] = Math.min(left, segmentBytes);
+      this.indexes[first + n] = index + n;
+    }
   }
 
   /**
@@ -92,7 +100,10 @@ export class SegmentRing {
   symbolsOf(first: number): Buffer {
     const block = Buffer.alloc(BLOCK_SEGMENTS * this.symbolBytes);
     for (let n = 0; n < BLOCK_SEGMENTS; n++) {
-      writeSymbol(block.subarray(n * this.symbolBytes), { part: 0, payload: this.view(first + n) });
+      writeSymbol(block.subarray(n * this.symbolBytes), {
+        part: 0,
+        payload: this.run(first + n, 0).view,
+      });
     }
     return block;
   }

@@ -48,11 +48,14 @@ export class SendWindow {
     const taken = Math.min(bytes.length, this.roomBytes);
     for (let at = 0; at < taken;) {
       const length = ring.lengthOf(this.filling);
-      if (length === 0) this.fillingSinceAt = now;
-      const piece = bytes.subarray(at, Math.min(taken, at + ring.segmentBytes - length));
+      const bytesToWrap =
+        (ring.capacity - (this.filling % ring.capacity)) * ring.segmentBytes - length;
+      const piece = bytes.subarray(at, Math.min(taken, at + bytesToWrap));
+      const filled = Math.floor((length + piece.length) / ring.segmentBytes);
+      if (length === 0 || filled > 0) this.fillingSinceAt = now;
       ring.append(this.filling, piece);
+      this.filling += filled;
       at += piece.length;
-      if (length + piece.length === ring.segmentBytes) this.filling++;
     }
     this.hash.update(bytes.subarray(0, taken));
     this.readBytes += taken;
