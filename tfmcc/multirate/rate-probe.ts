@@ -1,4 +1,5 @@
 import type { ReceiveRate } from '../receiver/receive-rate.js';
+import { startRate } from './constants.js';
 
 const START_GAIN = 2;
 /** The rate grows by this smaller factor once the path or this host has been overloaded. */
@@ -6,6 +7,8 @@ const GAIN = 1.25;
 const YIELD_GAIN = 0.8;
 /** The receive rate is measured over at least this long, even if the RTT is shorter. */
 const MIN_WINDOW_SECONDS = 0.005;
+/** A sender that uses less than this part of its rate has little to send. */
+const TRICKLE_PART = 1 / 16;
 
 /** Finds a rate while there is no loss to calculate one from. As in slow start, it asks for a multiple of what arrives. */
 export class RateProbe {
@@ -19,10 +22,12 @@ export class RateProbe {
   grow(sendingRate: number, rttSeconds: number, queueStands: boolean): void {
     const rate = this.measure(rttSeconds);
     if (rate === undefined) return;
+    // If the first packets are a trickle, twice their rate would leave the sender stuck at a crawl.
+    const floor = rate < TRICKLE_PART * sendingRate ? startRate(rttSeconds) : 0;
     this.rate =
       queueStands && this.received.lagsSender
         ? GAIN * rate
-        : Math.max(this.rate ?? 0, this.gain * Math.min(rate, sendingRate));
+        : Math.max(this.rate ?? floor, this.gain * Math.min(rate, sendingRate));
   }
 
   /** Asks for less than arrives, so that a queue drains, but does not fall below `floor`. */
