@@ -61,7 +61,7 @@ async function playPlain(flow: Flow, stage: Stage, playing: Playing): Promise<Tr
   const send = async (): Promise<void> => {
     await clock.until(flow.startSeconds);
     const argv = [...FFMPEG, '-re', '-i', clip, '-c', 'copy', '-f', 'mpegts', url];
-    await runUntil(network.node(flow.from).spawn(argv), clock, stage.endSeconds, 'SIGKILL');
+    await runUntil(network.node(flow.from).spawn(argv), clock, variant.durationSeconds, 'SIGKILL');
   };
   const record = flow.receivers.map(async (receiver) => {
     const datagrams: Buffer[] = [];
@@ -83,7 +83,7 @@ async function playByPort(flow: Flow, stage: Stage, { clips, folder }: Playing):
       `udp://${formatEndpoint(address, port)}?pkt_size=1316&ttl=${TTL}`,
     ]);
     const argv = [...FFMPEG, ...clips.flatMap((clip) => ['-re', '-i', clip]), ...outputs];
-    await runUntil(network.node(flow.from).spawn(argv), clock, stage.endSeconds, 'SIGKILL');
+    await runUntil(network.node(flow.from).spawn(argv), clock, variant.durationSeconds, 'SIGKILL');
   };
   const record = flow.receivers.map(async (receiver) => {
     const layers = ports.map((): Buffer[] => []);

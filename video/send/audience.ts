@@ -10,10 +10,14 @@ import {
 export const MAX_VIEWERS = 4096;
 /** A viewer has gone when it has missed this many reports, and this long has passed. */
 const GONE = { heartbeats: 4, seconds: 2 };
+/** A viewer is taken to wait for repairs for this long after it asked. */
+const REQUEST_SECONDS = 1;
 
 interface KnownViewer {
   report: ViewerReport;
   heardAt: number;
+  /** By rendition: when it last asked for repairs. */
+  requestedAt: number[];
 }
 
 /** What the viewers ask for, taken together. */
@@ -24,6 +28,8 @@ export interface AudienceDemand {
   limitedBy: number | undefined;
   /** By rendition: the worst loss among the viewers that depend on it. */
   lossRatios: number[];
+  /** By rendition: the most that gets through to any viewer that is asking for repairs of it. */
+  repairRates: number[];
   probe: ViewerReport['probe'];
 }
 
@@ -42,9 +48,11 @@ export class Audience {
   }
 
   onReport(viewer: number, report: ViewerReport, rttSeconds: number, now: number): void {
+    const requestedAt = this.viewers.get(viewer)?.requestedAt ?? [];
+    for (const { rendition } of report.requests) requestedAt[rendition] = now;
     this.viewers.delete(viewer);
     if (report.leaving) return this.forget(viewer);
-    this.viewers.set(viewer, { report, heardAt: now });
+    this.viewers.set(viewer, { report, heardAt: now, requestedAt });
     this.roundTrips.set(viewer, rttSeconds);
     if (this.viewers.size > MAX_VIEWERS) this.forget(this.viewers.keys().next().value as number);
   }
@@ -81,7 +89,12 @@ export class Audience {
     const top = Math.min(wanted, limit);
     const lossRatios = new Array<number>(ladderSize).fill(0);
     let probe: ViewerReport['probe'];
-    for (const { report } of this.viewers.values()) {
+    const repairRates = new Array<number>(ladderSize).fill(0);
+    for (const { report, requestedAt } of this.viewers.values()) {
+      for (let rendition = 0; rendition <= top; rendition++) {
+        if (!(now < requestedAt[rendition] + REQUEST_SECONDS)) continue;
+        repairRates[rendition] = Math.max(repairRates[rendition], report.passedRate);
+      }
       for (const rendition of [0, Math.min(report.wanted, top)]) {
         lossRatios[rendition] = Math.max(lossRatios[rendition], report.lossRatio);
       }
@@ -90,7 +103,7 @@ export class Audience {
       if (mayAsk && (report.probe?.rate ?? 0) > (probe?.rate ?? 0)) probe = report.probe;
     }
     const limitedBy = limit < wanted ? strictest : undefined;
-    return { renditions: top + 1, limitedBy, lossRatios, probe };
+    return { renditions: top + 1, limitedBy, lossRatios, repairRates, probe };
   }
 
   private forget(viewer: number): void {

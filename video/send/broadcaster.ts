@@ -162,16 +162,19 @@ export class Broadcaster {
     const { layers, piece, settings } = this;
     this.demand = this.audience.demand(layers.length, now);
     const progress = piece ? (now - piece.startAt) / (piece.dueAt - piece.startAt) : Infinity;
+    const packetBits = 8 * settings.packetBytes;
+    let symbolRate = 0;
     this.sending = 0;
     layers.forEach((layer, index) => {
       const transmission = this.transmissions.at(index);
       if (index >= this.demand.renditions) return layer.clear();
       const mayStart = progress < (index === 0 ? LATE_START.lowest : LATE_START.other);
       if (transmission && mayStart) layer.add(transmission);
-      layer.plan(now);
+      layer.plan(this.demand.repairRates[index] / packetBits - symbolRate, now);
+      symbolRate += layer.symbolRate;
       if (piece && layer.find(piece.number & 0xffff)) this.sending = index + 1;
     });
-    const layersRate = 8 * settings.packetBytes * sum(layers.map(({ symbolRate }) => symbolRate));
+    const layersRate = packetBits * symbolRate;
     this.planProbe(layersRate, now);
     const rate = this.inProbe ? Math.max(layersRate, this.probe.rate) : layersRate;
     this.rate = rate > 0 ? RATE_FLOAT.quantize(rate, Math.ceil) : 0;

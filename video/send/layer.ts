@@ -9,6 +9,8 @@ const SLACK_SYMBOLS = 2;
  * due. The lowest layer gets more, because every viewer falls back on it and it carries the sound.
  */
 const CATCH_UP = { lowest: { factor: 3, seconds: 1.6 }, other: { factor: 1.4, seconds: 0.6 } };
+/** Whatever viewers say, a layer may go this much faster to make up for a stall of the sender. */
+const OWN_CATCH_UP_FACTOR = 1.1;
 
 /** What is left to send of one rendition: its present piece, and repairs of earlier ones. */
 export class Layer {
@@ -39,8 +41,11 @@ export class Layer {
     return this.transmissions.find((sent) => (sent.piece.number & 0xffff) === piece);
   }
 
-  /** Sets the rate: the present piece's reservation, and what it takes to make up any arrears. */
-  plan(now: number): void {
+  /**
+   * Sets the rate: the present piece's reservation, and what it takes to make up any arrears. Going
+   * far beyond `usefulRate`, in symbols a second, would only push the higher layers past filters.
+   */
+  plan(usefulRate: number, now: number): void {
     const { factor, seconds } = this.catchUp;
     this.transmissions = this.transmissions.filter(({ piece }) => now < piece.dueAt + seconds);
     const latest = this.transmissions.at(-1);
@@ -55,7 +60,11 @@ export class Layer {
       Math.max(0, earlier - SLACK_SYMBOLS) / CATCH_UP_SECONDS +
       arrears / Math.max(CATCH_UP_SECONDS, leftSeconds);
     const isOver = leftSeconds === 0 && unsent === 0;
-    this.symbolRate = isOver ? 0 : Math.min(reservedRate + extraRate, factor * reservedRate);
+    const mostRate = Math.min(
+      factor * reservedRate,
+      Math.max(usefulRate, OWN_CATCH_UP_FACTOR * reservedRate),
+    );
+    this.symbolRate = isOver ? 0 : Math.min(reservedRate + extraRate, mostRate);
   }
 
   /**

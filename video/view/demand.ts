@@ -11,6 +11,8 @@ const SHORTFALL = { ratio: 0.8, seconds: 0.45 };
 const MISSES = { count: 2, pieces: 3 };
 /** Loss is averaged over about this long. More loss than `overload` is left to requests. */
 const LOSS = { seconds: 4, overload: 0.4 };
+/** Repairs on a full link keep to this part of what it carries, so that its queue drains. */
+const DRAIN_RATIO = 0.9;
 
 /** Which rendition a viewer asks for. It starts with the best, so that a fast path has it at once. */
 export class ViewerDemand {
@@ -36,6 +38,13 @@ export class ViewerDemand {
 
   get carriedRate(): number {
     return this.readings.at(-1)?.carriedRate ?? 0;
+  }
+
+  /** How fast repairs may usefully come: what a filter passes, or a full link that has none carries. */
+  get passedRate(): number {
+    const latest = this.readings.at(-1);
+    if (latest?.hasThreshold) return latest.passedRate;
+    return latest && this.isOverloading(latest) ? DRAIN_RATIO * latest.carriedRate : Infinity;
   }
 
   /** The loss to expect of symbols that are asked for now. */
@@ -64,7 +73,8 @@ export class ViewerDemand {
     const { seconds, carriedRate, lossRatio } = reading;
     this.readings = [...this.readings.slice(-1), reading];
     if (lossRatio < LOSS.overload) {
-      this.lossRatio += (1 - Math.exp(-seconds / LOSS.seconds)) * (lossRatio - this.lossRatio);
+      const covered = this.isOverloading(reading) ? 0 : lossRatio;
+      this.lossRatio += (1 - Math.exp(-seconds / LOSS.seconds)) * (covered - this.lossRatio);
     }
     this.room.onReading(reading, now);
     this.limit.onReading(reading, rttSeconds, now);
@@ -103,6 +113,11 @@ export class ViewerDemand {
   /** A better rendition exists, and is not being sent. */
   private get lacksNext(): boolean {
     return this.ladder.top === this.wanted && this.wanted + 1 < this.ladder.size;
+  }
+
+  /** On a full link with no filter, repair symbols would cause the very loss that they answer. */
+  private isOverloading({ isQuiet }: PathReading): boolean {
+    return !isQuiet && this.limit.rendition !== NO_LIMIT;
   }
 
   private stepDown(rendition: number, now: number): void {

@@ -106,7 +106,7 @@ export class Viewer {
     if (!latest || now > latest.arrivedAt + SILENCE_SECONDS) return undefined;
     const sinceSeconds = (now - reported.at) / reported.spread;
     if (!leaving && sinceSeconds < reportGapSeconds(crowd)) return undefined;
-    const { wanted, lossRatio } = demand;
+    const { wanted, lossRatio, passedRate } = demand;
     const limit = demand.limit.rendition;
     const probe = demand.probeRequest(now);
     const requests = leaving ? [] : this.requests(now);
@@ -115,7 +115,17 @@ export class Viewer {
     if (!hasNews && sinceSeconds < heartbeatSeconds(crowd)) return undefined;
     this.reported = { at: now, news, spread: 0.75 + this.random() / 2 };
     const echoTimestamp = addSeconds(latest.timestamp, now - latest.arrivedAt);
-    return { type: 'report', leaving, echoTimestamp, wanted, limit, lossRatio, probe, requests };
+    return {
+      type: 'report',
+      leaving,
+      echoTimestamp,
+      wanted,
+      limit,
+      lossRatio,
+      passedRate,
+      probe,
+      requests,
+    };
   }
 
   private onAnnouncement(announcement: Announcement): void {

@@ -17,7 +17,7 @@ const VERSION = 1;
 const Type = { symbol: 1, padding: 2, announcement: 3, report: 4 };
 const STAMP_BYTES = 11;
 const ANNOUNCEMENT_BYTES = 14;
-const REPORT_BYTES = 16;
+const REPORT_BYTES = 18;
 const REQUEST_BYTES = 6;
 const IN_PROBE = 0x8000;
 const LEAVING = 1;
@@ -94,6 +94,8 @@ export interface ViewerReport {
   limit: number;
   /** The loss that repair symbols should cover. */
   lossRatio: number;
+  /** What a filter or a full link lets through to this viewer, so that repairs need come no faster. */
+  passedRate: number;
   /** Asks for a probe: a moment of sending at this rate. */
   probe: { rate: number; seconds: number } | undefined;
   requests: RepairRequest[];
@@ -157,7 +159,7 @@ function writeReport(out: Buffer, packet: ViewerReport): number {
   out.writeUInt16BE(clamped(0xffff * packet.lossRatio, 0, 0xffff), 8);
   writeRate(out, probe?.rate ?? 0, 10);
   out.writeUInt16BE(clamped(1000 * (probe?.seconds ?? 0), 0, 0xffff), 12);
-  let at = out.writeUInt16BE(requests.length, 14);
+  let at = writeRate(out, packet.passedRate, out.writeUInt16BE(requests.length, 14));
   for (const { piece, rendition, total } of requests) {
     at = out.writeUInt8(rendition, out.writeUInt16BE(piece & 0xffff, at));
     at = out.writeUIntBE(clamped(total, 0, 2 ** 24 - 1), at, 3);
@@ -244,6 +246,7 @@ function readReport(bytes: Buffer): ViewerReport | undefined {
     wanted,
     limit,
     lossRatio: bytes.readUInt16BE(8) / 0xffff,
+    passedRate: readRate(bytes, 16),
     probe: probeMilliseconds > 0 ? probe : undefined,
     requests: listOf(requests, (i) => ({
       piece: bytes.readUInt16BE(REPORT_BYTES + REQUEST_BYTES * i),

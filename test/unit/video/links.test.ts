@@ -65,6 +65,12 @@ test('a slow link with no filter holds the sender back, and gets a whole picture
   expect(seen('slow', 0, 17)).toMatch(/^[12]{9}2{8}$/);
 });
 
+test('repairs do not keep an unfiltered link overloaded', () => {
+  const { sent, seen } = star({ slow: 'rate: 450kbit, queue: 15kB', seconds: 16 });
+  expect(mean(sent.slice(7))).toBeLessThan(450e3);
+  expect(seen('slow', 5, 13)).toBe('1'.repeat(8));
+});
+
 test('with no filter, TCP keeps at least half of an equal share', () => {
   const slow = 'rate: 4mbit, queue: 50ms, delay: 10ms';
   const { at, seen } = star({ slow, other: 'kind: reno', seconds: 40 });

@@ -17,6 +17,7 @@ export const VIDEO_PACKETS = [
   },
   {
     ...{ type: 'report', leaving: false, echoTimestamp: 9, wanted: 2, limit: 7, lossRatio: 0.2 },
+    passedRate: rate(4e9),
     probe: { rate: rate(2e6), seconds: 0.1 },
     requests: [{ piece: 4, rendition: 1, total: 99 }],
   },
