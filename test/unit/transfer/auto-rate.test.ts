@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { startRate } from '../../../tfmcc/multirate/constants.js';
 import { Network } from '../tfmcc/network.js';
 
 /** A sender that has reached its limit of 40 Mbit/s on a LAN. */
@@ -23,6 +24,17 @@ describe('the automatic rate on a LAN', () => {
       for (let step = 0; step < 50; step++) rates.push((network.run(0.001), network.sender.rate));
     }
     expect(Math.min(...rates)).toBeGreaterThan(39e6);
+  });
+
+  it('does not fall while the sender has little to send, as with zeros or a catalog', () => {
+    const network = new Network({ multirate: true });
+    network.branch({ rtt: 0.0002, rate: 1e9 });
+    network.hasData = () => false;
+    for (let packet = 0; packet < 10; packet++) {
+      network.run(0.3);
+      network.transmit(true);
+    }
+    expect(network.sender.rate).toBeGreaterThan(0.99 * startRate(0.0002));
   });
 
   it('does not take an outage for a policer', () => {
