@@ -5,7 +5,7 @@ import { runLink } from './twins.js';
 const SECONDS = 16;
 const PLOT = { left: 50, width: 640, height: 130 };
 
-const { trace, variant } = await runLink(
+const { trace, variant, receivers } = await runLink(
   {
     at: 'router',
     mbit: 10,
@@ -57,9 +57,7 @@ function panel(top: number, unit: string, most: number, lines: Line[]): string[]
   ];
 }
 
-const [flood, tcp] = trace.receivers.map(({ delivered = [] }) =>
-  delivered.map((rate) => rate / 1e6),
-);
+const [flood, tcp] = receivers.map(({ rate }) => rate.map((value) => value / 1e6));
 const { k = [], queueDelaySeconds = [] } = trace.links.find((link) => link.k) ?? {};
 const levels = k.map((tag) => (tag < TAG_INFINITY ? rateOfTag(tag) / 1e6 : NaN));
 const waits = queueDelaySeconds.map((seconds) => 1000 * seconds);

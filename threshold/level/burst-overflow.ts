@@ -6,7 +6,7 @@ import { servedRate, type Reading } from './readings.js';
 
 /**
  * Notices an overload that comes in bursts, as from an encoder that writes a few times a second.
- * Each burst overflows the queue, which then runs empty, so the link never looks full for long.
+ * Each burst overflows the queue, which then drains, so the link never looks full for long.
  */
 export class BurstOverflow {
   /** The bit/s that the link served while it had a queue. */
@@ -25,9 +25,7 @@ export class BurstOverflow {
   /** Whether the last seconds show such an overload. If so, it takes the link's figures from them. */
   detect(history: LoadHistory): boolean {
     const { readings } = this;
-    const drops = readings.filter(hasDrops);
-    const emptied = readings.filter((one, i) => isEmpty(one) && i > 0 && !isEmpty(readings[i - 1]));
-    if (Math.min(drops.length, emptied.length) < BURST.count) return false;
+    if (countOverflows(readings) < BURST.count) return false;
     const capacity = this.busyRate;
     // The router's own qdisc gives its wait at the rate of a time in which it may have idled.
     const waitOf = (one: Reading): number =>
@@ -73,4 +71,15 @@ export class BurstOverflow {
 }
 
 const hasDrops = (one: Reading): boolean => one.areDropsSeen && one.missingPackets > 0;
-const isEmpty = (one: Reading): boolean => one.queueSeconds < QUEUE.targetSeconds;
+
+/** How many times the queue overflowed and then drained to half or less. */
+function countOverflows(readings: Reading[]): number {
+  const drainedSeconds = most(readings.map(({ queueSeconds }) => queueSeconds)) / 2;
+  let [count, hasOverflowed] = [0, false];
+  for (const reading of readings) {
+    if (hasDrops(reading)) hasOverflowed = true;
+    else if (hasOverflowed && reading.queueSeconds < drainedSeconds)
+      [count, hasOverflowed] = [count + 1, false];
+  }
+  return count;
+}

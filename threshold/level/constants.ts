@@ -38,6 +38,8 @@ export const QUEUE = {
   floorWidth: 1 / 8,
   /** Ratio of its capacity below which a link must have idled. */
   idlePart: 0.97,
+  /** Seconds in which bytes that stay missing from a busy queue are written off as dropped. */
+  unseenSeconds: 1.5,
   /** Seconds in which an error in the queue is made good. Any faster, and late readings swing it. */
   responseSeconds: 0.6,
   /** Ratio. The deepest cut that shortens a queue. */

@@ -184,7 +184,8 @@ export class Estimator {
     const excessRate = keptRate - servedRate(taggedOnly(reading));
     // A queue that holds anything is served at the full rate. Otherwise the bytes were lost.
     const isEmpty = this.served(joined(this.window.readings)) < QUEUE.idlePart * measured;
-    const left = this.unseenQueueSeconds * (isEmpty ? 1 - seconds / responseSeconds(reading) : 1);
+    const memorySeconds = isEmpty ? responseSeconds(reading) : QUEUE.unseenSeconds;
+    const left = this.unseenQueueSeconds * Math.exp(-seconds / memorySeconds);
     const queued = Math.min(QUEUE.bloatSeconds, left + (excessRate * seconds) / measured);
     this.unseenQueueSeconds = bypassesProbe ? Math.max(0, queued) : 0;
   }

@@ -41,7 +41,7 @@ export type Event =
   | 'queue-separate'
   /** No readings come, or they are now of other traffic. */
   | 'stale'
-  /** A reload handed over the rate that another strategy had set. */
+  /** A limit is handed over: by another strategy at a reload, or by the ports behind a switch. */
   | 'resumed';
 
 export interface Transition {

@@ -111,7 +111,8 @@ describe('counters that wrap', () => {
       expect(counts.some((reply, i) => reply[field] < counts[i - 1]?.[field])).toBe(true);
     }
     expect(link.samples).toHaveLength(48);
-    for (const loss of link.losses.slice(2))
+    // The first loss is told half a second late, and all at once.
+    for (const loss of link.losses.slice(9))
       expect(Math.abs(loss - lossRatio)).toBeLessThanOrEqual(lossRatio / 2);
   });
 

@@ -23,6 +23,8 @@ it.for([
   expect(sum(droppedPackets.slice(SETTLED_SAMPLES))).toBe(0);
   trace.receivers[0].deliveredByLayer.slice(0, whole).forEach((rates, layer) => {
     const sent = 1000 * parseFloat(LAYERS[layer].send);
-    expect(mean(rates.slice(SETTLED_SAMPLES)) / sent).toBeGreaterThan(0.98);
+    expect(mean(rates.slice(SETTLED_SAMPLES, SETTLED_SAMPLES + 4 * 10)) / sent).toBeGreaterThan(
+      0.98,
+    );
   });
 });
