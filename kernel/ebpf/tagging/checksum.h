@@ -70,7 +70,10 @@ CHECKED_ALONE __u64 sum_of_copy(__u64 at, __u64 end)
 	volatile __u8 *padding = &copy->bytes[any_below(end, COPY_BOUND)];
 	padding[0] = padding[1] = padding[2] = 0;
 	end = (end + 3) & ~3ull;
-	__u64 sum = 0;
+	__s64 sum = bpf_csum_diff(0, 0, (void *)&copy->bytes[any_below(at, 256)], positive(end - at, COPY_BOUND), 0);
+	if (sum >= 0)
+		return sum;
+	sum = 0;
 #pragma unroll
 	for (int i = 0; i < COPY_BOUND / CHUNK_BYTES; i++) {
 		sum = add_chunk(at, end, sum);
@@ -84,12 +87,8 @@ CHECKED_ALONE __u64 sum_of_copy(__u64 at, __u64 end)
 
 // No helper says "the checksum is done". But the kernel forgets a pending one when so many bytes are
 // taken out that the packet starts beyond it. So that many are taken out, and put back from the copy.
-CHECKED_ALONE int forget_pending_checksum(struct __sk_buff *skb)
+static __always_inline int forget_pending_checksum(struct __sk_buff *skb, struct packet *p, struct copy *copy)
 {
-	struct packet *p = own_packet();
-	struct copy *copy = own_copy();
-	if (!copy)
-		return 0;
 	__s64 count = data_at(p) + 2;
 	if (bpf_skb_adjust_room(skb, -count, BPF_ADJ_ROOM_NET, ROOM_FLAGS) ||
 	    bpf_skb_adjust_room(skb, count, BPF_ADJ_ROOM_NET, ROOM_FLAGS))
@@ -115,7 +114,7 @@ CHECKED_ALONE int finish_checksum(struct __sk_buff *skb)
 	int is_short = p->bytes - fixed_bytes(p) < data_at(p) + 2;
 	if (is_short && bpf_skb_change_tail(skb, length + LENT_BYTES, 0))
 		return 0;
-	forget_pending_checksum(skb);
+	forget_pending_checksum(skb, p, copy);
 	// Some kernels now refuse to trim the packet, and it is then shortened at the front.
 	if (skb->len != length && bpf_skb_change_tail(skb, length, 0)) {
 		p->bytes += LENT_BYTES;

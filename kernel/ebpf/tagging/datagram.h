@@ -81,9 +81,8 @@ static __always_inline int take_rule(struct __sk_buff *skb, struct work *work, _
 }
 
 // Charges `bytes` to the datagram's flow, and returns its tag.
-CHECKED_ALONE __u64 meter_bytes(__u64 bytes)
+static __always_inline __u64 meter_bytes(struct work *work, __u64 bytes)
 {
-	struct work *work = own_work();
 	work->datagram.bytes = bytes;
 	if (work->packet.protocol != IPPROTO_UDP)
 		return TAG_INFINITY;

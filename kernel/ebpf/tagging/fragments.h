@@ -180,7 +180,7 @@ CHECKED_ALONE int tag_first_fragment(struct __sk_buff *skb)
 	__u64 rest = whole > data ? whole - data : 0, others = rest ? (rest + data - 1) / data : 0;
 	work->later_bytes = rest + others * p->header_bytes;
 	work->plan = plan_train(others);
-	work->tag = meter_bytes(p->bytes + work->later_bytes + (work->tag_at ? 0 : (others + 1) * TAG_OPTION_BYTES));
+	work->tag = meter_bytes(work, p->bytes + work->later_bytes + (work->tag_at ? 0 : (others + 1) * TAG_OPTION_BYTES));
 
 	struct train *train = new_train(work);
 	if (!train)
@@ -206,7 +206,7 @@ CHECKED_ALONE int tag_stray_fragment(struct __sk_buff *skb)
 		new_train(work);
 	if (!take_rule(skb, work, find_rule(&work->datagram)))
 		return 0;
-	work->tag = meter_bytes(work->packet.bytes + (work->tag_at ? 0 : TAG_OPTION_BYTES));
+	work->tag = meter_bytes(work, work->packet.bytes + (work->tag_at ? 0 : TAG_OPTION_BYTES));
 	return tag_alone(skb);
 }
 
@@ -224,7 +224,7 @@ CHECKED_ALONE int tag_later_fragment(struct __sk_buff *skb)
 		work->tag = train->tag;
 	} else {
 		train->bytes_left = 0;
-		work->tag = meter_bytes(p->bytes + TAG_OPTION_BYTES);
+		work->tag = meter_bytes(work, p->bytes + TAG_OPTION_BYTES);
 	}
 	if (train->goes_plain && !work->tag_at)
 		return leave_fragment();

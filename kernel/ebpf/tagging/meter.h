@@ -5,6 +5,8 @@
 #define LEVELS 4
 #define PARTS (1 << LEVELS)
 #define TREES 16 // for the highest octaves that the flow has used. In lower ones I(x) alone spreads the tags.
+#define SPARE_OCTAVES 5
+#define LOWEST_START 16
 #define TICK_SHIFT 10 // a tick is 1024 ns
 #define SPEED_SHIFT 16
 #define HEAD_START_DIVISOR 4
@@ -22,15 +24,15 @@ struct meter {
 	__u64 born_nanoseconds, last_nanoseconds;
 	// For the flow's rate: the second that is running, and the one before.
 	__u64 window_nanoseconds, window_bytes, earlier_nanoseconds, earlier_bytes;
+	// For the packet in hand: what a bucket of 2³² tags has been given so far, and may hold.
+	__u64 given_bytes, depth_bytes;
+	__u32 highest_octave, low_turns;
 	// Buckets count the bytes that they have spent, modulo 2³².
 	__u32 below[32];
 	struct tree {
 		__u32 spent_bytes[PARTS];
 		__u8 turns[PARTS];
 	} trees[TREES];
-	__u32 highest_octave, low_turns;
-	// For the packet in hand: what a bucket of 2³² tags has been given so far, and may hold.
-	__u64 given_bytes, depth_bytes;
 };
 
 // Pays from a bucket of 2^log tags, unless it is in debt. The result is all ones if it did.
@@ -55,14 +57,21 @@ static __always_inline __u64 interleave(__u64 x)
 	return (x & 0x0f) << 4 | x >> 4;
 }
 
-// The highest octave under which the bucket is in debt.
+// The highest octave under which the bucket is in debt. Buckets far wider than any that the flow has
+// emptied are full to within 3%, and are passed over to save time.
 static __always_inline __u64 find_octave(struct meter *meter, __u64 bytes)
 {
-	__u64 octave;
+	__u32 *below = meter->below;
+	OPAQUE(below); // or the index is added first, and seems to point at the lock
+	__u64 octave = meter->highest_octave + SPARE_OCTAVES;
+	octave += (LOWEST_START - octave) & if_negative(octave - LOWEST_START);
+	octave -= (octave - 31) & if_negative(31 - octave);
 #pragma unroll
-	for (octave = 31; octave > LEVELS; octave--)
-		if (!pay(meter, &meter->below[octave], octave, bytes))
+	for (int i = 31; i > LEVELS; i--) {
+		if (!pay(meter, &below[any_below(octave, 32)], octave & 31, bytes) || --octave == LEVELS)
 			break;
+		OPAQUE(octave);
+	}
 	return any_below(octave, 32);
 }
 
@@ -78,7 +87,7 @@ static __always_inline void count_rate(struct meter *meter, __u64 now, __u64 byt
 	meter->last_nanoseconds = now;
 }
 
-// Call it with the lock held. The tag may exceed 32 bits.
+// The tag may exceed 32 bits.
 static __always_inline __u64 next_tag(struct meter *meter, struct pace *pace, __u64 now, __u64 bytes)
 {
 	if (now < meter->last_nanoseconds) // another CPU read the clock later, and came first
@@ -98,7 +107,7 @@ static __always_inline __u64 next_tag(struct meter *meter, struct pace *pace, __
 		meter->highest_octave = octave;
 	if (octave + TREES > meter->highest_octave) {
 		struct tree *tree = meter->trees;
-		OPAQUE(tree); // or the index is added first, and seems to point at the lock
+		OPAQUE(tree); // as in `find_octave`
 		tree += any_below(octave, TREES);
 		__u64 node = 1;
 #pragma unroll

@@ -48,7 +48,8 @@ struct datagram {
 	struct flow_key key;
 	__u64 from, family, port, dscp, bytes, nanoseconds;
 	__u64 new_flows, overflow_packets; // running totals
-	__u32 rule_index, layer_speed, flow_speed;
+	__u32 rule_index;
+	__u32 speed; // for a new meter; 0 for any
 };
 
 static struct datagram *own_datagram(void);
@@ -166,9 +167,12 @@ CHECKED_ALONE __u64 meter_datagram(int index, enum table table)
 		__u64 random = RANDOM(d);
 		meter->born_nanoseconds = meter->window_nanoseconds = d->nanoseconds;
 		meter->largest_bytes = meter->first_debt_bytes = d->bytes;
-		__u64 speed = table == LAYERS ? d->layer_speed : d->flow_speed;
-		meter->speed = speed ? speed : 1 << SPEED_SHIFT | (random & ((1 << SPEED_SHIFT) - 1));
+		meter->speed = d->speed ? d->speed : 1 << SPEED_SHIFT | (random & ((1 << SPEED_SHIFT) - 1));
 	}
+	// A program's flow is seldom on two CPUs at once, and a race then only miscounts a packet. It is
+	// not worth the lock, which a boundary needs against senders who would spread a flood.
+	if (rule && !d->from)
+		return next_tag(meter, &rule->pace, d->nanoseconds, d->bytes);
 	__u64 tag = 0;
 	bpf_spin_lock(&meter->lock);
 	if (rule)
@@ -204,7 +208,7 @@ CHECKED_ALONE __u64 tag_in_layer(int index, __u32 number)
 	if (!(layer->dscps >> (d->dscp & 63) & 1) || !in_ranges(&layer->ports, d->port))
 		return OTHER_LAYER;
 	d->key.layer = number + 1;
-	d->layer_speed = layer->speed;
+	d->speed = layer->speed;
 	__u64 tag = meter_datagram(index, LAYERS);
 	d->key.layer = 0;
 	return tag < layer->end_tag - layer->first_tag ? layer->first_tag + tag : NO_TAG;
@@ -222,24 +226,31 @@ static __always_inline __u64 prioritize(struct rule *rule, __u64 tag)
 	return guaranteed && tag < GUARANTEE_TAGS ? GUARANTEE_TAGS : tag;
 }
 
+// The tag within the datagram's layer, or NO_TAG or OTHER_LAYER.
+CHECKED_ALONE __u64 tag_in_layers(int index)
+{
+	__u64 tag = OTHER_LAYER;
+#pragma unroll
+	for (int i = 0; i < MAX_LAYERS; i++)
+		if (tag == OTHER_LAYER)
+			tag = tag_in_layer(index, i);
+	return tag;
+}
+
 // As FlowTagger.tag in tagger/flow-tagger.ts.
 static __always_inline __u64 tag_by_rule(struct datagram *d, int index)
 {
 	struct rule *rule = rule_at(d, index);
 	if (!rule)
 		return TAG_INFINITY;
-	d->flow_speed = rule->speed;
 	d->key.rule = rule->id;
 	d->key.layer = 0;
 	if (!rule->by_ports)
 		d->key.source_port = d->key.destination_port = 0;
 	if (!rule->by_destination)
 		d->key.destination[0] = d->key.destination[1] = 0;
-	__u64 tag = rule->layer_count ? OTHER_LAYER : NO_TAG;
-#pragma unroll
-	for (int i = 0; i < MAX_LAYERS; i++)
-		if (tag == OTHER_LAYER)
-			tag = tag_in_layer(index, i);
+	__u64 tag = rule->layer_count ? tag_in_layers(index) : NO_TAG;
+	d->speed = rule->speed;
 	if (tag < OTHER_LAYER) {
 		meter_flow(d, NO_RULE);
 	} else {

@@ -47,7 +47,7 @@ static __always_inline int tag_in_header(struct __sk_buff *skb, struct work *wor
 	__u64 packed = pack_tag(work->tag);
 	HEADER(p, __u16, AT_ID) = bpf_htons(packed > segments_after ? packed - segments_after : 1);
 	p->fragment = HEADER_TAG_FLAGS;
-	return work->tag_at ? remove_tag(skb, work->tag_at) : write_headers(skb, 0);
+	return work->tag_at ? remove_tag(skb, work->tag_at) : store_headers(skb, p, 0);
 }
 
 // Meters and tags a packet that is `packets` datagrams on the wire, with `bytes` in all.
@@ -59,19 +59,18 @@ static __always_inline int write_tag(struct __sk_buff *skb, struct work *work, _
 	if (work->plan == IN_HALVES)
 		bytes += p->header_bytes + TAG_OPTION_BYTES + p->ipv6 * 2 * FRAGMENT_HEADER_BYTES;
 	// A datagram that goes untagged still uses up its flow's share.
-	work->tag = meter_bytes(bytes);
+	work->tag = meter_bytes(work, bytes);
 	set_state(skb, DONE);
 	int is_tagged = work->plan == IN_IP_HEADER ? tag_in_header(skb, work, packets - 1) :
 			work->plan != NOWHERE_TO_GO && tag_in_option(skb, work, work->wire_bytes);
 	struct counts *counts = counts_of(work);
 	if (!is_tagged) {
-		counts->untaggable_packets += packets;
+		FRESH(counts->untaggable_packets) += packets;
 		return 0;
 	}
+	counts->header_packets += work->plan == IN_IP_HEADER ? packets : 0;
 	counts->packets += packets;
 	counts->bytes += work->datagram.bytes;
-	if (work->plan == IN_IP_HEADER)
-		counts->header_packets += packets;
 	return 1;
 }
 
