@@ -31,7 +31,7 @@ export class BucketTagger {
   private readonly below = new Array<number>(OCTAVES).fill(0);
   /** By octave: the same for its tree, from 1 on, and then the number of packets in each part. */
   private readonly trees: (number[] | undefined)[] = [];
-  private lastSeconds = NaN;
+  private lastAt = NaN;
   /** Its age in seconds, as they have passed at its speed. */
   private clock = 0;
   /** How much a bucket may hold now, in seconds of the same kind. */
@@ -54,11 +54,11 @@ export class BucketTagger {
     if (tag > 0) this.speed = tag / 2 ** Math.ceil(Math.log2(tag));
   }
 
-  tag(nowSeconds: number, ipBytes: number): number {
-    if (Number.isNaN(this.lastSeconds)) this.firstBytes = ipBytes;
-    else if (nowSeconds > this.lastSeconds)
-      this.clock += this.speed * Math.min(MAX_GAP_SECONDS, nowSeconds - this.lastSeconds);
-    if (!(nowSeconds < this.lastSeconds)) this.lastSeconds = nowSeconds;
+  tag(now: number, ipBytes: number): number {
+    if (Number.isNaN(this.lastAt)) this.firstBytes = ipBytes;
+    else if (now > this.lastAt)
+      this.clock += this.speed * Math.min(MAX_GAP_SECONDS, now - this.lastAt);
+    if (!(now < this.lastAt)) this.lastAt = now;
     this.largestBytes = Math.max(this.largestBytes, ipBytes);
     const burst = this.speed * this.burstSeconds;
     this.depthClock = this.clock < HEAD_START * burst ? burst : Math.min(burst, this.clock);

@@ -16,7 +16,7 @@ export function idleLimitSeconds(flows: number, maxFlows: number): number {
 }
 
 export class Flow {
-  lastSeconds = 0;
+  lastAt = 0;
   bytesSinceSweep = 0;
   bitsPerSecond = 0;
   /** The next flow with the same hash. */
@@ -30,10 +30,10 @@ export class Flow {
     readonly tagger: FlowTagger,
   ) {}
 
-  tag(nowSeconds: number, ipBytes: number, layer: number): number {
-    this.lastSeconds = nowSeconds;
+  tag(now: number, ipBytes: number, layer: number): number {
+    this.lastAt = now;
     this.bytesSinceSweep += ipBytes;
-    return this.tagger.tag(nowSeconds, ipBytes, layer);
+    return this.tagger.tag(now, ipBytes, layer);
   }
 }
 
@@ -49,7 +49,7 @@ export class FlowTable {
   private readonly overflow = new WeakMap<TagPolicy, Flow>();
   /** Secret, so that a sender cannot choose flows that share a chain. */
   private readonly seed: number;
-  private sweptSeconds = NaN;
+  private sweptAt = NaN;
 
   constructor(
     public maxFlows: number,
@@ -78,14 +78,14 @@ export class FlowTable {
   }
 
   /** Expires idle flows and measures the others' rates. Call it about once a second. */
-  sweep(nowSeconds: number): void {
+  sweep(now: number): void {
     const idleLimit = idleLimitSeconds(this.size, this.maxFlows);
-    const spanSeconds = nowSeconds - this.sweptSeconds;
-    this.sweptSeconds = nowSeconds;
+    const spanSeconds = now - this.sweptAt;
+    this.sweptAt = now;
     this.retain((flow) => {
       if (spanSeconds > 0) flow.bitsPerSecond = (8 * flow.bytesSinceSweep) / spanSeconds;
       flow.bytesSinceSweep = 0;
-      return nowSeconds - flow.lastSeconds < idleLimit;
+      return now - flow.lastAt < idleLimit;
     });
   }
 

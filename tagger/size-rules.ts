@@ -7,7 +7,7 @@ export const BURST_SECONDS = 0.25;
 
 /** Tags one run of packets: a flow, or one layer of it. */
 export interface PacketTagger {
-  tag(nowSeconds: number, ipBytes: number): number;
+  tag(now: number, ipBytes: number): number;
   /** Says that a layer's reservation ends at this tag. */
   alignTo?(tag: number): void;
 }
@@ -16,7 +16,7 @@ export interface PacketTagger {
 class LiteralTagger implements PacketTagger {
   private readonly slotsPerSecond: number;
   private readonly burstSlots: number;
-  private originSeconds = NaN;
+  private startedAt = NaN;
   private offsetSlots: number;
   private previousSlot = 0;
 
@@ -27,14 +27,14 @@ class LiteralTagger implements PacketTagger {
     this.offsetSlots = Math.floor(random() * SLOTS);
   }
 
-  tag(nowSeconds: number, ipBytes: number): number {
+  tag(now: number, ipBytes: number): number {
     // Starting afresh now and then keeps slot numbers exact in a double.
-    if (!((nowSeconds - this.originSeconds) * this.slotsPerSecond < 2 ** 50)) {
-      this.originSeconds = nowSeconds;
+    if (!((now - this.startedAt) * this.slotsPerSecond < 2 ** 50)) {
+      this.startedAt = now;
       this.offsetSlots = (this.offsetSlots % SLOTS) + SLOTS;
       this.previousSlot = this.offsetSlots - this.burstSlots;
     }
-    const elapsedSlots = Math.floor((nowSeconds - this.originSeconds) * this.slotsPerSecond);
+    const elapsedSlots = Math.floor((now - this.startedAt) * this.slotsPerSecond);
     const first = this.previousSlot + 1;
     this.previousSlot = Math.max(this.previousSlot, this.offsetSlots + elapsedSlots);
     return kthLowestTag(first, this.previousSlot, Math.ceil(ipBytes / UNIT_BYTES));

@@ -23,7 +23,7 @@ export class FamilyRules {
   private confirmed = false;
   private installedLease = false;
   private used = false;
-  private checkedSeconds = 0;
+  private checkedAt = 0;
   private work: Promise<unknown> = Promise.resolve();
   private pending = 0;
 
@@ -45,18 +45,18 @@ export class FamilyRules {
   }
 
   /** Call four times a second, with the plan as it now stands. */
-  keepAlive(plan: RulePlan, nowSeconds: number): void {
+  keepAlive(plan: RulePlan, now: number): void {
     if (!this.plan) return;
     if (!this.leased) this.lease.pause();
-    const flushed = this.leased && !this.lease.renew(nowSeconds, this.confirmed);
+    const flushed = this.leased && !this.lease.renew(now, this.confirmed);
     // Only beats that are lost right after a look at the rules speak against the lease.
     this.confirmed = false;
     const changed = !isDeepStrictEqual(plan, this.plan) || this.leased !== this.installedLease;
-    const sinceCheck = nowSeconds - this.checkedSeconds;
+    const sinceCheck = now - this.checkedAt;
     const due =
       sinceCheck > (flushed || changed || !this.status.ok ? RETRY_SECONDS : AUDIT_SECONDS);
     if (!due || this.pending > 0 || !(this.used || needsRules(plan, this.family))) return;
-    this.checkedSeconds = nowSeconds;
+    this.checkedAt = now;
     this.apply(plan).catch((error: unknown) => this.log.limited('error', messageOf(error)));
   }
 

@@ -36,9 +36,9 @@ export class Firewall {
   }
 
   /** Call four times a second, with the plan as it now stands. */
-  keepAlive(plan: RulePlan, nowSeconds: number): void {
-    this.ipv4.keepAlive(plan, nowSeconds);
-    this.ipv6?.keepAlive(forIpv6(plan), nowSeconds);
+  keepAlive(plan: RulePlan, now: number): void {
+    this.ipv4.keepAlive(plan, now);
+    this.ipv6?.keepAlive(forIpv6(plan), now);
     this.tellIpv6();
   }
 

@@ -10,7 +10,7 @@ const MAX_UNNOTED_BEATS = 2;
 export class Lease {
   works = true;
   private heartbeat: Heartbeat | undefined;
-  private beatSeconds = NaN;
+  private beatAt = NaN;
   private record: string | undefined;
   private unnotedBeats = 0;
 
@@ -20,10 +20,10 @@ export class Lease {
   ) {}
 
   /** False if the rule that notes it seems to be gone. */
-  renew(nowSeconds: number, rulesInPlace: boolean): boolean {
+  renew(now: number, rulesInPlace: boolean): boolean {
     const heartbeat = (this.heartbeat ??= new Heartbeat(this.family));
-    const lapsedSeconds = nowSeconds - this.beatSeconds - LEASE_SECONDS;
-    this.beatSeconds = nowSeconds;
+    const lapsedSeconds = now - this.beatAt - LEASE_SECONDS;
+    this.beatAt = now;
     if (lapsedSeconds > 0 && this.family === 'ipv4') {
       const text = `the daemon was kept from running, so for ${lapsedSeconds.toFixed(1)} s packets passed untagged and unfiltered`;
       this.log.limited('warning', text, 'lapse');
@@ -52,7 +52,7 @@ export class Lease {
 
   /** For a time without rules. */
   pause(): void {
-    this.beatSeconds = NaN;
+    this.beatAt = NaN;
   }
 
   close(): void {

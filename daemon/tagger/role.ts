@@ -71,15 +71,15 @@ export class TaggerRole {
   }
 
   /** Call about once a second. */
-  review(nowSeconds: number): void {
+  review(now: number): void {
     const { log } = this.context;
-    this.mtus.review(nowSeconds);
-    for (const tagger of this.taggers) tagger.review(nowSeconds);
+    this.mtus.review(now);
+    for (const tagger of this.taggers) tagger.review(now);
     const failures = this.ebpf?.failures.map((why) => `tags are left as they are on ${why}`);
     log.condition('tagger interfaces', failures?.join('\n') ?? '');
 
     const { overflowPackets, hostUntaggable, boundaryUntaggable } = this.totals();
-    this.watchUntaggable(hostUntaggable + boundaryUntaggable, nowSeconds);
+    this.watchUntaggable(hostUntaggable + boundaryUntaggable, now);
     if (overflowPackets === this.overflowTold) return;
     this.overflowTold = overflowPackets;
     const { max } = this.config.flows;

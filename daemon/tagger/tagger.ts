@@ -59,7 +59,7 @@ export interface TaggedFlow {
 export interface Tagger {
   configure(work: TaggerWork): void;
   /** Called about once a second. */
-  review(nowSeconds: number): void;
+  review(now: number): void;
   totals(): Totals;
   flowCount(): number;
   fastestFlows(count: number): TaggedFlow[];

@@ -25,13 +25,13 @@ function keyOf(address: Address, port: number): Key {
 export class Copier {
   sendErrors = 0;
   /** The last refusal, and the last time that a copy found an interface's queue full. */
-  refusal = { why: '', atSeconds: -Infinity };
-  queueFullSeconds = -Infinity;
+  refusal = { why: '', at: -Infinity };
+  queueFullAt = -Infinity;
   private readonly senders: Partial<Record<Family, RawSender>> = {};
   private readonly proven = new Set<Key>();
   /** Until when each is left alone. */
   private readonly refused = new Map<Key, number>();
-  private nowSeconds = 0;
+  private now = 0;
   private lastId = randomInt(2 ** 32);
 
   constructor(private readonly driver: Pick<Driver, 'openSender'>) {}
@@ -42,12 +42,12 @@ export class Copier {
     headers: IpHeaders,
     copies: Copy[],
     { route, port, tag }: { route: Route; port: number; tag: number },
-    nowSeconds: number,
+    now: number,
   ): boolean {
-    this.nowSeconds = nowSeconds;
+    this.now = now;
     const key = keyOf(headers.destination, port);
     const proven = this.proven.has(key);
-    if (!proven && nowSeconds < (this.refused.get(key) ?? 0)) return false;
+    if (!proven && now < (this.refused.get(key) ?? 0)) return false;
     if (!proven) this.flush();
     const errors = this.sendErrors;
     const sender = this.senderFor(headers.family);
@@ -58,7 +58,7 @@ export class Copier {
     const sent = this.sendErrors === errors;
     if (this.proven.size === MAX_DESTINATIONS) this.proven.clear();
     if (sent) this.proven.add(key);
-    else remember(this.refused, key, nowSeconds + REFUSED_SECONDS, MAX_DESTINATIONS);
+    else remember(this.refused, key, now + REFUSED_SECONDS, MAX_DESTINATIONS);
     return sent;
   }
 
@@ -80,11 +80,11 @@ export class Copier {
 
   private onError(error: unknown): void {
     if (error instanceof SystemError && error.code === 'ENOBUFS') {
-      this.queueFullSeconds = this.nowSeconds;
+      this.queueFullAt = this.now;
       return;
     }
     this.sendErrors++;
-    this.refusal = { why: messageOf(error), atSeconds: this.nowSeconds };
+    this.refusal = { why: messageOf(error), at: this.now };
     // The rules have changed, and a batch does not say for whom.
     this.proven.clear();
   }

@@ -69,13 +69,13 @@ export class HazardSurvey {
   private readonly natTables: IptablesTable[];
   private generation: number | undefined;
   private nat = { nft: false, legacy: false };
-  private legacySeconds = -Infinity;
+  private legacyListedAt = -Infinity;
 
   constructor(backend: IptablesBackend) {
     this.natTables = FAMILIES.map((family) => new IptablesTable(backend, family, 'nat'));
   }
 
-  async refresh(nowSeconds: number): Promise<void> {
+  async refresh(now: number): Promise<void> {
     const { found, nat } = this;
     const selectors = routingSelectors();
     const routesBy = (...names: RuleSelector[]): boolean =>
@@ -88,8 +88,8 @@ export class HazardSurvey {
     const generation = nftGeneration();
     if (generation !== this.generation) this.readNftables();
     this.generation = generation;
-    if (!this.natTables[0].onNfTables && nowSeconds - this.legacySeconds >= LEGACY_SECONDS) {
-      this.legacySeconds = nowSeconds;
+    if (!this.natTables[0].onNfTables && now - this.legacyListedAt >= LEGACY_SECONDS) {
+      this.legacyListedAt = now;
       const listed = this.natTables.map((table) => table.hasRules().catch(() => false));
       nat.legacy = (await Promise.all(listed)).includes(true) && !this.natTables[0].onNfTables;
     }

@@ -109,18 +109,18 @@ export class NfqueueTagger implements Tagger {
   }
 
   /** Looks for set-ups in which a copy would fare otherwise than its original, and warns of them. */
-  async inspect(nowSeconds: number): Promise<void> {
+  async inspect(now: number): Promise<void> {
     const { jobs, survey } = this;
-    if (jobs.length > 0) await survey.refresh(nowSeconds);
-    const { refusal, queueFullSeconds } = this.shared.copier;
-    const isRecent = (atSeconds: number): boolean => nowSeconds - atSeconds < REFUSED_SECONDS;
+    if (jobs.length > 0) await survey.refresh(now);
+    const { refusal, queueFullAt } = this.shared.copier;
+    const isRecent = (at: number): boolean => now - at < REFUSED_SECONDS;
     const warnings = {
       'set-up': jobs.length > 0 && describeHazards(survey.found, jobs).join('\n'),
       copies:
-        isRecent(refusal.atSeconds) &&
+        isRecent(refusal.at) &&
         `NFQUEUE leaves some UDP untagged, since the firewall or the routes refuse its copies (${refusal.why}); let the daemon's user send UDP, or use the eBPF dataplane`,
       queue:
-        isRecent(queueFullSeconds) &&
+        isRecent(queueFullAt) &&
         jobs.includes('tag') &&
         `tagged copies are lost in a full queue, since NFQUEUE cannot make their sender wait; ${USE_EBPF}`,
     };
@@ -128,9 +128,9 @@ export class NfqueueTagger implements Tagger {
       this.context.log.condition(`tagger ${topic}`, text || '');
   }
 
-  review(nowSeconds: number): void {
-    this.shared.flows.sweep(nowSeconds);
-    this.inspect(nowSeconds).catch((error: unknown) => this.context.report('tagger', error));
+  review(now: number): void {
+    this.shared.flows.sweep(now);
+    this.inspect(now).catch((error: unknown) => this.context.report('tagger', error));
   }
 
   totals(): Totals {
