@@ -2,6 +2,7 @@ import type { Benchmark } from '../benchmark.js';
 import { daemon } from './daemon.js';
 import { filter } from './filter.js';
 import { flows } from './flows.js';
+import { interfaces } from './interfaces.js';
 import { LINK_BENCHMARKS } from './links.js';
 import { shortFlows, soak } from './memory.js';
 import { neighbors } from './neighbors.js';
@@ -19,6 +20,7 @@ export const BENCHMARKS: Benchmark[] = [
   tagger,
   sizeRules,
   daemon,
+  interfaces,
   shortFlows,
   soak,
   ...TFMCC_BENCHMARKS,
