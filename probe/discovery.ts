@@ -7,7 +7,7 @@ const REQUESTS_REMEMBERED = 4;
 
 /** Finds the responders on a link: each answers an untagged request that is sent to `ALL_HOSTS`. */
 export class Discovery {
-  private readonly secrets = new Map<number, number>();
+  private readonly requests = new Map<number, { secret: number; sentAt: number }>();
   private askedAt = -Infinity;
 
   /** `random32` must be unpredictable. */
@@ -17,12 +17,17 @@ export class Discovery {
     if (nowSeconds - this.askedAt < INTERVAL_SECONDS) return undefined;
     this.askedAt = nowSeconds;
     const [id, secret] = [this.random32(), this.random32()];
-    remember(this.secrets, id, secret, REQUESTS_REMEMBERED);
+    remember(this.requests, id, { secret, sentAt: nowSeconds }, REQUESTS_REMEMBERED);
     return { type: 'request', id, secret, since: 0 };
   }
 
   /** Whether the reply comes from a responder that got a recent request and is still running. */
   accepts(reply: ProbeReply): boolean {
-    return !reply.goodbye && this.secrets.get(reply.id) === reply.secret;
+    return !reply.goodbye && this.requests.get(reply.id)?.secret === reply.secret;
+  }
+
+  /** When the request that an accepted reply answers was sent. */
+  sentAtOf(reply: ProbeReply): number {
+    return this.requests.get(reply.id)?.sentAt ?? -Infinity;
   }
 }

@@ -24,8 +24,10 @@ export const NO_QUEUE: EarlierQueue = { waitSeconds: 0, lossRatio: 0 };
 
 /** Finds how long one neighbour's probes wait, by comparing each with the fastest so far. */
 export class WaitGauge {
-  private leastRttSeconds = Infinity;
-  private leastTransitSeconds = Infinity;
+  constructor(
+    private leastRttSeconds: number,
+    private leastTransitSeconds: number,
+  ) {}
 
   read(whole: NeighborSample): NeighborReading {
     const { rttSeconds = 0, transitSeconds = 0, meantBytes = 0, arrivedBytes = 0 } = whole;

@@ -86,6 +86,11 @@ export class NeighborTable {
     if (this.all.some(isTwin)) this.byAddress.delete(from);
     else if (this.byAddress.has(from) || this.size < MAX_NEIGHBORS) {
       const neighbor = this.at(from) ?? this.create(from, nowSeconds);
+      if (!this.byAddress.has(from)) {
+        const sentAt = this.discovery.sentAtOf(reply);
+        const transitSeconds = reply.arrivalSeconds - sentAt;
+        neighbor.firstDelay = { rttSeconds: nowSeconds - sentAt, transitSeconds };
+      }
       neighbor.foundAt = nowSeconds;
       neighbor.responderId = responderId;
       this.byAddress.set(from, neighbor);

@@ -13,6 +13,8 @@ export class Neighbor {
   /** When it last answered discovery, and the id that it gave, if any. */
   foundAt = -Infinity;
   responderId = 0;
+  /** The delays of the search that found it. That may have left before any queue had built up. */
+  firstDelay = { rttSeconds: Infinity, transitSeconds: Infinity };
   lastTurn = 0;
 
   constructor(

@@ -14,11 +14,13 @@ export class PortQueue extends SwitchQueue {
   readonly neighbors: readonly Neighbor[];
   /** Whether the last probe met a queue or loss beyond the router's own qdisc. */
   showsCongestion = false;
-  private readonly gauge = new WaitGauge();
+  private readonly gauge: WaitGauge;
 
   constructor(readonly neighbor: Neighbor) {
     super();
     this.neighbors = [neighbor];
+    const { rttSeconds, transitSeconds } = neighbor.firstDelay;
+    this.gauge = new WaitGauge(rttSeconds, transitSeconds);
   }
 
   /** What a sample says of the way from the router's qdisc to this neighbour. */

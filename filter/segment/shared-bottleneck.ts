@@ -31,6 +31,9 @@ export class SharedBottleneck extends SwitchQueue {
     super();
     this.neighbors = [...members].map(({ neighbor }) => neighbor);
     this.followMembers();
+    // A port's cuts were futile while others took the room here. Its controller would wait for a
+    // long time before it tried again, though it now sees only the port's own queue.
+    for (const member of members) member.restartIfOpen();
   }
 
   followMembers(): void {

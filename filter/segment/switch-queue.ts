@@ -69,6 +69,13 @@ export abstract class SwitchQueue {
     bottleneck.onSample(seen, nowSeconds);
   }
 
+  /** Drops what its controller has concluded, unless that is a limit which is in force. */
+  restartIfOpen(): void {
+    if (this.bottleneck?.usableRate !== Infinity) return;
+    this.active = undefined;
+    this.atLastTick = { passedBytes: 0, allowedBytes: 0 };
+  }
+
   private startIfNeeded(settings: LinkSettings, nowSeconds: number): SwitchQueue['active'] {
     if (this.heard.size === 0) return this.active;
     return (this.active ??= {
