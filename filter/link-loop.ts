@@ -215,6 +215,8 @@ export class LinkLoop {
     const mayDivide = isAuto || strategy === 'tcp-friendly' || strategy === 'fill';
     const isDivided = mayDivide && others !== 'none' && this.unheard.wasSeenLately(nowSeconds);
     if (roster.size > 1 || (roster.size === 1 && (hasStrangers || isDivided))) {
+      // A level that one neighbour's probes have set must not stay in force for all the others.
+      if (!this.segment) this.shared.controller.restart(nowSeconds);
       this.segment ??= new Segment(this.destinations, this.lostOnSegment, settings);
       this.segment.follow(roster.all);
       this.segment.hasUnknownListeners = hasStrangers && settings.prune !== 'always';

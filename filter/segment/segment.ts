@@ -79,7 +79,7 @@ export class Segment {
   tick(nowSeconds: number, probed: Neighbor[], reading: BottleneckReading): void {
     const { settings } = this;
     this.readEgress(nowSeconds, reading);
-    this.followDetector();
+    this.followDetector(nowSeconds);
     for (const queue of this.queues) this.count(queue);
     const due = probed.flatMap((neighbor) => this.branches.get(neighbor) ?? []);
     this.suspectUnclaimed(due, nowSeconds);
@@ -198,10 +198,15 @@ export class Segment {
   }
 
   /** A shared link whose members have changed starts again, since it measured other traffic. */
-  private followDetector(): void {
+  private followDetector(nowSeconds: number): void {
+    for (const { members } of this.sharedLinks.filter(({ isFutile }) => isFutile)) {
+      this.detector.dissolve(members, nowSeconds);
+      for (const member of members) member.restartIfMisled();
+    }
     this.sharedLinks = this.detector.groups.map(
       (group) =>
-        this.sharedLinks.find(({ members }) => members === group) ?? new SharedBottleneck(group),
+        this.sharedLinks.find(({ members }) => members === group) ??
+        new SharedBottleneck(group, (to) => this.limitOf(to)),
     );
     for (const link of this.sharedLinks) link.followMembers();
   }
@@ -225,7 +230,8 @@ export class Segment {
 }
 
 /** A port may turn out to have several queues, such as classes, each with a level of its own. */
-function levelOf({ bottleneck }: SwitchQueue, to: Address, tagOf: TagOf): number {
+function levelOf({ bottleneck, inheritedTag }: SwitchQueue, to: Address, tagOf: TagOf): number {
+  if (inheritedTag < Infinity) return inheritedTag;
   if (!bottleneck) return Infinity;
   if (bottleneck.queues.length === 0) return tagOf(bottleneck);
   const own = bottleneck.queues.find(({ destinations }) => destinations.includes(to));

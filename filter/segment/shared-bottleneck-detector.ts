@@ -7,34 +7,56 @@ const TOLERANCE = { seconds: 0.0005, part: 0.05 };
 /** With no queue to go by, loss ratios above `least` are alike if they are within this factor. */
 const LOSS = { least: 0.02, factor: 2 };
 /**
- * A pair gains a point when its probes agree, and up to `mostAtOnce` if the change was too large to
- * agree by chance. It loses `penalty` when they differ. At `joins`, the two share a bottleneck.
+ * A pair gains a point when its probes agree, and loses `penalty` when they differ. At `joins`, the
+ * two share a bottleneck.
  */
-const SCORE = { mostAtOnce: 3, penalty: 2, joins: 7 };
+const SCORE = { penalty: 4, joins: 7 };
+/** Waits on slow ports change by whole packets, and often agree by chance. Larger changes seldom do. */
+const DOUBLE_POINTS_SECONDS = 0.015;
+/** The members of a group that was given up join no other for this long. */
+const APART_SECONDS = 3;
+/** A neighbour whose own port is full too joins after it has shared a group's overload this often. */
+const OVERLOAD = { lossRatio: 0.1, rounds: 3 };
 /** A member leaves when it has missed the others' queue this many times more than it has met it. */
 const MISSES_TO_LEAVE = 4;
 
-/** What one probe met, and how that differs from the probe before it. */
-interface ProbeChange {
-  spanSeconds: number;
+/** What one probe met. */
+interface ProbeFate {
   waitSeconds: number;
-  changeSeconds: number;
   lossRatio: number;
 }
 
-/** The points for a pair of probes. It is 0 when they prove nothing, as when neither met a queue. */
-function agreementOf(a: ProbeChange, b: ProbeChange): number {
-  // One of them comes after a lost probe, so their changes cannot be compared.
-  if (Math.abs(a.spanSeconds - b.spanSeconds) > QUEUE_SECONDS) return 0;
+interface ProbeRound<T> {
+  outcomes: Map<T, ProbeFate>;
+  /** The members that have been held against their group's queue in this round. */
+  checked: Set<T>;
+  /** The wait of each group that lost many packets in this round, by one of its members. */
+  overloads: Map<T, number>;
+}
+
+/** Two neighbours' score, and their waits in the last round in which both probes came through. */
+interface PairState<T> {
+  score: number;
+  waits: Map<T, number>;
+}
+
+function isSlowed({ waitSeconds, lossRatio }: ProbeFate): boolean {
+  return waitSeconds > QUEUE_SECONDS || lossRatio > LOSS.least;
+}
+
+/**
+ * The points for a pair of probes, given how each one's wait has changed. It is 0 when they prove
+ * nothing, as when neither met a queue.
+ */
+function agreementOf(a: ProbeFate, b: ProbeFate, changeA: number, changeB: number): number {
   const longer = Math.max(a.waitSeconds, b.waitSeconds);
   if (longer > QUEUE_SECONDS) {
     const shorter = Math.max(Math.min(a.waitSeconds, b.waitSeconds), QUEUE_SECONDS);
-    const change = Math.abs(a.changeSeconds);
-    const isAlike =
-      Math.abs(a.changeSeconds - b.changeSeconds) <= TOLERANCE.seconds + TOLERANCE.part * change;
+    const change = Math.abs(changeA);
+    const isAlike = Math.abs(changeA - changeB) <= TOLERANCE.seconds + TOLERANCE.part * change;
     if (!isAlike || !isSameQueue(longer, shorter)) return -SCORE.penalty;
     // Two ports that are each held at the same queue length look alike too, but barely change.
-    return Math.min(SCORE.mostAtOnce, Math.floor(Math.log2(1 + change / TOLERANCE.seconds)));
+    return change > DOUBLE_POINTS_SECONDS ? 2 : Number(change > TOLERANCE.seconds);
   }
   const most = Math.max(a.lossRatio, b.lossRatio);
   if (!(most > LOSS.least)) return 0;
@@ -53,31 +75,47 @@ function agreementOf(a: ProbeChange, b: ProbeChange): number {
 export class SharedBottleneckDetector<T extends object> {
   /** Each has two members or more. A set is replaced when its members change. */
   groups: ReadonlySet<T>[] = [];
-  private readonly lastWaits = new WeakMap<T, number>();
-  private readonly scores = new WeakMap<T, WeakMap<T, number>>();
+  private readonly pairs = new WeakMap<T, WeakMap<T, PairState<T>>>();
   private readonly misses = new WeakMap<T, number>();
-  private readonly rounds = new Map<number, { changes: Map<T, ProbeChange>; checked: Set<T> }>();
+  private readonly sharedOverloads = new WeakMap<T, number>();
+  private readonly apartUntil = new WeakMap<T, number>();
+  private readonly rounds = new Map<number, ProbeRound<T>>();
 
   /** Takes the reading of a probe. Those with the same `sentAt` left together. */
   observe(who: T, { waitSeconds, sample }: NeighborReading, sentAt: number): void {
-    const own: ProbeChange = {
-      spanSeconds: sample.spanSeconds,
-      waitSeconds,
-      changeSeconds: waitSeconds - (this.lastWaits.get(who) ?? 0),
-      lossRatio: sample.sentBytes > 0 ? sample.lossRatio : NaN,
+    if (sentAt < (this.apartUntil.get(who) ?? -Infinity)) return;
+    const own = { waitSeconds, lossRatio: sample.sentBytes > 0 ? sample.lossRatio : NaN };
+    const round: ProbeRound<T> = this.rounds.get(sentAt) ?? {
+      outcomes: new Map(),
+      checked: new Set(),
+      overloads: new Map(),
     };
-    this.lastWaits.set(who, waitSeconds);
-    const round = this.rounds.get(sentAt) ?? { changes: new Map(), checked: new Set<T>() };
     remember(this.rounds, sentAt, round, ROUNDS_REMEMBERED);
     let agreesWithGroup = false;
-    for (const [other, theirs] of round.changes as Map<T, ProbeChange>) {
-      const points = agreementOf(own, theirs);
-      if (points === 0) continue;
-      if (this.groupOf(who)?.has(other)) agreesWithGroup ||= points > 0;
-      else if (this.addPoints(who, other, points) >= SCORE.joins) this.join(who, other);
+    for (const [other, theirs] of round.outcomes) {
+      const pair = this.pairOf(who, other, isSlowed(own) && isSlowed(theirs));
+      if (!pair) continue;
+      const change = waitSeconds - (pair.waits.get(who) ?? 0);
+      const theirChange = theirs.waitSeconds - (pair.waits.get(other) ?? 0);
+      pair.waits.set(who, waitSeconds).set(other, theirs.waitSeconds);
+      const points = agreementOf(own, theirs, change, theirChange);
+      const isMember = this.groupOf(who)?.has(other) ?? false;
+      agreesWithGroup ||= isMember && points > 0;
+      const isOverload = Math.min(own.lossRatio, theirs.lossRatio) > OVERLOAD.lossRatio;
+      if (isMember && points >= 0 && isOverload) round.overloads.set(other, theirs.waitSeconds);
+      // A pair in one group keeps no score, so it starts from nothing if one of them leaves.
+      pair.score = isMember ? 0 : Math.max(0, pair.score + points);
+      if (pair.score >= SCORE.joins) this.join(who, other);
     }
-    round.changes.set(who, own);
+    round.outcomes.set(who, own);
+    if (!this.groupOf(who)) this.checkOutsider(who, own, round);
     if (agreesWithGroup && waitSeconds > 2 * QUEUE_SECONDS) this.checkMembers(who, round);
+  }
+
+  /** Gives up a group, because steering it as one link does not help. */
+  dissolve(group: ReadonlySet<T>, nowSeconds: number): void {
+    this.groups = this.groups.filter((one) => one !== group);
+    for (const member of group) this.apartUntil.set(member, nowSeconds + APART_SECONDS);
   }
 
   remove(who: T): void {
@@ -91,14 +129,13 @@ export class SharedBottleneckDetector<T extends object> {
     return this.groups.find((group) => group.has(who));
   }
 
-  private addPoints(a: T, b: T, points: number): number {
-    const score = Math.max(0, (this.scores.get(a)?.get(b) ?? 0) + points);
-    // A pair that joins starts again from nothing, in case one of them leaves later.
-    const kept = score < SCORE.joins ? score : 0;
-    if (kept === 0 && !this.scores.get(a)?.has(b)) return score;
-    this.scores.set(a, (this.scores.get(a) ?? new WeakMap<T, number>()).set(b, kept));
-    this.scores.set(b, (this.scores.get(b) ?? new WeakMap<T, number>()).set(a, kept));
-    return score;
+  /** Most pairs on a large segment are never congested together, and need no state. */
+  private pairOf(a: T, b: T, isNeeded: boolean): PairState<T> | undefined {
+    const known = this.pairs.get(a)?.get(b) ?? this.pairs.get(b)?.get(a);
+    if (known || !isNeeded) return known;
+    const pair = { score: 0, waits: new Map<T, number>() };
+    this.pairs.set(a, (this.pairs.get(a) ?? new WeakMap<T, PairState<T>>()).set(b, pair));
+    return pair;
   }
 
   private join(a: T, b: T): void {
@@ -106,13 +143,26 @@ export class SharedBottleneckDetector<T extends object> {
     this.groups = [...this.groups.filter((group) => !group.has(a) && !group.has(b)), joined];
   }
 
+  /**
+   * A neighbour whose own port is full never waits as the others do, since that port adds a wait.
+   * But left outside, it takes whatever room they give up. So it joins if it loses packets and waits
+   * at least as long whenever they are overloaded. If that was wrong, it leaves as any member does.
+   */
+  private checkOutsider(who: T, own: ProbeFate, { overloads }: ProbeRound<T>): void {
+    const [member] = [...overloads].find(([, wait]) => wait <= own.waitSeconds) ?? [];
+    if (overloads.size === 0 || !(own.lossRatio > OVERLOAD.lossRatio)) return;
+    const rounds = member ? (this.sharedOverloads.get(who) ?? 0) + 1 : 0;
+    this.sharedOverloads.set(who, rounds % OVERLOAD.rounds);
+    if (member && rounds === OVERLOAD.rounds) this.join(who, member);
+  }
+
   /** `who` and another member have waited in one queue. Those whose probes did not are suspect. */
-  private checkMembers(who: T, round: { changes: Map<T, ProbeChange>; checked: Set<T> }): void {
+  private checkMembers(who: T, round: ProbeRound<T>): void {
     for (const member of this.groupOf(who) ?? []) {
-      const change = round.changes.get(member);
-      if (!change || round.checked.has(member)) continue;
+      const outcome = round.outcomes.get(member);
+      if (!outcome || round.checked.has(member)) continue;
       round.checked.add(member);
-      const step = change.waitSeconds < QUEUE_SECONDS ? 1 : -1;
+      const step = outcome.waitSeconds < QUEUE_SECONDS ? 1 : -1;
       const misses = Math.max(0, (this.misses.get(member) ?? 0) + step);
       this.misses.set(member, misses);
       if (misses >= MISSES_TO_LEAVE) this.remove(member);

@@ -1,4 +1,7 @@
+import { most } from '../../math/statistics.js';
 import { remember } from '../../probe/counts.js';
+import type { LinkSample } from '../../probe/sample.js';
+import type { Address } from '../../wire/ip/address.js';
 import type { LinkSettings } from '../settings.js';
 import { beyond, type EarlierQueue, type NeighborReading } from './attribution.js';
 import type { PortQueue } from './port-queue.js';
@@ -8,6 +11,15 @@ import { SwitchQueue } from './switch-queue.js';
 
 /** A probe may wait in a deep queue for some seconds. */
 export const ROUNDS_REMEMBERED = 64;
+
+/** A new shared link measures what it carries for this long before it sets a level. */
+const TAKEOVER_SECONDS = 0.25;
+
+/**
+ * A real shared link is limited soon after it starts to lose packets. If it loses this much for
+ * this long with no limit, its members are more likely behind full ports that happen to look alike.
+ */
+const UNRELIEVED = { lossRatio: 0.1, seconds: 2.5 };
 
 /** The members' probes that left at one tick. */
 interface MemberRound {
@@ -25,15 +37,28 @@ interface MemberRound {
 export class SharedBottleneck extends SwitchQueue {
   readonly neighbors: readonly Neighbor[];
   private readonly rounds = new Map<number, MemberRound>();
+  private readonly carried = { bytes: 0, seconds: 0 };
+  private unrelievedSeconds = 0;
   private lastClosed: { sentAt: number; passedBytes: number } | undefined;
 
-  constructor(readonly members: ReadonlySet<PortQueue>) {
+  /** `limitOf` gives the tag to which the segment holds a destination so far. */
+  constructor(
+    readonly members: ReadonlySet<PortQueue>,
+    limitOf: (to: Address) => number,
+  ) {
     super();
     this.neighbors = [...members].map(({ neighbor }) => neighbor);
     this.followMembers();
+    const limits = [...this.heard].map(limitOf).filter((tag) => tag < Infinity);
+    if (limits.length > 0) this.inheritedTag = most(limits);
     // A port's cuts were futile while others took the room here. Its controller would wait for a
     // long time before it tried again, though it now sees only the port's own queue.
-    for (const member of members) member.restartIfOpen();
+    for (const member of members) member.restartIfMisled();
+  }
+
+  /** True when it only hides the members' loss from their own ports' controllers. */
+  get isFutile(): boolean {
+    return this.unrelievedSeconds > UNRELIEVED.seconds;
   }
 
   followMembers(): void {
@@ -67,6 +92,19 @@ export class SharedBottleneck extends SwitchQueue {
     if (round.awaited.size === 0) this.close(sentAt, round, settings, nowSeconds);
   }
 
+  /**
+   * The members' ports no longer see this link's queue, and so raise their levels. If they were
+   * cutting, the link starts from what it carries now. Otherwise it would first have to overflow.
+   */
+  private takeOverIfDue({ receivedBytes, receivedSeconds }: LinkSample, now: number): void {
+    if (this.inheritedTag === Infinity) return;
+    this.carried.bytes += receivedBytes;
+    this.carried.seconds += receivedSeconds;
+    if (this.carried.seconds < TAKEOVER_SECONDS) return;
+    this.bottleneck?.controller.takeOver((8 * this.carried.bytes) / this.carried.seconds, now);
+    this.inheritedTag = Infinity;
+  }
+
   private close(sentAt: number, round: MemberRound, settings: LinkSettings, now: number): void {
     const { passedBytes, readings } = round;
     const before = this.lastClosed ?? { sentAt, passedBytes };
@@ -74,7 +112,14 @@ export class SharedBottleneck extends SwitchQueue {
     const summed = summedReading([...readings.values()], sent);
     round.outcome = { waitSeconds: summed.waitSeconds, lossRatio: summed.sample.lossRatio };
     if (sent.seconds >= 0) this.lastClosed = { sentAt, passedBytes };
-    if (sent.seconds > 0) this.steer(summed, settings, now);
+    if (sent.seconds > 0) {
+      this.steer(summed, settings, now);
+      this.takeOverIfDue(summed.sample, now);
+      const isOpen = this.bottleneck?.usableRate === Infinity;
+      const isUnrelieved = isOpen && summed.sample.lossRatio > UNRELIEVED.lossRatio;
+      const change = isUnrelieved ? sent.seconds : -sent.seconds / 4;
+      this.unrelievedSeconds = Math.max(0, this.unrelievedSeconds + change);
+    }
     for (const [branch, own] of readings) branch.steer(beyond(own, round.outcome), settings, now);
     readings.clear();
   }

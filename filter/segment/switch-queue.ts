@@ -7,17 +7,23 @@ import type { LinkSettings } from '../settings.js';
 import { scaled, withWait, type NeighborReading } from './attribution.js';
 import { livenessOf, type Neighbor } from './neighbor.js';
 
+const SMOOTHING_SECONDS = 0.5;
+const BUSY_SHARE = 0.75;
+
 /** A queue in a switch, with the traffic that goes through it. An ordinary `Bottleneck` steers it. */
 export abstract class SwitchQueue {
   /** The destinations whose packets go through it. */
   heard: ReadonlySet<Address> = new Set();
   /** True while the filter passes more than its threshold allows, for a faster host's sake. */
   isOverruled = false;
+  /** A level that holds until its own controller has taken over from others. */
+  inheritedTag = Infinity;
   /** Made with its first traffic, since most neighbours on a large segment have none. */
   private active: { bottleneck: Bottleneck; traffic: QueueTraffic } | undefined;
   private demands = new Map<Address, Demand>();
   private atLastTick = { passedBytes: 0, allowedBytes: 0 };
   private allowedShare = 1;
+  private readonly carriedRate = { mean: 0, most: 0 };
 
   /** Those whose probes measure it. */
   abstract readonly neighbors: readonly Neighbor[];
@@ -64,14 +70,23 @@ export abstract class SwitchQueue {
       bottleneck.onSample({ ...idle, destinations: undefined }, nowSeconds);
     }
     const { sample, waitSeconds } = reading;
+    const { carriedRate } = this;
+    const weight = Math.min(1, sample.receivedSeconds / SMOOTHING_SECONDS);
+    carriedRate.mean +=
+      weight * ((8 * sample.receivedBytes) / sample.receivedSeconds - carriedRate.mean) || 0;
+    carriedRate.most = Math.max(carriedRate.most, carriedRate.mean);
     const isObeyed = this.allowedShare >= 1;
     const seen = isObeyed ? sample : asIfObeyed(sample, this.allowedShare, waitSeconds);
     bottleneck.onSample(seen, nowSeconds);
   }
 
-  /** Drops what its controller has concluded, unless that is a limit which is in force. */
-  restartIfOpen(): void {
-    if (this.bottleneck?.usableRate !== Infinity) return;
+  /**
+   * Drops what its controller has concluded, unless that is a limit which keeps the queue as busy
+   * as it has been. Call when the controller may have been steering by another queue's congestion.
+   */
+  restartIfMisled(): void {
+    const isBusy = this.carriedRate.mean > BUSY_SHARE * this.carriedRate.most;
+    if (isBusy && this.bottleneck?.usableRate !== Infinity) return;
     this.active = undefined;
     this.atLastTick = { passedBytes: 0, allowedBytes: 0 };
   }

@@ -1,7 +1,7 @@
 import type { NeighborSample } from '../../probe/sample.js';
 
 /** A sample counts when less than this part of its bytes was meant for the neighbour. */
-const HEARD_SHARE = 0.9;
+const HEARD_SHARE = 0.97;
 /** So many such samples in a row, with so many bytes for others, are no accident of loss. */
 const PROOF = { samples: 3, bytes: 12_000 };
 const MEMORY_SECONDS = 300;
