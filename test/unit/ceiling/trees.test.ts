@@ -80,3 +80,35 @@ it('fills the trunk as before within 2 s of the reporting daemon dying', async (
   );
   expect(median(trunkRates(await simulate(dying), 9, 14))).toBeGreaterThan(3.9e6);
 });
+
+//                                 ┌── 3 Mbit/s ── slow
+//   source ══ 10 Mbit/s ══ router ┤
+//                                 └── 20 Mbit/s ── fast
+it.each([
+  ['weights', { weight: 2 }, { weight: 0.5 }, [2, 1, 7]],
+  ['a guarantee', { guarantee: '2mbit' }, {}, [2.5, 0.5, 7]],
+  ['a guarantee that the slow link cannot serve', { guarantee: '5mbit' }, {}, [3, undefined, 7]],
+])('keeps %s through a ceiling and a switch', async (_, first, third, megabits) => {
+  const flows = [
+    { name: 'first', to: 'slow', rate: '6mbit', ...first },
+    { name: 'second', to: 'slow', rate: '6mbit' },
+    { name: 'third', to: 'fast', rate: '9mbit', ...third },
+  ];
+  for (const isSwitch of [false, true]) {
+    const filter = isSwitch ? '' : ', filter: tcp-friendly';
+    const run = await simulate(`
+duration: 16s
+settle: 9s
+switches: [${isSwitch ? 'router' : ''}]
+links:
+  - { from: source, to: router, rate: 10mbit, filter: tcp-friendly }
+  - { from: router, to: slow, rate: 3mbit${filter} }
+  - { from: router, to: fast, rate: 20mbit${filter} }
+flows: ${JSON.stringify(flows.map((flow) => ({ from: 'source', ...flow })))}
+`);
+    for (const [i, { name }] of flows.entries()) {
+      const error = megabits[i] ? Math.abs(run.rate(name) / megabits[i] - 1) : 0;
+      expect(error, `${name} has ${run.rate(name)}, switch: ${isSwitch}`).toBeLessThan(0.03);
+    }
+  }
+});

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { randomSegment } from '../../../scenario/generate/segments.js';
+import { randomSegment, ratiosToTwin } from '../../../scenario/generate/segments.js';
 import { formatResult } from '../../../scenario/results/table.js';
 import { runScenario } from '../../../scenario/run.js';
 import { simulator } from '../../../sim/runner.js';
@@ -70,9 +70,35 @@ it.each([
   ['a port so overrun that only the smallest probes arrive', 37],
   ['a queue that comes and goes between the switches', 64],
   ['hosts whose own trials are futile', 27],
+  ['two hosts whose controllers once capped each other', 1048],
 ])('gives each flow its share behind two switches, with %s', async (_, seed) => {
   const result = await runScenario(randomSegment(seed, 2), simulator, { seed, variants: ['tuf'] });
   expect(result.passed, formatResult(result)).toBe(true);
+});
+
+it.each([
+  [1, 1],
+  [4, 2],
+])(
+  'leaves no host behind its twin where groups are shared (seed %i, %i switches)',
+  async (seed, count) => {
+    const result = await runScenario(randomSegment(seed, count, true), simulator, { seed });
+    expect(Math.min(...ratiosToTwin(result)), formatResult(result)).toBeGreaterThan(0.95);
+  },
+);
+
+it.each([
+  ['runs no responder', { responder: false }, {}],
+  ['hears another group than the one named neighbour', {}, { neighbor: ['slow'] }, 'slow'],
+])('leaves alone a fast host that %s', async (_, fast, filter, audience = ['fast', 'slow']) => {
+  const flows = [
+    { to: 'fast', rate: '1mbit' },
+    { to: audience, rate: '2.8mbit' },
+    ...floods('slow'),
+  ];
+  const run = await segment(ports(fast), flows, { filter, seconds: 8 });
+  for (const { node, deliveredRatio } of run.receivers)
+    if (node === 'fast') expect(deliveredRatio).toBeGreaterThan(0.999);
 });
 
 it('does not hand the link between two switches to TCP', async () => {
