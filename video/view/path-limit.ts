@@ -6,8 +6,8 @@ import type { PathReading } from './path-meter.js';
 
 export const NO_LIMIT = MAX_RENDITIONS - 1;
 
-/** How long a path may be congested, for a filter on it to notice and set a threshold. */
-const TRIAL_SECONDS = 3;
+/** How long a path may be congested, for a filter to set a threshold. One that has done so before gets longer. */
+const TRIAL_SECONDS = { unknown: 3, knownFilter: 6 };
 /** Once there is a limit, congestion for this long lowers it further. */
 const STEP_SECONDS = 1.5;
 /** With this much loss, the path is overloaded whatever TCP's equation says. */
@@ -73,8 +73,8 @@ export class PathLimit {
     const seconds = Math.min(reading.seconds, 1);
     this.congestedSeconds = Math.max(0, this.congestedSeconds + (isCongested ? seconds : -seconds));
     this.isExhausted &&= isCongested;
-    if (this.congestedSeconds < (this.rendition === NO_LIMIT ? TRIAL_SECONDS : STEP_SECONDS))
-      return;
+    const trialSeconds = this.hasFilter(now) ? TRIAL_SECONDS.knownFilter : TRIAL_SECONDS.unknown;
+    if (this.congestedSeconds < (this.rendition === NO_LIMIT ? trialSeconds : STEP_SECONDS)) return;
 
     const { ladder } = this;
     this.isExhausted = ladder.top <= 0;
@@ -84,8 +84,12 @@ export class PathLimit {
     this.congestedSeconds = this.lossEvents = this.arrivals = 0;
   }
 
+  private hasFilter(now: number): boolean {
+    return now < this.filteredAt + FILTER_MEMORY.trustedSeconds;
+  }
+
   private isCongested(reading: PathReading, rttSeconds: number, now: number): boolean {
-    const hasFilter = now < this.filteredAt + FILTER_MEMORY.trustedSeconds;
+    const hasFilter = this.hasFilter(now);
     const isRandom = reading.isQuiet && reading.lossRatio < MAX_RANDOM_LOSS;
     const events = isRandom ? 0 : hasFilter ? reading.lowLossEvents : reading.lossEvents;
     const kept = Math.exp(-reading.seconds / LOSS_HISTORY.seconds);

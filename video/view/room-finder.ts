@@ -75,7 +75,7 @@ export class RoomFinder {
   request(next: number, mayPush: boolean, now: number): ViewerReport['probe'] {
     const isUrgent = this.needsFullProbe;
     if (!isUrgent && now < this.probedAt + PROBE.everySeconds) return undefined;
-    const mayRetry = mayPush && this.isShared && now >= this.retryAt;
+    const mayRetry = mayPush && this.isShared && this.mayRetry(now);
     if (!(isUrgent || this.isQuiet || this.wasFiltered || mayRetry)) return undefined;
     const { ladder } = this;
     const fullRate = FULL_PROBE_FACTOR * ladder.lastingRate(next);
@@ -99,7 +99,7 @@ export class RoomFinder {
       if (!this.needsFullProbe) this.smallRate = SMALL_PROBE_FACTOR * carriedRate;
       return false;
     }
-    const mayRetry = now >= this.retryAt;
+    const mayRetry = this.mayRetry(now);
     const sawRoom = carriedRate >= neededRate && (this.stretch <= PROBE.maxStretch || mayRetry);
     if (sawRoom || (mayPush && this.isShared && mayRetry && !wasFiltered)) {
       this.attempt = { at: now, sawRoom };
@@ -109,5 +109,10 @@ export class RoomFinder {
     const base = followedSmallProbe ? Math.max(this.smallRate, carriedRate) : carriedRate;
     this.smallRate = SMALL_PROBE_FACTOR * base;
     return false;
+  }
+
+  /** An attempt without any sign of room must not begin while the last one is still in doubt. */
+  private mayRetry(now: number): boolean {
+    return now >= Math.max(this.retryAt, (this.attempt?.at ?? -Infinity) + RETRY.firstSeconds);
   }
 }
