@@ -1,6 +1,6 @@
 import { most, sum } from '../../math/statistics.js';
-import { STANDING_SECONDS } from '../evidence.js';
 import type { LoadHistory } from '../load-history.js';
+import { isExcessBursty } from './bursts.js';
 import { BURST, QUEUE, READING } from './constants.js';
 import { servedRate, type Reading } from './readings.js';
 
@@ -19,7 +19,7 @@ export class BurstOverflow {
 
   add(reading: Reading): void {
     this.readings.push(reading);
-    while (this.seconds > STANDING_SECONDS && this.readings.length > 1) this.readings.shift();
+    while (this.seconds > BURST.memorySeconds && this.readings.length > 1) this.readings.shift();
   }
 
   /** Whether the last seconds show such an overload. If so, it takes the link's figures from them. */
@@ -38,6 +38,7 @@ export class BurstOverflow {
       history.average().total > (1 + READING.plainly) * capacity
     ))
       return false;
+    if (!isExcessBursty(history, capacity)) return false;
     this.capacity = capacity;
     this.roomSeconds = this.fullRoomSeconds = BURST.bufferPart * bufferSeconds;
     this.secondsSinceDrop = 0;

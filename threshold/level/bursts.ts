@@ -1,6 +1,6 @@
 // Video sends a key frame every second or two. A level that followed the load of the last half
 // second would be at its highest when each key frame comes, and then cut into the lower layers to
-// drain what it let through. Such a load gets a steady level, with room in the queue for its bursts.
+// drain what it let through. Such a load gets a steady level instead.
 import { median, most, sum } from '../../math/statistics.js';
 import type { LoadHistory, LoadInterval } from '../load-history.js';
 import { BURST } from './constants.js';
@@ -27,39 +27,31 @@ export function hasRecurringBursts(history: LoadHistory, level: number, capacity
 }
 
 /**
- * Lowers `level` until the bursts of the last seconds would have fitted in the buffer. The queue
- * drops without regard to tags, so a burst that overflows it costs the lower layers too.
+ * Whether the traffic that does not fit the link is itself bursty. If it is a steady flood, the
+ * bursts are another flow's, and a lower level would only cut that flow.
  */
-export function levelWithHeadroom(
+export function isExcessBursty(history: LoadHistory, capacity: number): boolean {
+  const passed = history.passedIn(history.flowRateFor(capacity));
+  const excess = history
+    .passedIn(Infinity)
+    .map(({ bits, seconds }, i) => ({ bits: bits - passed[i].bits, seconds }));
+  return (
+    most(excess.map(({ bits, seconds }) => bits / seconds)) > BURST.peakFactor * rateOf(excess)
+  );
+}
+
+/**
+ * The highest level at which the bursts of the last seconds would have fitted in the queue. The
+ * queue drops without regard to tags, so a burst that overflows it costs the lower layers too.
+ */
+export function levelForBursts(
   history: LoadHistory,
-  level: number,
-  { capacity, bufferSeconds }: { capacity: number; bufferSeconds: number },
+  { capacity, roomSeconds }: { capacity: number; roomSeconds: number },
 ): number {
-  if (level === Infinity) return level;
-  // A burst may come at the very start of an interval, before any of it is served.
-  const roomSeconds =
-    BURST.bufferPart * bufferSeconds - (history.passedIn(level).at(-1)?.seconds ?? 0);
-  const lowest = history.flowRateFor(BURST.leastUse * history.passedAt(level));
-  if (!isBandBursty(history, lowest, level)) return level;
-  return highestFitting(history, [lowest, level], { capacity, roomSeconds });
-}
-
-/** The level for a load that comes only in bursts, each of which must fit in the queue. */
-export function levelForBursts(history: LoadHistory, queue: Room): number {
-  const rates = [BURST.leastUseInBursts * queue.capacity, queue.capacity];
-  const [lowest, highest] = rates.map((rate) => history.flowRateFor(rate));
-  return highest === Infinity ? highest : highestFitting(history, [lowest, highest], queue);
-}
-
-interface Room {
-  capacity: number;
-  roomSeconds: number;
-}
-
-function highestFitting(history: LoadHistory, [low, high]: number[], queue: Room): number {
   const fits = (level: number): boolean =>
-    peakWaitSeconds(history.passedIn(level), queue.capacity) <= queue.roomSeconds;
-  if (fits(high)) return high;
+    peakWaitSeconds(history.passedIn(level), capacity) <= roomSeconds;
+  let [low, high] = [BURST.leastUse * capacity, capacity].map((rate) => history.flowRateFor(rate));
+  if (high === Infinity || fits(high)) return high;
   for (let step = 0; step < BISECTIONS; step++) {
     const middle = (low + high) / 2;
     if (fits(middle)) low = middle;
@@ -75,13 +67,4 @@ function peakWaitSeconds(intervals: LoadInterval[], capacity: number): number {
     peakSeconds = Math.max(peakSeconds, waitSeconds);
   }
   return peakSeconds;
-}
-
-/** Whether the bursts are in the traffic between two levels. Cutting a steady flood spares none. */
-function isBandBursty(history: LoadHistory, low: number, high: number): boolean {
-  const below = history.passedIn(low);
-  const band = history
-    .passedIn(high)
-    .map(({ bits, seconds }, i) => ({ bits: bits - below[i].bits, seconds }));
-  return most(band.map(({ bits, seconds }) => bits / seconds)) > BURST.peakFactor * rateOf(band);
 }

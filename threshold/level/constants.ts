@@ -178,6 +178,8 @@ export const SHARE = {
 export const BURST = {
   /** Seconds of the link's time that a burst takes, at least. One ordinary video frame takes less. */
   leastSeconds: 0.05,
+  /** Seconds that are looked back on: enough for three key frames that are 2 s apart. */
+  memorySeconds: 6.2,
   /** Bursts in the last 6 s that make a load bursty. */
   count: 3,
   /** Intervals whose load must be within `changeFactor` of the mean, or a flow came or went. */
@@ -189,9 +191,7 @@ export const BURST = {
   /** Ratio of the buffer that a burst may fill. The next one may be a little larger. */
   bufferPart: 0.85,
   /** Ratio of the link that stays in use, whatever room the bursts need. */
-  leastUse: 0.68,
-  /** Ratio. The same, for a load that leaves the link idle between its bursts anyway. */
-  leastUseInBursts: 0.2,
+  leastUse: 0.2,
   /** Factor on the room for bursts, each time that one still overflows. */
   shrinkFactor: 0.75,
   /** Seconds without an overflow, after which that room grows again. */
@@ -199,7 +199,7 @@ export const BURST = {
   /** Ratio a second by which it then grows. */
   regrowth: 0.01,
   /** Factor over its mean that the thinned traffic must reach, for the bursts to be its own. */
-  peakFactor: 1.8,
+  peakFactor: 1.6,
 };
 
 export const PAUSE = {

@@ -135,12 +135,11 @@ export class DrainProbe {
     const leftSeconds = least(round.slice(-READING.lasting).map((one) => one.queueSeconds));
     const isAsLong =
       leftSeconds > Math.max(QUEUE.targetSeconds, PROBE.unmovedPart * before.standingSeconds);
-    const last = round[round.length - 1];
-    const slack = last.packetBits / joined(round).seconds;
+    // The router's own qdisc counts all that it serves, so nobody can hide in it.
+    const mayHide = before.lagSeconds > 0 && before.standingSeconds > QUEUE.targetSeconds;
+    const { packetBits, seconds } = joined(round);
     return (
-      isAsLong &&
-      before.standingSeconds > QUEUE.targetSeconds &&
-      !this.isBusy(servedRate(joined(round)) + slack)
+      isAsLong && mayHide && !this.isBusy(steadyRate(round, servedRate) + packetBits / seconds)
     );
   }
 

@@ -1,6 +1,6 @@
 import type { LinkView } from '../strategy.js';
 import { allocate, fairLevel, type Allocation, type Contenders } from './allocator.js';
-import { hasRecurringBursts, levelWithHeadroom } from './bursts.js';
+import { hasRecurringBursts } from './bursts.js';
 import { SHARE } from './constants.js';
 import type { Estimator } from './estimator.js';
 
@@ -23,12 +23,8 @@ export function steadyAllocation(
     return allocate(contenders, supply);
 
   const history = offered.history.average();
-  const allocation = allocate(
+  return allocate(
     { ...contenders, offered: history, usual: history },
     { ...supply, correction: estimator.burstCorrection },
   );
-  // Beside TCP that fills the buffer, no room could be kept for bursts.
-  if (allocation.isContested) return allocation;
-  const buffer = { capacity: capacity.measured, bufferSeconds: window.bufferSeconds };
-  return { ...allocation, level: levelWithHeadroom(history, allocation.level, buffer) };
 }

@@ -31,7 +31,8 @@ describe.each([true, false])('the default strategy, with probes %s', (probes) =>
     (capacity) => {
       const fields = { capacity, flows: [3 * capacity, capacity / 5], burstSeconds: 1, probes };
       const link = settled({ ...fields, bufferSeconds: 3 });
-      link.run(12);
+      // The first cut comes after 3 s, and the queue then drains at 30% of the link's rate.
+      link.run(15);
       const { used, queueSeconds } = link.run(2);
       expect(used).toBeGreaterThan(0.95);
       expect(queueSeconds).toBeLessThan(0.1);
