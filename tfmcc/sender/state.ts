@@ -16,8 +16,14 @@ export type { SenderSettings };
 
 /** TCP sends two packets for a delayed ACK, and a third when it widens its window. */
 const BURST_PACKETS = 3;
-/** From this RTT on, half of Linux's shortest retransmission timeout, we send no bursts. */
+/** From this RTT on, half of Linux's shortest retransmission timeout, we send no such bursts. */
 const MAX_BURSTING_RTT_SECONDS = 0.1;
+/**
+ * An RTT this long that holds only a few packets is mostly the short queue of a slow link. Single
+ * packets are lost there far less often than TCP's pairs, so ours leave in pairs too. With fewer
+ * packets an RTT than this, pairs would make our own loss exceed TCP's.
+ */
+const PAIRS = { leastRttSeconds: 0.3, leastPackets: 6, mostPackets: 16 };
 
 /**
  * RFC 4654 §3, without I/O. With data, call `send` from `nextSendSeconds` on; whenever
@@ -138,7 +144,12 @@ export class SenderState {
   private get burstPackets(): number {
     const { x, packetIntervalSeconds, increaseRtt } = this.parts;
     const isShort = (this.clr?.rttSeconds ?? 0) < MAX_BURSTING_RTT_SECONDS;
-    if (x.slowStart || !(isShort || this.audience)) return 1;
+    if (x.slowStart) return 1;
+    if (!isShort && !this.audience) {
+      const packets = increaseRtt / packetIntervalSeconds;
+      const isFew = packets >= PAIRS.leastPackets && packets < PAIRS.mostPackets;
+      return isFew && increaseRtt >= PAIRS.leastRttSeconds ? 2 : 1;
+    }
     // A gap as long as the RTT would delay feedback.
     return (BURST_PACKETS + 1) * packetIntervalSeconds <= increaseRtt ? BURST_PACKETS : 1;
   }
