@@ -47,12 +47,13 @@ const IMPURE_GLOBALS = [
   ...['process', 'console', 'fetch', 'crypto'],
 ];
 
-function importRule(folder, more = []) {
+/** `depth` is how many `../` it takes at least to reach a top-level folder. */
+function importRule(folder, more = [], depth = 1) {
   const top = folder.split('/')[0];
   const row = LAYERS.findIndex((folders) => folders.includes(top));
   const patterns = [
     {
-      regex: `^(\\.\\./)+(${LAYERS.slice(0, row).flat().join('|')})/`,
+      regex: `^(\\.\\./){${depth},}(${LAYERS.slice(0, row).flat().join('|')})/`,
       message: 'Imports point down the layer list in eslint.config.js.',
     },
     ...(top === 'kernel'
@@ -66,6 +67,9 @@ function importRule(folder, more = []) {
 const layering = LAYERS.slice(1)
   .flat()
   .map((folder) => ({ files: [`${folder}/**/*.ts`], rules: importRule(folder) }));
+
+// Inside wire/, `../tfmcc/` is a sibling, and not the top-level folder of that name.
+const wireSiblings = { files: ['wire/*/*.ts'], rules: importRule('wire', IMPURE_IMPORTS, 2) };
 
 // These run on every router, and must not depend on the tools for experiments.
 const OPERATORS_COMMANDS = ['cli/doctor', 'cli/init', 'cli/install', 'cli/status', 'cli/trace'];
@@ -116,4 +120,5 @@ export default defineConfig(
   layering,
   operators,
   purity,
+  wireSiblings,
 );
