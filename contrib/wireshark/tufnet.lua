@@ -1,6 +1,7 @@
 -- Dissects tufnet's tag, probes, ceilings, traces, TFMCC packets and file transfers.
 -- Copy it to ~/.local/lib/wireshark/plugins/, or run: tshark -X lua_script:tufnet.lua
--- It is one file because Wireshark forbids `require` to root.
+-- Do so as an ordinary user: Wireshark 4.4 ignores scripts when root runs it.
+-- It is one file because earlier versions forbid `require` to root.
 
 local F = ProtoField
 local MAC_BYTES = 16

@@ -30,7 +30,9 @@ export async function dissect(path: string, datagrams: Datagram[], ...flags: str
   );
 
   const script = 'lua_script:contrib/wireshark/tufnet.lua';
-  const pdml = await run(['tshark', '-n', '-X', script, '-r', path, '-T', 'pdml', ...flags]);
+  // Newer versions ignore a script when root runs them. In a new user namespace, we are nobody.
+  const tshark = process.getuid() === 0 ? ['unshare', '--user', 'tshark'] : ['tshark'];
+  const pdml = await run([...tshark, '-n', '-X', script, '-r', path, '-T', 'pdml', ...flags]);
   return pdml
     .split('<packet>')
     .slice(1)
