@@ -39,7 +39,8 @@ export class SymbolOrigins {
     for (let position = startBytes; position < end;) {
       let symbol = Math.floor(position / symbolBytes);
       if (this.known === 0 || symbol >= last) {
-        return yield { origin: Origin.received, startBytes: position, sizeBytes: end - position };
+        yield { origin: Origin.received, startBytes: position, sizeBytes: end - position };
+        return;
       }
       const origin = origins[symbol] as SymbolOrigin;
       while (symbol < last && origins[symbol] === origin) symbol++;

@@ -39,7 +39,7 @@ describe.each([
   });
 
   it('is merged with what is there, but a conflict changes nothing', async () => {
-    const { out, kit, copy, send } = stage(alter);
+    const { kit, copy, send } = stage(alter);
     fs.mkdirSync(join(copy, 'bin'), { recursive: true });
     fs.writeFileSync(join(copy, 'mine'), '');
     fs.writeFileSync(join(copy, 'bin/tool'), 'other', { mode: 0o600 });
