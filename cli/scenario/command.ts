@@ -40,9 +40,9 @@ export interface RunnerNeeds {
 /** What differs between `lab` and `sim`. */
 export interface EngineSetup {
   engine: Engine;
-  createRunner(this: void, needs: RunnerNeeds): Runner;
+  createRunner: (needs: RunnerNeeds) => Runner;
   /** May have another process do the run, and then gives its exit status. */
-  delegate?(this: void): Promise<number | undefined>;
+  delegate?: () => Promise<number | undefined>;
 }
 
 /** Gives `lab` or `sim` its arguments and its action, which the two share. */
