@@ -14,10 +14,12 @@ const HEAD_START = 1 / 4;
 /**
  * The default size rule, as kernel/ebpf/tagging/meter.h has it.
  *
- * Rule 1 asks for a token bucket under every threshold. Each octave of tags has one for all that lies
- * below it, and a tree of 15 that halve it four times. A packet goes down to the lowest part that has
- * tokens, and pays every bucket on the way. Within that part, I(x) spreads the tags. Buckets count
- * bytes, so no pattern of sizes gains or loses, and they fill in a pause, so bursts are not punished.
+ * For every threshold at once, the packets tagged at or below it must keep to the rate that it stands
+ * for (Rule 1 of RR-3728). So each octave, from one power of two to the next, has a token bucket for
+ * all the tags below it, and a tree of 15 buckets that halve it four times. A packet takes the lowest
+ * part that has tokens, and pays every bucket on the way. Within that part, I(x) spreads the tags.
+ * Buckets count bytes, so no pattern of sizes gains or loses. They fill in a pause, so a burst is not
+ * punished.
  */
 export class BucketTagger {
   /**
@@ -49,7 +51,7 @@ export class BucketTagger {
     this.offsetSeconds = ((chance * 2 ** 16) % 1) / b0;
   }
 
-  /** Takes the speed at which a bucket ends at this tag: no part then spreads packets across it. */
+  /** Chooses the speed so that a bucket ends at this tag. A flow within that rate then stays below it. */
   alignTo(tag: number): void {
     if (tag > 0) this.speed = tag / 2 ** Math.ceil(Math.log2(tag));
   }
@@ -78,7 +80,8 @@ export class BucketTagger {
     const rate = width * this.b0 * UNIT_BYTES;
     const burstBytes = rate * this.speed * this.burstSeconds;
     const given = rate * this.clock + burstBytes;
-    // As if it had passed packets like the first since the period began. Buckets then take turns.
+    // A new bucket starts as if it had long passed packets like the first. Otherwise all buckets
+    // would have tokens again at the same moment, and low tags would come in clumps.
     spent[at] ||= this.firstBytes - ((rate * this.speed * this.offsetSeconds) % this.firstBytes);
     if (given < spent[at]) return false;
     // A narrow bucket must hold what it is given between two packets.

@@ -49,7 +49,8 @@ export class FamilyRules {
     if (!this.plan) return;
     if (!this.leased) this.lease.pause();
     const flushed = this.leased && !this.lease.renew(now, this.confirmed);
-    // Only beats that are lost right after a look at the rules speak against the lease.
+    // A lost heartbeat usually means that the rules were flushed. It shows that heartbeats cannot
+    // work here only if the rules had just been found in place.
     this.confirmed = false;
     const changed = !isDeepStrictEqual(plan, this.plan) || this.leased !== this.installedLease;
     const sinceCheck = now - this.checkedAt;

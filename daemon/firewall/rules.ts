@@ -150,7 +150,7 @@ export function mangleRules(plan: RulePlan, family: Family): TableRules {
     if (family === 'ipv4') routed.push('-p udp -j TUFNET-TAG');
   }
 
-  // Every packet meets the jumps, and entering a chain costs it as much as a match does.
+  // Every packet on the machine is tested against the jumps, so there are as few as will do.
   if (copied.length > 0) {
     chains['TUFNET-OUT'] = [...notCopied(plan), ...copied];
     jumps.push('POSTROUTING -p udp -j TUFNET-OUT');

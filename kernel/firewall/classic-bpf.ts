@@ -42,7 +42,7 @@ export function tagMatchBytecode(undecided: boolean): string {
   ]);
 }
 
-/** As `tagMatchBytecode`. Sure is only a tag that comes first in the hop-by-hop header. */
+/** As `tagMatchBytecode`. A tag is certain only if it comes first in the hop-by-hop header. */
 export function hopTagMatchBytecode(undecided: boolean): string {
   const first: Line[] = [
     [OP.LD_BYTE, IP6_HEADER_BYTES + 2],

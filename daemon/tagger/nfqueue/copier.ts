@@ -85,7 +85,8 @@ export class Copier {
     }
     this.sendErrors++;
     this.refusal = { why: messageOf(error), at: this.now };
-    // The rules have changed, and a batch does not say for whom.
+    // The firewall's rules have changed. A failed batch does not say which destination was refused,
+    // so all must be proven again.
     this.proven.clear();
   }
 }

@@ -106,7 +106,7 @@ export class HazardSurvey {
     );
     this.found.lateOwnerRules = chains
       .filter(({ hook, type }) => hook === NF_INET_POST_ROUTING && type === 'filter')
-      // Our own chain has its rules before ours.
+      // In the chain that holds our jump, other rules come before it and so see the original.
       .filter(
         ({ name, table, priority = 0 }) =>
           priority >= MANGLE_PRIORITY && `${table} ${name}` !== 'mangle POSTROUTING',

@@ -164,9 +164,17 @@ export class TagPlanner {
     const { packet, headers } = outgoing;
     const { port } = train;
     if (train.goesPlain && !hasOption(outgoing)) return { packet, headers, copies: [], tag, port };
+    // A duplicate of the last fragment must end where that one did: an overlap voids the datagram.
+    const { dataAt, end, fragment } = headers;
+    const trimmed = { ...headers, end: end - train.carry.length };
+    const isDuplicate = (fragment?.offsetBytes ?? 0) + end - dataAt === train.nextOffset;
+    if (isDuplicate && trimmed.end < end && trimmed.end > dataAt) {
+      const copies = this.copiesAlone({ ...outgoing, headers: trimmed }, train.rule);
+      return { packet, headers: trimmed, copies, tag, port };
+    }
     // Once the order is broken, only what has been handed on already is still delivered.
     const isCutAnew = train.limitBytes > 0 && (train.carry.length > 0 || !train.isDisordered);
-    if (!isCutAnew || headers.fragment?.offsetBytes !== train.nextOffset) {
+    if (!isCutAnew || fragment?.offsetBytes !== train.nextOffset) {
       train.isDisordered = true;
       return { packet, headers, copies: this.copiesAlone(outgoing, train.rule), tag, port };
     }

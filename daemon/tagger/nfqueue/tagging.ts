@@ -49,7 +49,8 @@ function routeOf(
   const routedByMark = hazards.routedByMark && mark !== 0 && !out.pointToPoint;
   if (own && hazards.lateOwnerRules) return undefined;
   if (!isMulticast(headers.destination) && (routedByMore || routedByMark)) return undefined;
-  // IPv6 serves local listeners only after POSTROUTING, so theirs must come from the copy.
+  // IPv6 delivers multicast to local listeners only after POSTROUTING. The original is dropped
+  // there, so they must get the copy.
   const loop = headers.family === 'ipv6' && (own === true || queued.heardHere);
   return { outIndex: out.index, ownSource: own === true, mark, loop };
 }
@@ -126,7 +127,7 @@ export function untag(queued: Queued, shared: Shared, tagsHere: boolean): boolea
   if (!headers || !route) return true;
   const copies = plainCopies(packet, headers, out.mtu);
   if (copies.length === 0) return true;
-  // Or the copy would be tagged again.
+  // Without the mark, this machine's own tagger would tag the plain copy again.
   if (tagsHere) route.mark = (route.mark | OWN_MARK) >>> 0;
   const port = portsOf(packet, headers) & 0xffff;
   return !shared.copier.send(packet, headers, copies, { route, port, tag: 0 }, now);

@@ -228,6 +228,11 @@ CHECKED_ALONE int tag_later_fragment(struct __sk_buff *skb)
 	}
 	if (train->goes_plain && !work->tag_at)
 		return leave_fragment();
+	// A duplicate of the last fragment must end where that one did: an overlap voids the datagram.
+	__u64 handed_on = train->carry_bytes;
+	if (handed_on && offset_bytes(p) + data_bytes(p) == train->next_offset && data_bytes(p) > handed_on &&
+	    p->bytes <= MAX_COPIED_BYTES)
+		return keep_front(skb, data_bytes(p) - handed_on) ? tag_alone(skb) : leave_fragment();
 	// Once the order is broken, only what has been handed on already is still delivered.
 	int is_cut_anew = train->limit_bytes && (train->carry_bytes || !train->is_disordered);
 	if (is_cut_anew && train->next_offset == offset_bytes(p) && has_room_in_headers(p) &&

@@ -86,7 +86,7 @@ export class Meters {
       if (next.done) return;
       const [key, meter] = next.value;
       const last = numberAt(meter, this.at.meter.last);
-      // With no time yet, its first packet is still in the program.
+      // A meter with no time yet has just been made, and its first packet is still being tagged.
       if (last > 0 && last < oldest && this.map.delete(key)) this.expired++;
     }
     this.sweeping = entries;

@@ -83,7 +83,7 @@ export function sendDatagram(
 }
 
 /** Gives the IP packets that have come since the last call. */
-export type Capture = (() => Buffer[]) & { close(): void };
+export type Capture = (() => Buffer[]) & { fd: number; close(): void };
 
 function capturing(fd: number, decode: (bytes: Buffer) => Buffer | undefined): Capture {
   const buffer = Buffer.alloc(70_000);
@@ -98,7 +98,7 @@ function capturing(fd: number, decode: (bytes: Buffer) => Buffer | undefined): C
       }
     }
   };
-  return Object.assign(read, { close: () => closeSync(fd) });
+  return Object.assign(read, { fd, close: () => closeSync(fd) });
 }
 
 /** Sees frames before the node's IP stack can refuse them. */

@@ -10,9 +10,9 @@ import { tagOfRate } from '../../../wire/tag/units.js';
 import { releasedTufnet } from '../../compat/released.js';
 import { kernelTest, receiveUdp, sendUdp, waitFor } from '../../support/kernel.js';
 import { FORMS } from '../../unit/wire/packet-forms.js';
-import { K, start, staticFilter } from '../conformance/fixture.js';
+import { K, start as startCommand, staticFilter } from '../conformance/fixture.js';
 import { sendPackets } from '../conformance/sockets.js';
-import { nodesOf } from '../daemon/support.js';
+import { nodesOf, start } from '../daemon/support.js';
 import {
   BOTH,
   CLSACT,
@@ -188,9 +188,9 @@ kernelTest.concurrent.for(['0.1', '0.2'])(
         boundary: { interface: 'eth0' },
         filter: { interface: 'eth1', neighbor: far.address },
       }),
-      start(far, { probe: { respond_on: 'eth0' } }, undefined, releasedTufnet(release)),
+      startCommand(far, { probe: { respond_on: 'eth0' } }, undefined, releasedTufnet(release)),
     ]);
-    await waitFor('its neighbour', async () => (await daemon.status()).probes.replies.accepted > 2);
+    await daemon.until('its neighbour', ({ probes }) => probes.replies.accepted > 2);
     const arrivals = receiveUdp(far, 5000);
     // One destination gets both forms, so the neighbour hears it and counts only a part.
     const stream = (bytes) =>

@@ -3,13 +3,14 @@
 //
 //   host [dev0 ──] eth0 ────── eth0 [── dev0] far
 import { createHash, generateKeyPairSync } from 'node:crypto';
+import { writeSync } from 'node:fs';
 import { expect, vi } from 'vitest';
 import { SOL_UDP, setOption } from '../../../kernel/sockets/socket.js';
 import { seededRandom } from '../../../math/random.js';
 import { FAMILIES } from '../../../wire/ip/address.js';
 import { isTaggedInHeader } from '../../../wire/tag/option.js';
 import { waitFor } from '../../support/kernel.js';
-import { capture, captureIp, linkIn } from '../conformance/sockets.js';
+import { capture, captureIp, captureTun, linkIn } from '../conformance/sockets.js';
 import { nodesOf } from '../daemon/support.js';
 import { headersOf, isTagged, run, send, sh } from './fixture.js';
 
@@ -26,6 +27,20 @@ function wireguard() {
       peer ${text(keys[1 - side].publicKey, 'spki')} allowed-ips 0.0.0.0/0,::/0 endpoint ${remote}:51820`;
 }
 
+/** Passes packets between a tun interface in each node, as a VPN would. Returns what stops it. */
+function joinByTun(...nodes) {
+  const ends = nodes.map((node) => captureTun(node, 'dev0'));
+  const pass = (read, side) => {
+    try {
+      for (const packet of read()) writeSync(ends[1 - side].fd, packet);
+    } catch {
+      // The other end is not up yet.
+    }
+  };
+  const timer = setInterval(() => ends.forEach(pass), 2);
+  return () => [clearInterval(timer), ...ends.map((end) => end.close())];
+}
+
 const enslave = (kind) => () =>
   `ip link add dev0 type ${kind}; ip link set eth0 down; ip link set eth0 master dev0; ip link set eth0 up`;
 
@@ -38,6 +53,7 @@ export const DEVICES = {
   'veth with jumbo frames': { name: 'eth0', make: () => 'ip link set eth0 mtu 9000' },
   bridge: { make: enslave('bridge') },
   macvlan: { make: () => 'ip link add dev0 link eth0 type macvlan' },
+  tun: { join: joinByTun },
   'VXLAN in a group': {
     make: () => 'ip link add dev0 type vxlan id 7 group 239.7.7.7 dev eth0 dstport 4789',
     outer: true,
@@ -80,9 +96,10 @@ export const DEVICES = {
   },
 };
 
-async function build(network, device) {
+async function build(network, device, onTestFinished) {
   const { host, far } = nodesOf(await network([{ from: 'host', to: 'far' }], { offload: true }));
   const { name = 'dev0', make, route, families = FAMILIES } = device;
+  if (device.join) onTestFinished(device.join(host, far));
   await Promise.all(
     [host, far].map((node, side) => {
       const other = side ? host : far;
@@ -163,7 +180,7 @@ async function exchange({ host, far, name }, device, family, port, warmsUp = fal
 const isFirst = (packet) => !headersOf(packet).fragment?.offsetBytes;
 
 export async function checkDevice(network, device, kinds, onTestFinished) {
-  const path = await build(network, device);
+  const path = await build(network, device, onTestFinished);
   const { host, far, name, families } = path;
   const [inner, outer] = [captureIp(far, name), capture(far, 'eth0')];
   onTestFinished(() => [inner, outer].forEach((read) => read.close()));

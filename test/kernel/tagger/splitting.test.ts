@@ -2,7 +2,7 @@
 //
 //   host ── eth0 router eth1 ── far
 import { describe, expect } from 'vitest';
-import { SPLIT_BURST } from '../../../tagger/split-budget.js';
+import { SPLIT_BURST, SPLITS_A_SECOND } from '../../../tagger/split-budget.js';
 import { FAMILIES, parseAddress, toMapped, writeAddress } from '../../../wire/ip/address.js';
 import { checksum } from '../../../wire/ip/ipv4.js';
 import { readTag } from '../../../wire/tag/option.js';
@@ -54,7 +54,7 @@ describe.concurrent.for(runnable(BOTH))('with $name', (kind) => {
       const { host, router, far } = await line(network);
       const daemon = await run(router, kind, { boundary: { interface: 'eth0' } });
       const take = tap(far, onTestFinished);
-      const orders = ['0123', '0132', '0213', '0312', '1023', '3012', '3210', '01123'];
+      const orders = ['0123', '0132', '0213', '0312', '1023', '3012', '3210', '01123', '00123'];
       let [id, untagged] = [0, 0];
       for (const family of FAMILIES) {
         const ends = [addressOf(host, family), addressOf(far, family)];
@@ -95,14 +95,20 @@ describe.concurrent.for(runnable(BOTH))('with $name', (kind) => {
       const tag = [{ to: far.address6, ports: 5001, split: 'always' }, { to: far.address6 }];
       const daemon = await run(host, kind, { tag });
       const arrivals = [5000, 5001].map((port) => receiveUdp(far, port, undefined, far.address6));
+      const socket = host.socket(0, host.address6);
       const stream = async (port, count) => {
-        await sendUdp(host, { to: far.address6, port, count, bytes: 1452, perSecond: 5000 });
-        await waitFor('every datagram', () => arrivals[port - 5000].length === count);
+        for (let sent = 0; sent < count;) {
+          for (const end = Math.min(count, sent + 500); sent < end; sent++)
+            await send(socket, Buffer.alloc(1452), port, far.address6);
+          await waitFor('every datagram', () => arrivals[port - 5000].length === sent);
+        }
         return (await daemon.status()).tagger.host;
       };
+      const startedAt = performance.now() / 1000;
       const limited = await stream(5000, SPLIT_BURST + 1000);
       expect(limited.splitPackets).toBeGreaterThanOrEqual(SPLIT_BURST);
-      expect(limited.untaggablePackets).toBeGreaterThan(600);
+      const earned = SPLITS_A_SECOND * (performance.now() / 1000 - startedAt);
+      expect(limited.splitPackets).toBeLessThanOrEqual(SPLIT_BURST + earned + 1);
       expect(limited.packets + limited.untaggablePackets).toBe(SPLIT_BURST + 1000);
       expect(await stream(5001, 300)).toMatchObject({
         splitPackets: limited.splitPackets + 300,
