@@ -63,7 +63,7 @@ export async function makeClips(recipe: ClipRecipe): Promise<string[]> {
 
 /** The hash of every picture that ffmpeg decodes from a file, each at its own size. */
 export async function pictureHashes(file: string): Promise<string[]> {
-  const options = '-map 0:v -vsync passthrough -autoscale 0 -f framemd5 -'.split(' ');
+  const options = '-map 0:v -vsync passthrough -noautoscale -f framemd5 -'.split(' ');
   // Input that is damaged may make ffmpeg give up, and the pictures until then still count.
   const ffmpeg = new Program([...FFMPEG, '-threads', '1', '-i', file, ...options], { input: '' });
   await ffmpeg.exited;
@@ -79,6 +79,8 @@ export interface Screening {
 
 /** Compares each picture of a viewer's output with the renditions' own, given as `pictureHashes`. */
 export async function screen(output: string, renditions: string[][]): Promise<Screening> {
+  if (renditions.some((hashes) => hashes.length === 0))
+    throw new Error('ffmpeg cannot decode a rendition');
   const known = new Map(
     renditions.flatMap((hashes, index) =>
       hashes.map((hash, number) => [hash, { number, rendition: index + 1 }] as const),

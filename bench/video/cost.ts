@@ -9,7 +9,7 @@ import { TUFNET } from '../../lab/daemons/daemon.js';
 import type { Program } from '../../lab/host/program.js';
 import type { Network } from '../../lab/network/network.js';
 import { seededRandom } from '../../math/random.js';
-import { most } from '../../math/statistics.js';
+import { least, most } from '../../math/statistics.js';
 import { Demuxer } from '../../video/cut/demuxer.js';
 import { readSyntheticUnit, syntheticStream } from '../../video/splice/synthetic.js';
 import { TS_BYTES } from '../../wire/video/transport.js';
@@ -160,8 +160,8 @@ export const videoHour: Benchmark = {
     });
     return Promise.resolve([
       {
-        what: 'growth after the first ten minutes',
-        value: most(megabytes) - megabytes[0],
+        what: 'held at the end, above the least of the hour',
+        value: megabytes[megabytes.length - 1] - least(megabytes),
         unit: 'MB',
         atMost: 2,
       },

@@ -41,6 +41,20 @@ describe('cutting', () => {
     expect(cutter.take(0).seconds).toBe(1);
   });
 
+  test('a key frame that lacks its parameter sets gets those of the last one', () => {
+    const stream = rendition(1);
+    const [parameters, filler] = ['0000016700000168', '0000010c0000010c'].map((hex) =>
+      Buffer.from(hex, 'hex'),
+    );
+    for (let at = stream.indexOf(parameters); (at = stream.indexOf(parameters, at + 1)) > 0;) {
+      filler.copy(stream, at);
+    }
+    const keyFrames = cutAll([stream]).map(
+      ({ renditions }) => readPiece(renditions[0]).units[0].pes,
+    );
+    expect(keyFrames.map((pes) => pes.includes(parameters))).toEqual(Array(6).fill(true));
+  });
+
   test('short groups of pictures are joined', () => {
     const pieces = cutAll([1, 2].map((label) => rendition(label, { keyFrameInterval: 1 })));
     expect(new Set(pieces.map(({ seconds }) => seconds))).toEqual(new Set([0.4]));

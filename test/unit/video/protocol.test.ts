@@ -4,6 +4,7 @@ import { Audience, MAX_VIEWERS } from '../../../video/send/audience.js';
 import { Broadcaster } from '../../../video/send/broadcaster.js';
 import { Playout } from '../../../video/splice/playout.js';
 import { Screen } from '../../../video/splice/screen.js';
+import { PieceBuffer } from '../../../video/view/piece-buffer.js';
 import { Viewer } from '../../../video/view/viewer.js';
 import { timestampOf } from '../../../wire/tfmcc/numbers.js';
 import { readVideoPacket, writeVideoPacket } from '../../../wire/video/packets.js';
@@ -66,6 +67,14 @@ test('the audience is bounded, and forgets those who fall silent', () => {
   audience.onReport(7, report({ limit: 1 }), 0, 1);
   expect(audience.demand(3, 1)).toMatchObject({ renditions: 2, limitedBy: 7 });
   expect([audience.demand(3, 60).renditions, audience.size]).toEqual([0, 0]);
+});
+
+test('pieces stay in order where their numbers wrap', () => {
+  const buffer = new PieceBuffer();
+  for (const piece of [65_535, 2, 0])
+    buffer.add({ ...VIDEO_PACKETS[1], pieceBytes: 9, piece }, 0, 0);
+  expect(buffer.pieces.map(({ number }) => number)).toEqual([65_535, 65_536, 65_538]);
+  expect([buffer.take(), buffer.take(), buffer.take()]).toEqual([0, 0, 1]);
 });
 
 test('no well-formed packets make a viewer fail or show anything', () => {
