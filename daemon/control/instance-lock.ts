@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { createServer, type Server } from 'node:net';
 import { messageOf } from '../../config/errors.js';
+import { bindUnix } from '../../kernel/sockets/unix-socket.js';
 import type { Log } from '../log.js';
 import {
   abstractPath,
@@ -43,12 +44,12 @@ export class InstanceLock {
   async claim(): Promise<void> {
     let name = INSTANCE_NAME;
     try {
-      await listen(this.server, { path: abstractPath(name) });
+      await listen(this.server, { fd: bindUnix(abstractPath(name)) });
     } catch (error) {
       if (codeOf(error) !== 'EADDRINUSE') throw error;
       await refuseAnother();
       name += `-${randomBytes(8).toString('hex')}`;
-      await listen(this.server, { path: abstractPath(name) });
+      await listen(this.server, { fd: bindUnix(abstractPath(name)) });
       const squatter = describeSquatter() ?? `something holds @${INSTANCE_NAME}`;
       this.log.always('warning', `${squatter}, and is ignored`);
     }

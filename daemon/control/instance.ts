@@ -7,7 +7,7 @@ import type { Socket } from 'node:net';
 import { messageOf } from '../../config/errors.js';
 import { wasGranted } from '../../kernel/host/capabilities.js';
 import { abstractSockets } from '../../kernel/host/proc.js';
-import { connectUnix, UNIX_PATH_BYTES, type Listener } from '../../kernel/sockets/unix-socket.js';
+import { connectUnix, type Listener } from '../../kernel/sockets/unix-socket.js';
 import { exchange } from './exchange.js';
 import type { Health } from './health.js';
 
@@ -30,9 +30,8 @@ export interface Instance extends InstanceInfo {
   listener: Listener;
 }
 
-/** Padded, because some versions of Node pad what they bind and others do not. */
 export function abstractPath(name: string): string {
-  return `\0${name}`.padEnd(UNIX_PATH_BYTES, '\0');
+  return `\0${name}`;
 }
 
 function isPrivileged(listener: Listener): boolean {

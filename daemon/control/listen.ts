@@ -5,7 +5,10 @@ import type { ListenAddress } from '../../config/network-fields.js';
 
 const MAX_CONNECTIONS = 32;
 
-export async function listen<S extends Server>(server: S, options: ListenOptions): Promise<S> {
+export async function listen<S extends Server>(
+  server: S,
+  options: ListenOptions | { fd: number },
+): Promise<S> {
   server.maxConnections = MAX_CONNECTIONS;
   await once(server.listen(options), 'listening');
   // A failed accept, as when descriptors run out, concerns that client alone.

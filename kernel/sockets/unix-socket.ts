@@ -5,7 +5,7 @@ import { AF_UNIX, openSocket, preparing, SOL_SOCKET } from './socket.js';
 const SOCK_STREAM = 1;
 const SO_PEERCRED = 17;
 /** The size of sockaddr_un's path. */
-export const UNIX_PATH_BYTES = 108;
+const UNIX_PATH_BYTES = 108;
 
 const connect = bind<(fd: number, address: Pointer, length: number) => number>(
   'int connect(int, const void *, uint32_t)',
@@ -17,11 +17,28 @@ export interface Listener {
   uid: number;
 }
 
-/** Connects without waiting. A path that starts with a zero byte is an abstract name. */
-export function connectUnix(path: string): { socket: Socket; listener: Listener } {
+/** A path that starts with a zero byte is an abstract name, which is padded with more of them. */
+function addressOf(path: string): Buffer {
   const address = Buffer.alloc(2 + UNIX_PATH_BYTES);
   address.writeUInt16LE(AF_UNIX);
   if (address.write(path, 2) < Buffer.byteLength(path)) throw new Error('the path is too long');
+  return address;
+}
+
+/**
+ * Returns a bound descriptor for a server to listen on. Node cannot be left to bind an abstract
+ * name: some versions pad it, others do not, and Debian 13's refuses one that is padded already.
+ */
+export function bindUnix(path: string): number {
+  const address = addressOf(path);
+  const fd = openSocket(AF_UNIX, SOCK_STREAM, 0, 'a Unix socket');
+  preparing(fd, () => check(libc.bind(fd, address, address.length), 'bind a Unix socket'));
+  return fd;
+}
+
+/** Connects without waiting. */
+export function connectUnix(path: string): { socket: Socket; listener: Listener } {
+  const address = addressOf(path);
   const fd = openSocket(AF_UNIX, SOCK_STREAM, 0, 'a Unix socket');
   const ucred = new Uint32Array(3);
   preparing(fd, () => {

@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { PACKAGE_ROOT } from '../../config/version.js';
@@ -17,9 +17,14 @@ export function releasedRoot(release: Release): string {
   return root;
 }
 
+const TRY_PADDED_NAME = `net.createServer().listen(('\\0test' + process.pid).padEnd(108, '\\0'), process.exit)`;
+let needsHelp: boolean | undefined;
+
 /** The start of a release's command line. */
 export function releasedTufnet(release: Release = '0.1'): string[] {
-  return [process.execPath, join(releasedRoot(release), 'dist/cli/main.js')];
+  needsHelp ??= spawnSync(process.execPath, ['-e', TRY_PADDED_NAME]).status !== 0;
+  const help = needsHelp ? ['--import', join(PACKAGE_ROOT, 'test/compat/padded-names.js')] : [];
+  return [process.execPath, ...help, join(releasedRoot(release), 'dist/cli/main.js')];
 }
 
 /** A module of a release, such as 'config/load'. */

@@ -42,7 +42,13 @@ const IMPOSTOR = `
   const controlSocket = '/run/impostor.sock';
   const say = (answer) => net.createServer((socket) => socket.on('error', () => {}).end(JSON.stringify(answer)));
   say({ configPath: 'x', reload: { error: null } }).listen(controlSocket);
-  say({ pid: 1, configPath: 'x', controlSocket }).listen('\\0tufnet'.padEnd(108, '\\0'), () => console.log('ready'));`;
+  say({ pid: 1, configPath: 'x', controlSocket }).listen({ fd: Number(process.argv[1]) }, () => console.log('ready'));`;
+/** Binds the name, which not every Node can, and passes the descriptor to the rest of its arguments. */
+const HOLDING_THE_NAME = [
+  ...['perl', '-MSocket', '-e'],
+  `$^F = 99; socket(S, AF_UNIX, SOCK_STREAM, 0);
+   bind(S, pack('S a108', AF_UNIX, "\\0tufnet")) or die $!; exec @ARGV, fileno S`,
+];
 
 describe.concurrent('status and reload', () => {
   kernelTest('never reach the daemon of another namespace', async ({ network, expect }) => {
@@ -65,9 +71,17 @@ describe.concurrent('status and reload', () => {
     ],
   ])('ignore %s who holds the name, and so does a start', async ([, user], { network, expect }) => {
     const { config, command, start } = await sharingRun(network);
-    await command('a', ...user, 'env', '-C', '/', process.execPath, '-e', IMPOSTOR).printed(
-      /ready/,
-    );
+    await command(
+      'a',
+      ...user,
+      'env',
+      '-C',
+      '/',
+      ...HOLDING_THE_NAME,
+      process.execPath,
+      '-e',
+      IMPOSTOR,
+    ).printed(/ready/);
     const fooled = command('a', ...TUFNET, 'reload');
     expect(await fooled.exited).toBe(1);
     expect(fooled.stderr).toMatch(/no daemon is running.*user 65534 holds @tufnet/);
