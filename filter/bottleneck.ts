@@ -9,7 +9,7 @@ import type { Address } from '../wire/ip/address.js';
 import { destinationId } from '../wire/neighbor/buckets.js';
 import { TAG_INFINITY } from '../wire/tag/units.js';
 import type { Demand } from './demand.js';
-import { Egress } from './queues/egress.js';
+import { EgressQdiscs } from './queues/egress.js';
 import { QueueSet } from './queues/queue-set.js';
 import { TickTimer } from './queues/tick-timer.js';
 
@@ -64,7 +64,7 @@ export class Bottleneck {
   /** Running totals of the samples, so that loss can be read over any period. */
   readonly measured = { samples: 0, lossySamples: 0, bytes: 0, lostBytes: 0 };
   private readonly set: QueueSet;
-  private readonly egress = new Egress();
+  private readonly egress = new EgressQdiscs();
   private signals = { root: new QdiscSignal(), leaf: new QdiscSignal() };
   private untagged = new FlowWindow();
   private readonly ticks = new TickTimer();

@@ -7,31 +7,31 @@ const IDLE_INTERVAL_SECONDS = 1;
  */
 export class IdleBackoff {
   private offeredPackets = 0;
-  private busySeconds: number;
-  private workedSeconds: number;
-  private skippedSeconds = -Infinity;
+  private busyAt: number;
+  private workedAt: number;
+  private skippedAt = -Infinity;
 
   constructor(
     nowSeconds: number,
-    /** Traffic is back, and the link was last seen idle at `idleSeconds`, since the last turn. */
-    private readonly onWake: (idleSeconds: number) => void,
+    /** Traffic is back, and the link was last seen idle at `idleAt`, since the last turn. */
+    private readonly onWake: (idleAt: number) => void,
   ) {
-    this.busySeconds = this.workedSeconds = nowSeconds;
+    this.busyAt = this.workedAt = nowSeconds;
   }
 
   /** Call once an interval. `calm` is false while the neighbour owes an answer. */
   skips(nowSeconds: number, offeredPackets: number, calm: boolean): boolean {
     if (offeredPackets !== this.offeredPackets) {
       this.offeredPackets = offeredPackets;
-      this.busySeconds = nowSeconds;
-      if (this.skippedSeconds > this.workedSeconds) this.onWake(this.skippedSeconds);
+      this.busyAt = nowSeconds;
+      if (this.skippedAt > this.workedAt) this.onWake(this.skippedAt);
     }
     const skips =
       calm &&
-      nowSeconds - this.busySeconds > IDLE_SECONDS &&
-      nowSeconds - this.workedSeconds < IDLE_INTERVAL_SECONDS;
-    if (skips) this.skippedSeconds = nowSeconds;
-    else this.workedSeconds = nowSeconds;
+      nowSeconds - this.busyAt > IDLE_SECONDS &&
+      nowSeconds - this.workedAt < IDLE_INTERVAL_SECONDS;
+    if (skips) this.skippedAt = nowSeconds;
+    else this.workedAt = nowSeconds;
     return skips;
   }
 }

@@ -23,7 +23,7 @@ export interface Probe {
 }
 
 interface Outstanding extends Nonce {
-  sentSeconds: number;
+  sentAt: number;
   /** When it was sent, by the clock that stops while the daemon is stalled. */
   askedAt: number;
   sent?: Counts;
@@ -108,7 +108,7 @@ export class Prober {
     request.id = port?.openProbe(request.id, this.meter.watched) ?? request.id;
     // The first release, which may have taken a silent neighbour's place, ignores a padded request.
     if (!this.isSilent(nowSeconds) || this.ticks++ % 2 === 0) request.roomBytes = this.roomBytes;
-    this.lastAsked = { id: request.id, secret: request.secret, sentSeconds: nowSeconds, askedAt };
+    this.lastAsked = { id: request.id, secret: request.secret, sentAt: nowSeconds, askedAt };
     remember(this.outstanding, request.id, this.lastAsked, MAX_OUTSTANDING);
     const probes = [{ request, tagged: true }];
 
@@ -157,7 +157,7 @@ export class Prober {
     this.lastAnswered = probe;
     this.hasLeft = false;
     this.heardAt = this.awake(nowSeconds);
-    this.rttSeconds = Math.max(1e-6, nowSeconds - probe.sentSeconds - reply.holdSeconds);
+    this.rttSeconds = Math.max(1e-6, nowSeconds - probe.sentAt - reply.holdSeconds);
     if (!reply.counted) return this.onTagless(reply, nowSeconds);
 
     const { wantedBytes } = reply;
@@ -168,12 +168,10 @@ export class Prober {
       ? Math.min(MAX_EXTENSION_BYTES, wantedBytes + SPARE_ROOM_BYTES)
       : 0;
     // The probe went round the filter (a full queue, or no rules), or left no room for the counts.
-    const { sentSeconds } = probe;
+    const { sentAt } = probe;
     const sample =
-      sent && !isCramped
-        ? this.meter.measure({ sent, sentSeconds, reply }, this.rttSeconds)
-        : undefined;
-    const transitSeconds = reply.arrivalSeconds - sentSeconds;
+      sent && !isCramped ? this.meter.measure({ sent, sentAt, reply }, this.rttSeconds) : undefined;
+    const transitSeconds = reply.arrivalSeconds - sentAt;
     return sample ?? this.meter.measureDelay(this.rttSeconds, transitSeconds) ?? 'alive';
   }
 

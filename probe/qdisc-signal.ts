@@ -41,7 +41,7 @@ const FRAMING = { memoryBytes: 5e5, most: 0.3 };
 
 /** Turns the counters of the egress qdisc into samples of it. */
 export class QdiscSignal {
-  private last: { seconds: number; qdisc: QdiscReading; passed: Passed } | undefined;
+  private last: { at: number; qdisc: QdiscReading; passed: Passed } | undefined;
   /** The part of the qdisc's bytes that is link-layer headers, which depends on the device. */
   private framing = 0;
 
@@ -54,11 +54,11 @@ export class QdiscSignal {
   ): QdiscSample | undefined {
     const { last } = this;
     this.last = {
-      seconds: nowSeconds,
+      at: nowSeconds,
       qdisc,
       passed: { packets: passed.packets, bytes: passed.bytes },
     };
-    if (!last || nowSeconds <= last.seconds) return undefined;
+    if (!last || nowSeconds <= last.at) return undefined;
     const drainedBytes = qdisc.sentBytes - last.qdisc.sentBytes;
     const drained = (qdisc.sentPackets - last.qdisc.sentPackets) | 0;
     const drops = (qdisc.drops - last.qdisc.drops) | 0;
@@ -66,7 +66,7 @@ export class QdiscSignal {
     // The qdisc or the filter was replaced, and counts from zero again.
     if (drainedBytes < 0 || drained < 0 || drops < 0 || sentBytes < 0) return undefined;
 
-    const spanSeconds = nowSeconds - last.seconds;
+    const spanSeconds = nowSeconds - last.at;
     const offered = drained + drops + qdisc.backlogPackets - last.qdisc.backlogPackets;
     const share = (packets: number): number => (offered > 0 ? packets / offered : 0);
     if (drops === 0 && untaggedBytes !== undefined) {

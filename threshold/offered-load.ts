@@ -15,7 +15,7 @@ const PAUSED_RATIO = 0.4;
 /** A load this far above its mean is back from a pause that the window still holds. */
 const RESUMED_RATIO = 1.3;
 
-type Snapshot = { seconds: number; bytes: Float64Array };
+type Snapshot = { at: number; bytes: Float64Array };
 
 /** The bytes counted between two readings; -1 if any bin went back. */
 function growth(before: Float64Array, after: Float64Array, bins = TAG_BINS): number {
@@ -52,24 +52,23 @@ export class OfferedLoad extends LoadCurve {
     const passedBytesPerSecond = this.passedAt(flowRate) / 8;
     const window = Math.max(MIN_WINDOW_SECONDS, WINDOW_BYTES / (passedBytesPerSecond || Infinity));
     const start =
-      this.snapshots.findLast(({ seconds }) => nowSeconds - seconds >= window) ??
-      this.snapshots.at(0);
-    if (start && nowSeconds > start.seconds) {
-      const perByte = 8 / (nowSeconds - start.seconds);
+      this.snapshots.findLast(({ at }) => nowSeconds - at >= window) ?? this.snapshots.at(0);
+    if (start && nowSeconds > start.at) {
+      const perByte = 8 / (nowSeconds - start.at);
       for (let bin = 0, sum = 0; bin < TAG_BINS; bin++) {
         this.below[bin + 1] = sum += (offeredBytes[bin] - start.bytes[bin]) * perByte;
       }
     }
-    if (last) this.usual.approach(this, 1 - Math.exp((last.seconds - nowSeconds) / USUAL_SECONDS));
-    if (last && nowSeconds - last.seconds >= SNAPSHOT_SECONDS) {
-      const rate = (8 * newBytes) / (nowSeconds - last.seconds);
+    if (last) this.usual.approach(this, 1 - Math.exp((last.at - nowSeconds) / USUAL_SECONDS));
+    if (last && nowSeconds - last.at >= SNAPSHOT_SECONDS) {
+      const rate = (8 * newBytes) / (nowSeconds - last.at);
       this.paused = rate < PAUSED_RATIO * totalBefore || rate > RESUMED_RATIO * this.total;
     }
-    if (nowSeconds - (this.snapshots.at(-1)?.seconds ?? -Infinity) < SNAPSHOT_SECONDS) return;
+    if (nowSeconds - (this.snapshots.at(-1)?.at ?? -Infinity) < SNAPSHOT_SECONDS) return;
     const oldest = this.snapshots.length < MAX_SNAPSHOTS ? undefined : this.snapshots.shift();
     const bytes = oldest?.bytes ?? new Float64Array(TAG_BINS);
     bytes.set(offeredBytes);
-    this.snapshots.push({ seconds: nowSeconds, bytes });
+    this.snapshots.push({ at: nowSeconds, bytes });
   }
 
   /** A new flow's first tags are low, since it may burst. The window must not outlast that. */
@@ -79,7 +78,7 @@ export class OfferedLoad extends LoadCurve {
     bytes: Float64Array,
     flowRate: number,
   ): boolean {
-    const seconds = nowSeconds - last.seconds;
+    const seconds = nowSeconds - last.at;
     const bins = tagBin(tagOfRate(flowRate, this.scale.b0)) + 1;
     const expectedBytes = (this.passedAt(flowRate) * seconds) / 8;
     return (
@@ -103,8 +102,8 @@ export class OfferedLoad extends LoadCurve {
     this.paused = false;
   }
 
-  /** The counts last recorded still held at `seconds`, where the window now starts. */
-  wasIdleUntil(seconds: number): void {
-    this.snapshots = this.snapshots.slice(-1).map(({ bytes }) => ({ seconds, bytes }));
+  /** The counts last recorded still held at this time, where the window now starts. */
+  wasIdleUntil(at: number): void {
+    this.snapshots = this.snapshots.slice(-1).map(({ bytes }) => ({ at, bytes }));
   }
 }

@@ -1,7 +1,7 @@
 import { seededRandom } from '../../math/random.js';
 import { TCP_KINDS } from '../../scenario/model.js';
 import { Dice, mbitOf } from './dice.js';
-import type { Flow, LinkCase } from './link-case.js';
+import type { LinkFlow, LinkCase } from './link-case.js';
 import {
   burstier,
   faster,
@@ -14,14 +14,14 @@ import {
 
 const SECONDS = 30;
 
-function competition(dice: Dice, { at, mbit }: Pick<LinkCase, 'at' | 'mbit'>): Flow[] {
+function competition(dice: Dice, { at, mbit }: Pick<LinkCase, 'at' | 'mbit'>): LinkFlow[] {
   const path =
     at === 'switch'
       ? dice.pick([{}, { from: 'cross' }, { from: 'cross' }, { from: 'cross', to: 'other' }])
       : {};
   const common = { ...path, start: `${dice.pick([0, 2, 5])}s` } as Record<string, string>;
   const kind = dice.pick(TCP_KINDS);
-  const many = (name: string, count: number, keys: (index: number) => object): Flow[] =>
+  const many = (name: string, count: number, keys: (index: number) => object): LinkFlow[] =>
     Array.from({ length: count }, (_, index) => ({
       name: `${name}${index}`,
       ...common,
@@ -134,7 +134,7 @@ export function besideTcp(
   link: Pick<LinkCase, 'at' | 'rttMs' | 'queue'>,
 ): LinkCase {
   const from = link.at === 'switch' ? 'cross' : 'source';
-  const flows: Flow[] = [
+  const flows: LinkFlow[] = [
     { name: 'flood', rate: '13mbit' },
     { name: 'bulk', ...tcp, from, start: '4s' },
   ];

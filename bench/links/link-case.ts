@@ -1,7 +1,7 @@
 import { parseScenario } from '../../scenario/format/load.js';
 import type { Scenario } from '../../scenario/model.js';
 
-export type Flow = { name: string } & Record<string, unknown>;
+export type LinkFlow = { name: string } & Record<string, unknown>;
 
 /**
  *   source ── router ══ sink                              `at: 'router'`
@@ -22,7 +22,7 @@ export interface LinkCase {
   reverseLossPercent?: number;
   /** These two in a scenario's syntax. A flow goes from `source` to `sink` unless it says. */
   changes?: Record<string, string>[];
-  flows: Flow[];
+  flows: LinkFlow[];
   filter?: Record<string, unknown>;
   seconds: number;
   settleSeconds: number;

@@ -10,7 +10,7 @@ const DRAIN_SECONDS = 3;
 const SHORT_WAIT_SECONDS = 0.02;
 
 /** What a link did, with the filter or without it. */
-export interface Outcome {
+export interface LinkOutcome {
   modestPackets: number;
   /** The parts lost of the modest flow, and of all tagged flows together. */
   modestLoss: number;
@@ -29,15 +29,15 @@ export interface Judgement {
   chance: number;
   /** Where the twin loses nothing and keeps draining: the part of the tagged bytes lost here. */
   needlessLoss: number | undefined;
-  filtered: Outcome;
-  twin: Outcome;
+  filtered: LinkOutcome;
+  twin: LinkOutcome;
 }
 
 export async function outcomeOf(
   link: LinkCase,
   variant: 'filter' | 'fifo',
   seed: number,
-): Promise<Outcome> {
+): Promise<LinkOutcome> {
   const stop = `${link.seconds}s`;
   const flows = link.flows.map((flow) => ({ stop, ...flow }));
   const run = await runLink({ ...link, flows, seconds: link.seconds + DRAIN_SECONDS }, variant, {
@@ -70,7 +70,7 @@ export async function outcomeOf(
   };
 }
 
-export function compare(filtered: Outcome, twin: Outcome): Judgement {
+export function compare(filtered: LinkOutcome, twin: LinkOutcome): Judgement {
   const loss = Math.max(0, twin.modestLoss);
   const isSound = twin.taggedLoss < 1e-6 && twin.keepsDraining;
   return {
@@ -93,7 +93,7 @@ export async function judge(link: LinkCase, seed: number): Promise<Judgement> {
  */
 export async function harmWithoutCuts(
   link: LinkCase,
-  twin: Outcome,
+  twin: LinkOutcome,
   seed: number,
 ): Promise<Judgement> {
   const filter = { ...link.filter, strategy: 'static', rate: '100gbit' };

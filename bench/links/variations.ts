@@ -1,17 +1,17 @@
 // What real routers and senders add to a plain link: other queues, bursts, speed and stalls.
 import { type Dice, mbitOf } from './dice.js';
-import type { Flow, LinkCase } from './link-case.js';
+import type { LinkFlow, LinkCase } from './link-case.js';
 
 type Variation = (link: LinkCase, dice: Dice) => LinkCase;
 
 /** A fast link has far more packets to simulate, so it runs for less time. */
 const FAST = { seconds: 12, settleSeconds: 7 };
 
-const rateOf = ({ rate }: Flow): number => parseFloat(String(rate));
+const rateOf = ({ rate }: LinkFlow): number => parseFloat(String(rate));
 const named = ({ flows }: LinkCase, prefix: string): string[] =>
   flows.filter(({ name }) => name.startsWith(prefix)).map(({ name }) => name);
 
-function withModest(link: LinkCase, change: (modest: Flow) => Flow): LinkCase {
+function withModest(link: LinkCase, change: (modest: LinkFlow) => LinkFlow): LinkCase {
   return { ...link, flows: [change(link.flows[0]), ...link.flows.slice(1)] };
 }
 

@@ -24,7 +24,7 @@ export function smoothedRate(mean: number, bytes: number, seconds: number): numb
 }
 
 /** One leaf qdisc of the interface. */
-export class Leaf {
+export class LeafMonitor {
   /** The bit/s offered to it, of all traffic, and the bytes of the latest tick. */
   offeredRate = 0;
   offeredBytes = 0;
@@ -75,11 +75,11 @@ export class Leaf {
 }
 
 /** The leaf qdiscs of one interface. */
-export class Egress {
-  leaves: Leaf[] = [];
+export class EgressQdiscs {
+  leaves: LeafMonitor[] = [];
 
   /** The interface's only queue, if it has just one. */
-  get soleLeaf(): Leaf | undefined {
+  get soleLeaf(): LeafMonitor | undefined {
     return this.leaves.length === 1 ? this.leaves[0] : undefined;
   }
 
@@ -98,7 +98,7 @@ export class Egress {
     const qdiscs = root ? (root.leaves ?? [{ ...root, id: 'root', kind: 'fifo' }]) : [];
     const known = new Map(this.leaves.map((leaf) => [leaf.qdisc.id, leaf]));
     this.leaves = qdiscs.map((qdisc) => {
-      const leaf = known.get(qdisc.id) ?? new Leaf(qdisc);
+      const leaf = known.get(qdisc.id) ?? new LeafMonitor(qdisc);
       leaf.update(qdisc, now);
       return leaf;
     });
@@ -117,7 +117,7 @@ export class Egress {
       if (leaf.hasFlowQueues) return hasNeighbor;
       return leaf.offeredRate < (1 + RATE_MARGIN) * taggedRate;
     });
-    const rateOf = (some: Leaf[]): number => sum(some.map(({ offeredRate }) => offeredRate));
+    const rateOf = (some: LeafMonitor[]): number => sum(some.map(({ offeredRate }) => offeredRate));
     const congestedRate = rateOf(leaves.filter(({ isCongested }) => isCongested));
     const calmRate = rateOf(leaves) - congestedRate;
     // It fits in neither kind of leaf alone, and does fit in both together.
@@ -130,7 +130,7 @@ export class Egress {
   }
 
   /** The same for traffic that is known to be in this leaf. */
-  hintIn({ offeredRate, secondsSinceDrop }: Leaf, taggedRate: number): EgressHint {
+  hintIn({ offeredRate, secondsSinceDrop }: LeafMonitor, taggedRate: number): EgressHint {
     const isIsolated = offeredRate < (1 + RATE_MARGIN) * taggedRate;
     return { isIsolated, isDropping: isIsolated && secondsSinceDrop < NOW_SECONDS, isMixed: false };
   }

@@ -2,7 +2,7 @@ import type { Competition } from '../../probe/flow-sketch.js';
 import { destinationId } from '../../wire/neighbor/buckets.js';
 import type { Address } from '../../wire/ip/address.js';
 import type { Demand } from '../demand.js';
-import { smoothedRate, type Leaf } from './egress.js';
+import { smoothedRate, type LeafMonitor } from './egress.js';
 import { matchLeaves } from './leaf-match.js';
 
 /** A sender that has slowed to less than this many bit/s is forgotten. */
@@ -42,7 +42,7 @@ export class LeafSenders {
   update(
     loads: ReadonlyMap<Address, Demand>,
     untagged: Competition | undefined,
-    leaves: Leaf[],
+    leaves: LeafMonitor[],
     seconds: number,
   ): void {
     const bytes = new Map<number, number>();

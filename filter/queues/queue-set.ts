@@ -5,7 +5,7 @@ import type { Address } from '../../wire/ip/address.js';
 import { destinationId } from '../../wire/neighbor/buckets.js';
 import { TAG_INFINITY } from '../../wire/tag/units.js';
 import type { Demand } from '../demand.js';
-import { RATE_MARGIN, type Egress } from './egress.js';
+import { RATE_MARGIN, type EgressQdiscs } from './egress.js';
 import { Grouping } from './grouping.js';
 import { LeafSenders } from './leaf-senders.js';
 import { Queue, type QueueTick } from './queue.js';
@@ -50,7 +50,7 @@ export class QueueSet {
   }
 
   /** Splits the link when one of the interface's own classes is congested. */
-  watchLeaves({ hasCongestedClass }: Egress, now: number): void {
+  watchLeaves({ hasCongestedClass }: EgressQdiscs, now: number): void {
     if (hasCongestedClass && !this.isSplit) this.main.restart(now);
     if (hasCongestedClass) this.senders ??= new LeafSenders();
     else if (this.queues.every(({ leafId }) => leafId === undefined)) this.stopMatching(now);
@@ -84,7 +84,7 @@ export class QueueSet {
   }
 
   /** Regroups the destinations by a reply. Returns false if the link is, and stays, one queue. */
-  onSample(sample: NeighborSample, egress: Egress, now: number): boolean {
+  onSample(sample: NeighborSample, egress: EgressQdiscs, now: number): boolean {
     const { grouping } = this;
     const { destinations = [] } = sample;
     grouping.update(sample, this.main.queueingDelaySeconds, now);
@@ -107,7 +107,7 @@ export class QueueSet {
     this.main.forgetCounts();
   }
 
-  private splits(sample: NeighborSample, egress: Egress, now: number): boolean {
+  private splits(sample: NeighborSample, egress: EgressQdiscs, now: number): boolean {
     const { grouping, main } = this;
     const { ids } = grouping;
     const suffers = ids.some((id) => grouping.suffers(id));
@@ -160,7 +160,7 @@ export class QueueSet {
   }
 
   /** Gives each congested leaf a queue, with the destinations that can only be in that leaf. */
-  private followLeaves(senders: LeafSenders, { leaves }: Egress, now: number): void {
+  private followLeaves(senders: LeafSenders, { leaves }: EgressQdiscs, now: number): void {
     const unmatchedRates: number[] = [];
     for (const id of senders.destinations) {
       const leafId = senders.leafOfDestination(id);

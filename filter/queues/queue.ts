@@ -8,7 +8,7 @@ import type { Address } from '../../wire/ip/address.js';
 import { FLOW_BINS } from '../../wire/neighbor/buckets.js';
 import type { Demand } from '../demand.js';
 import { QueueTraffic } from '../queue-traffic.js';
-import { RATE_MARGIN, smoothedRate, type Egress, type Leaf } from './egress.js';
+import { RATE_MARGIN, smoothedRate, type EgressQdiscs, type LeafMonitor } from './egress.js';
 
 /** Stands for whatever a leaf is offered that no known flow explains. It is taken for TCP. */
 const UNKNOWN_FLOW = FLOW_BINS;
@@ -18,7 +18,7 @@ export interface QueueTick extends Pick<Signals, 'neighbor' | 'untagged' | 'late
   seconds: number;
   /** The traffic of this queue's destinations since the last tick. */
   loads: ReadonlyMap<Address, Demand>;
-  egress: Egress;
+  egress: EgressQdiscs;
   hasNeighbor: boolean;
   packetBytes: number;
   /** The leaf that an untagged flow was matched to. */
@@ -93,7 +93,7 @@ export class Queue {
     this.signal = new QdiscSignal();
   }
 
-  private sampleOf(leaf: Leaf, now: number): QdiscSample | undefined {
+  private sampleOf(leaf: LeafMonitor, now: number): QdiscSample | undefined {
     const passed = { packets: this.passedPackets, bytes: this.traffic.passedBytes };
     const sample = this.signal.sample(now, leaf.qdisc, passed);
     return sample && leaf.withoutHolding(sample);
@@ -101,7 +101,7 @@ export class Queue {
 }
 
 /** All that a leaf was offered beyond the queue's own tagged bytes. */
-function competitionIn(leaf: Leaf, taggedBytes: number, input: QueueTick): Competition {
+function competitionIn(leaf: LeafMonitor, taggedBytes: number, input: QueueTick): Competition {
   const { seconds, untagged } = input;
   const flows = untagged?.flows.filter(({ id }) => input.leafOf(id) === leaf.qdisc.id) ?? [];
   const knownBytes = sum(flows.map(({ bytes }) => bytes));

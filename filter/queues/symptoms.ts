@@ -16,7 +16,7 @@ const SPARED = { packets: 20, samples: 4, part: 0.05 };
 export const PROBE_WAIT = { queuedSeconds: 0.003, congestedSeconds: 0.02 };
 
 /** The packets that a destination missed, and would have missed had it fared as others did. */
-class Comparison {
+class LossComparison {
   private expectedPackets = 0;
   private missingPackets = 0;
   private samples = 0;
@@ -43,9 +43,9 @@ export class Symptoms {
   private calmAt: number | undefined;
   private samples: DestinationSample[] = [];
   /** While others keep losing, its own late packets are set against those that come back. */
-  private underLoss = new Comparison();
+  private underLoss = new LossComparison();
   /** While the queue is under control, the others' packets are merely late now and then. */
-  private always = new Comparison();
+  private always = new LossComparison();
 
   get bypassesProbe(): boolean {
     return this.samples.at(-1)?.bypassesProbe ?? false;
@@ -81,13 +81,13 @@ export class Symptoms {
     const { sentPackets, missingPackets, lostBytes } = this.samples[this.samples.length - 1];
     if (lostBytes > 0) return this.forgetComparison();
     if (areLosing) this.underLoss.add(shortfall * sentPackets, missingPackets);
-    else this.underLoss = new Comparison();
-    if (missingPackets > 0) this.always = new Comparison();
+    else this.underLoss = new LossComparison();
+    if (missingPackets > 0) this.always = new LossComparison();
     else this.always.add(shortfall * sentPackets, 0);
   }
 
   forgetComparison(): void {
-    this.underLoss = new Comparison();
-    this.always = new Comparison();
+    this.underLoss = new LossComparison();
+    this.always = new LossComparison();
   }
 }

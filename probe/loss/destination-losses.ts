@@ -1,6 +1,6 @@
 import type { DestinationSample } from '../sample.js';
 import { Deficit } from './deficit.js';
-import type { Entry } from './ledger.js';
+import type { LedgerEntry } from './ledger.js';
 import { ProbeOrder } from './probe-order.js';
 
 /** Payload counts are exact, so next to nothing is allowed for. */
@@ -8,7 +8,7 @@ const LEAK = 0.002;
 /** A destination that goes unheard for longer has been left by the neighbour. */
 const UNHEARD_SECONDS = 0.5;
 
-interface Account {
+interface DestinationAccount {
   order: ProbeOrder;
   deficit: Deficit;
   packetBytes: number;
@@ -28,14 +28,14 @@ export interface SharedInterval {
 
 /** The loss of each destination that the neighbour counts. It shows which of them share a queue. */
 export class DestinationLosses {
-  private accounts = new Map<number, Account>();
+  private accounts = new Map<number, DestinationAccount>();
 
   /** Probes overtake the packets of some destination. */
   get mayBeLate(): boolean {
     return [...this.accounts.values()].some(({ order }) => order.mayBeLate);
   }
 
-  settle(entries: Entry[], interval: SharedInterval, now: number): DestinationSample[] {
+  settle(entries: LedgerEntry[], interval: SharedInterval, now: number): DestinationSample[] {
     const before = this.accounts;
     this.accounts = new Map();
     return entries.flatMap((entry) => {
@@ -52,8 +52,8 @@ export class DestinationLosses {
 }
 
 function settleOne(
-  account: Account,
-  entry: Entry,
+  account: DestinationAccount,
+  entry: LedgerEntry,
   { seconds, waitSeconds, headerBytes }: SharedInterval,
   now: number,
 ): DestinationSample | undefined {

@@ -8,9 +8,9 @@ const SELECTIVE_SECONDS = 300;
 
 /** Which buckets of destinations reach a neighbour. */
 export class Hearing {
-  private readonly heardSeconds = new Float64Array(ALL_BUCKETS).fill(-Infinity);
+  private readonly heardAt = new Float64Array(ALL_BUCKETS).fill(-Infinity);
   private readonly unheardBytes = new Float64Array(ALL_BUCKETS);
-  private foreignSeconds = -Infinity;
+  private foreignAt = -Infinity;
 
   /** Takes one interval, and returns its payload and the share of that in buckets that were heard. */
   update(before: Exchange, after: Exchange): { heardShare: number; payloadBytes: number } {
@@ -20,21 +20,21 @@ export class Hearing {
       all += bytes;
       if (isHeard(after.reply, bucket)) {
         heard += bytes;
-        this.heardSeconds[bucket] = after.sentSeconds;
+        this.heardAt[bucket] = after.sentAt;
         this.unheardBytes[bucket] = 0;
       } else if (bytes > 0 && (this.unheardBytes[bucket] += bytes) > FOREIGN_BYTES) {
-        this.foreignSeconds = after.sentSeconds;
+        this.foreignAt = after.sentAt;
       }
     }
     return { heardShare: all > 0 ? heard / all : 0, payloadBytes: all };
   }
 
   hears(bucket: number, nowSeconds: number): boolean {
-    return nowSeconds - this.heardSeconds[bucket] < HEARD_SECONDS;
+    return nowSeconds - this.heardAt[bucket] < HEARD_SECONDS;
   }
 
   /** Whether something on the way, such as a switch, has lately kept a destination from it. */
   isSelective(nowSeconds: number): boolean {
-    return nowSeconds - this.foreignSeconds < SELECTIVE_SECONDS;
+    return nowSeconds - this.foreignAt < SELECTIVE_SECONDS;
   }
 }

@@ -2,7 +2,7 @@
 import { BUCKETS, isGroupId } from '../../wire/neighbor/buckets.js';
 import type { ProbeReply } from '../../wire/neighbor/probe.js';
 import type { Counts } from '../counts.js';
-import type { Entry, Interval } from './ledger.js';
+import type { LedgerEntry, LedgerInterval } from './ledger.js';
 
 /** A destination's count is read a moment apart from the total, which it may so exceed. */
 const SKEW_BYTES = 2 ** 18;
@@ -10,7 +10,7 @@ const SKEW_BYTES = 2 ** 18;
 /** A probe that was counted at both ends. */
 export interface Exchange {
   sent: Counts;
-  sentSeconds: number;
+  sentAt: number;
   reply: ProbeReply;
 }
 
@@ -20,10 +20,14 @@ export function isHeard({ heard, extension }: ProbeReply, bucket: number): boole
 }
 
 /** By the exact counts of the destinations that the neighbour lists. */
-export function byDestination(before: Exchange, after: Exchange, arrivedBytes: number): Interval {
+export function byDestination(
+  before: Exchange,
+  after: Exchange,
+  arrivedBytes: number,
+): LedgerInterval {
   const received = new Map(before.reply.extension?.destinations.map((row) => [row.id, row.bytes]));
   const mostSent = after.sent.bytes - before.sent.bytes + SKEW_BYTES;
-  const entries = (after.reply.extension?.destinations ?? []).map(({ id, bytes }): Entry => {
+  const entries = (after.reply.extension?.destinations ?? []).map(({ id, bytes }): LedgerEntry => {
     const [first, last] = [before.sent.destinations.get(id), after.sent.destinations.get(id)];
     const receivedBytes = (bytes - (received.get(id) ?? bytes)) >>> 0;
     const heard = receivedBytes > 0 || !received.has(id);
@@ -44,10 +48,10 @@ export function byDestination(before: Exchange, after: Exchange, arrivedBytes: n
 }
 
 /** By buckets of IPv4 destinations, which is all that the first release reports. */
-export function byBucket(before: Exchange, after: Exchange): Interval {
+export function byBucket(before: Exchange, after: Exchange): LedgerInterval {
   const { packets, bytes, buckets } = after.sent;
   const packetsPerByte = (packets - before.sent.packets) / (bytes - before.sent.bytes || 1);
-  const entries: Entry[] = [];
+  const entries: LedgerEntry[] = [];
   for (let key = 0; key < BUCKETS; key++) {
     const sentBytes = (buckets[key] - before.sent.buckets[key]) >>> 0;
     const heard = isHeard(after.reply, key);

@@ -9,7 +9,7 @@ const SMOOTHING_PACKETS = 50;
 const FORGET_SECONDS = 10;
 
 /** One destination, or one bucket of them, between two probes. Bytes are IP payload. */
-export interface Entry {
+export interface LedgerEntry {
   key: number;
   isGroup: boolean;
   sentBytes: number;
@@ -19,8 +19,8 @@ export interface Entry {
   receivedBytes?: number;
 }
 
-export interface Interval {
-  entries: Entry[];
+export interface LedgerInterval {
+  entries: LedgerEntry[];
   /** What arrived for the entries that have no figure of their own. */
   pooledBytes: number;
 }
@@ -40,7 +40,7 @@ class Balance {
   sentPackets = 0;
   missingBytes = 0;
 
-  add(sent: Pick<Entry, 'sentBytes' | 'sentPackets'>, missingBytes: number): void {
+  add(sent: Pick<LedgerEntry, 'sentBytes' | 'sentPackets'>, missingBytes: number): void {
     this.sentBytes += sent.sentBytes;
     this.sentPackets += sent.sentPackets;
     this.missingBytes += missingBytes;
@@ -50,13 +50,13 @@ class Balance {
 /** A destination that the neighbour gets. */
 interface Account {
   /** Lost, or sent after the neighbour left: the destination's next packets will tell. */
-  doubt: Balance;
+  pending: Balance;
   unheardPackets: number;
-  seconds: number;
+  heardAt: number;
 }
 
 /** An interval's heard entries, apart from those that the neighbour joined during it. */
-interface Unsettled extends Interval {
+interface Unsettled extends LedgerInterval {
   hadJoin: boolean;
 }
 
@@ -77,7 +77,7 @@ export class LossLedger {
 
   /** Where the neighbour `mayLeave` a group, that group's loss is told an interval late. */
   settle(
-    { entries, pooledBytes }: Interval,
+    { entries, pooledBytes }: LedgerInterval,
     mayLeave: boolean,
     order: Order,
     nowSeconds: number,
@@ -89,10 +89,10 @@ export class LossLedger {
       (list) => new Set(list.map(({ key }) => key)),
     );
     // A pool cannot set one entry's loss aside, so there only silence after packets raises doubt.
-    const mayHaveLeft = ({ key, receivedBytes }: Entry): boolean =>
+    const mayHaveLeft = ({ key, receivedBytes }: LedgerEntry): boolean =>
       receivedBytes === undefined ? unheardKeys.has(key) : !heardKeys.has(key);
     if (this.held) this.close(this.held, mayHaveLeft, known);
-    for (const entry of unheard) this.doubt(entry);
+    for (const entry of unheard) this.holdUnheard(entry);
 
     const meant = entries.filter(({ key }) => this.isMeant(key));
     const steady = meant.filter(({ heard }) => heard);
@@ -101,8 +101,8 @@ export class LossLedger {
     if (!mayLeave || !steady.some(({ isGroup }) => isGroup))
       this.close(this.held, () => false, known);
 
-    for (const [key, { seconds }] of this.accounts) {
-      if (nowSeconds - seconds > FORGET_SECONDS) this.accounts.delete(key);
+    for (const [key, { heardAt }] of this.accounts) {
+      if (nowSeconds - heardAt > FORGET_SECONDS) this.accounts.delete(key);
     }
     const counted = pooledBytes > 0 ? new Set([...meant, ...heard]) : meant;
     const settlement = {
@@ -117,14 +117,18 @@ export class LossLedger {
     return settlement;
   }
 
-  private close(interval: Unsettled, mayHaveLeft: (entry: Entry) => boolean, known: Balance): void {
+  private close(
+    interval: Unsettled,
+    mayHaveLeft: (entry: LedgerEntry) => boolean,
+    known: Balance,
+  ): void {
     const balance = new Balance();
     let changed = interval.hadJoin;
     for (const entry of interval.entries) {
       const { key, sentBytes, receivedBytes } = entry;
       if (mayHaveLeft(entry)) {
         changed = true;
-        this.accounts.get(key)?.doubt.add(entry, sentBytes - (receivedBytes ?? sentBytes));
+        this.accounts.get(key)?.pending.add(entry, sentBytes - (receivedBytes ?? sentBytes));
       } else balance.add(entry, sentBytes - (receivedBytes ?? 0));
     }
     // A pool then holds bytes of other entries too, so it shows only the least that was lost.
@@ -134,19 +138,19 @@ export class LossLedger {
     this.held = undefined;
   }
 
-  private doubt(entry: Entry): void {
+  private holdUnheard(entry: LedgerEntry): void {
     const account = this.accounts.get(entry.key);
     if (!account) return;
-    account.doubt.add(entry, entry.sentBytes);
+    account.pending.add(entry, entry.sentBytes);
     account.unheardPackets += entry.sentPackets;
     const loss = Math.min(ASSUMED_LOSS.most, Math.max(ASSUMED_LOSS.least, this.recentLoss));
     if (loss ** account.unheardPackets < LEAST_CHANCE) this.accounts.delete(entry.key);
   }
 
-  private open(key: number, seconds: number, known: Balance): void {
-    const doubt = this.accounts.get(key)?.doubt;
-    if (doubt) known.add(doubt, doubt.missingBytes);
-    this.accounts.set(key, { doubt: new Balance(), unheardPackets: 0, seconds });
+  private open(key: number, heardAt: number, known: Balance): void {
+    const pending = this.accounts.get(key)?.pending;
+    if (pending) known.add(pending, pending.missingBytes);
+    this.accounts.set(key, { pending: new Balance(), unheardPackets: 0, heardAt });
   }
 
   private lossOf(

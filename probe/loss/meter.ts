@@ -45,7 +45,7 @@ export class LinkMeter {
   /** Buckets in which the last interval had header tags that a released neighbour cannot count. */
   private uncountedBuckets: number[] = [];
   /** The neighbour's clock, when nothing was last known to have been sent. */
-  private idle: { sentSeconds: number; arrivalSeconds: number } | undefined;
+  private idle: { sentAt: number; arrivalSeconds: number } | undefined;
 
   /** `packets` of the last reply. */
   get since(): number {
@@ -70,8 +70,8 @@ export class LinkMeter {
   /** Nothing was sent from the last probe until `seconds`, so the next sample starts there. */
   wasIdleUntil(seconds: number): void {
     if (!this.last) return;
-    const arrivalSeconds = this.last.reply.arrivalSeconds + seconds - this.last.sentSeconds;
-    this.idle = { sentSeconds: seconds, arrivalSeconds };
+    const arrivalSeconds = this.last.reply.arrivalSeconds + seconds - this.last.sentAt;
+    this.idle = { sentAt: seconds, arrivalSeconds };
   }
 
   forget(): void {
@@ -91,15 +91,15 @@ export class LinkMeter {
     const { last: before, idle } = this;
     this.last = after;
     this.idle = undefined;
-    const transitSeconds = after.reply.arrivalSeconds - after.sentSeconds;
+    const transitSeconds = after.reply.arrivalSeconds - after.sentAt;
     this.delay.update({ rttSeconds, transitSeconds });
     if (!before || !areComparable(before, after)) {
       this.ledger = new LossLedger();
       this.losses = new DestinationLosses();
       return undefined;
     }
-    const { sent, sentSeconds, reply } = after;
-    const spanSeconds = sentSeconds - (idle ?? before).sentSeconds;
+    const { sent, sentAt, reply } = after;
+    const spanSeconds = sentAt - (idle ?? before).sentAt;
     const receivedSeconds = reply.arrivalSeconds - (idle ?? before.reply).arrivalSeconds;
     const uncounted = reply.readsHeaderTags ? undefined : headerTaggedBetween(before.sent, sent);
     this.uncountedBuckets = uncounted?.buckets ?? [];
@@ -124,7 +124,7 @@ export class LinkMeter {
     seconds: number,
   ): Omit<NeighborSample, 'spanSeconds' | 'sentPackets' | 'receivedSeconds'> {
     const { order } = this;
-    const now = after.sentSeconds;
+    const now = after.sentAt;
     const sentBytes = after.sent.bytes - before.sent.bytes;
     const sentPackets = after.sent.packets - before.sent.packets;
     const arrivedBytes = arrivedBetween(before.reply, after.reply);
@@ -186,7 +186,7 @@ function areComparable(before: Exchange, after: Exchange): boolean {
   return (
     before.reply.epoch === after.reply.epoch &&
     !before.reply.extension === !after.reply.extension &&
-    after.sentSeconds > before.sentSeconds &&
+    after.sentAt > before.sentAt &&
     sentBytes >= 0 &&
     sentBytes < MAX_SPAN_BYTES
   );

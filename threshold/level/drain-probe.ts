@@ -35,7 +35,7 @@ export type ProbeResult =
 export type ProbePurpose = 'onset' | 'recheck' | 'random-loss';
 
 /** What the latest round of readings shows, compared with the round before it. */
-interface Comparison {
+interface RoundComparison {
   isLossy: boolean;
   lossFell: boolean;
   /** The loss changed by more than chance explains, and by a large step. */
@@ -176,7 +176,7 @@ export class DrainProbe {
     return undefined;
   }
 
-  private compare(): Comparison {
+  private compare(): RoundComparison {
     const { before, round, randomLoss } = this;
     const [first, last, steady] = [round[0], round[round.length - 1], withoutBursts(round)];
     const wasLossy = randomLoss.isExceededBy(before);

@@ -15,11 +15,16 @@ import { ProbeBackoff } from './probe-backoff.js';
 import { taggedOnly, type Reading } from './readings.js';
 import { isFullWithoutUs, SeparateQueueDetector } from './separate-queue.js';
 import { steadyAllocation } from './supply.js';
-import { TRANSITIONS, type Event, type State, type Transition } from './transitions.js';
+import {
+  TRANSITIONS,
+  type RegulatorEvent,
+  type RegulatorState,
+  type Transition,
+} from './transitions.js';
 
 const UNLIMITED = { level: Infinity, usableRate: Infinity, isContested: false };
 
-const LIMITS: Record<State, Limit> = {
+const LIMITS: Record<RegulatorState, Limit> = {
   open: 'none',
   probing: 'trial',
   rechecking: 'trial',
@@ -33,7 +38,7 @@ const LIMITS: Record<State, Limit> = {
  * raise an event. The transition table says which state follows, and the allocator gives the level.
  */
 export class Regulator {
-  state: State = 'open';
+  state: RegulatorState = 'open';
   /** The bit/s that each flow may have, and that one flow could have if it wanted to. */
   flowRate = Infinity;
   usableRate = Infinity;
@@ -131,7 +136,7 @@ export class Regulator {
   }
 
   /** The only place where the state changes. */
-  handle(event: Event, now: number): void {
+  handle(event: RegulatorEvent, now: number): void {
     const { estimator, separation, last, probe } = this;
     const { offered } = this.link;
     const transition = TRANSITIONS[this.state][event];
@@ -187,7 +192,7 @@ export class Regulator {
     return { ...tagged, competitors, backgroundRate: untagged.backgroundRate };
   }
 
-  private eventAfter(reading: Reading, now: number): Event | undefined {
+  private eventAfter(reading: Reading, now: number): RegulatorEvent | undefined {
     const { estimator, probe, episode } = this;
     const { total, highestFlowRate } = this.link.offered;
     if (estimator.isPathDelay || (!episode && estimator.hasDelayFloor)) {
@@ -211,7 +216,7 @@ export class Regulator {
     return now - this.last.probe > PROBE.everySeconds / 2 ? 'recheck-due' : undefined;
   }
 
-  private eventWhileOpen(now: number): Event | undefined {
+  private eventWhileOpen(now: number): RegulatorEvent | undefined {
     const { estimator, rule, backoff, link } = this;
     if (rule.evidence === 'none' || this.mustStayOpen) return undefined;
     if (this.doBurstsOverflow()) return 'bursts-overflow';
@@ -224,7 +229,11 @@ export class Regulator {
     return onset === 'congested' && isWaiting ? undefined : onset;
   }
 
-  private eventWhileProbing(probe: DrainProbe, reading: Reading, now: number): Event | undefined {
+  private eventWhileProbing(
+    probe: DrainProbe,
+    reading: Reading,
+    now: number,
+  ): RegulatorEvent | undefined {
     const { isAssumed, finding } = this.separation;
     const hasStopped = this.link.offered.total < ONSET.stoppedPart * probe.leastTaggedRate;
     if (this.state === 'probing' && hasStopped) return 'burst-ended';
@@ -233,7 +242,11 @@ export class Regulator {
     return result === 'not-relieved' && mayBeShared ? 'queue-shared' : result;
   }
 
-  private eventWhileLimiting(episode: Episode, isCutting: boolean, now: number): Event | undefined {
+  private eventWhileLimiting(
+    episode: Episode,
+    isCutting: boolean,
+    now: number,
+  ): RegulatorEvent | undefined {
     const { estimator, contenders, isContested } = this;
     const { offered } = this.link;
     const { measured, isCollapsing, isUnsteady } = estimator.capacity;
@@ -275,7 +288,7 @@ export class Regulator {
     this.probe = new DrainProbe(before, now, randomLoss, this.state === 'open' ? 'onset' : recheck);
   }
 
-  private endProbe(probe: DrainProbe, event: Event, now: number): void {
+  private endProbe(probe: DrainProbe, event: RegulatorEvent, now: number): void {
     const { estimator, separation } = this;
     this.probe = undefined;
     this.last.probe = now;

@@ -1,7 +1,7 @@
 // The regulator's states and all the ways between them. docs/development/controller.md draws them.
 import type { ProbeResult } from './drain-probe.js';
 
-export type State =
+export type RegulatorState =
   /** Nothing is cut. */
   | 'open'
   /** A drain probe is testing whether a first cut helps. */
@@ -15,7 +15,7 @@ export type State =
   /** The overload comes in bursts, and the level is such that each one fits in the queue. */
   | 'trimming';
 
-export type Event =
+export type RegulatorEvent =
   | ProbeResult
   /** The evidence rule is met, and a cut would change something. */
   | 'congested'
@@ -45,7 +45,7 @@ export type Event =
   | 'resumed';
 
 export interface Transition {
-  to: State;
+  to: RegulatorState;
   /**
    * What becomes of the estimate of the capacity. It is taken from the drain `probe` or from the
    * latest readings of the `full` link, set to the `tagged` rate alone, put back to its last `trusted` value, or made `unknown`.
@@ -58,7 +58,7 @@ export interface Transition {
 const LET_GO = { stale: { to: 'open' } } as const;
 
 /** An event that a state does not list changes nothing. */
-export const TRANSITIONS: Record<State, Partial<Record<Event, Transition>>> = {
+export const TRANSITIONS: Record<RegulatorState, Partial<Record<RegulatorEvent, Transition>>> = {
   open: {
     congested: { to: 'probing' },
     'congested-as-before': { to: 'limiting', capacity: 'full' },

@@ -10,7 +10,7 @@ const RELAPSE_SECONDS = 2.5;
 const MAX_TRIAL_SECONDS = 5;
 
 /** What to do with a sample: pass it on, skip it, or go on from a flow rate between these two. */
-export type Verdict = 'usual' | 'wait' | { carried: number; tooHigh: number };
+export type HalvingAdvice = 'usual' | 'wait' | { carried: number; tooHigh: number };
 
 /**
  * The limit on each flow during and after a spell without probe replies. It may be extreme
@@ -20,8 +20,8 @@ export type Verdict = 'usual' | 'wait' | { carried: number; tooHigh: number };
 export class Halving {
   /** In bit/s. */
   limit = Infinity;
-  private spell: { sinceSeconds: number; startRate: number } | undefined;
-  private lossySpellEndSeconds = -Infinity;
+  private spell: { startedAt: number; startRate: number } | undefined;
+  private lossySpellEndedAt = -Infinity;
 
   constructor(private readonly settings: ThresholdSettings) {}
 
@@ -40,14 +40,14 @@ export class Halving {
   /** `fastestRate` is the bit/s of the fastest flow that passes; Infinity on an idle link. */
   tick(nowSeconds: number, silent: boolean, fastestRate: number): void {
     if (!silent) {
-      if (this.spell || nowSeconds - this.lossySpellEndSeconds > MAX_TRIAL_SECONDS) this.lift();
+      if (this.spell || nowSeconds - this.lossySpellEndedAt > MAX_TRIAL_SECONDS) this.lift();
       return;
     }
-    if (fastestRate < Infinity) this.spell ??= { sinceSeconds: nowSeconds, startRate: fastestRate };
+    if (fastestRate < Infinity) this.spell ??= { startedAt: nowSeconds, startRate: fastestRate };
     if (!this.spell) return;
     const { floor } = this;
-    const { sinceSeconds, startRate } = this.spell;
-    const elapsed = nowSeconds - sinceSeconds;
+    const { startedAt, startRate } = this.spell;
+    const elapsed = nowSeconds - startedAt;
     const halvingsToFloor = Math.max(1, Math.ceil(Math.log2(startRate / floor)));
     const secondsAtFloor = elapsed - (halvingsToFloor - 1) * HALVING_SECONDS;
     const halved = Math.max(floor, startRate / 2 ** (1 + Math.floor(elapsed / HALVING_SECONDS)));
@@ -59,14 +59,14 @@ export class Halving {
    * An outage loses as many packets as congestion does, so after either the limit doubles for as
    * long as the link bears it. `wantedRate` is what the fastest flow would have without the limit.
    */
-  onSample(sample: LinkSample, nowSeconds: number, wantedRate: number): Verdict {
+  onSample(sample: LinkSample, nowSeconds: number, wantedRate: number): HalvingAdvice {
     const { limit, spell } = this;
     const heavyLoss = sample.lossRatio > HEAVY_LOSS_RATIO;
     this.lift();
     if (limit >= wantedRate || (spell && !heavyLoss)) return 'usual';
     if (spell) {
-      const relapse = spell.sinceSeconds - this.lossySpellEndSeconds < RELAPSE_SECONDS;
-      this.lossySpellEndSeconds = nowSeconds;
+      const relapse = spell.startedAt - this.lossySpellEndedAt < RELAPSE_SECONDS;
+      this.lossySpellEndedAt = nowSeconds;
       if (relapse) return { carried: limit, tooHigh: 2 * limit };
       this.limit = limit;
     } else {

@@ -31,9 +31,9 @@ export class RenoShare implements Rule {
   private segments = 0;
   /** TCP halves once a round trip however much it loses, so that is the most that counts. */
   private eventAllowance = 1;
-  private lossSeconds = -Infinity;
-  private cutSeconds = -Infinity;
-  private heavyLossSinceSeconds: number | undefined;
+  private lostAt = -Infinity;
+  private cutAt = -Infinity;
+  private heavyLossSince: number | undefined;
 
   constructor(
     private readonly settings: ThresholdSettings,
@@ -56,18 +56,18 @@ export class RenoShare implements Rule {
   onSample(sample: LinkSample, nowSeconds: number): void {
     const { lossRatio, spanSeconds } = sample;
     const used = Math.min(this.flowRate, this.link.offered.highestFlowRate);
-    if (lossRatio > 0) this.lossSeconds = nowSeconds;
+    if (lossRatio > 0) this.lostAt = nowSeconds;
     if (used < Infinity && this.overloaded(sample, nowSeconds)) {
       const sentFrom = nowSeconds - (sample.rttSeconds ?? 0) - spanSeconds / 2;
-      if (sentFrom < this.cutSeconds) return;
+      if (sentFrom < this.cutAt) return;
       this.resume(used * Math.max(0.5, 1 - lossRatio), nowSeconds);
-      this.cutSeconds = nowSeconds;
+      this.cutAt = nowSeconds;
     } else if (this.flowRate < Infinity) this.follow(sample, nowSeconds);
   }
 
   resume(flowRate: number, nowSeconds: number): void {
     this.flowRate = Math.max(MIN_FLOW_RATE, flowRate);
-    this.lossSeconds = nowSeconds;
+    this.lostAt = nowSeconds;
     if (flowRate === Infinity) return;
     this.lossEvents = 1;
     this.segments = 1 / renoLoss(this.flowRate, this.rtt, this.model);
@@ -78,11 +78,11 @@ export class RenoShare implements Rule {
     if (this.flowRate === Infinity) return lossRatio > 0;
     const usual = this.lossEvents / this.segments;
     if (lossRatio <= 0.25 + 2 * usual || lossRatio * sentPackets < 5) {
-      this.heavyLossSinceSeconds = undefined;
+      this.heavyLossSince = undefined;
       return false;
     }
-    this.heavyLossSinceSeconds ??= nowSeconds;
-    return nowSeconds - this.heavyLossSinceSeconds >= OVERLOAD_SECONDS;
+    this.heavyLossSince ??= nowSeconds;
+    return nowSeconds - this.heavyLossSince >= OVERLOAD_SECONDS;
   }
 
   private follow({ lossRatio, spanSeconds }: LinkSample, nowSeconds: number): void {
@@ -102,7 +102,7 @@ export class RenoShare implements Rule {
     this.segments = keep * this.segments + segments;
 
     const doubled = this.flowRate * 2 ** (Math.min(spanSeconds, 1) / DOUBLING_SECONDS);
-    const quietSeconds = nowSeconds - this.lossSeconds;
+    const quietSeconds = nowSeconds - this.lostAt;
     const idle = this.link.gauge.seconds < 0.002;
     if (idle && quietSeconds > Math.max(2, Math.min(30, QUIET_CYCLES * cycleSeconds))) {
       this.lossEvents *= (this.flowRate / doubled) ** 2;

@@ -52,13 +52,13 @@ export class PaperStrategy implements Strategy {
     const { rule } = this;
     const { offered } = this.link;
     const wanted = Math.min(rule.flowRate, offered.highestFlowRate);
-    const verdict = this.halving.onSample(sample, nowSeconds, wanted);
-    if (verdict === 'usual') rule.onSample(sample, nowSeconds);
-    else if (verdict !== 'wait') {
+    const advice = this.halving.onSample(sample, nowSeconds, wanted);
+    if (advice === 'usual') rule.onSample(sample, nowSeconds);
+    else if (advice !== 'wait') {
       const delivered = offered.flowRateFor(
         (8 * sample.receivedBytes) / sample.receivedSeconds || 0,
       );
-      rule.resume(Math.max(verdict.carried, Math.min(verdict.tooHigh, delivered)), nowSeconds);
+      rule.resume(Math.max(advice.carried, Math.min(advice.tooHigh, delivered)), nowSeconds);
     }
   }
 

@@ -39,7 +39,7 @@ export function mimdRule({ omega_plus = 1.07, omega_minus = 0.95 }: ThresholdSet
 export class Stepwise implements Rule {
   flowRate = Infinity;
   private rateAtLoss = Infinity;
-  private cutSeconds = -Infinity;
+  private cutAt = -Infinity;
 
   constructor(
     private readonly rule: StepRule,
@@ -50,14 +50,14 @@ export class Stepwise implements Rule {
   onSample(sample: LinkSample, nowSeconds: number): void {
     const { offered, gauge } = this.link;
     const { spanSeconds, lossRatio, rttSeconds = 0 } = sample;
-    if (this.damped && nowSeconds - rttSeconds - 0.9 * spanSeconds < this.cutSeconds) return;
+    if (this.damped && nowSeconds - rttSeconds - 0.9 * spanSeconds < this.cutAt) return;
     if (lossRatio > 0) {
       // K above every tag restrains nobody, so the cut starts from the highest one.
       this.rateAtLoss = Math.min(this.flowRate, offered.highestFlowRate);
       if (this.rateAtLoss === Infinity) return;
       const lowered = this.rule.decrease(this.rateAtLoss, Math.min(lossRatio, MAX_LOSS_RATIO));
       this.flowRate = Math.max(MIN_FLOW_RATE, lowered);
-      this.cutSeconds = nowSeconds;
+      this.cutAt = nowSeconds;
     } else if (this.flowRate < Infinity) {
       const step = this.rule.increase(this.flowRate, this.rateAtLoss) - this.flowRate;
       const full = gauge.seconds > FULL_QUEUE_SECONDS;
