@@ -1,7 +1,7 @@
 /** A usual probe on the wire, and the part of a full link that probes may take. */
 const PROBE_BITS = 8 * 210;
 const LINK_SHARE = 0.02;
-/** Any rarer, and one late reply would look like silence. */
+/** If probes were any further apart, one late reply would look like silence. */
 const LONGEST_SECONDS = 0.3;
 
 /** In how many intervals a link is probed once: more than one only while a slow link is full. */

@@ -9,9 +9,9 @@ import type { NeighborSample } from './sample.js';
 const SILENT_SECONDS = 1;
 const SILENT_INTERVALS = 3;
 const PLAIN_PROBE_SECONDS = 0.5;
-/** This many answers in a row that no tag reached are no accident of congestion. */
+/** After this many answers in a row to probes that arrived without a tag, the path strips tags. */
 const OPTIONS_DROPPED_ANSWERS = 6;
-/** Beyond what the last reply needed, for IPv6's buckets or a few new destinations and flows. */
+/** A request leaves this much more room than the last reply needed, in case the next has grown. */
 const SPARE_ROOM_BYTES = 40;
 
 export type NeighborState = 'up' | 'down' | 'options-dropped';
@@ -43,7 +43,7 @@ export class Prober {
   private lastAsked: Outstanding | undefined;
   private lastAnswered: Nonce | undefined;
   private roomBytes = 0;
-  /** Since when only probes too small for the counts have been answered, as a full queue allows. */
+  /** Since when only probes too small to carry the counts have got through, as in a full queue. */
   private crampedAt = Infinity;
   private ticks = 0;
   private readonly clock: AwakeClock;

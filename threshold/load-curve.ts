@@ -24,7 +24,10 @@ export class LoadCurve {
     return this.flowRateFor(this.total * 0.99);
   }
 
-  /** The slope at low rates counts the flows. A young flow's tags are low, so it counts over 1. */
+  /**
+   * At a low level every flow passes that much, so what passes there counts the flows. A flow in
+   * its first seconds has low tags, and may be counted as more than one.
+   */
   get isOneFlow(): boolean {
     const low = this.highestFlowRate / 8;
     return this.passedAt(low) < 1.5 * low;

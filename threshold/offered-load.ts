@@ -34,7 +34,7 @@ export class OfferedLoad extends LoadCurve {
   readonly usual = new LoadCurve(this.scale);
   readonly history = new LoadHistory(this.scale);
 
-  /** True while the senders pause, and until the window has got over it. */
+  /** True while the senders pause, and until the pause has left the window. */
   paused = false;
 
   /** Takes the filter's cumulative bytes by tag bin, and the flow rate now in force. */
@@ -71,7 +71,10 @@ export class OfferedLoad extends LoadCurve {
     this.snapshots.push({ at: nowSeconds, bytes });
   }
 
-  /** A new flow's first tags are low, since it may burst. The window must not outlast that. */
+  /**
+   * A new flow may burst, so its first tags are low and then rise. This notices that the same load
+   * now has higher tags, so that the window can start again without the low ones.
+   */
   private hasShifted(
     last: Snapshot,
     nowSeconds: number,

@@ -8,6 +8,8 @@ const CONFIRMING_PROBES = 5;
 const LATE_SECONDS = 1;
 /** Where nothing is known yet, they are given this long. Once they fail to, none are for a while. */
 const FIRST_LOSS = { seconds: 0.5, memorySeconds: 30 };
+/** The most loss, as a part of an interval's bytes, that is told for the intervals before it. */
+const MOST_TOLD_LATE = 0.5;
 
 /** Tells bytes that were lost from bytes that a probe overtook, or that overtook it. */
 export class Deficit {
@@ -50,11 +52,11 @@ export class Deficit {
     let lost = 0;
     if (order.mayBeLate) lost = this.overdue(now - LATE_SECONDS);
     else if (isPrompt || this.overdue(now - FIRST_LOSS.seconds) > 0) lost = this.missed(slack);
-    lost = Math.min(lost, sentBytes);
     if (lost > 0) this.lostAt = now;
     this.bytes -= lost;
     for (const entry of this.history) entry.bytes -= lost;
-    return lost;
+    // The loss of several intervals, told at once, must not read as the loss of everything.
+    return Math.min(lost, Math.max(missingBytes, MOST_TOLD_LATE * sentBytes));
   }
 
   /** Where probes keep their place, all that is missing beyond the slack is lost. */

@@ -1,7 +1,7 @@
 import { Deficit } from './deficit.js';
 import type { Order } from './probe-order.js';
 
-/** A run of unheard packets that loss would cause less often than this is an absence. */
+/** If loss would explain a run of unheard packets less often than this, the neighbour has left. */
 const LEAST_CHANCE = 1e-3;
 /** The chance is judged by the recent loss, taken to lie in this range. */
 const ASSUMED_LOSS = { least: 0.1, most: 0.97 };
@@ -88,7 +88,8 @@ export class LossLedger {
     const [unheardKeys, heardKeys] = [unheard, heard].map(
       (list) => new Set(list.map(({ key }) => key)),
     );
-    // A pool cannot set one entry's loss aside, so there only silence after packets raises doubt.
+    // With only one total, a single entry's loss cannot be held back. So an entry then counts as
+    // left only if packets were sent for it and none arrived.
     const mayHaveLeft = ({ key, receivedBytes }: LedgerEntry): boolean =>
       receivedBytes === undefined ? unheardKeys.has(key) : !heardKeys.has(key);
     if (this.held) this.close(this.held, mayHaveLeft, known);
@@ -131,7 +132,7 @@ export class LossLedger {
         this.accounts.get(key)?.pending.add(entry, sentBytes - (receivedBytes ?? sentBytes));
       } else balance.add(entry, sentBytes - (receivedBytes ?? 0));
     }
-    // A pool then holds bytes of other entries too, so it shows only the least that was lost.
+    // After a join or a leave, one total includes other entries' bytes, and may understate the loss.
     const missingBytes = balance.missingBytes - interval.pooledBytes;
     const isBound = changed && interval.pooledBytes > 0;
     known.add(balance, isBound ? Math.max(0, missingBytes) : missingBytes);

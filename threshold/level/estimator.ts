@@ -128,7 +128,7 @@ export class Estimator {
     this.unseenQueueAge = isQueued ? this.unseenQueueAge + latest.seconds : 0;
     if (full.length === 0 && !isQueued) capacity.search(this.provenRate, now);
     else {
-      if (window.overflowed(latest) || isQueued) capacity.onOverflow(now);
+      if (window.overflowed(latest)) capacity.onOverflow(now);
       // One full reading ends a search, but it may be a stall, so it measures nothing.
       capacity.measure(full.length <= 1 ? capacity.measured : this.fullRateOrSlowFall);
     }

@@ -7,11 +7,18 @@ import type { Estimator } from './estimator.js';
 import { joined, lossOf, servedRate, type Reading } from './readings.js';
 import type { SampleWindow } from './sample-window.js';
 
-/** Whether an open link should be cut now. `isPaused` is true between the senders' bursts. */
+export interface OnsetContext {
+  /** The senders are between two bursts. */
+  isPaused: boolean;
+  /** Untagged flows are left out of the contenders only because `fill` assumes that they wait apart. */
+  mayShare: boolean;
+}
+
+/** Whether an open link should be cut now. */
 export function onsetOf(
   estimator: Estimator,
   contenders: Contenders,
-  isPaused: boolean,
+  { isPaused, mayShare }: OnsetContext,
 ): 'congested' | 'congested-as-before' | undefined {
   const { window, capacity } = estimator;
   const { offered, usual, competitors } = contenders;
@@ -27,7 +34,7 @@ export function onsetOf(
   // A lone flow has no other to be protected from, so it can wait for better evidence.
   const isAlone = competitors.length === 0 && (usual.isOneFlow || offered.isOneFlow);
   const needsSteadyRate = isAlone || mayHaveHiddenCrossTraffic(estimator, contenders);
-  if (needsSteadyRate && !isSteadilyShort(window)) return undefined;
+  if (needsSteadyRate && !mayShare && !isSteadilyShort(window)) return undefined;
 
   const isOurQueue = competitors.length === 0 && window.secondsQueued > ONSET.ownQueueSeconds;
   if (isOurQueue && window.queueSeconds > window.targetSeconds) return 'congested';

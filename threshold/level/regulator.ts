@@ -224,7 +224,8 @@ export class Regulator {
     const isBursty = now - this.last.burst < BACKOFF.mostSeconds;
     if (isBursty && estimator.window.secondsFull < STANDING_SECONDS) return undefined;
     if (this.isSeparateProbeDue(now)) return 'congested';
-    const onset = onsetOf(estimator, this.contenders, link.offered.paused);
+    const mayShare = this.settings.strategy === 'fill' && this.untagged.count > 0;
+    const onset = onsetOf(estimator, this.contenders, { isPaused: link.offered.paused, mayShare });
     const isWaiting = backoff.isWaiting(link.offered.usual.total, now);
     return onset === 'congested' && isWaiting ? undefined : onset;
   }

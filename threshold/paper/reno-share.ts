@@ -73,7 +73,7 @@ export class RenoShare implements Rule {
     this.segments = 1 / renoLoss(this.flowRate, this.rtt, this.model);
   }
 
-  /** The first loss, or so much of it that a mean would follow too slowly. */
+  /** True for the first loss, and for loss so heavy that the moving mean would follow too slowly. */
   private overloaded({ lossRatio, sentPackets }: LinkSample, nowSeconds: number): boolean {
     if (this.flowRate === Infinity) return lossRatio > 0;
     const usual = this.lossEvents / this.segments;

@@ -75,7 +75,10 @@ export class PaperStrategy implements Strategy {
     this.rule.resume(flowRate, nowSeconds);
   }
 
-  /** The loss of groups is told a sample late, in case they were left. Behind a queue, they were not. */
+  /**
+   * A group's loss is reported one sample late, in case the neighbour has only left the group. When
+   * the probes wait in a queue, the missing bytes were surely dropped there, so they count at once.
+   */
   private withPromptLoss(sample: LinkSample): LinkSample {
     const { sentBytes, receivedBytes, sentPackets } = sample;
     const isQueued = this.link.gauge.seconds > FULL_QUEUE_SECONDS;

@@ -41,8 +41,8 @@ it.each([
   [0.9, 2],
 ])('reads a loss of %d at %d packets/ms', (lossRatio, packetsEachMs) => {
   const link = new ProbedLink({ lossRatio, packetsEachMs }).run(10);
-  // A destination's first interval only shows that the neighbour gets it.
-  expect(Math.abs(meanLoss(link.samples.slice(1)) - lossRatio)).toBeLessThan(
+  // The first bytes that go missing are given half a second, in case they are late.
+  expect(Math.abs(meanLoss(link.samples.slice(8)) - lossRatio)).toBeLessThan(
     Math.min(0.005, lossRatio / 4),
   );
 });
@@ -220,4 +220,10 @@ describe('a goodbye', () => {
     goodbye(link.run(0.1), old);
     expect([link.stale, link.prober.hasLeft]).toEqual([2, false]);
   });
+});
+
+it('tells no loss once an overload has ended, though its first losses were held back', () => {
+  const link = new ProbedLink({ lossRatio: 0.95, packetsEachMs: 20 }).run(1);
+  Object.assign(link, { lossRatio: 0, packetsEachMs: 1 }).run(1);
+  expect(link.losses.slice(-7)).toEqual([0, 0, 0, 0, 0, 0, 0]);
 });
