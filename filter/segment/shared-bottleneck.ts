@@ -1,9 +1,9 @@
-import { most } from '../../math/statistics.js';
+import { most, sum } from '../../math/statistics.js';
 import { remember } from '../../probe/counts.js';
 import type { LinkSample } from '../../probe/sample.js';
 import type { Address } from '../../wire/ip/address.js';
 import type { LinkSettings } from '../settings.js';
-import { beyond, type EarlierQueue, type NeighborReading } from './attribution.js';
+import { beyond, QUEUE_SECONDS, type EarlierQueue, type NeighborReading } from './attribution.js';
 import type { PortQueue } from './port-queue.js';
 import type { Neighbor } from './neighbor.js';
 import { summedReading } from './summed-reading.js';
@@ -12,8 +12,15 @@ import { SwitchQueue } from './switch-queue.js';
 /** A probe may wait in a deep queue for some seconds. */
 export const ROUNDS_REMEMBERED = 64;
 
-/** A new shared link measures what it carries for this long before it sets a level. */
-const TAKEOVER_SECONDS = 0.25;
+const TAKEOVER = {
+  /** The capacity is taken from this many samples in a row that met a queue. */
+  samples: 3,
+  lossRatio: 0.03,
+  /** A rate below this part of an earlier one may mean hidden traffic, which needs a drain probe. */
+  leastShare: 0.8,
+  /** A new link holds its members to their highest limit for at most this long. */
+  inheritSeconds: 0.5,
+};
 
 /**
  * A real shared link is limited soon after it starts to lose packets. If it loses this much for
@@ -37,7 +44,10 @@ interface MemberRound {
 export class SharedBottleneck extends SwitchQueue {
   readonly neighbors: readonly Neighbor[];
   private readonly rounds = new Map<number, MemberRound>();
-  private readonly carried = { bytes: 0, seconds: 0 };
+  private ageSeconds = 0;
+  private wasCut: boolean;
+  private whileFull: LinkSample[] = [];
+  private highestRate = 0;
   private unrelievedSeconds = 0;
   private lastClosed: { sentAt: number; passedBytes: number } | undefined;
 
@@ -49,8 +59,9 @@ export class SharedBottleneck extends SwitchQueue {
     super();
     this.neighbors = [...members].map(({ neighbor }) => neighbor);
     this.followMembers();
-    const limits = [...this.heard].map(limitOf).filter((tag) => tag < Infinity);
-    if (limits.length > 0) this.inheritedTag = most(limits);
+    const limits = [...this.heard].map(limitOf);
+    this.wasCut = limits.some((tag) => tag < Infinity);
+    if (this.wasCut) this.inheritedTag = most(limits);
     // A port's cuts were futile while others took the room here. Its controller would wait for a
     // long time before it tried again, though it now sees only the port's own queue.
     for (const member of members) member.restartIfMisled();
@@ -93,16 +104,26 @@ export class SharedBottleneck extends SwitchQueue {
   }
 
   /**
-   * The members' ports no longer see this link's queue, and so raise their levels. If they were
-   * cutting, the link starts from what it carries now. Otherwise it would first have to overflow.
+   * Gives the controller a capacity to start from, where its own search would take too long. That is
+   * when the members' ports were cutting for this queue, and now raise their levels because they no
+   * longer see it. It is also when the link overflows, since a drain probe is hard to read while the
+   * ports' controllers make cuts of their own.
    */
-  private takeOverIfDue({ receivedBytes, receivedSeconds }: LinkSample, now: number): void {
-    if (this.inheritedTag === Infinity) return;
-    this.carried.bytes += receivedBytes;
-    this.carried.seconds += receivedSeconds;
-    if (this.carried.seconds < TAKEOVER_SECONDS) return;
-    this.bottleneck?.controller.takeOver((8 * this.carried.bytes) / this.carried.seconds, now);
+  private takeOverIfDue({ sample, waitSeconds }: NeighborReading, now: number): void {
+    const controller = this.bottleneck?.controller;
+    this.ageSeconds += sample.spanSeconds;
+    if (this.ageSeconds > TAKEOVER.inheritSeconds) this.inheritedTag = Infinity;
+    const isFull = waitSeconds > QUEUE_SECONDS && controller?.usableRate === Infinity;
+    this.whileFull = isFull ? [...this.whileFull, sample].slice(-TAKEOVER.samples) : [];
+    if (this.whileFull.length < TAKEOVER.samples) return;
+    const total = (of: (one: LinkSample) => number): number => sum(this.whileFull.map(of));
+    const rate = (8 * total((one) => one.receivedBytes)) / total((one) => one.receivedSeconds);
+    const overflows = this.whileFull.every(({ lossRatio }) => lossRatio > TAKEOVER.lossRatio);
+    if (!(overflows || this.wasCut) || !(rate > TAKEOVER.leastShare * this.highestRate)) return;
+    controller?.takeOver(rate, now);
+    this.highestRate = Math.max(this.highestRate, rate);
     this.inheritedTag = Infinity;
+    this.wasCut = false;
   }
 
   private close(sentAt: number, round: MemberRound, settings: LinkSettings, now: number): void {
@@ -114,7 +135,7 @@ export class SharedBottleneck extends SwitchQueue {
     if (sent.seconds >= 0) this.lastClosed = { sentAt, passedBytes };
     if (sent.seconds > 0) {
       this.steer(summed, settings, now);
-      this.takeOverIfDue(summed.sample, now);
+      this.takeOverIfDue(summed, now);
       const isOpen = this.bottleneck?.usableRate === Infinity;
       const isUnrelieved = isOpen && summed.sample.lossRatio > UNRELIEVED.lossRatio;
       const change = isUnrelieved ? sent.seconds : -sent.seconds / 4;
