@@ -5,6 +5,8 @@ import type { HostIdentity } from '../../wire/neighbor/identity.js';
 import type { Liveness } from '../bottleneck.js';
 import { IdentityQuery } from './identity-query.js';
 
+const QUICK_ANSWER_SECONDS = 0.2;
+
 /** One machine at the far end of a filtered link. */
 export class Neighbor {
   readonly prober: Prober;
@@ -43,6 +45,11 @@ export class Neighbor {
   }
 }
 
+/** A quick answer to a search also shows that a probe's reply is not merely still on its way. */
+function hasAnswered({ prober, firstDelay }: Neighbor): boolean {
+  return prober.hasAnswered || firstDelay.rttSeconds < QUICK_ANSWER_SECONDS;
+}
+
 /** A bottleneck is measured for as long as one of the neighbours behind it answers. */
 export function livenessOf(
   neighbors: readonly Neighbor[],
@@ -53,7 +60,7 @@ export function livenessOf(
   return {
     silent: probers.every((prober) => prober.isSilent(nowSeconds)),
     hasLeft: probers.every((prober) => prober.hasLeft),
-    hasNeverAnswered: !probers.some((prober) => prober.hasAnswered),
+    hasNeverAnswered: !neighbors.some(hasAnswered),
     unansweredSeconds: Math.min(...probers.map((prober) => prober.unansweredSeconds(nowSeconds))),
   };
 }

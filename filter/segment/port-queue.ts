@@ -1,4 +1,5 @@
 import type { NeighborSample } from '../../probe/sample.js';
+import type { Address } from '../../wire/ip/address.js';
 import {
   beyond,
   QUEUE_SECONDS,
@@ -14,6 +15,8 @@ export class PortQueue extends SwitchQueue {
   readonly neighbors: readonly Neighbor[];
   /** Whether the last probe met a queue or loss beyond the router's own qdisc. */
   showsCongestion = false;
+  /** What the neighbour has said that it hears. While it is silent, `heard` may hold guesses too. */
+  confirmed: ReadonlySet<Address> = new Set();
   private readonly gauge: WaitGauge;
 
   constructor(readonly neighbor: Neighbor) {

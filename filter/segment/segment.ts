@@ -104,6 +104,7 @@ export class Segment {
     if (branch && sample) {
       const all = [...this.destinations.loads.byDestination.keys()];
       branch.heard = new Set(all.filter((to) => neighbor.prober.hears(to, nowSeconds)));
+      branch.confirmed = branch.heard;
       const tickAt = this.tickNearest(sentAt);
       const reading = branch.read(sample, this.atEgress.get(tickAt) ?? NO_QUEUE);
       this.lost.lostBytes += reading.sample.sentBytes * reading.sample.lossRatio;
@@ -148,7 +149,9 @@ export class Segment {
   private followedBy(tagOf: TagOf, nowSeconds: number): FollowedLimits<SwitchQueue> {
     const { destinations, hasUnknownListeners } = this;
     const listeners = [...this.branches.values()].map((branch) => ({
-      heard: branch.heard,
+      // A guess must not keep a destination open while another silent port makes its pause.
+      heard:
+        (branch.bottleneck?.k ?? TAG_INFINITY) < TAG_INFINITY ? branch.heard : branch.confirmed,
       path: this.pathTo(branch),
       isSilent: branch.neighbor.prober.isSilent(nowSeconds),
     }));

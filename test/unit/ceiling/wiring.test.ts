@@ -61,10 +61,10 @@ it('covers any destinations with ranges that fit a socket filter, and a few exac
   fc.assert(
     fc.property(fc.uniqueArray(word, { maxLength: 300, size: 'max' }), (words) => {
       const ranges = rangesOf(words.map((w, i) => (i % 2 ? w : (0xffn << 120n) | BigInt(w))));
-      expect(ranges.length).toBeLessThanOrEqual(96);
+      expect(ranges.length).toBeLessThanOrEqual(84);
       expect(words.filter((w) => !ranges.some(([low, high]) => w >= low && w <= high))).toEqual([]);
       const covered = ranges.reduce((sum, [low, high]) => sum + high - low + 1, 0);
-      expect(covered === words.length || words.length > 96).toBe(true);
+      expect(covered === words.length || words.length > 84).toBe(true);
     }),
   );
 });
