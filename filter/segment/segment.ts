@@ -59,8 +59,9 @@ export class Segment {
   }
 
   isCongested(neighbor: Neighbor): boolean {
-    const { bottleneck, showsCongestion = false } = this.branches.get(neighbor) ?? {};
-    return showsCongestion || (bottleneck?.k ?? TAG_INFINITY) < TAG_INFINITY;
+    const { bottleneck, showsCongestion, heard, confirmed } = this.branches.get(neighbor) ?? {};
+    const isSuspected = (heard?.size ?? 0) > (confirmed?.size ?? 0);
+    return showsCongestion || isSuspected || (bottleneck?.k ?? TAG_INFINITY) < TAG_INFINITY;
   }
 
   follow(neighbors: readonly Neighbor[]): void {

@@ -19,7 +19,7 @@ export abstract class SwitchQueue {
   /** A level that holds until its own controller has taken over from others. */
   inheritedTag = Infinity;
   /** Made with its first traffic, since most neighbours on a large segment have none. */
-  private active: { bottleneck: Bottleneck; traffic: QueueTraffic } | undefined;
+  private active: { bottleneck: Bottleneck; traffic: QueueTraffic; startedAt: number } | undefined;
   private demands = new Map<Address, Demand>();
   private atLastTick = { passedBytes: 0, allowedBytes: 0 };
   private allowedShare = 1;
@@ -52,10 +52,14 @@ export abstract class SwitchQueue {
     const share = (allowedBytes - before.allowedBytes) / (passedBytes - before.passedBytes);
     this.allowedShare = (this.isOverruled && share) || 1;
     this.atLastTick = { passedBytes, allowedBytes };
+    const neighbor = livenessOf(this.neighbors, nowSeconds);
+    // A controller pauses only for a silence that it has seen begin under its load.
+    const ageSeconds = nowSeconds - active.startedAt;
+    if (neighbor) neighbor.unansweredSeconds = Math.min(neighbor.unansweredSeconds, ageSeconds);
     active.bottleneck.tick(nowSeconds, {
       offeredBytes,
       passed: { packets: Math.round(allowedBytes / packetBytes), bytes: allowedBytes },
-      neighbor: livenessOf(this.neighbors, nowSeconds),
+      neighbor,
       loads: this.demands,
     });
   }
@@ -96,6 +100,7 @@ export abstract class SwitchQueue {
     return (this.active ??= {
       bottleneck: new Bottleneck(settings, nowSeconds),
       traffic: new QueueTraffic(),
+      startedAt: nowSeconds,
     });
   }
 }
