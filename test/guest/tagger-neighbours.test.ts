@@ -10,9 +10,9 @@ kernelTest('a boundary tags what a flowtable carries', async ({ network, onTestF
   const { host, router, far } = await line(network);
   await sh(
     router,
-    `nft 'add table inet fast; add flowtable inet fast all { hook ingress priority 0; devices = { eth0, eth1 }; }
+    `nft 'add table inet fast; add flowtable inet fast ports { hook ingress priority 0; devices = { eth0, eth1 }; }
       add chain inet fast forward { type filter hook forward priority 0; }
-      add rule inet fast forward meta l4proto udp counter flow add @all'`,
+      add rule inet fast forward meta l4proto udp counter flow add @ports'`,
   );
   await run(router, EBPF, { boundary: { interface: 'eth0' } });
   const [take, socket, echo] = [tap(far, onTestFinished), host.socket(), far.socket(5000)];

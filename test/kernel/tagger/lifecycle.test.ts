@@ -286,6 +286,7 @@ describe.concurrent("NFQUEUE's rules", () => {
       daemon.program.child.kill('SIGCONT');
       await daemon.program.printed(/kept from running, so for \d+\.\d s packets passed untagged/);
       await until(true);
+      await waitFor('those that were held up', () => arrivals.length >= sent, 10);
       expect(arrivals).toHaveLength(sent);
     },
   );
