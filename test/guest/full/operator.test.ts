@@ -1,9 +1,9 @@
 // What the daemon and doctor make of the qdiscs, VRFs and flowtables that only a full kernel has.
-import { Links } from '../../kernel/netlink/links.js';
-import { Qdiscs } from '../../kernel/netlink/qdiscs.js';
-import { nodesOf, start } from '../kernel/daemon/support.js';
-import { doctor } from '../kernel/doctor/support.js';
-import { kernelTest } from '../support/kernel.js';
+import { Links } from '../../../kernel/netlink/links.js';
+import { Qdiscs } from '../../../kernel/netlink/qdiscs.js';
+import { nodesOf, start } from '../../kernel/daemon/support.js';
+import { doctor } from '../../kernel/doctor/support.js';
+import { kernelTest } from '../../support/kernel.js';
 
 kernelTest('leaf queues are found below mq, prio and netem', async ({ network, expect }) => {
   const host = (await network([], { nodes: ['host'] })).node('host');
