@@ -5,18 +5,18 @@ import { CAPACITY, ONSET } from './constants.js';
 export class Episode {
   private neededAt: number;
 
-  /** `meanLoad` is the tagged bit/s offered, on average over the last 3 s of the episode. */
-  constructor(
-    private readonly startedAt: number,
-    private meanLoad: number,
-  ) {
+  /** The tagged load divided by the capacity of the time, on average over the last 3 s or less. */
+  private meanLoad: number | undefined;
+
+  constructor(private readonly startedAt: number) {
     this.neededAt = startedAt;
   }
 
   /** Takes one reading. `isCutting` says that the level is below some flow's rate. */
-  update(offeredRate: number, isCutting: boolean, seconds: number, now: number): void {
+  update(load: number, isCutting: boolean, seconds: number, now: number): void {
     const memorySeconds = Math.min(STANDING_SECONDS, Math.max(1, now - this.startedAt) / 2);
-    this.meanLoad += Math.min(1, seconds / memorySeconds) * (offeredRate - this.meanLoad);
+    this.meanLoad ??= load;
+    this.meanLoad += Math.min(1, seconds / memorySeconds) * (load - this.meanLoad);
     if (isCutting) this.neededAt = now;
   }
 
@@ -25,8 +25,8 @@ export class Episode {
   }
 
   /** The load fits on average, and has either ended soon or come back as one more burst. */
-  wasBurst(offeredRate: number, capacity: number, now: number): boolean {
+  wasBurst(load: number, now: number): boolean {
     const isBrief = now - this.startedAt < STANDING_SECONDS;
-    return this.meanLoad < ONSET.fittingPart * capacity && (isBrief || offeredRate > capacity);
+    return (this.meanLoad ?? load) < ONSET.fittingPart && (isBrief || load > 1);
   }
 }

@@ -30,6 +30,8 @@ export class Estimator {
   carriedRate = 0;
   /** The part of the capacity that has lately been in use. */
   usedPart = 1;
+  /** For how long the link has been busy while no tagged packet waited or was lost. */
+  secondsFullWithoutUs = 0;
 
   private partial: Reading | undefined;
   /** The waits of the readings since the queue was last empty or overflowed, up to a limit. */
@@ -121,6 +123,12 @@ export class Estimator {
     const used = Math.min(1, this.served(latest) / capacity.measured);
     this.usedPart += Math.min(1, latest.seconds / SHARE.memorySeconds) * (used - this.usedPart);
     this.trackUnseenQueue(latest);
+    const isBusy =
+      servedRate(joined(window.readings)) > (1 - READING.agreement) * capacity.measured;
+    const isClear = latest.standingSeconds < QUEUE.noiseSeconds && !window.overflowed(latest);
+    // TCP leaves the link idle for moments, so those count against it and do not start it again.
+    const busySeconds = this.secondsFullWithoutUs + (isBusy ? latest.seconds : -latest.seconds);
+    this.secondsFullWithoutUs = isClear ? Math.max(0, busySeconds) : 0;
 
     const unseenPackets = (this.unseenQueueSeconds * capacity.measured) / latest.packetBits;
     const isQueued =

@@ -78,7 +78,9 @@ function isSteadilyShort({ short }: SampleWindow): boolean {
       const isEnough = whole.packets >= ONSET.steadyPackets || whole.seconds >= STANDING_SECONDS;
       return whole.seconds >= seconds && isEnough;
     });
-    return start < 0 || short.length - start < READING.lasting ? undefined : short.slice(start);
+    // After lost probes one reading may be long enough, but a steady rate takes several to show.
+    const first = Math.min(start, short.length - READING.lasting);
+    return first < 0 ? undefined : short.slice(first);
   };
   const isSteady = (readings: Reading[]): boolean => {
     const third = Math.floor(readings.length / 3);

@@ -13,7 +13,7 @@ import { Estimator, type DelayGauge } from './estimator.js';
 import { mayHaveHiddenCrossTraffic, onsetOf } from './onset.js';
 import { ProbeBackoff } from './probe-backoff.js';
 import { taggedOnly, type Reading } from './readings.js';
-import { isFullWithoutUs, SeparateQueueDetector } from './separate-queue.js';
+import { SeparateQueueDetector } from './separate-queue.js';
 import { steadyAllocation } from './supply.js';
 import {
   TRANSITIONS,
@@ -150,7 +150,7 @@ export class Regulator {
 
     if (to === 'probing' || to === 'rechecking') this.startProbe(now);
     if (to === 'open') separation.forget('separate');
-    this.episode = to === 'open' ? undefined : (this.episode ?? new Episode(now, offered.total));
+    this.episode = to === 'open' ? undefined : (this.episode ?? new Episode(now));
     if (to === 'yielding' && !this.equation) {
       this.equation = new RenoShare(this.settings, this.link);
       this.equation.resume(this.flowRate, now);
@@ -204,7 +204,7 @@ export class Regulator {
     const isCutting =
       probe !== undefined ||
       this.flowRate < (this.state === 'trimming' ? Infinity : highestFlowRate);
-    episode.update(total, isCutting, reading.seconds, now);
+    episode.update(total / this.capacity, isCutting, reading.seconds, now);
     if (probe) return this.eventWhileProbing(probe, reading, now);
     if (this.state === 'limiting') return this.eventWhileLimiting(episode, isCutting, now);
     if (this.state === 'trimming') {
@@ -257,9 +257,9 @@ export class Regulator {
     if (isInDoubt && mayHaveHiddenCrossTraffic(estimator, contenders)) return 'giving-way';
     if (this.isSeparateProbeDue(now)) return 'recheck-due';
     const isAlone = contenders.competitors.length === 0;
-    if (isAlone && episode.wasBurst(offered.total, measured, now)) return 'burst-ended';
+    if (isAlone && episode.wasBurst(offered.total / measured, now)) return 'burst-ended';
     if (!isCutting) return episode.isUnneeded(now) ? 'unneeded' : undefined;
-    if (isContested && isFullWithoutUs(estimator)) return 'queue-separate';
+    if (isContested && estimator.secondsFullWithoutUs > STANDING_SECONDS) return 'queue-separate';
     if (isCollapsing) {
       // Untagged flows that keep gaining from our cuts are in our queue after all.
       this.separation.forget('separate');

@@ -22,8 +22,6 @@ export class SampleWindow {
   secondsQueued = 0;
   /** For how long the link has been full, without a break. */
   secondsFull = 0;
-  /** For how long no tagged packet has waited or been lost. */
-  secondsClear = 0;
   private secondsSinceCongestion = Infinity;
   private secondsSinceLoss = Infinity;
 
@@ -96,8 +94,6 @@ export class SampleWindow {
     this.secondsFull = isFull ? this.secondsFull + seconds : 0;
     this.secondsQueued = isFull && this.isQueued ? this.secondsQueued + seconds : 0;
     this.short = isShort ? [...this.short, reading].slice(-MAX_SHORT_READINGS) : [];
-    const isClear = reading.standingSeconds < QUEUE.noiseSeconds && !overflowed;
-    this.secondsClear = isClear ? this.secondsClear + seconds : 0;
     this.secondsSinceCongestion = isCongested ? 0 : this.secondsSinceCongestion + seconds;
     this.secondsSinceLoss = reading.lostPackets > 0 ? 0 : this.secondsSinceLoss + seconds;
   }
@@ -109,6 +105,6 @@ export class SampleWindow {
       .map((latest) => ({ ...latest, queueSeconds: 0, standingSeconds: 0 }));
     this.full = [];
     this.short = [];
-    this.secondsQueued = this.secondsClear = 0;
+    this.secondsQueued = 0;
   }
 }

@@ -1,8 +1,6 @@
-import { STANDING_SECONDS } from '../evidence.js';
 import type { Contenders } from './allocator.js';
-import { ONSET, PROBE, QUEUE, SHARE } from './constants.js';
+import { ONSET, PROBE, SHARE } from './constants.js';
 import type { Estimator } from './estimator.js';
-import { joined, servedRate } from './readings.js';
 
 /**
  * Whether the untagged flows wait in the tagged flows' queue. If they do, they get a share of it.
@@ -53,10 +51,4 @@ export class SeparateQueueDetector {
   forget(finding: 'testing' | 'separate' | 'shared'): void {
     if (this.finding === finding) this.finding = 'none';
   }
-}
-
-/** The link has stayed busy for 3 s, and in all that time no tagged packet has met a queue. */
-export function isFullWithoutUs({ window, capacity }: Estimator): boolean {
-  const isBusy = servedRate(joined(window.readings)) > QUEUE.idlePart * capacity.measured;
-  return isBusy && window.secondsClear > STANDING_SECONDS;
 }

@@ -157,3 +157,11 @@ describe.for(['router', 'switch'] as const)('floods alone at the %s', (at) => {
     expect(lossOf(result, 'modest', 8.5)).toBe(0);
   });
 });
+
+it('does not take CUBIC that has just filled a short queue for a flow in another', async () => {
+  const shared = besideTcp(
+    { kind: 'cubic', count: 1 },
+    { at: 'switch', rttMs: 100, queue: '10 packets' },
+  );
+  expect(shareOf(await runLink(shared, 'filter'), 'bulk')).toSatisfy(fair);
+});
