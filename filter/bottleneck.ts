@@ -203,11 +203,11 @@ export class Bottleneck {
     return sample && !(leaf.hasFlowQueues && hasNeighbor) ? leaf.withoutHolding(sample) : undefined;
   }
 
-  private count({ sentBytes, lossRatio }: LinkSample): void {
+  private count({ sentBytes, lossRatio, earlierLostBytes = 0 }: LinkSample): void {
     const { measured } = this;
     measured.samples++;
     if (lossRatio > 0) measured.lossySamples++;
     measured.bytes += sentBytes;
-    measured.lostBytes += sentBytes * lossRatio;
+    measured.lostBytes += sentBytes * lossRatio + earlierLostBytes;
   }
 }

@@ -15,6 +15,8 @@ export interface LinkSample {
    * groups, theirs is of the sample before: until this one, the neighbour might have left them.
    */
   lossRatio: number;
+  /** IP bytes of earlier samples that are only now known to be lost. They count only for totals. */
+  earlierLostBytes?: number;
   /** Of `sentBytes`, those that were for this neighbour, and those that it got. */
   meantBytes?: number;
   arrivedBytes?: number;

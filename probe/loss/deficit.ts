@@ -15,6 +15,8 @@ const MOST_TOLD_LATE = 0.5;
 export class Deficit {
   /** By how much the last interval changed the bytes that are missing, whether lost or late. */
   changeBytes = 0;
+  /** All that the last interval showed to be lost, which may be more than `settle` returned. */
+  lostBytes = 0;
   /** Missing and not yet reported as lost. Below zero, bytes that came early. */
   private bytes = 0;
   /** Its value at each probe since it was last zero or less. */
@@ -40,6 +42,7 @@ export class Deficit {
     // A surplus that no waiting probe explains is bytes that were reported as lost, and were late.
     const belowAhead = (bytes: number): number => Math.min(0, bytes + ahead);
     const returned = Math.min(0, belowAhead(before + missingBytes) - belowAhead(before));
+    this.lostBytes = 0;
     this.changeBytes = Math.max(0, this.bytes) - Math.max(0, before) + returned;
 
     if (this.bytes <= 0) {
@@ -54,6 +57,7 @@ export class Deficit {
     else if (isPrompt || this.overdue(now - FIRST_LOSS.seconds) > 0) lost = this.missed(slack);
     if (lost > 0) this.lostAt = now;
     this.bytes -= lost;
+    this.lostBytes = lost;
     for (const entry of this.history) entry.bytes -= lost;
     // The loss of several intervals, told at once, must not read as the loss of everything.
     return Math.min(lost, Math.max(missingBytes, MOST_TOLD_LATE * sentBytes));

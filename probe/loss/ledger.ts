@@ -28,6 +28,8 @@ export interface LedgerInterval {
 export interface Settlement {
   /** Of the bytes whose fate is now known, some of which were sent in earlier intervals. */
   lossRatio: number;
+  /** Earlier intervals' loss that is known only now, and is not in `lossRatio`. */
+  earlierLostBytes: number;
   /** How many more of those bytes are missing than before, lost or late. */
   missingBytes: number;
   /** This interval's bytes for destinations that the neighbour gets, and those that arrived. */
@@ -158,12 +160,14 @@ export class LossLedger {
     known: Balance,
     order: Order,
     now: number,
-  ): Pick<Settlement, 'lossRatio' | 'missingBytes'> {
+  ): Pick<Settlement, 'lossRatio' | 'missingBytes' | 'earlierLostBytes'> {
     const { sentBytes, sentPackets, missingBytes } = known;
-    if (sentBytes === 0 && missingBytes === 0) return { lossRatio: 0, missingBytes };
+    if (sentBytes === 0 && missingBytes === 0)
+      return { lossRatio: 0, missingBytes, earlierLostBytes: 0 };
     const lostBytes = this.deficit.settle(known, order, now);
     const lossRatio = sentBytes > 0 ? Math.min(1, lostBytes / sentBytes) : 0;
     this.recentLoss += (lossRatio - this.recentLoss) * Math.min(1, sentPackets / SMOOTHING_PACKETS);
-    return { lossRatio, missingBytes: this.deficit.changeBytes };
+    const earlierLostBytes = Math.max(0, this.deficit.lostBytes - lossRatio * sentBytes);
+    return { lossRatio, missingBytes: this.deficit.changeBytes, earlierLostBytes };
   }
 }

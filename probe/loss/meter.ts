@@ -168,6 +168,8 @@ export class LinkMeter {
       arrivedBytes: arrivedBytes + uncountedBytes * carried,
       receivedBytes: sentBytes * carried + lateBytes,
       lossRatio: counted.lossRatio,
+      earlierLostBytes:
+        counted.earlierLostBytes * (payloadBytes > 0 ? sentBytes / payloadBytes : 1) || undefined,
       missingPackets: counted.missingBytes / this.packetBytes,
       bypassesProbe: isBypassed,
       destinations,
