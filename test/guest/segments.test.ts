@@ -22,7 +22,9 @@ kernelTest('a responder and a filter in VRFs hear each other', async ({ network,
     ({ filters: [{ neighbors }] }) =>
       neighbors.every(({ state, hostName }) => state === 'up' && hostName),
   );
-  expect(filters[0].neighbors.map(({ hostName }) => hostName)).toEqual([hostname(), hostname()]);
+  // The guest is called "(none)", and a responder passes on no brackets.
+  const name = hostname().replace(/[()]/g, '_');
+  expect(filters[0].neighbors.map(({ hostName }) => hostName)).toEqual([name, name]);
 });
 
 kernelTest("a WireGuard hub's link is not point-to-point", async ({ network, expect }) => {

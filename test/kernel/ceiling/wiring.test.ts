@@ -52,11 +52,11 @@ describe.concurrent('between two routers on a /24', () => {
       const net = await network(links, { family: 'ipv4' });
       const { source, router } = nodesOf(net);
       await net.multicast(GROUPS.ipv4, 'source', ['slow']);
-      stream(source, GROUPS.ipv4, onTestFinished);
       const [above] = await Promise.all([
         start(source, sourceConfig('ipv4', { neighbor: 'auto' })),
         start(router, ROUTER, below === '0.2' ? { command: releasedTufnet('0.2') } : {}),
       ]);
+      stream(source, GROUPS.ipv4, onTestFinished);
       await hasCeilings(above, GROUPS.ipv4);
       await drops(above, 0.7, 0.8);
       await getsEverything(receiveUdp(router, PORT, GROUPS.ipv4));
@@ -71,11 +71,11 @@ describe.concurrent('between two routers on a /24', () => {
     const net = await network(links, { family: 'ipv4' });
     const { source, router } = nodesOf(net);
     await net.multicast(GROUPS.ipv4, 'source', ['slow']);
-    stream(source, GROUPS.ipv4, onTestFinished);
     const [above] = await Promise.all([
       start(source, sourceConfig('ipv4', { neighbor: 'auto' }), { command: releasedTufnet('0.2') }),
       start(router, ROUTER),
     ]);
+    stream(source, GROUPS.ipv4, onTestFinished);
     await hasCeilings(above, GROUPS.ipv4);
     await drops(above, 0.7, 0.8);
   });
