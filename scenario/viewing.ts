@@ -15,10 +15,12 @@ export class Viewing {
     private readonly variant: Variant,
     private readonly flow: Flow,
     { joinSeconds, leaveSeconds }: Receiver,
+    /** How much later than planned the sender began, and so how much less of the video there was time for. */
+    lateSeconds = 0,
   ) {
     const from = Math.max(flow.startSeconds, joinSeconds);
     const watchedUntil = Math.min(variant.durationSeconds, leaveSeconds) - IN_FLIGHT_SECONDS;
-    const to = Math.min(watchedUntil, flow.stopSeconds - PIECE_SECONDS);
+    const to = Math.min(watchedUntil, flow.stopSeconds - PIECE_SECONDS) - lateSeconds;
     this.pictures = emptySeries(variant).map((_, sample) => {
       const middle = (sample + 0.5) * variant.sampleSeconds;
       return middle >= from && middle < to ? 0 : NaN;

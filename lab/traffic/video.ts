@@ -25,19 +25,19 @@ export async function runVideo(flow: Flow, stage: Stage): Promise<Traffic> {
       return input;
     }),
   );
+  const sending = sendVideo(flow, stage, inputs);
   const watch = async (receiver: Receiver, index: number): Promise<ReceiverTrace> => {
     const output = fileOf(`viewer-${index}`);
     const rate = await receiveVideo(flow, receiver, stage, output);
-    const viewing = new Viewing(stage.variant, flow, receiver);
+    const firstSample = (await sending).findIndex((sent) => sent > 0);
+    const lateSeconds = Math.max(0, firstSample * stage.variant.sampleSeconds - flow.startSeconds);
+    const viewing = new Viewing(stage.variant, flow, receiver, lateSeconds);
     await readViewing(output, viewing);
     await rm(output, { force: true });
     const { pictures, rendition } = viewing;
     return { flow: flow.name, node: receiver.node, rate, pictures, rendition };
   };
-  const [sent, ...receivers] = await Promise.all([
-    sendVideo(flow, stage, inputs),
-    ...flow.receivers.map(watch),
-  ]);
+  const [sent, ...receivers] = await Promise.all([sending, ...flow.receivers.map(watch)]);
   return { flow: { flow: flow.name, sent }, receivers };
 }
 
