@@ -14,7 +14,7 @@ need() {
 start() {
   # This also makes systemd read its units again.
   systemctl --quiet enable "$1"
-  systemctl restart "$1"
+  systemctl restart "$1" || { journalctl --no-pager -n 20 -u "$1" >&2 && return 1; }
 }
 
 # Vagrant could do this, but would restart the network for it.

@@ -13,6 +13,10 @@ mount -t sysfs -o ro sysfs "$root/sys"
 mount -t cgroup2 cgroup2 "$root/sys/fs/cgroup"
 mount -t tmpfs -o mode=755 tmpfs "$root/dev"
 cp -a /dev/{null,zero,full,random,urandom,tty} "$root/dev"
+# A unit with PrivateDevices gets copies of these.
+mkdir "$root/dev/pts"
+mount -t devpts -o newinstance,ptmxmode=666 devpts "$root/dev/pts"
+ln -s pts/ptmx "$root/dev/ptmx"
 echo "$2" >"$root/etc/hostname"
 
 cd "$root"
