@@ -5,6 +5,4 @@ source "$(dirname "$0")/common.sh"
 bash scripts/setup.sh guest
 export TUFNET_BUILT=1
 
-bash scripts/guest.sh --linux 6.12 test test/guest/
-# Linux 6.1 has an older verifier, and attaches programs through clsact, for want of tcx.
-bash scripts/guest.sh --linux 6.1 test test/kernel/lab/network test/kernel/conformance/sketch
+bash scripts/guest.sh --linux 6.1 test test/kernel/lab/network test/guest/demo

@@ -54,8 +54,10 @@ async function fleet(network, onTestFinished, routerRuns, hostsRun) {
 async function outputsOf(fleet, name) {
   const status = await fleet.status(fleet[name]);
   const page = await httpGet(fleet[name], 'http://127.0.0.1:9464/metrics');
+  // Built by a newer clang, release 0.2 falls back to NFQUEUE, and says why.
+  const filters = status.filters.map((filter) => ({ ...filter, fallback: null }));
   return [
-    ...shapeOf({ ...status, queues: [], warnings: [] }),
+    ...shapeOf({ ...status, filters, queues: [], warnings: [] }),
     ...page.match(/^tuf_(?!queue)\w+/gm),
   ];
 }

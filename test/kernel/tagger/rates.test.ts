@@ -28,7 +28,9 @@ describe.for(runnable(BOTH))('with $name', (kind) => {
     ({ network, measure }) =>
       measure(async () => {
         const { host, router, far } = await line(network);
-        await Promise.all([run(host, kind, { tag: EVERYTHING }), run(router, kind, { filter })]);
+        // These floods need more splits than the default budget allows, and this path loses none.
+        const tag = EVERYTHING.map((entry) => ({ ...entry, split: 'always' }));
+        await Promise.all([run(host, kind, { tag }), run(router, kind, { filter })]);
         const floods = [
           { to: far.address, bytes: 1472 },
           { to: far.address6, bytes: 1452 },
