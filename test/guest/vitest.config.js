@@ -10,6 +10,9 @@ export default defineConfig({
     hookTimeout: 600_000,
     fileParallelism: false,
     maxConcurrency: 1,
-    reporters: ['verbose', ...(process.env.CI === 'true' ? ['./scripts/no-skips-reporter.js'] : [])],
+    reporters: [
+      'verbose',
+      ...(process.env.CI === 'true' ? ['./scripts/no-skips-reporter.js'] : []),
+    ],
   },
 });
