@@ -11,6 +11,11 @@ const LOSS = { least: 0.02, factor: 2 };
  * two share a bottleneck.
  */
 const SCORE = { penalty: 4, joins: 7 };
+/**
+ * Two queues that are each held short, at one rate, can rise and fall in step for a second. Joining
+ * a group starts its controller again, so with waits below this and no loss it takes this score.
+ */
+const CALM = { waitSeconds: 0.02, joins: 21 };
 /** Waits on slow ports change by whole packets, and often agree by chance. Larger changes seldom do. */
 const DOUBLE_POINTS_SECONDS = 0.015;
 /** The members of a group that was given up join no other for this long. */
@@ -42,6 +47,10 @@ interface PairState<T> {
 
 function isSlowed({ waitSeconds, lossRatio }: ProbeFate): boolean {
   return waitSeconds > QUEUE_SECONDS || lossRatio > LOSS.least;
+}
+
+function isCalm({ waitSeconds, lossRatio }: ProbeFate): boolean {
+  return waitSeconds < CALM.waitSeconds && !(lossRatio > LOSS.least);
 }
 
 /**
@@ -105,7 +114,9 @@ export class SharedBottleneckDetector<T extends object> {
       if (isMember && points >= 0 && isOverload) round.overloads.set(other, theirs.waitSeconds);
       // A pair in one group keeps no score, so it starts from nothing if one of them leaves.
       pair.score = isMember ? 0 : Math.max(0, pair.score + points);
-      if (pair.score >= SCORE.joins) this.join(who, other);
+      const changesGroup = (this.groupOf(who) ?? this.groupOf(other)) !== undefined;
+      const needed = changesGroup && isCalm(own) && isCalm(theirs) ? CALM.joins : SCORE.joins;
+      if (pair.score >= needed) this.join(who, other);
     }
     round.outcomes.set(who, own);
     if (!this.groupOf(who)) this.checkOutsider(who, own, round);
