@@ -59,6 +59,11 @@ export class Grouping<Queue extends object> {
     return symptoms?.bypassesProbe === true && now - symptoms.heardAt > PAUSE_SECONDS;
   }
 
+  /** It neither overtakes the probes nor is overtaken by them. */
+  keepsOrder(id: number): boolean {
+    return this.symptoms.get(id)?.bypassesProbe === false;
+  }
+
   waitsLong(id: number): boolean {
     return this.waitSeconds > PROBE_WAIT.congestedSeconds && this.waitsWithProbes(id);
   }
@@ -102,7 +107,6 @@ export class Grouping<Queue extends object> {
   }
 
   private waitsWithProbes(id: number): boolean {
-    const isInOrder = this.symptoms.get(id)?.bypassesProbe === false;
-    return isInOrder && this.waitSeconds > PROBE_WAIT.queuedSeconds;
+    return this.keepsOrder(id) && this.waitSeconds > PROBE_WAIT.queuedSeconds;
   }
 }

@@ -28,6 +28,8 @@ export class QueueSet {
   private readonly placed = new Map<number, Queue | null>();
   /** Where the neighbour cannot list all destinations, the queue that the others are taken to be in. */
   private rest: Queue | undefined;
+  /** Destinations that are in a leaf's queue because they waited with the probes, as its members did. */
+  private readonly placedByWait = new Set<number>();
   private readonly grouping = new Grouping<Queue>();
   private senders: LeafSenders | undefined;
   private addresses = new Map<number, Address>();
@@ -60,6 +62,11 @@ export class QueueSet {
     const { senders } = this;
     const { loads, untagged, egress, seconds } = input;
     senders?.update(loads, untagged, egress.leaves, seconds);
+    for (const id of this.placedByWait) {
+      const isInLeaf = this.queueOf(id)?.leafId !== undefined;
+      if (!isInLeaf || !input.hasNeighbor || !this.grouping.keepsOrder(id))
+        this.placedByWait.delete(id);
+    }
     if (senders?.isSettled) this.followLeaves(senders, egress, now);
     // The neighbour's counts sort out whatever the rates cannot.
     if (input.hasNeighbor) this.hasUnmatched = false;
@@ -150,10 +157,16 @@ export class QueueSet {
       if (this.senders?.isSettled === false) break;
       const present = this.queueOf(id);
       const staysPut = present && (present.leafId !== undefined || !grouping.waitsLong(id));
+      // A second level in one class would keep whatever split the overload happened to leave.
+      const mayBeInAnyLeaf =
+        grouping.waitsLong(id) && this.senders?.leafOfDestination(id) === undefined;
+      const ofLeaves = this.queues.filter(({ leafId }) => mayBeInAnyLeaf && leafId !== undefined);
+      const mayJoin = (one: Queue): boolean => grouping.mayJoin(id, one, membersOf(one));
       const queue = staysPut
         ? present
-        : (unmatched().find((one) => grouping.mayJoin(id, one, membersOf(one))) ?? this.add(now));
+        : ([...ofLeaves, ...unmatched()].find(mayJoin) ?? this.add(now));
       if (!queue) continue;
+      if (ofLeaves.includes(queue)) this.placedByWait.add(id);
       this.placed.set(id, queue);
       queue.busyAt = now;
     }
@@ -165,6 +178,7 @@ export class QueueSet {
     for (const id of senders.destinations) {
       const leafId = senders.leafOfDestination(id);
       const leaf = leaves.find(({ qdisc }) => qdisc.id === leafId);
+      if (!leaf && this.placedByWait.has(id)) continue;
       let queue = leaf && this.queues.find((one) => one.leafId === leafId);
       if (leaf?.isCongested) {
         queue ??= this.add(now);

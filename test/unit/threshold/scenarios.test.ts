@@ -21,3 +21,14 @@ it.for<[string, Record<string, string>]>([
   expect(checks.filter(({ outcome }) => outcome === 'missed')).toEqual([]);
   expect(checks.map(({ outcome }) => outcome)).toContain('met');
 });
+
+// The 4 Mbit/s stream would fit in TCP's class too, so the rates alone do not say where it is.
+it.for([3, 6])('the flows of one HTB class share one level (seed %i)', async (seed) => {
+  const scenario = loadScenario('htb-classes', { set: { settle: '4s', duration: '8s' } });
+  const { runs } = await runScenario(scenario, simulator, { seed, variants: ['classes'] });
+  const [flood, stream, video] = ['udp-flood', 'udp-stream', 'udp-video'].map((name) =>
+    runs[0].receivers.find(({ flow }) => flow === name),
+  );
+  expect(video.deliveredRatio).toBeGreaterThan(0.98);
+  expect(flood.bitsPerSecond / stream.bitsPerSecond).toBeCloseTo(1, 1);
+});
