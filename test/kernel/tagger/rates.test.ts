@@ -9,6 +9,10 @@ import { BOTH, EVERYTHING, line, run, runnable } from './fixture.js';
 
 const SHARE = 4.4e6;
 const SECONDS = 4;
+const TIMES_THE_SHARE = 2.5;
+/** A new flow passes whole for this long, and then keeps only what it could have saved meanwhile. */
+const HEAD_START_SECONDS = 0.25;
+const ALLOWED_SECONDS = SECONDS + TIMES_THE_SHARE * HEAD_START_SECONDS;
 const UDP_SEGMENT = 103;
 const filter = { interface: 'eth1', strategy: 'static', rate: `${SHARE / 1e6}mbit` };
 
@@ -42,7 +46,7 @@ describe.for(runnable(BOTH))('with $name', (kind) => {
           socket.setSendBufferSize(8 << 20);
           if (flood.segmentBytes)
             setOption(socket._handle.fd, SOL_UDP, UDP_SEGMENT, flood.segmentBytes);
-          const gap = (8 * flood.bytes) / (2.5 * SHARE);
+          const gap = (8 * flood.bytes) / (TIMES_THE_SHARE * SHARE);
           const times = Array.from({ length: SECONDS / gap }, (_, n) => ({ at: n * gap }));
           const arrivals = receiveUdp(far, 5001 + i, undefined, flood.to);
           return {
@@ -61,9 +65,9 @@ describe.for(runnable(BOTH))('with $name', (kind) => {
         expect(watched.length / frames.length).toBeGreaterThan(0.995);
         for (const [i, { arrivals }] of floods.entries()) {
           const bits = 8 * arrivals.reduce((sum, { data }) => sum + data.length, 0);
-          // Headers take up to 8% of a share, and the burst allowance adds a second.
-          expect(bits / SHARE / (SECONDS + 1), `flood ${i}`).toBeGreaterThan(0.85);
-          expect(bits / SHARE / (SECONDS + 1), `flood ${i}`).toBeLessThan(1.05);
+          // Headers take up to 8% of a share.
+          expect(bits / SHARE / ALLOWED_SECONDS, `flood ${i}`).toBeGreaterThan(0.85);
+          expect(bits / SHARE / ALLOWED_SECONDS, `flood ${i}`).toBeLessThan(1.05);
         }
       }),
   );
