@@ -89,7 +89,8 @@ export class DrainProbe {
 
   /** The tagged bit/s below which it does not cut, whatever untagged flows claim. */
   get leastTaggedRate(): number {
-    const tagged = this.before.taggedBits / this.before.seconds;
+    // An idle shaper lets a saved burst through, so the first reading may be above the link's rate.
+    const tagged = Math.min(this.served, this.before.taggedBits / this.before.seconds);
     return Math.max(tagged - (this.served - this.room), tagged * (1 - QUEUE.deepestCut));
   }
 
