@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { AS_IN_THE_UNIT, startDaemon, type Daemon } from '../lab/daemons/daemon.js';
+import { AS_IN_THE_UNIT, startDaemon, type LabDaemon } from '../lab/daemons/daemon.js';
 import type { Network } from '../lab/network/network.js';
 import type { Bench } from './benchmark.js';
 import { offer, THRESHOLD_RATE, verify, type Load, type LoadResult } from './load.js';
@@ -33,7 +33,11 @@ export function offerAcross(network: Network, load: Load): Promise<LoadResult> {
   return offer(network.node('source').ports[0], network.node('sink').ports[0], load);
 }
 
-export async function startPinned(network: Network, node: string, config: object): Promise<Daemon> {
+export async function startPinned(
+  network: Network,
+  node: string,
+  config: object,
+): Promise<LabDaemon> {
   const daemon = await startDaemon(network.node(node), config, { wrapper: AS_IN_THE_UNIT });
   await pin(daemon.program);
   return daemon;

@@ -51,7 +51,7 @@ class EgressState {
  * learned from the packets themselves, so any kind of routing or bridging works. Two sources of one
  * group may be routed apart, which is why each source has exits of its own.
  */
-export class Exits {
+export class ExitTable {
   filtered: readonly FilteredExit[] = [];
   private streams = new StreamMap<EgressState>();
   private isOverflowing = false;
@@ -62,12 +62,12 @@ export class Exits {
   }
 
   /** Call once an interval, after the filters. Returns the destinations to look for elsewhere. */
-  record(nowSeconds: number): Address[] {
+  record(now: number): Address[] {
     this.isOverflowing = false;
-    for (const exit of this.filtered) this.recordExit(exit, nowSeconds);
+    for (const exit of this.filtered) this.recordExit(exit, now);
     const suspects = new Set<Address>();
     this.streams.forEach((state, destination, source) => {
-      if (nowSeconds - state.seenAt > MEMORY_SECONDS) this.streams.delete(destination, source);
+      if (now - state.seenAt > MEMORY_SECONDS) this.streams.delete(destination, source);
       else if (this.highestWanted(destination, source, state) < TAG_INFINITY) {
         state.watchedFrom = Math.min(state.watchedFrom, state.intervals);
         if (state.intervals - state.lastUnfiltered >= PROVEN_INTERVALS) suspects.add(destination);
@@ -125,13 +125,13 @@ export class Exits {
       .map(({ ceiling }) => ceiling);
   }
 
-  private recordExit(exit: FilteredExit, nowSeconds: number): void {
+  private recordExit(exit: FilteredExit, now: number): void {
     for (const [destination, { streams }] of exit.loads.rows) {
       for (const { source, highestTag } of streams) {
         const state = this.streams.get(destination, source) ?? this.admit(destination, source);
         if (!state) continue;
-        if (state.seenAt < nowSeconds) state.intervals++;
-        state.seenAt = nowSeconds;
+        if (state.seenAt < now) state.intervals++;
+        state.seenAt = now;
         state.highestTag = Math.max(state.highestTag, highestTag);
         state.lastFiltered.set(exit, state.intervals);
       }

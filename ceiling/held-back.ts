@@ -21,23 +21,23 @@ interface ReportHistory {
 export class HeldBack {
   private readonly histories = new StreamMap<ReportHistory>();
 
-  onReport(ceilings: readonly Ceiling[], nowSeconds: number): void {
+  onReport(ceilings: readonly Ceiling[], now: number): void {
     for (const [destination, tag, source = EVERY_SOURCE] of ceilings) {
       const history = this.histories.get(destination, source) ?? { reports: [], nearAt: -Infinity };
       const last = history.reports.at(-1);
       // However many routers ask, and however often, the list grows only when the ceiling changes.
-      if (last?.tag === tag && nowSeconds - last.sentAt < CLIMB_SECONDS) continue;
-      history.reports.push({ sentAt: nowSeconds, tag });
+      if (last?.tag === tag && now - last.sentAt < CLIMB_SECONDS) continue;
+      history.reports.push({ sentAt: now, tag });
       this.histories.set(destination, source, history);
     }
   }
 
   /** Call once an interval. */
-  expire(nowSeconds: number): void {
+  expire(now: number): void {
     this.histories.forEach(({ reports }, destination, source) => {
-      const current = reports.findLastIndex(({ sentAt }) => nowSeconds - sentAt > CLIMB_SECONDS);
+      const current = reports.findLastIndex(({ sentAt }) => now - sentAt > CLIMB_SECONDS);
       reports.splice(0, current);
-      const ageSeconds = nowSeconds - reports[reports.length - 1].sentAt;
+      const ageSeconds = now - reports[reports.length - 1].sentAt;
       if (ageSeconds > LIFE_SECONDS) this.histories.delete(destination, source);
     });
   }
@@ -46,14 +46,14 @@ export class HeldBack {
    * The tag at which a stream is cut upstream, or undefined if all that its source sends arrives.
    * `highestTag` is the stream's highest in the last interval.
    */
-  cutOf(to: Address, source: number, highestTag: number, nowSeconds: number): number | undefined {
+  cutOf(to: Address, source: number, highestTag: number, now: number): number | undefined {
     const history = this.histories.get(to, source) ?? this.histories.get(to, EVERY_SOURCE);
     if (!history) return undefined;
     const tags = history.reports.map(({ tag }) => tag);
     const lowest = Math.min(...tags);
-    if (highestTag >= NEAR * lowest) history.nearAt = nowSeconds;
+    if (highestTag >= NEAR * lowest) history.nearAt = now;
     const isObeyed = highestTag <= Math.max(...tags);
-    const isCut = isObeyed && nowSeconds - history.nearAt < NEAR_SECONDS;
+    const isCut = isObeyed && now - history.nearAt < NEAR_SECONDS;
     return isCut ? Math.max(lowest, highestTag) : undefined;
   }
 }

@@ -88,22 +88,22 @@ export class DestinationLoads {
     return !(this.recordedAt < this.incompleteUntil);
   }
 
-  record(nowSeconds: number, rows: ReadonlyMap<Address, DestinationLoad>, complete: boolean): void {
+  record(now: number, rows: ReadonlyMap<Address, DestinationLoad>, complete: boolean): void {
     const { byDestination } = this;
-    const seconds = Math.max(1e-6, nowSeconds - this.recordedAt);
+    const seconds = Math.max(1e-6, now - this.recordedAt);
     const kept = Math.exp(-seconds / SMOOTHING_SECONDS);
     this.rows = rows;
-    this.recordedAt = nowSeconds;
+    this.recordedAt = now;
     for (const destination of rows.keys()) {
       if (byDestination.has(destination)) continue;
       if (byDestination.size < MAX_REMEMBERED) byDestination.set(destination, new RecentLoad());
       else complete = false;
     }
     for (const [destination, load] of byDestination) {
-      load.update(rows.get(destination), kept, seconds, nowSeconds);
-      if (nowSeconds - load.seenAt > MEMORY_SECONDS) byDestination.delete(destination);
+      load.update(rows.get(destination), kept, seconds, now);
+      if (now - load.seenAt > MEMORY_SECONDS) byDestination.delete(destination);
     }
-    if (!complete) this.incompleteUntil = nowSeconds + SMOOTHING_SECONDS;
+    if (!complete) this.incompleteUntil = now + SMOOTHING_SECONDS;
   }
 
   /** The bit/s that are offered for a destination, dropped packets included. */

@@ -55,28 +55,26 @@ export class CeilingPoller {
   }
 
   /** The requests to send now; call once an interval. `sentBytes` is the link's traffic in one. */
-  tick(nowSeconds: number, intervalSeconds: number, sentBytes: number): CeilingRequest[] {
-    const oldest = nowSeconds - Math.max(LIFE.leastSeconds, LIFE.intervals * intervalSeconds);
+  tick(now: number, intervalSeconds: number, sentBytes: number): CeilingRequest[] {
+    const oldest = now - Math.max(LIFE.leastSeconds, LIFE.intervals * intervalSeconds);
     this.dropPages((_, { heardAt }) => heardAt < oldest);
     for (const [id, { askedAt }] of this.outstanding) {
       if (askedAt < oldest) this.outstanding.delete(id);
     }
     const affordable = Math.floor((LINK_SHARE * sentBytes) / MAX_CEILING_BYTES);
     const wanted = Math.max(affordable, Math.ceil(this.pageCount / SWEEP_INTERVALS));
-    return Array.from({ length: Math.min(wanted, this.pageCount) }, () =>
-      this.newRequest(nowSeconds),
-    );
+    return Array.from({ length: Math.min(wanted, this.pageCount) }, () => this.newRequest(now));
   }
 
   /** False for a report that is forged, replayed, too late, or overtaken by a later one. */
-  onReport(report: CeilingReport, nowSeconds: number): boolean {
+  onReport(report: CeilingReport, now: number): boolean {
     const request = this.outstanding.get(report.id);
     if (request?.secret !== report.secret || request.page !== report.page) return false;
     this.outstanding.delete(report.id);
     const { page, askedAt } = request;
     if (askedAt < (this.pages.get(page)?.askedAt ?? -Infinity)) return false;
 
-    this.pages.set(page, { ceilings: report.ceilings, askedAt, heardAt: nowSeconds });
+    this.pages.set(page, { ceilings: report.ceilings, askedAt, heardAt: now });
     this.merged = undefined;
     this.pageCount = Math.max(1, Math.min(report.pages, MAX_PAGES));
     this.dropPages((number) => number >= this.pageCount);

@@ -1,6 +1,6 @@
 import type { Address } from '../wire/ip/address.js';
 import type { CeilingReport, CeilingRequest } from '../wire/neighbor/ceiling.js';
-import { Exits, type FilteredExit } from './exits.js';
+import { ExitTable, type FilteredExit } from './exits.js';
 import { HeldBack } from './held-back.js';
 import { Pages } from './pages.js';
 
@@ -28,7 +28,7 @@ export interface Bypasses {
 
 /** Answers the requests for ceilings that come from upstream. */
 export class CeilingReporter {
-  private readonly exits = new Exits();
+  private readonly exits = new ExitTable();
   private readonly heldBack = new HeldBack();
   private askedAt = -Infinity;
   /** One table for the routers that ask by source, and one for those that do not. */
@@ -51,34 +51,34 @@ export class CeilingReporter {
   }
 
   /** What our ceilings hold back. Undefined while no router upstream asks for them. */
-  upstream(nowSeconds: number): HeldBack | undefined {
-    return nowSeconds - this.askedAt < INTEREST_SECONDS ? this.heldBack : undefined;
+  upstream(now: number): HeldBack | undefined {
+    return now - this.askedAt < INTEREST_SECONDS ? this.heldBack : undefined;
   }
 
   /** Call once an interval, after the filters. */
-  tick(nowSeconds: number): void {
+  tick(now: number): void {
     const { exits, bypasses } = this;
-    const isAsked = this.upstream(nowSeconds) !== undefined;
-    this.heldBack.expire(nowSeconds);
+    const isAsked = this.upstream(now) !== undefined;
+    this.heldBack.expire(now);
     const { destinations, sources, complete } = bypasses.take();
     const found = [...destinations].filter((to) => exits.leftUnfiltered(to, sources?.get(to)));
     // If the tap overflowed with streams that we now know of, it skips them next time and can find
     // the rest. If it overflowed and showed nothing, any stream may be leaving unseen.
     if (!isAsked || (!complete && found.length === 0)) exits.forget();
-    bypasses.watch(isAsked ? exits.record(nowSeconds) : []);
+    bypasses.watch(isAsked ? exits.record(now) : []);
   }
 
-  answer(request: CeilingRequest, nowSeconds: number): CeilingReport {
-    this.askedAt = nowSeconds;
+  answer(request: CeilingRequest, now: number): CeilingReport {
+    this.askedAt = now;
     const { bySource = false } = request;
     let table = this.tables.get(bySource);
-    if (!table || nowSeconds - table.madeAt >= FRESH_SECONDS) {
+    if (!table || now - table.madeAt >= FRESH_SECONDS) {
       const ceilings = this.exits.ceilings((to) => this.bypasses.isJoined(to), bySource);
-      table = { madeAt: nowSeconds, pages: new Pages(ceilings) };
+      table = { madeAt: now, pages: new Pages(ceilings) };
       this.tables.set(bySource, table);
     }
     const report = table.pages.answer(request);
-    this.heldBack.onReport(report.ceilings, nowSeconds);
+    this.heldBack.onReport(report.ceilings, now);
     return report;
   }
 }

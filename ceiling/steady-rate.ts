@@ -13,12 +13,12 @@ export class SteadyRate {
   private mean = Infinity;
   private updatedAt = -Infinity;
 
-  of(usableRate: number, nowSeconds: number): number {
+  of(usableRate: number, now: number): number {
     const { mean } = this;
-    const weight = 1 - Math.exp((this.updatedAt - nowSeconds) / SMOOTHING_SECONDS);
+    const weight = 1 - Math.exp((this.updatedAt - now) / SMOOTHING_SECONDS);
     const isNear = usableRate < STEP * mean && mean < STEP * usableRate;
     this.mean = isNear ? mean + weight * (usableRate - mean) : usableRate;
-    this.updatedAt = nowSeconds;
+    this.updatedAt = now;
     return usableRate > RIPPLE * this.mean ? usableRate : this.mean;
   }
 }

@@ -2,12 +2,12 @@ import { DETOUR_INTERFACES } from '../daemon/tagger/ebpf/detour.js';
 import { listMemberships, type Membership } from '../kernel/host/multicast-state.js';
 import { multicastRoutingInterfaces, sysctl } from '../kernel/host/proc.js';
 import { listAddresses, type LinkAddress } from '../kernel/netlink/addresses.js';
-import { Links, type Link } from '../kernel/netlink/links.js';
+import { Links, type KernelLink } from '../kernel/netlink/links.js';
 import { Qdiscs } from '../kernel/netlink/qdiscs.js';
-import { listRoutes, type MulticastRoute, type Route } from '../kernel/netlink/routes.js';
+import { listRoutes, type MulticastRoute, type UnicastRoute } from '../kernel/netlink/routes.js';
 import { familyOf, isLinkLocal, type Address, type Family } from '../wire/ip/address.js';
 
-export interface Interface extends Link {
+export interface Interface extends KernelLink {
   addresses: LinkAddress[];
   /** The kind of its root qdisc, such as `fq_codel`. */
   qdisc: string;
@@ -16,7 +16,7 @@ export interface Interface extends Link {
 /** The network state that `init` and `doctor` go by. Reading it needs no privilege. */
 export interface Machine {
   interfaces: Interface[];
-  routes: Route[];
+  routes: UnicastRoute[];
   multicastRoutes: MulticastRoute[];
   memberships: Membership[];
   forwards: Record<Family, boolean>;

@@ -2,14 +2,14 @@ import { randomInt } from 'node:crypto';
 import { messageOf } from '../config/errors.js';
 import type { Config } from '../config/schema.js';
 import type { Driver, PacketQueue, QueueHandler } from '../kernel/nfqueue/driver.js';
-import { Links, type Link } from '../kernel/netlink/links.js';
+import { Links, type KernelLink } from '../kernel/netlink/links.js';
 import { Qdiscs } from '../kernel/netlink/qdiscs.js';
 import type { StrategyFactory } from '../threshold/strategy.js';
 import type { Log } from './log.js';
-import { Punctuality } from './punctuality.js';
+import { StallDetector } from './stall-detector.js';
 import { LoopCopies } from './tagger/loop-copies.js';
 
-export interface Settings {
+export interface DaemonSettings {
   config: Config;
   key: Buffer | undefined;
 }
@@ -20,12 +20,12 @@ export const random32 = (): number => randomInt(2 ** 32);
 export class Context {
   readonly links = new Links();
   readonly qdiscs = new Qdiscs();
-  readonly punctuality = new Punctuality();
+  readonly stallDetector = new StallDetector();
   readonly loopCopies = new LoopCopies();
   /** Faults that were caught and survived. */
   errors = 0;
-  private byName = new Map<string, Link>();
-  private byIndex = new Map<number, Link>();
+  private byName = new Map<string, KernelLink>();
+  private byIndex = new Map<number, KernelLink>();
 
   constructor(
     readonly log: Log,
@@ -48,11 +48,11 @@ export class Context {
     this.byName = new Map(this.allLinks().map((link) => [link.name, link]));
   }
 
-  allLinks(): Link[] {
+  allLinks(): KernelLink[] {
     return [...this.byIndex.values()];
   }
 
-  linkNamed(name: string): Link | undefined {
+  linkNamed(name: string): KernelLink | undefined {
     return this.byName.get(name);
   }
 
@@ -60,7 +60,7 @@ export class Context {
    * Asks the kernel for an unknown index, since a packet may come before its interface is
    * announced.
    */
-  linkAt(index: number): Link | undefined {
+  linkAt(index: number): KernelLink | undefined {
     return this.byIndex.get(index) ?? this.links.get(index);
   }
 

@@ -8,7 +8,7 @@ import { addonsDriver } from '../kernel/nfqueue/addons-driver.js';
 import { ffiDriver } from '../kernel/nfqueue/ffi-driver.js';
 import { notifySystemd } from '../kernel/host/notify.js';
 import type { StrategyFactory } from '../threshold/strategy.js';
-import { Context, type Settings } from './context.js';
+import { Context, type DaemonSettings } from './context.js';
 import type { ControlRequest } from './control/request.js';
 import { ControlServer } from './control/server.js';
 import { removeStaleEbpf } from './dataplane/ebpf.js';
@@ -21,7 +21,7 @@ import { checkPrivilege } from './privilege.js';
 import { Roles } from './roles.js';
 import type { Status } from './control/status.js';
 
-function readSettings(path: string): Settings {
+function readSettings(path: string): DaemonSettings {
   const config = loadConfig(path);
   return { config, key: loadProbeKey(config, path) };
 }
@@ -37,7 +37,7 @@ function refuseFixedChanges(running: Config, wanted: Config): void {
 export class Daemon {
   private readonly log = new Log();
   private readonly configPath: string;
-  private settings: Settings;
+  private settings: DaemonSettings;
   private readonly context: Context;
   private readonly metrics = new MetricsServer(() => this.status(), this.log);
   private readonly control = new ControlServer((request) => this.answer(request), this.log);
@@ -152,13 +152,13 @@ export class Daemon {
     return greeting;
   }
 
-  private adopt(settings: Settings): void {
+  private adopt(settings: DaemonSettings): void {
     this.settings = settings;
     this.log.condition('config', configWarnings(settings.config).join('\n'));
     this.lock.refresh();
   }
 
-  private async apply(settings: Settings): Promise<void> {
+  private async apply(settings: DaemonSettings): Promise<void> {
     await this.listen(settings.config);
     await this.roles.configure(settings);
   }

@@ -4,7 +4,7 @@ import { monotonicSeconds } from '../kernel/host/clock.js';
 import { watchLinks } from '../kernel/netlink/links.js';
 import { JoinedGroups } from '../kernel/host/multicast-state.js';
 import { sysctl } from '../kernel/host/proc.js';
-import type { Context, Settings } from './context.js';
+import type { Context, DaemonSettings } from './context.js';
 import { Dataplanes } from './dataplane/selection.js';
 import { FilterRole } from './filter/role.js';
 import { Firewall } from './firewall/firewall.js';
@@ -55,7 +55,7 @@ export class Roles {
   private missing: string[] = [];
 
   constructor(
-    private settings: Settings,
+    private settings: DaemonSettings,
     private readonly context: Context,
   ) {
     const { config } = settings;
@@ -79,7 +79,7 @@ export class Roles {
     this.timer = setInterval(() => this.keepAlive(), KEEP_ALIVE_MILLISECONDS);
   }
 
-  async configure(settings: Settings): Promise<void> {
+  async configure(settings: DaemonSettings): Promise<void> {
     this.settings = settings;
     this.context.refreshLinks();
     // Sockets are opened first. If one is refused, no filter has yet been removed and lost what it
@@ -95,7 +95,7 @@ export class Roles {
 
   status(): RoleStatus {
     const { config } = this.settings;
-    const { punctuality } = this.context;
+    const { stallDetector } = this.context;
     const numbers = queueNumbers(config);
     const present = (name: string): boolean => this.context.linkNamed(name) !== undefined;
     const queues = [...this.tagger.nfqueue.queues].map(([job, queue]) => ({
@@ -123,9 +123,9 @@ export class Roles {
         replies: this.filter.replies,
         requests: this.responder.requests,
       },
-      probers: this.responder.callers.list(monotonicSeconds()),
+      probers: this.responder.requesters.list(monotonicSeconds()),
       heard: this.heard(),
-      stalls: { count: punctuality.stalls, isLate: punctuality.isLate },
+      stalls: { count: stallDetector.stalls, isLate: stallDetector.isLate },
       traces: this.tracing.requests,
       queues,
       firewall: this.firewall.status,
@@ -153,7 +153,7 @@ export class Roles {
   }
 
   private probers(): OnLink[] {
-    return this.responder.callers.list(monotonicSeconds()).flatMap((caller) => {
+    return this.responder.requesters.list(monotonicSeconds()).flatMap((caller) => {
       const [link, address] = [
         this.context.linkNamed(caller.interface),
         parseAddress(caller.address),
@@ -211,12 +211,12 @@ export class Roles {
   }
 
   private noteWake(): void {
-    const { punctuality, log } = this.context;
-    const wasLate = punctuality.isLate;
+    const { stallDetector, log } = this.context;
+    const wasLate = stallDetector.isLate;
     const periodSeconds = Math.min(KEEP_ALIVE_MILLISECONDS / 1000, this.filter.periodSeconds);
-    punctuality.wake(monotonicSeconds(), periodSeconds);
-    if (punctuality.isLate === wasLate) return;
-    log.condition('late', punctuality.isLate ? LATE : '');
+    stallDetector.wake(monotonicSeconds(), periodSeconds);
+    if (stallDetector.isLate === wasLate) return;
+    log.condition('late', stallDetector.isLate ? LATE : '');
     this.context.guard('filter', () => this.filter.followPunctuality());
   }
 
@@ -230,7 +230,7 @@ export class Roles {
     context.guard('responder', () => this.responder.keepAlive());
     context.guard('rules', () => {
       // Without heartbeats the rules queue nothing, so no packet waits for a late daemon.
-      if (!context.punctuality.isLate) this.firewall.keepAlive(this.plan, monotonicSeconds());
+      if (!context.stallDetector.isLate) this.firewall.keepAlive(this.plan, monotonicSeconds());
       const forwards = this.plan.filtered.length + this.tagger.queued.length > 0;
       if (forwards && (reviews || loopCopies.consulted))
         loopCopies.setMemberships(this.joined.list());

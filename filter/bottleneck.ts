@@ -8,7 +8,7 @@ import type { Liveness, StrategyFactory } from '../threshold/strategy.js';
 import type { Address } from '../wire/ip/address.js';
 import { destinationId } from '../wire/neighbor/buckets.js';
 import { TAG_INFINITY } from '../wire/tag/units.js';
-import type { Demand } from './demand.js';
+import type { DestinationDemand } from './demand.js';
 import { EgressQdiscs } from './queues/egress.js';
 import { QueueSet } from './queues/queue-set.js';
 import { TickTimer } from './queues/tick-timer.js';
@@ -41,12 +41,14 @@ export interface BottleneckReading extends EgressReading {
    * What each of its destinations was sent since the last tick. It may be empty unless `wantsLoads`.
    * A bottleneck that is given none is always treated as one queue.
    */
-  loads?: ReadonlyMap<Address, Demand>;
+  loads?: ReadonlyMap<Address, DestinationDemand>;
 }
 
 /** A dry run counts what would have passed, but the link's queues get all that is offered. */
-function allPassed(loads: ReadonlyMap<Address, Demand>): Map<Address, Demand> {
-  const passing = ({ streams, ...load }: Demand): Demand => ({
+function allPassed(
+  loads: ReadonlyMap<Address, DestinationDemand>,
+): Map<Address, DestinationDemand> {
+  const passing = ({ streams, ...load }: DestinationDemand): DestinationDemand => ({
     ...load,
     passedBytes: load.offeredBytes,
     streams: streams.map((one) => ({ ...one, passedBytes: one.offeredBytes, limit: TAG_INFINITY })),

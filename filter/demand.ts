@@ -16,7 +16,7 @@ export interface StreamDemand extends StreamLoad {
   cutTag: number | undefined;
 }
 
-export interface Demand extends ByteCounts {
+export interface DestinationDemand extends ByteCounts {
   streams: StreamDemand[];
 }
 

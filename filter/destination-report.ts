@@ -88,7 +88,7 @@ export class DestinationReport {
   }
 
   private limitOf(to: Address, load: RecentLoad): DestinationLimit | null {
-    const { shared, destinations, roster } = this.loop;
+    const { shared, destinations, neighborTable: neighborTable } = this.loop;
     const here: DestinationLimit = destinations.limits.get(to) ?? {
       by: 'link',
       tag: shared.k,
@@ -97,7 +97,7 @@ export class DestinationReport {
     const ceiling = destinations.ceilingOf(to);
     if (load.highestTag < NEAR * Math.min(here.tag, ceiling)) return null;
     if (here.tag <= ceiling) return here;
-    const reporters = roster.all.filter(({ poller }) => poller.ceilings.to(to));
+    const reporters = neighborTable.all.filter(({ poller }) => poller.ceilings.to(to));
     return { by: 'ceiling', tag: ceiling, neighbors: reporters.map(({ address }) => address) };
   }
 }

@@ -7,7 +7,7 @@ import { CeilingTable, NO_CEILINGS } from '../ceiling/table.js';
 import type { Address } from '../wire/ip/address.js';
 import { rateOfTag, TAG_INFINITY } from '../wire/tag/units.js';
 import type { Bottleneck } from './bottleneck.js';
-import { addWithheld, type Demand } from './demand.js';
+import { addWithheld, type DestinationDemand } from './demand.js';
 import type { DestinationLimit } from './limit.js';
 import type { FilterPort } from './port.js';
 import type { Segment } from './segment/segment.js';
@@ -121,8 +121,11 @@ export class Destinations implements FilteredExit {
    * The last interval's traffic for some destinations, as one bottleneck sees it. `otherLimitOf`
    * gives the tag to which the link's other bottlenecks hold a destination.
    */
-  demands(among: Iterable<Address>, otherLimitOf: (to: Address) => number): Map<Address, Demand> {
-    const demands = new Map<Address, Demand>();
+  demands(
+    among: Iterable<Address>,
+    otherLimitOf: (to: Address) => number,
+  ): Map<Address, DestinationDemand> {
+    const demands = new Map<Address, DestinationDemand>();
     for (const to of among) {
       const row = this.loads.rows.get(to);
       if (!row) continue;
@@ -150,23 +153,23 @@ export class Destinations implements FilteredExit {
   }
 
   /** Works out the limits anew, from the bottlenecks' thresholds and the obeyed ceilings. */
-  update(ceilings: CeilingTable, segment: Segment | undefined, nowSeconds: number): void {
+  update(ceilings: CeilingTable, segment: Segment | undefined, now: number): void {
     const { shared } = this;
     const usableTag = ({ controller }: Pick<Bottleneck, 'controller'>): number => {
       const steady = this.steadyRates.get(controller) ?? new SteadyRate();
       this.steadyRates.set(controller, steady);
-      return steady.of(controller.usableRate, nowSeconds) / rateOfTag(1, this.b0);
+      return steady.of(controller.usableRate, now) / rateOfTag(1, this.b0);
     };
     const link = shared.queues.length > 0 ? Infinity : usableTag(shared);
     this.ceilings = this.heaviestOf(ceilings);
     const limits = this.lowest(
       shared.k,
       ({ controller }) => controller.k,
-      segment?.updateLimits(nowSeconds),
+      segment?.updateLimits(now),
     );
     this.limits =
       limits.size > MAX_CEILINGS ? new Map(this.loads.heaviest(limits, MAX_CEILINGS)) : limits;
-    const byDestination = this.lowest(link, usableTag, segment?.limitsBy(usableTag, nowSeconds));
+    const byDestination = this.lowest(link, usableTag, segment?.limitsBy(usableTag, now));
     this.usable = { link, byDestination };
   }
 

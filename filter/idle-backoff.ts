@@ -12,26 +12,24 @@ export class IdleBackoff {
   private skippedAt = -Infinity;
 
   constructor(
-    nowSeconds: number,
+    now: number,
     /** Traffic is back, and the link was last seen idle at `idleAt`, since the last turn. */
     private readonly onWake: (idleAt: number) => void,
   ) {
-    this.busyAt = this.workedAt = nowSeconds;
+    this.busyAt = this.workedAt = now;
   }
 
   /** Call once an interval. `calm` is false while the neighbour owes an answer. */
-  skips(nowSeconds: number, offeredPackets: number, calm: boolean): boolean {
+  skips(now: number, offeredPackets: number, calm: boolean): boolean {
     if (offeredPackets !== this.offeredPackets) {
       this.offeredPackets = offeredPackets;
-      this.busyAt = nowSeconds;
+      this.busyAt = now;
       if (this.skippedAt > this.workedAt) this.onWake(this.skippedAt);
     }
     const skips =
-      calm &&
-      nowSeconds - this.busyAt > IDLE_SECONDS &&
-      nowSeconds - this.workedAt < IDLE_INTERVAL_SECONDS;
-    if (skips) this.skippedAt = nowSeconds;
-    else this.workedAt = nowSeconds;
+      calm && now - this.busyAt > IDLE_SECONDS && now - this.workedAt < IDLE_INTERVAL_SECONDS;
+    if (skips) this.skippedAt = now;
+    else this.workedAt = now;
     return skips;
   }
 }

@@ -16,10 +16,10 @@ import { livenessOf, type Neighbor } from './segment/neighbor.js';
 import { NeighborTable } from './segment/neighbor-table.js';
 import { Segment } from './segment/segment.js';
 import { UnheardTraffic } from './segment/unheard-traffic.js';
-import type { LinkSettings, OtherMachines, Wiring } from './settings.js';
+import type { LinkSettings, OtherMachines, LinkFacts } from './settings.js';
 
 /** A request to send. A tagged probe must go through this link's filter, and a search to all hosts. */
-export type Outgoing =
+export type NeighborRequest =
   | { kind: 'probe'; to: Address; request: ProbeRequest; tagged: boolean }
   | { kind: 'ceilings'; to: Address; request: CeilingRequest }
   | { kind: 'search'; request: ProbeRequest };
@@ -36,7 +36,7 @@ export type ReplyOutcome = 'accepted' | 'stale' | 'stranger';
 export class LinkLoop {
   /** The bottleneck that all of the link's traffic crosses. */
   readonly shared: Bottleneck;
-  readonly roster: NeighborTable;
+  readonly neighborTable: NeighborTable;
   readonly destinations: Destinations;
   readonly figures: DestinationReport = new DestinationReport(this);
   /** Present while several neighbours may each have a bottleneck of their own. */
@@ -51,16 +51,16 @@ export class LinkLoop {
   constructor(
     private settings: LinkSettings,
     private port: FilterPort,
-    private readonly wiring: Wiring,
-    nowSeconds: number,
+    private readonly wiring: LinkFacts,
+    now: number,
     random32: () => number,
   ) {
-    this.shared = new Bottleneck(settings, nowSeconds);
-    this.roster = new NeighborTable(random32);
-    this.roster.configure(settings, nowSeconds);
-    this.backoff = new IdleBackoff(nowSeconds, (idleUntil) => this.wake(idleUntil));
+    this.shared = new Bottleneck(settings, now);
+    this.neighborTable = new NeighborTable(random32);
+    this.neighborTable.configure(settings, now);
+    this.backoff = new IdleBackoff(now, (idleUntil) => this.wake(idleUntil));
     this.destinations = new Destinations(this.shared, settings.b0);
-    this.apply(nowSeconds);
+    this.apply(now);
   }
 
   /** Running totals of the link's samples. */
@@ -83,22 +83,25 @@ export class LinkLoop {
    * Call once an interval, before `tick`. True means that the link is idle, and `tick` can be
    * skipped.
    */
-  skipsIdleTick(nowSeconds: number): boolean {
+  skipsIdleTick(now: number): boolean {
     const { passedPackets, droppedPackets } = this.port.read();
-    const probers = this.roster.all.map(({ prober }) => prober);
+    const probers = this.neighborTable.all.map(({ prober }) => prober);
     const calm = probers.every((prober) => prober.isCalm);
-    if (!this.backoff.skips(nowSeconds, passedPackets + droppedPackets, calm)) return false;
-    for (const prober of probers) prober.skipTick(nowSeconds);
+    if (!this.backoff.skips(now, passedPackets + droppedPackets, calm)) return false;
+    for (const prober of probers) prober.skipTick(now);
     return true;
   }
 
-  tick(nowSeconds: number, { upstream, ...egress }: LinkTickInput): Outgoing[] {
-    const { port, roster, destinations } = this;
-    const search = roster.search(nowSeconds);
-    const probed = roster.nextTurn((one) => this.segment?.isCongested(one) ?? false, this.stride);
-    this.followNeighbors(nowSeconds);
+  tick(now: number, { upstream, ...egress }: LinkTickInput): NeighborRequest[] {
+    const { port, neighborTable: neighborTable, destinations } = this;
+    const search = neighborTable.search(now);
+    const probed = neighborTable.nextTurn(
+      (one) => this.segment?.isCongested(one) ?? false,
+      this.stride,
+    );
+    this.followNeighbors(now);
     const { segment, shared } = this;
-    destinations.count(port, upstream, segment !== undefined || shared.wantsLoads, nowSeconds);
+    destinations.count(port, upstream, segment !== undefined || shared.wantsLoads, now);
 
     const { passedPackets: packets, passedBytes: bytes } = port.read();
     const reading = {
@@ -107,74 +110,69 @@ export class LinkLoop {
       passed: { packets, bytes },
       untagged: port.readUntagged(),
       // On a segment the probes steer its branches, and K follows the router's own qdisc.
-      neighbor: segment ? undefined : livenessOf(roster.all, nowSeconds),
+      neighbor: segment ? undefined : livenessOf(neighborTable.all, now),
       loads: destinations.demands(
         shared.wantsLoads ? destinations.loads.rows.keys() : [],
         (to) => segment?.limitOf(to) ?? Infinity,
       ),
     };
-    segment?.tick(nowSeconds, probed, reading);
-    shared.tick(nowSeconds, reading);
+    segment?.tick(now, probed, reading);
+    shared.tick(now, reading);
     const bytesEach = (bytes - this.passedBytes) / probed.length;
     this.passedBytes = bytes;
-    const outgoing: Outgoing[] = [
-      ...probed.flatMap((neighbor) => this.probe(neighbor, nowSeconds)),
-      ...probed.flatMap((neighbor) => this.poll(neighbor, bytesEach, nowSeconds)),
+    const outgoing: NeighborRequest[] = [
+      ...probed.flatMap((neighbor) => this.probe(neighbor, now)),
+      ...probed.flatMap((neighbor) => this.poll(neighbor, bytesEach, now)),
     ];
-    this.apply(nowSeconds);
+    this.apply(now);
     return search ? [...outgoing, { kind: 'search', request: search }] : outgoing;
   }
 
   /** `arrivedAt` is when the reply reached this machine, if the daemon read it later. */
-  onReply(
-    from: Address,
-    reply: ProbeReply,
-    nowSeconds: number,
-    arrivedAt = nowSeconds,
-  ): ReplyOutcome {
-    if (this.roster.onReply(from, reply, nowSeconds)) return 'accepted';
-    const neighbor = this.roster.at(from);
+  onReply(from: Address, reply: ProbeReply, now: number, arrivedAt = now): ReplyOutcome {
+    if (this.neighborTable.onReply(from, reply, now)) return 'accepted';
+    const neighbor = this.neighborTable.at(from);
     if (!neighbor) return 'stranger';
     const outcome = neighbor.prober.onReply(reply, arrivedAt, (id) =>
       this.port.takeProbeCounts(id),
     );
     if (outcome === 'stale') return outcome;
     const sample = outcome === 'alive' ? undefined : outcome;
-    if (sample) this.unheard.onSample(sample, nowSeconds);
+    if (sample) this.unheard.onSample(sample, now);
     if (this.segment) {
-      const sentAt = reply.arrivalSeconds - (sample?.transitSeconds ?? 0);
-      if (this.segment.onReply(neighbor, sample, sentAt, nowSeconds)) this.apply(nowSeconds);
+      const sentAt = reply.arrivedAt - (sample?.transitSeconds ?? 0);
+      if (this.segment.onReply(neighbor, sample, sentAt, now)) this.apply(now);
     } else if (sample) {
-      this.shared.onSample(sample, nowSeconds);
-      if (this.shared.queues.length > 0) this.apply(nowSeconds);
+      this.shared.onSample(sample, now);
+      if (this.shared.queues.length > 0) this.apply(now);
       else this.port.setThreshold(this.shared.k);
     }
     return 'accepted';
   }
 
-  onReport(from: Address, report: CeilingReport, nowSeconds: number): ReplyOutcome {
-    const poller = this.roster.at(from)?.poller;
+  onReport(from: Address, report: CeilingReport, now: number): ReplyOutcome {
+    const poller = this.neighborTable.at(from)?.poller;
     if (!poller) return 'stranger';
-    if (!poller.onReport(report, nowSeconds)) return 'stale';
-    if (this.roster.all.every(({ poller }) => poller.isSettled)) this.apply(nowSeconds);
+    if (!poller.onReport(report, now)) return 'stale';
+    if (this.neighborTable.all.every(({ poller }) => poller.isSettled)) this.apply(now);
     return 'accepted';
   }
 
   /** Keeps what was learned of the link. */
-  reconfigure(settings: LinkSettings, nowSeconds: number): void {
+  reconfigure(settings: LinkSettings, now: number): void {
     this.settings = settings;
-    this.roster.configure(settings, nowSeconds);
+    this.neighborTable.configure(settings, now);
     for (const bottleneck of this.bottlenecks) bottleneck.reconfigure(settings);
     if (this.segment) this.segment.settings = settings;
     this.destinations.b0 = settings.b0;
-    this.followNeighbors(nowSeconds);
-    this.apply(nowSeconds);
+    this.followNeighbors(now);
+    this.apply(now);
   }
 
   /** Call when the interface was made anew, or has another dataplane. K and the ceilings carry over. */
   replacePort(port: FilterPort): void {
     this.port = port;
-    for (const { prober } of this.roster.all) prober.forgetCounts();
+    for (const { prober } of this.neighborTable.all) prober.forgetCounts();
     this.shared.forgetCounts();
     this.setFilter();
   }
@@ -185,7 +183,7 @@ export class LinkLoop {
     const mayHear = (neighbor: Neighbor, to: Address): boolean =>
       !neighbor.isUp(this.appliedAt) || (segment?.branches.get(neighbor)?.heard.has(to) ?? true);
     const isClosed = this.otherMachines === 'none';
-    const audience = { neighbors: this.roster.all, isClosed, wiring, mayHear };
+    const audience = { neighbors: this.neighborTable.all, isClosed, wiring, mayHear };
     return obeyedCeilings(prune, audience, this.destinations.loads);
   }
 
@@ -203,35 +201,39 @@ export class LinkLoop {
    * A single neighbour speaks for its whole link, until something shows that the link has a switch.
    * From then on, its port limits only what it hears.
    */
-  private followNeighbors(nowSeconds: number): void {
-    const { roster, settings } = this;
-    const machines = roster.all.map((neighbor) => neighbor.addresses);
-    const others = roster.size > 0 ? this.wiring.othersThan(machines) : 'unknown';
+  private followNeighbors(now: number): void {
+    const { neighborTable: neighborTable, settings } = this;
+    const machines = neighborTable.all.map((neighbor) => neighbor.addresses);
+    const others = neighborTable.size > 0 ? this.wiring.othersThan(machines) : 'unknown';
     this.otherMachines = others;
     const isAuto = settings.neighbors === 'auto';
     const hasStrangers = isAuto && others === 'some';
     const { strategy } = settings.threshold;
     // The strategies of RR-3728 keep one threshold for a named neighbour's link, as published.
     const mayDivide = isAuto || strategy === 'tcp-friendly' || strategy === 'fill';
-    const isDivided = mayDivide && others !== 'none' && this.unheard.wasSeenLately(nowSeconds);
-    if (roster.size > 1 || (roster.size === 1 && (hasStrangers || isDivided))) {
+    const isDivided = mayDivide && others !== 'none' && this.unheard.wasSeenLately(now);
+    if (neighborTable.size > 1 || (neighborTable.size === 1 && (hasStrangers || isDivided))) {
       // A level that one neighbour's probes have set must not stay in force for all the others.
-      if (!this.segment) this.shared.controller.restart(nowSeconds);
+      if (!this.segment) this.shared.controller.restart(now);
       this.segment ??= new Segment(this.destinations, this.lostOnSegment, settings);
-      this.segment.follow(roster.all);
+      this.segment.follow(neighborTable.all);
       this.segment.hasUnknownListeners = hasStrangers && settings.prune !== 'always';
     } else this.segment = undefined;
   }
 
-  private probe({ address: to, prober, identityQuery }: Neighbor, nowSeconds: number): Outgoing[] {
-    const probes = prober.tick(nowSeconds, this.port);
+  private probe({ address: to, prober, identityQuery }: Neighbor, now: number): NeighborRequest[] {
+    const probes = prober.tick(now, this.port);
     const own = (): HostIdentity => this.wiring.ownIdentity?.() ?? { hostName: '', addresses: [] };
-    const request = prober.isSilent(nowSeconds) ? undefined : identityQuery.tick(nowSeconds, own);
+    const request = prober.isSilent(now) ? undefined : identityQuery.tick(now, own);
     if (request) probes.push({ request, tagged: false });
     return probes.map((probe) => ({ kind: 'probe', to, ...probe }));
   }
 
-  private poll({ address: to, prober, poller }: Neighbor, bytes: number, now: number): Outgoing[] {
+  private poll(
+    { address: to, prober, poller }: Neighbor,
+    bytes: number,
+    now: number,
+  ): NeighborRequest[] {
     if (this.settings.prune === 'never' || !prober.neighborHasCeilings || prober.isSilent(now)) {
       poller.forget();
       return [];
@@ -240,10 +242,10 @@ export class LinkLoop {
     return requests.map((request) => ({ kind: 'ceilings', to, request }));
   }
 
-  private apply(nowSeconds: number): void {
-    this.appliedAt = nowSeconds;
+  private apply(now: number): void {
+    this.appliedAt = now;
     this.destinations.observing = this.settings.threshold.observe ?? false;
-    this.destinations.update(this.ceilingsWith(this.settings.prune), this.segment, nowSeconds);
+    this.destinations.update(this.ceilingsWith(this.settings.prune), this.segment, now);
     this.setFilter();
   }
 
@@ -256,7 +258,7 @@ export class LinkLoop {
 
   /** Rates averaged over the skipped intervals would make the new traffic look far lighter. */
   private wake(idleUntil: number): void {
-    for (const { prober } of this.roster.all) prober.wasIdleUntil(idleUntil);
+    for (const { prober } of this.neighborTable.all) prober.wasIdleUntil(idleUntil);
     for (const bottleneck of this.bottlenecks) bottleneck.wasIdleUntil(idleUntil);
   }
 }

@@ -8,7 +8,7 @@ import {
   isIpv6,
   tagToJudge,
 } from '../probe/counting/headers.js';
-import { Tally } from '../probe/counting/tally.js';
+import { TaggedTally } from '../probe/counting/tally.js';
 import { MAX_OPEN_PROBES, remember, type Counts } from '../probe/counts.js';
 import { FlowSketch } from '../probe/flow-sketch.js';
 import type { Address } from '../wire/ip/address.js';
@@ -39,7 +39,7 @@ export class Filter implements FilterPort, FilterCounts {
   private bySource = NO_CEILINGS;
   private isObserving = false;
   private readonly streams = new StreamCounter();
-  private readonly passed = new Tally();
+  private readonly passed = new TaggedTally();
   private readonly watched = new Map<number, readonly number[]>();
   private readonly probes = new Map<number, Counts>();
 

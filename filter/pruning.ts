@@ -3,14 +3,14 @@ import { CeilingTable, EVERY_SOURCE } from '../ceiling/table.js';
 import type { Prune } from '../config/filter-keys.js';
 import { isMulticast, type Address } from '../wire/ip/address.js';
 import type { Neighbor } from './segment/neighbor.js';
-import type { Wiring } from './settings.js';
+import type { LinkFacts } from './settings.js';
 
 /** Who may be getting a link's packets. */
 export interface LinkAudience {
   neighbors: readonly Neighbor[];
   /** True when the router knows that no other machine is on the link. */
   isClosed: boolean;
-  wiring: Pick<Wiring, 'isNextHop'>;
+  wiring: Pick<LinkFacts, 'isNextHop'>;
   /** Whether the destination's packets may be reaching the neighbour. */
   mayHear(neighbor: Neighbor, destination: Address): boolean;
 }

@@ -1,4 +1,4 @@
-import { addOffered, addWithheld, amountBelow, type Demand } from './demand.js';
+import { addOffered, addWithheld, amountBelow, type DestinationDemand } from './demand.js';
 import { TagSpread } from './tag-spread.js';
 
 /**
@@ -17,7 +17,7 @@ export class QueueTraffic {
   }
 
   /** Adds one interval of the queue's destinations. `k` is the queue's own threshold. */
-  count(demands: Iterable<Demand>, k: number): void {
+  count(demands: Iterable<DestinationDemand>, k: number): void {
     for (const { streams } of demands) {
       for (const stream of streams) {
         const { passedBytes, guaranteedBytes, limit, highestTag } = stream;

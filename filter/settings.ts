@@ -15,7 +15,7 @@ export interface LinkSettings extends BottleneckSettings {
 export type OtherMachines = 'none' | 'some' | 'unknown';
 
 /** What the machine's own tables say of a link. */
-export interface Wiring {
+export interface LinkFacts {
   /** Whether there are machines on the link other than these, each given by its addresses. */
   othersThan(neighbors: readonly (readonly Address[])[]): OtherMachines;
   /** Whether all that is sent to this unicast destination goes to that neighbour's machine. */

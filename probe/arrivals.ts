@@ -4,7 +4,7 @@ import { UDP_HEADER_BYTES } from '../wire/ip/ipv4.js';
 import { segmentCount } from '../wire/ip/offload.js';
 import { probeIdOf } from '../wire/neighbor/probe.js';
 import { flowBinOf, ipBytesOf, ipHeaderBytes, tagToJudge } from './counting/headers.js';
-import { Tally } from './counting/tally.js';
+import { TaggedTally } from './counting/tally.js';
 import { MAX_OUTSTANDING, remember, type Counts } from './counts.js';
 import { FlowSketch } from './flow-sketch.js';
 import { Upstream, type HeardDestination, type ProbeArrival } from './upstream.js';
@@ -16,11 +16,11 @@ export const MAX_SENDERS = 64;
 export interface ArrivalSource {
   takeProbe(id: number): ProbeArrival | undefined;
   /** The heaviest destinations of each router that probes, once for each router. */
-  heard(nowSeconds: number): HeardDestination[];
+  heard(now: number): HeardDestination[];
 }
 
 class TalliedUpstream extends Upstream {
-  readonly tally = new Tally();
+  readonly tally = new TaggedTally();
 }
 
 interface MarkedProbe {
@@ -85,9 +85,9 @@ export class ArrivalCounter implements ArrivalSource {
     return { ...arrival, epoch };
   }
 
-  heard(nowSeconds: number): HeardDestination[] {
+  heard(now: number): HeardDestination[] {
     return [...this.senders.values()].flatMap((sender) =>
-      sender.heard((id) => sender.tally.destinations.get(id)?.address, nowSeconds),
+      sender.heard((id) => sender.tally.destinations.get(id)?.address, now),
     );
   }
 

@@ -13,11 +13,11 @@ export class Discovery {
   /** `random32` must be unpredictable. */
   constructor(private readonly random32: () => number) {}
 
-  tick(nowSeconds: number): ProbeRequest | undefined {
-    if (nowSeconds - this.askedAt < INTERVAL_SECONDS) return undefined;
-    this.askedAt = nowSeconds;
+  tick(now: number): ProbeRequest | undefined {
+    if (now - this.askedAt < INTERVAL_SECONDS) return undefined;
+    this.askedAt = now;
     const [id, secret] = [this.random32(), this.random32()];
-    remember(this.requests, id, { secret, sentAt: nowSeconds }, REQUESTS_REMEMBERED);
+    remember(this.requests, id, { secret, sentAt: now }, REQUESTS_REMEMBERED);
     return { type: 'request', id, secret, since: 0 };
   }
 

@@ -4,7 +4,7 @@ import { FLOW_BINS } from '../wire/neighbor/buckets.js';
 export const SMALL_PACKET_BYTES = 128;
 const SMALL_PACKET_BIN = 0;
 
-export interface Flow {
+export interface SketchedFlow {
   /** Its bin, which is the same at both ends of a link. */
   id: number;
   tcp: boolean;
@@ -17,10 +17,10 @@ export interface Competition {
   /** IP bytes. Small packets are in no flow. */
   bytes: number;
   /** The heaviest first. */
-  flows: Flow[];
+  flows: SketchedFlow[];
 }
 
-export function flowOf(id: number, bytes: number): Flow {
+export function flowOf(id: number, bytes: number): SketchedFlow {
   return { id, tcp: id >= FLOW_BINS / 2, bytes };
 }
 
@@ -42,8 +42,8 @@ export class FlowWindow {
   private readAt: number | undefined;
 
   /** Undefined for the first reading. */
-  advance(bins: Uint32Array, nowSeconds: number): Competition | undefined {
-    const seconds = nowSeconds - (this.readAt ?? nowSeconds);
+  advance(bins: Uint32Array, now: number): Competition | undefined {
+    const seconds = now - (this.readAt ?? now);
     const competition: Competition = { seconds, bytes: 0, flows: [] };
     for (let bin = 0; bin < FLOW_BINS; bin++) {
       const bytes = (bins[bin] - this.bins[bin]) >>> 0;
@@ -53,7 +53,7 @@ export class FlowWindow {
       if (bin !== SMALL_PACKET_BIN) competition.flows.push(flowOf(bin, bytes));
     }
     competition.flows.sort((a, b) => b.bytes - a.bytes);
-    this.readAt = nowSeconds;
+    this.readAt = now;
     return seconds > 0 ? competition : undefined;
   }
 }

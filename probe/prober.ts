@@ -22,7 +22,7 @@ export interface Probe {
   tagged: boolean;
 }
 
-interface Outstanding extends Nonce {
+interface PendingProbe extends Nonce {
   sentAt: number;
   /** When it was sent, by the clock that stops while the daemon is stalled. */
   askedAt: number;
@@ -36,11 +36,11 @@ export class Prober {
   /** From a goodbye until the next answer. */
   hasLeft = false;
   private readonly meter = new LinkMeter();
-  private readonly outstanding = new Map<number, Outstanding>();
+  private readonly outstanding = new Map<number, PendingProbe>();
   /** Secrets by id. A long round trip outlasts the pause between two plain probes. */
   private readonly plain = new Map<number, number>();
   private plainAt = -Infinity;
-  private lastAsked: Outstanding | undefined;
+  private lastAsked: PendingProbe | undefined;
   private lastAnswered: Nonce | undefined;
   private roomBytes = 0;
   /** Since when only probes too small to carry the counts have got through, as in a full queue. */
@@ -55,11 +55,11 @@ export class Prober {
 
   constructor(
     public intervalSeconds: number,
-    nowSeconds: number,
+    now: number,
     /** Must be unpredictable: it is what keeps others from answering. */
     private readonly random32: () => number,
   ) {
-    this.clock = new AwakeClock(nowSeconds);
+    this.clock = new AwakeClock(now);
   }
 
   private get patienceSeconds(): number {
@@ -77,54 +77,54 @@ export class Prober {
   }
 
   /** True when tagged probes have gone unanswered for a while. */
-  isSilent(nowSeconds: number): boolean {
-    return this.hasLeft || this.awake(nowSeconds) - this.heardAt > this.patienceSeconds;
+  isSilent(now: number): boolean {
+    return this.hasLeft || this.awake(now) - this.heardAt > this.patienceSeconds;
   }
 
   /** The age of the oldest tagged probe since the last that had a whole answer; 0 if none. */
-  unansweredSeconds(nowSeconds: number): number {
+  unansweredSeconds(now: number): number {
     const [oldest] = this.outstanding.values();
-    const now = this.awake(nowSeconds);
-    return now - Math.min(this.crampedAt, oldest?.askedAt ?? now);
+    const awakeAt = this.awake(now);
+    return awakeAt - Math.min(this.crampedAt, oldest?.askedAt ?? awakeAt);
   }
 
   /** Whether tagged packets for this destination reach the neighbour. */
-  hears(destination: Address, nowSeconds: number): boolean {
-    return this.meter.hears(destination, nowSeconds);
+  hears(destination: Address, now: number): boolean {
+    return this.meter.hears(destination, now);
   }
 
-  state(nowSeconds: number): NeighborState {
-    const recent = nowSeconds - this.taglessAt < 2 * this.patienceSeconds;
+  state(now: number): NeighborState {
+    const recent = now - this.taglessAt < 2 * this.patienceSeconds;
     if (recent && this.taglessAnswers >= OPTIONS_DROPPED_ANSWERS) return 'options-dropped';
-    return this.lastAnswered && !this.isSilent(nowSeconds) ? 'up' : 'down';
+    return this.lastAnswered && !this.isSilent(now) ? 'up' : 'down';
   }
 
   /** The probes to send now; call once an interval. */
-  tick(nowSeconds: number, port?: ProbePort): Probe[] {
-    const askedAt = this.clock.tick(nowSeconds, this.intervalSeconds);
+  tick(now: number, port?: ProbePort): Probe[] {
+    const askedAt = this.clock.tick(now, this.intervalSeconds);
     // A filter keeps counts for only a while, and an answer may take seconds.
     if (this.lastAsked) this.lastAsked.sent ??= port?.takeProbeCounts(this.lastAsked.id);
     const request = this.newRequest();
     request.id = port?.openProbe(request.id, this.meter.watched) ?? request.id;
     // The first release, which may have taken a silent neighbour's place, ignores a padded request.
-    if (!this.isSilent(nowSeconds) || this.ticks++ % 2 === 0) request.roomBytes = this.roomBytes;
-    this.lastAsked = { id: request.id, secret: request.secret, sentAt: nowSeconds, askedAt };
+    if (!this.isSilent(now) || this.ticks++ % 2 === 0) request.roomBytes = this.roomBytes;
+    this.lastAsked = { id: request.id, secret: request.secret, sentAt: now, askedAt };
     remember(this.outstanding, request.id, this.lastAsked, MAX_OUTSTANDING);
     const probes = [{ request, tagged: true }];
 
-    const plainDue = nowSeconds - this.plainAt >= PLAIN_PROBE_SECONDS;
-    if (plainDue && this.isSilent(nowSeconds)) {
+    const plainDue = now - this.plainAt >= PLAIN_PROBE_SECONDS;
+    if (plainDue && this.isSilent(now)) {
       const plain = this.newRequest();
       remember(this.plain, plain.id, plain.secret, MAX_OUTSTANDING);
-      this.plainAt = nowSeconds;
+      this.plainAt = now;
       probes.push({ request: plain, tagged: false });
     }
     return probes;
   }
 
   /** In place of `tick`, while calm: a neighbour that is not asked is not silent. */
-  skipTick(nowSeconds: number): void {
-    this.heardAt = this.clock.tick(nowSeconds, this.intervalSeconds);
+  skipTick(now: number): void {
+    this.heardAt = this.clock.tick(now, this.intervalSeconds);
   }
 
   /** Nothing was sent from the last probe until `seconds`, so the next sample starts there. */
@@ -138,27 +138,25 @@ export class Prober {
    */
   onReply(
     reply: ProbeReply,
-    nowSeconds: number,
+    now: number,
     takeCounts: (id: number) => Counts | undefined,
   ): NeighborSample | 'alive' | 'stale' {
     if (reply.goodbye) return this.onGoodbye(reply);
     if (this.plain.get(reply.id) === reply.secret) {
       takeThrough(this.plain, reply.id);
-      return this.onTagless(reply, nowSeconds);
+      return this.onTagless(reply, now);
     }
     const probe = this.outstanding.get(reply.id);
     if (probe?.secret !== reply.secret) return 'stale';
     const isCramped = Boolean(reply.wantedBytes) && !reply.extension;
-    this.crampedAt = isCramped
-      ? this.awake(nowSeconds) - this.unansweredSeconds(nowSeconds)
-      : Infinity;
+    this.crampedAt = isCramped ? this.awake(now) - this.unansweredSeconds(now) : Infinity;
     takeThrough(this.outstanding, reply.id);
     const sent = probe.sent ?? takeCounts(reply.id);
     this.lastAnswered = probe;
     this.hasLeft = false;
-    this.heardAt = this.awake(nowSeconds);
-    this.rttSeconds = Math.max(1e-6, nowSeconds - probe.sentAt - reply.holdSeconds);
-    if (!reply.counted) return this.onTagless(reply, nowSeconds);
+    this.heardAt = this.awake(now);
+    this.rttSeconds = Math.max(1e-6, now - probe.sentAt - reply.holdSeconds);
+    if (!reply.counted) return this.onTagless(reply, now);
 
     const { wantedBytes } = reply;
     this.neighborB0 = reply.b0;
@@ -171,7 +169,7 @@ export class Prober {
     const { sentAt } = probe;
     const sample =
       sent && !isCramped ? this.meter.measure({ sent, sentAt, reply }, this.rttSeconds) : undefined;
-    const transitSeconds = reply.arrivalSeconds - sentAt;
+    const transitSeconds = reply.arrivedAt - sentAt;
     return sample ?? this.meter.measureDelay(this.rttSeconds, transitSeconds) ?? 'alive';
   }
 
@@ -181,8 +179,8 @@ export class Prober {
     for (const probe of this.outstanding.values()) probe.sent = undefined;
   }
 
-  private awake(nowSeconds: number): number {
-    return this.clock.read(nowSeconds, this.intervalSeconds);
+  private awake(now: number): number {
+    return this.clock.read(now, this.intervalSeconds);
   }
 
   private newRequest(): ProbeRequest {
@@ -194,10 +192,10 @@ export class Prober {
     };
   }
 
-  private onTagless(reply: ProbeReply, nowSeconds: number): 'alive' {
+  private onTagless(reply: ProbeReply, now: number): 'alive' {
     this.neighborB0 = reply.b0;
     this.taglessAnswers++;
-    this.taglessAt = nowSeconds;
+    this.taglessAt = now;
     return 'alive';
   }
 

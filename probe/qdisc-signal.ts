@@ -34,31 +34,31 @@ export interface QdiscSample extends LinkSample {
   backlogPackets: number;
 }
 
-type Passed = Pick<Counts, 'packets' | 'bytes'>;
+type PassedCounts = Pick<Counts, 'packets' | 'bytes'>;
 
 /** The framing's share is averaged over this many bytes, and is at most that of small packets. */
 const FRAMING = { memoryBytes: 5e5, most: 0.3 };
 
 /** Turns the counters of the egress qdisc into samples of it. */
 export class QdiscSignal {
-  private last: { at: number; qdisc: QdiscReading; passed: Passed } | undefined;
+  private last: { at: number; qdisc: QdiscReading; passed: PassedCounts } | undefined;
   /** The part of the qdisc's bytes that is link-layer headers, which depends on the device. */
   private framing = 0;
 
   /** `untaggedBytes` are the IP bytes of other traffic since the last call, where they are known. */
   sample(
-    nowSeconds: number,
+    now: number,
     qdisc: QdiscReading,
-    passed: Passed,
+    passed: PassedCounts,
     untaggedBytes?: number,
   ): QdiscSample | undefined {
     const { last } = this;
     this.last = {
-      at: nowSeconds,
+      at: now,
       qdisc,
       passed: { packets: passed.packets, bytes: passed.bytes },
     };
-    if (!last || nowSeconds <= last.at) return undefined;
+    if (!last || now <= last.at) return undefined;
     const drainedBytes = qdisc.sentBytes - last.qdisc.sentBytes;
     const drained = (qdisc.sentPackets - last.qdisc.sentPackets) | 0;
     const drops = (qdisc.drops - last.qdisc.drops) | 0;
@@ -66,7 +66,7 @@ export class QdiscSignal {
     // The qdisc or the filter was replaced, and counts from zero again.
     if (drainedBytes < 0 || drained < 0 || drops < 0 || sentBytes < 0) return undefined;
 
-    const spanSeconds = nowSeconds - last.at;
+    const spanSeconds = now - last.at;
     const offered = drained + drops + qdisc.backlogPackets - last.qdisc.backlogPackets;
     const share = (packets: number): number => (offered > 0 ? packets / offered : 0);
     if (drops === 0 && untaggedBytes !== undefined) {

@@ -9,11 +9,11 @@ export function answer(
   request: ProbeRequest,
   arrival: ProbeArrival | undefined,
   b0: number,
-  nowSeconds: number,
+  now: number,
 ): ProbeReply {
-  const reply = { ...emptyReply(request, b0), arrivalSeconds: nowSeconds };
+  const reply = { ...emptyReply(request, b0), arrivedAt: now };
   if (!arrival) return reply;
-  const { epoch, packets, bytes, arrivalSeconds } = arrival;
+  const { epoch, packets, bytes, arrivedAt } = arrival;
   const whole = arrival.extension && {
     ...arrival.extension,
     heardIpv6: heardSince(request.since, arrival, BUCKETS),
@@ -25,8 +25,8 @@ export function answer(
     epoch,
     packets,
     bytes,
-    arrivalSeconds,
-    holdSeconds: nowSeconds - arrivalSeconds,
+    arrivedAt,
+    holdSeconds: now - arrivedAt,
     heard: heardSince(request.since, arrival, 0) ?? reply.heard,
     wantedBytes: whole && extensionLength(whole),
     extension: whole && fitExtension(whole, request.roomBytes ?? 0),
@@ -45,7 +45,7 @@ export function farewell(request: Nonce, b0: number): ProbeReply {
 
 function emptyReply({ id, secret }: Nonce, b0: number): ProbeReply {
   const counts = { epoch: 0, packets: 0, bytes: 0, heard: new Uint8Array(BUCKETS / 8) };
-  const times = { arrivalSeconds: 0, holdSeconds: 0 };
+  const times = { arrivedAt: 0, holdSeconds: 0 };
   return { type: 'reply', id, secret, counted: false, b0, ...counts, ...times };
 }
 

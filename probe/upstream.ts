@@ -2,7 +2,7 @@ import type { Address } from '../wire/ip/address.js';
 import { ALL_BUCKETS, BUCKETS, flowBin } from '../wire/neighbor/buckets.js';
 import { MAX_REPORTED_FLOWS, type ProbeExtension } from '../wire/neighbor/probe-extension.js';
 import type { Counts } from './counts.js';
-import { FlowWindow, type Flow } from './flow-sketch.js';
+import { FlowWindow, type SketchedFlow } from './flow-sketch.js';
 import { WatchList } from './watch-list.js';
 
 /** Another router's tagged flows are reported as competitors for this long after its last probe. */
@@ -20,7 +20,7 @@ export interface ProbeArrival {
   packets: number;
   /** IPv4's payload. */
   bytes: number;
-  arrivalSeconds: number;
+  arrivedAt: number;
   /** For each bucket, what `packets` was at the first probe after that bucket's latest packet. */
   lastHeard: Uint32Array;
   extension?: Omit<ProbeExtension, 'heardIpv6'>;
@@ -44,13 +44,13 @@ export class Upstream {
 
   constructor(public epoch: number) {}
 
-  isGone(nowSeconds: number): boolean {
-    return this.probedAt > -Infinity && nowSeconds - this.probedAt > FORGET_SECONDS;
+  isGone(now: number): boolean {
+    return this.probedAt > -Infinity && now - this.probedAt > FORGET_SECONDS;
   }
 
   /** What arrives from this router. `addressOf` turns a destination's id back into its address. */
-  heard(addressOf: (id: number) => Address | undefined, nowSeconds: number): HeardDestination[] {
-    if (nowSeconds - this.probedAt > STALE_RATES_SECONDS) return [];
+  heard(addressOf: (id: number) => Address | undefined, now: number): HeardDestination[] {
+    if (now - this.probedAt > STALE_RATES_SECONDS) return [];
     return this.watchList.rates.flatMap(({ id, bitsPerSecond }) => {
       const destination = bitsPerSecond >= 1 ? addressOf(id) : undefined;
       return destination === undefined ? [] : { destination, bitsPerSecond };
@@ -60,7 +60,7 @@ export class Upstream {
   /** `routers` are all that probe this interface, and `untagged` is its sketch. */
   onProbe(
     counts: Counts,
-    arrivalSeconds: number,
+    arrivedAt: number,
     untagged: Uint32Array,
     routers: Iterable<Upstream>,
   ): ProbeArrival {
@@ -74,15 +74,15 @@ export class Upstream {
       freshBytes += fresh;
     }
     this.buckets = counts.buckets;
-    this.spanSeconds = arrivalSeconds - this.probedAt;
-    this.probedAt = arrivalSeconds;
+    this.spanSeconds = arrivedAt - this.probedAt;
+    this.probedAt = arrivedAt;
     const extension = {
       taggedBytes: counts.bytes >>> 0,
-      ...this.watchList.update(counts.destinations, freshBytes, arrivalSeconds),
+      ...this.watchList.update(counts.destinations, freshBytes, arrivedAt),
       ...this.competition(untagged, routers),
     };
     const { epoch, lastHeard } = this;
-    return { epoch, packets, bytes: ipv4Bytes >>> 0, arrivalSeconds, lastHeard, extension };
+    return { epoch, packets, bytes: ipv4Bytes >>> 0, arrivedAt, lastHeard, extension };
   }
 
   private competition(
@@ -104,7 +104,7 @@ export class Upstream {
   }
 
   /** What this router would deliver in `seconds` at its latest rates. Each destination is one flow. */
-  private flowsOver(seconds: number): Omit<Flow, 'tcp'>[] {
+  private flowsOver(seconds: number): Omit<SketchedFlow, 'tcp'>[] {
     if (this.spanSeconds <= 0) return [];
     return this.watchList.fresh.map(({ id, freshBytes }) => ({
       id: flowBin(0, id, 0, false),

@@ -56,10 +56,10 @@ export class WatchList {
   update(
     counts: Counts['destinations'],
     payloadBytes: number,
-    nowSeconds: number,
+    now: number,
   ): Pick<ProbeExtension, 'destinations' | 'complete'> {
-    const decay = Math.exp((this.updatedAt - nowSeconds) / SMOOTHING_SECONDS);
-    const perByte = (8 * (1 - decay)) / (nowSeconds - this.updatedAt) || 0;
+    const decay = Math.exp((this.updatedAt - now) / SMOOTHING_SECONDS);
+    const perByte = (8 * (1 - decay)) / (now - this.updatedAt) || 0;
     const candidates = new Map<number, Candidate>();
     for (const [id, { bytes, packets }] of counts) {
       const before = this.candidates.get(id);
@@ -67,7 +67,7 @@ export class WatchList {
       const freshPackets = freshBytes > 0 && before ? (packets - before.packets) >>> 0 : 0;
       const ipBytes = freshBytes + freshPackets * headerBytesOf(id);
       const rate = perByte * ipBytes + decay * (before?.rate ?? 0);
-      const heardAt = before?.bytes === bytes ? before.heardAt : nowSeconds;
+      const heardAt = before?.bytes === bytes ? before.heardAt : now;
       candidates.set(id, { id, bytes, packets, freshBytes, rate, heardAt });
     }
     const listed = new Set(this.ids);
@@ -75,12 +75,12 @@ export class WatchList {
       listed.has(id) ? INCUMBENT_FACTOR * rate + 1 : rate;
     const places = Math.min(MAX_WATCHED, Math.max(LEAST_PLACES, payloadBytes / BYTES_FOR_A_PLACE));
     const chosen = [...candidates.values()]
-      .filter(({ heardAt }) => nowSeconds - heardAt < SILENT_SECONDS)
+      .filter(({ heardAt }) => now - heardAt < SILENT_SECONDS)
       .sort((a, b) => rank(b) - rank(a))
       .slice(0, places);
 
     this.candidates = candidates;
-    this.updatedAt = nowSeconds;
+    this.updatedAt = now;
     this.ids = chosen.map(({ id }) => id);
     return {
       destinations: chosen.map(({ id, bytes }) => ({ id, bytes })),

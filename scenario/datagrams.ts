@@ -86,7 +86,7 @@ export function* datagramsOf(
   tagged: boolean,
   random: () => number,
 ): Generator<PlannedDatagram, void> {
-  const { startSeconds, stopSeconds, payloadBytes } = flow;
+  const { startAt, stopAt, payloadBytes } = flow;
   const bits = payloadBytes.map((payload) => 8 * sum(packetSizes(flow, payload, tagged)));
   const rates = (flow.layers.length > 0 ? flow.layers : [flow]).map((part) => part.bitsPerSecond);
   // Flows that start together must not stay in step with each other.
@@ -94,8 +94,8 @@ export function* datagramsOf(
   const sendTime = sendTimesOf(flow, random);
   for (;;) {
     const layer = rates.length === 1 ? 0 : due.indexOf(Math.min(...due));
-    const atSeconds = startSeconds + sendTime(due[layer]);
-    if (atSeconds >= stopSeconds) return;
+    const atSeconds = startAt + sendTime(due[layer]);
+    if (atSeconds >= stopAt) return;
     const size = bits.length === 1 ? 0 : Math.floor(random() * bits.length);
     yield { atSeconds, payloadBytes: payloadBytes[size], layer };
     due[layer] += bits[size] / rates[layer];

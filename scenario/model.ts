@@ -126,9 +126,9 @@ export interface LinkFilter extends CeilingSettings {
 
 export interface Receiver {
   node: string;
-  joinSeconds: number;
+  joinAt: number;
   /** Infinity when it stays. */
-  leaveSeconds: number;
+  leaveAt: number;
   /** It goes without a word, as after SIGKILL. */
   killed: boolean;
 }
@@ -149,8 +149,8 @@ export interface Flow {
   multicast: boolean;
   /** Flows that name the same group send to one address, each to its own receivers. */
   group?: string;
-  startSeconds: number;
-  stopSeconds: number;
+  startAt: number;
+  stopAt: number;
   /** What `udp` and `ffmpeg` send; the most that the others send; Infinity for no limit. */
   bitsPerSecond: number;
   /** The least that `tfmcc` sends. */

@@ -3,7 +3,7 @@ import type { Link } from '../scenario/model.js';
 import { secondsToDrain } from '../scenario/link-timeline.js';
 import type { LinkTrace } from '../scenario/results/trace.js';
 import type { FilteredLink } from './daemon/filtered-link.js';
-import type { Port } from './net/port.js';
+import type { SimPort } from './net/port.js';
 
 /** Reads one link's counters at the end of each sample, as the lab reads its qdisc's. */
 export class LinkRecorder {
@@ -14,7 +14,7 @@ export class LinkRecorder {
 
   constructor(
     private readonly link: Link,
-    private readonly port: Port,
+    private readonly port: SimPort,
     private readonly filter: FilteredLink | undefined,
   ) {
     this.trace = {

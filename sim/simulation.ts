@@ -6,14 +6,14 @@ import { observeFigures } from './figures/index.js';
 import type { ObservedFigures } from './figures/observer.js';
 import { LinkRecorder } from './link-recorder.js';
 import { Daemons } from './daemon/daemons.js';
-import { Network } from './net/network.js';
+import { SimNetwork } from './net/network.js';
 import type { Source } from './traffic/source.js';
 import { startTcp } from './traffic/tcp.js';
 import { TfmccSession } from './traffic/tfmcc.js';
 import { startUdp } from './traffic/udp.js';
 import { VideoSession } from './traffic/video.js';
 
-function startFlow(network: Network, flow: Flow): Source {
+function startFlow(network: SimNetwork, flow: Flow): Source {
   if (isTcp(flow)) return startTcp(network, flow);
   if (flow.kind === 'video') return new VideoSession(network, flow);
   return flow.kind === 'tfmcc' ? new TfmccSession(network, flow) : startUdp(network, flow);
@@ -21,7 +21,7 @@ function startFlow(network: Network, flow: Flow): Source {
 
 /** One variant of a scenario in virtual time. The same seed gives the same trace. */
 export class Simulation {
-  readonly network: Network;
+  readonly network: SimNetwork;
   private readonly sources: Source[];
   private readonly recorders: LinkRecorder[] = [];
   private readonly findings: () => ObservedFigures;
@@ -35,7 +35,7 @@ export class Simulation {
     seed: number,
     createStrategy?: StrategyFactory,
   ) {
-    const network = (this.network = new Network(variant, seed, createStrategy));
+    const network = (this.network = new SimNetwork(variant, seed, createStrategy));
     const daemons = new Daemons(network);
     for (const link of variant.links) {
       const { forward } = network.portsOf(link);

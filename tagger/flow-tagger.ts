@@ -73,31 +73,27 @@ export class FlowTagger {
    * The tag for a packet of `ipBytes`, with the tag option if it has one. Layers count from 0; a packet beyond
    * its layer's reservation, or in no reserved layer, is tagged above all of them.
    */
-  tag(nowSeconds: number, ipBytes: number, layer = 0): number {
-    if (!(Number.isFinite(nowSeconds) && ipBytes > 0 && ipBytes < Infinity)) {
-      throw new RangeError(`a tag needs a time and a size, not ${nowSeconds} and ${ipBytes}`);
+  tag(now: number, ipBytes: number, layer = 0): number {
+    if (!(Number.isFinite(now) && ipBytes > 0 && ipBytes < Infinity)) {
+      throw new RangeError(`a tag needs a time and a size, not ${now} and ${ipBytes}`);
     }
-    return prioritize(
-      this.ordinaryTag(nowSeconds, ipBytes, layer),
-      this.weight,
-      this.guaranteedTags,
-    );
+    return prioritize(this.ordinaryTag(now, ipBytes, layer), this.weight, this.guaranteedTags);
   }
 
   /** @deprecated A flow's state has a fixed size, so a pause frees nothing. */
   rest(): void {}
 
   /** The tag that the packet would have with a weight of 1 and no guarantee. */
-  private ordinaryTag(nowSeconds: number, ipBytes: number, layer: number): number {
+  private ordinaryTag(now: number, ipBytes: number, layer: number): number {
     const { upperTags } = this;
-    if (upperTags.length === 0) return this.excess.tag(nowSeconds, ipBytes);
+    if (upperTags.length === 0) return this.excess.tag(now, ipBytes);
     if (layer === layer >>> 0 && layer < upperTags.length) {
       const base = layer === 0 ? 0 : upperTags[layer - 1];
-      const tag = base + this.layers[layer].tag(nowSeconds, ipBytes);
+      const tag = base + this.layers[layer].tag(now, ipBytes);
       if (tag < upperTags[layer]) return tag;
     }
     const reserved = upperTags[upperTags.length - 1];
-    return Math.min(TAG_INFINITY, reserved + this.excess.tag(nowSeconds, ipBytes));
+    return Math.min(TAG_INFINITY, reserved + this.excess.tag(now, ipBytes));
   }
 
   private createTagger(): PacketTagger {

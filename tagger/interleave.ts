@@ -47,18 +47,18 @@ function slotsBetween(previous: number, now: number, b0: number): [number, numbe
 }
 
 /** Tag(t̂,t): the lowest I(x) over the instants in ]t̂, t]. */
-export function tagBetween(previousSeconds: number, nowSeconds: number, b0 = DEFAULT_B0): number {
-  return tagForSize(previousSeconds, nowSeconds, UNIT_BYTES, b0);
+export function tagBetween(previousAt: number, now: number, b0 = DEFAULT_B0): number {
+  return tagForSize(previousAt, now, UNIT_BYTES, b0);
 }
 
 /** Tag(t̂,t,size): the ⌈size/536⌉-th lowest I(x) over the instants in ]t̂, t]. */
 export function tagForSize(
-  previousSeconds: number,
-  nowSeconds: number,
+  previousAt: number,
+  now: number,
   sizeBytes: number,
   b0 = DEFAULT_B0,
 ): number {
   if (!(sizeBytes > 0)) throw new RangeError(`Tag(t̂,t,size) needs size > 0, not ${sizeBytes}`);
-  const [first, last] = slotsBetween(previousSeconds, nowSeconds, b0);
+  const [first, last] = slotsBetween(previousAt, now, b0);
   return kthLowestTag(first, last, Math.ceil(sizeBytes / UNIT_BYTES));
 }

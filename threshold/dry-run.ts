@@ -45,33 +45,33 @@ export class DryRun implements Strategy {
     private readonly link: LinkView,
   ) {}
 
-  onSample(sample: NeighborSample, nowSeconds: number): void {
+  onSample(sample: NeighborSample, now: number): void {
     const waitSeconds = sample.rttSeconds ?? 0;
-    this.window.push({ endedAt: nowSeconds, sample, waitSeconds, others: sample.competition });
+    this.window.push({ endedAt: now, sample, waitSeconds, others: sample.competition });
   }
 
-  tick(nowSeconds: number, { neighbor, qdisc, untagged, egress }: Signals): void {
+  tick(now: number, { neighbor, qdisc, untagged, egress }: Signals): void {
     this.isIsolated = egress?.isIsolated ?? false;
-    if (qdisc?.lossRatio || egress?.isDropping) this.queueDroppedAt = nowSeconds;
+    if (qdisc?.lossRatio || egress?.isDropping) this.queueDroppedAt = now;
     if (qdisc && (!neighbor || neighbor.silent)) {
       const waitSeconds = qdisc.queueDelaySeconds;
       const others = untagged && {
         ...untagged,
         bytes: Math.max(0, qdisc.servedBytes - qdisc.receivedBytes),
       };
-      this.window.push({ endedAt: nowSeconds, sample: qdisc, waitSeconds, others });
+      this.window.push({ endedAt: now, sample: qdisc, waitSeconds, others });
     }
-    this.window = this.window.filter(({ endedAt }) => nowSeconds - endedAt < WINDOW_SECONDS);
-    this.estimate(nowSeconds);
+    this.window = this.window.filter(({ endedAt }) => now - endedAt < WINDOW_SECONDS);
+    this.estimate(now);
   }
 
   /** Call when it is to judge other destinations than before. */
-  restart(nowSeconds: number): void {
+  restart(now: number): void {
     this.window = [];
-    this.estimate(nowSeconds);
+    this.estimate(now);
   }
 
-  private estimate(nowSeconds: number): void {
+  private estimate(now: number): void {
     const { window, link, settings } = this;
     const seconds = sum(window.map(({ sample }) => sample.receivedSeconds));
     const rate = (bytes: number): number => (seconds > 0 ? (8 * bytes) / seconds : 0);
@@ -79,7 +79,7 @@ export class DryRun implements Strategy {
     const others = this.isIsolated ? [] : window.flatMap((interval) => interval.others ?? []);
     const competing = rate(sum(others.map(({ bytes }) => bytes)));
     const tcp = lastingTcpBytes(others).map(rate);
-    const capacity = this.isCongested(nowSeconds) ? delivered + competing : Infinity;
+    const capacity = this.isCongested(now) ? delivered + competing : Infinity;
 
     // A TCP flow would grow to its share. All other untagged traffic keeps what it has.
     const claims = settings.strategy === 'fill' ? [] : tcp.map(() => Infinity);
@@ -96,7 +96,7 @@ export class DryRun implements Strategy {
   }
 
   /** Loss with no sign of a queue is random, and a filter would leave it alone. */
-  private isCongested(nowSeconds: number): boolean {
+  private isCongested(now: number): boolean {
     const samples = this.window.map(({ sample }) => sample);
     const sentBytes = sum(samples.map((sample) => sample.sentBytes));
     const lostBytes = sum(samples.map((sample) => sample.sentBytes * sample.lossRatio));
@@ -107,7 +107,7 @@ export class DryRun implements Strategy {
     const base = rtts.length > 0 && this.baseRttSeconds < Infinity ? this.baseRttSeconds : 0;
     const queued = this.window.filter(({ waitSeconds }) => waitSeconds - base > QUEUE_SECONDS);
     if (lostBytes > LEAST_LOSS_RATIO * sentBytes) {
-      const overflows = nowSeconds - this.queueDroppedAt < WINDOW_SECONDS;
+      const overflows = now - this.queueDroppedAt < WINDOW_SECONDS;
       // Probes that have a queue of their own cannot tell, and the tagged bytes do wait somewhere.
       const waiting = samples.filter(({ bypassesProbe }) => bypassesProbe);
       return overflows || 2 * Math.max(queued.length, waiting.length) > samples.length;

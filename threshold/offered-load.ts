@@ -38,50 +38,44 @@ export class OfferedLoad extends LoadCurve {
   paused = false;
 
   /** Takes the filter's cumulative bytes by tag bin, and the flow rate now in force. */
-  record(nowSeconds: number, offeredBytes: Float64Array, flowRate: number): void {
+  record(now: number, offeredBytes: Float64Array, flowRate: number): void {
     const last = this.snapshots.at(-1);
     const newBytes = last ? growth(last.bytes, offeredBytes) : 0;
     // Counters start again when a dataplane is replaced.
     if (newBytes < 0) this.forgetCounts();
-    if (newBytes > 0 || this.total > 0) this.history.record(nowSeconds, offeredBytes);
+    if (newBytes > 0 || this.total > 0) this.history.record(now, offeredBytes);
     else this.history.forget();
 
-    if (last && newBytes > 0 && this.hasShifted(last, nowSeconds, offeredBytes, flowRate))
+    if (last && newBytes > 0 && this.hasShifted(last, now, offeredBytes, flowRate))
       this.snapshots = [last];
     const totalBefore = this.total;
     const passedBytesPerSecond = this.passedAt(flowRate) / 8;
     const window = Math.max(MIN_WINDOW_SECONDS, WINDOW_BYTES / (passedBytesPerSecond || Infinity));
-    const start =
-      this.snapshots.findLast(({ at }) => nowSeconds - at >= window) ?? this.snapshots.at(0);
-    if (start && nowSeconds > start.at) {
-      const perByte = 8 / (nowSeconds - start.at);
+    const start = this.snapshots.findLast(({ at }) => now - at >= window) ?? this.snapshots.at(0);
+    if (start && now > start.at) {
+      const perByte = 8 / (now - start.at);
       for (let bin = 0, sum = 0; bin < TAG_BINS; bin++) {
         this.below[bin + 1] = sum += (offeredBytes[bin] - start.bytes[bin]) * perByte;
       }
     }
-    if (last) this.usual.approach(this, 1 - Math.exp((last.at - nowSeconds) / USUAL_SECONDS));
-    if (last && nowSeconds - last.at >= SNAPSHOT_SECONDS) {
-      const rate = (8 * newBytes) / (nowSeconds - last.at);
+    if (last) this.usual.approach(this, 1 - Math.exp((last.at - now) / USUAL_SECONDS));
+    if (last && now - last.at >= SNAPSHOT_SECONDS) {
+      const rate = (8 * newBytes) / (now - last.at);
       this.paused = rate < PAUSED_RATIO * totalBefore || rate > RESUMED_RATIO * this.total;
     }
-    if (nowSeconds - (this.snapshots.at(-1)?.at ?? -Infinity) < SNAPSHOT_SECONDS) return;
+    if (now - (this.snapshots.at(-1)?.at ?? -Infinity) < SNAPSHOT_SECONDS) return;
     const oldest = this.snapshots.length < MAX_SNAPSHOTS ? undefined : this.snapshots.shift();
     const bytes = oldest?.bytes ?? new Float64Array(TAG_BINS);
     bytes.set(offeredBytes);
-    this.snapshots.push({ at: nowSeconds, bytes });
+    this.snapshots.push({ at: now, bytes });
   }
 
   /**
    * A new flow may burst, so its first tags are low and then rise. This notices that the same load
    * now has higher tags, so that the window can start again without the low ones.
    */
-  private hasShifted(
-    last: Snapshot,
-    nowSeconds: number,
-    bytes: Float64Array,
-    flowRate: number,
-  ): boolean {
-    const seconds = nowSeconds - last.at;
+  private hasShifted(last: Snapshot, now: number, bytes: Float64Array, flowRate: number): boolean {
+    const seconds = now - last.at;
     const bins = tagBin(tagOfRate(flowRate, this.scale.b0)) + 1;
     const expectedBytes = (this.passedAt(flowRate) * seconds) / 8;
     return (

@@ -55,11 +55,11 @@ export interface Strategy {
   /** The bit/s that each flow may have. Infinity passes everything. */
   readonly flowRate: number;
   /** Called for each answered probe, with what the link did since the one before. */
-  onSample(sample: NeighborSample, nowSeconds: number): void;
+  onSample(sample: NeighborSample, now: number): void;
   /** Called once each probe interval, whether or not the neighbour answers. */
-  tick?(nowSeconds: number, signals: Signals): void;
+  tick?(now: number, signals: Signals): void;
   /** Called after a reload that changed the strategy, with the rate that the old one had set. */
-  resume?(flowRate: number, nowSeconds: number): void;
+  resume?(flowRate: number, now: number): void;
 
   /** What `tufnet status` shows. */
   readonly report?: LinkReport;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readStatus } from '../../daemon/control/client.js';
 import type { Status } from '../../daemon/control/status.js';
-import type { Daemon } from '../../lab/daemons/daemon.js';
+import type { LabDaemon } from '../../lab/daemons/daemon.js';
 import { waitFor } from '../../lab/host/program.js';
 import { median } from '../../math/statistics.js';
 import type { Bench, Benchmark, Row } from '../benchmark.js';
@@ -41,7 +41,7 @@ async function measure(bench: Bench, name: string, dataplane: object): Promise<R
   });
   const downstream = await startPinned(network, 'sink', { ...dataplane, ...respond });
   const daemons = [daemon, upstream, downstream];
-  const status = (of: Daemon): Promise<Status> => readStatus(of.controlSocket);
+  const status = (of: LabDaemon): Promise<Status> => readStatus(of.controlSocket);
   await waitFor('probes', async () => (await status(daemon)).filters[0].neighbor?.state === 'up');
 
   bench.progress(`${name}, idle`);

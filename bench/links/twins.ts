@@ -21,11 +21,11 @@ export async function runLink(
   return runs[0];
 }
 
-/** The part of a UDP flow that was lost, from `fromSeconds` until a second or two before the end. */
-export function lossOf({ trace, variant }: Run, name: string, fromSeconds = 0): number {
+/** The part of a UDP flow that was lost, from `fromTime` until a second or two before the end. */
+export function lossOf({ trace, variant }: Run, name: string, fromTime = 0): number {
   const sampleOf = (seconds: number): number => Math.round(seconds / variant.sampleSeconds);
   const total = (series: number[] = []): number =>
-    sum(series.slice(sampleOf(fromSeconds), -sampleOf(1.5)));
+    sum(series.slice(sampleOf(fromTime), -sampleOf(1.5)));
   const sent = trace.flows.find(({ flow }) => flow === name)?.sent;
   return 1 - total(trace.receivers.find(({ flow }) => flow === name)?.delivered) / total(sent);
 }

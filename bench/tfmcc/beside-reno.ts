@@ -5,7 +5,7 @@ import { after, firstData, meter, secondsToReach } from './meter.js';
 
 const LINK_RATE = 10e6;
 
-export interface Contest {
+export interface RenoComparison {
   program: 'tufnet' | 'uftp';
   renoFlows: number;
   rttSeconds: number;
@@ -35,7 +35,7 @@ export function besideReno({
   rttSeconds,
   seconds,
   headStartSeconds = 10,
-}: Contest): Promise<Outcome> {
+}: RenoComparison): Promise<Outcome> {
   const sinks = ['receiver', ...Array.from({ length: renoFlows }, (_, i) => `tcp${i}`)];
   const queueBytes = Math.round((LINK_RATE * rttSeconds) / 8);
   const links = [

@@ -70,7 +70,7 @@ export async function pictureHashes(file: string): Promise<string[]> {
   return [...ffmpeg.stdout.matchAll(/^0,.*, (\w+)$/gm)].map(([, hash]) => hash);
 }
 
-export interface Screening {
+export interface DecodedOutput {
   /** For each picture of the programme: the rendition that it was shown in, from 1, or 0. */
   shown: number[];
   /** Pictures that were decoded, but are in no rendition. */
@@ -78,7 +78,7 @@ export interface Screening {
 }
 
 /** Compares each picture of a viewer's output with the renditions' own, given as `pictureHashes`. */
-export async function screen(output: string, renditions: string[][]): Promise<Screening> {
+export async function screen(output: string, renditions: string[][]): Promise<DecodedOutput> {
   if (renditions.some((hashes) => hashes.length === 0))
     throw new Error('ffmpeg cannot decode a rendition');
   const known = new Map(
@@ -86,7 +86,7 @@ export async function screen(output: string, renditions: string[][]): Promise<Sc
       hashes.map((hash, number) => [hash, { number, rendition: index + 1 }] as const),
     ),
   );
-  const screening: Screening = { shown: renditions[0].map(() => 0), damaged: 0 };
+  const screening: DecodedOutput = { shown: renditions[0].map(() => 0), damaged: 0 };
   for (const hash of await pictureHashes(output)) {
     const picture = known.get(hash);
     if (picture) screening.shown[picture.number] = picture.rendition;

@@ -4,7 +4,13 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { labRunnerWith } from '../../lab/run/runner.js';
 import { listen } from '../../lab/traffic/listener.js';
-import { destinationOf, runUntil, TTL, type Stage, type Traffic } from '../../lab/traffic/stage.js';
+import {
+  destinationOf,
+  runUntil,
+  TTL,
+  type LabRun,
+  type MeasuredFlow,
+} from '../../lab/traffic/lab-run.js';
 import { runUdp } from '../../lab/traffic/udp.js';
 import { receiveVideo, sendVideo } from '../../lab/traffic/video.js';
 import { parseScenario } from '../../scenario/format/load.js';
@@ -13,7 +19,7 @@ import { emptySeries, type Trace } from '../../scenario/results/trace.js';
 import { formatEndpoint } from '../../wire/ip/address.js';
 import { FFMPEG } from './clips.js';
 
-export interface Playing {
+export interface VideoRun {
   /** The renditions, which must outlast the run. A flow of kind `ffmpeg` sends the last one plainly, and one with `layers` each to its port. */
   clips: string[];
   clipSeconds: number;
@@ -27,7 +33,7 @@ export const rateOf = (clip: string, seconds: number): number =>
   Math.round((8 * statSync(clip).size) / seconds);
 
 /** Runs the scenario's first variant on the kernel. */
-export function play(scenario: string, playing: Playing): Promise<Trace> {
+export function play(scenario: string, playing: VideoRun): Promise<Trace> {
   const runner = labRunnerWith({
     video: (flow, stage) => playLayers(flow, stage, playing),
     ffmpeg: (flow, stage) => playPlain(flow, stage, playing),
@@ -39,7 +45,11 @@ export function play(scenario: string, playing: Playing): Promise<Trace> {
   return runner.run(variant, { seed: playing.seed ?? 1, signal, onProgress: () => undefined });
 }
 
-async function playLayers(flow: Flow, stage: Stage, { clips, folder }: Playing): Promise<Traffic> {
+async function playLayers(
+  flow: Flow,
+  stage: LabRun,
+  { clips, folder }: VideoRun,
+): Promise<MeasuredFlow> {
   const [sent, ...receivers] = await Promise.all([
     sendVideo(flow, stage, clips),
     ...flow.receivers.map(async (receiver) => ({
@@ -52,14 +62,14 @@ async function playLayers(flow: Flow, stage: Stage, { clips, folder }: Playing):
 }
 
 /** As people send video today. ffmpeg evens out its bursts, which is the kindest case for a queue. */
-async function playPlain(flow: Flow, stage: Stage, playing: Playing): Promise<Traffic> {
+async function playPlain(flow: Flow, stage: LabRun, playing: VideoRun): Promise<MeasuredFlow> {
   const { clock, network, variant } = stage;
   const { address, ports } = destinationOf(flow, stage);
   const clip = playing.clips[playing.clips.length - 1];
   const pace = Math.round(1.15 * rateOf(clip, playing.clipSeconds));
   const url = `udp://${formatEndpoint(address, ports[0])}?pkt_size=1316&ttl=${TTL}&bitrate=${pace}`;
   const send = async (): Promise<void> => {
-    await clock.until(flow.startSeconds);
+    await clock.until(flow.startAt);
     const argv = [...FFMPEG, '-re', '-i', clip, '-c', 'copy', '-f', 'mpegts', url];
     await runUntil(network.node(flow.from).spawn(argv), clock, variant.durationSeconds, 'SIGKILL');
   };
@@ -73,11 +83,15 @@ async function playPlain(flow: Flow, stage: Stage, playing: Playing): Promise<Tr
 }
 
 /** One ffmpeg sends each rendition to its layer's port, in bursts, for the host's daemon to tag. */
-async function playByPort(flow: Flow, stage: Stage, { clips, folder }: Playing): Promise<Traffic> {
+async function playByPort(
+  flow: Flow,
+  stage: LabRun,
+  { clips, folder }: VideoRun,
+): Promise<MeasuredFlow> {
   const { clock, network, variant } = stage;
   const { address, ports } = destinationOf(flow, stage);
   const send = async (): Promise<void> => {
-    await clock.until(flow.startSeconds);
+    await clock.until(flow.startAt);
     const outputs = ports.flatMap((port, layer) => [
       ...['-map', String(layer), '-c', 'copy', '-f', 'mpegts'],
       `udp://${formatEndpoint(address, port)}?pkt_size=1316&ttl=${TTL}`,

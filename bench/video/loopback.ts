@@ -6,7 +6,7 @@ import {
   readVideoPacket,
   SYMBOL_HEADER_BYTES,
   writeVideoPacket,
-  type SenderPacket,
+  type VideoSenderPacket,
   type VideoPacket,
 } from '../../wire/video/packets.js';
 
@@ -18,7 +18,7 @@ export interface Loopback {
   /** The transport stream of each rendition, in parts. */
   inputs: Iterable<Buffer>[];
   /** Whether the path delivers this packet. */
-  passes(packet: SenderPacket, tagRate: number, now: number): boolean;
+  passes(packet: VideoSenderPacket, tagRate: number, now: number): boolean;
   onOutput(bytes: Buffer, now: number): void;
 }
 

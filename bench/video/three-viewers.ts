@@ -78,7 +78,7 @@ async function watch(withTufnet: boolean, clips: string[], folder: string): Prom
   await play(scenarioOf(withTufnet, rates), { clips, clipSeconds: CLIP_SECONDS, folder });
   const renditions = await Promise.all(clips.map(pictureHashes));
   const probe = 'ffprobe -v error -select_streams v -show_entries stream=start_time -of csv=p=0';
-  const startSeconds = parseFloat(await run([...probe.split(' '), clips[0]]));
+  const startAt = parseFloat(await run([...probe.split(' '), clips[0]]));
   const sender = withTufnet ? 'tufnet' : 'plain stream';
   const tiles: Tile[] = [];
   for (const [node, rate] of Object.entries(VIEWERS)) {
@@ -87,7 +87,7 @@ async function watch(withTufnet: boolean, clips: string[], folder: string): Prom
     const judged = shown.slice(JUDGED.from * PICTURES_PER_SECOND, JUDGED.to * PICTURES_PER_SECOND);
     const exact = Math.round(100 * mean(judged.map((rendition) => Math.sign(rendition))));
     const size = ZOOM_CLIPS.renditions.at(median(judged) - 1)?.[1] ?? '';
-    await drawScreen(output, startSeconds + MOMENT_SECONDS + 0.01, file);
+    await drawScreen(output, startAt + MOMENT_SECONDS + 0.01, file);
     const row = [sender, `${rate} Mbit/s`, `${exact}%`, String(damaged), exact > 50 ? size : '-'];
     tiles.push({ file, caption: `${sender} on ${rate} Mbit/s - ${exact}% of pictures exact`, row });
   }

@@ -1,6 +1,6 @@
 import { formatRate } from '../../config/units.js';
 import type { DestinationStatus, FilterStatus } from '../../daemon/filter/status.js';
-import { count, listRows, type Row } from './block.js';
+import { count, listRows, type StatusRow } from './block.js';
 import { causeText } from './limits.js';
 
 /** `--json` has more. */
@@ -24,7 +24,7 @@ function fate(each: DestinationStatus, { observing, limit: report }: FilterStatu
 }
 
 /** The heaviest destinations, with what each offers and gets, and what limits it. */
-export function destinationRows(filter: FilterStatus): Row[] {
+export function destinationRows(filter: FilterStatus): StatusRow[] {
   const shown = filter.destinations.heaviest.slice(0, DESTINATIONS_SHOWN);
   const width = Math.max(0, ...shown.map(({ destination }) => destination.length));
   const lines = shown.map((each) => `${each.destination.padEnd(width)}  ${fate(each, filter)}`);
@@ -40,7 +40,7 @@ export function isWorthPruning(
 }
 
 /** What the filter holds back from doing, since it cannot know who else listens. */
-export function hintRows(filter: FilterStatus): Row[] {
+export function hintRows(filter: FilterStatus): StatusRow[] {
   const { count: spared, some, hasUnknownListeners } = filter.sparedGroups;
   const groups =
     some.join(', ') + (spared > some.length ? ` and ${count(spared - some.length)} more` : '');

@@ -1,7 +1,7 @@
 import { formatDuration, formatPercent, formatRate, formatSize } from '../../config/units.js';
 import type { FilterStatus } from '../../daemon/filter/status.js';
 import { nameText } from '../../daemon/neighbor-names.js';
-import { block, count, listRows, packetsText, type Row } from './block.js';
+import { block, count, listRows, packetsText, type StatusRow } from './block.js';
 import { destinationRows, hintRows } from './destinations.js';
 
 /** `--json` has more. */
@@ -19,7 +19,7 @@ function neighborText({ state, b0, b0Mismatch, own, ...name }: ListedNeighbor): 
   return `${nameText(name)}, ${STATES[state]}${mismatch}${limit}`;
 }
 
-function neighborRows({ neighbors, discovers }: FilterStatus): Row[] {
+function neighborRows({ neighbors, discovers }: FilterStatus): StatusRow[] {
   if (neighbors.length === 0) return [['neighbour', discovers ? 'none found yet' : 'none']];
   const urgency = ({ state, b0Mismatch, own }: ListedNeighbor): number =>
     state !== 'up' || b0Mismatch ? 2 : Number(Boolean(own?.fairBitsPerSecond));
@@ -28,7 +28,7 @@ function neighborRows({ neighbors, discovers }: FilterStatus): Row[] {
   return listRows(label, shown.map(neighborText), neighbors.length);
 }
 
-function limitRows(filter: FilterStatus): Row[] {
+function limitRows(filter: FilterStatus): StatusRow[] {
   const { fairBitsPerSecond: fair, atFloor, limit, guaranteeServedRatio: served } = filter;
   const { capacityBitsPerSecond: capacity, competingBitsPerSecond, competingFlows } = limit;
   const isLimited = filter.destinations.heaviest.some((each) => each.limit);
@@ -49,7 +49,7 @@ export function filterBlock(filter: FilterStatus): string {
   const traffic = (
     verdict: 'passed' | 'dropped' | 'wouldDrop' | 'pruned',
     label: string = verdict,
-  ): Row => [
+  ): StatusRow => [
     label,
     `${formatRate(filter[`${verdict}BitsPerSecond`])} now; ` +
       `${packetsText(filter[`${verdict}Packets`])}, ${formatSize(filter[`${verdict}Bytes`])}`,

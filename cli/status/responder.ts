@@ -1,14 +1,14 @@
 import { formatRate } from '../../config/units.js';
 import type { ProberStatus, Status } from '../../daemon/control/status.js';
 import { nameText } from '../../daemon/neighbor-names.js';
-import { block, count, interfaceText, listRows, packetsText, type Row } from './block.js';
+import { block, count, interfaceText, listRows, packetsText, type StatusRow } from './block.js';
 
 /** Even an idle router asks every second. */
 const SILENT_SECONDS = 3;
 /** `--json` has more. */
 const HEARD_SHOWN = 20;
 
-function proberRow(prober: ProberStatus, { respondOn }: Status): Row {
+function proberRow(prober: ProberStatus, { respondOn }: Status): StatusRow {
   const { outcome, taggedPackets, silentSeconds } = prober;
   const silent =
     silentSeconds > SILENT_SECONDS ? `, silent for ${Math.round(silentSeconds)} s` : '';
@@ -22,7 +22,7 @@ function proberRow(prober: ProberStatus, { respondOn }: Status): Row {
   return ['refused', `${who}: ${listed ? 'not on the link' : 'not in probe.respond_on'}`];
 }
 
-function heardRows({ heard, respondOn }: Status): Row[] {
+function heardRows({ heard, respondOn }: Status): StatusRow[] {
   const shown = heard?.heaviest.slice(0, HEARD_SHOWN) ?? [];
   const width = Math.max(0, ...shown.map(({ destination }) => destination.length));
   const lines = shown.map((each) => {
@@ -47,6 +47,8 @@ export function responderBlock(status: Status): string {
     ...(probers ?? []).filter((one) => !isTwin(one)).map((prober) => proberRow(prober, status)),
     ...heardRows(status),
     ['answered', count(accepted)],
-    ...Object.entries(refused).map(([why, n]): Row => n > 0 && ['ignored', `${count(n)} ${why}`]),
+    ...Object.entries(refused).map(
+      ([why, n]): StatusRow => n > 0 && ['ignored', `${count(n)} ${why}`],
+    ),
   ]);
 }

@@ -1,7 +1,7 @@
 import { formatRate, formatSize } from '../../config/units.js';
 import type { Status } from '../../daemon/control/status.js';
 import type { FlowStatus } from '../../daemon/tagger/status.js';
-import { block, count, interfaceText, packetsText, type Row } from './block.js';
+import { block, count, interfaceText, packetsText, type StatusRow } from './block.js';
 
 const FLOWS_SHOWN = 20;
 
@@ -47,15 +47,18 @@ export function taggerBlock({ tagger: told, boundaries }: Status): string {
   return block(`tagger: ${count(flows)} of at most ${count(tagger.maxFlows)} flows`, [
     dataplanes.size > 0 && ['dataplane', [...dataplanes].join(' and ')],
     ['tagged', `${packets}, ${formatSize(host.bytes + boundary.bytes)}`],
-    ...boundaries.map((at): Row => ['boundary', `${interfaceText(at)}, per ${at.per}`]),
-    ...untag.interfaces.map((at): Row => ['untag', interfaceText(at)]),
+    ...boundaries.map((at): StatusRow => ['boundary', `${interfaceText(at)}, per ${at.per}`]),
+    ...untag.interfaces.map((at): StatusRow => ['untag', interfaceText(at)]),
     untag.packets > 0 && ['untagged', packetsText(untag.packets)],
     inHeader > 0 && ['in the header', packetsText(inHeader)],
     split > 0 && ['split', packetsText(split)],
     untaggable > 0 && ['not tagged', `${packetsText(untaggable)} with no room for the option`],
     overflowPackets > 0 && ['table full', packetsText(overflowPackets)],
     sendErrors > 0 && ['not sent', packetsText(sendErrors)],
-    ...shown.map((flow): Row => ['flow', `${flowName(flow).padEnd(width)}  ${rateText(flow)}`]),
+    ...shown.map((flow): StatusRow => [
+      'flow',
+      `${flowName(flow).padEnd(width)}  ${rateText(flow)}`,
+    ]),
     flows > shown.length && ['', `and ${count(flows - shown.length)} slower`],
   ]);
 }

@@ -1,7 +1,7 @@
 import type { Status } from '../../daemon/control/status.js';
 import type { FilterStatus } from '../../daemon/filter/status.js';
 import { reportOf } from '../../threshold/report.js';
-import { block, packetsText, type Row } from './block.js';
+import { block, packetsText, type StatusRow } from './block.js';
 import { filterBlock } from './filter.js';
 import { responderBlock } from './responder.js';
 import { isTagging, taggerBlock } from './tagger.js';
@@ -27,10 +27,10 @@ export function statusText(status: Status): string {
       status.metrics !== null && ['metrics', `http://${status.metrics}/metrics`],
       !status.firewall.ok && ['rules', 'NOT INSTALLED; see the log'],
       ...queues.map(
-        ({ role, overruns }): Row =>
+        ({ role, overruns }): StatusRow =>
           overruns > 0 && ['overruns', `${packetsText(overruns)} missed the ${role} queue`],
       ),
-      ...warnings.map((text): Row => ['warning', text]),
+      ...warnings.map((text): StatusRow => ['warning', text]),
     ]),
     ...status.filters.map(withUntold).map(filterBlock),
   ];

@@ -14,13 +14,13 @@ import type { HostAndPort } from '../endpoint-flags.js';
 import { countIn } from './reliable-wording.js';
 
 /** Name, help, and how to read it. A name that ends in `_total` is a counter. */
-export type Metric<T> = [
+export type EndpointMetric<T> = [
   name: string,
   help: string,
   value: (figures: T) => number | boolean | undefined,
 ];
 
-const SENDER: Metric<SenderStatistics>[] = [
+const SENDER: EndpointMetric<SenderStatistics>[] = [
   ['allowed_bytes_per_second', 'The rate that TFMCC allows.', (s) => s.allowedRate / 8],
   ['packets_total', 'Data packets sent.', (s) => s.packets],
   ['bytes_total', 'IP bytes of data packets sent.', (s) => s.ipBytes],
@@ -36,7 +36,7 @@ const SENDER: Metric<SenderStatistics>[] = [
   ['clr_loss_event_ratio', 'Its loss event rate.', (s) => s.clr?.lossEventRate],
 ];
 
-const ANY_RECEIVER: Metric<ReceiverStatistics>[] = [
+const ANY_RECEIVER: EndpointMetric<ReceiverStatistics>[] = [
   ['desired_bytes_per_second', 'The rate that this path allows.', (s) => s.desiredRate / 8],
   ['packets_total', 'Data packets received.', (s) => s.packets],
   ['bytes_total', 'IP bytes of data packets received.', (s) => s.ipBytes],
@@ -49,13 +49,13 @@ const ANY_RECEIVER: Metric<ReceiverStatistics>[] = [
   ['clr', '1 while this is the current limiting receiver.', (s) => s.isClr],
 ];
 
-const RECEIVER: Metric<StreamStatistics>[] = [
+const RECEIVER: EndpointMetric<StreamStatistics>[] = [
   ...ANY_RECEIVER,
   ['lost_packets_total', 'Data packets neither received nor repaired.', (s) => s.lostPackets],
   ['repaired_packets_total', 'Data packets rebuilt from repair packets.', (s) => s.repairedPackets],
 ];
 
-const RELIABLE_SENDER: Metric<ReliableSenderStatistics>[] = [
+const RELIABLE_SENDER: EndpointMetric<ReliableSenderStatistics>[] = [
   ...SENDER,
   ['stream_bytes_total', 'Bytes of the stream sent at least once.', (s) => s.sentBytes],
   ['resent_packets_total', 'Data packets sent again on request.', (s) => s.resentSegments],
@@ -73,7 +73,7 @@ const RELIABLE_SENDER: Metric<ReliableSenderStatistics>[] = [
   ],
 ];
 
-const RELIABLE_RECEIVER: Metric<ReliableReceiverStatistics>[] = [
+const RELIABLE_RECEIVER: EndpointMetric<ReliableReceiverStatistics>[] = [
   ...ANY_RECEIVER,
   ['repaired_packets_total', 'Data packets rebuilt from repair packets.', (s) => s.repairedPackets],
   ['stream_bytes_total', 'Bytes of the stream that the output has taken.', (s) => s.deliveredBytes],
@@ -86,7 +86,7 @@ const RELIABLE_RECEIVER: Metric<ReliableReceiverStatistics>[] = [
 
 export function registryOf<T extends { ignored: Ignored }>(
   prefix: string,
-  metrics: Metric<T>[],
+  metrics: EndpointMetric<T>[],
   figures: T,
 ): Registry {
   const registry = new Registry();

@@ -17,7 +17,7 @@ export interface Conclusion {
   text: string;
 }
 
-interface Numbered extends AnsweredHop {
+interface NumberedHop extends AnsweredHop {
   number: number;
 }
 
@@ -26,7 +26,7 @@ interface Cut extends Conclusion {
   share: number;
 }
 
-const linkOf = (hop: Numbered): string => `${hop.outInterface} of ${hopName(hop)}`;
+const linkOf = (hop: NumberedHop): string => `${hop.outInterface} of ${hopName(hop)}`;
 const shareLost = (before: number, after: number): number => (before > 0 ? 1 - after / before : 0);
 const filterCut = (filter: HopFilter): number =>
   shareLost(filter.offeredBitsPerSecond, filter.passedBitsPerSecond);
@@ -43,12 +43,12 @@ function whereItEnds({ end, hops }: TraceResult): string {
 }
 
 /** For traffic that does not reach this machine: the last hop that has it. */
-function whereItStops(result: TraceResult, hops: Numbered[]): Conclusion {
+function whereItStops(result: TraceResult, hops: NumberedHop[]): Conclusion {
   const { destination, end } = result;
   const at = hops.findIndex((hop) => hop.inBitsPerSecond || hop.outBitsPerSecond || hop.isSource);
   const unjoined = /^(2(2[4-9]|3\d)\.|ff)/.test(destination) && !hops[0].hasJoined;
   const hint = unjoined ? '; no program on this machine has joined it' : '';
-  const stops = (hop: Numbered, text: string): Conclusion => ({
+  const stops = (hop: NumberedHop, text: string): Conclusion => ({
     kind: 'stops',
     hop: hop.number,
     text: `${destination} ${text}${hint}.`,
@@ -73,11 +73,11 @@ function whereItStops(result: TraceResult, hops: Numbered[]): Conclusion {
 }
 
 /** A ceiling only moves a cut upstream: the filter further down that asked for it is the cause. */
-function filterThatLimits(hops: Numbered[]): Numbered | undefined {
+function filterThatLimits(hops: NumberedHop[]): NumberedHop | undefined {
   const acting = hops.filter(({ filter }) => filter && !filter.observing);
   const cutter = acting.find(({ filter }) => filter && filterCut(filter) > CUT_AT_A_HOP);
   if (cutter?.filter?.thinnedBy !== 'ceiling') return cutter;
-  const room = ({ filter }: Numbered): number =>
+  const room = ({ filter }: NumberedHop): number =>
     (filter?.thinnedBy !== 'ceiling' &&
       (filter?.fairBitsPerSecond ?? filter?.capacityBitsPerSecond)) ||
     Infinity;
@@ -85,7 +85,7 @@ function filterThatLimits(hops: Numbered[]): Numbered | undefined {
   return below.sort((a, b) => room(a) - room(b)).at(0) ?? cutter;
 }
 
-function thinning(destination: string, hops: Numbered[]): Cut[] {
+function thinning(destination: string, hops: NumberedHop[]): Cut[] {
   const hop = filterThatLimits(hops);
   if (!hop?.filter) return [];
   const { filter } = hop;
@@ -97,7 +97,7 @@ function thinning(destination: string, hops: Numbered[]): Cut[] {
   return [{ kind: 'thinned', hop: hop.number, text, share }];
 }
 
-function whyNotThinned({ filter, isTagged }: Numbered): string {
+function whyNotThinned({ filter, isTagged }: NumberedHop): string {
   if (!filter) return 'no filter shares that link out';
   if (filter.observing) {
     return `its filter only observes, and would pass ${formatRate(filter.passedBitsPerSecond)}`;
@@ -109,7 +109,7 @@ function whyNotThinned({ filter, isTagged }: Numbered): string {
 }
 
 /** What is lost by accident, in a hop's queue or on the way from it to the next that answered. */
-function losses(destination: string, hops: Numbered[]): Cut[] {
+function losses(destination: string, hops: NumberedHop[]): Cut[] {
   return hops.slice(1).flatMap((hop, i): Cut[] => {
     const { filter, isTagged } = hop;
     const [into, out] = [hop.inBitsPerSecond ?? 0, hop.outBitsPerSecond ?? 0];

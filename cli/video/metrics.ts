@@ -2,11 +2,11 @@
 import type { Registry } from 'prom-client';
 import { sum } from '../../math/statistics.js';
 import type { VideoReceiverStatistics, VideoSenderStatistics } from '../../video/index.js';
-import { registryOf, type Metric } from '../stream/metrics.js';
+import { registryOf, type EndpointMetric } from '../stream/metrics.js';
 
 export { serveMetrics } from '../stream/metrics.js';
 
-const SENDER: Metric<VideoSenderStatistics>[] = [
+const SENDER: EndpointMetric<VideoSenderStatistics>[] = [
   ['viewers', 'Viewers that are reporting.', (s) => s.viewers],
   ['renditions', 'Renditions in the input.', (s) => s.renditions],
   ['sending_renditions', 'Renditions being sent.', (s) => s.sendingRenditions],
@@ -27,7 +27,7 @@ const SENDER: Metric<VideoSenderStatistics>[] = [
   ['tagged', '1 if the sender tags its packets.', (s) => s.tagged],
 ];
 
-const RECEIVER: Metric<VideoReceiverStatistics>[] = [
+const RECEIVER: EndpointMetric<VideoReceiverStatistics>[] = [
   ['rendition', 'The rendition on screen, from 1; 0 while none is.', (s) => s.rendition ?? 0],
   ['renditions', 'Renditions that the sender has.', (s) => s.renditions],
   ['pictures_total', 'Pictures put out.', (s) => s.pictures],

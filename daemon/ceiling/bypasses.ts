@@ -2,7 +2,7 @@ import type { Bypasses } from '../../ceiling/reporter.js';
 import { DepartureTap, rangesOf } from '../../kernel/capture/departure-tap.js';
 import { JoinedGroups } from '../../kernel/host/multicast-state.js';
 import { listAddresses } from '../../kernel/netlink/addresses.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import { isLinkLocal, isMulticast, type Address } from '../../wire/ip/address.js';
 import { unfilteredExits } from './stacking.js';
 
@@ -15,8 +15,8 @@ export class KernelBypasses implements Bypasses {
   private isBlind = false;
   private readonly joined = new JoinedGroups();
 
-  follow(filtered: readonly Link[], all: readonly Link[]): void {
-    const hasAddress = ({ index }: Link): boolean =>
+  follow(filtered: readonly KernelLink[], all: readonly KernelLink[]): void {
+    const hasAddress = ({ index }: KernelLink): boolean =>
       listAddresses(index).some(({ address }) => !isLinkLocal(address));
     const exits = new Set(unfilteredExits(filtered, all, hasAddress));
     const others = all.filter((link) => link.up && !exits.has(link));

@@ -1,8 +1,8 @@
-import type { OtherMachines, Wiring } from '../../filter/settings.js';
+import type { OtherMachines, LinkFacts } from '../../filter/settings.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
 import { inSubnet, listAddresses, type LinkAddress } from '../../kernel/netlink/addresses.js';
 import { listLinkPeers } from '../../kernel/netlink/link-peers.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import { linkLayerAddresses, nextHopOf } from '../../kernel/netlink/next-hops.js';
 import { ADDRESS_BYTES, familyOf, isLinkLocal, type Address } from '../../wire/ip/address.js';
 import type { HostIdentity } from '../../wire/neighbor/identity.js';
@@ -16,7 +16,7 @@ const CACHE_SECONDS = 2;
  */
 const ONE_REMOTE_END = ['gre', 'ip6gre', 'ipip', 'sit', 'ip6tnl', 'vti', 'vti6', 'ppp', ''];
 
-type LinkKind = Pick<Link, 'pointToPoint' | 'kind'>;
+type LinkKind = Pick<KernelLink, 'pointToPoint' | 'kind'>;
 
 /** A host route, as cloud networks give, says nothing of who else is on the link. */
 function isPair(own: LinkAddress): boolean {
@@ -45,7 +45,7 @@ export function isPointToPoint(
 }
 
 /** How many other machines can be on a link. Undefined where the router cannot know. */
-export function machinesOn(link: Link): number | undefined {
+export function machinesOn(link: KernelLink): number | undefined {
   return isPointToPoint(link, listAddresses(link.index)) ? 1 : listLinkPeers(link.index)?.length;
 }
 
@@ -62,13 +62,13 @@ interface WiringCache {
 }
 
 /** What the kernel's tables say of one interface. They are read only when asked for. */
-export class KernelWiring implements Wiring {
-  private link: Link | undefined;
+export class KernelWiring implements LinkFacts {
+  private link: KernelLink | undefined;
   private readonly identity = new OwnIdentity();
   private cachedAt = -Infinity;
   private cache: WiringCache = { nextHops: new Map() };
 
-  follow(link: Link | undefined): void {
+  follow(link: KernelLink | undefined): void {
     if (link?.index !== this.link?.index) this.cachedAt = -Infinity;
     this.link = link;
   }

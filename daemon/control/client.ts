@@ -1,5 +1,5 @@
 import { messageOf } from '../../config/errors.js';
-import { connectUnix, type Listener } from '../../kernel/sockets/unix-socket.js';
+import { connectUnix, type ListeningProcess } from '../../kernel/sockets/unix-socket.js';
 import type { Address } from '../../wire/ip/address.js';
 import type { TraceResult } from '../trace/result.js';
 import { exchange } from './exchange.js';
@@ -21,7 +21,7 @@ const CAUSES: Record<string, string> = {
  */
 interface ControlTarget {
   path: string;
-  listener?: Listener;
+  listener?: ListeningProcess;
 }
 
 async function locate(): Promise<ControlTarget> {

@@ -7,7 +7,7 @@ import type { Socket } from 'node:net';
 import { messageOf } from '../../config/errors.js';
 import { wasGranted } from '../../kernel/host/capabilities.js';
 import { abstractSockets } from '../../kernel/host/proc.js';
-import { connectUnix, type Listener } from '../../kernel/sockets/unix-socket.js';
+import { connectUnix, type ListeningProcess } from '../../kernel/sockets/unix-socket.js';
 import { exchange } from './exchange.js';
 import type { Health } from './health.js';
 
@@ -27,21 +27,21 @@ export interface InstanceInfo {
 }
 
 export interface Instance extends InstanceInfo {
-  listener: Listener;
+  listener: ListeningProcess;
 }
 
 export function abstractPath(name: string): string {
   return `\0${name}`;
 }
 
-function isPrivileged(listener: Listener): boolean {
+function isPrivileged(listener: ListeningProcess): boolean {
   return listener.uid === 0 || wasGranted(listener, 'CAP_NET_RAW');
 }
 
 function connectIf(
   name: string,
-  wanted: (listener: Listener) => boolean,
-): { socket: Socket; listener: Listener } | undefined {
+  wanted: (listener: ListeningProcess) => boolean,
+): { socket: Socket; listener: ListeningProcess } | undefined {
   try {
     const connection = connectUnix(abstractPath(name));
     if (wanted(connection.listener)) return connection;
@@ -57,7 +57,7 @@ export async function findInstance(exceptName?: string): Promise<Instance | unde
   const names = [...abstractSockets()].filter(
     (name) => ANY_INSTANCE_NAME.test(name) && name !== exceptName,
   );
-  const isOurOwn = ({ uid }: Listener): boolean => uid === process.geteuid?.();
+  const isOurOwn = ({ uid }: ListeningProcess): boolean => uid === process.geteuid?.();
   for (const trusted of [isPrivileged, isOurOwn]) {
     for (const name of names) {
       const found = connectIf(name, trusted);

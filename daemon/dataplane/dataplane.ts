@@ -1,5 +1,5 @@
 import type { FilterPort } from '../../filter/port.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 
 export interface AttachedFilter extends FilterPort {
   /** Also succeeds when the interface is gone. */
@@ -10,7 +10,7 @@ export interface AttachedFilter extends FilterPort {
 export interface Dataplane {
   readonly name: 'ebpf' | 'nfqueue';
   /** Starts with K = ∞. */
-  attach(link: Link): AttachedFilter;
+  attach(link: KernelLink): AttachedFilter;
   /** Called four times a second: renews the lease, and restores whatever others removed. */
   keepAlive(): void;
   close(): void;

@@ -3,14 +3,14 @@ import type { LoadedProgram } from '../../kernel/ebpf/object.js';
 import type { Hook } from '../../kernel/ebpf/tc.js';
 import { hasTcx, TcxAttachment } from '../../kernel/ebpf/tcx.js';
 import { SystemError } from '../../kernel/ffi/libc.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 
 export type Warn = (text: string) => void;
 
 const CALLS_BETWEEN_CHECKS = 4;
 const ARPHRD_ETHER = 1;
 
-export function isEthernet(link: Link): boolean {
+export function isEthernet(link: KernelLink): boolean {
   return link.hardwareType === ARPHRD_ETHER || link.loopback;
 }
 
@@ -21,7 +21,7 @@ export class KeptProgram {
   private failing = false;
 
   constructor(
-    private readonly link: Link,
+    private readonly link: KernelLink,
     private readonly hook: Hook,
     private readonly loaded: { program: LoadedProgram; close(): void },
     private readonly warn: Warn,

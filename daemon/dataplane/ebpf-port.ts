@@ -5,7 +5,7 @@ import type { FilterCounts, TakenLoads } from '../../filter/port.js';
 import { SNAPSHOTS } from '../../kernel/ebpf/counting/snapshots.js';
 import { FilterProgram } from '../../kernel/ebpf/filter.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import type { Counts } from '../../probe/counts.js';
 import type { Address } from '../../wire/ip/address.js';
 import type { AttachedFilter } from './dataplane.js';
@@ -27,7 +27,7 @@ export class EbpfPort implements AttachedFilter {
   private last: FilterCounts = NOTHING;
   private probes = 0;
 
-  constructor(link: Link, program: FilterProgram, warn: Warn) {
+  constructor(link: KernelLink, program: FilterProgram, warn: Warn) {
     this.program = program;
     program.setEthernet(isEthernet(link));
     this.renew();

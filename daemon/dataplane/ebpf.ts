@@ -1,6 +1,6 @@
 import { removeStaleAttachments } from '../../kernel/ebpf/clsact.js';
 import { FilterProgram } from '../../kernel/ebpf/filter.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import type { AttachedFilter, Dataplane } from './dataplane.js';
 import type { Warn } from './ebpf-hook.js';
 import { EbpfPort } from './ebpf-port.js';
@@ -15,7 +15,7 @@ export class EbpfDataplane implements Dataplane {
   /** Throws, saying why, when eBPF cannot be used here. */
   constructor(private readonly warn: Warn = () => undefined) {}
 
-  attach(link: Link): AttachedFilter {
+  attach(link: KernelLink): AttachedFilter {
     const filter = this.spare ?? new FilterProgram();
     this.spare = undefined;
     const port = new EbpfPort(link, filter, this.warn);

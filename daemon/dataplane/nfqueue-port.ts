@@ -1,6 +1,6 @@
 import { Filter } from '../../filter/packet-filter.js';
 import { PacketRing, type RingReader } from '../../kernel/capture/packet-ring.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import { READ_BYTES } from '../../probe/counting/headers.js';
 import type { AttachedFilter } from './dataplane.js';
 
@@ -15,7 +15,7 @@ export class NfqueuePort extends Filter implements AttachedFilter {
   };
 
   constructor(
-    link: Link,
+    link: KernelLink,
     private readonly onDetach: () => void,
   ) {
     super();

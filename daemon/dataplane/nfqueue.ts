@@ -1,5 +1,5 @@
 import type { PacketQueue, QueueHandler } from '../../kernel/nfqueue/driver.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import { READ_BYTES } from '../../probe/counting/headers.js';
 import type { Context } from '../context.js';
 import type { AttachedFilter, Dataplane } from './dataplane.js';
@@ -18,7 +18,7 @@ export class NfqueueDataplane implements Dataplane, QueueHandler {
     this.queue = context.openQueue('filter', queueNumber, READ_BYTES, this);
   }
 
-  attach(link: Link): AttachedFilter {
+  attach(link: KernelLink): AttachedFilter {
     const port = new NfqueuePort(link, () => {
       if (this.filters.get(link.index) === port) this.filters.delete(link.index);
     });

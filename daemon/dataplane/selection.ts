@@ -1,12 +1,12 @@
 import { messageOf } from '../../config/errors.js';
 import type { Config } from '../../config/schema.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import type { Context } from '../context.js';
 import type { AttachedFilter, Dataplane } from './dataplane.js';
 import { EbpfDataplane } from './ebpf.js';
 import { NfqueueDataplane } from './nfqueue.js';
 
-export interface Attachment {
+export interface DataplaneAttachment {
   port: AttachedFilter;
   dataplane: Dataplane['name'];
   /** Why `auto` did not take eBPF. */
@@ -23,7 +23,7 @@ export class Dataplanes {
     private readonly queueNumber: number,
   ) {}
 
-  attach(link: Link, choice: Config['dataplane']): Attachment {
+  attach(link: KernelLink, choice: Config['dataplane']): DataplaneAttachment {
     let fallback: string | undefined;
     if (choice !== 'nfqueue') {
       try {

@@ -5,11 +5,11 @@ import { LinkLoop } from '../../filter/link-loop.js';
 import { Filter } from '../../filter/packet-filter.js';
 import type { LinkSettings } from '../../filter/settings.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import { rateOfTag } from '../../wire/tag/units.js';
 import { KernelWiring } from '../ceiling/wiring.js';
 import { random32, type Context } from '../context.js';
-import type { Attachment, Dataplanes } from '../dataplane/selection.js';
+import type { DataplaneAttachment, Dataplanes } from '../dataplane/selection.js';
 import { NeighborNames } from '../neighbor-names.js';
 import { GuaranteeWatch } from './guarantees.js';
 import { loopStatus, unattributedOf } from './loop-status.js';
@@ -30,8 +30,8 @@ const FIND_THE_QUEUE =
 export class FilteredInterface {
   readonly loop: LinkLoop;
   readonly notices: Notices;
-  link: Link | undefined;
-  attachment: Attachment | undefined;
+  link: KernelLink | undefined;
+  attachment: DataplaneAttachment | undefined;
   /** The interface's index and the choice of dataplane that `attachment` was made for. */
   private attachedAs = '';
   private readonly wiring = new KernelWiring();
@@ -52,7 +52,7 @@ export class FilteredInterface {
   /** A late daemon cannot steer, so only a filter that needs no steering goes on dropping. */
   get isObserving(): boolean {
     const { observe, strategy } = this.entry;
-    return observe || (this.context.punctuality.isLate && strategy !== 'static');
+    return observe || (this.context.stallDetector.isLate && strategy !== 'static');
   }
 
   private get settings(): LinkSettings {
@@ -100,12 +100,12 @@ export class FilteredInterface {
   }
 
   /** Call about once a second: measures rates, and logs what has changed. */
-  review(nowSeconds: number): void {
+  review(now: number): void {
     const { loop, link, notices, config } = this;
     const { atFloor, k } = loop.shared.controller;
-    this.totals.measureRates(nowSeconds);
-    if (atFloor) this.floorSeconds += nowSeconds - this.reviewedAt;
-    this.reviewedAt = nowSeconds;
+    this.totals.measureRates(now);
+    if (atFloor) this.floorSeconds += now - this.reviewedAt;
+    this.reviewedAt = now;
     const floor = `the neighbour's silence holds each flow at ${formatRate(rateOfTag(k, config.b0))}`;
     notices.warn('floor', atFloor ? floor : '');
     this.reviewGuarantees();
@@ -113,7 +113,7 @@ export class FilteredInterface {
       (why) => `congestion is left alone: ${why}; ${FIND_THE_QUEUE}`,
     );
     notices.warn('unattributed', unsure.at(0) ?? '');
-    if (link) noticeNeighbors(loop, link, config.b0, notices, nowSeconds);
+    if (link) noticeNeighbors(loop, link, config.b0, notices, now);
   }
 
   status(): FilterStatus {

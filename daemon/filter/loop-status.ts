@@ -30,11 +30,11 @@ export function neighborStatus(
   { address, identity, prober }: Neighbor,
   names: NeighborNames,
   b0: number,
-  nowSeconds: number,
+  now: number,
 ): NeighborStatus {
   return {
     ...names.of(address, identity),
-    state: prober.state(nowSeconds),
+    state: prober.state(now),
     b0: prober.neighborB0 ?? null,
     b0Mismatch: (prober.neighborB0 ?? b0) !== b0,
   };
@@ -50,12 +50,12 @@ export function loopStatus(
   loop: LinkLoop,
   names: NeighborNames,
   b0: number,
-  nowSeconds: number,
+  now: number,
 ): LoopStatus {
-  const { shared, segment, roster, bottlenecks } = loop;
+  const { shared, segment, neighborTable: neighborTable, bottlenecks } = loop;
   const { table, loads } = loop.destinations;
-  const neighbors = roster.all.map((neighbor) => neighborStatus(neighbor, names, b0, nowSeconds));
-  const owns = roster.all.map((neighbor) => segment?.branches.get(neighbor)?.bottleneck);
+  const neighbors = neighborTable.all.map((neighbor) => neighborStatus(neighbor, names, b0, now));
+  const owns = neighborTable.all.map((neighbor) => segment?.branches.get(neighbor)?.bottleneck);
   const queues = bottlenecks.flatMap((bottleneck) => [bottleneck, ...bottleneck.queues]);
   const rtts = bottlenecks.flatMap(({ controller }) => controller.rttSeconds ?? []);
   const faulty = neighbors.find(({ state, b0Mismatch }) => state !== 'up' || b0Mismatch);
@@ -77,7 +77,9 @@ export function loopStatus(
         bitsPerSecond: rateOfTag(tag, b0),
       })),
     },
-    ...destinationsStatus(loop, b0, (one) => nameText(names.of(one, roster.at(one)?.identity))),
+    ...destinationsStatus(loop, b0, (one) =>
+      nameText(names.of(one, neighborTable.at(one)?.identity)),
+    ),
     unattributed: unattributedOf(loop),
     measured: loop.measured,
   };

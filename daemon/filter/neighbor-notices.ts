@@ -1,6 +1,6 @@
 import type { LinkLoop } from '../../filter/link-loop.js';
 import type { Neighbor } from '../../filter/segment/neighbor.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import { nameText, NeighborNames } from '../neighbor-names.js';
 import { neighborStatus } from './loop-status.js';
 import type { Notices } from './notices.js';
@@ -12,10 +12,10 @@ const GRACE_SECONDS = 3;
 /** Logs what has changed among a link's neighbours. */
 export function noticeNeighbors(
   loop: LinkLoop,
-  link: Link,
+  link: KernelLink,
   ourB0: number,
   notices: Notices,
-  nowSeconds: number,
+  now: number,
 ): void {
   const whySilent = ({ address, prober }: Neighbor): string => {
     if (loop.shared.neighborGivenUp) return 'steering by the egress qdisc until it does';
@@ -25,8 +25,8 @@ export function noticeNeighbors(
   // table.
   const names = new NeighborNames(undefined);
   const present = new Set<string>();
-  for (const neighbor of loop.roster.all) {
-    const status = neighborStatus(neighbor, names, ourB0, nowSeconds);
+  for (const neighbor of loop.neighborTable.all) {
+    const status = neighborStatus(neighbor, names, ourB0, now);
     const { address, state, b0, b0Mismatch } = status;
     const [topic, who] = [`neighbor ${address}`, `neighbour ${nameText(status)}`];
     present.add(topic).add(`b0 ${address}`);
@@ -35,7 +35,7 @@ export function noticeNeighbors(
     if (state === 'up') notices.inform(topic, `${who} is up`);
     else if (state === 'options-dropped') {
       notices.warn(topic, `${who} answers, but the path drops or strips IP options`);
-    } else if (nowSeconds - neighbor.sinceSeconds > GRACE_SECONDS) {
+    } else if (now - neighbor.addedAt > GRACE_SECONDS) {
       notices.warn(topic, `${who} does not answer; ${whySilent(neighbor)}`);
     }
   }

@@ -1,6 +1,6 @@
-import type { LinkLoop, Outgoing } from '../../filter/link-loop.js';
+import type { LinkLoop, NeighborRequest } from '../../filter/link-loop.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import { NeighborSocket, type NeighborDatagram } from '../../kernel/sockets/neighbor-socket.js';
 import {
   decodeCeilingMessage,
@@ -8,7 +8,7 @@ import {
   isCeilingMessage,
 } from '../../wire/neighbor/ceiling.js';
 import { ALL_HOSTS, decodeProbe, encodeProbe } from '../../wire/neighbor/probe.js';
-import type { Context, Settings } from '../context.js';
+import type { Context, DaemonSettings } from '../context.js';
 import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
 
 /** Carries the control loops' requests to their neighbours, and the answers back. */
@@ -18,12 +18,12 @@ export class ProbeTransport {
   private socket: NeighborSocket | undefined;
 
   constructor(
-    private settings: Settings,
+    private settings: DaemonSettings,
     private readonly context: Context,
     private readonly loopAt: (linkIndex: number) => LinkLoop | undefined,
   ) {}
 
-  configure(settings: Settings): void {
+  configure(settings: DaemonSettings): void {
     this.settings = settings;
     if (settings.config.filter.every((entry) => entry.neighbor === undefined)) return;
     this.socket ??= new NeighborSocket(0, (datagram) =>
@@ -31,7 +31,7 @@ export class ProbeTransport {
     );
   }
 
-  send(message: Outgoing, index: number): void {
+  send(message: NeighborRequest, index: number): void {
     const { config, key } = this.settings;
     const bytes =
       message.kind === 'ceilings'
@@ -46,7 +46,7 @@ export class ProbeTransport {
   }
 
   /** Replies that arrive in a VRF need a socket on their interface. */
-  followLinks(links: Link[]): void {
+  followLinks(links: KernelLink[]): void {
     this.socket?.followLinks(links);
   }
 

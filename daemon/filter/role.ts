@@ -4,7 +4,7 @@ import type { Address } from '../../wire/ip/address.js';
 import type { CeilingReport, CeilingRequest } from '../../wire/neighbor/ceiling.js';
 import type { HopFilter } from '../../wire/neighbor/trace.js';
 import { KernelBypasses } from '../ceiling/bypasses.js';
-import type { Context, Settings } from '../context.js';
+import type { Context, DaemonSettings } from '../context.js';
 import type { ProbeCounts } from '../control/status.js';
 import type { Dataplanes } from '../dataplane/selection.js';
 import { FilteredInterface } from './filtered-interface.js';
@@ -23,7 +23,7 @@ export class FilterRole {
   private attached = '';
 
   constructor(
-    private settings: Settings,
+    private settings: DaemonSettings,
     private readonly context: Context,
     private readonly dataplanes: Dataplanes,
     private readonly onWake: () => void,
@@ -72,7 +72,7 @@ export class FilterRole {
     for (const link of this.links.values()) link.reconfigure(link.entry, this.settings.config);
   }
 
-  configure(settings: Settings): void {
+  configure(settings: DaemonSettings): void {
     const { config } = settings;
     const sameInterval = config.probe.interval === this.settings.config.probe.interval;
     this.settings = settings;

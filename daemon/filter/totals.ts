@@ -41,16 +41,16 @@ export class RunningTotals {
     this.earlier = this.read();
   }
 
-  measureRates(nowSeconds: number): void {
+  measureRates(now: number): void {
     const [totals, { last }] = [this.read(), this];
     const rate = (key: keyof FilterTotals): number =>
-      (8 * (totals[key] - last.totals[key])) / (nowSeconds - last.measuredAt) || 0;
+      (8 * (totals[key] - last.totals[key])) / (now - last.measuredAt) || 0;
     this.rates = {
       passedBitsPerSecond: rate('passedBytes'),
       droppedBitsPerSecond: rate('droppedBytes'),
       wouldDropBitsPerSecond: rate('wouldDropBytes'),
       prunedBitsPerSecond: rate('prunedBytes'),
     };
-    this.last = { measuredAt: nowSeconds, totals };
+    this.last = { measuredAt: now, totals };
   }
 }

@@ -9,4 +9,4 @@ export const one =
   (status) => [[{}, read(status)]];
 
 /** A name that ends in _total is a counter. */
-export type Metric = [name: string, help: string, labels: string[], read: Reader];
+export type DaemonMetric = [name: string, help: string, labels: string[], read: Reader];

@@ -1,5 +1,5 @@
 import { CAUSES, type FilterStatus, type Thinning } from '../filter/status.js';
-import type { Metric, Reader, LabelledValues, Value } from './definition.js';
+import type { DaemonMetric, Reader, LabelledValues, Value } from './definition.js';
 
 const perFilter =
   (read: (filter: FilterStatus) => Value): Reader =>
@@ -22,7 +22,7 @@ const perCause =
     );
 
 // prettier-ignore
-export const FILTER_METRICS: Metric[] = [
+export const FILTER_METRICS: DaemonMetric[] = [
   ['tuf_filter_info', 'Always 1; the labels describe a filter.', ['interface', 'dataplane', 'strategy'],
     ({ filters }) => filters.map((f) => [{ interface: f.interface, dataplane: f.dataplane ?? 'none', strategy: f.strategy }, 1])],
   ['tuf_filter_threshold', 'K. Packets tagged above it are dropped; 4294967295 passes all.', ['interface'], perFilter((f) => f.k)],

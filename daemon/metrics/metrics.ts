@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
 import type { Status } from '../control/status.js';
-import { one, type Metric, type Reader } from './definition.js';
+import { one, type DaemonMetric, type Reader } from './definition.js';
 import { FILTER_METRICS } from './filter.js';
 import { TAGGER_METRICS } from './tagger.js';
 
@@ -16,7 +16,7 @@ const interfaces: Reader = ({ filters, respondOn, boundaries }) =>
   ]);
 
 // prettier-ignore
-export const METRICS: Metric[] = [
+export const METRICS: DaemonMetric[] = [
   ['tuf_build_info', 'Always 1; the labels describe this daemon.', ['version', 'node', 'driver'],
     ({ version, driver }) => [[{ version, node: process.version, driver }, 1]]],
   ['tuf_config_reloads_total', 'Reloads asked for, refused ones included.', [], one((s) => s.reload.count)],

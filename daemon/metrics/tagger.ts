@@ -1,5 +1,5 @@
 import type { TaggingCounts } from '../tagger/status.js';
-import { one, type Metric, type Reader } from './definition.js';
+import { one, type DaemonMetric, type Reader } from './definition.js';
 
 const perRole =
   (field: keyof TaggingCounts): Reader =>
@@ -9,7 +9,7 @@ const perRole =
   ];
 
 // prettier-ignore
-export const TAGGER_METRICS: Metric[] = [
+export const TAGGER_METRICS: DaemonMetric[] = [
   ['tuf_tagger_packets_total', 'Packets tagged.', ['role'], perRole('packets')],
   ['tuf_tagger_bytes_total', 'IP bytes tagged, tag included.', ['role'], perRole('bytes')],
   ['tuf_tagger_untaggable_packets_total', 'Packets with no room for a tag, which left as they came.', ['role'], perRole('untaggablePackets')],

@@ -1,7 +1,7 @@
 import { messageOf } from '../../config/errors.js';
 import type { Config } from '../../config/schema.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import type { ArrivalSource } from '../../probe/arrivals.js';
 import { random32 } from '../context.js';
 import { EbpfArrivals } from './ebpf-arrivals.js';
@@ -18,7 +18,7 @@ export class ArrivalSources {
   constructor(private readonly log: Log) {}
 
   /** With `dataplane: ebpf`, throws when an interface cannot have it. */
-  follow(links: Link[], choice: Config['dataplane']): void {
+  follow(links: KernelLink[], choice: Config['dataplane']): void {
     const wanted = choice === 'nfqueue' ? [] : links.map((link) => link.index);
     for (const [index, arrivals] of this.inKernel) {
       if (wanted.includes(index)) continue;
@@ -46,7 +46,7 @@ export class ArrivalSources {
     this.follow([], 'nfqueue');
   }
 
-  private tryEbpf(link: Link, choice: 'auto' | 'ebpf'): void {
+  private tryEbpf(link: KernelLink, choice: 'auto' | 'ebpf'): void {
     const warn = (text: string): void => this.log.limited('warning', text);
     try {
       this.inKernel.set(link.index, new EbpfArrivals(link, random32, monotonicSeconds, warn));
@@ -59,7 +59,7 @@ export class ArrivalSources {
     }
   }
 
-  private useRing(links: Link[]): void {
+  private useRing(links: KernelLink[]): void {
     if (links.length > 0) (this.ring ??= new RingArrivals()).listenOn(links);
     else {
       this.ring?.close();

@@ -1,8 +1,8 @@
 import { ArrivalsProgram, SENDER_SLOTS, UNCOUNTED } from '../../kernel/ebpf/arrivals.js';
 import { kernelNanoseconds } from '../../kernel/ebpf/clock.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import type { ArrivalSource } from '../../probe/arrivals.js';
-import { Tally } from '../../probe/counting/tally.js';
+import { TaggedTally } from '../../probe/counting/tally.js';
 import { Upstream, type HeardDestination, type ProbeArrival } from '../../probe/upstream.js';
 import { isEthernet, KeptProgram, type Warn } from '../dataplane/ebpf-hook.js';
 
@@ -25,9 +25,9 @@ export class EbpfArrivals implements ArrivalSource {
 
   /** Throws, saying why, when eBPF cannot be used here. */
   constructor(
-    link: Link,
+    link: KernelLink,
     private readonly random32: () => number,
-    private readonly nowSeconds: () => number,
+    private readonly now: () => number,
     warn: Warn = () => undefined,
   ) {
     this.program = new ArrivalsProgram(isEthernet(link));
@@ -45,8 +45,8 @@ export class EbpfArrivals implements ArrivalSource {
 
     // Counting starts after a sender's first probe, so nothing may be compared with that one.
     const isCounted = snapshot.address === address;
-    const counts = isCounted ? snapshot : new Tally().snapshot([]);
-    const seconds = this.nowSeconds() - Number(kernelNanoseconds() - snapshot.nanoseconds) / 1e9;
+    const counts = isCounted ? snapshot : new TaggedTally().snapshot([]);
+    const seconds = this.now() - Number(kernelNanoseconds() - snapshot.nanoseconds) / 1e9;
     const arrival = sender.onProbe(
       counts,
       seconds,
@@ -57,18 +57,18 @@ export class EbpfArrivals implements ArrivalSource {
     return isCounted ? arrival : { ...arrival, epoch: this.random32() };
   }
 
-  heard(nowSeconds: number): HeardDestination[] {
+  heard(now: number): HeardDestination[] {
     if (this.closed) return [];
     const addresses = this.program.destinations.addressesById();
     return [...this.senders.values()].flatMap((sender) =>
-      sender.heard((id) => addresses.get(id), nowSeconds),
+      sender.heard((id) => addresses.get(id), now),
     );
   }
 
   /** Call four times a second. */
   keepAlive(): void {
     if (this.closed) return;
-    const now = this.nowSeconds();
+    const now = this.now();
     this.program.setClock(now);
     for (const [address, sender] of this.senders)
       if (sender.isGone(now)) this.forget(address, sender);

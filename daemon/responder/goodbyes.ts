@@ -12,7 +12,7 @@ export interface LastRequest extends Nonce {
  * Keeps the last request of each prober. A prober believes a goodbye only if it echoes that
  * request.
  */
-export class Goodbyes {
+export class GoodbyeSender {
   private readonly owed = new Map<string, LastRequest>();
 
   note(peer: Peer, { id, secret }: Nonce): void {

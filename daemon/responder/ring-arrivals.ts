@@ -1,5 +1,5 @@
 import { PacketRing, type RingReader } from '../../kernel/capture/packet-ring.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import { ArrivalCounter, type ArrivalSource } from '../../probe/arrivals.js';
 import { READ_BYTES } from '../../probe/counting/headers.js';
 import { random32 } from '../context.js';
@@ -27,7 +27,7 @@ export class RingArrivals implements RingReader {
     this.poll();
   }
 
-  listenOn(links: Link[]): void {
+  listenOn(links: KernelLink[]): void {
     const indexes = links.map((link) => link.index);
     for (const index of this.counters.keys()) {
       if (!indexes.includes(index)) this.counters.delete(index);
@@ -45,7 +45,7 @@ export class RingArrivals implements RingReader {
         this.packets += this.ring.drain(this);
         return this.counters.get(index)?.takeProbe(id);
       },
-      heard: (nowSeconds) => this.counters.get(index)?.heard(nowSeconds) ?? [],
+      heard: (now) => this.counters.get(index)?.heard(now) ?? [],
     };
   }
 

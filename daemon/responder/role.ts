@@ -22,11 +22,11 @@ import {
   type ProbeReply,
   type ProbeRequest,
 } from '../../wire/neighbor/probe.js';
-import { random32, type Context, type Settings } from '../context.js';
+import { random32, type Context, type DaemonSettings } from '../context.js';
 import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
 import { ArrivalSources } from './arrival-sources.js';
-import { Callers } from './callers.js';
-import { Goodbyes } from './goodbyes.js';
+import { RequesterTable } from './requester-table.js';
+import { GoodbyeSender } from './goodbyes.js';
 import { OwnIdentity } from './own-identity.js';
 
 const RETRY_MILLISECONDS = 2;
@@ -39,7 +39,7 @@ export interface CeilingSource {
   answer(request: CeilingRequest): CeilingReport;
 }
 
-interface Handled {
+interface HandledRequest {
   outcome: ProbeOutcome;
   taggedPackets?: number;
   identity?: HostIdentity;
@@ -48,24 +48,24 @@ interface Handled {
 /** Answers the routers upstream when they probe, search for responders, or ask for ceilings. */
 export class ResponderRole {
   readonly requests = noProbeCounts();
-  readonly callers = new Callers();
+  readonly requesters = new RequesterTable();
   ceilings: CeilingSource | undefined;
   private socket: NeighborSocket | undefined;
   private readonly sources: ArrivalSources;
-  private readonly goodbyes = new Goodbyes();
+  private readonly goodbyes = new GoodbyeSender();
   private readonly identity = new OwnIdentity();
   /** It is never 0, because that is what release 0.1 sends, which has no id. */
   private readonly id = random32() || 1;
   private retriesPending = 0;
 
   constructor(
-    private settings: Settings,
+    private settings: DaemonSettings,
     private readonly context: Context,
   ) {
     this.sources = new ArrivalSources(context.log);
   }
 
-  configure(settings: Settings): void {
+  configure(settings: DaemonSettings): void {
     const { respond_on: names, port } = settings.config.probe;
     if (names.length === 0) this.close();
     else if (this.socket?.port !== port) {
@@ -137,10 +137,10 @@ export class ResponderRole {
     const name = outcome === 'malformed' ? undefined : this.context.linkAt(peer.index)?.name;
     if (name === undefined) return;
     const call = { interface: name, address: peer.address, outcome, discovery, identity };
-    this.callers.note(call, monotonicSeconds(), taggedPackets);
+    this.requesters.note(call, monotonicSeconds(), taggedPackets);
   }
 
-  private handle({ bytes, peer, onLink, hadOptions, toGroup }: NeighborDatagram): Handled {
+  private handle({ bytes, peer, onLink, hadOptions, toGroup }: NeighborDatagram): HandledRequest {
     const decode = isCeilingMessage(bytes) ? decodeCeilingMessage : decodeProbe;
     const request = decode(bytes, this.settings.key);
     if (typeof request === 'string') return { outcome: request };
@@ -198,5 +198,5 @@ export class ResponderRole {
  */
 function missedArrival(): ProbeArrival {
   const lastHeard = new Uint32Array(ALL_BUCKETS);
-  return { epoch: random32(), packets: 0, bytes: 0, arrivalSeconds: monotonicSeconds(), lastHeard };
+  return { epoch: random32(), packets: 0, bytes: 0, arrivedAt: monotonicSeconds(), lastHeard };
 }

@@ -15,7 +15,7 @@ import {
   workOf,
   type Job,
   type Tagger,
-  type Totals,
+  type TaggerTotals,
 } from './tagger.js';
 import { WaysOut } from './ways-out.js';
 
@@ -24,8 +24,8 @@ const FLOWS_SHOWN = 100;
 const MANY_UNTAGGABLE = 100;
 const WARNING_SECONDS = 60;
 
-function add(sum: Totals, totals: Totals): Totals {
-  for (const name of Object.keys(sum) as (keyof Totals)[]) sum[name] += totals[name];
+function add(sum: TaggerTotals, totals: TaggerTotals): TaggerTotals {
+  for (const name of Object.keys(sum) as (keyof TaggerTotals)[]) sum[name] += totals[name];
   return sum;
 }
 
@@ -162,7 +162,7 @@ export class TaggerRole {
     return this.ebpf ? [this.ebpf, this.nfqueue] : [this.nfqueue];
   }
 
-  private totals(): Totals {
+  private totals(): TaggerTotals {
     return this.taggers.reduce((sum, tagger) => add(sum, tagger.totals()), { ...this.past });
   }
 

@@ -1,10 +1,10 @@
 import type { BoundaryEntry, Config } from '../../config/schema.js';
-import { TOTAL_NAMES, type Totals } from '../../kernel/ebpf/tagging/program.js';
+import { TOTAL_NAMES, type TaggerTotals } from '../../kernel/ebpf/tagging/program.js';
 import type { TagPolicy } from '../../tagger/flow-table.js';
 import type { Address } from '../../wire/ip/address.js';
 import { TagRule } from './tag-rules.js';
 
-export type { Totals };
+export type { TaggerTotals };
 
 export const JOBS = ['tag', 'boundary', 'untag'] as const;
 export type Job = (typeof JOBS)[number];
@@ -40,8 +40,8 @@ export function workOf(config: Config, jobs: readonly Job[]): TaggerWork {
   };
 }
 
-export function noTotals(): Totals {
-  return Object.fromEntries(TOTAL_NAMES.map((name) => [name, 0])) as Totals;
+export function noTotals(): TaggerTotals {
+  return Object.fromEntries(TOTAL_NAMES.map((name) => [name, 0])) as TaggerTotals;
 }
 
 export interface TaggedFlow {
@@ -60,7 +60,7 @@ export interface Tagger {
   configure(work: TaggerWork): void;
   /** Called about once a second. */
   review(now: number): void;
-  totals(): Totals;
+  totals(): TaggerTotals;
   flowCount(): number;
   fastestFlows(count: number): TaggedFlow[];
   close(): void;

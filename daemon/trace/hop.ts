@@ -4,7 +4,7 @@ import { listAddresses } from '../../kernel/netlink/addresses.js';
 import { familyOf, isLinkLocal, type Address } from '../../wire/ip/address.js';
 import type { HopReport } from '../../wire/neighbor/trace.js';
 import type { Context } from '../context.js';
-import type { Survey } from './survey.js';
+import type { TrafficSurvey } from './survey.js';
 import type { Origin } from './upstream.js';
 
 /** The address that people know an interface by: routable if it has one, and of the traced family. */
@@ -20,7 +20,7 @@ export function trafficReport(
   destination: Address,
   { source, isSource, linkIndex: inIndex, upstream }: Origin,
   outIndex: number | undefined,
-  survey: Survey,
+  survey: TrafficSurvey,
   context: Context,
 ): Omit<HopReport, 'filter' | 'beyond' | 'upstreamProbes'> {
   const streams = survey.streams.filter((stream) => stream.source === source);

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../config/errors.js';
 import { tracePort, type Config } from '../../config/schema.js';
 import { monotonicSeconds } from '../../kernel/host/clock.js';
-import type { Link } from '../../kernel/netlink/links.js';
+import type { KernelLink } from '../../kernel/netlink/links.js';
 import { isOwnAddress, nextHopTowards } from '../../kernel/netlink/next-hops.js';
 import { NeighborSocket, type NeighborDatagram } from '../../kernel/sockets/neighbor-socket.js';
 import { remember } from '../../probe/counts.js';
@@ -13,11 +13,11 @@ import {
   type HopReport,
   type TraceRequest,
 } from '../../wire/neighbor/trace.js';
-import { random32, type Context, type Settings } from '../context.js';
+import { random32, type Context, type DaemonSettings } from '../context.js';
 import { noProbeCounts, type ProbeOutcome } from '../control/status.js';
 import type { TraceResult } from './result.js';
 import { SURVEY_SECONDS } from './survey.js';
-import { Tracer, type Asker, type TraceSources } from './tracer.js';
+import { Tracer, type TraceRequester, type TraceSources } from './tracer.js';
 import { walk } from './walk.js';
 
 /** Requests are repeated this often, since a reply must cross the very links that are congested. */
@@ -29,7 +29,7 @@ const MAX_REQUESTS_A_SECOND = 100;
 const MAX_AWAITED = 1024;
 
 /** A request that was passed on. */
-interface Awaited {
+interface PendingRequest {
   secret: number;
   from: Address;
   skipped: number;
@@ -43,12 +43,12 @@ export class TraceRole {
   private listener: NeighborSocket | undefined;
   /** For requests up the tree and their replies, which a firewall then knows for answers. */
   private client: NeighborSocket | undefined;
-  private readonly awaited = new Map<number, Awaited>();
+  private readonly awaited = new Map<number, PendingRequest>();
   private budget = { second: 0, left: 0 };
   private isClosed = false;
 
   constructor(
-    private settings: Settings,
+    private settings: DaemonSettings,
     private readonly context: Context,
     sources: TraceSources,
   ) {
@@ -56,7 +56,7 @@ export class TraceRole {
   }
 
   /** Tracing is an aid, so a port that is taken stops nothing else. */
-  configure(settings: Settings): void {
+  configure(settings: DaemonSettings): void {
     this.settings = this.tracer.settings = settings;
     const port = listensForTraces(settings.config) ? tracePort(settings.config) : undefined;
     let failure = '';
@@ -150,7 +150,11 @@ export class TraceRole {
   }
 
   /** Sends one datagram at most, now or when the reply comes. */
-  private serve(request: TraceRequest, asker: Asker, onReport: Awaited['onReport']): void {
+  private serve(
+    request: TraceRequest,
+    asker: TraceRequester,
+    onReport: PendingRequest['onReport'],
+  ): void {
     const step = this.tracer.step(request, asker);
     if (!step) return;
     if ('hop' in step) return onReport(step.hop);
@@ -179,7 +183,7 @@ export class TraceRole {
   }
 
   /** The interfaces that the config names for filtering or for probes. */
-  private namedLinks(): Link[] {
+  private namedLinks(): KernelLink[] {
     const { filter, probe } = this.settings.config;
     const names = new Set([...filter.map((entry) => entry.interface), ...probe.respond_on]);
     return [...names].flatMap((name) => this.context.linkNamed(name) ?? []);

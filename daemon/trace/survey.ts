@@ -20,7 +20,7 @@ export interface Stream extends Omit<FlowPacket, 'packet' | 'ipBytes'> {
 }
 
 /** Where one destination's packets arrived at this machine and left it, within about a second. */
-export interface Survey {
+export interface TrafficSurvey {
   /** The fastest first. */
   streams: Stream[];
   endedAt: number;
@@ -28,7 +28,7 @@ export interface Survey {
 
 /** Watches destinations on request, and keeps the latest result for each. */
 export class Surveys {
-  private readonly finished = new Map<Address, Survey>();
+  private readonly finished = new Map<Address, TrafficSurvey>();
   /** What ends each survey that is running. */
   private readonly running = new Map<Address, () => void>();
 
@@ -42,7 +42,7 @@ export class Surveys {
    * If the latest is older than `maxAgeSeconds`, starts another and returns nothing: the asker will
    * ask again. An asker that is not `trusted` leaves half of the places to those that are.
    */
-  get(destination: Address, maxAgeSeconds: number, trusted: boolean): Survey | undefined {
+  get(destination: Address, maxAgeSeconds: number, trusted: boolean): TrafficSurvey | undefined {
     const survey = this.finished.get(destination);
     if (survey && monotonicSeconds() - survey.endedAt <= maxAgeSeconds) return survey;
     const hasRoom = this.running.size < (trusted ? MAX_RUNNING : MAX_RUNNING / 2);

@@ -4,11 +4,11 @@ import { isMulticast, type Address } from '../../wire/ip/address.js';
 import { headerBytes, read16 } from '../../wire/ip/ipv4.js';
 import { findUpperLayer } from '../../wire/ip/ipv6.js';
 import type { HopFilter, HopReport, TraceRequest } from '../../wire/neighbor/trace.js';
-import type { Context, Settings } from '../context.js';
+import type { Context, DaemonSettings } from '../context.js';
 import { DETOUR_INTERFACES } from '../tagger/ebpf/detour.js';
 import { FarRouters } from './far-routers.js';
 import { trafficReport } from './hop.js';
-import { Surveys, type Survey } from './survey.js';
+import { Surveys, type TrafficSurvey } from './survey.js';
 import { originOf, type OnLink, type Origin } from './upstream.js';
 
 /** A report shows a survey no older than this. */
@@ -24,7 +24,7 @@ export interface TraceSources {
 }
 
 /** Who asks. Where the trace starts there is no interface, and no address. */
-export interface Asker extends Partial<OnLink> {
+export interface TraceRequester extends Partial<OnLink> {
   /** It is a neighbour on an interface that the config names for probes. */
   trusted: boolean;
 }
@@ -37,14 +37,14 @@ export class Tracer {
   private readonly farRouters = new FarRouters();
 
   constructor(
-    public settings: Settings,
+    public settings: DaemonSettings,
     private readonly context: Context,
     private readonly sources: TraceSources,
   ) {
     this.surveys = new Surveys(context, (packet) => this.isTraffic(packet));
   }
 
-  step(request: TraceRequest, asker: Asker): TraceStep | undefined {
+  step(request: TraceRequest, asker: TraceRequester): TraceStep | undefined {
     const { destination, route } = request;
     const maxAgeSeconds = route.length === 0 ? REPORT_AGE_SECONDS : RELAY_AGE_SECONDS;
     const survey = this.surveys.get(destination, maxAgeSeconds, asker.trusted);
@@ -76,7 +76,12 @@ export class Tracer {
     return this.farRouters.after(skipped, source);
   }
 
-  private report(destination: Address, origin: Origin, asker: Asker, survey: Survey): HopReport {
+  private report(
+    destination: Address,
+    origin: Origin,
+    asker: TraceRequester,
+    survey: TrafficSurvey,
+  ): HopReport {
     const { linkIndex, address = 0 } = asker;
     const isUpstream = (prober: OnLink): boolean => prober.address === origin.upstream?.address;
     return {

@@ -7,7 +7,7 @@ import {
 import { listMulticastRoutes } from '../../kernel/netlink/routes.js';
 import { familyOf, isLinkLocal, type Address } from '../../wire/ip/address.js';
 import type { Context } from '../context.js';
-import type { Stream, Survey } from './survey.js';
+import type { Stream, TrafficSurvey } from './survey.js';
 
 /** From the ranges for documentation, which only a default route covers. */
 const ELSEWHERE = { ipv4: 0xc000_0201, ipv6: (0x2001_0db8n << 96n) | 1n } as const;
@@ -58,7 +58,7 @@ function senderOf(stream: Stream, candidates: OnLink[], context: Context): OnLin
 export function originOf(
   destination: Address,
   askedSource: Address | undefined,
-  { streams }: Survey,
+  { streams }: TrafficSurvey,
   probers: OnLink[],
   context: Context,
 ): Origin {

@@ -1,6 +1,6 @@
 import { sum } from '../../math/statistics.js';
 import type { NeighborSample } from '../../probe/sample.js';
-import { PROBE_WAIT, Symptoms } from './symptoms.js';
+import { PROBE_WAIT, CongestionSigns } from './congestion-signs.js';
 
 /** A destination that was seen apart from a queue does not join it for this long. */
 const APART_SECONDS = 6;
@@ -16,7 +16,7 @@ const PAUSE_SECONDS = 0.5;
  * until they fare differently, which a common limit soon makes them do if they do not.
  */
 export class Grouping<Queue extends object> {
-  private readonly symptoms = new Map<number, Symptoms>();
+  private readonly signs = new Map<number, CongestionSigns>();
   private readonly apartUntil = new WeakMap<Queue, Map<number, number>>();
   /** The shorter of the last two probes' waits. */
   private waitSeconds = 0;
@@ -24,24 +24,24 @@ export class Grouping<Queue extends object> {
 
   /** The ids of the destinations that the neighbour lists. */
   get ids(): number[] {
-    return [...this.symptoms.keys()];
+    return [...this.signs.keys()];
   }
 
   update({ destinations = [] }: NeighborSample, waitSeconds: number, now: number): void {
     this.waitSeconds = Math.min(this.lastWaitSeconds, waitSeconds);
     this.lastWaitSeconds = waitSeconds;
     for (const sample of destinations) {
-      const symptoms = this.symptoms.get(sample.id) ?? new Symptoms();
-      this.symptoms.set(sample.id, symptoms);
-      symptoms.add(sample, now);
+      const signs = this.signs.get(sample.id) ?? new CongestionSigns();
+      this.signs.set(sample.id, signs);
+      signs.add(sample, now);
     }
-    for (const [id, { heardAt }] of this.symptoms)
-      if (now - heardAt > FORGET_SECONDS) this.symptoms.delete(id);
+    for (const [id, { heardAt }] of this.signs)
+      if (now - heardAt > FORGET_SECONDS) this.signs.delete(id);
   }
 
   /** It is losing packets, or it waits with the probes in a long queue. */
   suffers(id: number): boolean {
-    return (this.symptoms.get(id)?.isLosing ?? false) || this.waitsLong(id);
+    return (this.signs.get(id)?.isLosing ?? false) || this.waitsLong(id);
   }
 
   /**
@@ -49,19 +49,19 @@ export class Grouping<Queue extends object> {
    * probes bypass: the queue may be the destination's own, and may hold the whole burst.
    */
   needsLimit(id: number, now: number): boolean {
-    const floodedAt = this.symptoms.get(id)?.floodedAt ?? -Infinity;
+    const floodedAt = this.signs.get(id)?.floodedAt ?? -Infinity;
     return now - floodedAt < FLOODED_SECONDS || this.waitsLong(id);
   }
 
   /** It sends in bursts, through a queue that the probes bypass, and is now between two. */
   hasPaused(id: number, now: number): boolean {
-    const symptoms = this.symptoms.get(id);
-    return symptoms?.bypassesProbe === true && now - symptoms.heardAt > PAUSE_SECONDS;
+    const signs = this.signs.get(id);
+    return signs?.bypassesProbe === true && now - signs.heardAt > PAUSE_SECONDS;
   }
 
   /** It neither overtakes the probes nor is overtaken by them. */
   keepsOrder(id: number): boolean {
-    return this.symptoms.get(id)?.bypassesProbe === false;
+    return this.signs.get(id)?.bypassesProbe === false;
   }
 
   waitsLong(id: number): boolean {
@@ -71,29 +71,29 @@ export class Grouping<Queue extends object> {
   /** Returns the members that are plainly not in the queue in which the others suffer. */
   outsiders(queue: Queue, members: number[], now: number): number[] {
     const known = members.flatMap((id) => {
-      const symptoms = this.symptoms.get(id);
-      return symptoms?.heardAt === now ? { id, symptoms } : [];
+      const signs = this.signs.get(id);
+      return signs?.heardAt === now ? { id, signs } : [];
     });
-    const losers = known.filter(({ symptoms }) => symptoms.isLosing);
+    const losers = known.filter(({ signs }) => signs.isLosing);
     const someWait = known.some(({ id }) => this.waitsLong(id));
     const peers = losers.length > 0 ? losers : known;
-    const total = sum(peers.map(({ symptoms }) => symptoms.latestShortfall));
+    const total = sum(peers.map(({ signs }) => signs.latestShortfall));
     const outsiders = known.filter((one) => {
-      const { id, symptoms } = one;
+      const { id, signs } = one;
       const isPeer = peers.includes(one);
       const others = peers.length - Number(isPeer);
-      const shortfall = (total - (isPeer ? symptoms.latestShortfall : 0)) / others || 0;
+      const shortfall = (total - (isPeer ? signs.latestShortfall : 0)) / others || 0;
       // A full FIFO may spare one flow by the luck of its timing, but that flow still waits.
-      if (others === 0 || this.waitsWithProbes(id)) symptoms.forgetComparison();
-      else symptoms.compareWith(shortfall, losers.length > 0);
-      return (someWait && symptoms.bypassesProbe) || symptoms.isSpared;
+      if (others === 0 || this.waitsWithProbes(id)) signs.forgetComparison();
+      else signs.compareWith(shortfall, losers.length > 0);
+      return (someWait && signs.bypassesProbe) || signs.isSpared;
     });
     const apart = this.apartUntil.get(queue) ?? new Map<number, number>();
     this.apartUntil.set(queue, apart);
-    for (const [id, until] of apart) if (until < now || !this.symptoms.has(id)) apart.delete(id);
-    for (const { id, symptoms } of outsiders) {
+    for (const [id, until] of apart) if (until < now || !this.signs.has(id)) apart.delete(id);
+    for (const { id, signs } of outsiders) {
       apart.set(id, now + APART_SECONDS);
-      symptoms.forgetComparison();
+      signs.forgetComparison();
     }
     return outsiders.map(({ id }) => id);
   }

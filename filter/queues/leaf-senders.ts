@@ -1,7 +1,7 @@
 import type { Competition } from '../../probe/flow-sketch.js';
 import { destinationId } from '../../wire/neighbor/buckets.js';
 import type { Address } from '../../wire/ip/address.js';
-import type { Demand } from '../demand.js';
+import type { DestinationDemand } from '../demand.js';
 import { smoothedRate, type LeafMonitor } from './egress.js';
 import { matchLeaves } from './leaf-match.js';
 
@@ -40,7 +40,7 @@ export class LeafSenders {
   }
 
   update(
-    loads: ReadonlyMap<Address, Demand>,
+    loads: ReadonlyMap<Address, DestinationDemand>,
     untagged: Competition | undefined,
     leaves: LeafMonitor[],
     seconds: number,

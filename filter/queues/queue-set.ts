@@ -4,7 +4,7 @@ import type { ThresholdController } from '../../threshold/controller.js';
 import type { Address } from '../../wire/ip/address.js';
 import { destinationId } from '../../wire/neighbor/buckets.js';
 import { TAG_INFINITY } from '../../wire/tag/units.js';
-import type { Demand } from '../demand.js';
+import type { DestinationDemand } from '../demand.js';
 import { RATE_MARGIN, type EgressQdiscs } from './egress.js';
 import { Grouping } from './grouping.js';
 import { LeafSenders } from './leaf-senders.js';
@@ -71,7 +71,9 @@ export class QueueSet {
     // The neighbour's counts sort out whatever the rates cannot.
     if (input.hasNeighbor) this.hasUnmatched = false;
 
-    const parts = new Map(this.queues.map((queue) => [queue, new Map<Address, Demand>()]));
+    const parts = new Map(
+      this.queues.map((queue) => [queue, new Map<Address, DestinationDemand>()]),
+    );
     for (const [to, demand] of loads) {
       const id = destinationId(to);
       const queue = this.queueOf(id);
@@ -205,7 +207,7 @@ export class QueueSet {
     return queue;
   }
 
-  private dropIdle(loads: ReadonlyMap<Address, Demand>, now: number): void {
+  private dropIdle(loads: ReadonlyMap<Address, DestinationDemand>, now: number): void {
     const inUse = new Set([...this.placed.values(), this.rest]);
     const idle = this.queues.filter((one) => !inUse.has(one) || now - one.busyAt > IDLE_SECONDS);
     this.queues = this.queues.filter((queue) => !idle.includes(queue));

@@ -6,7 +6,7 @@ import type { ThresholdController } from '../../threshold/controller.js';
 import type { Signals } from '../../threshold/strategy.js';
 import type { Address } from '../../wire/ip/address.js';
 import { FLOW_BINS } from '../../wire/neighbor/buckets.js';
-import type { Demand } from '../demand.js';
+import type { DestinationDemand } from '../demand.js';
 import { QueueTraffic } from '../queue-traffic.js';
 import { RATE_MARGIN, smoothedRate, type EgressQdiscs, type LeafMonitor } from './egress.js';
 
@@ -17,7 +17,7 @@ const UNKNOWN_FLOW = FLOW_BINS;
 export interface QueueTick extends Pick<Signals, 'neighbor' | 'untagged' | 'lateness'> {
   seconds: number;
   /** The traffic of this queue's destinations since the last tick. */
-  loads: ReadonlyMap<Address, Demand>;
+  loads: ReadonlyMap<Address, DestinationDemand>;
   egress: EgressQdiscs;
   hasNeighbor: boolean;
   packetBytes: number;

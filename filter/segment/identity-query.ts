@@ -14,20 +14,20 @@ export class IdentityQuery {
 
   constructor(private readonly random32: () => number) {}
 
-  tick(nowSeconds: number, own: () => HostIdentity): ProbeRequest | undefined {
-    if (!this.isOffered || nowSeconds < this.dueAt) return undefined;
-    this.dueAt = nowSeconds + RETRY_SECONDS;
+  tick(now: number, own: () => HostIdentity): ProbeRequest | undefined {
+    if (!this.isOffered || now < this.dueAt) return undefined;
+    this.dueAt = now + RETRY_SECONDS;
     this.nonce = { id: this.random32(), secret: this.random32() };
     return { type: 'request', ...this.nonce, since: 0, identity: own() };
   }
 
   /** Takes any reply from the neighbour. True if it answers our request. */
-  onReply(reply: ProbeReply, nowSeconds: number): boolean {
+  onReply(reply: ProbeReply, now: number): boolean {
     this.isOffered = reply.offersIdentity ?? false;
     if (reply.id !== this.nonce?.id || reply.secret !== this.nonce.secret) return false;
     this.nonce = undefined;
     this.identity = reply.identity;
-    this.dueAt = nowSeconds + REFRESH_SECONDS;
+    this.dueAt = now + REFRESH_SECONDS;
     return true;
   }
 }

@@ -33,7 +33,7 @@ export class NeighborTable {
   }
 
   /** Keeps what was learned of the neighbours that stay. */
-  configure({ neighbors, intervalSeconds }: LinkSettings, nowSeconds: number): void {
+  configure({ neighbors, intervalSeconds }: LinkSettings, now: number): void {
     this.intervalSeconds = intervalSeconds;
     this.discovery =
       neighbors === 'auto' ? (this.discovery ?? new Discovery(this.random32)) : undefined;
@@ -41,18 +41,18 @@ export class NeighborTable {
     const before = new Map(this.byAddress);
     this.byAddress.clear();
     for (const address of neighbors) {
-      this.byAddress.set(address, before.get(address) ?? this.create(address, nowSeconds));
+      this.byAddress.set(address, before.get(address) ?? this.create(address, now));
     }
   }
 
   /** Drops those that have gone, and returns a request for all on the link, if one is due. */
-  search(nowSeconds: number): ProbeRequest | undefined {
+  search(now: number): ProbeRequest | undefined {
     if (!this.discovery) return undefined;
     for (const { address, prober, foundAt } of this.all) {
-      const lost = prober.isSilent(nowSeconds) && nowSeconds - foundAt > LOST_SECONDS;
+      const lost = prober.isSilent(now) && now - foundAt > LOST_SECONDS;
       if (lost || prober.hasLeft) this.byAddress.delete(address);
     }
-    return this.discovery.tick(nowSeconds);
+    return this.discovery.tick(now);
   }
 
   /**
@@ -76,8 +76,8 @@ export class NeighborTable {
   }
 
   /** False for a reply that answers neither a search nor a request for a neighbour's identity. */
-  onReply(from: Address, reply: ProbeReply, nowSeconds: number): boolean {
-    if (this.at(from)?.identityQuery.onReply(reply, nowSeconds)) return true;
+  onReply(from: Address, reply: ProbeReply, now: number): boolean {
+    if (this.at(from)?.identityQuery.onReply(reply, now)) return true;
     if (!this.discovery?.accepts(reply)) return false;
     const { responderId = 0 } = reply;
     // A machine with both families answers twice.
@@ -85,20 +85,20 @@ export class NeighborTable {
       responderId !== 0 && other.responderId === responderId && other.address !== from;
     if (this.all.some(isTwin)) this.byAddress.delete(from);
     else if (this.byAddress.has(from) || this.size < MAX_NEIGHBORS) {
-      const neighbor = this.at(from) ?? this.create(from, nowSeconds);
+      const neighbor = this.at(from) ?? this.create(from, now);
       if (!this.byAddress.has(from)) {
         const sentAt = this.discovery.sentAtOf(reply);
-        const transitSeconds = reply.arrivalSeconds - sentAt;
-        neighbor.firstDelay = { rttSeconds: nowSeconds - sentAt, transitSeconds };
+        const transitSeconds = reply.arrivedAt - sentAt;
+        neighbor.firstDelay = { rttSeconds: now - sentAt, transitSeconds };
       }
-      neighbor.foundAt = nowSeconds;
+      neighbor.foundAt = now;
       neighbor.responderId = responderId;
       this.byAddress.set(from, neighbor);
     }
     return true;
   }
 
-  private create(address: Address, nowSeconds: number): Neighbor {
-    return new Neighbor(address, this.intervalSeconds, nowSeconds, this.random32);
+  private create(address: Address, now: number): Neighbor {
+    return new Neighbor(address, this.intervalSeconds, now, this.random32);
   }
 }

@@ -22,10 +22,10 @@ export class Neighbor {
   constructor(
     readonly address: Address,
     intervalSeconds: number,
-    readonly sinceSeconds: number,
+    readonly addedAt: number,
     random32: () => number,
   ) {
-    this.prober = new Prober(intervalSeconds, sinceSeconds, random32);
+    this.prober = new Prober(intervalSeconds, addedAt, random32);
     this.poller = new CeilingPoller(random32);
     this.identityQuery = new IdentityQuery(random32);
   }
@@ -40,8 +40,8 @@ export class Neighbor {
     return [this.address, ...(this.identity?.addresses ?? [])];
   }
 
-  isUp(nowSeconds: number): boolean {
-    return this.prober.state(nowSeconds) === 'up';
+  isUp(now: number): boolean {
+    return this.prober.state(now) === 'up';
   }
 }
 
@@ -51,16 +51,13 @@ function hasAnswered({ prober, firstDelay }: Neighbor): boolean {
 }
 
 /** A bottleneck is measured for as long as one of the neighbours behind it answers. */
-export function livenessOf(
-  neighbors: readonly Neighbor[],
-  nowSeconds: number,
-): Liveness | undefined {
+export function livenessOf(neighbors: readonly Neighbor[], now: number): Liveness | undefined {
   if (neighbors.length === 0) return undefined;
   const probers = neighbors.map(({ prober }) => prober);
   return {
-    silent: probers.every((prober) => prober.isSilent(nowSeconds)),
+    silent: probers.every((prober) => prober.isSilent(now)),
     hasLeft: probers.every((prober) => prober.hasLeft),
     hasNeverAnswered: !neighbors.some(hasAnswered),
-    unansweredSeconds: Math.min(...probers.map((prober) => prober.unansweredSeconds(nowSeconds))),
+    unansweredSeconds: Math.min(...probers.map((prober) => prober.unansweredSeconds(now))),
   };
 }

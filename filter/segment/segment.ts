@@ -77,18 +77,18 @@ export class Segment {
   }
 
   /** Call once an interval, after `Destinations.count`. `probed` are those whose turn it is. */
-  tick(nowSeconds: number, probed: Neighbor[], reading: BottleneckReading): void {
+  tick(now: number, probed: Neighbor[], reading: BottleneckReading): void {
     const { settings } = this;
-    this.readEgress(nowSeconds, reading);
-    this.followDetector(nowSeconds);
+    this.readEgress(now, reading);
+    this.followDetector(now);
     for (const queue of this.queues) this.count(queue);
     const due = probed.flatMap((neighbor) => this.branches.get(neighbor) ?? []);
-    this.suspectUnclaimed(due, nowSeconds);
+    this.suspectUnclaimed(due, now);
     const packetBytes = reading.passed.bytes / reading.passed.packets || 1;
-    for (const link of this.sharedLinks) link.startRound(due, packetBytes, settings, nowSeconds);
-    for (const branch of due) branch.tick(nowSeconds, packetBytes, settings);
+    for (const link of this.sharedLinks) link.startRound(due, packetBytes, settings, now);
+    for (const branch of due) branch.tick(now, packetBytes, settings);
     this.awaited.clear();
-    for (const neighbor of probed) if (neighbor.isUp(nowSeconds)) this.awaited.add(neighbor);
+    for (const neighbor of probed) if (neighbor.isUp(now)) this.awaited.add(neighbor);
   }
 
   /**
@@ -99,34 +99,34 @@ export class Segment {
     neighbor: Neighbor,
     sample: NeighborSample | undefined,
     sentAt: number,
-    nowSeconds: number,
+    now: number,
   ): boolean {
     const branch = this.branches.get(neighbor);
     if (branch && sample) {
       const all = [...this.destinations.loads.byDestination.keys()];
-      branch.heard = new Set(all.filter((to) => neighbor.prober.hears(to, nowSeconds)));
+      branch.heard = new Set(all.filter((to) => neighbor.prober.hears(to, now)));
       branch.confirmed = branch.heard;
       const tickAt = this.tickNearest(sentAt);
       const reading = branch.read(sample, this.atEgress.get(tickAt) ?? NO_QUEUE);
       this.lost.lostBytes += reading.sample.sentBytes * reading.sample.lossRatio;
       this.detector.observe(branch, reading, tickAt);
       const shared = this.sharedLinkOf(branch);
-      if (shared) shared.onReading(branch, reading, tickAt, this.settings, nowSeconds);
-      else branch.steer(reading, this.settings, nowSeconds);
+      if (shared) shared.onReading(branch, reading, tickAt, this.settings, now);
+      else branch.steer(reading, this.settings, now);
     }
     return this.awaited.delete(neighbor) && this.awaited.size === 0;
   }
 
   /** The limits that the filter is to apply now. */
-  updateLimits(nowSeconds: number): Map<Address, DestinationLimit> {
-    this.applied = this.followedBy(thresholdOf, nowSeconds);
+  updateLimits(now: number): Map<Address, DestinationLimit> {
+    this.applied = this.followedBy(thresholdOf, now);
     for (const queue of this.queues) queue.isOverruled = this.applied.overruled.has(queue);
     return describe(this.applied);
   }
 
   /** The limits that would follow from another tag of each queue than its threshold. */
-  limitsBy(tagOf: TagOf, nowSeconds: number): Map<Address, DestinationLimit> {
-    return describe(this.followedBy(tagOf, nowSeconds));
+  limitsBy(tagOf: TagOf, now: number): Map<Address, DestinationLimit> {
+    return describe(this.followedBy(tagOf, now));
   }
 
   /** The tag to which the segment holds a destination. Infinity if it does not. */
@@ -147,14 +147,14 @@ export class Segment {
     return shared ? [branch, shared] : [branch];
   }
 
-  private followedBy(tagOf: TagOf, nowSeconds: number): FollowedLimits<SwitchQueue> {
+  private followedBy(tagOf: TagOf, now: number): FollowedLimits<SwitchQueue> {
     const { destinations, hasUnknownListeners } = this;
     const listeners = [...this.branches.values()].map((branch) => ({
       // A guess must not keep a destination open while another silent port makes its pause.
       heard:
         (branch.bottleneck?.k ?? TAG_INFINITY) < TAG_INFINITY ? branch.heard : branch.confirmed,
       path: this.pathTo(branch),
-      isSilent: branch.neighbor.prober.isSilent(nowSeconds),
+      isSilent: branch.neighbor.prober.isSilent(now),
     }));
     return followedLimits(listeners, {
       follow: this.settings.follow,
@@ -185,12 +185,12 @@ export class Segment {
     return Math.max(applied.tag, isSlowest ? Math.min(...others) : Math.max(...others));
   }
 
-  private readEgress(nowSeconds: number, { qdisc, passed }: BottleneckReading): void {
-    const latest = qdisc && this.egressSignal.sample(nowSeconds, qdisc, passed);
+  private readEgress(now: number, { qdisc, passed }: BottleneckReading): void {
+    const latest = qdisc && this.egressSignal.sample(now, qdisc, passed);
     this.egressSamples = latest ? [...this.egressSamples, latest].slice(-EGRESS_INTERVALS) : [];
     const lossRatio = Math.max(0, most(this.egressSamples.map((sample) => sample.lossRatio)));
     const waitSeconds = latest?.queueDelaySeconds ?? 0;
-    remember(this.atEgress, nowSeconds, { waitSeconds, lossRatio }, ROUNDS_REMEMBERED);
+    remember(this.atEgress, now, { waitSeconds, lossRatio }, ROUNDS_REMEMBERED);
   }
 
   private tickNearest(sentAt: number): number {
@@ -202,9 +202,9 @@ export class Segment {
   }
 
   /** A shared link whose members have changed starts again, since it measured other traffic. */
-  private followDetector(nowSeconds: number): void {
+  private followDetector(now: number): void {
     for (const { members } of this.sharedLinks.filter(({ isFutile }) => isFutile)) {
-      this.detector.dissolve(members, nowSeconds);
+      this.detector.dissolve(members, now);
       for (const member of members) member.restartIfMisled();
     }
     this.sharedLinks = this.detector.groups.map(
@@ -219,9 +219,9 @@ export class Segment {
    * A port may be so overloaded that no probe gets through to say what it carries. Its controller
    * finds that out with a brief pause, which must then cover all that no other neighbour hears.
    */
-  private suspectUnclaimed(due: PortQueue[], nowSeconds: number): void {
+  private suspectUnclaimed(due: PortQueue[], now: number): void {
     const isUnheard = ({ neighbor, bottleneck }: PortQueue): boolean =>
-      neighbor.prober.unansweredSeconds(nowSeconds) > UNANSWERED_SECONDS &&
+      neighbor.prober.unansweredSeconds(now) > UNANSWERED_SECONDS &&
       (bottleneck?.usableRate ?? Infinity) === Infinity;
     if (!due.some(isUnheard)) return;
     const unclaimed = new Set(this.destinations.loads.byDestination.keys());

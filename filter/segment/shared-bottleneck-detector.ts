@@ -124,9 +124,9 @@ export class SharedBottleneckDetector<T extends object> {
   }
 
   /** Gives up a group, because steering it as one link does not help. */
-  dissolve(group: ReadonlySet<T>, nowSeconds: number): void {
+  dissolve(group: ReadonlySet<T>, now: number): void {
     this.groups = this.groups.filter((one) => one !== group);
-    for (const member of group) this.apartUntil.set(member, nowSeconds + APART_SECONDS);
+    for (const member of group) this.apartUntil.set(member, now + APART_SECONDS);
   }
 
   remove(who: T): void {

@@ -93,14 +93,14 @@ export class SharedBottleneck extends SwitchQueue {
     reading: NeighborReading,
     sentAt: number,
     settings: LinkSettings,
-    nowSeconds: number,
+    now: number,
   ): void {
     const round = this.rounds.get(sentAt);
     if (!round) return;
-    if (round.outcome) return branch.steer(beyond(reading, round.outcome), settings, nowSeconds);
+    if (round.outcome) return branch.steer(beyond(reading, round.outcome), settings, now);
     round.readings.set(branch, reading);
     round.awaited.delete(branch);
-    if (round.awaited.size === 0) this.close(sentAt, round, settings, nowSeconds);
+    if (round.awaited.size === 0) this.close(sentAt, round, settings, now);
   }
 
   /**

@@ -1,7 +1,7 @@
 import type { Address } from '../../wire/ip/address.js';
 import { asIfObeyed } from '../as-if-obeyed.js';
 import { Bottleneck } from '../bottleneck.js';
-import type { Demand } from '../demand.js';
+import type { DestinationDemand } from '../demand.js';
 import { QueueTraffic } from '../queue-traffic.js';
 import type { LinkSettings } from '../settings.js';
 import { scaled, withWait, type NeighborReading } from './attribution.js';
@@ -20,7 +20,7 @@ export abstract class SwitchQueue {
   inheritedTag = Infinity;
   /** Made with its first traffic, since most neighbours on a large segment have none. */
   private active: { bottleneck: Bottleneck; traffic: QueueTraffic; startedAt: number } | undefined;
-  private demands = new Map<Address, Demand>();
+  private demands = new Map<Address, DestinationDemand>();
   private atLastTick = { passedBytes: 0, allowedBytes: 0 };
   private allowedShare = 1;
   private readonly carriedRate = { mean: 0, most: 0 };
@@ -38,25 +38,25 @@ export abstract class SwitchQueue {
   }
 
   /** Call once an interval. */
-  count(demands: Map<Address, Demand>): void {
+  count(demands: Map<Address, DestinationDemand>): void {
     this.active?.traffic.count(demands.values(), this.active.bottleneck.k);
     this.demands = demands;
   }
 
   /** Call when it is probed. `packetBytes` is the mean on the link. */
-  tick(nowSeconds: number, packetBytes: number, settings: LinkSettings): void {
-    const active = this.startIfNeeded(settings, nowSeconds);
+  tick(now: number, packetBytes: number, settings: LinkSettings): void {
+    const active = this.startIfNeeded(settings, now);
     if (!active) return;
     const { offeredBytes, passedBytes, allowedBytes } = active.traffic;
     const before = this.atLastTick;
     const share = (allowedBytes - before.allowedBytes) / (passedBytes - before.passedBytes);
     this.allowedShare = (this.isOverruled && share) || 1;
     this.atLastTick = { passedBytes, allowedBytes };
-    const neighbor = livenessOf(this.neighbors, nowSeconds);
+    const neighbor = livenessOf(this.neighbors, now);
     // A controller pauses only for a silence that it has seen begin under its load.
-    const ageSeconds = nowSeconds - active.startedAt;
+    const ageSeconds = now - active.startedAt;
     if (neighbor) neighbor.unansweredSeconds = Math.min(neighbor.unansweredSeconds, ageSeconds);
-    active.bottleneck.tick(nowSeconds, {
+    active.bottleneck.tick(now, {
       offeredBytes,
       passed: { packets: Math.round(allowedBytes / packetBytes), bytes: allowedBytes },
       neighbor,
@@ -65,13 +65,13 @@ export abstract class SwitchQueue {
   }
 
   /** Takes a reading from which the earlier queues on the way have been taken off. */
-  steer(reading: NeighborReading, settings: LinkSettings, nowSeconds: number): void {
-    const bottleneck = this.startIfNeeded(settings, nowSeconds)?.bottleneck;
+  steer(reading: NeighborReading, settings: LinkSettings, now: number): void {
+    const bottleneck = this.startIfNeeded(settings, now)?.bottleneck;
     if (!bottleneck) return;
     if (bottleneck.measured.samples === 0) {
       // It starts late, and would take the queue that it finds for the path's base delay.
       const idle = { ...scaled(withWait(reading, 0).sample, 0), spanSeconds: 0, lossRatio: 0 };
-      bottleneck.onSample({ ...idle, destinations: undefined }, nowSeconds);
+      bottleneck.onSample({ ...idle, destinations: undefined }, now);
     }
     const { sample, waitSeconds } = reading;
     const { carriedRate } = this;
@@ -81,7 +81,7 @@ export abstract class SwitchQueue {
     carriedRate.most = Math.max(carriedRate.most, carriedRate.mean);
     const isObeyed = this.allowedShare >= 1;
     const seen = isObeyed ? sample : asIfObeyed(sample, this.allowedShare, waitSeconds);
-    bottleneck.onSample(seen, nowSeconds);
+    bottleneck.onSample(seen, now);
   }
 
   /**
@@ -95,12 +95,12 @@ export abstract class SwitchQueue {
     this.atLastTick = { passedBytes: 0, allowedBytes: 0 };
   }
 
-  private startIfNeeded(settings: LinkSettings, nowSeconds: number): SwitchQueue['active'] {
+  private startIfNeeded(settings: LinkSettings, now: number): SwitchQueue['active'] {
     if (this.heard.size === 0) return this.active;
     return (this.active ??= {
-      bottleneck: new Bottleneck(settings, nowSeconds),
+      bottleneck: new Bottleneck(settings, now),
       traffic: new QueueTraffic(),
-      startedAt: nowSeconds,
+      startedAt: now,
     });
   }
 }

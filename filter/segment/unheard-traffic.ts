@@ -12,14 +12,14 @@ export class UnheardTraffic {
   private bytes = 0;
   private provenAt = -Infinity;
 
-  wasSeenLately(nowSeconds: number): boolean {
-    return nowSeconds - this.provenAt < MEMORY_SECONDS;
+  wasSeenLately(now: number): boolean {
+    return now - this.provenAt < MEMORY_SECONDS;
   }
 
-  onSample({ sentBytes, meantBytes = sentBytes }: NeighborSample, nowSeconds: number): void {
+  onSample({ sentBytes, meantBytes = sentBytes }: NeighborSample, now: number): void {
     const isPartial = meantBytes < HEARD_SHARE * sentBytes;
     this.samples = isPartial ? this.samples + 1 : 0;
     this.bytes = isPartial ? this.bytes + sentBytes - meantBytes : 0;
-    if (this.samples >= PROOF.samples && this.bytes > PROOF.bytes) this.provenAt = nowSeconds;
+    if (this.samples >= PROOF.samples && this.bytes > PROOF.bytes) this.provenAt = now;
   }
 }

@@ -13,16 +13,16 @@ const MAX_RANGES = 84;
 const MAX_IGNORED_IN_KERNEL = 40;
 
 /** Sorted, of the last 32 bits of addresses. */
-export type Ranges = [first: number, last: number][];
+export type AddressRanges = [first: number, last: number][];
 
 /** Covers the destinations. Where they are too many, it also covers the smallest gaps between. */
-export function rangesOf(destinations: readonly Address[]): Ranges {
+export function rangesOf(destinations: readonly Address[]): AddressRanges {
   const words = Uint32Array.from(destinations, (address) =>
     typeof address === 'number' ? address : Number(address & 0xffff_ffffn),
   ).sort();
   const gaps = words.subarray(1).map((word, i) => word - words[i]);
   const widestClosed = Math.max(1, gaps.sort().at(-MAX_RANGES) ?? 0);
-  const ranges: Ranges = [];
+  const ranges: AddressRanges = [];
   for (const word of words) {
     const last = ranges.at(-1);
     if (last && word - last[1] <= widestClosed) last[1] = word;
@@ -31,7 +31,7 @@ export function rangesOf(destinations: readonly Address[]): Ranges {
   return ranges;
 }
 
-function programOf(ranges: Ranges, ignored: readonly number[]): Line[] {
+function programOf(ranges: AddressRanges, ignored: readonly number[]): Line[] {
   return [
     [OP.LD_WORD, SKF_AD.PKTTYPE],
     [OP.JEQ, PACKET_OUTGOING, '', 'no'],
@@ -72,7 +72,7 @@ export class DepartureTap {
   private ignored = new Set<number>();
 
   /** Leaves out the interfaces whose indexes are `ignored`. Give the busiest of them first. */
-  watch(ranges: Ranges, ignored: readonly number[]): void {
+  watch(ranges: AddressRanges, ignored: readonly number[]): void {
     const watched = `${ranges.join()} ${ignored.join()}`;
     if (watched === this.watched) return;
     attachFilter(this.fd, programOf(ranges, ignored));

@@ -12,7 +12,7 @@ export class Sampling {
   strideBytes = 1;
   private bytes = 0;
 
-  constructor(private sinceSeconds: number) {}
+  constructor(private startedAt: number) {}
 
   /** How many like it a sampled packet stands for. */
   weigh(bytes: number): number {
@@ -21,12 +21,12 @@ export class Sampling {
   }
 
   /** Call when all samples so far have been weighed. True if the stride has changed. */
-  review(nowSeconds: number): boolean {
-    const seconds = nowSeconds - this.sinceSeconds;
+  review(now: number): boolean {
+    const seconds = now - this.startedAt;
     if (seconds < REVIEW_SECONDS) return false;
     const ideal = Math.max(1, this.bytes / seconds / SAMPLES_A_SECOND);
     this.bytes = 0;
-    this.sinceSeconds = nowSeconds;
+    this.startedAt = now;
     if (Math.abs(Math.log2(ideal / this.strideBytes)) < 1) return false;
     this.strideBytes = 2 ** Math.round(Math.log2(ideal));
     return true;

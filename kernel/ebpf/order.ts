@@ -4,17 +4,17 @@ import type { Hook } from './tc.js';
 /** Our programs on one egress hook run in this order, whichever was attached first. */
 const STAGES = ['tufnet_tag', 'tufnet_filter', 'tufnet_untag'];
 
-interface Attachment {
+interface ProgramAttachment {
   readonly index: number;
   readonly hook: Hook;
   readonly program: LoadedProgram;
   isInPlace(): boolean;
 }
 
-const stageOf = ({ program }: Attachment): number => STAGES.indexOf(program.name);
+const stageOf = ({ program }: ProgramAttachment): number => STAGES.indexOf(program.name);
 
 /** This process's attachments of one kind. */
-export class HookOrder<A extends Attachment> extends Set<A> {
+export class HookOrder<A extends ProgramAttachment> extends Set<A> {
   /** Those that must run before this one, the nearest first. */
   before(own: A): A[] {
     return [...this]

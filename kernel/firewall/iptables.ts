@@ -25,7 +25,7 @@ export interface TableRules {
 export const NO_RULES: TableRules = { chains: {}, jumps: [] };
 
 /** Our part of a table, as it is. */
-interface Found {
+interface InstalledRules {
   chains: string[];
   /** The jumps to delete, as iptables names them, or else as nf_tables does. */
   jumps: string[];
@@ -93,7 +93,7 @@ export class IptablesTable {
     return text;
   }
 
-  private async list(wanted: TableRules): Promise<Found> {
+  private async list(wanted: TableRules): Promise<InstalledRules> {
     const text = await this.save();
     // With a rule in the table that only nft can show, it lists none, and still succeeds.
     if (/^# Table .* is incompatible/m.test(text)) return this.listNative(wanted);
@@ -112,7 +112,7 @@ export class IptablesTable {
     return { ...ours, chains, jumps: jumps.map((rule) => rule.text), nftJumps: [] };
   }
 
-  private listNative(wanted: TableRules): Found {
+  private listNative(wanted: TableRules): InstalledRules {
     const inTable = (item: { family?: Family; table: string }): boolean =>
       item.family === this.family && item.table === this.table;
     const chains = listNftChains()

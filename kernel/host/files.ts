@@ -60,14 +60,14 @@ export function deviceBytes(fd: number): number {
   return check(lseek(fd, 0, SEEK_END), 'measure the device');
 }
 
-interface Threaded {
+interface ThreadedCall {
   async(fd: number, done: (error: Error | null, result: number) => void): void;
 }
 
 /** Flushes the whole file system that holds `fd`: one wait, where each file's `fsync` is one. */
 export function syncFileSystem(fd: number): Promise<void> {
   return new Promise((resolve, reject) => {
-    bind<Threaded>('int syncfs(int)').async(fd, (error, result) => {
+    bind<ThreadedCall>('int syncfs(int)').async(fd, (error, result) => {
       if (error || result < 0) reject(error ?? new Error('the file system could not be flushed'));
       else resolve();
     });

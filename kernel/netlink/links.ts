@@ -24,7 +24,7 @@ const IFLA = {
 const IFLA_INFO_KIND = 1;
 const IFF = { UP: 1, LOOPBACK: 8, POINTOPOINT: 0x10, LOWER_UP: 0x10000 } as const;
 
-export interface Link {
+export interface KernelLink {
   name: string;
   index: number;
   mtu: number;
@@ -48,12 +48,12 @@ export interface Link {
 export class Links {
   private readonly netlink = new Netlink(NETLINK_ROUTE);
 
-  list(): Link[] {
+  list(): KernelLink[] {
     const request = Buffer.alloc(IFINFOMSG_BYTES);
     return this.netlink.request('list interfaces', RTM_GETLINK, NLM_F.DUMP, request).map(linkOf);
   }
 
-  get(index: number): Link | undefined {
+  get(index: number): KernelLink | undefined {
     const request = Buffer.alloc(IFINFOMSG_BYTES);
     request.writeInt32LE(index, 4);
     try {
@@ -80,7 +80,7 @@ export function watchLinks(onChange: (indexes: Set<number> | undefined) => void)
   });
 }
 
-function linkOf(body: Buffer): Link {
+function linkOf(body: Buffer): KernelLink {
   const attributes = attributesOf(body, IFINFOMSG_BYTES);
   const flags = body.readUInt32LE(8);
   const kind = stringOf(

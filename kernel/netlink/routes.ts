@@ -18,7 +18,7 @@ const ANY_ADDRESS = new Map<number, Address>([
 const RTNL_FAMILY = { IPMR: 128, IP6MR: 129 } as const;
 
 /** Where this machine sends packets for a prefix, which may be one of groups. */
-export interface Route {
+export interface UnicastRoute {
   to: Prefix;
   /** Undefined on the link itself, and when there are several paths. */
   gateway?: Address;
@@ -65,8 +65,8 @@ export function listMulticastRoutes(family: Family): MulticastRoute[] {
 }
 
 /** Those of every table but the kernel's own local one. Slow with a full Internet table. */
-export function listRoutes(): { unicast: Route[]; multicast: MulticastRoute[] } {
-  const unicast: Route[] = [];
+export function listRoutes(): { unicast: UnicastRoute[]; multicast: MulticastRoute[] } {
+  const unicast: UnicastRoute[] = [];
   const multicast: MulticastRoute[] = [];
   for (const body of dumpAll('list routes', RTM_GETROUTE, RTMSG_BYTES)) {
     const attributes = attributesOf(body, RTMSG_BYTES);

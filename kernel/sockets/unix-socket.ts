@@ -12,7 +12,7 @@ const connect = bind<(fd: number, address: Pointer, length: number) => number>(
 );
 
 /** The process that began to listen, by the kernel's word. One outside our pid namespace is 0. */
-export interface Listener {
+export interface ListeningProcess {
   pid: number;
   uid: number;
 }
@@ -37,7 +37,7 @@ export function bindUnix(path: string): number {
 }
 
 /** Connects without waiting. */
-export function connectUnix(path: string): { socket: Socket; listener: Listener } {
+export function connectUnix(path: string): { socket: Socket; listener: ListeningProcess } {
   const address = addressOf(path);
   const fd = openSocket(AF_UNIX, SOCK_STREAM, 0, 'a Unix socket');
   const ucred = new Uint32Array(3);

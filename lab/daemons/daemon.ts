@@ -9,7 +9,7 @@ import type { Program, ProgramOptions } from '../host/program.js';
 /** The start of a command line that runs this package's `tufnet`. */
 export const TUFNET = [process.execPath, join(PACKAGE_ROOT, 'dist/cli/main.js')];
 
-export interface Daemon {
+export interface LabDaemon {
   program: Program;
   configFile: string;
   controlSocket: string;
@@ -40,7 +40,7 @@ export async function startDaemon(
   node: Node,
   config: object,
   { wrapper = [], command = TUFNET, flags = [], ...options }: DaemonOptions = {},
-): Promise<Daemon> {
+): Promise<LabDaemon> {
   const configFile = join(node.folder, 'tufnet.yaml');
   const controlSocket = join(node.folder, 'control.sock');
   const writeConfig = (content: object): void =>

@@ -6,7 +6,7 @@ import type { LinkFilter, Variant } from '../../scenario/model.js';
 import type { LinkTrace } from '../../scenario/results/trace.js';
 import type { WallClock } from '../run/clock.js';
 import { daemonConfig } from './config.js';
-import { startDaemon, type Daemon } from './daemon.js';
+import { startDaemon, type LabDaemon } from './daemon.js';
 import { ResponderChanges } from './responder-changes.js';
 import type { Network } from '../network/network.js';
 import { Readings } from '../run/readings.js';
@@ -21,7 +21,7 @@ export class LabDaemons {
   private constructor(
     private readonly variant: Variant,
     private readonly network: Network,
-    private readonly daemons: Map<string, Daemon>,
+    private readonly daemons: Map<string, LabDaemon>,
   ) {}
 
   /** Resolves when every filter hears its neighbour. */
@@ -30,7 +30,7 @@ export class LabDaemons {
     network: Network,
     strategyFile?: string,
   ): Promise<LabDaemons> {
-    const daemons = new Map<string, Daemon>();
+    const daemons = new Map<string, LabDaemon>();
     const launches = new Map<string, Promise<void>>();
     const launch = async (node: string): Promise<void> => {
       const config = variant.tuf && daemonConfig(node, variant, network);
@@ -73,7 +73,7 @@ export class LabDaemons {
 
   private async follow(
     node: string,
-    daemon: Daemon,
+    daemon: LabDaemon,
     clock: WallClock,
   ): Promise<[string, FilterTrace][]> {
     const { variant, network } = this;
@@ -94,7 +94,7 @@ export class LabDaemons {
 }
 
 /** If the daemon has just died, this throws what it printed, which says more than a broken socket. */
-async function statusOf({ program, controlSocket }: Daemon): Promise<Status> {
+async function statusOf({ program, controlSocket }: LabDaemon): Promise<Status> {
   try {
     return await readStatus(controlSocket);
   } catch (error) {

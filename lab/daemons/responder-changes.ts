@@ -3,7 +3,7 @@ import type { Link, Variant } from '../../scenario/model.js';
 import type { Network } from '../network/network.js';
 import type { WallClock } from '../run/clock.js';
 import { daemonConfig } from './config.js';
-import { startDaemon, type Daemon } from './daemon.js';
+import { startDaemon, type LabDaemon } from './daemon.js';
 
 type Change = Link['responderChanges'][number] & { device: string };
 
@@ -16,7 +16,7 @@ export class ResponderChanges {
 
   constructor(
     private readonly node: string,
-    private daemon: Daemon,
+    private daemon: LabDaemon,
     private readonly variant: Variant,
     private readonly network: Network,
   ) {

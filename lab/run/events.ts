@@ -11,7 +11,7 @@ export async function routeGroups(variant: Variant, network: Network): Promise<v
 
 async function route(flow: Flow, at: number, variant: Variant, network: Network): Promise<void> {
   if (!flow.multicast) return;
-  const present = flow.receivers.filter((r) => r.joinSeconds <= at && at < r.leaveSeconds);
+  const present = flow.receivers.filter((r) => r.joinAt <= at && at < r.leaveAt);
   const nodes = present.map(({ node }) => node);
   await network.multicast(groupOf(flow, variant.flows.indexOf(flow)), flow.from, nodes);
 }
@@ -41,7 +41,7 @@ export async function playEvents(
       ];
     }),
     ...variant.flows.map((flow) => {
-      const times = new Set(flow.receivers.flatMap((r) => [r.joinSeconds, r.leaveSeconds]));
+      const times = new Set(flow.receivers.flatMap((r) => [r.joinAt, r.leaveAt]));
       times.delete(0);
       const events = [...times].sort((a, b) => a - b).map((atSeconds) => ({ atSeconds }));
       return inTurn(events, ({ atSeconds }) => route(flow, atSeconds, variant, network));

@@ -14,7 +14,7 @@ import { meterQueue } from './queue-meter.js';
 import { runFfmpeg } from '../traffic/ffmpeg.js';
 import { DatagramScheduler } from '../traffic/pacer.js';
 import { runTcp } from '../traffic/tcp.js';
-import type { Stage, Traffic } from '../traffic/stage.js';
+import type { LabRun, MeasuredFlow } from '../traffic/lab-run.js';
 import { runTfmcc } from '../traffic/tfmcc.js';
 import { runUdp } from '../traffic/udp.js';
 import { runVideo } from '../traffic/video.js';
@@ -23,7 +23,7 @@ import { preflight } from '../host/preflight.js';
 const LEAD_SECONDS = 0.1;
 const NOTABLE = { stallSeconds: 0.1, skippedRatio: 0.005 };
 
-type TrafficByKind = Record<Flow['kind'], (flow: Flow, stage: Stage) => Promise<Traffic>>;
+type TrafficByKind = Record<Flow['kind'], (flow: Flow, labRun: LabRun) => Promise<MeasuredFlow>>;
 
 const TRAFFIC: TrafficByKind = {
   udp: runUdp,
@@ -65,16 +65,16 @@ async function run(
     const daemons = await LabDaemons.start(variant, network, strategyFile);
     context.signal.throwIfAborted();
     const clock = new WallClock(over.signal, LEAD_SECONDS);
-    const stage: Stage = {
+    const labRun: LabRun = {
       variant,
       network,
       clock,
       pacer: new DatagramScheduler(clock),
       seed: context.seed,
-      endSeconds: variant.durationSeconds + drainSeconds(variant),
+      endAt: variant.durationSeconds + drainSeconds(variant),
       remarks: new Set(),
     };
-    return await play(stage, daemons, context, kinds);
+    return await play(labRun, daemons, context, kinds);
   } finally {
     callOff();
     context.signal.removeEventListener('abort', callOff);
@@ -83,21 +83,21 @@ async function run(
 }
 
 async function play(
-  stage: Stage,
+  labRun: LabRun,
   daemons: LabDaemons,
   { onProgress }: RunContext,
   kinds: TrafficByKind,
 ): Promise<Trace> {
-  const { variant, network, clock, pacer, remarks } = stage;
+  const { variant, network, clock, pacer, remarks } = labRun;
   const meter = (link: Link, index: number): ReturnType<typeof meterQueue>[] =>
     link.filter || link.bitsPerSecond < Infinity
       ? [meterQueue(link, network.links[index].from, variant, clock)]
       : [];
   const [traffic, queues, filters] = await Promise.all([
-    Promise.all(variant.flows.map((flow) => kinds[flow.kind](flow, stage))),
+    Promise.all(variant.flows.map((flow) => kinds[flow.kind](flow, labRun))),
     Promise.all(variant.links.flatMap(meter)),
     daemons.watch(clock, remarks),
-    pacer.run(stage.endSeconds),
+    pacer.run(labRun.endAt),
     playEvents(variant, network, clock),
     clock.every(0.25, 0, variant.durationSeconds, () => onProgress(clock.now())),
   ]);
@@ -105,11 +105,11 @@ async function play(
     flows: traffic.map(({ flow }) => flow),
     receivers: traffic.flatMap(({ receivers }) => receivers),
     links: queues.map((queue) => ({ ...queue, ...filters.get(queue.link) })),
-    remarks: [...remarks, ...remarksOnLoad(stage)],
+    remarks: [...remarks, ...remarksOnLoad(labRun)],
   };
 }
 
-function remarksOnLoad({ variant, clock, pacer }: Stage): string[] {
+function remarksOnLoad({ variant, clock, pacer }: LabRun): string[] {
   const [stall, skipped] = [clock.worstStallSeconds, pacer.skippedRatio];
   const signs = [
     stall > NOTABLE.stallSeconds && `the lab stalled for up to ${stall.toFixed(2)} s`,

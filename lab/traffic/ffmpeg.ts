@@ -4,26 +4,26 @@ import type { Flow } from '../../scenario/model.js';
 import type { ReceiverTrace } from '../../scenario/results/trace.js';
 import { formatEndpoint } from '../../wire/ip/address.js';
 import { listen, openListener } from './listener.js';
-import { destinationOf, runUntil, TTL, type Stage, type Traffic } from './stage.js';
-import { Tally } from './tally.js';
+import { destinationOf, runUntil, TTL, type LabRun, type MeasuredFlow } from './lab-run.js';
+import { DatagramMeter } from './datagram-meter.js';
 
 /** The rest of the transport stream is headers, tables and padding. */
 const VIDEO_PART = 0.85;
 /** The same bytes again on loopback, at a port that no tagger takes, tell what was sent when. */
 const COPY_PORT_OFFSET = 4000;
 
-interface Seen {
+interface SeenDatagram {
   digest: string;
   bytes: number;
   seconds: number;
 }
 
 /** A live MPEG-2 transport stream at a constant rate, from ffmpeg as it comes. */
-export async function runFfmpeg(flow: Flow, stage: Stage): Promise<Traffic> {
-  const { variant, clock } = stage;
-  const { address, ports } = destinationOf(flow, stage);
-  const source = stage.network.node(flow.from);
-  const noteIn = (list: Seen[]) => (payload: Buffer) => {
+export async function runFfmpeg(flow: Flow, labRun: LabRun): Promise<MeasuredFlow> {
+  const { variant, clock } = labRun;
+  const { address, ports } = destinationOf(flow, labRun);
+  const source = labRun.network.node(flow.from);
+  const noteIn = (list: SeenDatagram[]) => (payload: Buffer) => {
     const digest = createHash('sha256').update(payload).digest('binary');
     list.push({ digest, bytes: payload.length, seconds: clock.now() });
   };
@@ -35,21 +35,21 @@ export async function runFfmpeg(flow: Flow, stage: Stage): Promise<Traffic> {
     (target) => `udp://${target}?pkt_size=${payloadBytes}&ttl=${TTL}`,
   );
 
-  const sent: Seen[] = [];
-  const arrivals = flow.receivers.map((): Seen[] => []);
+  const sent: SeenDatagram[] = [];
+  const arrivals = flow.receivers.map((): SeenDatagram[] => []);
   const copies = openListener(source, ports[0] + COPY_PORT_OFFSET, 'ipv4').on(
     'message',
     noteIn(sent),
   );
   await Promise.all([
-    ...flow.receivers.map((receiver, i) => listen(flow, receiver, stage, noteIn(arrivals[i]))),
-    clock.until(flow.startSeconds).then(() => {
+    ...flow.receivers.map((receiver, i) => listen(flow, receiver, labRun, noteIn(arrivals[i]))),
+    clock.until(flow.startAt).then(() => {
       const ffmpeg = source.spawn(commandFor(streamRate, urls));
-      return runUntil(ffmpeg, clock, flow.stopSeconds);
+      return runUntil(ffmpeg, clock, flow.stopAt);
     }),
   ]).finally(() => copies.close());
 
-  const tally = new Tally(flow, variant);
+  const tally = new DatagramMeter(flow, variant);
   const sendTimes = new Map<string, number[]>();
   for (const { digest, bytes, seconds } of sent) {
     tally.add(seconds, bytes);
@@ -57,7 +57,10 @@ export async function runFfmpeg(flow: Flow, stage: Stage): Promise<Traffic> {
     sendTimes.get(digest)?.push(seconds);
   }
   const receivers = flow.receivers.map(({ node }, i): ReceiverTrace => {
-    const [arrived, delivered] = [new Tally(flow, variant), new Tally(flow, variant)];
+    const [arrived, delivered] = [
+      new DatagramMeter(flow, variant),
+      new DatagramMeter(flow, variant),
+    ];
     for (const { digest, bytes, seconds } of arrivals[i]) {
       arrived.add(seconds, bytes);
       // Datagrams of nothing but padding are all alike: take the latest that it can have been.

@@ -11,7 +11,7 @@ import { UDP_FAMILIES } from '../../kernel/sockets/udp-family.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
 import { type Family, formatAddress } from '../../wire/ip/address.js';
 import { joinGroup, type Node } from '../network/node.js';
-import { destinationOf, stayOf, type Stage } from './stage.js';
+import { destinationOf, stayOf, type LabRun } from './lab-run.js';
 
 const BUFFER_BYTES = 8 << 20;
 
@@ -31,13 +31,13 @@ export function openListener(node: Node, port: number, family: Family): Socket {
 export async function listen(
   flow: Flow,
   receiver: Receiver,
-  stage: Stage,
+  labRun: LabRun,
   onDatagram: (payload: Buffer, portIndex: number) => void,
 ): Promise<void> {
-  const { address, ports } = destinationOf(flow, stage);
-  const local = stage.network.port(receiver.node, flow.from);
-  const [from, to] = stayOf(receiver, stage);
-  if (from > 0) await stage.clock.until(from);
+  const { address, ports } = destinationOf(flow, labRun);
+  const local = labRun.network.port(receiver.node, flow.from);
+  const [from, to] = stayOf(receiver, labRun);
+  if (from > 0) await labRun.clock.until(from);
   const sockets: Socket[] = [];
   try {
     for (const port of ports) {
@@ -47,7 +47,7 @@ export async function listen(
       sockets.push(socket);
       if (flow.multicast) joinGroup(socket, formatAddress(address), local);
     }
-    await stage.clock.until(to);
+    await labRun.clock.until(to);
   } finally {
     for (const socket of sockets) socket.close();
   }

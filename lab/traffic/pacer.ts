@@ -31,8 +31,8 @@ export class DatagramScheduler {
     if (value) this.sources.push({ datagrams, next: value, send });
   }
 
-  /** Ends after the last datagram, or at `endSeconds` if even skipping cannot keep up. */
-  async run(endSeconds: number): Promise<void> {
+  /** Ends after the last datagram, or at `endAt` if even skipping cannot keep up. */
+  async run(endAt: number): Promise<void> {
     const { clock, sources } = this;
     for (let inARow = 0; sources.length > 0; inARow++) {
       const source = sources.reduce((a, b) => (b.next.atSeconds < a.next.atSeconds ? b : a));
@@ -47,7 +47,7 @@ export class DatagramScheduler {
       this.due++;
       if (now - source.next.atSeconds > MAX_LATE_SECONDS) this.skipped++;
       else source.send(source.next);
-      if (now >= endSeconds) return;
+      if (now >= endAt) return;
       const { value } = source.datagrams.next();
       if (value) source.next = value;
       else sources.splice(sources.indexOf(source), 1);

@@ -4,7 +4,7 @@ import { acceptTcp, connectTcp, dataSegments, listenTcp } from '../../kernel/soc
 import { TCP_TIMESTAMP_BYTES, tcpHeaderBytes } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import { Readings } from '../run/readings.js';
-import { destinationOf, stayOf, type Stage, type Traffic } from './stage.js';
+import { destinationOf, stayOf, type LabRun, type MeasuredFlow } from './lab-run.js';
 
 const MIN_SEGMENT_BYTES = 76;
 const ACCEPT_EVERY_SECONDS = 0.005;
@@ -13,21 +13,21 @@ const ACCEPT_EVERY_SECONDS = 0.005;
  * A bulk transfer by the kernel's TCP. Rates come from its segment counters, because what the
  * application reads stalls and jumps at every loss.
  */
-export async function runTcp(flow: Flow, stage: Stage): Promise<Traffic> {
-  const { variant, network, clock } = stage;
+export async function runTcp(flow: Flow, labRun: LabRun): Promise<MeasuredFlow> {
+  const { variant, network, clock } = labRun;
   const [receiver] = flow.receivers;
-  const { address, ports } = destinationOf(flow, stage);
+  const { address, ports } = destinationOf(flow, labRun);
   const server = { address, port: ports[0] };
   const segment = Math.max(flow.payloadBytes[0], MIN_SEGMENT_BYTES);
   const packetBytes = segment + tcpHeaderBytes(flow.family);
-  const [joins, leaves] = stayOf(receiver, stage);
-  const [from, to] = [Math.max(joins, flow.startSeconds), Math.min(leaves, flow.stopSeconds)];
+  const [joins, leaves] = stayOf(receiver, labRun);
+  const [from, to] = [Math.max(joins, flow.startAt), Math.min(leaves, flow.stopAt)];
   const readings = new Readings<{ sent: number; received: number }>(variant);
 
   const sockets: Socket[] = [];
   const adopt = (fd: number): Socket =>
     new Socket({ fd }).on('error', ({ message }) => {
-      if (clock.now() < to) stage.remarks.add(`The connection of ${flow.name} broke: ${message}.`);
+      if (clock.now() < to) labRun.remarks.add(`The connection of ${flow.name} broke: ${message}.`);
     });
   const listener = network.node(receiver.node).inside(() => listenTcp(server));
   try {

@@ -7,7 +7,7 @@ import { TUFNET } from '../daemons/daemon.js';
 import type { Port } from '../network/node.js';
 import { addressOf } from '../network/subnet.js';
 import { Readings } from '../run/readings.js';
-import { destinationOf, stayOf, type Stage, type Traffic } from './stage.js';
+import { destinationOf, stayOf, type LabRun, type MeasuredFlow } from './lab-run.js';
 
 const MAX_INTERVAL_SECONDS = 0.1;
 
@@ -28,16 +28,16 @@ interface EndpointProgram {
 }
 
 /** `tufnet send` and `tufnet recv`, as a user runs them. */
-export async function runTfmcc(flow: Flow, stage: Stage): Promise<Traffic> {
+export async function runTfmcc(flow: Flow, labRun: LabRun): Promise<MeasuredFlow> {
   const [sender, ...receivers] = await Promise.all([
-    send(flow, stage),
-    ...flow.receivers.map((receiver) => receive(flow, receiver, stage)),
+    send(flow, labRun),
+    ...flow.receivers.map((receiver) => receive(flow, receiver, labRun)),
   ]);
   return { flow: sender, receivers };
 }
 
-async function send(flow: Flow, stage: Stage): Promise<FlowTrace> {
-  const { variant, network } = stage;
+async function send(flow: Flow, labRun: LabRun): Promise<FlowTrace> {
+  const { variant, network } = labRun;
   const tagged = leavesTagged(flow, variant);
   const rateFlag = (flag: string, rate = Infinity): string[] =>
     rate < Infinity ? [flag, `${Math.round(rate)}bit`] : [];
@@ -45,7 +45,7 @@ async function send(flow: Flow, stage: Stage): Promise<FlowTrace> {
     flow.receivers.map(({ node }) => [addressOf(network.port(node, flow.from), flow.family), node]),
   );
   const clr: NonNullable<FlowTrace['clr']> = [];
-  const sent = await runEndpoint(flow, stage, {
+  const sent = await runEndpoint(flow, labRun, {
     args: [
       ...['send', '--packet-size', String(ipBytes(flow.payloadBytes[0], tagged, flow.family))],
       ...(tagged ? ['--b0', String(variant.b0)] : ['--no-tag']),
@@ -56,7 +56,7 @@ async function send(flow: Flow, stage: Stage): Promise<FlowTrace> {
       ...rateFlag('--max-rate', flow.bitsPerSecond),
     ],
     port: network.port(flow.from, flow.receivers[0].node),
-    stay: [flow.startSeconds, flow.stopSeconds],
+    stay: [flow.startAt, flow.stopAt],
     signal: 'SIGTERM',
     onLine(line, atSeconds) {
       const node = nodes.get(hostOf(line.clr?.address ?? '')) ?? null;
@@ -71,11 +71,11 @@ function hostOf(endpoint: string): string {
   return /^\[(.*)\]|^([\d.]+):\d+$/.exec(endpoint)?.slice(1).join('') ?? endpoint;
 }
 
-async function receive(flow: Flow, receiver: Receiver, stage: Stage): Promise<ReceiverTrace> {
-  const rate = await runEndpoint(flow, stage, {
+async function receive(flow: Flow, receiver: Receiver, labRun: LabRun): Promise<ReceiverTrace> {
+  const rate = await runEndpoint(flow, labRun, {
     args: ['recv'],
-    port: stage.network.port(receiver.node, flow.from),
-    stay: stayOf(receiver, stage),
+    port: labRun.network.port(receiver.node, flow.from),
+    stay: stayOf(receiver, labRun),
     signal: receiver.killed ? 'SIGKILL' : 'SIGTERM',
   });
   return { flow: flow.name, node: receiver.node, rate };
@@ -84,12 +84,12 @@ async function receive(flow: Flow, receiver: Receiver, stage: Stage): Promise<Re
 /** Runs one sending or receiving command for its stay, and returns the rate that it reported. */
 export async function runEndpoint(
   flow: Flow,
-  stage: Stage,
+  labRun: LabRun,
   endpoint: EndpointProgram,
 ): Promise<Series> {
-  const { variant, clock } = stage;
+  const { variant, clock } = labRun;
   const { args, port, stay } = endpoint;
-  const { address, ports } = destinationOf(flow, stage);
+  const { address, ports } = destinationOf(flow, labRun);
   const interval = Math.min(variant.sampleSeconds, MAX_INTERVAL_SECONDS);
   const readings = new Readings<number>(variant);
   await clock.until(stay[0]);
@@ -117,6 +117,6 @@ export async function runEndpoint(
   await Promise.race([program.exited, clock.until(stay[1])]);
   // A receiver exits by itself when the stream has ended.
   if (program.running) await program.stop(endpoint.signal);
-  else if (clock.now() < flow.stopSeconds) throw program.failure();
+  else if (clock.now() < flow.stopAt) throw program.failure();
   return readings.bitsPerSecond((bytes) => bytes);
 }

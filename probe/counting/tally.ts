@@ -9,7 +9,7 @@ import type { Counts } from '../counts.js';
 import { DestinationTable, type Destination } from './destinations.js';
 
 /** Running totals of the tagged packets at one end of a link, as kernel/ebpf/counting/tally.h. */
-export class Tally {
+export class TaggedTally {
   packets = 0;
   bytes = 0;
   readonly destinations = new DestinationTable();

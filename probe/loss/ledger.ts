@@ -58,7 +58,7 @@ interface Account {
 }
 
 /** An interval's heard entries, apart from those that the neighbour joined during it. */
-interface Unsettled extends LedgerInterval {
+interface UnsettledInterval extends LedgerInterval {
   hadJoin: boolean;
 }
 
@@ -70,7 +70,7 @@ interface Unsettled extends LedgerInterval {
 export class LossLedger {
   private readonly accounts = new Map<number, Account>();
   private readonly deficit = new Deficit();
-  private held: Unsettled | undefined;
+  private held: UnsettledInterval | undefined;
   private recentLoss = 0;
 
   isMeant(key: number): boolean {
@@ -82,7 +82,7 @@ export class LossLedger {
     { entries, pooledBytes }: LedgerInterval,
     mayLeave: boolean,
     order: Order,
-    nowSeconds: number,
+    now: number,
   ): Settlement {
     const known = new Balance();
     const unheard = entries.filter(({ heard, sentBytes }) => !heard && sentBytes > 0);
@@ -99,17 +99,17 @@ export class LossLedger {
 
     const meant = entries.filter(({ key }) => this.isMeant(key));
     const steady = meant.filter(({ heard }) => heard);
-    for (const { key } of heard) this.open(key, nowSeconds, known);
+    for (const { key } of heard) this.open(key, now, known);
     this.held = { entries: steady, pooledBytes, hadJoin: steady.length < heard.length };
     if (!mayLeave || !steady.some(({ isGroup }) => isGroup))
       this.close(this.held, () => false, known);
 
     for (const [key, { heardAt }] of this.accounts) {
-      if (nowSeconds - heardAt > FORGET_SECONDS) this.accounts.delete(key);
+      if (now - heardAt > FORGET_SECONDS) this.accounts.delete(key);
     }
     const counted = pooledBytes > 0 ? new Set([...meant, ...heard]) : meant;
     const settlement = {
-      ...this.lossOf(known, order, nowSeconds),
+      ...this.lossOf(known, order, now),
       meantBytes: 0,
       receivedBytes: pooledBytes,
     };
@@ -121,7 +121,7 @@ export class LossLedger {
   }
 
   private close(
-    interval: Unsettled,
+    interval: UnsettledInterval,
     mayHaveLeft: (entry: LedgerEntry) => boolean,
     known: Balance,
   ): void {

@@ -10,7 +10,7 @@ import { QueueingDelay } from '../queueing-delay.js';
 import type { NeighborSample } from '../sample.js';
 import { DestinationLosses } from './destination-losses.js';
 import { byBucket, byDestination, type Exchange } from './intervals.js';
-import { Hearing } from './hearing.js';
+import { HeardBuckets } from './heard-buckets.js';
 import { LossLedger } from './ledger.js';
 import { ProbeOrder } from './probe-order.js';
 
@@ -41,11 +41,11 @@ export class LinkMeter {
   private hasDelay = false;
   /** The IP payload of a mean packet, in the last interval that had any. */
   private packetBytes = 1500;
-  private readonly hearing = new Hearing();
+  private readonly heardBuckets = new HeardBuckets();
   /** Buckets in which the last interval had header tags that a released neighbour cannot count. */
   private uncountedBuckets: number[] = [];
   /** The neighbour's clock, when nothing was last known to have been sent. */
-  private idle: { sentAt: number; arrivalSeconds: number } | undefined;
+  private idle: { sentAt: number; arrivedAt: number } | undefined;
 
   /** `packets` of the last reply. */
   get since(): number {
@@ -58,20 +58,20 @@ export class LinkMeter {
   }
 
   /** Beyond the destinations that it lists, one may be taken for another in its bucket. */
-  hears(destination: Address, nowSeconds: number): boolean {
+  hears(destination: Address, now: number): boolean {
     const id = destinationId(destination);
     if (this.uncountedBuckets.includes(bucketOf(id))) return true;
     const extension = this.last?.reply.extension;
     if (extension && this.ledger.isMeant(id)) return true;
-    const inBucket = this.hearing.hears(bucketOf(id), nowSeconds);
+    const inBucket = this.heardBuckets.hears(bucketOf(id), now);
     return inBucket && !extension?.complete && !this.watched.includes(id);
   }
 
   /** Nothing was sent from the last probe until `seconds`, so the next sample starts there. */
   wasIdleUntil(seconds: number): void {
     if (!this.last) return;
-    const arrivalSeconds = this.last.reply.arrivalSeconds + seconds - this.last.sentAt;
-    this.idle = { sentAt: seconds, arrivalSeconds };
+    const arrivedAt = this.last.reply.arrivedAt + seconds - this.last.sentAt;
+    this.idle = { sentAt: seconds, arrivedAt };
   }
 
   forget(): void {
@@ -91,7 +91,7 @@ export class LinkMeter {
     const { last: before, idle } = this;
     this.last = after;
     this.idle = undefined;
-    const transitSeconds = after.reply.arrivalSeconds - after.sentAt;
+    const transitSeconds = after.reply.arrivedAt - after.sentAt;
     this.delay.update({ rttSeconds, transitSeconds });
     if (!before || !areComparable(before, after)) {
       this.ledger = new LossLedger();
@@ -100,7 +100,7 @@ export class LinkMeter {
     }
     const { sent, sentAt, reply } = after;
     const spanSeconds = sentAt - (idle ?? before).sentAt;
-    const receivedSeconds = reply.arrivalSeconds - (idle ?? before.reply).arrivalSeconds;
+    const receivedSeconds = reply.arrivedAt - (idle ?? before.reply).arrivedAt;
     const uncounted = reply.readsHeaderTags ? undefined : headerTaggedBetween(before.sent, sent);
     this.uncountedBuckets = uncounted?.buckets ?? [];
     const uncountedBytes = (uncounted?.share ?? 0) * (sent.bytes - before.sent.bytes);
@@ -132,7 +132,7 @@ export class LinkMeter {
     const interval = extension
       ? byDestination(before, after, arrivedBytes)
       : byBucket(before, after);
-    const { heardShare, payloadBytes } = this.hearing.update(before, after);
+    const { heardShare, payloadBytes } = this.heardBuckets.update(before, after);
     if (sentPackets > 0) this.packetBytes = payloadBytes / sentPackets || this.packetBytes;
 
     const waitSeconds = this.delay.seconds;
@@ -147,7 +147,7 @@ export class LinkMeter {
 
     const { mostAheadBytes } = order;
     const mayBeLate = order.mayBeLate || this.losses.mayBeLate;
-    const mayLeave = this.hearing.isSelective(now);
+    const mayLeave = this.heardBuckets.isSelective(now);
     const counted = this.ledger.settle(
       interval,
       mayLeave,
@@ -206,8 +206,7 @@ function arrivedBetween(before: ProbeReply, after: ProbeReply): number {
 /** After lost replies, the flows of the last interval stand for the whole span. */
 function competitionBetween(before: ProbeReply, after: ProbeReply): Competition | undefined {
   // The responder reads its sketch as it replies.
-  const seconds =
-    after.arrivalSeconds + after.holdSeconds - (before.arrivalSeconds + before.holdSeconds);
+  const seconds = after.arrivedAt + after.holdSeconds - (before.arrivedAt + before.holdSeconds);
   if (!before.extension || !after.extension || seconds <= 0) return undefined;
   const bytes = (after.extension.otherBytes - before.extension.otherBytes) >>> 0;
   const flows = after.extension.flows.map(({ id, share }) => flowOf(id, share * bytes));

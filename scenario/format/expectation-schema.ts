@@ -20,8 +20,8 @@ export interface Selection {
   /** From 0. */
   layer?: number;
   /** By default the variant's `settleSeconds` and `durationSeconds`. */
-  fromSeconds?: number;
-  toSeconds?: number;
+  fromTime?: number;
+  toTime?: number;
 }
 
 export interface Expectation extends Selection {
@@ -62,8 +62,8 @@ function toSelection(given: z.infer<z.ZodObject<typeof selectionKeys>>): Selecti
     links: given.link,
     figure: given.figure,
     layer: given.layer && given.layer - 1,
-    fromSeconds: given.from,
-    toSeconds: given.to,
+    fromTime: given.from,
+    toTime: given.to,
   };
   return Object.fromEntries(Object.entries(selection).filter(([, value]) => value !== undefined));
 }

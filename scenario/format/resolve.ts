@@ -100,10 +100,10 @@ function resolveFlow(flow: Flow, variant: Variant, path: Path): Flow {
   if (!flow.multicast && receivers.length > 1) {
     throw new ScenarioError(to, 'a TCP or unicast flow has one receiver');
   }
-  if (flow.startSeconds >= durationSeconds) {
+  if (flow.startAt >= durationSeconds) {
     throw new ScenarioError([...path, 'start'], 'must come before the end of the run');
   }
-  return { ...flow, receivers, stopSeconds: Math.min(flow.stopSeconds, durationSeconds) };
+  return { ...flow, receivers, stopAt: Math.min(flow.stopAt, durationSeconds) };
 }
 
 function resolveClass(given: LinkClass, flows: Flow[], nodes: string[], path: Path): LinkClass {
@@ -123,11 +123,11 @@ export function checkSelection(selection: Selection, variant: Variant, path: Pat
   ] as const) {
     for (const glob of globs ?? []) matching(glob, names, key, [...path, key]);
   }
-  const { fromSeconds = variant.settleSeconds, toSeconds = variant.durationSeconds } = selection;
-  if (toSeconds > variant.durationSeconds) {
+  const { fromTime = variant.settleSeconds, toTime = variant.durationSeconds } = selection;
+  if (toTime > variant.durationSeconds) {
     throw new ScenarioError([...path, 'to'], 'lies after the end of the run');
   }
-  if (fromSeconds >= toSeconds) {
-    throw new ScenarioError(path, `the window from ${fromSeconds} s to ${toSeconds} s is empty`);
+  if (fromTime >= toTime) {
+    throw new ScenarioError(path, `the window from ${fromTime} s to ${toTime} s is empty`);
   }
 }

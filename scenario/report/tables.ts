@@ -89,8 +89,8 @@ export function flowTable({ variant }: Summary): Markup {
     ['Offers', offered, 'rate'],
     ['Weight', (flow) => (flow.weight === 1 ? NaN : flow.weight), 'number'],
     ['Guarantee', (flow) => flow.guarantee || NaN, 'rate'],
-    ['Starts', (flow) => flow.startSeconds, 'seconds'],
-    ['Stops', (flow) => Math.min(flow.stopSeconds, variant.durationSeconds), 'seconds'],
+    ['Starts', (flow) => flow.startAt, 'seconds'],
+    ['Stops', (flow) => Math.min(flow.stopAt, variant.durationSeconds), 'seconds'],
   ]);
 }
 

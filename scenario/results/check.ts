@@ -147,13 +147,13 @@ function titleOf(expectation: Expectation): string {
   return words.filter(Boolean).join(' ');
 }
 
-function placeOf({ flows, nodes, links, layer, fromSeconds, toSeconds }: Selection): string[] {
+function placeOf({ flows, nodes, links, layer, fromTime, toTime }: Selection): string[] {
   return [
     layer === undefined ? '' : `in layer ${layer + 1}`,
     flows ? `of ${flows.join(', ')}` : '',
     nodes ? `at ${nodes.join(', ')}` : '',
     links ? `on ${links.join(', ')}` : '',
-    fromSeconds === undefined ? '' : `from ${fromSeconds} s`,
-    toSeconds === undefined ? '' : `to ${toSeconds} s`,
+    fromTime === undefined ? '' : `from ${fromTime} s`,
+    toTime === undefined ? '' : `to ${toTime} s`,
   ];
 }

@@ -88,7 +88,7 @@ export class Measurements {
   ofReceiver(metric: ScenarioMetric, receiver: ObservedReceiver, query: Query = {}): number {
     const samples = this.present(receiver, query);
     const cut = (series?: Series): Series => samples.map((i) => series?.[i] ?? NaN);
-    const { layer, fromSeconds = this.variant.settleSeconds } = query;
+    const { layer, fromTime = this.variant.settleSeconds } = query;
     const { source } = receiver;
     switch (metric) {
       case 'sent':
@@ -114,7 +114,7 @@ export class Measurements {
       case 'recovery': {
         const settled = this.settledFrom(cut(receiver.rate), cut(receiver.share), query);
         const seconds = (samples[settled] ?? Infinity) * this.variant.sampleSeconds;
-        return Math.max(0, seconds - fromSeconds);
+        return Math.max(0, seconds - fromTime);
       }
       case 'clr_time':
         return source?.clr ? this.timeToClr(source.clr, receiver.node, query) : NaN;
@@ -158,10 +158,10 @@ export class Measurements {
   }
 
   /** The samples whose middle lies in the window. */
-  samples({ fromSeconds, toSeconds }: Selection): number[] {
+  samples({ fromTime, toTime }: Selection): number[] {
     const { settleSeconds, durationSeconds, sampleSeconds } = this.variant;
-    const [first, end] = [fromSeconds ?? settleSeconds, toSeconds ?? durationSeconds].map(
-      (seconds) => Math.round(seconds / sampleSeconds),
+    const [first, end] = [fromTime ?? settleSeconds, toTime ?? durationSeconds].map((seconds) =>
+      Math.round(seconds / sampleSeconds),
     );
     return Array.from({ length: end - first }, (_, i) => first + i);
   }
@@ -182,12 +182,12 @@ export class Measurements {
   }
 
   private timeToClr(changes: NonNullable<FlowTrace['clr']>, node: string, query: Query): number {
-    const { fromSeconds = this.variant.settleSeconds, toSeconds = Infinity } = query;
-    if (changes.findLast(({ atSeconds }) => atSeconds <= fromSeconds)?.node === node) return 0;
+    const { fromTime = this.variant.settleSeconds, toTime = Infinity } = query;
+    if (changes.findLast(({ atSeconds }) => atSeconds <= fromTime)?.node === node) return 0;
     const change = changes.find(
-      (c) => c.node === node && c.atSeconds > fromSeconds && c.atSeconds <= toSeconds,
+      (c) => c.node === node && c.atSeconds > fromTime && c.atSeconds <= toTime,
     );
-    return (change?.atSeconds ?? Infinity) - fromSeconds;
+    return (change?.atSeconds ?? Infinity) - fromTime;
   }
 }
 

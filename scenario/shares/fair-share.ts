@@ -66,8 +66,8 @@ export function fairShares(variant: Variant): ReceiverShare[] {
   );
 
   const events = [
-    ...variant.flows.flatMap((flow) => [flow.startSeconds, flow.stopSeconds]),
-    ...rows.flatMap(({ receiver }) => [receiver.joinSeconds, receiver.leaveSeconds]),
+    ...variant.flows.flatMap((flow) => [flow.startAt, flow.stopAt]),
+    ...rows.flatMap(({ receiver }) => [receiver.joinAt, receiver.leaveAt]),
   ];
   const samples = rows[0].share.length;
   const sampleOf = (seconds: number): number =>
@@ -84,8 +84,8 @@ export function fairShares(variant: Variant): ReceiverShare[] {
     const seconds = (edges[i - 1] + 0.5) * variant.sampleSeconds;
     const active = rows.filter(
       ({ flow, receiver }) =>
-        seconds >= Math.max(flow.startSeconds, receiver.joinSeconds) &&
-        seconds < Math.min(flow.stopSeconds, receiver.leaveSeconds),
+        seconds >= Math.max(flow.startAt, receiver.joinAt) &&
+        seconds < Math.min(flow.stopAt, receiver.leaveAt),
     );
     const weights = weightsOf(new Set(active.filter((row) => row.pooled).map((row) => row.flow)));
     const claims = active.map(({ flow, demand, limit, path, priority }) => {

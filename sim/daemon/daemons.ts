@@ -2,26 +2,26 @@ import { CeilingReporter, type Bypasses } from '../../ceiling/reporter.js';
 import type { Link } from '../../scenario/model.js';
 import type { Address } from '../../wire/ip/address.js';
 import { FilteredLink } from './filtered-link.js';
-import type { Attachment, Network } from '../net/network.js';
-import type { Branch, Egress } from '../net/packet.js';
-import type { Port } from '../net/port.js';
+import type { SegmentMember, SimNetwork } from '../net/network.js';
+import type { TreeBranch, Egress } from '../net/packet.js';
+import type { SimPort } from '../net/port.js';
 import { Responder } from './responder.js';
 
 /** The daemon of one node. It sees a packet's way round the filters in the tree that it follows. */
-class Daemon implements Bypasses {
+class SimDaemon implements Bypasses {
   private readonly reporter = new CeilingReporter(this);
   private readonly filters = new Map<Egress, FilteredLink>();
-  private readonly responders = new Map<Port, Responder>();
+  private readonly responders = new Map<SimPort, Responder>();
   private watched = new Set<Address>();
   private readonly unfiltered = new Set<Address>();
   private readonly joined = new Set<Address>();
 
   constructor(
-    private readonly network: Network,
+    private readonly network: SimNetwork,
     private readonly node: string,
   ) {}
 
-  addFilter(port: Port, filter: FilteredLink): void {
+  addFilter(port: SimPort, filter: FilteredLink): void {
     const { clock, variant } = this.network;
     const interval = variant.probeIntervalSeconds;
     if (this.filters.size === 0) {
@@ -34,7 +34,7 @@ class Daemon implements Bypasses {
     this.reporter.setFilters([...this.filters.values()].map(({ loop }) => loop.destinations));
   }
 
-  responderOn(attachment: Attachment): Responder {
+  responderOn(attachment: SegmentMember): Responder {
     const { port } = attachment;
     const responder =
       this.responders.get(port) ?? new Responder(this.network, attachment, this.reporter);
@@ -60,7 +60,7 @@ class Daemon implements Bypasses {
     return this.joined.has(destination);
   }
 
-  private notice({ flow: { destination, isProbe }, children, receive }: Branch): void {
+  private notice({ flow: { destination, isProbe }, children, receive }: TreeBranch): void {
     if (isProbe) return;
     if (receive) this.joined.add(destination);
     else this.joined.delete(destination);
@@ -69,17 +69,17 @@ class Daemon implements Bypasses {
     }
   }
 
-  private tick(nowSeconds: number): void {
-    for (const filter of this.filters.values()) filter.tick(this.reporter.upstream(nowSeconds));
-    this.reporter.tick(nowSeconds);
+  private tick(now: number): void {
+    for (const filter of this.filters.values()) filter.tick(this.reporter.upstream(now));
+    this.reporter.tick(now);
   }
 }
 
 /** A daemon on each node that filters a link or answers its probes. */
 export class Daemons {
-  private readonly byNode = new Map<string, Daemon>();
+  private readonly byNode = new Map<string, SimDaemon>();
 
-  constructor(private readonly network: Network) {}
+  constructor(private readonly network: SimNetwork) {}
 
   /** Undefined for a link that has no filter. */
   startFilter(link: Link): FilteredLink | undefined {
@@ -95,8 +95,8 @@ export class Daemons {
     return filtered;
   }
 
-  private on(node: string): Daemon {
-    const daemon = this.byNode.get(node) ?? new Daemon(this.network, node);
+  private on(node: string): SimDaemon {
+    const daemon = this.byNode.get(node) ?? new SimDaemon(this.network, node);
     this.byNode.set(node, daemon);
     return daemon;
   }

@@ -1,22 +1,28 @@
 import type { HeldBack } from '../../ceiling/held-back.js';
 import { followOf, pruneOf } from '../../config/filter-keys.js';
-import { LinkLoop, type Outgoing } from '../../filter/link-loop.js';
+import { LinkLoop, type NeighborRequest } from '../../filter/link-loop.js';
 import { Filter } from '../../filter/packet-filter.js';
 import type { LinkSettings, OtherMachines } from '../../filter/settings.js';
 import type { QdiscReading } from '../../probe/qdisc-signal.js';
 import type { Link, LinkFilter } from '../../scenario/model.js';
 import type { Address } from '../../wire/ip/address.js';
-import type { Network } from '../net/network.js';
-import type { Branch, Packet } from '../net/packet.js';
-import type { Port, PortFilter } from '../net/port.js';
-import { binOf, datagramOf, payloadBytesOf, type Answer, type Responder } from './responder.js';
-import type { Route } from '../net/route.js';
+import type { SimNetwork } from '../net/network.js';
+import type { TreeBranch, SimPacket } from '../net/packet.js';
+import type { SimPort, PortFilter } from '../net/port.js';
+import {
+  binOf,
+  datagramOf,
+  payloadBytesOf,
+  type ResponderAnswer,
+  type Responder,
+} from './responder.js';
+import type { DeliveryTree } from '../net/delivery-tree.js';
 
 /** A daemon that wakes reads the waiting replies first. */
 const TICK_AFTER_REPLIES_SECONDS = 1e-6;
 
 /** As the daemon reads it: netem's delay line is in the root's backlog, and in no leaf's. */
-function readQdisc({ sentBytes, sentPackets, droppedPackets, qdisc }: Port): QdiscReading {
+function readQdisc({ sentBytes, sentPackets, droppedPackets, qdisc }: SimPort): QdiscReading {
   const { backlogBytes = 0, backlogPackets = 0 } = qdisc ?? {};
   const leaves = qdisc?.leaves.map((leaf, index) => ({
     id: String(index),
@@ -30,7 +36,7 @@ function readQdisc({ sentBytes, sentPackets, droppedPackets, qdisc }: Port): Qdi
   return { sentBytes, sentPackets, drops: droppedPackets, backlogBytes, backlogPackets, leaves };
 }
 
-function settingsOf(network: Network, filter: LinkFilter): LinkSettings {
+function settingsOf(network: SimNetwork, filter: LinkFilter): LinkSettings {
   const { b0, probeIntervalSeconds: intervalSeconds } = network.variant;
   const { settings: threshold, neighbors, prune, follow } = filter;
   return {
@@ -48,15 +54,15 @@ function settingsOf(network: Network, filter: LinkFilter): LinkSettings {
 export class FilteredLink implements PortFilter {
   readonly loop: LinkLoop;
   private readonly filter = new Filter();
-  private readonly port: Port;
-  private readonly toEach = new Map<Address, Route<Outgoing>>();
-  private readonly toAll: Route<Outgoing>;
+  private readonly port: SimPort;
+  private readonly toEach = new Map<Address, DeliveryTree<NeighborRequest>>();
+  private readonly toAll: DeliveryTree<NeighborRequest>;
   /** The first hop of each unicast flow, which stands in for the routing table. */
-  private readonly unicast = new Map<Address, Branch>();
+  private readonly unicast = new Map<Address, TreeBranch>();
   private isTickDue = false;
 
   constructor(
-    private readonly network: Network,
+    private readonly network: SimNetwork,
     link: Link,
     private readonly settings: LinkFilter,
     responders: readonly Responder[],
@@ -85,7 +91,7 @@ export class FilteredLink implements PortFilter {
     return this.loop.shared.k;
   }
 
-  admit(packet: Packet, branch: Branch): boolean {
+  admit(packet: SimPacket, branch: TreeBranch): boolean {
     const { flow } = branch;
     // Probes share the data's queue, but both ends count them apart from it.
     if (flow.isProbe) return true;
@@ -137,8 +143,8 @@ export class FilteredLink implements PortFilter {
   private connect(node: string, responder: Responder): void {
     const { network, loop } = this;
     const address = network.addressOf(responder.node);
-    const requests = network.route<Outgoing>(node, 'probe');
-    const answers = network.route<Answer>(responder.node, 'probe');
+    const requests = network.route<NeighborRequest>(node, 'probe');
+    const answers = network.route<ResponderAnswer>(responder.node, 'probe');
     answers.join(node, ({ payload }) => {
       const { clock } = network;
       const arrivedAt = clock.now;
@@ -158,7 +164,7 @@ export class FilteredLink implements PortFilter {
     const { network } = this;
     const branch = this.unicast.get(destination);
     if (!branch) return undefined;
-    for (let hop: Branch | undefined = branch; hop; hop = hop.children.at(0)) {
+    for (let hop: TreeBranch | undefined = branch; hop; hop = hop.children.at(0)) {
       if (hop.sender !== branch.sender) return network.addressOf(hop.sender);
     }
     return undefined;

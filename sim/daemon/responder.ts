@@ -1,5 +1,5 @@
 import type { CeilingReporter } from '../../ceiling/reporter.js';
-import type { Outgoing } from '../../filter/link-loop.js';
+import type { NeighborRequest } from '../../filter/link-loop.js';
 import { ArrivalCounter } from '../../probe/arrivals.js';
 import { answer, farewell } from '../../probe/responder.js';
 import { ipBytes } from '../../scenario/datagrams.js';
@@ -8,11 +8,11 @@ import { reportBytes, type CeilingReport } from '../../wire/neighbor/ceiling.js'
 import { UDP_HEADER_BYTES } from '../../wire/ip/ipv4.js';
 import { probeBytes, type ProbeReply, type ProbeRequest } from '../../wire/neighbor/probe.js';
 import { UNTAGGED } from '../../wire/tag/option.js';
-import type { Attachment, Network } from '../net/network.js';
-import type { Branch, FlowHeader, Packet } from '../net/packet.js';
-import type { Route } from '../net/route.js';
+import type { SegmentMember, SimNetwork } from '../net/network.js';
+import type { TreeBranch, FlowHeader, SimPacket } from '../net/packet.js';
+import type { DeliveryTree } from '../net/delivery-tree.js';
 
-export type Answer =
+export type ResponderAnswer =
   { kind: 'reply'; reply: ProbeReply } | { kind: 'report'; report: CeilingReport };
 
 export function binOf({ source, destination, port, protocol }: FlowHeader): number {
@@ -20,17 +20,20 @@ export function binOf({ source, destination, port, protocol }: FlowHeader): numb
 }
 
 /** What follows a tagged packet's IP headers. */
-export function payloadBytesOf({ bytes, isTagInHeader }: Packet, { family }: FlowHeader): number {
+export function payloadBytesOf(
+  { bytes, isTagInHeader }: SimPacket,
+  { family }: FlowHeader,
+): number {
   return bytes - ipBytes(0, !isTagInHeader, family) + UDP_HEADER_BYTES;
 }
 
-function udpBytesOf(message: Outgoing | Answer): number {
+function udpBytesOf(message: NeighborRequest | ResponderAnswer): number {
   if (message.kind === 'report') return reportBytes(message.report.ceilings);
   if (message.kind === 'ceilings') return message.request.bytes;
   return probeBytes(message.kind === 'reply' ? message.reply : message.request);
 }
 
-export function datagramOf<T extends Outgoing | Answer>(payload: T): Packet<T> {
+export function datagramOf<T extends NeighborRequest | ResponderAnswer>(payload: T): SimPacket<T> {
   const tagged = payload.kind === 'probe' && payload.tagged;
   return { bytes: ipBytes(udpBytesOf(payload), tagged), tag: UNTAGGED, payload };
 }
@@ -40,11 +43,11 @@ export class Responder {
   readonly node: string;
   /** Undefined while it is not running. */
   private arrivals: ArrivalCounter | undefined;
-  private readonly lastProbes = new Map<Route<Answer>, ProbeRequest>();
+  private readonly lastProbes = new Map<DeliveryTree<ResponderAnswer>, ProbeRequest>();
 
   constructor(
-    private readonly network: Network,
-    { node, link }: Attachment,
+    private readonly network: SimNetwork,
+    { node, link }: SegmentMember,
     private readonly reporter: CeilingReporter,
   ) {
     this.node = node;
@@ -60,14 +63,14 @@ export class Responder {
     }
   }
 
-  count(packet: Packet, { flow, sender }: Branch): void {
+  count(packet: SimPacket, { flow, sender }: TreeBranch): void {
     if (flow.isProbe) return;
     if (packet.tag < 0) return this.arrivals?.untagged.add(binOf(flow), packet.bytes);
     const from = Number(this.network.addressOf(sender));
     this.arrivals?.count(from, flow.destination, payloadBytesOf(packet, flow), packet.bytes);
   }
 
-  onRequest(sender: string, message: Outgoing, back: Route<Answer>): void {
+  onRequest(sender: string, message: NeighborRequest, back: DeliveryTree<ResponderAnswer>): void {
     const { arrivals, network, reporter } = this;
     const { now } = network.clock;
     if (!arrivals) return;

@@ -3,7 +3,7 @@ import { sessionObserver } from './observer.js';
 
 interface Round {
   number: number;
-  startSeconds: number;
+  startAt: number;
   /** Each receiver's own rate as the round began, by id, without the CLR. */
   rates: Map<number, number>;
   lowestRate: number;
@@ -35,7 +35,7 @@ export const feedback = sessionObserver(
         const others = [...members].filter((member) => !member.isClr);
         rounds.push({
           number,
-          startSeconds: clock.now,
+          startAt: clock.now,
           rates: new Map(others.map(({ id, rate }) => [id, rate])),
           lowestRate: others.reduce((lowest, { rate }) => Math.min(lowest, rate), Infinity),
           reported: [],
@@ -47,7 +47,7 @@ export const feedback = sessionObserver(
       const round = report && rounds.slice(-2).find((each) => each.number === report.round);
       const rate = report && !report.isClr ? round?.rates.get(report.receiver) : undefined;
       if (!round || rate === undefined || round.reported.push(rate) > 1) return;
-      round.firstReportRtts = (clock.now - round.startSeconds) / sender.maxRttSeconds;
+      round.firstReportRtts = (clock.now - round.startAt) / sender.maxRttSeconds;
     });
 
     return () => {
@@ -70,7 +70,7 @@ export const feedback = sessionObserver(
             title: `Feedback to ${flow.name}, without the CLR's`,
             xLabel: 'Start of the round (s)',
             yLabel: 'Reports in the round',
-            lines: [{ name: flow.name, points: whole.map((r, i) => [r.startSeconds, counts[i]]) }],
+            lines: [{ name: flow.name, points: whole.map((r, i) => [r.startAt, counts[i]]) }],
           },
         ],
       };

@@ -1,5 +1,5 @@
 import { UsageError } from '../../config/errors.js';
-import type { Network } from '../net/network.js';
+import type { SimNetwork } from '../net/network.js';
 import type { Source } from '../traffic/source.js';
 import { feedback } from './feedback.js';
 import { combine, type ObservedFigures } from './observer.js';
@@ -13,7 +13,7 @@ const OBSERVERS = [tags, redundancy, feedback, rttKnown, slowStart];
 export const FIGURE_NAMES = OBSERVERS.flatMap((observer) => observer.names);
 
 /** Starts the observers whose figures the variant's expectations name. */
-export function observeFigures(network: Network, sources: Source[]): () => ObservedFigures {
+export function observeFigures(network: SimNetwork, sources: Source[]): () => ObservedFigures {
   const wanted = network.variant.expectations.flatMap(({ figure }) => figure ?? []);
   const unknown = wanted.find((name) => !FIGURE_NAMES.includes(name));
   if (unknown !== undefined) {

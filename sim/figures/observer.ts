@@ -1,5 +1,5 @@
 import type { Figure, Plot } from '../../scenario/results/trace.js';
-import type { Network } from '../net/network.js';
+import type { SimNetwork } from '../net/network.js';
 import type { Source } from '../traffic/source.js';
 import { TfmccSession } from '../traffic/tfmcc.js';
 
@@ -12,7 +12,7 @@ export interface ObservedFigures {
 export interface Observer {
   readonly names: readonly string[];
   /** Starts watching; the function returned is called once the run is over. */
-  watch(network: Network, sources: Source[]): () => ObservedFigures;
+  watch(network: SimNetwork, sources: Source[]): () => ObservedFigures;
 }
 
 export function combine(parts: (() => ObservedFigures)[]): () => ObservedFigures {
@@ -29,11 +29,11 @@ export function combine(parts: (() => ObservedFigures)[]): () => ObservedFigures
 export function sessionObserver<Name extends string>(
   names: readonly Name[],
   watch: (
-    network: Network,
+    network: SimNetwork,
     session: TfmccSession,
   ) => () => { values: Record<Name, number>; plots?: Plot[] },
 ): Observer {
-  const watchOne = (network: Network, session: TfmccSession): (() => ObservedFigures) => {
+  const watchOne = (network: SimNetwork, session: TfmccSession): (() => ObservedFigures) => {
     const finish = watch(network, session);
     return () => {
       const { values, plots = [] } = finish();

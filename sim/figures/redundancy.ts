@@ -1,4 +1,4 @@
-import type { Branch } from '../net/packet.js';
+import type { TreeBranch } from '../net/packet.js';
 import type { Observer } from './observer.js';
 
 /**
@@ -9,14 +9,14 @@ export const redundancy: Observer = {
   names: ['redundancy'],
   watch(network, sources) {
     const { clock, variant } = network;
-    const before = new Map<Branch, number>();
+    const before = new Map<TreeBranch, number>();
     clock.at(variant.settleSeconds, () => {
       for (const { route } of sources) {
         for (const branch of route.branches.values()) before.set(branch, branch.sentBytes);
       }
     });
-    const carried = (branch: Branch): number => branch.sentBytes - (before.get(branch) ?? 0);
-    const mostReceived = (branch: Branch): number =>
+    const carried = (branch: TreeBranch): number => branch.sentBytes - (before.get(branch) ?? 0);
+    const mostReceived = (branch: TreeBranch): number =>
       branch.receive
         ? carried(branch)
         : branch.children.reduce((most, child) => Math.max(most, mostReceived(child)), 0);

@@ -12,7 +12,7 @@ export const rttKnown = sessionObserver(
   ({ clock }, { members, sender, watchers, flow }) => {
     const count = (): number => [...members].filter((member) => member.haveRtt).length;
     /** The time and the count as each round began. */
-    const points: [number, number][] = [[flow.startSeconds, 0]];
+    const points: [number, number][] = [[flow.startAt, 0]];
     let round = sender.rounds.count;
     watchers.push(() => {
       if (round === sender.rounds.count) return;

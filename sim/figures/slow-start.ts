@@ -9,7 +9,7 @@ export const slowStart = sessionObserver(
     watchers.push(() => {
       if (!Number.isNaN(seconds)) return;
       if (sender.slowStart) peak = Math.max(peak, sender.rate);
-      else seconds = clock.now - flow.startSeconds;
+      else seconds = clock.now - flow.startAt;
     });
     return () => ({
       values: { 'slow-start-peak-mbit': peak / 1e6, 'slow-start-seconds': seconds },

@@ -1,6 +1,6 @@
 import type { Link } from '../../scenario/model.js';
 import { rateOfTag } from '../../wire/tag/units.js';
-import type { Network } from '../net/network.js';
+import type { SimNetwork } from '../net/network.js';
 import { combine, type ObservedFigures, type Observer } from './observer.js';
 
 /** Tags are counted in bins of a twentieth of the mean threshold, up to one and a half times it. */
@@ -10,7 +10,7 @@ const BINS = 30;
 const EDGE_BINS = 4;
 const MAX_TAGS = 10_000_000;
 
-function watchLink(network: Network, link: Link): () => ObservedFigures {
+function watchLink(network: SimNetwork, link: Link): () => ObservedFigures {
   const { clock, variant } = network;
   const port = network.portsOf(link).forward;
   const tags: number[] = [];

@@ -5,7 +5,7 @@ import { packTag, unpackTag } from '../../wire/tag/header.js';
 import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import type { Clock } from '../clock.js';
 import type { Random } from '../../math/random.js';
-import type { Packet } from './packet.js';
+import type { SimPacket } from './packet.js';
 
 /** The far end of an untrusted link, where arriving UDP gets new tags. */
 export class Boundary {
@@ -19,7 +19,7 @@ export class Boundary {
   ) {}
 
   /** Returns the function that tags a new flow. With `per: source`, a source's flows share a tagger. */
-  retagger(source: string, family: Family): (packet: Packet) => Packet {
+  retagger(source: string, family: Family): (packet: SimPacket) => SimPacket {
     const tagger = this.bySource.get(source) ?? new FlowTagger({ b0: this.b0 }, this.random);
     if (this.per === 'source') this.bySource.set(source, tagger);
     return (packet) => {

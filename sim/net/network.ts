@@ -7,37 +7,37 @@ import { Clock, Timer } from '../clock.js';
 import { DelayLine } from '../delay-line.js';
 import { type Random, seededRandom } from '../../math/random.js';
 import { Boundary } from './boundary.js';
-import { Port } from './port.js';
-import { Branch, type FlowHeader, type Transit } from './packet.js';
-import { Route } from './route.js';
+import { SimPort } from './port.js';
+import { TreeBranch, type FlowHeader, type PacketCopy } from './packet.js';
+import { DeliveryTree } from './delivery-tree.js';
 
 /** Nodes count up from 10.0.0.1, or from fd00::1. */
 const hostAddress = (index: number, family: Family): Address =>
   family === 'ipv4' ? 0x0a00_0001 + index : (0xfd00n << 112n) + BigInt(index + 1);
 
 /** A node on a segment, and the link and port by which the segment's packets reach it. */
-export interface Attachment {
+export interface SegmentMember {
   node: string;
   link: Link;
-  port: Port;
+  port: SimPort;
 }
 
 export interface Duplex {
-  forward: Port;
-  reverse: Port;
+  forward: SimPort;
+  reverse: SimPort;
 }
 
-function deliver({ packet, branch }: Transit): void {
+function deliver({ packet, branch }: PacketCopy): void {
   branch.deliver(packet);
 }
 
 /** A variant's links, and the clock and seed that everything on them shares. */
-export class Network {
+export class SimNetwork {
   readonly clock = new Clock();
   private readonly topology: Topology;
   private readonly ports = new Map<Link, Duplex>();
-  private readonly boundaries = new Map<Port, Boundary>();
-  private readonly delayLines = new Map<number | string, DelayLine<Transit>>();
+  private readonly boundaries = new Map<SimPort, Boundary>();
+  private readonly delayLines = new Map<number | string, DelayLine<PacketCopy>>();
   private readonly nodeNumbers: Map<string, number>;
   private readonly switches: Set<string>;
   private sockets = 0;
@@ -85,19 +85,19 @@ export class Network {
     return hostAddress(this.nodeNumbers.get(node) as number, family);
   }
 
-  path(from: string, to: string): Port[] {
+  path(from: string, to: string): SimPort[] {
     return this.topology.path(from, to).map((hop) => this.portOf(hop));
   }
 
   /** The far end of a link, or all the nodes on the switches that it leads to. */
-  segmentOf(link: Link): Attachment[] {
+  segmentOf(link: Link): SegmentMember[] {
     return this.topology
       .segment(link, this.switches)
       .map((hop) => ({ node: hop.to, link: hop.link, port: this.portOf(hop) }));
   }
 
   /** The route of a flow's data. */
-  routeOf<T>(flow: Flow): Route<T> {
+  routeOf<T>(flow: Flow): DeliveryTree<T> {
     const group = flow.multicast ? groupOf(flow, this.variant.flows) : undefined;
     return this.route(flow.from, isTcp(flow) ? 'tcp' : 'udp', flow.family, flow.name, group);
   }
@@ -109,7 +109,7 @@ export class Network {
     family: Family = 'ipv4',
     name?: string,
     group?: Address,
-  ): Route<T> {
+  ): DeliveryTree<T> {
     const socket = this.sockets++;
     const headerTo = (receiver: string): FlowHeader => ({
       family,
@@ -120,23 +120,23 @@ export class Network {
       isProbe: traffic === 'probe',
       name,
     });
-    return new Route<T>(
+    return new DeliveryTree<T>(
       (to) => this.path(from, to),
       (port, receiver, parent) => {
         const sender = parent && this.switches.has(port.node) ? parent.sender : port.node;
-        const branch = new Branch(port, parent?.flow ?? headerTo(receiver), sender);
+        const branch = new TreeBranch(port, parent?.flow ?? headerTo(receiver), sender);
         if (traffic === 'udp') branch.retag = this.boundaries.get(port)?.retagger(from, family);
         return branch;
       },
     );
   }
 
-  private portOf({ link, forward }: Hop): Port {
+  private portOf({ link, forward }: Hop): SimPort {
     return this.portsOf(link)[forward ? 'forward' : 'reverse'];
   }
 
   /** Links of one fixed delay share a line, so that thousands of them need only one timer. */
-  private delayLineOf(link: Link, node: string, { qdisc }: Shape): DelayLine<Transit> {
+  private delayLineOf(link: Link, node: string, { qdisc }: Shape): DelayLine<PacketCopy> {
     const isFixed = link.changes.every((change) => change.delaySeconds === undefined);
     const key = qdisc === 'netem' ? 0 : isFixed ? link.delaySeconds : `${link.name} ${node}`;
     const delayLine = this.delayLines.get(key) ?? new DelayLine(this.clock, deliver);
@@ -147,8 +147,15 @@ export class Network {
   private addLink(link: Link): void {
     const { clock, variant } = this;
     const random = this.random(`link ${link.name}`);
-    const port = (node: string, shape: Shape): Port =>
-      new Port(clock, node, shape, link.delaySeconds, this.delayLineOf(link, node, shape), random);
+    const port = (node: string, shape: Shape): SimPort =>
+      new SimPort(
+        clock,
+        node,
+        shape,
+        link.delaySeconds,
+        this.delayLineOf(link, node, shape),
+        random,
+      );
     const forward = port(link.from, link);
     const reverse = port(link.to, link.reverse);
     this.ports.set(link, { forward, reverse });

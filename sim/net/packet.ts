@@ -1,7 +1,7 @@
 import type { Address, Family } from '../../wire/ip/address.js';
 
 /** An IP packet. Multicast copies share one, so nothing may change it on its way. */
-export interface Packet<T = unknown> {
+export interface SimPacket<T = unknown> {
   readonly bytes: number;
   /** `UNTAGGED` if it has none. */
   readonly tag: number;
@@ -27,26 +27,26 @@ export interface FlowHeader {
 
 /** The part of a port that a branch uses. */
 export interface Egress {
-  send(packet: Packet, branch: Branch): void;
-  arrive(packet: Packet, branch: Branch): void;
+  send(packet: SimPacket, branch: TreeBranch): void;
+  arrive(packet: SimPacket, branch: TreeBranch): void;
 }
 
 /** One copy of a packet, in a queue or on a wire. */
-export interface Transit {
-  readonly packet: Packet;
-  readonly branch: Branch;
+export interface PacketCopy {
+  readonly packet: SimPacket;
+  readonly branch: TreeBranch;
 }
 
 const PORTS_A_SOCKET = 8;
 
 /** What a qdisc with a queue for each flow tells flows apart by. No two of them collide. */
-export function flowKeyOf({ packet, branch }: Transit): number {
+export function flowKeyOf({ packet, branch }: PacketCopy): number {
   return PORTS_A_SOCKET * branch.flow.port + (packet.portOffset ?? 0);
 }
 
 /** One hop of a flow's tree. */
-export class Branch {
-  readonly children: Branch[] = [];
+export class TreeBranch {
+  readonly children: TreeBranch[] = [];
   /** Receivers at or beyond its end. Nothing is sent down a branch without any. */
   members = 0;
   queuedPackets = 0;
@@ -54,8 +54,8 @@ export class Branch {
   /** The rate that its socket asks of `fq`, which sees sockets only on their own host. */
   pacingBitsPerSecond = Infinity;
   /** Set if the node at its end is a boundary, which gives each packet a new tag. */
-  retag: ((packet: Packet) => Packet) | undefined = undefined;
-  receive: ((packet: Packet) => void) | undefined = undefined;
+  retag: ((packet: SimPacket) => SimPacket) | undefined = undefined;
+  receive: ((packet: SimPacket) => void) | undefined = undefined;
   onDeparture: (() => void) | undefined = undefined;
 
   constructor(
@@ -65,7 +65,7 @@ export class Branch {
     readonly sender: string,
   ) {}
 
-  deliver(arrived: Packet): void {
+  deliver(arrived: SimPacket): void {
     this.port.arrive(arrived, this);
     const packet = this.retag ? this.retag(arrived) : arrived;
     this.receive?.(packet);
@@ -73,6 +73,6 @@ export class Branch {
   }
 }
 
-export function forward(packet: Packet, branches: Branch[]): void {
+export function forward(packet: SimPacket, branches: TreeBranch[]): void {
   for (const branch of branches) if (branch.members > 0) branch.port.send(packet, branch);
 }

@@ -4,7 +4,7 @@ import type { Random } from '../../math/random.js';
 import type { LinkChange, Shape } from '../../scenario/model.js';
 import { createQdiscs, type PortQdiscs } from '../qdisc/create.js';
 import type { Qdisc } from '../qdisc/qdisc.js';
-import type { Branch, Egress, Packet, Transit } from './packet.js';
+import type { TreeBranch, Egress, SimPacket, PacketCopy } from './packet.js';
 
 /** What a kernel takes to forward a packet over a veth, so that no round trip is zero. */
 const HOP_SECONDS = 10e-6;
@@ -12,16 +12,16 @@ const HOP_SECONDS = 10e-6;
 /** Sees each packet before the queue, tagged or not, probes included. */
 export interface PortFilter {
   readonly k: number;
-  admit(packet: Packet, branch: Branch): boolean;
+  admit(packet: SimPacket, branch: TreeBranch): boolean;
 }
 
 /** One direction of a link: filter, queue, random loss, delay. */
-export class Port implements Egress {
+export class SimPort implements Egress {
   filter: PortFilter | undefined = undefined;
   /** Sees each packet that reaches the far end. */
-  onArrival: ((packet: Packet, branch: Branch) => void) | undefined = undefined;
+  onArrival: ((packet: SimPacket, branch: TreeBranch) => void) | undefined = undefined;
   /** Sees each packet that leaves the queue. */
-  tap: ((packet: Packet) => void) | undefined = undefined;
+  tap: ((packet: SimPacket) => void) | undefined = undefined;
   sentPackets = 0;
   sentBytes = 0;
   droppedPackets = 0;
@@ -38,7 +38,7 @@ export class Port implements Egress {
     /** As it was at the start of the run. */
     readonly shape: Shape,
     public delaySeconds: number,
-    private readonly delayLine: DelayLine<Transit>,
+    private readonly delayLine: DelayLine<PacketCopy>,
     private readonly random: Random,
   ) {
     this.lossRatio = shape.lossRatio;
@@ -63,7 +63,7 @@ export class Port implements Egress {
     this.drain(true);
   }
 
-  send(packet: Packet, branch: Branch): void {
+  send(packet: SimPacket, branch: TreeBranch): void {
     if (this.filter?.admit(packet, branch) === false) return;
     const transit = { packet, branch };
     if (!this.qdisc) return this.transmit(transit);
@@ -72,7 +72,7 @@ export class Port implements Egress {
     this.drain(false);
   }
 
-  arrive(packet: Packet, branch: Branch): void {
+  arrive(packet: SimPacket, branch: TreeBranch): void {
     this.onArrival?.(packet, branch);
   }
 
@@ -93,7 +93,7 @@ export class Port implements Egress {
     clock.set(this.departure, qdisc.readyAt);
   }
 
-  private transmit(transit: Transit): void {
+  private transmit(transit: PacketCopy): void {
     const { packet, branch } = transit;
     this.sentPackets++;
     this.sentBytes += packet.bytes;

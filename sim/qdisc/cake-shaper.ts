@@ -1,4 +1,4 @@
-import type { Transit } from '../net/packet.js';
+import type { PacketCopy } from '../net/packet.js';
 import { type Leaf, type Qdisc, TICK_SECONDS } from './qdisc.js';
 
 /**
@@ -25,17 +25,17 @@ export class CakeShaper implements Qdisc {
     return this.leaf.backlogPackets;
   }
 
-  enqueue(transit: Transit, now: number): void {
+  enqueue(transit: PacketCopy, now: number): void {
     this.leaf.enqueue(transit, now);
   }
 
-  peek(now: number): Transit | undefined {
+  peek(now: number): PacketCopy | undefined {
     const isBusy = this.freeAt > now + TICK_SECONDS;
     this.readyAt = isBusy && this.backlogPackets > 0 ? this.freeAt : Infinity;
     return isBusy ? undefined : this.leaf.peek(now);
   }
 
-  dequeue(now: number): Transit {
+  dequeue(now: number): PacketCopy {
     const transit = this.leaf.dequeue(now);
     this.freeAt = now + (8 * transit.packet.bytes) / this.bitsPerSecond;
     return transit;

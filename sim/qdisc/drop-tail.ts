@@ -1,10 +1,10 @@
 import { Fifo } from '../fifo.js';
-import type { Transit } from '../net/packet.js';
+import type { PacketCopy } from '../net/packet.js';
 import { Leaf, type OnDrop } from './qdisc.js';
 
 /** `bfifo`: one queue, which refuses a packet that does not fit. */
 export class DropTail extends Leaf {
-  private readonly packets = new Fifo<Transit>();
+  private readonly packets = new Fifo<PacketCopy>();
 
   constructor(
     private readonly limitBytes: number,
@@ -13,16 +13,16 @@ export class DropTail extends Leaf {
     super('bfifo', onDrop);
   }
 
-  peek(): Transit | undefined {
+  peek(): PacketCopy | undefined {
     return this.packets.peek();
   }
 
-  protected add(transit: Transit): void {
+  protected add(transit: PacketCopy): void {
     if (this.backlogBytes > this.limitBytes) this.drop(transit);
     else this.packets.push(transit);
   }
 
-  protected remove(): Transit {
-    return this.packets.shift() as Transit;
+  protected remove(): PacketCopy {
+    return this.packets.shift() as PacketCopy;
   }
 }

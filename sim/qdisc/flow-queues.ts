@@ -1,6 +1,6 @@
 import { MTU } from '../../scenario/shaping.js';
 import { Fifo } from '../fifo.js';
-import { flowKeyOf, type Transit } from '../net/packet.js';
+import { flowKeyOf, type PacketCopy } from '../net/packet.js';
 import { Leaf, type OnDrop } from './qdisc.js';
 
 /** What a flow may send in its turn: one Ethernet frame. */
@@ -34,7 +34,7 @@ export interface FlowQueuesSettings {
 }
 
 interface FlowQueue {
-  packets: Fifo<{ transit: Transit; enqueuedAt: number }>;
+  packets: Fifo<{ transit: PacketCopy; enqueuedAt: number }>;
   bytes: number;
   deficitBytes: number;
   isListed: boolean;
@@ -50,7 +50,7 @@ export class FlowQueues extends Leaf {
   private readonly newFlows = new Fifo<FlowQueue>();
   private readonly oldFlows = new Fifo<FlowQueue>();
   /** Chosen already, and waiting for the shaper. */
-  private head: Transit | undefined = undefined;
+  private head: PacketCopy | undefined = undefined;
 
   constructor(
     private readonly settings: FlowQueuesSettings,
@@ -59,11 +59,11 @@ export class FlowQueues extends Leaf {
     super(settings.kind, onDrop);
   }
 
-  peek(now: number): Transit | undefined {
+  peek(now: number): PacketCopy | undefined {
     return (this.head ??= this.choose(now));
   }
 
-  protected add(transit: Transit, now: number): void {
+  protected add(transit: PacketCopy, now: number): void {
     const flow = this.flowOf(transit);
     flow.packets.push({ transit, enqueuedAt: now });
     flow.bytes += transit.packet.bytes;
@@ -75,13 +75,13 @@ export class FlowQueues extends Leaf {
     if (this.backlogPackets > this.settings.limitPackets) this.makeRoom(now);
   }
 
-  protected remove(): Transit {
-    const transit = this.head as Transit;
+  protected remove(): PacketCopy {
+    const transit = this.head as PacketCopy;
     this.head = undefined;
     return transit;
   }
 
-  private flowOf(transit: Transit): FlowQueue {
+  private flowOf(transit: PacketCopy): FlowQueue {
     const key = flowKeyOf(transit);
     let flow = this.flows.get(key);
     if (!flow) {
@@ -98,13 +98,13 @@ export class FlowQueues extends Leaf {
     const keptBytes = fattest.bytes / 2;
     fattest.aqm.onOverflow(now);
     for (let left = this.settings.overflowBatch; left > 0 && fattest.bytes > keptBytes; left--) {
-      const { transit } = fattest.packets.shift() as { transit: Transit };
+      const { transit } = fattest.packets.shift() as { transit: PacketCopy };
       fattest.bytes -= transit.packet.bytes;
       this.drop(transit);
     }
   }
 
-  private choose(now: number): Transit | undefined {
+  private choose(now: number): PacketCopy | undefined {
     const { newFlows, oldFlows } = this;
     for (;;) {
       const list = newFlows.length > 0 ? newFlows : oldFlows;
@@ -124,7 +124,7 @@ export class FlowQueues extends Leaf {
     }
   }
 
-  private takeFrom(flow: FlowQueue, now: number): Transit | undefined {
+  private takeFrom(flow: FlowQueue, now: number): PacketCopy | undefined {
     for (let next = flow.packets.shift(); next; next = flow.packets.shift()) {
       const { transit, enqueuedAt } = next;
       flow.bytes -= transit.packet.bytes;

@@ -1,9 +1,9 @@
 import { Fifo } from '../fifo.js';
-import { flowKeyOf, type Transit } from '../net/packet.js';
+import { flowKeyOf, type PacketCopy } from '../net/packet.js';
 import { Leaf, type OnDrop, TICK_SECONDS } from './qdisc.js';
 
 interface PacedFlow {
-  packets: Fifo<Transit>;
+  packets: Fifo<PacketCopy>;
   bitsPerSecond: number;
   sendAt: number;
   /** Flows take turns: of those that may send, the one for which this is lowest goes next. */
@@ -27,16 +27,16 @@ export class Fq extends Leaf {
     super('fq', onDrop);
   }
 
-  peek(now: number): Transit | undefined {
+  peek(now: number): PacketCopy | undefined {
     this.readyAt = Infinity;
     this.next ??= this.choose(now);
     return this.next?.packets.peek();
   }
 
-  protected add(transit: Transit): void {
+  protected add(transit: PacketCopy): void {
     const key = flowKeyOf(transit);
     const flow = this.flows.get(key) ?? {
-      packets: new Fifo<Transit>(),
+      packets: new Fifo<PacketCopy>(),
       bitsPerSecond: Math.min(this.flowBitsPerSecond, transit.branch.pacingBitsPerSecond),
       sendAt: 0,
       servedBytes: 0,
@@ -46,9 +46,9 @@ export class Fq extends Leaf {
     else flow.packets.push(transit);
   }
 
-  protected remove(now: number): Transit {
+  protected remove(now: number): PacketCopy {
     const flow = this.next as PacedFlow;
-    const transit = flow.packets.shift() as Transit;
+    const transit = flow.packets.shift() as PacketCopy;
     const gapSeconds = (8 * transit.packet.bytes) / flow.bitsPerSecond;
     // A packet that left late shortens the next gap, by at most half.
     flow.sendAt = Math.max(flow.sendAt, now - gapSeconds / 2) + gapSeconds;

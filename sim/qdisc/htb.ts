@@ -1,7 +1,7 @@
 import { sum } from '../../math/statistics.js';
 import { classIndexOf } from '../../scenario/classes.js';
 import type { LinkClass } from '../../scenario/model.js';
-import type { Branch, Transit } from '../net/packet.js';
+import type { TreeBranch, PacketCopy } from '../net/packet.js';
 import { type Leaf, type Qdisc, TICK_SECONDS } from './qdisc.js';
 import { TokenBucket } from './token-bucket.js';
 
@@ -23,7 +23,7 @@ export class Htb implements Qdisc {
   readonly leaves: readonly Leaf[];
   private readonly root: TokenBucket;
   private readonly classes: HtbClass[];
-  private readonly byBranch = new Map<Branch, HtbClass>();
+  private readonly byBranch = new Map<TreeBranch, HtbClass>();
   private next: HtbClass | undefined = undefined;
   /** The last borrower's count. A class that was idle starts from here, and so saves up nothing. */
   private borrowedBytes = 0;
@@ -52,11 +52,11 @@ export class Htb implements Qdisc {
     return sum(this.leaves.map((leaf) => leaf.backlogPackets));
   }
 
-  enqueue(transit: Transit, now: number): void {
+  enqueue(transit: PacketCopy, now: number): void {
     this.classOf(transit.branch).leaf.enqueue(transit, now);
   }
 
-  peek(now: number): Transit | undefined {
+  peek(now: number): PacketCopy | undefined {
     const soon = now + TICK_SECONDS;
     let owner: HtbClass | undefined;
     let borrower: HtbClass | undefined;
@@ -77,7 +77,7 @@ export class Htb implements Qdisc {
     return this.next?.leaf.peek(now);
   }
 
-  dequeue(now: number): Transit {
+  dequeue(now: number): PacketCopy {
     const next = this.next as HtbClass;
     const transit = next.leaf.dequeue(now);
     const { bytes } = transit.packet;
@@ -92,7 +92,7 @@ export class Htb implements Qdisc {
     return transit;
   }
 
-  private classOf(branch: Branch): HtbClass {
+  private classOf(branch: TreeBranch): HtbClass {
     let found = this.byBranch.get(branch);
     if (!found) {
       const { name, protocol, isProbe } = branch.flow;

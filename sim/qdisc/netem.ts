@@ -1,12 +1,12 @@
 import { Fifo } from '../fifo.js';
-import type { Transit } from '../net/packet.js';
+import type { PacketCopy } from '../net/packet.js';
 import { type Leaf, type Qdisc, TICK_SECONDS } from './qdisc.js';
 
 /** `netem delay`: it holds each packet for a time before its child, and counts that as backlog. */
 export class Netem implements Qdisc {
   readyAt = Infinity;
   readonly leaves: readonly Leaf[];
-  private readonly delayed = new Fifo<{ transit: Transit; dueAt: number }>();
+  private readonly delayed = new Fifo<{ transit: PacketCopy; dueAt: number }>();
   private delayedBytes = 0;
 
   constructor(
@@ -24,12 +24,12 @@ export class Netem implements Qdisc {
     return this.delayed.length + this.child.backlogPackets;
   }
 
-  enqueue(transit: Transit, now: number): void {
+  enqueue(transit: PacketCopy, now: number): void {
     this.delayed.push({ transit, dueAt: now + this.delaySeconds });
     this.delayedBytes += transit.packet.bytes;
   }
 
-  peek(now: number): Transit | undefined {
+  peek(now: number): PacketCopy | undefined {
     const { delayed, child } = this;
     let next = delayed.peek();
     for (; next && next.dueAt <= now + TICK_SECONDS; next = delayed.peek()) {
@@ -42,7 +42,7 @@ export class Netem implements Qdisc {
     return head;
   }
 
-  dequeue(now: number): Transit {
+  dequeue(now: number): PacketCopy {
     return this.child.dequeue(now);
   }
 }

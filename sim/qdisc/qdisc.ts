@@ -1,10 +1,10 @@
-import type { Transit } from '../net/packet.js';
+import type { PacketCopy } from '../net/packet.js';
 
 /** The kernel counts whole nanoseconds; a shorter wait is rounding error. */
 export const TICK_SECONDS = 1e-9;
 
 /** Is told of each packet that a queue drops, whether on its way in or on its way out. */
-export type OnDrop = (transit: Transit) => void;
+export type OnDrop = (transit: PacketCopy) => void;
 
 /**
  * A queueing discipline. As in Linux they nest: a shaper holds one or more leaves, and the leaves
@@ -14,12 +14,12 @@ export interface Qdisc {
   readonly backlogBytes: number;
   readonly backlogPackets: number;
   readonly leaves: readonly Leaf[];
-  enqueue(transit: Transit, now: number): void;
+  enqueue(transit: PacketCopy, now: number): void;
   /** The packet that may leave now. If there is none, `readyAt` says when to ask again. */
-  peek(now: number): Transit | undefined;
+  peek(now: number): PacketCopy | undefined;
   readonly readyAt: number;
   /** Takes out the packet that `peek` has just returned. */
-  dequeue(now: number): Transit;
+  dequeue(now: number): PacketCopy;
 }
 
 /** A qdisc that holds packets itself, with the counters that `tc -s qdisc` shows. */
@@ -38,15 +38,15 @@ export abstract class Leaf implements Qdisc {
     private readonly onDrop: OnDrop,
   ) {}
 
-  enqueue(transit: Transit, now: number): void {
+  enqueue(transit: PacketCopy, now: number): void {
     this.backlogBytes += transit.packet.bytes;
     this.backlogPackets++;
     this.add(transit, now);
   }
 
-  abstract peek(now: number): Transit | undefined;
+  abstract peek(now: number): PacketCopy | undefined;
 
-  dequeue(now: number): Transit {
+  dequeue(now: number): PacketCopy {
     const transit = this.remove(now);
     this.backlogBytes -= transit.packet.bytes;
     this.backlogPackets--;
@@ -56,11 +56,11 @@ export abstract class Leaf implements Qdisc {
   }
 
   /** Stores a packet, which the backlog already includes, or drops one. */
-  protected abstract add(transit: Transit, now: number): void;
+  protected abstract add(transit: PacketCopy, now: number): void;
 
-  protected abstract remove(now: number): Transit;
+  protected abstract remove(now: number): PacketCopy;
 
-  protected drop(transit: Transit): void {
+  protected drop(transit: PacketCopy): void {
     this.backlogBytes -= transit.packet.bytes;
     this.backlogPackets--;
     this.droppedPackets++;

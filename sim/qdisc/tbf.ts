@@ -1,4 +1,4 @@
-import type { Transit } from '../net/packet.js';
+import type { PacketCopy } from '../net/packet.js';
 import { type Leaf, type Qdisc, TICK_SECONDS } from './qdisc.js';
 import { TokenBucket } from './token-bucket.js';
 
@@ -39,17 +39,17 @@ export class Tbf implements Qdisc {
     this.bucket.fillTo(bytes, now);
   }
 
-  enqueue(transit: Transit, now: number): void {
+  enqueue(transit: PacketCopy, now: number): void {
     this.leaf.enqueue(transit, now);
   }
 
-  peek(now: number): Transit | undefined {
+  peek(now: number): PacketCopy | undefined {
     const head = this.leaf.peek(now);
     this.readyAt = head ? this.bucket.holdsAt(head.packet.bytes) : this.leaf.readyAt;
     return this.readyAt > now + TICK_SECONDS ? undefined : head;
   }
 
-  dequeue(now: number): Transit {
+  dequeue(now: number): PacketCopy {
     const transit = this.leaf.dequeue(now);
     this.bucket.take(transit.packet.bytes, now);
     return transit;

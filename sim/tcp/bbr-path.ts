@@ -49,22 +49,22 @@ export class BbrPath {
 
   /** True when the least round trip had gone stale, and needs measuring on an empty queue. */
   update(event: AckEvent, cwnd: number): boolean {
-    const { nowSeconds, delivered, startsRound, rttSeconds } = event;
+    const { now, delivered, startsRound, rttSeconds } = event;
     this.policer.update(event);
     if (event.deliveryRate > 0) this.rates.add(event.deliveryRate, startsRound);
 
-    let expected = this.bandwidth * (nowSeconds - this.burst.startAt);
+    let expected = this.bandwidth * (now - this.burst.startAt);
     if (this.burst.delivered <= expected) {
-      this.burst = { startAt: nowSeconds, delivered: 0 };
+      this.burst = { startAt: now, delivered: 0 };
       expected = 0;
     }
     this.burst.delivered += delivered;
     this.excess.add(Math.min(Math.ceil(this.burst.delivered - expected), cwnd), startsRound);
 
-    const isStale = nowSeconds > this.minRttConfirmedAt + MIN_RTT_SECONDS;
+    const isStale = now > this.minRttConfirmedAt + MIN_RTT_SECONDS;
     if (rttSeconds < this.minRttSeconds || isStale) {
       this.minRttSeconds = rttSeconds;
-      this.minRttConfirmedAt = nowSeconds;
+      this.minRttConfirmedAt = now;
     }
     return isStale;
   }

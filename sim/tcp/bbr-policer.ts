@@ -27,7 +27,7 @@ export class PolicerDetector {
     return this.policed?.rate;
   }
 
-  update({ nowSeconds, startsRound, delivered, lost }: AckEvent): void {
+  update({ now, startsRound, delivered, lost }: AckEvent): void {
     const { policed, interval } = this;
     if (policed) {
       if (startsRound && --policed.roundsLeft === 0) this.forget();
@@ -36,18 +36,18 @@ export class PolicerDetector {
       interval.delivered += delivered;
       interval.lost += lost;
       if (interval.rounds > INTERVAL_ROUNDS.most) this.forget();
-      else if (lost > 0) this.judge(interval, nowSeconds);
-    } else if (lost > 0) this.begin(nowSeconds);
+      else if (lost > 0) this.judge(interval, now);
+    } else if (lost > 0) this.begin(now);
   }
 
-  private judge({ startAt, rounds, delivered, lost }: PolicerInterval, nowSeconds: number): void {
+  private judge({ startAt, rounds, delivered, lost }: PolicerInterval, now: number): void {
     if (rounds < INTERVAL_ROUNDS.least || lost < LOST_PER_DELIVERED * delivered) return;
-    const rate = delivered / (nowSeconds - startAt);
+    const rate = delivered / (now - startAt);
     if (Math.abs(rate - this.lastRate) <= SAME_RATE * this.lastRate) {
       this.policed = { rate: (rate + this.lastRate) / 2, roundsLeft: POLICED_ROUNDS };
     }
     this.lastRate = rate;
-    this.begin(nowSeconds);
+    this.begin(now);
   }
 
   private begin(startAt: number): void {

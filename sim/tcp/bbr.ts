@@ -39,10 +39,10 @@ export class Bbr implements CongestionControl {
 
   constructor(
     handshakeSeconds: number,
-    nowSeconds: number,
+    now: number,
     private readonly random: Random,
   ) {
-    this.path = new BbrPath(handshakeSeconds, nowSeconds);
+    this.path = new BbrPath(handshakeSeconds, now);
     this.pacingRate = (HIGH_GAIN * TCP_INIT_CWND) / handshakeSeconds;
   }
 
@@ -88,25 +88,25 @@ export class Bbr implements CongestionControl {
 
   private nextMode(event: AckEvent): BbrMode {
     const { mode } = this;
-    const { nowSeconds, inFlight } = event;
+    const { now, inFlight } = event;
     switch (mode.name) {
       case 'startup':
         return this.isPipeFull ? { name: 'drain' } : mode;
       case 'drain':
-        return inFlight <= this.flightFor(1) ? this.startCycle(nowSeconds) : mode;
+        return inFlight <= this.flightFor(1) ? this.startCycle(now) : mode;
       case 'probe-bw':
-        if (!this.isPhaseOver(nowSeconds - mode.beganAt, event)) return mode;
-        return { ...mode, phase: (mode.phase + 1) % GAIN_CYCLE.length, beganAt: nowSeconds };
+        if (!this.isPhaseOver(now - mode.beganAt, event)) return mode;
+        return { ...mode, phase: (mode.phase + 1) % GAIN_CYCLE.length, beganAt: now };
       case 'probe-rtt':
         if (mode.endsAt === Infinity) {
           if (inFlight > MIN_CWND) return mode;
-          return { ...mode, endsAt: nowSeconds + PROBE_RTT_SECONDS };
+          return { ...mode, endsAt: now + PROBE_RTT_SECONDS };
         }
         mode.roundDone ||= event.startsRound;
-        if (!mode.roundDone || nowSeconds < mode.endsAt) return mode;
-        this.path.minRttConfirmedAt = nowSeconds;
+        if (!mode.roundDone || now < mode.endsAt) return mode;
+        this.path.minRttConfirmedAt = now;
         this.cwnd = Math.max(this.cwnd, this.priorCwnd);
-        return this.isPipeFull ? this.startCycle(nowSeconds) : { name: 'startup' };
+        return this.isPipeFull ? this.startCycle(now) : { name: 'startup' };
     }
   }
 

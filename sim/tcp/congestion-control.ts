@@ -7,7 +7,7 @@ export type CongestionState = 'open' | 'recovery' | 'loss';
 
 /** What one ACK, or the reordering timer, has told the sender. Counts are in segments. */
 export interface AckEvent {
-  nowSeconds: number;
+  now: number;
   state: CongestionState;
   /** Newly acknowledged, in order or not. */
   delivered: number;

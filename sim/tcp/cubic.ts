@@ -41,16 +41,16 @@ export class Cubic extends LossBased {
     if (to === 'loss') this.wMax = 0;
   }
 
-  protected acksPerIncrease({ nowSeconds, delivered }: AckEvent): number {
+  protected acksPerIncrease({ now, delivered }: AckEvent): number {
     const { cwnd, wMax } = this;
     const epoch = (this.epoch ??= {
-      startAt: nowSeconds,
+      startAt: now,
       origin: Math.max(wMax, cwnd),
       kSeconds: Math.cbrt(Math.max(0, wMax - cwnd) / C),
       renoWindow: cwnd,
     });
     epoch.renoWindow += (ALPHA * delivered) / cwnd;
-    const t = nowSeconds - epoch.startAt + this.minRttSeconds;
+    const t = now - epoch.startAt + this.minRttSeconds;
     const target = Math.max(epoch.origin + C * (t - epoch.kSeconds) ** 3, epoch.renoWindow);
     const gap = Math.floor(target) - cwnd;
     const acks = gap > 0 ? cwnd / gap : 100 * cwnd;

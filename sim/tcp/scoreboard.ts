@@ -23,32 +23,32 @@ export class Scoreboard {
   }
 
   /** A repeat of a lost segment, or else a new one. */
-  send(nowSeconds: number): TcpSegment {
+  send(now: number): TcpSegment {
     let repeat = this.lost.shift();
     while (repeat && repeat.sequence < this.cumulative) repeat = this.lost.shift();
     const isIdle = this.next === this.cumulative;
     const segment: TcpSegment = {
       sequence: repeat?.sequence ?? this.next++,
       order: ++this.transmissions,
-      sentAt: nowSeconds,
+      sentAt: now,
       inFlight: true,
       nextArrival: undefined,
       priorDelivered: this.delivered,
-      priorDeliveredAt: isIdle ? nowSeconds : this.deliveredAt,
-      priorSentAt: isIdle ? nowSeconds : this.newest.sentAt,
+      priorDeliveredAt: isIdle ? now : this.deliveredAt,
+      priorSentAt: isIdle ? now : this.newest.sentAt,
     };
     this.sent.push(segment);
     this.inFlight++;
     return segment;
   }
 
-  acknowledge(ack: Ack, nowSeconds: number): void {
+  acknowledge(ack: Ack, now: number): void {
     while (this.newest !== ack.newest) {
       this.newest = this.newest.nextArrival as TcpSegment;
       this.land(this.newest);
     }
     this.delivered = ack.delivered;
-    this.deliveredAt = nowSeconds;
+    this.deliveredAt = now;
     this.cumulative = ack.cumulative;
   }
 

@@ -100,7 +100,7 @@ export class TcpSender {
     deliveryRate = 0,
   ): void {
     const event: AckEvent = {
-      nowSeconds: this.clock.now,
+      now: this.clock.now,
       state: this.state,
       delivered,
       lost,

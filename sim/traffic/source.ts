@@ -1,12 +1,12 @@
 import type { Flow, Receiver, Variant } from '../../scenario/model.js';
 import type { FlowTrace, ReceiverTrace, Series } from '../../scenario/results/trace.js';
 import { emptySeries, MeanSeries } from '../../scenario/results/trace.js';
-import type { Route } from '../net/route.js';
+import type { DeliveryTree } from '../net/delivery-tree.js';
 
 /** A running flow. Its traces fill as the clock advances. */
 export interface Source {
   readonly flow: Flow;
-  readonly route: Route<unknown>;
+  readonly route: DeliveryTree<unknown>;
   readonly trace: FlowTrace;
   readonly receivers: ReceiverTrace[];
 }
@@ -56,9 +56,9 @@ export class Reception {
     };
   }
 
-  add(nowSeconds: number, sentAt: number, bytes: number, layer = 0): void {
-    this.rate.add(nowSeconds, bytes);
-    this.delay.add(nowSeconds, nowSeconds - sentAt);
+  add(now: number, sentAt: number, bytes: number, layer = 0): void {
+    this.rate.add(now, bytes);
+    this.delay.add(now, now - sentAt);
     this.delivered.add(sentAt, bytes);
     if (this.byLayer.length > 0) this.byLayer[layer].add(sentAt, bytes);
   }

@@ -4,7 +4,7 @@ import { tcpHeaderBytes } from '../../scenario/datagrams.js';
 import type { Flow } from '../../scenario/model.js';
 import { UNTAGGED } from '../../wire/tag/option.js';
 import { DelayLine } from '../delay-line.js';
-import type { Network } from '../net/network.js';
+import type { SimNetwork } from '../net/network.js';
 import { Bbr } from '../tcp/bbr.js';
 import type { CongestionControl } from '../tcp/congestion-control.js';
 import { Cubic } from '../tcp/cubic.js';
@@ -27,17 +27,17 @@ const ACK_JITTER = { leastSeconds: 50e-6, partOfRtt: 0.1, mostSeconds: 0.001 };
 function controlFor(
   { kind }: Flow,
   rttSeconds: number,
-  nowSeconds: number,
+  now: number,
   random: Random,
 ): CongestionControl {
-  if (kind === 'bbr') return new Bbr(rttSeconds, nowSeconds, random);
+  if (kind === 'bbr') return new Bbr(rttSeconds, now, random);
   return kind === 'cubic' ? new Cubic() : new Reno();
 }
 
 /** One bulk TCP connection. */
-export function startTcp(network: Network, flow: Flow): Source {
+export function startTcp(network: SimNetwork, flow: Flow): Source {
   const { clock, variant } = network;
-  const [{ node, joinSeconds, leaveSeconds }] = flow.receivers;
+  const [{ node, joinAt, leaveAt }] = flow.receivers;
   const random = network.random(`flow ${flow.name}`);
   const headerBytes = tcpHeaderBytes(flow.family);
   const bytes = flow.payloadBytes[0] + headerBytes;
@@ -78,9 +78,9 @@ export function startTcp(network: Network, flow: Flow): Source {
     back.join(flow.from, ({ payload }) => sender.onAck(payload));
     uplink.onDeparture = () => sender.transmit();
     clock.at(clock.now + handshakeSeconds, () => sender.transmit());
-    clock.at(Math.min(flow.stopSeconds, leaveSeconds), () => sender.stop());
+    clock.at(Math.min(flow.stopAt, leaveAt), () => sender.stop());
   };
-  clock.at(Math.max(flow.startSeconds, joinSeconds) + random() * START_JITTER_SECONDS, connect);
+  clock.at(Math.max(flow.startAt, joinAt) + random() * START_JITTER_SECONDS, connect);
 
   return {
     flow,

@@ -10,8 +10,8 @@ import { tagOfRate } from '../../wire/tag/units.js';
 import { DATA_HEADER_BYTES, FEEDBACK_BYTES } from '../../wire/tfmcc/codec.js';
 import type { Feedback, SenderHeader } from '../../wire/tfmcc/codec.js';
 import { Timer } from '../clock.js';
-import type { Network } from '../net/network.js';
-import type { Route } from '../net/route.js';
+import type { SimNetwork } from '../net/network.js';
+import type { DeliveryTree } from '../net/delivery-tree.js';
 import type { Random } from '../../math/random.js';
 import { HOST_JITTER_SECONDS, Meter, Reception, type Source } from './source.js';
 
@@ -24,7 +24,7 @@ interface SentTfmccPacket {
 
 /** The product's TFMCC sender and receivers, with virtual sockets and timers. */
 export class TfmccSession implements Source {
-  readonly route: Route<SentTfmccPacket>;
+  readonly route: DeliveryTree<SentTfmccPacket>;
   readonly trace: FlowTrace;
   readonly receivers: ReceiverTrace[];
   readonly sender: SenderState;
@@ -41,7 +41,7 @@ export class TfmccSession implements Source {
   private lateSeconds = 0;
 
   constructor(
-    private readonly network: Network,
+    private readonly network: SimNetwork,
     readonly flow: Flow,
   ) {
     const { variant, clock } = network;
@@ -62,22 +62,22 @@ export class TfmccSession implements Source {
         minRate: flow.minBitsPerSecond,
         maxRate: flow.bitsPerSecond < Infinity ? flow.bitsPerSecond : undefined,
       },
-      flow.startSeconds,
+      flow.startAt,
     );
     this.sent = new Meter(variant);
     this.trace = { flow: flow.name, sent: this.sent.series, clr: [] };
     this.receivers = flow.receivers.map((receiver, id) => {
       const reception = new Reception(variant, flow, receiver);
-      clock.at(receiver.joinSeconds, () => this.join(receiver, id, reception));
+      clock.at(receiver.joinAt, () => this.join(receiver, id, reception));
       return reception.trace;
     });
-    clock.set(this.timer, flow.startSeconds);
+    clock.set(this.timer, flow.startAt);
   }
 
   private send(): void {
     const { now } = this.network.clock;
     const { sender } = this;
-    if (now >= this.flow.stopSeconds) return;
+    if (now >= this.flow.stopAt) return;
     do {
       const dataBytes = sender.nextSendSeconds <= now ? this.dataBytes : 0;
       const tagRate = dataBytes > 0 ? sender.nextTagRate(now) : undefined;
@@ -112,13 +112,13 @@ export class TfmccSession implements Source {
     for (const watcher of this.watchers) watcher(report);
   }
 
-  private join({ node, leaveSeconds, killed }: Receiver, id: number, reception: Reception): void {
+  private join({ node, leaveAt, killed }: Receiver, id: number, reception: Reception): void {
     const { network, flow } = this;
     const { clock } = network;
     const state = new ReceiverState({ id, biasedTimers: flow.biasedTimers }, this.random);
     const back = network.route<Feedback>(node, 'udp', flow.family);
     back.join(flow.from, ({ payload }) => {
-      if (clock.now >= flow.stopSeconds) return;
+      if (clock.now >= flow.stopAt) return;
       this.sender.onFeedback(payload, clock.now);
       this.afterSenderEvent(payload);
     });
@@ -139,7 +139,7 @@ export class TfmccSession implements Source {
       clock.set(timer, state.deadlineSeconds);
     });
     this.members.add(state);
-    clock.at(leaveSeconds, () => {
+    clock.at(leaveAt, () => {
       leave();
       clock.cancel(timer);
       this.members.delete(state);

@@ -10,7 +10,7 @@ import { FlowTagger } from '../../tagger/flow-tagger.js';
 import { packTag, unpackTag } from '../../wire/tag/header.js';
 import { UNTAGGED } from '../../wire/tag/option.js';
 import { Timer } from '../clock.js';
-import type { Network } from '../net/network.js';
+import type { SimNetwork } from '../net/network.js';
 import { HOST_JITTER_SECONDS, Meter, Reception, type Source } from './source.js';
 
 const VIDEO_FRAMES_PER_SECOND = 25;
@@ -26,7 +26,7 @@ interface SentUdpDatagram {
 }
 
 /** A program that sends whatever happens, behind its host's tagger. */
-export function startUdp(network: Network, given: Flow): Source {
+export function startUdp(network: SimNetwork, given: Flow): Source {
   const { clock, variant } = network;
   const flow =
     given.kind === 'ffmpeg' ? { ...given, framesPerSecond: VIDEO_FRAMES_PER_SECOND } : given;
@@ -81,14 +81,14 @@ export function startUdp(network: Network, given: Flow): Source {
     let missing = 0;
     // Unicast goes on arriving, heard or not.
     if (!flow.multicast) route.join(receiver.node, () => {});
-    clock.at(receiver.joinSeconds, () => {
+    clock.at(receiver.joinAt, () => {
       const leave = route.join(receiver.node, ({ payload }) => {
         if (payload !== assembling) missing = payload.fragments;
         assembling = payload;
         if (--missing > 0) return;
         reception.add(clock.now, payload.atSeconds, payload.bytes, payload.layer);
       });
-      clock.at(receiver.leaveSeconds, leave);
+      clock.at(receiver.leaveAt, leave);
     });
     return reception.trace;
   });

@@ -2,7 +2,7 @@ import type { Random } from '../../math/random.js';
 import { ipBytes, leavesTagged } from '../../scenario/datagrams.js';
 import type { Flow, Receiver } from '../../scenario/model.js';
 import type { FlowTrace, ReceiverTrace } from '../../scenario/results/trace.js';
-import { PIECE_SECONDS, Viewing } from '../../scenario/viewing.js';
+import { PIECE_SECONDS, RenditionTrace } from '../../scenario/rendition-trace.js';
 import { Broadcaster } from '../../video/send/broadcaster.js';
 import { absenceSeconds } from '../../video/view/absence.js';
 import { POLL_SECONDS, Viewer, type ChosenPiece } from '../../video/view/viewer.js';
@@ -15,12 +15,12 @@ import {
   SYMBOL_HEADER_BYTES,
   symbolBytesWithin,
   writeVideoPacket,
-  type SenderPacket,
+  type VideoSenderPacket,
   type ViewerReport,
 } from '../../wire/video/packets.js';
 import { Timer } from '../clock.js';
-import type { Network } from '../net/network.js';
-import type { Route } from '../net/route.js';
+import type { SimNetwork } from '../net/network.js';
+import type { DeliveryTree } from '../net/delivery-tree.js';
 import { HOST_JITTER_SECONDS, Meter, Reception, type Source } from './source.js';
 
 /** A piece leaves out the transport stream's own packet headers. */
@@ -28,8 +28,8 @@ const PIECE_PART = 184 / 188;
 /** An encoder's output varies by up to this much from one piece to the next. */
 const SIZE_VARIATION = 0.05;
 
-interface Sent {
-  packet: SenderPacket;
+interface SentPacket {
+  packet: VideoSenderPacket;
   atSeconds: number;
   bytes: number;
 }
@@ -39,7 +39,7 @@ interface Sent {
  * and decoded, but in the smallest symbols, each of which stands for a full packet.
  */
 export class VideoSession implements Source {
-  readonly route: Route<Sent>;
+  readonly route: DeliveryTree<SentPacket>;
   readonly trace: FlowTrace;
   readonly receivers: ReceiverTrace[];
   readonly broadcaster: Broadcaster;
@@ -56,7 +56,7 @@ export class VideoSession implements Source {
   private readonly timer = new Timer(() => this.send());
 
   constructor(
-    private readonly network: Network,
+    private readonly network: SimNetwork,
     readonly flow: Flow,
   ) {
     const { variant, clock } = network;
@@ -67,11 +67,11 @@ export class VideoSession implements Source {
     this.packetBytes = this.ipBytesOf(SYMBOL_HEADER_BYTES + this.realSymbolBytes);
     const { packetBytes } = this;
     const settings = { renditions: flow.renditions.length, symbolBytes: MIN_SYMBOL_BYTES };
-    this.broadcaster = new Broadcaster({ ...settings, packetBytes }, flow.startSeconds);
+    this.broadcaster = new Broadcaster({ ...settings, packetBytes }, flow.startAt);
     this.sent = new Meter(variant);
     this.trace = { flow: flow.name, sent: this.sent.series };
     this.receivers = flow.receivers.map((receiver, id) => this.watch(receiver, id));
-    clock.set(this.timer, flow.startSeconds);
+    clock.set(this.timer, flow.startAt);
   }
 
   private ipBytesOf(videoBytes: number): number {
@@ -82,7 +82,7 @@ export class VideoSession implements Source {
     const { broadcaster, flow } = this;
     const { clock, variant } = this.network;
     const { now } = clock;
-    if (now >= flow.stopSeconds) return;
+    if (now >= flow.stopAt) return;
     if (now >= broadcaster.nextPieceAt) {
       const renditions = flow.renditions.map((rate) => this.pieceOf(rate));
       broadcaster.begin({ seconds: PIECE_SECONDS, readyAt: -Infinity, renditions }, false, now);
@@ -118,10 +118,10 @@ export class VideoSession implements Source {
     const { clock, variant } = network;
     const { node } = receiver;
     const reception = new Reception(variant, flow, receiver);
-    const viewing = new Viewing(variant, flow, receiver);
+    const shown = new RenditionTrace(variant, flow, receiver);
     const back = network.route<ViewerReport>(node, 'udp', flow.family);
     back.join(flow.from, ({ payload }) => {
-      if (clock.now >= flow.stopSeconds) return;
+      if (clock.now >= flow.stopAt) return;
       this.broadcaster.onReport(id, payload, clock.now);
       this.sleep();
     });
@@ -142,21 +142,21 @@ export class VideoSession implements Source {
       const timer = new Timer(() => {
         const { now } = clock;
         for (let piece = viewer.poll(now); piece; piece = viewer.poll(now)) {
-          if (piece.shown) viewing.add(piece.number, piece.shown.rendition + 1);
+          if (piece.shown) shown.add(piece.number, piece.shown.rendition + 1);
           for (const watcher of this.watchers) watcher(node, piece);
         }
-        const isOver = now >= receiver.leaveSeconds;
+        const isOver = now >= receiver.leaveAt;
         const leaves = isOver || viewer.shouldLeave;
         if (!(isOver && receiver.killed)) answer(viewer.report(now, leaves));
         if (!leaves) return clock.set(timer, now + POLL_SECONDS);
         leave();
         this.viewers.delete(node);
         const returnAt = now + absenceSeconds(absences);
-        if (returnAt < receiver.leaveSeconds) clock.at(returnAt, () => join(absences + 1));
+        if (returnAt < receiver.leaveAt) clock.at(returnAt, () => join(absences + 1));
       });
       clock.set(timer, clock.now + this.random() * POLL_SECONDS);
     };
-    clock.at(receiver.joinSeconds, () => join(0));
-    return { ...reception.trace, pictures: viewing.pictures, rendition: viewing.rendition };
+    clock.at(receiver.joinAt, () => join(0));
+    return { ...reception.trace, pictures: shown.pictures, rendition: shown.rendition };
   }
 }

@@ -1,6 +1,6 @@
 import { Part } from '../../wire/tfmcc/codec.js';
 
-export interface Outgoing {
+export interface QueuedDatagram {
   payload: Buffer;
   part: number;
   /** Overrides the tagger. */
@@ -36,7 +36,7 @@ export class SendQueue {
     }
   }
 
-  take(): Outgoing {
+  take(): QueuedDatagram {
     const { isDatagram } = this.items[this.head];
     const hasPrevious = this.taken > 0;
     const payload = this.cut(this.maxPayloadBytes);

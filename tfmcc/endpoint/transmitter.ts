@@ -15,7 +15,7 @@ import { deviceOf, overheadBytes, safePacketBytes } from './group.js';
 import { checkSender, MIN_PACKET_BYTES, type SenderOptions } from './options.js';
 import { SenderSockets } from './sender-sockets.js';
 import { PacketCodec } from './packet-codec.js';
-import type { Outgoing } from './send-queue.js';
+import type { QueuedDatagram } from './send-queue.js';
 import type { SenderState } from '../sender/state.js';
 import type { SentCounters } from './statistics.js';
 
@@ -119,7 +119,7 @@ export class Transmitter {
   /** Out of turn, a packet is not paced. */
   data(
     state: SenderState,
-    { payload, part, tag }: Outgoing,
+    { payload, part, tag }: QueuedDatagram,
     now: number,
     outOfTurn = false,
   ): SenderHeader {

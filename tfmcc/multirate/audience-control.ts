@@ -1,8 +1,8 @@
 import type { MultirateHeader } from '../../wire/tfmcc/codec.js';
 import { RUN_PACKETS, shareOf } from '../../wire/tfmcc/share.js';
 import { GRANULARITY_SECONDS } from '../constants.js';
-import type { RateControl, SenderParts } from '../sender/parts.js';
-import type { Heard } from '../sender/receiver-table.js';
+import type { RateControl, SenderContext } from '../sender/context.js';
+import type { ReportRecord } from '../sender/receiver-table.js';
 import { crowdOf, heartbeatSeconds, NO_LIMIT } from './constants.js';
 
 /** A receiver that misses this many heartbeats has gone. */
@@ -22,7 +22,7 @@ const SHORTFALL_SECONDS = 0.05;
  */
 export class AudienceControl implements RateControl {
   /** The receiver whose report sets the rate. */
-  clr: Heard | undefined;
+  clr: ReportRecord | undefined;
   /** The lowest rate that any receiver can use. */
   private slowestRate = Infinity;
   private crowd = 0;
@@ -31,23 +31,23 @@ export class AudienceControl implements RateControl {
   private topTagRate = 0;
   private reviewAt = Infinity;
 
-  constructor(private readonly parts: SenderParts) {}
+  constructor(private readonly context: SenderContext) {}
 
-  onReport(heard: Heard): void {
-    const { parts } = this;
+  onReport(heard: ReportRecord): void {
+    const { context } = this;
     if (!heard.gone) {
-      if (heard.rate < NO_LIMIT) parts.noteInRound(heard, heard.report.haveLoss);
+      if (heard.rate < NO_LIMIT) context.noteInRound(heard, heard.report.haveLoss);
       // All receivers answer at once, so the first round need not last as long as the guessed RTT asks.
-      if (parts.rounds.opening) parts.rounds.next(parts.highestRtt);
+      if (context.rounds.opening) context.rounds.next(context.highestRtt);
     }
     this.review(heard.seconds);
   }
 
   onData(): void {}
 
-  advance(nowSeconds: number, elapsedSeconds: number): void {
-    if (nowSeconds >= this.reviewAt) this.review(nowSeconds);
-    this.parts.x.rise(Math.min(elapsedSeconds, this.parts.maxRttSeconds));
+  advance(now: number, elapsedSeconds: number): void {
+    if (now >= this.reviewAt) this.review(now);
+    this.context.x.rise(Math.min(elapsedSeconds, this.context.maxRttSeconds));
   }
 
   header(outOfTurn: boolean): MultirateHeader {
@@ -55,11 +55,11 @@ export class AudienceControl implements RateControl {
   }
 
   /** The rate that a filter must allow for data packet `sequence` to pass. */
-  tagRate(sequence: number, nowSeconds: number): number {
+  tagRate(sequence: number, now: number): number {
     if (!this.inRuns || sequence % RUN_PACKETS === 0) {
-      const { x, pacer } = this.parts;
+      const { x, pacer } = this.context;
       // If tags stood for more than is really sent, each filter would pass less than the fair share.
-      const short = nowSeconds - pacer.underusedSeconds < SHORTFALL_SECONDS;
+      const short = now - pacer.underusedAt < SHORTFALL_SECONDS;
       const sent = short ? Math.max(pacer.runningRate, x.value / 2) : Infinity;
       this.topTagRate = Math.min(x.value, sent);
       if (sequence % RUN_PACKETS === 0) {
@@ -70,13 +70,13 @@ export class AudienceControl implements RateControl {
     return shareOf(sequence, this.inRuns) * this.topTagRate;
   }
 
-  private review(nowSeconds: number): void {
-    const { receivers, rounds, maxRttSeconds } = this.parts;
+  private review(now: number): void {
+    const { receivers, rounds, maxRttSeconds } = this.context;
     const heartbeat = heartbeatSeconds(this.crowd);
     // A receiver that knows only TFMCC reports once a round, and a round may last twice its length.
     const lifetime = Math.max(MISSED_HEARTBEATS * heartbeat, 2 * rounds.lengthRtts * maxRttSeconds);
-    const present = receivers.heardSince(nowSeconds - lifetime);
-    this.reviewAt = nowSeconds + heartbeat;
+    const present = receivers.heardSince(now - lifetime);
+    this.reviewAt = now + heartbeat;
     this.crowd = crowdOf(present.length);
     this.slowestRate = Infinity;
     if (present.length === 0) return this.follow(undefined, 0);
@@ -91,8 +91,8 @@ export class AudienceControl implements RateControl {
     this.follow(limit < usable ? strictest : fastest, Math.min(limit, usable));
   }
 
-  private follow(heard: Heard | undefined, rate: number): void {
-    const { x, echoes, increaseRtt } = this.parts;
+  private follow(heard: ReportRecord | undefined, rate: number): void {
+    const { x, echoes, increaseRtt } = this.context;
     const before = this.clr;
     this.clr = heard;
     if (!heard) return x.reset();
@@ -111,16 +111,16 @@ export class AudienceControl implements RateControl {
     }
   }
 
-  private limitOf(heard: Heard): number {
-    const mayExceed = heard.usableRate !== undefined && this.parts.settings.tag !== false;
+  private limitOf(heard: ReportRecord): number {
+    const mayExceed = heard.usableRate !== undefined && this.context.settings.tag !== false;
     return mayExceed ? heard.rate : this.usableOf(heard);
   }
 
-  private usableOf(heard: Heard): number {
-    const { parts } = this;
+  private usableOf(heard: ReportRecord): number {
+    const { context } = this;
     return (
       heard.usableRate ??
-      (parts.isCredible(heard) ? heard.rate : Math.max(heard.rate, parts.x.value))
+      (context.isCredible(heard) ? heard.rate : Math.max(heard.rate, context.x.value))
     );
   }
 }

@@ -26,7 +26,7 @@ const MAX_STEP_SECONDS = 0.25;
 const QUEUE_STAMPS = 4;
 
 /** What a receiver asks of a multi-rate sender, in bit/s. */
-export interface Demand {
+export interface ReceiverDemand {
   /** If the sender sent more than this, it would harm other traffic on this path. */
   limit: number;
   /** The most that would get through to this receiver. */
@@ -57,7 +57,7 @@ export class DemandEstimator {
   private sendingRate = 0;
   private lastDataAt = -Infinity;
   private steppedAt = -Infinity;
-  private nowSeconds = 0;
+  private updatedAt = 0;
 
   constructor(private readonly path: PathEstimator) {
     this.trial = new FilterTrial(path);
@@ -68,7 +68,7 @@ export class DemandEstimator {
     return this.filter !== undefined;
   }
 
-  get demand(): Demand {
+  get demand(): ReceiverDemand {
     const { path, filter } = this;
     const probed = this.probe.rate ?? this.firstRate;
     if (this.isBehind) {
@@ -88,20 +88,20 @@ export class DemandEstimator {
   }
 
   /** This host is behind with its reading. Call it before the packet that shows the backlog. */
-  onBacklog(nowSeconds: number): void {
-    this.behindUntil = nowSeconds + this.path.rttSeconds;
+  onBacklog(now: number): void {
+    this.behindUntil = now + this.path.rttSeconds;
   }
 
   /** Call first, for data packets and beacons alike. */
-  onHeader({ sendingRate, timestamp, multirate }: SenderHeader, nowSeconds: number): void {
-    this.nowSeconds = nowSeconds;
+  onHeader({ sendingRate, timestamp, multirate }: SenderHeader, now: number): void {
+    this.updatedAt = now;
     this.sendingRate = sendingRate;
     if (this.path.queue.isEmpty) this.lateStamps = 0;
     else if (timestamp !== this.lastStamp && !multirate?.outOfTurn) this.lateStamps++;
     this.lastStamp = timestamp;
     const packetSeconds =
       (8 * this.path.s) / Math.min(sendingRate, this.filter?.usableRate ?? Infinity);
-    if (nowSeconds - this.lastDataAt > Math.max(IDLE_SECONDS, 4 * packetSeconds)) {
+    if (now - this.lastDataAt > Math.max(IDLE_SECONDS, 4 * packetSeconds)) {
       this.probe.restart();
       this.path.receiveRate.reset();
       this.detector.restart();
@@ -109,7 +109,7 @@ export class DemandEstimator {
   }
 
   /** True if TFMCC should count these losses. */
-  onLoss({ first, count, firstSeconds, stepSeconds }: LossRun): boolean {
+  onLoss({ first, count, firstAt: firstSeconds, stepSeconds }: LossRun): boolean {
     const { detector, inRuns } = this;
     if (this.isBehind) {
       detector.restart();
@@ -119,27 +119,27 @@ export class DemandEstimator {
     for (let i = (stride - (first % stride)) % stride; i < count && !detector.isFull; i += stride) {
       detector.onLoss(shareOf(first + i, inRuns), firstSeconds + i * stepSeconds);
     }
-    const isCausedByTrial = this.trial.claimsLoss(this.nowSeconds);
+    const isCausedByTrial = this.trial.claimsLoss(this.updatedAt);
     return !this.filter && !isCausedByTrial && !(this.isLan && this.queueIsEmpty);
   }
 
   onData(sequence: number, { inRuns, outOfTurn }: MultirateHeader): void {
     if (outOfTurn) return;
-    const { nowSeconds, path } = this;
+    const { updatedAt: now, path } = this;
     this.inRuns = inRuns;
-    this.lastDataAt = nowSeconds;
-    if (nowSeconds >= this.steppedAt + STEP_SECONDS) this.step();
+    this.lastDataAt = now;
+    if (now >= this.steppedAt + STEP_SECONDS) this.step();
     const packets = inRuns ? RUN_PACKETS : 1;
     if (sequence % packets !== 0) return;
     const eventSeconds = LOSS_EVENT_RTTS * path.rttSeconds;
     const share = shareOf(sequence, inRuns);
-    const window = this.detector.onArrival(share, this.sendingRate, nowSeconds, eventSeconds);
+    const window = this.detector.onArrival(share, this.sendingRate, now, eventSeconds);
     if (window) this.onWindow(window);
   }
 
   /** A receiver that joins a running stream must not slow it down before it has measured anything. */
   private get firstRate(): number {
-    const running = this.nowSeconds - this.lastDataAt < IDLE_SECONDS;
+    const running = this.updatedAt - this.lastDataAt < IDLE_SECONDS;
     return Math.max(startRate(this.path.rtt.seconds ?? 0), running ? this.sendingRate : 0);
   }
 
@@ -148,29 +148,29 @@ export class DemandEstimator {
   }
 
   private get isBehind(): boolean {
-    return this.nowSeconds < this.behindUntil;
+    return this.updatedAt < this.behindUntil;
   }
 
   /** A path on which congestion is sure to show as delay, so that loss without delay is random. */
   private get isLan(): boolean {
-    return this.path.queue.isShort && this.nowSeconds > this.policedUntil;
+    return this.path.queue.isShort && this.updatedAt > this.policedUntil;
   }
 
   private step(): void {
-    const { path, probe, nowSeconds } = this;
-    const elapsed = Math.min(nowSeconds - this.steppedAt, MAX_STEP_SECONDS);
-    this.steppedAt = nowSeconds;
+    const { path, probe, updatedAt: now } = this;
+    const elapsed = Math.min(now - this.steppedAt, MAX_STEP_SECONDS);
+    this.steppedAt = now;
     this.queueWasEmpty ||= this.queueIsEmpty;
     // The rate has a floor, since from near zero it would take minutes to recover once the host catches up.
     if (this.isBehind) probe.yield(path.rttSeconds, startRate(path.rttSeconds));
     else if (path.haveLoss && !this.queueIsEmpty) probe.yield(path.rttSeconds);
     else probe.grow(this.sendingRate, path.rttSeconds, !this.queueIsEmpty);
 
-    this.trial.step(this.sendingRate, this.demand.usable, elapsed, nowSeconds);
+    this.trial.step(this.sendingRate, this.demand.usable, elapsed, now);
   }
 
   private onWindow(window: LossWindow): void {
-    const { path, queueWasEmpty, trial, nowSeconds } = this;
+    const { path, queueWasEmpty, trial, updatedAt: now } = this;
     this.queueWasEmpty = false;
     const weight = window.arrivals / (window.arrivals + RANDOM_LOSS_PACKETS);
     const unqueuedLoss = queueWasEmpty && this.queueIsEmpty ? window.lowLoss : 0;
@@ -178,7 +178,7 @@ export class DemandEstimator {
     const lasting = Math.min(unqueuedLoss, this.lastWindowLoss);
     this.lastWindowLoss = unqueuedLoss;
     this.unqueuedLoss += weight * (lasting - this.unqueuedLoss);
-    if (this.unqueuedLoss > MAX_RANDOM_LOSS) this.policedUntil = nowSeconds + POLICED_SECONDS;
+    if (this.unqueuedLoss > MAX_RANDOM_LOSS) this.policedUntil = now + POLICED_SECONDS;
 
     if (window.hasThreshold && !this.filter && trial.trustsFilter) {
       this.filter = new FilterWatch();
@@ -192,6 +192,6 @@ export class DemandEstimator {
     if (verdict === 'holds') return;
     this.filter = undefined;
     this.probe.resume(filter.usableRate);
-    if (verdict === 'congested') trial.distrustFilter(nowSeconds);
+    if (verdict === 'congested') trial.distrustFilter(now);
   }
 }

@@ -38,23 +38,23 @@ export class FilterTrial {
   }
 
   /** Call at each loss. True if the overload accounts for it. */
-  claimsLoss(nowSeconds: number): boolean {
-    this.lastLossAt = nowSeconds;
+  claimsLoss(now: number): boolean {
+    this.lastLossAt = now;
     return this.heldRate !== undefined;
   }
 
-  step(sendingRate: number, usableRate: number, elapsedSeconds: number, nowSeconds: number): void {
+  step(sendingRate: number, usableRate: number, elapsedSeconds: number, now: number): void {
     const { path, heldRate } = this;
-    if (nowSeconds >= this.nextTrialAt) this.renew();
-    const isLosing = nowSeconds - this.lastLossAt < LOSSLESS_SECONDS;
+    if (now >= this.nextTrialAt) this.renew();
+    const isLosing = now - this.lastLossAt < LOSSLESS_SECONDS;
     if (path.haveLoss && this.leftSeconds > 0 && sendingRate > OVERLOAD_FACTOR * usableRate) {
-      this.use(elapsedSeconds, nowSeconds);
+      this.use(elapsedSeconds, now);
       if (isLosing) this.heldRate ??= path.calculatedRate;
     }
     if (heldRate === undefined || (isLosing && sendingRate >= OVERLOAD_FACTOR * heldRate)) return;
     // If the overload found no filter, it has slowed TCP flows badly. Half the rate lets them recover.
     const resumed = this.leftSeconds > 0 ? heldRate : heldRate / 2;
-    path.assumeRate(isLosing ? resumed : Math.max(heldRate, sendingRate), nowSeconds);
+    path.assumeRate(isLosing ? resumed : Math.max(heldRate, sendingRate), now);
     this.heldRate = undefined;
   }
 
@@ -65,15 +65,15 @@ export class FilterTrial {
     this.path.forgetLosses();
   }
 
-  distrustFilter(nowSeconds: number): void {
-    this.use(TRIAL_SECONDS, nowSeconds);
+  distrustFilter(now: number): void {
+    this.use(TRIAL_SECONDS, now);
     this.trustsFilter = false;
   }
 
-  private use(seconds: number, nowSeconds: number): void {
+  private use(seconds: number, now: number): void {
     this.leftSeconds -= seconds;
     if (this.leftSeconds > 0) return;
-    this.nextTrialAt = nowSeconds + trialRestSeconds(this.failures++);
+    this.nextTrialAt = now + trialRestSeconds(this.failures++);
   }
 
   private renew(): void {

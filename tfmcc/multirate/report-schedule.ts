@@ -1,5 +1,5 @@
 import { heartbeatSeconds, reportGapSeconds } from './constants.js';
-import type { Demand } from './demand.js';
+import type { ReceiverDemand } from './demand.js';
 
 /** A rate that has changed by this fraction is reported at once. */
 const SIGNIFICANT_CHANGE = 0.05;
@@ -8,7 +8,7 @@ const differs = (a: number, b: number): boolean => Math.abs(a - b) > SIGNIFICANT
 
 /** A multi-rate sender must know every receiver. So each reports when its rates change, and regularly in between. */
 export class ReportSchedule {
-  private reported: Demand | undefined;
+  private reported: ReceiverDemand | undefined;
   private reportedAt = NaN;
   /** Keeps the reports of receivers that started together apart. */
   private spread: number;
@@ -18,7 +18,7 @@ export class ReportSchedule {
   }
 
   /** When to report `demand`, given that the last packet came at `lastPacketAt`. */
-  deadlineSeconds(demand: Demand, crowd: number, lastPacketAt: number): number {
+  deadline(demand: ReceiverDemand, crowd: number, lastPacketAt: number): number {
     const { reported } = this;
     if (Number.isNaN(this.reportedAt)) this.reportedAt = lastPacketAt;
     else if (reported && lastPacketAt <= this.reportedAt) return Infinity;
@@ -28,9 +28,9 @@ export class ReportSchedule {
     return this.reportedAt + this.spread * gap;
   }
 
-  onReport(demand: Demand, nowSeconds: number): void {
+  onReport(demand: ReceiverDemand, now: number): void {
     this.reported = demand;
-    this.reportedAt = nowSeconds;
+    this.reportedAt = now;
     this.spread = 0.75 + this.random() / 2;
   }
 }

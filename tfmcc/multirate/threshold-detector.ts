@@ -86,19 +86,19 @@ export class ThresholdDetector {
   onArrival(
     share: number,
     sendingRate: number,
-    nowSeconds: number,
+    now: number,
     eventSeconds: number,
   ): LossWindow | undefined {
     const { samples, sendingRates } = this;
     if (sendingRates.push(sendingRate) > REORDER_PACKETS + 1) sendingRates.shift();
-    this.samples ??= new WindowSamples(nowSeconds);
+    this.samples ??= new WindowSamples(now);
     if (!samples) return undefined;
     const arrivals = samples.arrived.push(share * sendingRate);
     samples.lowestSendingRate = Math.min(samples.lowestSendingRate, sendingRate);
-    const seconds = nowSeconds - samples.startAt;
+    const seconds = now - samples.startAt;
     const enough = arrivals >= (samples.lost.length > arrivals ? FEW_ARRIVALS : ARRIVALS);
     if (seconds < (enough ? MIN_SECONDS : this.maxSeconds)) return undefined;
-    this.samples = new WindowSamples(nowSeconds);
+    this.samples = new WindowSamples(now);
     return {
       seconds,
       arrivals,

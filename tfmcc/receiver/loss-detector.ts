@@ -54,7 +54,7 @@ export class LossDetector {
       this.holes.push({
         first: this.highest + 1,
         count,
-        firstSeconds,
+        firstAt: firstSeconds,
         stepSeconds,
         laterPackets: 0,
       });

@@ -4,7 +4,7 @@ import { INTERVAL_WEIGHTS, MIN_DISCOUNT } from '../constants.js';
 export interface LossRun {
   first: number;
   count: number;
-  firstSeconds: number;
+  firstAt: number;
   stepSeconds: number;
 }
 
@@ -30,7 +30,7 @@ export function splitRun<T extends LossRun>(run: T, sequence: number): T[] {
     ...run,
     first: sequence + 1,
     count: run.count - before - 1,
-    firstSeconds: run.firstSeconds + (before + 1) * run.stepSeconds,
+    firstSeconds: run.firstAt + (before + 1) * run.stepSeconds,
   };
   return [{ ...run, count: before }, after].filter((part) => part.count > 0);
 }
@@ -109,7 +109,7 @@ export class LossHistory {
     const step = Math.max(run.stepSeconds, 1e-12);
     let index = 0;
     if (last) {
-      const wait = last.startedAt + rttSeconds - run.firstSeconds;
+      const wait = last.startedAt + rttSeconds - run.firstAt;
       index = Math.max(wait < 0 ? 0 : Math.floor(wait / step) + 1, last.sequence + 1 - run.first);
     }
     const stride = Math.floor(rttSeconds / step) + 1;
@@ -117,7 +117,7 @@ export class LossHistory {
     const skipped = Math.max(0, Math.floor((run.count - index) / stride) - MAX_EVENTS);
     this.eventCount += skipped;
     for (index += skipped * stride; index < run.count; index += stride) {
-      this.begin(run.first + index, run.firstSeconds + index * run.stepSeconds);
+      this.begin(run.first + index, run.firstAt + index * run.stepSeconds);
     }
   }
 

@@ -28,7 +28,7 @@ const FULL_QUEUE_SECONDS = 0.004;
 const oneAt = (first: number, firstSeconds: number): LossRun => ({
   first,
   count: 1,
-  firstSeconds,
+  firstAt: firstSeconds,
   stepSeconds: 0,
 });
 

@@ -7,7 +7,7 @@ import {
   timestampOf,
 } from '../../wire/tfmcc/numbers.js';
 import { OVERLOAD_SECONDS } from '../constants.js';
-import { DemandEstimator, type Demand } from '../multirate/demand.js';
+import { DemandEstimator, type ReceiverDemand } from '../multirate/demand.js';
 import { ReportSchedule } from '../multirate/report-schedule.js';
 import { biasedDelay, FeedbackTimer, timerRtts, unbiasedDelay } from './feedback-timer.js';
 import { PathEstimator } from './path-estimator.js';
@@ -62,7 +62,7 @@ export class ReceiverState {
   }
 
   /** What this receiver asks of a multi-rate sender. Undefined in any other session. */
-  get demand(): Demand | undefined {
+  get demand(): ReceiverDemand | undefined {
     return this.multirate?.estimator.demand;
   }
 
@@ -90,7 +90,7 @@ export class ReceiverState {
     const { multirate, header, headerAt } = this;
     if (!multirate) return this.rfcReportAt;
     const crowd = header?.multirate?.crowd ?? 0;
-    const news = multirate.schedule.deadlineSeconds(multirate.estimator.demand, crowd, headerAt);
+    const news = multirate.schedule.deadline(multirate.estimator.demand, crowd, headerAt);
     return Math.min(news, this.rfcReportAt);
   }
 

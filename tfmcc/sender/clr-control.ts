@@ -1,7 +1,7 @@
 import { CLR_SILENCE_RTTS, GRANULARITY_SECONDS, TIMEOUT_RTTS } from '../constants.js';
 import { initialRate } from '../equation.js';
-import type { RateControl, SenderParts } from './parts.js';
-import type { Heard } from './receiver-table.js';
+import type { RateControl, SenderContext } from './context.js';
+import type { ReportRecord } from './receiver-table.js';
 
 /** The paper's Appendix C: how long the previous CLR is remembered. */
 const PREVIOUS_CLR_RTTS = 4;
@@ -20,7 +20,7 @@ const MAX_UNUSED_FACTOR = 4;
  * receiver is blamed for silence when there was nothing to answer.
  */
 export class ClrControl implements RateControl {
-  clr: Heard | undefined;
+  clr: ReportRecord | undefined;
   private previousClr: { receiver: number; expiresAt: number } | undefined;
   /** RTTs since the CLR was chosen, and since it (or, with no CLR, anyone) last reported. */
   private clrAgeRtts = 0;
@@ -30,27 +30,27 @@ export class ClrControl implements RateControl {
   /** While the application is idle: when the rate is next halved. */
   private idleHalvingAt: number | undefined;
 
-  constructor(private readonly parts: SenderParts) {}
+  constructor(private readonly context: SenderContext) {}
 
-  onReport(heard: Heard): void {
-    const { clr, parts } = this;
-    const { x } = parts;
+  onReport(heard: ReportRecord): void {
+    const { clr, context } = this;
+    const { x } = context;
     const isClr = heard.report.receiver === clr?.report.receiver;
     if (heard.gone) return isClr ? this.dropClr() : undefined;
     if (heard.report.haveLoss && x.slowStart && this.idleHalvingAt === undefined) {
       x.endSlowStart();
-      parts.rounds.liftSuppression();
+      context.rounds.liftSuppression();
     }
-    parts.noteInRound(heard, !x.slowStart);
+    context.noteInRound(heard, !x.slowStart);
     if (!clr) {
-      this.follow(heard, parts.increaseRtt); // Cases 1 and 3.
+      this.follow(heard, context.increaseRtt); // Cases 1 and 3.
     } else if (isClr) {
       const rtt = Math.max(heard.rttSeconds, GRANULARITY_SECONDS);
       this.follow(this.slowerPreviousClr(heard) ?? heard, rtt); // Case 4.
-    } else if (heard.rate < Math.min(x.value, clr.rate) && parts.isCredible(heard)) {
-      const expiresAt = heard.seconds + PREVIOUS_CLR_RTTS * parts.maxRttSeconds;
+    } else if (heard.rate < Math.min(x.value, clr.rate) && context.isCredible(heard)) {
+      const expiresAt = heard.seconds + PREVIOUS_CLR_RTTS * context.maxRttSeconds;
       this.previousClr = { receiver: clr.report.receiver, expiresAt };
-      this.follow(heard, parts.increaseRtt); // Case 2.
+      this.follow(heard, context.increaseRtt); // Case 2.
     }
   }
 
@@ -61,43 +61,43 @@ export class ClrControl implements RateControl {
 
   advance(now: number, elapsedSeconds: number): void {
     this.noticeIdleness(now);
-    const { maxRttSeconds, timeoutRtt, pacer, x } = this.parts;
+    const { maxRttSeconds, timeoutRtt, pacer, x } = this.context;
     const rtts = Math.min(1, elapsedSeconds / maxRttSeconds);
     const unused =
-      now - pacer.underusedSeconds < timeoutRtt && x.value > MAX_UNUSED_FACTOR * pacer.usedRate;
+      now - pacer.underusedAt < timeoutRtt && x.value > MAX_UNUSED_FACTOR * pacer.usedRate;
     if (this.clr && this.holdRtts > 0) this.holdRtts -= rtts;
     else if (x.slowStart || !unused) x.rise(rtts * maxRttSeconds);
     this.countSilence(Math.min(1, elapsedSeconds / timeoutRtt));
   }
 
-  private follow(heard: Heard, rttSeconds: number): void {
-    const { parts } = this;
-    const { x } = parts;
+  private follow(heard: ReportRecord, rttSeconds: number): void {
+    const { context } = this;
+    const { x } = context;
     const isNew = heard.report.receiver !== this.clr?.report.receiver;
     if (isNew) {
       this.clrAgeRtts = 0;
       x.forgetUsual();
     }
-    if (isNew || !heard.report.haveRtt) parts.echoes.putClrFirst();
+    if (isNew || !heard.report.haveRtt) context.echoes.putClrFirst();
     this.clr = heard;
     this.silentRtts = 0;
     if (this.idleHalvingAt !== undefined) return;
-    const wanted = parts.isCredible(heard) ? heard.rate : Math.max(heard.rate, x.value);
+    const wanted = context.isCredible(heard) ? heard.rate : Math.max(heard.rate, x.value);
     const limit = x.slowStart ? Math.max(x.value, this.slowStartLimit) : Infinity;
-    x.aim(Math.min(wanted, limit), parts.increaseRtt, rttSeconds);
+    x.aim(Math.min(wanted, limit), context.increaseRtt, rttSeconds);
   }
 
   /** §3.6: the CLR's reports alone must not raise the rate above what the others last allowed. */
   private get slowStartLimit(): number {
-    const { receivers, rounds } = this.parts;
+    const { receivers, rounds } = this.context;
     const lowest = receivers.lowestRateSince(rounds.count - SLOW_START_ROUNDS);
     return rounds.opening ? Math.min(lowest, initialRate(0)) : lowest;
   }
 
-  private slowerPreviousClr(heard: Heard): Heard | undefined {
-    const { previousClr, parts } = this;
-    if (!previousClr || parts.settings.rememberPreviousClr === false) return undefined;
-    const previous = parts.receivers.get(previousClr.receiver);
+  private slowerPreviousClr(heard: ReportRecord): ReportRecord | undefined {
+    const { previousClr, context } = this;
+    if (!previousClr || context.settings.rememberPreviousClr === false) return undefined;
+    const previous = context.receivers.get(previousClr.receiver);
     if (heard.seconds > previousClr.expiresAt || !previous || previous.gone) return undefined;
     if (previous.rate >= heard.rate) return undefined;
     this.previousClr = undefined;
@@ -106,24 +106,24 @@ export class ClrControl implements RateControl {
 
   /** A new round begins at once, so that a successor is found at the remaining receivers' pace. */
   private dropClr(): void {
-    const { parts } = this;
+    const { context } = this;
     if (this.clr) this.clr.gone = true;
     this.clr = this.previousClr = undefined;
     this.silentRtts = 0;
-    this.holdRtts = parts.rounds.lengthRtts;
-    parts.x.freeze();
-    parts.rounds.restart(parts.highestRtt);
+    this.holdRtts = context.rounds.lengthRtts;
+    context.x.freeze();
+    context.rounds.restart(context.highestRtt);
   }
 
   /** §3.6: each 10 RTTs in which the application sends nothing halve the rate. */
   private noticeIdleness(now: number): void {
-    const { parts } = this;
-    let due = this.idleHalvingAt ?? parts.nextSendSeconds + TIMEOUT_RTTS * parts.timeoutRtt;
+    const { context } = this;
+    let due = this.idleHalvingAt ?? context.nextSendSeconds + TIMEOUT_RTTS * context.timeoutRtt;
     // After this many halvings any rate is at its floor.
     for (let left = 64; due <= now && left > 0; left--) {
-      parts.x.pause();
-      parts.x.halve();
-      this.idleHalvingAt = due += TIMEOUT_RTTS * parts.timeoutRtt;
+      context.x.pause();
+      context.x.halve();
+      this.idleHalvingAt = due += TIMEOUT_RTTS * context.timeoutRtt;
     }
   }
 
@@ -137,7 +137,7 @@ export class ClrControl implements RateControl {
       else this.onNoReceivers();
       this.silentRtts = 0;
     } else if (before < CLR_SILENCE_RTTS && this.silentRtts >= CLR_SILENCE_RTTS) {
-      if (this.clr && this.clrAgeRtts >= TIMEOUT_RTTS) this.parts.x.halve();
+      if (this.clr && this.clrAgeRtts >= TIMEOUT_RTTS) this.context.x.halve();
     }
   }
 
@@ -146,8 +146,8 @@ export class ClrControl implements RateControl {
    * climbs a packet at a time.
    */
   private onNoReceivers(): void {
-    this.parts.x.halve();
-    this.parts.x.beginSlowStart();
+    this.context.x.halve();
+    this.context.x.beginSlowStart();
     this.holdRtts = 0;
   }
 }

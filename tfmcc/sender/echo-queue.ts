@@ -1,12 +1,12 @@
 import type { Echo } from '../../wire/tfmcc/codec.js';
 import { addSeconds, roundsAhead, timestampOf } from '../../wire/tfmcc/numbers.js';
-import type { Heard } from './receiver-table.js';
+import type { ReportRecord } from './receiver-table.js';
 
 /** Reports waiting for an echo; the one with the lowest priority makes room. */
 export const MAX_WAITING_ECHOES = 64;
 
 /** §3.5: receivers that have no RTT yet go first, then older reports, then lower rates. */
-function echoOrder({ report: a }: Heard, { report: b }: Heard): number {
+function echoOrder({ report: a }: ReportRecord, { report: b }: ReportRecord): number {
   return Number(a.haveRtt) - Number(b.haveRtt) || roundsAhead(a.round, b.round) || a.rate - b.rate;
 }
 
@@ -16,13 +16,13 @@ function echoOrder({ report: a }: Heard, { report: b }: Heard): number {
  * in each round.
  */
 export class EchoQueue {
-  private waiting: Heard[] = [];
+  private waiting: ReportRecord[] = [];
   /** The round in which the CLR last had its turn. */
   private clrRound = NaN;
 
   constructor(private readonly sendsRtt: boolean) {}
 
-  add(heard: Heard): void {
+  add(heard: ReportRecord): void {
     this.waiting.push(heard);
     this.waiting.sort(echoOrder);
     if (this.waiting.length > MAX_WAITING_ECHOES) this.waiting.pop();
@@ -37,7 +37,7 @@ export class EchoQueue {
   }
 
   /** `tagRate` is what a filter must allow for this packet to pass. */
-  next(clr: Heard | undefined, round: number, now: number, tagRate = 0): Echo | undefined {
+  next(clr: ReportRecord | undefined, round: number, now: number, tagRate = 0): Echo | undefined {
     const heard = (this.clrRound === round ? undefined : clr) ?? this.take(tagRate) ?? clr;
     if (!heard) return undefined;
     const { receiver, timestamp } = heard.report;
@@ -50,7 +50,7 @@ export class EchoQueue {
   }
 
   /** The first waiting receiver whose filter is sure to pass a packet of this tag. */
-  private take(tagRate: number): Heard | undefined {
+  private take(tagRate: number): ReportRecord | undefined {
     if (this.waiting.length === 0) return undefined;
     const index = this.waiting.findIndex(({ usableRate = Infinity }) => 2 * tagRate <= usableRate);
     return index < 0 ? undefined : this.waiting.splice(index, 1)[0];

@@ -17,7 +17,7 @@ const smoothed = (rate: number, bits: number, gapSeconds: number, spanSeconds: n
  */
 export class Pacer {
   /** When the sender last left its allowance unused, for want of data or of processor time. */
-  underusedSeconds = -Infinity;
+  underusedAt = -Infinity;
   /** The rate really sent, smoothed over about a second, in bit/s. */
   usedRate = 0;
   /** The same, over about a tenth of a second. */
@@ -42,7 +42,7 @@ export class Pacer {
    * When the next packet may leave: the RFC's t_i − delta. A change of rate moves it at once.
    * Within a burst, all packets but the first leave early.
    */
-  nextSeconds(rate: number): number {
+  nextAt(rate: number): number {
     const interval = (this.bits + this.debtBits) / rate;
     const wait = interval - (this.burstPackets * this.bits) / rate;
     return this.nominalAt + wait - Math.min(interval, TIMER_SECONDS) / 2;
@@ -62,7 +62,7 @@ export class Pacer {
     // A late timer is made up for with a burst. After a longer pause, the rest is forfeited.
     if (this.nominalAt < now - this.burstSeconds) {
       this.nominalAt = now - this.burstSeconds;
-      this.underusedSeconds = now;
+      this.underusedAt = now;
     }
     this.bits = 8 * ipBytes;
     this.burstPackets = this.burstPackets + 1 < burstPackets ? this.burstPackets + 1 : 0;

@@ -12,7 +12,7 @@ export const MAX_KNOWN_RECEIVERS = 1024;
 const RTT_ROUNDS = 16;
 
 /** A receiver's last report. */
-export interface Heard {
+export interface ReportRecord {
   report: Feedback;
   /** When it arrived, and in which round since the start. */
   seconds: number;
@@ -25,12 +25,12 @@ export interface Heard {
   gone: boolean;
 }
 
-export function heardOf(
+export function recordOf(
   report: Feedback,
   seconds: number,
   round: number,
   rttSeconds: number,
-): Heard {
+): ReportRecord {
   const rate = correctedRate(report, rttSeconds);
   const { usableRate, leave } = report;
   return {
@@ -53,13 +53,13 @@ function correctedRate(report: Feedback, rttSeconds: number): number {
 
 /** All that the sender keeps for each receiver. */
 export class ReceiverTable {
-  private readonly heard = new Map<number, Heard>();
+  private readonly heard = new Map<number, ReportRecord>();
 
   get size(): number {
     return this.heard.size;
   }
 
-  get(receiver: number): Heard | undefined {
+  get(receiver: number): ReportRecord | undefined {
     return this.heard.get(receiver);
   }
 
@@ -70,7 +70,7 @@ export class ReceiverTable {
     return secondsBetween(last.report.timestamp, report.timestamp) <= 0;
   }
 
-  record(entry: Heard): void {
+  record(entry: ReportRecord): void {
     const { receiver } = entry.report;
     this.heard.delete(receiver);
     this.heard.set(receiver, entry);
@@ -90,7 +90,7 @@ export class ReceiverTable {
     return highest;
   }
 
-  heardSince(seconds: number): Heard[] {
+  heardSince(seconds: number): ReportRecord[] {
     return [...this.heard.values()].filter((entry) => !entry.gone && entry.seconds >= seconds);
   }
 

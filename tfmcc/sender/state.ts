@@ -9,8 +9,8 @@ import {
 import { AudienceControl } from '../multirate/audience-control.js';
 import { ClrControl } from './clr-control.js';
 import type { FeedbackRounds } from './feedback-rounds.js';
-import { SenderParts, type RateControl, type SenderSettings } from './parts.js';
-import { heardOf, type Heard, type ReceiverTable } from './receiver-table.js';
+import { SenderContext, type RateControl, type SenderSettings } from './context.js';
+import { recordOf, type ReportRecord, type ReceiverTable } from './receiver-table.js';
 
 export type { SenderSettings };
 
@@ -32,7 +32,7 @@ const PAIRS = { leastRttSeconds: 0.3, leastPackets: 6, mostPackets: 16 };
 export class SenderState {
   readonly receivers: ReceiverTable;
   readonly rounds: FeedbackRounds;
-  private readonly parts: SenderParts;
+  private readonly context: SenderContext;
   private readonly control: RateControl;
   private readonly audience: AudienceControl | undefined;
   private sequence: number;
@@ -42,40 +42,40 @@ export class SenderState {
   private tagRate = 0;
 
   constructor(settings: SenderSettings, now: number) {
-    const parts = (this.parts = new SenderParts(settings, now));
-    this.receivers = parts.receivers;
-    this.rounds = parts.rounds;
-    this.audience = settings.multirate ? new AudienceControl(parts) : undefined;
-    this.control = this.audience ?? new ClrControl(parts);
+    const context = (this.context = new SenderContext(settings, now));
+    this.receivers = context.receivers;
+    this.rounds = context.rounds;
+    this.audience = settings.multirate ? new AudienceControl(context) : undefined;
+    this.control = this.audience ?? new ClrControl(context);
     this.sequence = settings.firstSequence ?? 0;
     this.lastPacketAt = now;
   }
 
   /** X, the allowed rate in bit/s. */
   get rate(): number {
-    return this.parts.x.value;
+    return this.context.x.value;
   }
 
   /** What has really been sent lately. It follows a rise quickly, and a fall slowly. */
   get usedRate(): number {
-    return Math.max(this.parts.pacer.usedRate, this.parts.pacer.recentRate);
+    return Math.max(this.context.pacer.usedRate, this.context.pacer.recentRate);
   }
 
   /** The current limiting receiver's last report. */
-  get clr(): Heard | undefined {
+  get clr(): ReportRecord | undefined {
     return this.control.clr;
   }
 
   get slowStart(): boolean {
-    return this.parts.x.slowStart;
+    return this.context.x.slowStart;
   }
 
   get maxRttSeconds(): number {
-    return this.parts.maxRttSeconds;
+    return this.context.maxRttSeconds;
   }
 
   get nextSendSeconds(): number {
-    return this.parts.nextSendSeconds;
+    return this.context.nextSendSeconds;
   }
 
   get beaconSeconds(): number {
@@ -93,7 +93,7 @@ export class SenderState {
 
   /** The header for a data packet of `ipBytes` that leaves now. Out of turn, it has its own tag. */
   send(ipBytes: number, now: number, outOfTurn = false): SenderHeader {
-    const { pacer, x } = this.parts;
+    const { pacer, x } = this.context;
     if (outOfTurn) {
       pacer.onExtra(ipBytes);
     } else {
@@ -108,7 +108,7 @@ export class SenderState {
 
   /** The sequence number for a data packet that leaves now, with the header of the one before it. */
   sendFollower(ipBytes: number, now: number): number {
-    const { pacer, x } = this.parts;
+    const { pacer, x } = this.context;
     const { sequence } = this;
     pacer.onSend(ipBytes, x.value, 1, now);
     this.sequence = (sequence + 1) >>> 0;
@@ -122,12 +122,12 @@ export class SenderState {
 
   /** False if the report is stale, and so ignored. */
   onFeedback(report: Feedback, now: number): boolean {
-    const { receivers, rounds, echoes } = this.parts;
+    const { receivers, rounds, echoes } = this.context;
     const sample = secondsBetween(report.echoTimestamp, timestampOf(now));
     if (sample < -MIN_RTT_SECONDS || sample > RTT_FLOAT.max) return false;
     if (receivers.isOld(report, now)) return false;
 
-    const heard = heardOf(report, now, rounds.count, Math.max(sample, 1e-6));
+    const heard = recordOf(report, now, rounds.count, Math.max(sample, 1e-6));
     receivers.record(heard);
     echoes.remove(report.receiver);
     this.control.onReport(heard);
@@ -142,7 +142,7 @@ export class SenderState {
    * queue that has no room for TCP's, and on a short path TCP then waits out timeouts of many RTTs.
    */
   private get burstPackets(): number {
-    const { x, packetIntervalSeconds, increaseRtt } = this.parts;
+    const { x, packetIntervalSeconds, increaseRtt } = this.context;
     const isShort = (this.clr?.rttSeconds ?? 0) < MAX_BURSTING_RTT_SECONDS;
     if (x.slowStart) return 1;
     if (!isShort && !this.audience) {
@@ -155,26 +155,26 @@ export class SenderState {
   }
 
   private header(now: number, outOfTurn: boolean): SenderHeader {
-    const { parts } = this;
-    const { rounds, x } = parts;
+    const { context } = this;
+    const { rounds, x } = context;
     const elapsed = now - this.lastPacketAt;
     this.lastPacketAt = now;
     this.newsAt = Infinity;
     // A round advances by at most one RTT for each packet, as the receivers' timers do. Otherwise
     // it could end while they are still waiting.
-    rounds.advance(Math.min(1, elapsed / parts.maxRttSeconds));
+    rounds.advance(Math.min(1, elapsed / context.maxRttSeconds));
     this.control.advance(now, elapsed);
-    if (rounds.over) rounds.next(parts.highestRtt);
+    if (rounds.over) rounds.next(context.highestRtt);
     return {
       sequence: this.sequence,
       timestamp: timestampOf(now),
       round: rounds.round,
       suppressionRate: rounds.suppressionRate,
       sendingRate: RATE_FLOAT.quantize(x.value),
-      maxRttSeconds: RTT_FLOAT.quantize(parts.maxRttSeconds, Math.ceil),
+      maxRttSeconds: RTT_FLOAT.quantize(context.maxRttSeconds, Math.ceil),
       slowStart: x.slowStart,
-      asm: parts.settings.asm ?? false,
-      echo: parts.echoes.next(this.clr, rounds.count, now, outOfTurn ? 0 : this.tagRate),
+      asm: context.settings.asm ?? false,
+      echo: context.echoes.next(this.clr, rounds.count, now, outOfTurn ? 0 : this.tagRate),
       multirate: this.audience?.header(outOfTurn),
     };
   }

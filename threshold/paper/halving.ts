@@ -38,16 +38,16 @@ export class Halving {
   }
 
   /** `fastestRate` is the bit/s of the fastest flow that passes; Infinity on an idle link. */
-  tick(nowSeconds: number, silent: boolean, fastestRate: number): void {
+  tick(now: number, silent: boolean, fastestRate: number): void {
     if (!silent) {
-      if (this.spell || nowSeconds - this.lossySpellEndedAt > MAX_TRIAL_SECONDS) this.lift();
+      if (this.spell || now - this.lossySpellEndedAt > MAX_TRIAL_SECONDS) this.lift();
       return;
     }
-    if (fastestRate < Infinity) this.spell ??= { startedAt: nowSeconds, startRate: fastestRate };
+    if (fastestRate < Infinity) this.spell ??= { startedAt: now, startRate: fastestRate };
     if (!this.spell) return;
     const { floor } = this;
     const { startedAt, startRate } = this.spell;
-    const elapsed = nowSeconds - startedAt;
+    const elapsed = now - startedAt;
     const halvingsToFloor = Math.max(1, Math.ceil(Math.log2(startRate / floor)));
     const secondsAtFloor = elapsed - (halvingsToFloor - 1) * HALVING_SECONDS;
     const halved = Math.max(floor, startRate / 2 ** (1 + Math.floor(elapsed / HALVING_SECONDS)));
@@ -59,14 +59,14 @@ export class Halving {
    * An outage loses as many packets as congestion does, so after either the limit doubles for as
    * long as the link bears it. `wantedRate` is what the fastest flow would have without the limit.
    */
-  onSample(sample: LinkSample, nowSeconds: number, wantedRate: number): HalvingAdvice {
+  onSample(sample: LinkSample, now: number, wantedRate: number): HalvingAdvice {
     const { limit, spell } = this;
     const heavyLoss = sample.lossRatio > HEAVY_LOSS_RATIO;
     this.lift();
     if (limit >= wantedRate || (spell && !heavyLoss)) return 'usual';
     if (spell) {
       const relapse = spell.startedAt - this.lossySpellEndedAt < RELAPSE_SECONDS;
-      this.lossySpellEndedAt = nowSeconds;
+      this.lossySpellEndedAt = now;
       if (relapse) return { carried: limit, tooHigh: 2 * limit };
       this.limit = limit;
     } else {

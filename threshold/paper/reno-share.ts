@@ -53,39 +53,39 @@ export class RenoShare implements Rule {
     return roundTrip(this.settings, this.link.path);
   }
 
-  onSample(sample: LinkSample, nowSeconds: number): void {
+  onSample(sample: LinkSample, now: number): void {
     const { lossRatio, spanSeconds } = sample;
     const used = Math.min(this.flowRate, this.link.offered.highestFlowRate);
-    if (lossRatio > 0) this.lostAt = nowSeconds;
-    if (used < Infinity && this.overloaded(sample, nowSeconds)) {
-      const sentFrom = nowSeconds - (sample.rttSeconds ?? 0) - spanSeconds / 2;
+    if (lossRatio > 0) this.lostAt = now;
+    if (used < Infinity && this.overloaded(sample, now)) {
+      const sentFrom = now - (sample.rttSeconds ?? 0) - spanSeconds / 2;
       if (sentFrom < this.cutAt) return;
-      this.resume(used * Math.max(0.5, 1 - lossRatio), nowSeconds);
-      this.cutAt = nowSeconds;
-    } else if (this.flowRate < Infinity) this.follow(sample, nowSeconds);
+      this.resume(used * Math.max(0.5, 1 - lossRatio), now);
+      this.cutAt = now;
+    } else if (this.flowRate < Infinity) this.follow(sample, now);
   }
 
-  resume(flowRate: number, nowSeconds: number): void {
+  resume(flowRate: number, now: number): void {
     this.flowRate = Math.max(MIN_FLOW_RATE, flowRate);
-    this.lostAt = nowSeconds;
+    this.lostAt = now;
     if (flowRate === Infinity) return;
     this.lossEvents = 1;
     this.segments = 1 / renoLoss(this.flowRate, this.rtt, this.model);
   }
 
   /** True for the first loss, and for loss so heavy that the moving mean would follow too slowly. */
-  private overloaded({ lossRatio, sentPackets }: LinkSample, nowSeconds: number): boolean {
+  private overloaded({ lossRatio, sentPackets }: LinkSample, now: number): boolean {
     if (this.flowRate === Infinity) return lossRatio > 0;
     const usual = this.lossEvents / this.segments;
     if (lossRatio <= 0.25 + 2 * usual || lossRatio * sentPackets < 5) {
       this.heavyLossSince = undefined;
       return false;
     }
-    this.heavyLossSince ??= nowSeconds;
-    return nowSeconds - this.heavyLossSince >= OVERLOAD_SECONDS;
+    this.heavyLossSince ??= now;
+    return now - this.heavyLossSince >= OVERLOAD_SECONDS;
   }
 
-  private follow({ lossRatio, spanSeconds }: LinkSample, nowSeconds: number): void {
+  private follow({ lossRatio, spanSeconds }: LinkSample, now: number): void {
     const { rtt } = this;
     const segments = (this.flowRate * spanSeconds) / (8 * this.model.segmentBytes);
     const roundTrips = spanSeconds / rtt;
@@ -102,7 +102,7 @@ export class RenoShare implements Rule {
     this.segments = keep * this.segments + segments;
 
     const doubled = this.flowRate * 2 ** (Math.min(spanSeconds, 1) / DOUBLING_SECONDS);
-    const quietSeconds = nowSeconds - this.lostAt;
+    const quietSeconds = now - this.lostAt;
     const idle = this.link.gauge.seconds < 0.002;
     if (idle && quietSeconds > Math.max(2, Math.min(30, QUIET_CYCLES * cycleSeconds))) {
       this.lossEvents *= (this.flowRate / doubled) ** 2;

@@ -9,8 +9,8 @@ import { FULL_QUEUE_SECONDS } from './stepwise.js';
 /** One of the report's three ways from loss and round trip to a rate. */
 export interface Rule {
   readonly flowRate: number;
-  onSample(sample: LinkSample, nowSeconds: number): void;
-  resume(flowRate: number, nowSeconds: number): void;
+  onSample(sample: LinkSample, now: number): void;
+  resume(flowRate: number, now: number): void;
 }
 
 /** RR-3728 §3.2: a rule, and halving in silence. The qdisc stands in for a missing neighbour. */
@@ -44,35 +44,35 @@ export class PaperStrategy implements Strategy {
     return reportOf(flowRate === rule.flowRate ? this.limit : 'configured');
   }
 
-  onSample(sample: LinkSample, nowSeconds: number): void {
-    this.steer(this.withPromptLoss(sample), nowSeconds);
+  onSample(sample: LinkSample, now: number): void {
+    this.steer(this.withPromptLoss(sample), now);
   }
 
-  private steer(sample: LinkSample, nowSeconds: number): void {
+  private steer(sample: LinkSample, now: number): void {
     const { rule } = this;
     const { offered } = this.link;
     const wanted = Math.min(rule.flowRate, offered.highestFlowRate);
-    const advice = this.halving.onSample(sample, nowSeconds, wanted);
-    if (advice === 'usual') rule.onSample(sample, nowSeconds);
+    const advice = this.halving.onSample(sample, now, wanted);
+    if (advice === 'usual') rule.onSample(sample, now);
     else if (advice !== 'wait') {
       const delivered = offered.flowRateFor(
         (8 * sample.receivedBytes) / sample.receivedSeconds || 0,
       );
-      rule.resume(Math.max(advice.carried, Math.min(advice.tooHigh, delivered)), nowSeconds);
+      rule.resume(Math.max(advice.carried, Math.min(advice.tooHigh, delivered)), now);
     }
   }
 
-  tick(nowSeconds: number, { neighbor, qdisc }: Signals): void {
+  tick(now: number, { neighbor, qdisc }: Signals): void {
     const { halving } = this;
     const { silent = false, hasLeft = false } = neighbor ?? {};
     this.hasGivenUp = silent && (this.hasGivenUp || hasLeft || halving.outlastedFloor);
     const fastest = Math.min(this.flowRate, this.link.offered.highestFlowRate);
-    halving.tick(nowSeconds, silent && !this.hasGivenUp, fastest);
-    if (qdisc && (!neighbor || this.hasGivenUp)) this.steer(qdisc, nowSeconds);
+    halving.tick(now, silent && !this.hasGivenUp, fastest);
+    if (qdisc && (!neighbor || this.hasGivenUp)) this.steer(qdisc, now);
   }
 
-  resume(flowRate: number, nowSeconds: number): void {
-    this.rule.resume(flowRate, nowSeconds);
+  resume(flowRate: number, now: number): void {
+    this.rule.resume(flowRate, now);
   }
 
   /**

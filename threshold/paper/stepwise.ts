@@ -47,17 +47,17 @@ export class Stepwise implements Rule {
     private readonly link: LinkView,
   ) {}
 
-  onSample(sample: LinkSample, nowSeconds: number): void {
+  onSample(sample: LinkSample, now: number): void {
     const { offered, gauge } = this.link;
     const { spanSeconds, lossRatio, rttSeconds = 0 } = sample;
-    if (this.damped && nowSeconds - rttSeconds - 0.9 * spanSeconds < this.cutAt) return;
+    if (this.damped && now - rttSeconds - 0.9 * spanSeconds < this.cutAt) return;
     if (lossRatio > 0) {
       // K above every tag restrains nobody, so the cut starts from the highest one.
       this.rateAtLoss = Math.min(this.flowRate, offered.highestFlowRate);
       if (this.rateAtLoss === Infinity) return;
       const lowered = this.rule.decrease(this.rateAtLoss, Math.min(lossRatio, MAX_LOSS_RATIO));
       this.flowRate = Math.max(MIN_FLOW_RATE, lowered);
-      this.cutAt = nowSeconds;
+      this.cutAt = now;
     } else if (this.flowRate < Infinity) {
       const step = this.rule.increase(this.flowRate, this.rateAtLoss) - this.flowRate;
       const full = gauge.seconds > FULL_QUEUE_SECONDS;

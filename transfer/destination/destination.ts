@@ -22,7 +22,7 @@ export interface Offered {
 }
 
 /** A transfer whose content is whole, and has passed the check of its SHA-256. */
-export interface Verified {
+export interface VerifiedTransfer {
   offer: Offer;
   file: PartialFile;
   workspace: Workspace;
@@ -46,6 +46,6 @@ export interface TransferDestination {
    * What is here in the place of the sender's files, in their order. Throws if one cannot go here.
    */
   findOlderCopies(offered: Offered, signal: AbortSignal): Promise<OlderCopy[]>;
-  deliver(verified: Verified, signal: AbortSignal): Promise<Delivery>;
+  deliver(verified: VerifiedTransfer, signal: AbortSignal): Promise<Delivery>;
   close(): void;
 }

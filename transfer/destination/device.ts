@@ -6,7 +6,7 @@ import { fileReader } from '../disk/chunks.js';
 import { Origin } from '../disk/symbol-origins.js';
 import { codeOf, refusal } from '../errors.js';
 import { ContentWriter } from './content-writer.js';
-import type { Delivery, Offered, TransferDestination, Verified } from './destination.js';
+import type { Delivery, Offered, TransferDestination, VerifiedTransfer } from './destination.js';
 import type { OlderCopy } from './older-copy.js';
 
 /** An image goes straight onto the device, from its start. What lies beyond it is left alone. */
@@ -46,7 +46,10 @@ export class DeviceDestination implements TransferDestination {
   }
 
   /** The symbols that came are in place. Only the runs of zeros are left to write. */
-  async deliver({ file, offer: { sizeBytes } }: Verified, signal: AbortSignal): Promise<Delivery> {
+  async deliver(
+    { file, offer: { sizeBytes } }: VerifiedTransfer,
+    signal: AbortSignal,
+  ): Promise<Delivery> {
     const wrote = await new ContentWriter(file, signal).complete();
     const receivedBytes = file.origins.bytesFrom(Origin.received, { startBytes: 0, sizeBytes });
     return { paths: [this.path], alreadyPresent: !wrote && receivedBytes === 0, removed: 0 };

@@ -11,18 +11,18 @@ import { codeOf, TransferError } from '../errors.js';
 import { manifestIn, readTree } from './archive-reader.js';
 import { AttributeWriter } from './attributes.js';
 import { ContentWriter } from './content-writer.js';
-import type { Delivery, Offered, TransferDestination, Verified } from './destination.js';
+import type { Delivery, Offered, TransferDestination, VerifiedTransfer } from './destination.js';
 import { isReadable, OlderFile, openExisting, type OlderCopy } from './older-copy.js';
 import { chooseToPatch, patchInPlace } from './patching.js';
 import {
   checkReplaceable,
   planChanges,
   refuseToOverwrite,
-  type Placed,
+  type PlacedMember,
   type ReplaceRules,
 } from './plan.js';
 import { checkSuitability } from './suitability.js';
-import { Unpacking } from './unpack.js';
+import { Unpacker } from './unpacker.js';
 
 /** A file deeper than this can be reached only through its open folder, so it is not reused. */
 const MAX_PATH_BYTES = 4095;
@@ -87,7 +87,11 @@ export class FolderDestination implements TransferDestination {
       return [new OlderFile({ startBytes: 0, sizeBytes }, path, existing)];
     }
     const copies: OlderCopy[] = [];
-    const keeps = ({ member, fullPath }: Placed, existing: fs.Stats, path: Buffer): boolean => {
+    const keeps = (
+      { member, fullPath }: PlacedMember,
+      existing: fs.Stats,
+      path: Buffer,
+    ): boolean => {
       if (!isReadable(path)) return false;
       if (member.sizeBytes > 0 && fullPath.length <= MAX_PATH_BYTES) {
         const refuse = rules.overwrite ? undefined : () => refuseToOverwrite(name, fullPath);
@@ -101,13 +105,13 @@ export class FolderDestination implements TransferDestination {
     return copies.sort((a, b) => a.startBytes - b.startBytes);
   }
 
-  deliver(verified: Verified, signal: AbortSignal): Promise<Delivery> {
+  deliver(verified: VerifiedTransfer, signal: AbortSignal): Promise<Delivery> {
     const { offer, file, workspace } = verified;
     return Folder.open(this.path).use(async (folder) => {
       if (!offer.archive) return this.deliverFile(verified, folder, signal);
       const { roots } = readTree(offer, manifestIn(file.read, offer.sizeBytes));
       checkSuitability(offer.name, roots, workspace.fileSystem);
-      const outcome = await new Unpacking(verified, this.rules, signal).into(
+      const outcome = await new Unpacker(verified, this.rules, signal).into(
         roots,
         folder,
         this.folderPath,
@@ -123,7 +127,7 @@ export class FolderDestination implements TransferDestination {
   }
 
   private async deliverFile(
-    verified: Verified,
+    verified: VerifiedTransfer,
     folder: Folder,
     signal: AbortSignal,
   ): Promise<Delivery> {
@@ -156,7 +160,11 @@ export class FolderDestination implements TransferDestination {
   }
 
   /** Replacing a symbolic link leaves its target alone. */
-  private install({ offer, file, workspace }: Verified, folder: Folder, shown: string): void {
+  private install(
+    { offer, file, workspace }: VerifiedTransfer,
+    folder: Folder,
+    shown: string,
+  ): void {
     const { overwrite, onWarning } = this.rules;
     const [from, to] = [workspace.folder.at(DATA_NAME), folder.at(offer.name)];
     new AttributeWriter(onWarning).apply(

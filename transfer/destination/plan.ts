@@ -16,26 +16,26 @@ export interface ReplaceRules {
 }
 
 /** A member, and its path as the user would write it. */
-export interface Placed {
+export interface PlacedMember {
   member: Member;
   fullPath: Buffer;
 }
 
 /** A member that is missing or different. A folder is added with all that is in it. */
-export interface Addition extends Placed {
+export interface Addition extends PlacedMember {
   type: 'add';
   replaced: fs.Stats | undefined;
 }
 
 /** A folder that is there, and in which something changes. */
-export interface Merge extends Placed {
+export interface ChangedFolder extends PlacedMember {
   type: 'merge';
   steps: UnpackStep[];
   /** The names in it that are to be deleted. */
   extras: Buffer[];
 }
 
-export type UnpackStep = Addition | Merge;
+export type UnpackStep = Addition | ChangedFolder;
 
 export interface PlanContext {
   /** The transfer's name, for refusals. */
@@ -43,7 +43,7 @@ export interface PlanContext {
   rules: ReplaceRules;
   slicer: TimeSlicer;
   /** Whether the regular file at `path` can stay in the place of a file of the archive. */
-  keeps(file: Placed, existing: fs.Stats, path: Buffer): boolean | Promise<boolean>;
+  keeps(file: PlacedMember, existing: fs.Stats, path: Buffer): boolean | Promise<boolean>;
 }
 
 export function refuseToOverwrite(transfer: Buffer, fullPath: Buffer): never {
@@ -96,7 +96,7 @@ export async function planChanges(
 }
 
 function canStay(
-  placed: Placed,
+  placed: PlacedMember,
   existing: fs.Stats,
   path: Buffer,
   context: PlanContext,

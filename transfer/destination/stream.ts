@@ -6,7 +6,7 @@ import type { Offer } from '../../wire/transfer/offer.js';
 import { ChunkReader } from '../disk/chunks.js';
 import { refusal, TransferError } from '../errors.js';
 import { flushOutput, standardOutput } from '../standard-streams.js';
-import type { Delivery, TransferDestination, Verified } from './destination.js';
+import type { Delivery, TransferDestination, VerifiedTransfer } from './destination.js';
 import type { OlderCopy } from './older-copy.js';
 
 /** Up to this many receivers on one host can pipe the same file at once. */
@@ -47,7 +47,7 @@ export class StreamDestination implements TransferDestination {
     return [];
   }
 
-  async deliver({ file }: Verified, signal: AbortSignal): Promise<Delivery> {
+  async deliver({ file }: VerifiedTransfer, signal: AbortSignal): Promise<Delivery> {
     const chunks = new ChunkReader(file.read, signal).chunks(0, file.layout.sizeBytes);
     try {
       await pipeline(copiesOf(chunks), this.stream, { end: false, signal });

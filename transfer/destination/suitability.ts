@@ -11,7 +11,7 @@ import type { Member } from './archive-reader.js';
 const DOUBTFUL = /["*:<>?\\|\p{Cc}]|[. ]$/u;
 const ALL_DOUBTS = Buffer.from('"*:<>?\\|\n\xff.', 'latin1');
 
-type Named = Pick<Member, 'kind' | 'name'> & { children: Named[] };
+type MemberTree = Pick<Member, 'kind' | 'name'> & { children: MemberTree[] };
 
 /** Names that are the same when folded may be one name on a file system that ignores case. */
 export function foldName(name: Buffer): string {
@@ -20,14 +20,14 @@ export function foldName(name: Buffer): string {
 
 export function checkSuitability(
   transfer: Buffer,
-  roots: Named[],
+  roots: MemberTree[],
   fileSystem: FileSystemTrials,
 ): void {
   let holdsAnyName: boolean | undefined;
   let holdsLinks: boolean | undefined;
   const quoted = (name: Buffer): string => quoteName(name.toString());
 
-  function check(siblings: Named[]): void {
+  function check(siblings: MemberTree[]): void {
     const folded = new Map<string, Buffer>();
     for (const { kind, name, children } of siblings) {
       if (DOUBTFUL.test(name.toString()) || !isUtf8(name)) {

@@ -26,7 +26,7 @@ export interface IntakeParts {
  * from the start, while this host still compares its files: hosts that finish comparing sooner ask
  * for the same changes, which then need not be sent again.
  */
-export class Intake {
+export class SymbolIntake {
   readonly assembler: Assembler;
   readonly counts = { useful: 0, surplus: 0, malformed: 0 };
   private readonly codec: CodecPool;

@@ -10,7 +10,7 @@ import { fileInfo } from '../figures.js';
 import type { ReceiveFileOptions, ReceiveFileResult } from '../options.js';
 import { admit } from './admission.js';
 import { GrowthRate } from './growth-rate.js';
-import { Intake } from './intake.js';
+import { SymbolIntake } from './intake.js';
 import { Reporter } from './reporter.js';
 import { Storage } from './storage.js';
 import type { Subscription } from './subscription.js';
@@ -31,7 +31,7 @@ export class FileReception {
   private readonly startedAt = monotonicSeconds();
   private welcomedAt = this.startedAt;
   private ticks = 0;
-  private intake: Intake | undefined;
+  private intake: SymbolIntake | undefined;
 
   constructor(
     private readonly subscription: Subscription,
@@ -117,7 +117,13 @@ export class FileReception {
     const { subscription, reporter, options, stop: signal } = this;
     const onFailure = (error: unknown): void => this.failure.abort(this.explain(error));
     const { earlyBytes } = storage;
-    const intake = new Intake(file, { subscription, reporter, earlyBytes, signal, onFailure });
+    const intake = new SymbolIntake(file, {
+      subscription,
+      reporter,
+      earlyBytes,
+      signal,
+      onFailure,
+    });
     const { digest, holdings } = (this.intake = intake).assembler;
     try {
       const findings = await this.survey(file, storage, intake);
@@ -146,7 +152,7 @@ export class FileReception {
   private async survey(
     file: PartialFile,
     { workspace }: Storage,
-    { assembler }: Intake,
+    { assembler }: SymbolIntake,
   ): Promise<Findings> {
     const { subscription, destination, catalog, options, stop: signal } = this;
     const { offer } = subscription.sender;

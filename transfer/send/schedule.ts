@@ -11,7 +11,7 @@ const BANDS = 16;
 /** Of the packets in a band and in all bands with lower tags, the band itself holds this part. */
 const BAND_SHARE = 1 - 2 ** (-1 / BANDS_PER_OCTAVE);
 
-class Band {
+class SymbolBand {
   packets = 0;
   id = 0;
   /** Blocks that the current row has not reached are the first `left` of `order`. */
@@ -26,7 +26,7 @@ class Band {
 }
 
 export class Schedule {
-  private readonly bands: Band[];
+  private readonly bands: SymbolBand[];
   private rows: number;
   private startedRows = 0;
   private sourcePacketsLeft: number;
@@ -36,7 +36,7 @@ export class Schedule {
     private readonly sourceRows: number,
     private readonly random: () => number,
   ) {
-    this.bands = Array.from({ length: BANDS }, () => new Band(blocks));
+    this.bands = Array.from({ length: BANDS }, () => new SymbolBand(blocks));
     this.rows = sourceRows;
     this.sourcePacketsLeft = blocks * sourceRows;
   }
@@ -83,14 +83,14 @@ export class Schedule {
    * last source symbols must go before any repair symbol, so that whoever lost none has nothing to
    * decode; every row is in use by some band; or the row's own band is no longer used.
    */
-  private unfinishedBand(): Band | undefined {
+  private unfinishedBand(): SymbolBand | undefined {
     const busy = this.bands.filter((band) => band.left > 0);
     const left = busy.reduce((sum, band) => sum + band.left, 0);
     if (left === this.sourcePacketsLeft || busy.length === this.rows) return busy.at(0);
     return this.bands.slice(this.openBands).find((band) => band.left > 0);
   }
 
-  private startRow(band: Band): Band {
+  private startRow(band: SymbolBand): SymbolBand {
     band.id = this.freshRows > 0 ? this.startedRows++ : this.takeStalestRow();
     band.left = this.blocks;
     return band;
@@ -110,7 +110,7 @@ export class Schedule {
   }
 
   /** Packets sent in this band and those with lower tags. */
-  private clock(band: Band): number {
+  private clock(band: SymbolBand): number {
     let packets = 0;
     for (let n = this.bands.indexOf(band); n < BANDS; n++) packets += this.bands[n].packets;
     return packets;

@@ -8,7 +8,7 @@ import { Playout } from '../splice/playout.js';
 import { Screen } from '../splice/screen.js';
 import { NO_LIMIT } from '../view/path-limit.js';
 import { GRACE_SECONDS, POLL_SECONDS, type ChosenPiece } from '../view/viewer.js';
-import { Membership } from './membership.js';
+import { ViewerSocket } from './viewer-socket.js';
 import { warmUpCoding } from './warm-up.js';
 import { StallWatch } from './stall-watch.js';
 import type { VideoReceiverStatistics } from './statistics.js';
@@ -44,7 +44,7 @@ type Listener<Event extends keyof VideoReceiverEvents> = (
  * whole. The stream ends when the sender's does. Every chunk holds whole 188-byte packets.
  */
 export class VideoReceiver extends Readable {
-  private readonly membership: Membership;
+  private readonly socket: ViewerSocket;
   private readonly screen = new Screen();
   private readonly playout: Playout | undefined;
   private readonly alarm = new Alarm(() => this.tick());
@@ -61,7 +61,7 @@ export class VideoReceiver extends Readable {
     super({ signal: options.signal });
     this.timeoutSeconds = timeoutSeconds;
     this.playout = options.paced ? new Playout() : undefined;
-    this.membership = new Membership(options, {
+    this.socket = new ViewerSocket(options, {
       piece: (piece) => this.onPiece(piece),
       session: (id, address) => {
         this.screen.restart();
@@ -75,14 +75,14 @@ export class VideoReceiver extends Readable {
   }
 
   get statistics(): VideoReceiverStatistics {
-    const { membership, screen } = this;
-    const { viewer } = membership;
+    const { socket, screen } = this;
+    const { viewer } = socket;
     const { last, counters } = screen;
     const now = monotonicSeconds();
     const isShowing = last && now < last.endAt + last.seconds + HELD_AFTER_SECONDS;
     const limit = viewer?.demand.limit.rendition ?? NO_LIMIT;
     return {
-      ...membership.statistics,
+      ...socket.statistics,
       renditions: viewer?.ladder.size ?? 0,
       rendition: isShowing ? last.rendition + 1 : undefined,
       wantedRendition: viewer?.ladder.size ? viewer.demand.wanted + 1 : undefined,
@@ -118,7 +118,7 @@ export class VideoReceiver extends Readable {
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     this.alarm.cancel();
     // If the constructor threw, there is nothing to close.
-    (this.membership as Membership | undefined)?.close();
+    (this.socket as ViewerSocket | undefined)?.close();
     done(error);
   }
 
@@ -127,8 +127,8 @@ export class VideoReceiver extends Readable {
       const now = monotonicSeconds();
       // After a stall, the packets that wait in the socket come first, or their pieces would seem lost.
       if (this.stalls.hasJustEnded(now)) return this.alarm.ringBy(now + POLL_SECONDS);
-      if (!this.ending) this.membership.poll(now);
-      if (this.membership.silentSeconds(now) > this.timeoutSeconds) {
+      if (!this.ending) this.socket.poll(now);
+      if (this.socket.silentSeconds(now) > this.timeoutSeconds) {
         const silence = formatDuration(this.timeoutSeconds);
         this.finish(new Error(`the sender has been silent for ${silence}`), false);
       }
@@ -167,7 +167,7 @@ export class VideoReceiver extends Readable {
   private finish(failure: Error | undefined, wasAnnounced: boolean): void {
     if (this.ending || this.destroyed) return;
     this.ending = { failure, wasAnnounced };
-    this.membership.flush();
-    this.membership.close();
+    this.socket.flush();
+    this.socket.close();
   }
 }

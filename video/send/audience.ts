@@ -2,7 +2,7 @@ import { crowdOf, heartbeatSeconds } from '../../tfmcc/multirate/constants.js';
 import {
   MAX_ECHOES,
   MAX_RENDITIONS,
-  type Announcement,
+  type VideoAnnouncement,
   type ViewerReport,
 } from '../../wire/video/packets.js';
 
@@ -58,8 +58,8 @@ export class Audience {
   }
 
   /** The round-trip times that have waited longest to be told. */
-  takeEchoes(): Announcement['echoes'] {
-    const echoes: Announcement['echoes'] = [];
+  takeEchoes(): VideoAnnouncement['echoes'] {
+    const echoes: VideoAnnouncement['echoes'] = [];
     for (const [viewer, rttSeconds] of this.roundTrips) {
       if (echoes.length === MAX_ECHOES) break;
       echoes.push({ viewer, rttSeconds });

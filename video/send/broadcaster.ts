@@ -2,7 +2,7 @@ import { sum } from '../../math/statistics.js';
 import { Pacer } from '../../tfmcc/sender/pacer.js';
 import { RATE_FLOAT, secondsBetween, timestampOf } from '../../wire/tfmcc/numbers.js';
 import { shareOf } from '../../wire/tfmcc/share.js';
-import type { Reservation, SenderPacket, ViewerReport } from '../../wire/video/packets.js';
+import type { Reservation, VideoSenderPacket, ViewerReport } from '../../wire/video/packets.js';
 import type { LadderPiece } from '../cut/ladder-cutter.js';
 import { Audience, type AudienceDemand } from './audience.js';
 import { Layer } from './layer.js';
@@ -31,7 +31,7 @@ export interface BroadcasterSettings {
 }
 
 export interface OutgoingPacket {
-  packet: SenderPacket;
+  packet: VideoSenderPacket;
   /** A filter that allows this flow this rate passes the packet. */
   tagRate: number;
 }
@@ -101,7 +101,7 @@ export class Broadcaster {
   }
 
   get deadline(): number {
-    const sendAt = this.rate > 0 ? this.pacer.nextSeconds(this.rate) : Infinity;
+    const sendAt = this.rate > 0 ? this.pacer.nextAt(this.rate) : Infinity;
     return Math.min(sendAt, this.planAt, this.announceAt);
   }
 
@@ -150,7 +150,7 @@ export class Broadcaster {
   poll(now: number): OutgoingPacket | undefined {
     if (now >= this.planAt) this.plan(now);
     if (now >= this.announceAt) return { packet: this.announce(now), tagRate: 0 };
-    while (this.rate > 0 && now >= this.pacer.nextSeconds(this.rate)) {
+    while (this.rate > 0 && now >= this.pacer.nextAt(this.rate)) {
       const outgoing = this.takeTurn(now);
       if (outgoing) return outgoing;
       this.plan(now);
@@ -212,7 +212,7 @@ export class Broadcaster {
     const { piece, sent: index } = transmission;
     counters.symbolPackets++;
     if (index >= transmission.sourceSymbols) counters.repairPackets++;
-    const packet: SenderPacket = {
+    const packet: VideoSenderPacket = {
       type: 'symbol',
       sequence,
       timestamp,
@@ -238,7 +238,7 @@ export class Broadcaster {
     return this.layers.findLast(({ symbolRate }) => symbolRate > 0);
   }
 
-  private announce(now: number): SenderPacket {
+  private announce(now: number): VideoSenderPacket {
     this.announceAt = now + ANNOUNCE_SECONDS;
     return {
       type: 'announcement',

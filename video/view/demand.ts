@@ -2,7 +2,7 @@ import { MAX_RENDITIONS, type ViewerReport } from '../../wire/video/packets.js';
 import type { AnnouncedLadder } from './ladder.js';
 import { NO_LIMIT, PathLimit } from './path-limit.js';
 import type { PathReading } from './path-meter.js';
-import type { ProbeResult } from './probe-meter.js';
+import type { RateProbeResult } from './probe-meter.js';
 import { RoomFinder } from './room-finder.js';
 
 /** A path that carries less than this part of what a rendition needs, for this long, has lost it. */
@@ -90,7 +90,7 @@ export class ViewerDemand {
     this.stepDown(Math.min(present - 1, ladder.bestWithin(recentRate)), now);
   }
 
-  onProbe(probe: ProbeResult, now: number): void {
+  onProbe(probe: RateProbeResult, now: number): void {
     const next = this.wanted + 1;
     if (!this.lacksNext) return;
     if (!this.room.onProbe(probe, next, this.limit.rendition === NO_LIMIT, now)) return;

@@ -1,5 +1,5 @@
 import { sum } from '../../math/statistics.js';
-import type { Announcement, Reservation } from '../../wire/video/packets.js';
+import type { VideoAnnouncement, Reservation } from '../../wire/video/packets.js';
 
 /** The weight of each piece in a rendition's usual size. */
 const GAIN = 0.25;
@@ -17,7 +17,7 @@ export class AnnouncedLadder {
     return this.present.length;
   }
 
-  onAnnouncement({ ladder, sending, piece, packetBytes }: Announcement): void {
+  onAnnouncement({ ladder, sending, piece, packetBytes }: VideoAnnouncement): void {
     this.top = sending - 1;
     this.packetBytes = packetBytes;
     this.present = ladder;

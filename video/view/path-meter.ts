@@ -6,7 +6,7 @@ import type { LossRun } from '../../tfmcc/receiver/loss-history.js';
 import { QueueWatch } from '../../tfmcc/receiver/queue-watch.js';
 import { shareOf } from '../../wire/tfmcc/share.js';
 import type { Stamp } from '../../wire/video/packets.js';
-import { deliveredRatio, sighted, type Sighted } from './delivery.js';
+import { deliveredRatio, seenPacket, type SeenPacket } from './delivery.js';
 
 const READING_SECONDS = 0.25;
 /** A packet that waited longer than this met a queue, and not only the jitter of hosts. */
@@ -49,7 +49,7 @@ export class PathMeter {
   /** The round-trip time, less the queue that stood when it was measured. */
   private baseRttSeconds = GUESSED_RTT_SECONDS;
   private packetsSinceProbe = Infinity;
-  private first: Sighted | undefined;
+  private first: SeenPacket | undefined;
   private windows: LossWindow[] = [];
   private tally = { arrivals: 0, queued: 0, sendingRates: 0, peakRttSeconds: 0 };
 
@@ -75,7 +75,7 @@ export class PathMeter {
     this.packetsSinceProbe = inProbe ? 0 : this.packetsSinceProbe + 1;
     if (!this.losses.onPacket(sequence, now)) return undefined;
     const { first, tally } = this;
-    if (!first) return void (this.first = sighted(stamp, now));
+    if (!first) return void (this.first = seenPacket(stamp, now));
     tally.arrivals++;
     tally.sendingRates += sendingRate;
     if (this.delaySeconds > QUEUE_SECONDS) tally.queued++;
@@ -87,10 +87,10 @@ export class PathMeter {
     if (!window) return undefined;
     this.windows.push(window);
     const isDue = now - first.arrivedAt >= READING_SECONDS;
-    return isDue ? this.read(first, sighted(stamp, now)) : undefined;
+    return isDue ? this.read(first, seenPacket(stamp, now)) : undefined;
   }
 
-  private read(first: Sighted, last: Sighted): PathReading {
+  private read(first: SeenPacket, last: SeenPacket): PathReading {
     const { windows, tally } = this;
     this.first = last;
     this.windows = [];
@@ -111,7 +111,7 @@ export class PathMeter {
     };
   }
 
-  private onLoss({ first, count, firstSeconds, stepSeconds }: LossRun): void {
+  private onLoss({ first, count, firstAt: firstSeconds, stepSeconds }: LossRun): void {
     if (this.packetsSinceProbe <= REORDER_PACKETS + 1) return;
     for (let i = 0; i < Math.min(count, MAX_RUN_PACKETS) && !this.thresholds.isFull; i++) {
       this.thresholds.onLoss(shareOf(first + i, false), firstSeconds + i * stepSeconds);

@@ -1,7 +1,7 @@
 import { most } from '../../math/statistics.js';
 import { shareOf } from '../../wire/tfmcc/share.js';
 import type { Stamp } from '../../wire/video/packets.js';
-import { deliveredRatio, sighted, type Sighted } from './delivery.js';
+import { deliveredRatio, seenPacket, type SeenPacket } from './delivery.js';
 
 const MIN_PACKETS = 4;
 const MAX_PACKETS = 2 ** 16;
@@ -10,7 +10,7 @@ const CUT_RATIO = 0.85;
 /** Where a queue loses some of the rest, the same holds if it is less likely than this by chance. */
 const ACCIDENT = 0.05;
 
-export interface ProbeResult {
+export interface RateProbeResult {
   sendingRate: number;
   carriedRate: number;
   wasFiltered: boolean;
@@ -18,14 +18,14 @@ export interface ProbeResult {
 
 /** Measures how much of a probe, a moment of sending at a higher rate, comes through. */
 export class ProbeMeter {
-  private packets: Sighted[] = [];
+  private packets: SeenPacket[] = [];
   private sendingRate = 0;
 
   /** The first packet after a probe gives its result. */
-  onPacket(stamp: Stamp, now: number): ProbeResult | undefined {
+  onPacket(stamp: Stamp, now: number): RateProbeResult | undefined {
     const { packets, sendingRate } = this;
     if (stamp.inProbe) {
-      if (packets.length < MAX_PACKETS) packets.push(sighted(stamp, now));
+      if (packets.length < MAX_PACKETS) packets.push(seenPacket(stamp, now));
       this.sendingRate = stamp.sendingRate;
       return undefined;
     }

@@ -1,7 +1,7 @@
 import type { ViewerReport } from '../../wire/video/packets.js';
 import type { AnnouncedLadder } from './ladder.js';
 import type { PathReading } from './path-meter.js';
-import type { ProbeResult } from './probe-meter.js';
+import type { RateProbeResult } from './probe-meter.js';
 
 const PROBE = { everySeconds: 0.7, minSeconds: 0.1, minPackets: 12, maxStretch: 4 };
 /** A small probe exceeds the path's last known capacity by this factor. */
@@ -87,7 +87,7 @@ export class RoomFinder {
   }
 
   /** True if the viewer should now try rendition `next`. */
-  onProbe(probe: ProbeResult, next: number, mayPush: boolean, now: number): boolean {
+  onProbe(probe: RateProbeResult, next: number, mayPush: boolean, now: number): boolean {
     const { sendingRate, carriedRate, wasFiltered } = probe;
     const neededRate = ROOM_FACTOR * this.ladder.lastingRate(next);
     const followedSmallProbe = this.needsFullProbe;

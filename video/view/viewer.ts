@@ -2,9 +2,9 @@ import { heartbeatSeconds, reportGapSeconds } from '../../tfmcc/multirate/consta
 import { addSeconds } from '../../wire/tfmcc/numbers.js';
 import {
   MAX_REQUESTS,
-  type Announcement,
+  type VideoAnnouncement,
   type RepairRequest,
-  type SenderPacket,
+  type VideoSenderPacket,
   type ViewerReport,
 } from '../../wire/video/packets.js';
 import { RenditionChooser, type PieceOutcome } from './chooser.js';
@@ -71,7 +71,7 @@ export class Viewer {
     return this.demand.limit.isExhausted && this.heldSeconds >= HOPELESS_SECONDS;
   }
 
-  onPacket(packet: SenderPacket, now: number): void {
+  onPacket(packet: VideoSenderPacket, now: number): void {
     const { path, demand } = this;
     this.latest = { timestamp: packet.timestamp, arrivedAt: now };
     if (packet.type === 'announcement') return this.onAnnouncement(packet);
@@ -128,7 +128,7 @@ export class Viewer {
     };
   }
 
-  private onAnnouncement(announcement: Announcement): void {
+  private onAnnouncement(announcement: VideoAnnouncement): void {
     this.ladder.onAnnouncement(announcement);
     this.crowd = announcement.crowd;
     const piece = this.buffer.find(announcement.piece);

@@ -21,7 +21,7 @@ const OPTION_COPIED = 0x80;
 const HOP = IP6_HEADER_BYTES;
 const FRAGMENT_HEADER_BYTES = 8;
 
-export interface Piece {
+export interface FragmentSpan {
   dataBytes: number;
   id: number;
   /** Undefined for a whole datagram, or a fragment that keeps its place. */
@@ -36,7 +36,7 @@ export interface HeaderEdits {
   /** For the datagram's first fragment or for the others. Undefined if it cannot be cut. */
   forFragment(header: Buffer, headers: IpHeaders, first: boolean): Buffer | undefined;
   /** Sets the fields that differ from piece to piece. */
-  finish(header: Buffer, piece: Piece): void;
+  finish(header: Buffer, piece: FragmentSpan): void;
   /** What the limit of 65,535 bytes on a reassembled datagram leaves out of such a header. */
   uncountedBytes(headers: IpHeaders): number;
 }

@@ -91,7 +91,7 @@ export interface ProbeReply extends Nonce {
   packets: number;
   bytes: number;
   /** When the request arrived, on the responder's monotonic clock, and how long it waited there. */
-  arrivalSeconds: number;
+  arrivedAt: number;
   holdSeconds: number;
   b0: number;
   /** A bit for each IPv4 destination bucket in which a packet has arrived since `since`. */
@@ -136,7 +136,7 @@ function writeReply(bytes: Buffer, reply: ProbeReply): void {
   bytes.writeUInt32BE(reply.packets, AT.packets);
   bytes.writeUInt32BE(reply.bytes, AT.bytes);
   bytes.writeUInt32BE(Math.min(0xffff_ffff, microseconds(reply.holdSeconds)), AT.hold);
-  bytes.writeBigUInt64BE(BigInt(microseconds(reply.arrivalSeconds)), AT.arrival);
+  bytes.writeBigUInt64BE(BigInt(microseconds(reply.arrivedAt)), AT.arrival);
   bytes.writeDoubleBE(reply.b0, AT.b0);
   bytes.set(reply.heard, AT.heard);
   if (reply.extension && !reply.identity)
@@ -190,7 +190,7 @@ function readReply(bytes: Buffer, nonce: Nonce): ProbeReply | 'malformed' {
     packets: read32(bytes, AT.packets),
     bytes: read32(bytes, AT.bytes),
     holdSeconds: read32(bytes, AT.hold) / 1e6,
-    arrivalSeconds: Number(bytes.readBigUInt64BE(AT.arrival)) / 1e6,
+    arrivedAt: Number(bytes.readBigUInt64BE(AT.arrival)) / 1e6,
     b0,
     heard: Uint8Array.from(bytes.subarray(AT.heard, PROBE_BYTES)),
     wantedBytes: read16(bytes, AT.wanted) || undefined,

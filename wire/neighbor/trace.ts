@@ -57,12 +57,12 @@ export interface HopReport {
 }
 
 /** A reply echoes both, which together are a random nonce. */
-interface Echo {
+interface TraceNonce {
   id: number;
   secret: number;
 }
 
-export interface TraceRequest extends Echo {
+export interface TraceRequest extends TraceNonce {
   type: 'request';
   destination: Address;
   source: Address | null;
@@ -75,7 +75,7 @@ export interface TraceRequest extends Echo {
   route: number[];
 }
 
-export interface TraceReply extends Echo {
+export interface TraceReply extends TraceNonce {
   type: 'reply';
   hop: HopReport;
 }
@@ -114,7 +114,7 @@ function writeRequest(bytes: Buffer, { destination, source, skipped, route }: Tr
   bytes.set(route, REQUEST_AT.route);
 }
 
-function readRequest(bytes: Buffer, echo: Echo): TraceRequest | 'malformed' {
+function readRequest(bytes: Buffer, echo: TraceNonce): TraceRequest | 'malformed' {
   const destination = readOptionalAddress(bytes, REQUEST_AT.destination);
   const source = readOptionalAddress(bytes, REQUEST_AT.source);
   const [skipped, relays] = [bytes[REQUEST_AT.skipped], bytes[REQUEST_AT.relays]];

@@ -1,4 +1,4 @@
-import { HEADER_EDITS, withoutIpv4Tags, type Piece } from '../ip/header-edits.js';
+import { HEADER_EDITS, withoutIpv4Tags, type FragmentSpan } from '../ip/header-edits.js';
 import type { IpHeaders } from '../ip/headers.js';
 import { IP_MAX_PACKET_BYTES, read16, UDP_HEADER_BYTES } from '../ip/ipv4.js';
 import { clearHeaderTag, hasHeaderTag, writeHeaderTag } from './header.js';
@@ -18,7 +18,7 @@ export interface Copy {
   header: Buffer;
   from: number;
   to: number;
-  place?: Piece['place'];
+  place?: FragmentSpan['place'];
   /** Whether the tag goes in the IPv4 header's identification field. */
   inHeader?: boolean;
 }

@@ -61,7 +61,7 @@ export interface Reservation {
   reservedRate: number;
 }
 
-export interface Announcement {
+export interface VideoAnnouncement {
   type: 'announcement';
   timestamp: number;
   piece: number;
@@ -101,8 +101,8 @@ export interface ViewerReport {
   requests: RepairRequest[];
 }
 
-export type SenderPacket = SymbolPacket | PaddingPacket | Announcement;
-export type VideoPacket = SenderPacket | ViewerReport;
+export type VideoSenderPacket = SymbolPacket | PaddingPacket | VideoAnnouncement;
+export type VideoPacket = VideoSenderPacket | ViewerReport;
 
 /** How many pieces `piece` is ahead of `reference`; negative when it is behind. */
 export const piecesAhead = (piece: number, reference: number): number =>
@@ -137,7 +137,7 @@ export function writeVideoPacket(out: Buffer, packet: VideoPacket): number {
   return SYMBOL_HEADER_BYTES + packet.data.copy(out, SYMBOL_HEADER_BYTES);
 }
 
-function writeAnnouncement(out: Buffer, packet: Announcement): number {
+function writeAnnouncement(out: Buffer, packet: VideoAnnouncement): number {
   out.set([packet.ladder.length, packet.sending, packet.crowd], 1);
   out.writeUInt32BE(packet.timestamp, 4);
   out.writeUInt16BE(packet.piece & 0xffff, 8);
@@ -205,7 +205,7 @@ export function readVideoPacket(bytes: Buffer): VideoPacket | undefined {
 const listOf = <T>(length: number, item: (index: number) => T): T[] =>
   Array.from({ length }, (_, index) => item(index));
 
-function readAnnouncement(bytes: Buffer): Announcement | undefined {
+function readAnnouncement(bytes: Buffer): VideoAnnouncement | undefined {
   if (bytes.length < ANNOUNCEMENT_BYTES) return undefined;
   const [, renditions, sending, crowd] = bytes;
   const [packetBytes, echoes] = [bytes.readUInt16BE(10), bytes.readUInt16BE(12)];

@@ -12,7 +12,7 @@ import { listenFailure } from '../../../daemon/control/listen.js';
 import { checkPrivilege } from '../../../daemon/privilege.js';
 import { readSmallFile } from '../../../config/text-file.js';
 import { UNIT_PATH } from '../../install/unit.js';
-import type { Activity } from '../evidence/activity.js';
+import type { RecentHealth } from '../evidence/activity.js';
 import type { Observations } from '../evidence/observations.js';
 import {
   daemonWarning,
@@ -75,7 +75,7 @@ export const capabilities: DoctorCheck = ({ config, daemon, privileged }) => {
   }
 };
 
-function staleConfig(observed: Observations, running: Instance, activity: Activity): Finding[] {
+function staleConfig(observed: Observations, running: Instance, activity: RecentHealth): Finding[] {
   const { config, configPath, configError } = observed;
   const differs = configError === undefined && digestOf(config) !== activity.configDigest;
   if (differs && resolve(configPath ?? '') !== running.configPath) {
@@ -90,7 +90,7 @@ function staleConfig(observed: Observations, running: Instance, activity: Activi
   return differs ? [problem('its config has changed since it was read', 'sudo tufnet reload')] : [];
 }
 
-function ownWarnings({ warnings }: Activity): Finding[] {
+function ownWarnings({ warnings }: RecentHealth): Finding[] {
   return Object.entries(warnings)
     .filter(([topic]) => !JUDGED_ELSEWHERE.test(topic))
     .flatMap(([, text]) => text.split('\n'))

@@ -3,7 +3,7 @@ import type { ProberStatus } from '../../../daemon/control/status.js';
 import { nameText } from '../../../daemon/neighbor-names.js';
 import { familyOf, formatAddress, isMulticast } from '../../../wire/ip/address.js';
 import { familiesOf, isPort, ownsAddress, vrfOf } from '../../machine.js';
-import type { Activity } from '../evidence/activity.js';
+import type { RecentHealth } from '../evidence/activity.js';
 import { isRoutableGroup, type CapturedFlow } from '../evidence/capture.js';
 import { admitRule, dropsArrivingUdp } from '../evidence/own-firewall.js';
 import { handlesTags } from '../evidence/role.js';
@@ -50,7 +50,7 @@ function undelivered({ source, link, port }: CapturedFlow, observed: Observation
 
 function faultsOnTheWire(
   observed: Observations,
-  { probers }: Activity,
+  { probers }: RecentHealth,
   needsProber: boolean,
 ): Finding[] {
   const { capture, machine } = observed;

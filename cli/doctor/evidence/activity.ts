@@ -2,7 +2,7 @@ import type { Health } from '../../../daemon/control/health.js';
 import type { ProberStatus } from '../../../daemon/control/status.js';
 
 /** A daemon's latest health, with totals that count only what happened while doctor watched. */
-export type Activity = Health;
+export type RecentHealth = Health;
 
 /** Even an idle router asks every second. */
 const LAPSED_SECONDS = 3;
@@ -26,7 +26,7 @@ function proberSince(prober: ProberStatus, earlier: ProberStatus[]): ProberStatu
   return { ...prober, taggedPackets };
 }
 
-export function activityBetween(before: Health, after: Health): Activity {
+export function activityBetween(before: Health, after: Health): RecentHealth {
   return {
     ...after,
     totals: growth(after.totals, before.totals),
@@ -40,10 +40,10 @@ export function activityBetween(before: Health, after: Health): Activity {
   };
 }
 
-export function judgedPackets(activity: Activity | undefined): number {
+export function judgedPackets(activity: RecentHealth | undefined): number {
   return activity?.filters.reduce((sum, { totals }) => sum + totals.judgedPackets, 0) ?? 0;
 }
 
-export function taggedPackets(activity: Activity | undefined): number {
+export function taggedPackets(activity: RecentHealth | undefined): number {
   return activity ? activity.totals.hostTagged + activity.totals.boundaryTagged : 0;
 }

@@ -6,7 +6,7 @@ import { findInstance, type Instance } from '../../../daemon/control/instance.js
 import { hasCapability } from '../../../kernel/host/capabilities.js';
 import { ipCounters } from '../../../kernel/host/proc.js';
 import { surveyMachine, type Machine } from '../../machine.js';
-import { activityBetween, growth, type Activity } from './activity.js';
+import { activityBetween, growth, type RecentHealth } from './activity.js';
 import { askNeighbors, type NeighborAnswer } from './ask.js';
 import { captureFlows, type Capture } from './capture.js';
 
@@ -43,7 +43,7 @@ export interface Observations extends DoctorInput {
   /** An Error if the config names a key that cannot be read. */
   key: Buffer | Error | undefined;
   /** Undefined unless a daemon told its health, and ran throughout. */
-  activity: Activity | undefined;
+  activity: RecentHealth | undefined;
   /** Undefined without privilege. */
   capture: Capture | undefined;
   /** The answers to doctor's own probes, which it sends only when no daemon runs. */

@@ -1,5 +1,5 @@
 import type { TaggerProgram } from '../../../kernel/ebpf/tagging/program.js';
-import type { Link } from '../../../kernel/netlink/links.js';
+import type { KernelLink } from '../../../kernel/netlink/links.js';
 import { addBareVeth, deleteGroupRoute, deleteVeth } from '../../../kernel/netlink/veth.js';
 import type { Context } from '../../context.js';
 import { KeptProgram, type Warn } from '../../dataplane/ebpf-hook.js';
@@ -19,7 +19,7 @@ const KINDS_WITHOUT_ROUTES = [
 ];
 
 /** The detour loses a packet's route, so what leaves by such an interface does not take it. */
-export function needsRoute({ kind }: Link): boolean {
+export function needsRoute({ kind }: KernelLink): boolean {
   return !KINDS_WITHOUT_ROUTES.includes(kind);
 }
 

@@ -1,7 +1,7 @@
 import { messageOf } from '../../../config/errors.js';
 import type { LoadedProgram } from '../../../kernel/ebpf/object.js';
 import { SystemError } from '../../../kernel/ffi/libc.js';
-import type { Link } from '../../../kernel/netlink/links.js';
+import type { KernelLink } from '../../../kernel/netlink/links.js';
 import { KeptProgram, type Warn } from '../../dataplane/ebpf-hook.js';
 
 /** Keeps one program at the egress of a changing set of interfaces. */
@@ -14,7 +14,7 @@ export class EgressHooks {
   ) {}
 
   /** Returns why some of the interfaces could not be had. */
-  follow(links: Link[]): string[] {
+  follow(links: KernelLink[]): string[] {
     const wanted = new Set(links.map((link) => link.index));
     for (const [index, kept] of this.kept) {
       if (!wanted.has(index) && this.kept.delete(index)) kept.close();

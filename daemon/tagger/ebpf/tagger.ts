@@ -1,6 +1,6 @@
-import { TaggerProgram, type Totals } from '../../../kernel/ebpf/tagging/program.js';
+import { TaggerProgram, type TaggerTotals } from '../../../kernel/ebpf/tagging/program.js';
 import type { KernelRule } from '../../../kernel/ebpf/tagging/rules.js';
-import type { Link } from '../../../kernel/netlink/links.js';
+import type { KernelLink } from '../../../kernel/netlink/links.js';
 import { idleLimitSeconds } from '../../../tagger/flow-table.js';
 import { ASSUMED_TIGHT_SIZES, HEADER_SIZES } from '../../../tagger/tight-sizes.js';
 import { FAMILIES } from '../../../wire/ip/address.js';
@@ -25,7 +25,7 @@ export class EbpfTagger implements Tagger {
   private work: TaggerWork | undefined;
   private rules = new Map<string, { id: number; rule: TagRule }>();
   private lastRuleId = 0;
-  private known: Link[] = [];
+  private known: KernelLink[] = [];
 
   /** Throws, saying why, when eBPF cannot be used here. */
   constructor(
@@ -118,7 +118,7 @@ export class EbpfTagger implements Tagger {
     if (this.failures.length > 0) this.followLinks();
   }
 
-  totals(): Totals {
+  totals(): TaggerTotals {
     return this.program.read();
   }
 
@@ -144,7 +144,7 @@ export class EbpfTagger implements Tagger {
     }
   }
 
-  private linksToHook({ filtered }: TaggerWork, boundaries: Link[]): Link[] {
+  private linksToHook({ filtered }: TaggerWork, boundaries: KernelLink[]): KernelLink[] {
     const waysOut = this.waysOut();
     // A boundary that is a bridge's port also covers what is bridged to the other ports.
     const bridges = boundaries.flatMap(({ master }) =>

@@ -15,7 +15,7 @@ const MAX_TRAINS = 8192;
 const EARLY_SECONDS = 1;
 
 /** What is known of one datagram's fragments so far. */
-export interface Train {
+export interface FragmentTrain {
   rule: TagRule;
   port: number;
   tag: number;
@@ -34,7 +34,7 @@ const keyOf = ({ source, destination, fragment }: IpHeaders, outIndex: number): 
 
 export class FragmentTrains {
   /** A number is the time at which a later fragment came without its first. */
-  private readonly trains = new Map<string, Train | number>();
+  private readonly trains = new Map<string, FragmentTrain | number>();
 
   /** For a first fragment: whether others have gone ahead, and so can be handed no bytes. */
   isLate(headers: IpHeaders, outIndex: number, now: number): boolean {
@@ -42,14 +42,14 @@ export class FragmentTrains {
     return typeof early === 'number' && now - early < EARLY_SECONDS;
   }
 
-  begin(headers: IpHeaders, outIndex: number, train: Train): void {
+  begin(headers: IpHeaders, outIndex: number, train: FragmentTrain): void {
     const key = keyOf(headers, outIndex);
     this.trains.delete(key);
     remember(this.trains, key, train, MAX_TRAINS);
   }
 
   /** The train of a later fragment. If there is none, the fragment is noted as early. */
-  find(headers: IpHeaders, outIndex: number, now: number): Train | undefined {
+  find(headers: IpHeaders, outIndex: number, now: number): FragmentTrain | undefined {
     const key = keyOf(headers, outIndex);
     const train = this.trains.get(key);
     if (typeof train === 'object' && train.bytesLeft + train.carry.length > 0) return train;
@@ -66,7 +66,7 @@ export class FragmentTrains {
 export function shiftFragment(
   packet: Buffer,
   { family, start, dataAt, end, fragment }: IpHeaders,
-  train: Train,
+  train: FragmentTrain,
   limit: number,
 ): { packet: Buffer; headers: Pick<IpHeaders, 'start' | 'dataAt' | 'end' | 'fragment'> } {
   const { id = 0, offsetBytes = 0, more = false, at = start } = fragment ?? {};

@@ -1,4 +1,4 @@
-import type { Link } from '../../../kernel/netlink/links.js';
+import type { KernelLink } from '../../../kernel/netlink/links.js';
 import type { FlowTable } from '../../../tagger/flow-table.js';
 import { MIN_PIECE_BYTES, type SplitBudget } from '../../../tagger/split-budget.js';
 import { ASSUMED_TIGHT_SIZES, HEADER_SIZES } from '../../../tagger/tight-sizes.js';
@@ -17,18 +17,23 @@ import {
 } from '../../../wire/tag/retag.js';
 import type { PathMtus } from '../path-mtus.js';
 import type { TagRule } from '../tag-rules.js';
-import { FragmentTrains, MAX_CARRY_BYTES, shiftFragment, type Train } from './fragment-trains.js';
+import {
+  FragmentTrains,
+  MAX_CARRY_BYTES,
+  shiftFragment,
+  type FragmentTrain,
+} from './fragment-trains.js';
 
 /** A UDP packet on its way out. */
-export interface Outgoing {
+export interface OutgoingPacket {
   packet: Buffer;
   headers: IpHeaders;
-  out: Link;
+  out: KernelLink;
   now: number;
 }
 
 /** What is to be sent in place of a packet. With no copies, it goes on untagged. */
-export interface TagPlan extends Pick<Outgoing, 'packet' | 'headers'> {
+export interface TagPlan extends Pick<OutgoingPacket, 'packet' | 'headers'> {
   copies: Copy[];
   tag: number;
   port: number;
@@ -46,7 +51,7 @@ export function portsOf(packet: Buffer, { fragment, dataAt }: IpHeaders): number
 
 const sizeOf = ({ start, end }: IpHeaders): number => end - start;
 const canBeCut = ({ dataAt, end }: IpHeaders): boolean => end - dataAt >= 2 * MIN_PIECE_BYTES;
-const hasOption = ({ packet, headers }: Outgoing): boolean =>
+const hasOption = ({ packet, headers }: OutgoingPacket): boolean =>
   findTag(packet, headers.start, headers.end) >= 0;
 const mayBeCrowded = (headers: IpHeaders): boolean =>
   headers.family === 'ipv4' && ASSUMED_TIGHT_SIZES.has(sizeOf(headers));
@@ -62,7 +67,7 @@ export class TagPlanner {
   ) {}
 
   /** Undefined if no rule matches. */
-  plan(outgoing: Outgoing, rules: readonly TagRule[]): TagPlan | undefined {
+  plan(outgoing: OutgoingPacket, rules: readonly TagRule[]): TagPlan | undefined {
     const { packet, headers, out, now } = outgoing;
     const isLater = Boolean(headers.fragment?.offsetBytes);
     const train = isLater ? this.trains.find(headers, out.index, now) : undefined;
@@ -77,7 +82,7 @@ export class TagPlanner {
     return { packet, headers, copies, tag, port };
   }
 
-  private copiesOfWhole(outgoing: Outgoing, rule: TagRule): Copy[] {
+  private copiesOfWhole(outgoing: OutgoingPacket, rule: TagRule): Copy[] {
     const { packet, headers } = outgoing;
     const [size, mtu] = [sizeOf(headers), this.mtuFor(outgoing)];
     if (size > mtu) return this.copiesOfLarge(outgoing, rule, mtu);
@@ -100,7 +105,7 @@ export class TagPlanner {
   }
 
   /** The kernel would cut this datagram after the queue, so cutting it costs nothing. */
-  private copiesOfLarge(outgoing: Outgoing, rule: TagRule, mtu: number): Copy[] {
+  private copiesOfLarge(outgoing: OutgoingPacket, rule: TagRule, mtu: number): Copy[] {
     const { packet, headers } = outgoing;
     const copies = taggedCopies(packet, headers, mtu, !this.isOwn);
     const gainsTooMany = copies.length > plainFragmentCount(headers, mtu) + 1;
@@ -109,7 +114,7 @@ export class TagPlanner {
   }
 
   /** Tags a fragment without regard to its neighbours. */
-  private copiesAlone(outgoing: Outgoing, rule: TagRule): Copy[] {
+  private copiesAlone(outgoing: OutgoingPacket, rule: TagRule): Copy[] {
     const { packet, headers, out } = outgoing;
     if (!this.isCrowded(outgoing, out.mtu))
       return taggedCopies(packet, headers, out.mtu, !this.isOwn);
@@ -119,7 +124,7 @@ export class TagPlanner {
   }
 
   /** Meters the whole datagram, as if the other fragments were cut like this one. */
-  private planFirstFragment(outgoing: Outgoing, rule: TagRule, port: number): TagPlan {
+  private planFirstFragment(outgoing: OutgoingPacket, rule: TagRule, port: number): TagPlan {
     const { packet, headers, out, now } = outgoing;
     const dataBytes = headers.end - headers.dataAt;
     const restBytes = Math.max(0, datagramBytes(packet, headers) - dataBytes);
@@ -141,7 +146,7 @@ export class TagPlanner {
     const goesPlain =
       (isCrowded && !cutsAnew && rule.entry.split !== 'always') ||
       (hasPlainHead && !this.spend(rule, 2, outgoing));
-    const train: Train = {
+    const train: FragmentTrain = {
       ...{ rule, port, bytesLeft, goesPlain, isDisordered: false, carry: Buffer.alloc(0) },
       tag: this.meter(outgoing, rule, sizeOf(headers) + bytesLeft + growth),
       limitBytes: cutsAnew ? sizeOf(headers) : 0,
@@ -152,7 +157,7 @@ export class TagPlanner {
     return this.planInTrain(outgoing, train, train.tag);
   }
 
-  private planLaterFragment(outgoing: Outgoing, train: Train): TagPlan {
+  private planLaterFragment(outgoing: OutgoingPacket, train: FragmentTrain): TagPlan {
     const size = sizeOf(outgoing.headers);
     const isPaid = train.bytesLeft >= size;
     train.bytesLeft = isPaid ? train.bytesLeft - size : 0;
@@ -160,7 +165,7 @@ export class TagPlanner {
     return this.planInTrain(outgoing, train, tag);
   }
 
-  private planInTrain(outgoing: Outgoing, train: Train, tag: number): TagPlan {
+  private planInTrain(outgoing: OutgoingPacket, train: FragmentTrain, tag: number): TagPlan {
     const { packet, headers } = outgoing;
     const { port } = train;
     if (train.goesPlain && !hasOption(outgoing)) return { packet, headers, copies: [], tag, port };
@@ -186,14 +191,14 @@ export class TagPlanner {
   }
 
   /** Whether a new option would take the packet over this MTU, or over that of a known path. */
-  private isCrowded(outgoing: Outgoing, mtu: number): boolean {
+  private isCrowded(outgoing: OutgoingPacket, mtu: number): boolean {
     const size = sizeOf(outgoing.headers);
     const tight = this.state.mtus.tight[outgoing.headers.family];
     return (size + TAG_OPTION_BYTES > mtu || tight.sizes.has(size)) && !hasOption(outgoing);
   }
 
   /** The size at which the packet would be cut without tufnet. */
-  private mtuFor({ headers, out }: Outgoing): number {
+  private mtuFor({ headers, out }: OutgoingPacket): number {
     const { mtus } = this.state;
     const { lowestMtu } = mtus.tight[headers.family];
     if (sizeOf(headers) <= lowestMtu) return out.mtu;
@@ -204,7 +209,7 @@ export class TagPlanner {
   }
 
   /** False if the budget for splits is used up. A plain first fragment costs two: see fragments.h. */
-  private spend(rule: TagRule, splits: number, { now }: Outgoing): boolean {
+  private spend(rule: TagRule, splits: number, { now }: OutgoingPacket): boolean {
     const { budget } = this.state;
     if (rule.entry.split === 'always') return true;
     if (!budget.allows(now)) return false;
@@ -213,7 +218,11 @@ export class TagPlanner {
   }
 
   /** Charges `bytes` to the packet's flow, and returns its tag. */
-  private meter({ packet, headers, out, now }: Outgoing, rule: TagRule, bytes: number): number {
+  private meter(
+    { packet, headers, out, now }: OutgoingPacket,
+    rule: TagRule,
+    bytes: number,
+  ): number {
     const ports = portsOf(packet, headers);
     const flow = this.state.flows.find(
       rule.policyFor(out.index),

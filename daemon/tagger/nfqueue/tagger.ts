@@ -16,11 +16,11 @@ import {
   type TaggedFlow,
   type Tagger,
   type TaggerWork,
-  type Totals,
+  type TaggerTotals,
 } from '../tagger.js';
 import { Copier, REFUSED_SECONDS } from './copier.js';
 import { describeHazards, HazardSurvey, USE_EBPF } from './hazards.js';
-import { Tagging, untag, type Queued, type Shared } from './tagging.js';
+import { Tagging, untag, type Queued, type TaggingContext } from './tagging.js';
 
 type QueueName = 'tagger' | 'flowBoundary' | 'sourceBoundary' | 'untag';
 
@@ -37,7 +37,7 @@ export class NfqueueTagger implements Tagger {
   /** Judges a packet before its tag is removed: a packet that has been queued meets no later rule. */
   filter: QueueHandler['onPacket'] = () => true;
   readonly queues = new Map<QueueName, PacketQueue>();
-  readonly shared: Shared;
+  readonly shared: TaggingContext;
   private readonly survey: HazardSurvey;
   private readonly numbers: Record<QueueName, number>;
   private readonly hostTagging: Tagging;
@@ -133,7 +133,7 @@ export class NfqueueTagger implements Tagger {
     this.inspect(now).catch((error: unknown) => this.context.report('tagger', error));
   }
 
-  totals(): Totals {
+  totals(): TaggerTotals {
     const { host, boundary } = this;
     return {
       hostPackets: host.packets,

@@ -1,4 +1,4 @@
-import type { Link } from '../../../kernel/netlink/links.js';
+import type { KernelLink } from '../../../kernel/netlink/links.js';
 import type { Route } from '../../../kernel/nfqueue/driver.js';
 import { isMulticast } from '../../../wire/ip/address.js';
 import { readFirstHeaders, readHeaders, type IpHeaders } from '../../../wire/ip/headers.js';
@@ -16,7 +16,7 @@ import type { Hazards } from './hazards.js';
 import { portsOf, TagPlanner, type PlannerState, type TagPlan } from './planner.js';
 
 /** What all of the NFQUEUE tagger's jobs share. */
-export interface Shared extends PlannerState {
+export interface TaggingContext extends PlannerState {
   copier: Copier;
   hazards: Hazards;
   mtus: Pick<PathMtus, 'tight' | 'toward' | 'learn'>;
@@ -28,7 +28,7 @@ export interface Queued {
   packet: Buffer;
   start: number;
   end: number;
-  out: Link;
+  out: KernelLink;
   mark: number;
   /** Whether this machine listens to the packet's group on that interface. */
   heardHere: boolean;
@@ -39,7 +39,7 @@ export interface Queued {
 function routeOf(
   queued: Queued,
   headers: IpHeaders,
-  { hazards, boundaryMask }: Shared,
+  { hazards, boundaryMask }: TaggingContext,
   own: boolean | 'perhaps',
 ): Route | undefined {
   const { out } = queued;
@@ -62,7 +62,7 @@ export class Tagging {
   constructor(
     /** Whether the packets are this machine's own, which keep a tag that they have. */
     private readonly isOwn: boolean,
-    private readonly shared: Shared,
+    private readonly shared: TaggingContext,
     private readonly counts: TaggingCounts,
   ) {
     this.planner = new TagPlanner(isOwn, shared);
@@ -120,7 +120,7 @@ export class Tagging {
 }
 
 /** Replaces a tagged packet with a plain copy. True when the original is to go on. */
-export function untag(queued: Queued, shared: Shared, tagsHere: boolean): boolean {
+export function untag(queued: Queued, shared: TaggingContext, tagsHere: boolean): boolean {
   const { packet, start, end, out, now } = queued;
   const headers = readHeaders(packet, start, end);
   const route = headers && routeOf(queued, headers, shared, 'perhaps');

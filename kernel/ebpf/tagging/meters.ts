@@ -23,7 +23,7 @@ const numberAt = (bytes: Buffer, at: number): number =>
   bytes.readUInt32LE(at) + 2 ** 32 * bytes.readUInt32LE(at + 4);
 
 /** Byte offsets in `struct flow_key` and `struct meter`. */
-interface Layout {
+interface MeterOffsets {
   key: Record<
     'source' | 'destination' | 'source_port' | 'destination_port' | 'out' | 'rule',
     number
@@ -31,7 +31,7 @@ interface Layout {
   meter: Record<'last' | 'window' | 'windowBytes' | 'earlier' | 'earlierBytes', number>;
 }
 
-function layoutOf(object: BpfObject): Layout {
+function layoutOf(object: BpfObject): MeterOffsets {
   const [key, meter] = [object.struct('flow_key'), object.struct('meter')];
   return {
     key: {
@@ -52,7 +52,7 @@ function layoutOf(object: BpfObject): Layout {
   };
 }
 
-function rateOf(meter: Buffer, at: Layout['meter'], nowNanoseconds: number): number {
+function rateOf(meter: Buffer, at: MeterOffsets['meter'], nowNanoseconds: number): number {
   const running = nowNanoseconds - numberAt(meter, at.window);
   const span = Math.max(MIN_SPAN_NANOSECONDS, running + numberAt(meter, at.earlier));
   const paused = nowNanoseconds - numberAt(meter, at.last) > 1e9 && running > 2e9;
@@ -68,7 +68,7 @@ function addressAt(key: Buffer, at: number): Address {
 export class Meters {
   expired = 0;
   private readonly map: BpfMap;
-  private readonly at: Layout;
+  private readonly at: MeterOffsets;
   private sweeping: Iterator<[Buffer, Buffer], void> | undefined;
 
   constructor(object: BpfObject, name: string) {

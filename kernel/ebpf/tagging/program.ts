@@ -32,8 +32,8 @@ const ETHERNET_HEADER_BYTES = 14;
 const LAYERS_A_FLOW = 4;
 const SPARE_METERS = 4096;
 
-export type Totals = Record<keyof typeof TOTALS, number>;
-export const TOTAL_NAMES = Object.keys(TOTALS) as (keyof Totals)[];
+export type TaggerTotals = Record<keyof typeof TOTALS, number>;
+export const TOTAL_NAMES = Object.keys(TOTALS) as (keyof TaggerTotals)[];
 
 /** What the program must know of an interface that it runs on. */
 export interface TaggerLink {
@@ -146,14 +146,14 @@ export class TaggerProgram {
     for (const meters of [this.flows, ...this.otherMeters]) meters.sweep(idleSeconds);
   }
 
-  read(): Totals {
+  read(): TaggerTotals {
     const { words, stride, places } = this.works;
     const sum = (place: number): number => {
       let total = 0n;
       for (let at = place; at < words.length; at += stride) total += words[at];
       return Number(total);
     };
-    return Object.fromEntries(TOTAL_NAMES.map((name, i) => [name, sum(places[i])])) as Totals;
+    return Object.fromEntries(TOTAL_NAMES.map((name, i) => [name, sum(places[i])])) as TaggerTotals;
   }
 
   close(): void {

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { readStatus } from '../../../daemon/control/client.js';
 import { hasTcx } from '../../../kernel/ebpf/tcx.js';
-import { AS_IN_THE_UNIT, type Daemon } from '../../../lab/daemons/daemon.js';
+import { AS_IN_THE_UNIT, type LabDaemon } from '../../../lab/daemons/daemon.js';
 import type { Node } from '../../../lab/network/node.js';
 import { familyOf, parseAddress } from '../../../wire/ip/address.js';
 import { DEFAULT_B0, tagOfRate } from '../../../wire/tag/units.js';
@@ -83,13 +83,13 @@ export function pathFrom(net: Network, name: string, captured: () => Buffer[], f
   return { from: addressOf(node, family), to: addressOf(net.node('dst'), family), send, captured };
 }
 
-export async function filterStatus(daemon: Daemon, name = 'eth1') {
+export async function filterStatus(daemon: LabDaemon, name = 'eth1') {
   const { filters } = await readStatus(daemon.controlSocket);
   return filters.find((filter) => filter.interface === name) ?? expect.fail(`no filter on ${name}`);
 }
 
 /** What a filter counted while `action` ran. */
-export async function counted(daemon: Daemon, name: string, action: () => Promise<unknown>) {
+export async function counted(daemon: LabDaemon, name: string, action: () => Promise<unknown>) {
   const before = await filterStatus(daemon, name);
   await action();
   const after = await filterStatus(daemon, name);

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { bind, check, libc } from '../../../kernel/ffi/libc.js';
-import type { Daemon } from '../../../lab/daemons/daemon.js';
+import type { LabDaemon } from '../../../lab/daemons/daemon.js';
 
 const SYS_BPF = process.arch === 'x64' ? 321 : 280;
 const BPF_LINK = { GET_FD_BY_ID: 30, DETACH: 34 };
@@ -9,7 +9,7 @@ const syscall = bind<(number: number, command: number, attr: Uint32Array, bytes:
 );
 
 /** The ids of the tcx links that a daemon holds. */
-export function tcxLinksOf({ program }: Daemon): number[] {
+export function tcxLinksOf({ program }: LabDaemon): number[] {
   const folder = `/proc/${program.child.pid}/fdinfo`;
   return readdirSync(folder).flatMap((fd) => {
     try {

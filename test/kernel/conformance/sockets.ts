@@ -1,6 +1,6 @@
 import { closeSync, constants, openSync, readSync } from 'node:fs';
 import { bind, check, libc } from '../../../kernel/ffi/libc.js';
-import { Links, type Link } from '../../../kernel/netlink/links.js';
+import { Links, type KernelLink } from '../../../kernel/netlink/links.js';
 import {
   AF_PACKET,
   growBuffer,
@@ -20,7 +20,7 @@ const ioctl = bind<(fd: number, request: number, data: Buffer) => number>(
   'int ioctl(int, unsigned long, void *)',
 );
 
-export function linkIn(node: Node, name: string): Link {
+export function linkIn(node: Node, name: string): KernelLink {
   const links = node.inside(() => new Links());
   const link = links.list().find((each) => each.name === name);
   links.close();

@@ -4,7 +4,7 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Filter } from '../../../filter/packet-filter.js';
-import type { Daemon } from '../../../lab/daemons/daemon.js';
+import type { LabDaemon } from '../../../lab/daemons/daemon.js';
 import { hasTun } from '../../../lab/host/machine.js';
 import { succeeds } from '../../../lab/host/program.js';
 import { FAMILIES } from '../../../wire/ip/address.js';
@@ -40,7 +40,7 @@ describe.each(VARIANTS)('$name', ({ dataplane, wrapper }) => {
   const possible = canRun(dataplane) && hasTun();
   const it = test.skipIf(!possible);
   let net: Network;
-  let daemon: Daemon;
+  let daemon: LabDaemon;
   let atDst: Capture;
   let inTun: Capture;
 

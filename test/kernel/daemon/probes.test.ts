@@ -98,7 +98,7 @@ describe.concurrent('probes', () => {
       for (const socket of [neighbor, stranger]) socket.setTTL(255);
       const reply = (key) => {
         const request = decodeProbe(requests.at(-1).data, KEY);
-        const arrival = { epoch: 1, packets: 0, bytes: 0, arrivalSeconds: 1, lastHeard: [] };
+        const arrival = { epoch: 1, packets: 0, bytes: 0, arrivedAt: 1, lastHeard: [] };
         return encodeProbe(answer(request, arrival, 0.01, 1), key);
       };
       const deliver = (socket, bytes) => socket.send(bytes, requests[0].port, requests[0].address);

@@ -60,11 +60,11 @@ test.concurrent(
 
     const joiner = await startReceiver(slow);
     await net.multicast(GROUP, 'source', ['fast', 'slow']);
-    const joinSeconds = Date.now() / 1000;
+    const joinAt = Date.now() / 1000;
     const { unixSeconds } = await sender.until('the new CLR', () =>
       senderLines(sender).find(({ clr }) => clr?.address === slow.address),
     );
-    expect(unixSeconds - joinSeconds).toBeLessThan(6);
+    expect(unixSeconds - joinAt).toBeLessThan(6);
     await rateBetween(fast, 0, 4e5);
 
     await joiner.stop('SIGKILL');

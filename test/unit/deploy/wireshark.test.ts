@@ -71,7 +71,7 @@ const reply = {
   packets: 4,
   bytes: 5,
   holdSeconds: 6e-6,
-  arrivalSeconds: 7,
+  arrivedAt: 7,
   b0: 0.25,
   heard: new Uint8Array(32),
 } as const;

@@ -120,14 +120,14 @@ describe('on a link with no tagged traffic', () => {
     const link = idle();
     expect(probesIn(link, 20)).toSatisfy((count) => count >= 18 && count <= 20);
     const states = Array.from({ length: 100 }, () =>
-      link.run(0.03).loop.roster.at(NEIGHBOR).prober.state(link.now),
+      link.run(0.03).loop.neighborTable.at(NEIGHBOR).prober.state(link.now),
     );
     expect(new Set(states)).toEqual(new Set(['up']));
   });
 
   it('finds a dead neighbour in 2 s, and probes at full pace until it is back', () => {
     const link = Object.assign(idle(), { replyDelays: () => [] }).run(2.1);
-    expect(link.loop.roster.at(NEIGHBOR).prober.state(link.now)).toBe('down');
+    expect(link.loop.neighborTable.at(NEIGHBOR).prober.state(link.now)).toBe('down');
     expect(probesIn(link, 2)).toBeGreaterThanOrEqual(20);
   });
 

@@ -5,20 +5,20 @@ import { seededRandom } from '../../../math/random.js';
 
 function rosterOf(neighbors) {
   const random = seededRandom(1);
-  const roster = new NeighborTable(() => Math.floor(random() * 2 ** 32));
-  roster.configure({ neighbors, intervalSeconds: 0.1 }, 0);
-  return roster;
+  const neighborTable = new NeighborTable(() => Math.floor(random() * 2 ** 32));
+  neighborTable.configure({ neighbors, intervalSeconds: 0.1 }, 0);
+  return neighborTable;
 }
 
 it('probes each of 256 within a second, and 64 at most, however congestion comes and goes', () => {
-  const roster = rosterOf(Array.from({ length: 256 }, (_, i) => i + 1));
+  const neighborTable = rosterOf(Array.from({ length: 256 }, (_, i) => i + 1));
   const random = seededRandom(2);
   const congested = new Set();
   for (let turn = 1; turn <= 200; turn++) {
-    const probed = roster.nextTurn((neighbor) => congested.has(neighbor));
+    const probed = neighborTable.nextTurn((neighbor) => congested.has(neighbor));
     for (const neighbor of probed) congested[random() < 0.6 ? 'add' : 'delete'](neighbor);
     expect(probed.length).toBeLessThanOrEqual(64);
-    expect(turn - Math.min(...roster.all.map(({ lastTurn }) => lastTurn))).toBeLessThan(10);
+    expect(turn - Math.min(...neighborTable.all.map(({ lastTurn }) => lastTurn))).toBeLessThan(10);
   }
 });
 
@@ -28,21 +28,21 @@ it.each([
   [500e3, 15],
   [10e3, 10],
 ])('probes a link that is full at %s bit/s %i times in three seconds', (capacity, times) => {
-  const roster = rosterOf([1]);
-  const turn = () => roster.nextTurn(() => false, probeStride(0.1, capacity));
+  const neighborTable = rosterOf([1]);
+  const turn = () => neighborTable.nextTurn(() => false, probeStride(0.1, capacity));
   expect(Array.from({ length: 30 }, turn).flat()).toHaveLength(times);
 });
 
 it('finds no more than 256, each once, and none by a reply to no search', () => {
-  const roster = rosterOf('auto');
-  const { id, secret } = roster.search(0);
-  expect(roster.onReply(1, { id, secret: secret + 1 }, 0)).toBe(false);
+  const neighborTable = rosterOf('auto');
+  const { id, secret } = neighborTable.search(0);
+  expect(neighborTable.onReply(1, { id, secret: secret + 1 }, 0)).toBe(false);
   for (let responderId = 1; responderId <= 300; responderId++) {
     for (const from of [responderId, BigInt(responderId)]) {
-      roster.onReply(from, { id, secret, responderId }, 0);
+      neighborTable.onReply(from, { id, secret, responderId }, 0);
     }
   }
-  expect(roster.all.map(({ address }) => address)).toEqual(
+  expect(neighborTable.all.map(({ address }) => address)).toEqual(
     Array.from({ length: 256 }, (_, i) => i + 1),
   );
 });

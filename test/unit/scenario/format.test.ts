@@ -30,7 +30,7 @@ test('repeated entries are numbered, ranges spread, and patterns become receiver
     ['r-h3', 5e6],
   ]);
   expect(flows[0].receivers.map(({ node }) => node)).toEqual(['h1', 'h2', 'h3']);
-  expect([flows[0].stopSeconds, settleSeconds]).toEqual([6, 2]);
+  expect([flows[0].stopAt, settleSeconds]).toEqual([6, 2]);
 });
 
 describe('variants and sweeps', () => {

@@ -8,8 +8,8 @@ const policy = { name: 'video' };
 const [HOST, GROUP] = [0x0a000001, 0xef010101];
 const tableOf = (maxFlows = DEFAULT_MAX_FLOWS) => new FlowTable(maxFlows, seededRandom(7));
 
-function send(table, ports, nowSeconds) {
-  return table.find(policy, HOST, GROUP, ports).tag(nowSeconds, 1000, 0);
+function send(table, ports, now) {
+  return table.find(policy, HOST, GROUP, ports).tag(now, 1000, 0);
 }
 
 it('tells flows apart by policy, addresses and ports, signed or not', () => {

@@ -34,10 +34,10 @@ export function video({ frameBytes, framesPerSecond }) {
   );
 }
 
-export function tagged(packets, options = {}, seed = 1, startSeconds = 1000) {
+export function tagged(packets, options = {}, seed = 1, startAt = 1000) {
   const tagger = new FlowTagger(options, seededRandom(seed));
   return packets.map(({ at, bytes, layer }) => {
-    return { at, bytes, layer, tag: tagger.tag(startSeconds + at, bytes, layer) };
+    return { at, bytes, layer, tag: tagger.tag(startAt + at, bytes, layer) };
   });
 }
 

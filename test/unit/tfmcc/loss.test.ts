@@ -19,7 +19,7 @@ function historyOf([initial, ...intervals]) {
   let first = 0;
   for (const interval of [0, ...intervals]) {
     first += interval;
-    history.add({ first, count: 1, firstSeconds: first, stepSeconds: 0 }, 0.5);
+    history.add({ first, count: 1, firstAt: first, stepSeconds: 0 }, 0.5);
   }
   return (open) => history.lossEventRate(first + open - 1);
 }

@@ -30,11 +30,11 @@ export function link(flows, keys: Partial<LinkCase> = {}): LinkCase {
 }
 
 /** The mean rate ÷ share of the flows whose names start with `prefix`, between two times. */
-export function shareBetween({ receivers }, prefix, fromSeconds, toSeconds) {
+export function shareBetween({ receivers }, prefix, fromTime, toTime) {
   const ratios = receivers
     .filter(({ flow }) => flow.startsWith(prefix))
     .flatMap(({ rate, share }) =>
-      rate.map((value, i) => value / share[i]).slice(4 * fromSeconds, 4 * toSeconds),
+      rate.map((value, i) => value / share[i]).slice(4 * fromTime, 4 * toTime),
     );
   return mean(ratios);
 }

@@ -67,8 +67,8 @@ describe('a modest stream on a link with room', () => {
     const stays = (offset) =>
       Array.from({ length: 12 }, (_, i) => ({
         node: 'a',
-        joinSeconds: i + offset,
-        leaveSeconds: i + offset + 0.5,
+        joinAt: i + offset,
+        leaveAt: i + offset + 0.5,
         killed: false,
       }));
     const scenario = scenarioOf(`

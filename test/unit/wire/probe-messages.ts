@@ -27,7 +27,7 @@ export const replies = fc
     ...{ counted: fc.boolean(), goodbye: fc.boolean(), hasCeilings: fc.boolean() },
     readsHeaderTags: fc.boolean(),
     offersIdentity: fc.boolean(),
-    arrivalSeconds: seconds(1e15),
+    arrivedAt: seconds(1e15),
     holdSeconds: seconds(2 ** 32 - 1),
     b0: fc.double({ min: 1e-4, max: 1, noNaN: true }),
     wantedBytes: optional(fc.integer({ min: 1, max: MAX_EXTENSION_BYTES })),

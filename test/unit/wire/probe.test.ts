@@ -17,7 +17,7 @@ it('keeps the layout of version 1', () => {
     '5455460101000000010203040506070800000009'.padEnd(160, '0'),
   );
   const counts = { counted: true, epoch: 10, packets: 11, bytes: 12, heard: Array(32).fill(0xee) };
-  const times = { holdSeconds: 13e-6, arrivalSeconds: 14e-6 };
+  const times = { holdSeconds: 13e-6, arrivedAt: 14e-6 };
   expect(
     encodeProbe({ type: 'reply', ...nonce, ...counts, ...times, b0: 0.5 }).toString('hex'),
   ).toBe(
@@ -45,7 +45,7 @@ it('never answers with more bytes than it got, whichever side has a key', () => 
       fc.nat(800),
       extensions,
       (request, theirs, ours, length, extension) => {
-        const counts = { epoch: 1, packets: 2, bytes: 3, arrivalSeconds: 1, extension };
+        const counts = { epoch: 1, packets: 2, bytes: 3, arrivedAt: 1, extension };
         const arrival = { ...counts, lastHeard: new Uint32Array(512).fill(2) };
         const whole = encodeProbe(request, theirs);
         for (const bytes of [whole, whole.subarray(0, length)]) {
@@ -86,8 +86,8 @@ it('sorts 200,000 damaged messages into faults and messages with sound numbers',
     buffer.set(clean[i % 16]);
     for (let n = below(12); n >= 0; n--) buffer[below(96)] = below(256);
     const read = decodeProbe(cuts[i % 3 ? below(801) : clean[i % 16].length]);
-    const { b0 = 1, holdSeconds = 0, arrivalSeconds = 0 } = read;
-    const sound = b0 > 0 && b0 <= 1 && Number.isFinite(holdSeconds + arrivalSeconds);
+    const { b0 = 1, holdSeconds = 0, arrivedAt = 0 } = read;
+    const sound = b0 > 0 && b0 <= 1 && Number.isFinite(holdSeconds + arrivedAt);
     counts[sound ? (read.type ?? read) : 'unsound']++;
   }
   expect(counts.malformed + counts.request + counts.reply).toBe(2e5);

@@ -8,7 +8,7 @@ import { BLOCK_SEGMENTS, blockStart, SegmentRing } from './segment-ring.js';
 const MAX_SPARE_SYMBOLS = 3;
 
 /** Bytes for the output, and how many segments of the stream are written once they are. */
-export interface Delivery {
+export interface OrderedBytes {
   bytes: Buffer;
   segments: number;
 }
@@ -60,7 +60,7 @@ export class ReceiveWindow {
   }
 
   /** The next bytes in order, as a view that is valid until `onWritten` is called with it. */
-  take(maxBytes: number): Delivery | undefined {
+  take(maxBytes: number): OrderedBytes | undefined {
     if (this.taken === this.complete) return undefined;
     const { view, segments } = this.ring.run(this.taken, maxBytes);
     this.hash.update(view);
@@ -68,7 +68,7 @@ export class ReceiveWindow {
     return { bytes: view, segments: this.taken };
   }
 
-  onWritten({ bytes, segments }: Delivery): void {
+  onWritten({ bytes, segments }: OrderedBytes): void {
     this.writtenSegments = segments;
     this.writtenBytes += bytes.length;
   }

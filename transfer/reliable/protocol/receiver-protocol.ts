@@ -7,7 +7,7 @@ import type {
 } from '../../../wire/reliable/messages.js';
 import { unwrapSequence } from '../../../wire/tfmcc/numbers.js';
 import { requestDelay } from './feedback-budget.js';
-import { ReceiveWindow, type Delivery } from './receive-window.js';
+import { ReceiveWindow, type OrderedBytes } from './receive-window.js';
 import { BLOCK_SEGMENTS, MAX_WINDOW_BYTES, MIN_SEGMENT_BYTES } from './segment-ring.js';
 
 /** A receiver reports when its output has taken this part of the window, which frees that part. */
@@ -125,12 +125,12 @@ export class ReceiverProtocol {
   }
 
   /** Nothing is given out before the welcome, so a receiver that is refused leaves its output alone. */
-  take(maxBytes: number): Delivery | undefined {
+  take(maxBytes: number): OrderedBytes | undefined {
     const mayWrite = this.answer === 'welcome' && this.state === 'receiving';
     return mayWrite ? this.window.take(maxBytes) : undefined;
   }
 
-  onWritten(delivery: Delivery, now: number): void {
+  onWritten(delivery: OrderedBytes, now: number): void {
     const { window } = this;
     window.onWritten(delivery);
     if (window.writtenSegments - this.reportedSegments < PROGRESS_SHARE * window.ring.capacity)

@@ -13,7 +13,7 @@ const SPARE_SYMBOLS = 6;
 const MAX_SYMBOLS_PER_BLOCK = BLOCK_SEGMENTS;
 
 /** A segment to send again, or a repair symbol for the block that starts at `index`. */
-export interface Piece {
+export interface RepairItem {
   type: 'segment' | 'repair';
   index: number;
   symbolId: number;
@@ -35,7 +35,7 @@ interface CodedBlock {
  */
 export class Repairs {
   private readonly blocks = new Map<number, CodedBlock>();
-  private queue: Pick<Piece, 'type' | 'index'>[] = [];
+  private queue: Pick<RepairItem, 'type' | 'index'>[] = [];
   private head = 0;
   /** By slot of the ring: the message in which the segment last left again; Infinity while queued. */
   private readonly resentSerials: Float64Array;
@@ -78,7 +78,7 @@ export class Repairs {
   }
 
   /** The next piece that was asked for, which will leave as message `serial`. */
-  takeRequested(serial: number): Piece | undefined {
+  takeRequested(serial: number): RepairItem | undefined {
     const { ring, oldest } = this.window;
     while (!this.isEmpty) {
       const { type, index } = this.queue[this.head++];
@@ -98,7 +98,7 @@ export class Repairs {
   }
 
   /** A symbol that nobody has asked for, unless the block at `first` has had `quota` of them. */
-  takeUnasked(first: number, quota: number, serial: number, now: number): Piece | undefined {
+  takeUnasked(first: number, quota: number, serial: number, now: number): RepairItem | undefined {
     if (first < this.window.oldest) return undefined;
     const block = this.blockAt(first);
     const left = quota - block.serials.length - block.queued;
@@ -167,7 +167,7 @@ export class Repairs {
     return true;
   }
 
-  private takeSymbol(index: number, block: CodedBlock, serial: number): Piece {
+  private takeSymbol(index: number, block: CodedBlock, serial: number): RepairItem {
     const symbolId = BLOCK_SEGMENTS + block.serials.length;
     block.serials.push(serial);
     const [data] = block.stock.splice(0, 1);

@@ -11,7 +11,7 @@ import { unwrapSequence } from '../../../wire/tfmcc/numbers.js';
 import { heartbeatSeconds, reportGapSeconds } from './feedback-budget.js';
 import { DEFAULT_DROP_SECONDS, MemberTable, type StreamMember } from './member-table.js';
 import { planRepair, type RepairPlan } from './repair-plan.js';
-import { Repairs, type Piece } from './repairs.js';
+import { Repairs, type RepairItem } from './repairs.js';
 import {
   BLOCK_SEGMENTS,
   blockStart,
@@ -140,10 +140,9 @@ export class SenderProtocol {
     };
     for (const id of table.check(standing, now)) this.owe('dropped', id);
 
-    const joinSeconds =
-      settings.receivers === undefined ? JOIN_SECONDS.without : JOIN_SECONDS.withList;
+    const joinAt = settings.receivers === undefined ? JOIN_SECONDS.without : JOIN_SECONDS.withList;
     this.isJoiningOver ||=
-      table.startedAt !== undefined && now > this.createdAt + joinSeconds + this.reportGapSeconds;
+      table.startedAt !== undefined && now > this.createdAt + joinAt + this.reportGapSeconds;
     const { oldest } = window;
     if (this.isJoiningOver) window.release(table.leastWritten);
     if (window.oldest > oldest) this.repairs.forgetOld();
@@ -171,7 +170,7 @@ export class SenderProtocol {
   }
 
   /** The layer protects the block that was completed last. */
-  private layerPiece(share: number, now: number): Piece | undefined {
+  private layerPiece(share: number, now: number): RepairItem | undefined {
     const { layerShare } = this.plan;
     if (layerShare === 0 || share < 1 - layerShare) return undefined;
     // Tags are spread evenly but not perfectly, so a block may meet a few more high ones than its due.
@@ -185,13 +184,13 @@ export class SenderProtocol {
     return piece;
   }
 
-  private requestedPiece(): Piece | undefined {
+  private requestedPiece(): RepairItem | undefined {
     const piece = this.repairs.takeRequested(this.serial);
     if (piece) this.counters[piece.type === 'segment' ? 'resentSegments' : 'requestedSymbols']++;
     return piece;
   }
 
-  private newPiece(now: number): Piece | undefined {
+  private newPiece(now: number): RepairItem | undefined {
     const index = this.window.take(now);
     if (index === undefined) return undefined;
     return { type: 'segment', index, symbolId: 0, data: this.window.ring.view(index) };

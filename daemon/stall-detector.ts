@@ -10,7 +10,7 @@ const RECOVERY_SECONDS = 2;
  * running: starved of CPU, swapped out, or in a paused virtual machine. Stalls are in a row when the
  * daemon ran between them for less time than the later one lasted.
  */
-export class Punctuality {
+export class StallDetector {
   stalls = 0;
   private stallsInARow = 0;
   private wokeAt: number | undefined;
@@ -21,14 +21,14 @@ export class Punctuality {
   }
 
   /** Call from every timer. `periodSeconds` is that of the most frequent one. */
-  wake(nowSeconds: number, periodSeconds: number): void {
-    const previousAt = this.wokeAt ?? nowSeconds;
-    this.wokeAt = nowSeconds;
-    const [ranSeconds, gapSeconds] = [previousAt - this.stallEndedAt, nowSeconds - previousAt];
+  wake(now: number, periodSeconds: number): void {
+    const previousAt = this.wokeAt ?? now;
+    this.wokeAt = now;
+    const [ranSeconds, gapSeconds] = [previousAt - this.stallEndedAt, now - previousAt];
     if (gapSeconds - periodSeconds > STALL_SECONDS) {
       this.stalls++;
       this.stallsInARow = this.isLate || ranSeconds < gapSeconds ? this.stallsInARow + 1 : 1;
-      this.stallEndedAt = nowSeconds;
-    } else if (nowSeconds - this.stallEndedAt > RECOVERY_SECONDS) this.stallsInARow = 0;
+      this.stallEndedAt = now;
+    } else if (now - this.stallEndedAt > RECOVERY_SECONDS) this.stallsInARow = 0;
   }
 }

@@ -7,20 +7,20 @@ export const PIECE_SECONDS = 1;
 const IN_FLIGHT_SECONDS = 2.6;
 
 /** Which rendition one viewer showed of each piece, as the series of a receiver's trace. */
-export class Viewing {
+export class RenditionTrace {
   readonly pictures: Series;
   readonly rendition: Series;
 
   constructor(
     private readonly variant: Variant,
     private readonly flow: Flow,
-    { joinSeconds, leaveSeconds }: Receiver,
+    { joinAt, leaveAt }: Receiver,
     /** How much later than planned the sender began, and so how much less of the video there was time for. */
     lateSeconds = 0,
   ) {
-    const from = Math.max(flow.startSeconds, joinSeconds);
-    const watchedUntil = Math.min(variant.durationSeconds, leaveSeconds) - IN_FLIGHT_SECONDS;
-    const to = Math.min(watchedUntil, flow.stopSeconds - PIECE_SECONDS) - lateSeconds;
+    const from = Math.max(flow.startAt, joinAt);
+    const watchedUntil = Math.min(variant.durationSeconds, leaveAt) - IN_FLIGHT_SECONDS;
+    const to = Math.min(watchedUntil, flow.stopAt - PIECE_SECONDS) - lateSeconds;
     this.pictures = emptySeries(variant).map((_, sample) => {
       const middle = (sample + 0.5) * variant.sampleSeconds;
       return middle >= from && middle < to ? 0 : NaN;
@@ -31,7 +31,7 @@ export class Viewing {
   /** Piece `number`, counted from the start of the flow, was shown in this rendition, from 1. */
   add(number: number, rendition: number): void {
     const { sampleSeconds } = this.variant;
-    const start = this.flow.startSeconds + number * PIECE_SECONDS;
+    const start = this.flow.startAt + number * PIECE_SECONDS;
     const end = start + PIECE_SECONDS;
     for (let sample = Math.floor(start / sampleSeconds); sample * sampleSeconds < end; sample++) {
       if (Number.isNaN(this.pictures[sample] ?? NaN)) continue;

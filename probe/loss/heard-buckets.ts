@@ -7,7 +7,7 @@ const FOREIGN_BYTES = 12_000;
 const SELECTIVE_SECONDS = 300;
 
 /** Which buckets of destinations reach a neighbour. */
-export class Hearing {
+export class HeardBuckets {
   private readonly heardAt = new Float64Array(ALL_BUCKETS).fill(-Infinity);
   private readonly unheardBytes = new Float64Array(ALL_BUCKETS);
   private foreignAt = -Infinity;
@@ -29,12 +29,12 @@ export class Hearing {
     return { heardShare: all > 0 ? heard / all : 0, payloadBytes: all };
   }
 
-  hears(bucket: number, nowSeconds: number): boolean {
-    return nowSeconds - this.heardAt[bucket] < HEARD_SECONDS;
+  hears(bucket: number, now: number): boolean {
+    return now - this.heardAt[bucket] < HEARD_SECONDS;
   }
 
   /** Whether something on the way, such as a switch, has lately kept a destination from it. */
-  isSelective(nowSeconds: number): boolean {
-    return nowSeconds - this.foreignAt < SELECTIVE_SECONDS;
+  isSelective(now: number): boolean {
+    return now - this.foreignAt < SELECTIVE_SECONDS;
   }
 }

@@ -36,7 +36,7 @@ class LossComparison {
 }
 
 /** How one destination has fared lately. Destinations that share a queue fare alike. */
-export class Symptoms {
+export class CongestionSigns {
   heardAt = -Infinity;
   /** When it had last been losing for longer than a burst lasts. */
   floodedAt = -Infinity;

@@ -1,12 +1,12 @@
 import { expect, it } from 'vitest';
-import { Punctuality } from '../../../daemon/punctuality.js';
+import { StallDetector } from '../../../daemon/stall-detector.js';
 
 /** Whether the daemon is late after each of these gaps between its wake-ups. */
 function after(gaps: number[]) {
-  const punctuality = new Punctuality();
+  const stallDetector = new StallDetector();
   let now = 0;
-  punctuality.wake(now, 0.1);
-  return gaps.map((gap) => (punctuality.wake((now += gap), 0.1), punctuality.isLate));
+  stallDetector.wake(now, 0.1);
+  return gaps.map((gap) => (stallDetector.wake((now += gap), 0.1), stallDetector.isLate));
 }
 const onTime = (seconds: number) => Array(10 * seconds).fill(0.1);
 

@@ -9,36 +9,36 @@ import type { Program } from '../host/program.js';
 import type { DatagramScheduler } from './pacer.js';
 
 /** What the flows of one run share. */
-export interface Stage {
+export interface LabRun {
   variant: Variant;
   network: Network;
   clock: WallClock;
   pacer: DatagramScheduler;
   seed: number;
   /** When the last packet sent must have arrived. */
-  endSeconds: number;
+  endAt: number;
   remarks: Set<string>;
 }
 
-export interface Traffic {
+export interface MeasuredFlow {
   flow: FlowTrace;
   receivers: ReceiverTrace[];
 }
 
 export const TTL = 64;
 
-export function destinationOf(flow: Flow, stage: Stage): { address: Address; ports: number[] } {
-  const index = stage.variant.flows.indexOf(flow);
+export function destinationOf(flow: Flow, labRun: LabRun): { address: Address; ports: number[] } {
+  const index = labRun.variant.flows.indexOf(flow);
   const address = flow.multicast
     ? groupOf(flow, index)
-    : addressOf(stage.network.port(flow.receivers[0].node, flow.from), flow.family);
+    : addressOf(labRun.network.port(flow.receivers[0].node, flow.from), flow.family);
   return { address: parseAddress(address) as Address, ports: portsOf(flow, index) };
 }
 
 /** When a receiver is there, cut to the run. */
-export function stayOf(receiver: Receiver, stage: Stage): [from: number, to: number] {
-  const to = Math.min(receiver.leaveSeconds, stage.endSeconds);
-  return [Math.min(receiver.joinSeconds, to), to];
+export function stayOf(receiver: Receiver, labRun: LabRun): [from: number, to: number] {
+  const to = Math.min(receiver.leaveAt, labRun.endAt);
+  return [Math.min(receiver.joinAt, to), to];
 }
 
 /** Lets a program run until a time, and then ends it. Throws if it ends by itself before. */

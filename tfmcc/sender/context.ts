@@ -9,7 +9,7 @@ import {
 import { EchoQueue } from './echo-queue.js';
 import { FeedbackRounds } from './feedback-rounds.js';
 import { Pacer } from './pacer.js';
-import { ReceiverTable, type Heard } from './receiver-table.js';
+import { ReceiverTable, type ReportRecord } from './receiver-table.js';
 import { SendingRate } from './sending-rate.js';
 
 /** Until there is loss, a group of up to this many is not suppressed, so that all of it is known. */
@@ -44,9 +44,9 @@ export interface SenderSettings {
 /** What decides the sending rate: TFMCC's CLR, or the whole audience. */
 export interface RateControl {
   /** The current limiting receiver's last report. */
-  readonly clr: Heard | undefined;
+  readonly clr: ReportRecord | undefined;
   /** The report is already in the table. */
-  onReport(heard: Heard): void;
+  onReport(heard: ReportRecord): void;
   /** A data packet is about to leave in its turn. */
   onData(now: number): void;
   /** A packet of any kind leaves, `elapsedSeconds` after the last. */
@@ -54,7 +54,7 @@ export interface RateControl {
 }
 
 /** The state that a sender's rate control works on, and the times that follow from it. */
-export class SenderParts {
+export class SenderContext {
   readonly receivers = new ReceiverTable();
   readonly rounds: FeedbackRounds;
   readonly x: SendingRate;
@@ -95,21 +95,19 @@ export class SenderParts {
   }
 
   get nextSendSeconds(): number {
-    return this.pacer.nextSeconds(this.x.value);
+    return this.pacer.nextAt(this.x.value);
   }
 
   get highestRtt(): number {
     return this.receivers.highestRtt(this.rounds.count);
   }
 
-  noteInRound({ report, rttSeconds }: Heard, afterLoss: boolean): void {
+  noteInRound({ report, rttSeconds }: ReportRecord, afterLoss: boolean): void {
     this.rounds.onReport(report, rttSeconds, afterLoss || this.receivers.size > SMALL_GROUP);
   }
 
   /** A receive rate says nothing about the path if the sender itself held back. */
-  isCredible({ report, seconds }: Heard): boolean {
-    return (
-      report.haveLoss || seconds - this.pacer.underusedSeconds > TIMEOUT_RTTS * this.timeoutRtt
-    );
+  isCredible({ report, seconds }: ReportRecord): boolean {
+    return report.haveLoss || seconds - this.pacer.underusedAt > TIMEOUT_RTTS * this.timeoutRtt;
   }
 }

@@ -21,7 +21,7 @@ export interface MembershipListener {
 }
 
 /** A viewer's socket: it follows one sender at a time, and leaves the group while it only does harm. */
-export class Membership {
+export class ViewerSocket {
   /** Undefined until a sender is heard, and while absent. */
   viewer: Viewer | undefined;
   private carrier: DatagramReceiver | undefined;

@@ -16,13 +16,13 @@ import { TimeSlicer, UNSTOPPABLE } from '../disk/time-slicer.js';
 import type { Member } from './archive-reader.js';
 import { AttributeWriter, creationMode, setTime, timeOf } from './attributes.js';
 import { ContentWriter } from './content-writer.js';
-import type { Delivery, Verified } from './destination.js';
+import type { Delivery, VerifiedTransfer } from './destination.js';
 import { isReadable, OlderFile, type OlderCopy } from './older-copy.js';
 import { chooseToPatch, patchInPlace, withSpare } from './patching.js';
 import {
   planChanges,
   type Addition,
-  type Placed,
+  type PlacedMember,
   type ReplaceRules,
   type UnpackStep,
 } from './plan.js';
@@ -43,7 +43,7 @@ function withAllUnder(member: Member): Member[] {
  * the workspace, and renames that into place. So a conflict changes nothing, and since only real
  * folders are entered, no link is ever written through.
  */
-export class Unpacking {
+export class Unpacker {
   private readonly slicer: TimeSlicer;
   private readonly writer: ContentWriter;
   private readonly attributes: AttributeWriter;
@@ -54,7 +54,7 @@ export class Unpacking {
   private readonly staged = new Map<Addition, Buffer>();
 
   constructor(
-    private readonly verified: Verified,
+    private readonly verified: VerifiedTransfer,
     private readonly rules: ReplaceRules,
     private readonly signal: AbortSignal,
   ) {
@@ -98,7 +98,11 @@ export class Unpacking {
     return copy instanceof OlderFile ? copy : undefined;
   }
 
-  private async isSame({ member }: Placed, existing: fs.Stats, path: Buffer): Promise<boolean> {
+  private async isSame(
+    { member }: PlacedMember,
+    existing: fs.Stats,
+    path: Buffer,
+  ): Promise<boolean> {
     const copy = this.copyOf(member);
     copy?.assertUnchanged(existing);
     if (existing.size !== member.sizeBytes || !(copy || isReadable(path))) return false;
@@ -132,7 +136,7 @@ export class Unpacking {
    * move.
    */
   private async build(
-    { member, fullPath }: Placed,
+    { member, fullPath }: PlacedMember,
     path: Buffer,
     replaced?: fs.Stats,
   ): Promise<void> {

@@ -4,7 +4,7 @@ import type { Flow, Variant } from '../../scenario/model.js';
 import { emptySeries, type Series } from '../../scenario/results/trace.js';
 
 /** Adds a flow's datagrams up to rates of IP packets, in all and by layer. */
-export class Tally {
+export class DatagramMeter {
   readonly total: Series;
   readonly byLayer?: Series[];
   private readonly tagged: boolean;

@@ -1,24 +1,28 @@
-import { type Branch, forward, type Packet } from './packet.js';
-import type { Port } from './port.js';
+import { type TreeBranch, forward, type SimPacket } from './packet.js';
+import type { SimPort } from './port.js';
 
 /** The tree that one sender's packets follow. Joining and leaving take effect at once. */
-export class Route<T> {
-  readonly branches = new Map<Port, Branch>();
-  readonly roots: Branch[] = [];
+export class DeliveryTree<T> {
+  readonly branches = new Map<SimPort, TreeBranch>();
+  readonly roots: TreeBranch[] = [];
 
   constructor(
-    private readonly pathTo: (node: string) => Port[],
+    private readonly pathTo: (node: string) => SimPort[],
     /** `receiver` is the node whose joining made the branch. */
-    private readonly createBranch: (port: Port, receiver: string, parent?: Branch) => Branch,
+    private readonly createBranch: (
+      port: SimPort,
+      receiver: string,
+      parent?: TreeBranch,
+    ) => TreeBranch,
   ) {}
 
-  send(packet: Packet<T>): void {
+  send(packet: SimPacket<T>): void {
     forward(packet, this.roots);
   }
 
   /** Returns the function that leaves again. */
-  join(node: string, receive: (packet: Packet<T>) => void): () => void {
-    let parent: Branch | undefined;
+  join(node: string, receive: (packet: SimPacket<T>) => void): () => void {
+    let parent: TreeBranch | undefined;
     const path = this.pathTo(node).map((port) => {
       let branch = this.branches.get(port);
       if (!branch) {
@@ -30,7 +34,7 @@ export class Route<T> {
       return (parent = branch);
     });
     const last = path[path.length - 1];
-    last.receive = receive as Branch['receive'];
+    last.receive = receive as TreeBranch['receive'];
     return () => {
       last.receive = undefined;
       for (const branch of path) branch.members--;
