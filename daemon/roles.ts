@@ -217,7 +217,7 @@ export class Roles {
     stallDetector.wake(monotonicSeconds(), periodSeconds);
     if (stallDetector.isLate === wasLate) return;
     log.condition('late', stallDetector.isLate ? LATE : '');
-    this.context.guard('filter', () => this.filter.followPunctuality());
+    this.context.guard('filter', () => this.filter.followStalls());
   }
 
   private keepAlive(): void {

@@ -68,7 +68,7 @@ export class FilterRole {
   }
 
   /** Call when the daemon becomes late, or punctual again. */
-  followPunctuality(): void {
+  followStalls(): void {
     for (const link of this.links.values()) link.reconfigure(link.entry, this.settings.config);
   }
 
