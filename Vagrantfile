@@ -6,6 +6,10 @@ lab = File.join(__dir__, "contrib", "vagrant")
 bundle = File.join(__dir__, ".vagrant", "bundle")
 links = File.readlines(File.join(lab, "links.txt")).grep(/^\w/).map(&:split)
 
+# Divides the lab's rates, probes and scrapes. Without it, each machine chooses: see provision.sh.
+slowdown = ENV.fetch("TUFNET_SLOWDOWN", "")
+abort("TUFNET_SLOWDOWN must be a whole number from 1 to 8, not #{slowdown}") unless slowdown.match?(/\A[1-8]?\z/)
+
 # tufnet is built once, here, and each machine unpacks the result.
 FileUtils.mkdir_p(bundle)
 if (ARGV & %w[up provision reload]).any? && !ENV["TUFNET_BUNDLED"]
@@ -66,7 +70,7 @@ Vagrant.configure("2") do |config|
 
       machine.vm.provision "file", source: "#{bundle}/.", destination: "/tmp/tufnet-bundle"
       machine.vm.provision "shell", path: File.join(lab, "provision.sh"),
-        args: [name, "/tmp/tufnet-bundle/tufnet.tar"]
+        args: [name, "/tmp/tufnet-bundle/tufnet.tar", slowdown]
 
       if name == "monitor"
         machine.vm.provision "shell", path: File.join(lab, "grafana.sh") if ENV["TUFNET_GRAFANA"] != "no"

@@ -47,17 +47,21 @@ export async function measureRates(
 }
 
 export async function measureShares(runIn: RunIn): Promise<Share[]> {
-  const trial = { flows: FLOWS, settleSeconds: 20, measureSeconds: 20 };
+  const slowdown = Number(await runIn('source', ['cat', '/etc/lab-slowdown']));
+  const flows = FLOWS.map((flow) => ({ ...flow, bitsPerSecond: flow.bitsPerSecond / slowdown }));
+  // Slower probes take longer to settle, and fewer packets take longer to count.
+  const seconds = Math.round(20 * Math.sqrt(slowdown));
+  const trial = { flows, settleSeconds: seconds, measureSeconds: seconds };
   const received = (await measureRates(runIn, trial)).flat();
   const claims = RECEIVERS.flatMap((receiver) =>
-    FLOWS.map(({ name, bitsPerSecond }) => ({
+    flows.map(({ name, bitsPerSecond }) => ({
       receiver,
       flow: name,
       demand: bitsPerSecond,
       path: [cardOf('router1', 'router2'), cardOf('router2', receiver)],
     })),
   );
-  const fair = maxMinRates(claims, (card) => card.bitsPerSecond);
+  const fair = maxMinRates(claims, (card) => card.bitsPerSecond / slowdown);
   return claims.map(({ receiver, flow, demand }, index) => ({
     receiver,
     flow,

@@ -23,7 +23,7 @@ try {
   });
   writeFileSync(config, stdout);
 
-  console.error('Sending three multicast flows from source to fast and slow: about 45 s');
+  console.error('Sending three multicast flows from source to fast and slow, for a minute or two');
   const shares = await measureShares(async (machine, argv) => {
     const ssh = ['-n', '-F', config, machine, ...argv.map(quote)];
     return (await run('ssh', ssh, { signal: stop.signal })).stdout;

@@ -14,6 +14,9 @@ card_with_mac() {
 # 10.77.3.20 has the twin fd77:3::20.
 ipv6_of() { echo "fd77:$(cut -d . -f 3 <<<"$1")::${1##*.}"; }
 
+# 2400kbit is 2400000bit, or a part of that in a lab that is slowed down.
+slowed() { echo "$(($(numfmt --from=si "$(tr kmg KMG <<<"${1%bit}")") / $(</etc/lab-slowdown)))bit"; }
+
 udevadm settle
 while read -r machine interface address rate gateway; do
   [ "$machine" = "$1" ] || continue
@@ -30,7 +33,7 @@ while read -r machine interface address rate gateway; do
   fi
   if [ "$rate" != - ]; then
     # The overhead cancels the Ethernet header, so that the rate is one of IP bytes.
-    tc qdisc replace dev "$interface" root stab overhead -14 tbf rate "$rate" burst 8k latency 100ms
+    tc qdisc replace dev "$interface" root stab overhead -14 tbf rate "$(slowed "$rate")" burst 8k latency 100ms
   fi
 done <"$(dirname "$0")/links.txt"
 

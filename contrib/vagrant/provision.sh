@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs as root in a guest, and may run again: provision.sh MACHINE BUNDLE
+# Runs as root in a guest, and may run again: provision.sh MACHINE BUNDLE [SLOWDOWN]
 set -euo pipefail
 machine=$1
 package=/usr/local/lib/node_modules/tufnet
@@ -22,11 +22,15 @@ echo "$machine" >/etc/hostname
 hostname "$machine"
 grep -qw "$machine" /etc/hosts || echo "127.0.1.1 $machine" >>/etc/hosts
 
-# Six emulated processors on a small host can take minutes to start the daemon.
+# Six emulated processors on a small host can take minutes to start the daemon. They also cannot
+# keep the lab's pace, and a daemon that is kept waiting lets everything pass.
+slowdown=${3:-1}
 if [ "$(systemd-detect-virt)" = qemu ]; then
+  slowdown=${3:-4}
   mkdir -p /etc/systemd/system/tufnet.service.d
   printf '[Service]\nTimeoutStartSec=10min\nWatchdogSec=5min\n' >/etc/systemd/system/tufnet.service.d/emulated.conf
 fi
+echo "$slowdown" >/etc/lab-slowdown
 
 rm -rf "$package"
 tar -C /usr/local --no-overwrite-dir -xf "$2"
@@ -49,7 +53,7 @@ start lab-network
 
 if [ "$machine" = monitor ]; then
   need prometheus
-  cp "$lab/machines/monitor.yml" /etc/prometheus/prometheus.yml
+  sed "s/interval: 5s/interval: $((5 * slowdown))s/" "$lab/machines/monitor.yml" >/etc/prometheus/prometheus.yml
   cp "$package/contrib/prometheus/tufnet-alerts.yml" /etc/prometheus/
   start prometheus
   exit
@@ -62,5 +66,6 @@ if [ -f "$lab/machines/$machine.smcroute" ]; then
 fi
 
 install -D -m 644 "$lab/machines/$machine.yaml" /etc/tufnet/tufnet.yaml
+sed -i "s/interval: 100ms/interval: $((100 * slowdown))ms/" /etc/tufnet/tufnet.yaml
 /usr/local/bin/tufnet install --replace-unit
 start tufnet

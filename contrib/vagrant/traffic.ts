@@ -22,7 +22,7 @@ const PAYLOAD_BYTES = 1316;
 const READY_PORT = 5001;
 const START_TIMEOUT_SECONDS = 180;
 const SILENCE_SECONDS = 30;
-const TICK_MS = 10;
+const TICK_MS = 25;
 const MAX_LATE_SECONDS = 2;
 
 function packetBits(group: string): number {
