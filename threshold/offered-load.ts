@@ -36,6 +36,8 @@ export class OfferedLoad extends LoadCurve {
 
   /** True while the senders pause, and until the pause has left the window. */
   paused = false;
+  /** For how long `paused` has held. It holds for good if the senders only ever send in bursts. */
+  pausedSeconds = 0;
 
   /** Takes the filter's cumulative bytes by tag bin, and the flow rate now in force. */
   record(now: number, offeredBytes: Float64Array, flowRate: number): void {
@@ -62,6 +64,7 @@ export class OfferedLoad extends LoadCurve {
     if (last && now - last.at >= SNAPSHOT_SECONDS) {
       const rate = (8 * newBytes) / (now - last.at);
       this.paused = rate < PAUSED_RATIO * totalBefore || rate > RESUMED_RATIO * this.total;
+      this.pausedSeconds = this.paused ? this.pausedSeconds + now - last.at : 0;
     }
     if (now - (this.snapshots.at(-1)?.at ?? -Infinity) < SNAPSHOT_SECONDS) return;
     const oldest = this.snapshots.length < MAX_SNAPSHOTS ? undefined : this.snapshots.shift();

@@ -1,86 +1,144 @@
-import { most, sum } from '../../math/statistics.js';
+import { least, mean, sum } from '../../math/statistics.js';
 import type { LoadHistory } from '../load-history.js';
-import { isExcessBursty } from './bursts.js';
-import { BURST, QUEUE, READING } from './constants.js';
+import { countExcessBursts, type BurstLimits } from './bursts.js';
+import { BURST, PROBE, QUEUE, READING } from './constants.js';
 import { servedRate, type Reading } from './readings.js';
 
+/** What one reading shows of a link that may have idled during it. Rates are in bit/s. */
+interface BurstReading {
+  seconds: number;
+  servedRate: number;
+  /** The capacity is at least this much, and at most that much. */
+  lowerBound: number;
+  upperBound: number;
+  queuedBits: number;
+  /** Packets were dropped beside a long queue, and so not at random. */
+  hasOverflowed: boolean;
+}
+
 /**
- * Notices an overload that comes in bursts, as from an encoder that writes a few times a second.
- * Each burst overflows the queue, which then drains, so the link never looks full for long.
+ * Notices an overload that comes in bursts, such as video with large key frames. The link is never
+ * evenly full then, so a drain probe cannot judge it. But each long queue says something of its rate.
  */
 export class BurstOverflow {
-  /** The bit/s that the link served while it had a queue. */
-  capacity = Infinity;
-  /** The wait that a burst may cause, as `levelForBursts` works it out. */
-  roomSeconds = Infinity;
-  private readings: Reading[] = [];
-  private secondsSinceDrop = Infinity;
+  /** The bit/s that the link is known to serve. */
+  measured = Infinity;
+  /** The link serves less than it did, or someone else has come to share it. */
+  hasSlowed = false;
+  /** What is measured, plus a step upwards for as long as no queue speaks against that. */
+  private assumed = Infinity;
+  private roomSeconds = Infinity;
   private fullRoomSeconds = Infinity;
+  private secondsSinceDrop = Infinity;
+  private readings: BurstReading[] = [];
+
+  get limits(): BurstLimits {
+    const queues = latest(this.readings, BURST.gapSeconds / 2).map((one) => one.queuedBits);
+    const standingSeconds = least(queues) / this.measured;
+    return { capacity: this.assumed, roomSeconds: this.roomSeconds, standingSeconds };
+  }
 
   add(reading: Reading): void {
-    this.readings.push(reading);
-    while (this.seconds > BURST.memorySeconds && this.readings.length > 1) this.readings.shift();
+    const { seconds, queueSeconds, packetBits, areDropsSeen, missingPackets } = reading;
+    const rate = servedRate(reading);
+    const before = this.readings.at(-1);
+    // Two probes in a row, with no data between them, show the queue but not its rate.
+    const queuedBits = queueSeconds * (rate || (before?.servedRate ?? 0));
+    const bitsBefore = before?.queuedBits ?? 0;
+    const hasDrops = areDropsSeen && missingPackets > 0;
+    const rateError = packetBits / seconds;
+    this.readings.push({
+      seconds,
+      servedRate: rate || (before?.servedRate ?? 0),
+      // An idle shaper saves up a burst, which is no part of its rate.
+      lowerBound: bitsBefore > 0 && rate > 0 ? rate - rateError : 0,
+      upperBound: rate > 0 ? (rate + rateError) / this.busyPart(reading, bitsBefore) : Infinity,
+      queuedBits,
+      hasOverflowed:
+        hasDrops && Math.max(bitsBefore, queuedBits) > BURST.overflowPart * this.bufferBits,
+    });
+    this.readings = latest(this.readings, BURST.memorySeconds);
   }
 
   /** Whether the last seconds show such an overload. If so, it takes the link's figures from them. */
   detect(history: LoadHistory): boolean {
-    const { readings } = this;
-    if (countOverflows(readings) < BURST.count) return false;
-    const capacity = this.busyRate;
-    // The router's own qdisc gives its wait at the rate of a time in which it may have idled.
-    const waitOf = (one: Reading): number =>
-      one.queueSeconds * (one.lagSeconds > 0 ? 1 : servedRate(one) / capacity);
-    const bufferSeconds = most(readings.map(waitOf));
-    // In a shorter buffer no reading is sure to be of a busy link, so the capacity is unknown.
-    if (!(
-      capacity > 0 &&
-      bufferSeconds > QUEUE.bloatSeconds &&
-      history.average().total > (1 + READING.plainly) * capacity
-    ))
-      return false;
-    if (!isExcessBursty(history, capacity)) return false;
-    this.capacity = capacity;
-    this.roomSeconds = this.fullRoomSeconds = BURST.bufferPart * bufferSeconds;
+    if (this.readings.filter((one) => one.hasOverflowed).length < BURST.count) return false;
+    const { lower, upper, capacity } = boundsOf(this.readings);
+    // Beside traffic that nobody sees, no one rate would explain all the readings.
+    if (!(capacity > 0) || lower > (1 + READING.agreement) * upper) return false;
+    if (history.average().total < (1 + READING.agreement) * upper) return false;
+    if (countExcessBursts(history, capacity) < BURST.count) return false;
+
+    this.measured = this.assumed = capacity;
+    this.roomSeconds = this.fullRoomSeconds = (BURST.bufferPart * this.bufferBits) / capacity;
     this.secondsSinceDrop = 0;
+    this.hasSlowed = false;
     return true;
   }
 
   /** Call after each reading while the bursts are being cut. Each further overflow takes room away. */
-  track(reading: Reading): void {
-    this.secondsSinceDrop += reading.seconds;
-    this.capacity = Math.max(this.capacity, this.busyRate);
-    if (hasDrops(reading) && this.secondsSinceDrop > QUEUE.responseSeconds + reading.lagSeconds) {
-      this.roomSeconds *= BURST.shrinkFactor;
+  track({ seconds, lagSeconds }: Reading): void {
+    const recent = latest(this.readings, BURST.gapSeconds);
+    const { upper, capacity } = boundsOf(recent);
+    this.hasSlowed = upper < (1 - PROBE.depth) * this.measured;
+    this.measured = Math.max(this.measured, capacity);
+    const isFull = recent.some(
+      (one) => one.hasOverflowed || one.upperBound < BURST.fullFactor * this.assumed,
+    );
+    this.assumed = isFull ? this.measured : this.assumed * (1 + BURST.searchGrowth * seconds);
+
+    this.secondsSinceDrop += seconds;
+    const isNewDrop = this.secondsSinceDrop > QUEUE.responseSeconds + lagSeconds;
+    if (isNewDrop && recent[recent.length - 1].hasOverflowed) {
+      const step = (1 - BURST.shrinkFactor) * Math.max(this.roomSeconds, QUEUE.bloatSeconds);
+      this.roomSeconds -= step;
       this.secondsSinceDrop = 0;
     } else if (this.secondsSinceDrop > BURST.regrowAfterSeconds) {
-      const grown = this.roomSeconds * (1 + BURST.regrowth * reading.seconds);
-      this.roomSeconds = Math.min(this.fullRoomSeconds, grown);
+      this.roomSeconds += (this.fullRoomSeconds - this.roomSeconds) * BURST.regrowth * seconds;
     }
   }
 
-  private get seconds(): number {
-    return sum(this.readings.map(({ seconds }) => seconds));
+  /** The overflows so far have been dealt with, and are no reason for another cut. */
+  forget(): void {
+    this.readings = [];
   }
 
-  /** One packet is taken off, which a reading may hold too many. */
-  private get busyRate(): number {
-    const busy = this.readings.filter(
-      ({ standingSeconds }) => standingSeconds > QUEUE.targetSeconds,
-    );
-    return most(busy.map((one) => servedRate(one) - one.packetBits / one.seconds));
+  private get bufferBits(): number {
+    return thirdHighest(this.readings.map(({ queuedBits }) => queuedBits));
+  }
+
+  /** The part of a reading's time in which the link cannot have been idle. */
+  private busyPart(reading: Reading, bitsBefore: number): number {
+    const { seconds, queueSeconds, lagSeconds } = reading;
+    if (queueSeconds < QUEUE.targetSeconds) return 0;
+    // The link was busy for as long as the probe waited.
+    if (lagSeconds > 0) return Math.min(1, queueSeconds / seconds);
+    // The router's own qdisc was, until its earlier backlog had left. A small one proves nothing.
+    const backlogPart = bitsBefore / (servedRate(reading) * seconds);
+    const isLarge =
+      backlogPart > 1 + READING.plainly || bitsBefore > BURST.longPart * this.bufferBits;
+    return isLarge ? Math.min(1, backlogPart) : 0;
   }
 }
 
-const hasDrops = (one: Reading): boolean => one.areDropsSeen && one.missingPackets > 0;
+// A stall spoils two readings, so the two most extreme never count.
+const thirdLowest = (values: number[]): number =>
+  values.sort((a, b) => a - b).at(READING.lasting - 1) ?? Infinity;
+const thirdHighest = (values: number[]): number =>
+  Math.max(0, -thirdLowest(values.map((value) => -value)));
 
-/** How many times the queue overflowed and then drained to half or less. */
-function countOverflows(readings: Reading[]): number {
-  const drainedSeconds = most(readings.map(({ queueSeconds }) => queueSeconds)) / 2;
-  let [count, hasOverflowed] = [0, false];
-  for (const reading of readings) {
-    if (hasDrops(reading)) hasOverflowed = true;
-    else if (hasOverflowed && reading.queueSeconds < drainedSeconds)
-      [count, hasOverflowed] = [count + 1, false];
-  }
-  return count;
+function boundsOf(readings: BurstReading[]): Record<'lower' | 'upper' | 'capacity', number> {
+  const lower = thirdHighest(readings.map(({ lowerBound }) => lowerBound));
+  const upper = thirdLowest(readings.map(({ upperBound }) => upperBound));
+  const busy = readings.filter(
+    ({ lowerBound, servedRate }) => lowerBound > 0 && servedRate >= lower,
+  );
+  const capacity = lower > 0 ? Math.min(upper, mean(busy.map((one) => one.servedRate))) : 0;
+  return { lower, upper, capacity };
+}
+
+/** The readings of the last `seconds`, and at least one. */
+function latest(readings: BurstReading[], seconds: number): BurstReading[] {
+  let left = sum(readings.map((one) => one.seconds));
+  return readings.slice(readings.findIndex((one) => (left -= one.seconds) < seconds));
 }

@@ -178,8 +178,16 @@ export const SHARE = {
 export const BURST = {
   /** Seconds of the link's time that a burst takes, at least. One ordinary video frame takes less. */
   leastSeconds: 0.05,
+  /** Bits of a burst, at least: three full packets. A slow flow's intervals differ by one or two. */
+  leastBits: 36_000,
+  /** Ratio of the usual load that a burst adds, at least. */
+  leastPart: 0.5,
+  /** Ratio of the intervals that are lighter than the usual load. Bursts may fill half of them. */
+  usualRank: 0.4,
   /** Seconds that are looked back on: enough for three key frames that are 2 s apart. */
   memorySeconds: 6.2,
+  /** Seconds. Senders that pause and burst for longer than this have not stalled: it is their way. */
+  stallSeconds: 1.5,
   /** Bursts in the last 6 s that make a load bursty. */
   count: 3,
   /** Intervals whose load must be within `changeFactor` of the mean, or a flow came or went. */
@@ -192,14 +200,26 @@ export const BURST = {
   bufferPart: 0.85,
   /** Ratio of the link that stays in use, whatever room the bursts need. */
   leastUse: 0.2,
+  /** Ratio of the link that bursts may use. The rest lets the queue drain between them. */
+  mostUse: 0.92,
+  /** Ratio of the buffer. A qdisc that holds this much is taken to stay busy until its next reading. */
+  longPart: 0.6,
+  /** Factor over the capacity. A reading that rules out this much shows a link that is about full. */
+  fullFactor: 1.3,
+  /** Seconds in which a queue that outlasts the bursts is drained. */
+  drainSeconds: 3,
+  /** Ratio of the buffer. A loss beside a shorter queue is not an overflow. */
+  overflowPart: 0.3,
+  /** Seconds. The longest gap between key frames, and a little more. */
+  gapSeconds: 2.2,
+  /** Ratio a second by which the capacity is raised, while no queue is long enough to show it. */
+  searchGrowth: 0.15,
   /** Factor on the room for bursts, each time that one still overflows. */
   shrinkFactor: 0.75,
   /** Seconds without an overflow, after which that room grows again. */
   regrowAfterSeconds: 30,
-  /** Ratio a second by which it then grows. */
-  regrowth: 0.01,
-  /** Factor over its mean that the thinned traffic must reach, for the bursts to be its own. */
-  peakFactor: 1.6,
+  /** Ratio a second of the lost room that then comes back. */
+  regrowth: 0.02,
 };
 
 export const PAUSE = {

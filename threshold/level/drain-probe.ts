@@ -171,7 +171,7 @@ export class DrainProbe {
       if (!lossFell) this.provenRate = undefined;
       this.served = steadyRate(round, servedRate);
       this.cutAt = now;
-    } else return this.conclude(isLossy);
+    } else return this.conclude(isLossy, hasEmptied);
     this.before = withoutBursts(round);
     this.round = [];
     return undefined;
@@ -207,9 +207,13 @@ export class DrainProbe {
     return Math.abs(surplus(withoutBursts(this.round), lossOf(this.before))) > LOSS.deviations;
   }
 
-  private conclude(isLossy: boolean): ProbeResult {
+  private conclude(isLossy: boolean, hasEmptied = false): ProbeResult {
     const { before, round } = this;
-    const leftSeconds = median(round.map(({ queueSeconds }) => queueSeconds));
+    const waits = round.map(({ queueSeconds }) => queueSeconds);
+    // A long queue may have emptied only at the round's end.
+    const leftSeconds = hasEmptied
+      ? Math.min(median(waits), waits[waits.length - 1])
+      : median(waits);
     const isQueueLeft = leftSeconds > QUEUE.targetSeconds / 2;
     // No path is taken to have grown by this much at once.
     if (leftSeconds > QUEUE.bloatSeconds) return 'not-relieved';

@@ -4,9 +4,9 @@ import { RenoShare } from '../paper/reno-share.js';
 import { reportOf, type Limit, type LinkReport } from '../report.js';
 import type { LinkView, Signals } from '../strategy.js';
 import { allocate, yieldingLevel, type Contenders } from './allocator.js';
-import { levelForBursts } from './bursts.js';
+import { countExcessBursts, levelForBursts } from './bursts.js';
 import { Competitors } from './competitors.js';
-import { BACKOFF, ONSET, PROBE, READING } from './constants.js';
+import { BACKOFF, BURST, ONSET, PROBE, READING } from './constants.js';
 import { DrainProbe } from './drain-probe.js';
 import { Episode } from './episode.js';
 import { Estimator, type DelayGauge } from './estimator.js';
@@ -80,7 +80,7 @@ export class Regulator {
   /** The bit/s that the link is taken to carry; Infinity while it is open. */
   get capacity(): number {
     if (this.state === 'open') return Infinity;
-    if (this.state === 'trimming') return this.estimator.bursts.capacity;
+    if (this.state === 'trimming') return this.estimator.bursts.measured;
     return this.probe?.servedRate ?? this.estimator.capacity.measured;
   }
 
@@ -145,6 +145,7 @@ export class Regulator {
     if (backsOff) this.backoff.onFailure(offered.usual.total, now);
     if (probe) this.endProbe(probe, event, now);
     if (capacity) estimator.capacity.reset(this.capacityFrom(capacity, probe));
+    if (this.state === 'trimming') estimator.bursts.forget();
     if (event === 'burst-ended') last.burst = now;
     if (event === 'queue-separate') separation.finding = 'separate';
 
@@ -170,7 +171,7 @@ export class Regulator {
     } else if (this.state === 'trimming') {
       this.flowRate = this.usableRate = levelForBursts(
         link.offered.history.average(),
-        estimator.bursts,
+        estimator.bursts.limits,
       );
     } else if (equation) {
       const level = yieldingLevel(contenders, estimator.capacity.assumed, equation.flowRate);
@@ -207,11 +208,7 @@ export class Regulator {
     episode.update(total / this.capacity, isCutting, reading.seconds, now);
     if (probe) return this.eventWhileProbing(probe, reading, now);
     if (this.state === 'limiting') return this.eventWhileLimiting(episode, isCutting, now);
-    if (this.state === 'trimming') {
-      const isSteady = estimator.window.secondsQueued > STANDING_SECONDS;
-      if (isSteady || this.contenders.competitors.length > 0) return 'load-steady';
-      return episode.isUnneeded(now) ? 'unneeded' : undefined;
-    }
+    if (this.state === 'trimming') return this.eventWhileTrimming(episode, isCutting, now);
     if (!estimator.window.wasCongestedLately) return 'calm';
     return now - this.last.probe > PROBE.everySeconds / 2 ? 'recheck-due' : undefined;
   }
@@ -219,7 +216,7 @@ export class Regulator {
   private eventWhileOpen(now: number): RegulatorEvent | undefined {
     const { estimator, rule, backoff, link } = this;
     if (rule.evidence === 'none' || this.mustStayOpen) return undefined;
-    if (this.doBurstsOverflow()) return 'bursts-overflow';
+    if (this.doBurstsOverflow(now)) return 'bursts-overflow';
     // Once a burst has been cut in vain, only an overload that outlasts any burst is.
     const isBursty = now - this.last.burst < BACKOFF.mostSeconds;
     if (isBursty && estimator.window.secondsFull < STANDING_SECONDS) return undefined;
@@ -251,7 +248,7 @@ export class Regulator {
     const { estimator, contenders, isContested } = this;
     const { offered } = this.link;
     const { measured, isCollapsing, isUnsteady } = estimator.capacity;
-    if (this.doBurstsOverflow()) return 'bursts-overflow';
+    if (this.doBurstsOverflow(now)) return 'bursts-overflow';
     // A lone flow protects no other by giving way, so it needs less reason to stop.
     const isInDoubt = isCollapsing || (isUnsteady && offered.usual.isOneFlow);
     if (isInDoubt && mayHaveHiddenCrossTraffic(estimator, contenders)) return 'giving-way';
@@ -270,9 +267,27 @@ export class Regulator {
       : undefined;
   }
 
-  private doBurstsOverflow(): boolean {
-    const { estimator, link, contenders } = this;
-    return contenders.competitors.length === 0 && estimator.bursts.detect(link.offered.history);
+  private eventWhileTrimming(
+    episode: Episode,
+    isCutting: boolean,
+    now: number,
+  ): RegulatorEvent | undefined {
+    const { hasSlowed, measured } = this.estimator.bursts;
+    const { history } = this.link.offered;
+    if (hasSlowed && mayHaveHiddenCrossTraffic(this.estimator, this.contenders))
+      return 'giving-way';
+    if (hasSlowed || this.contenders.competitors.length > 0) return 'load-steady';
+    if (!isCutting) return episode.isUnneeded(now) ? 'unneeded' : undefined;
+    return countExcessBursts(history, BURST.mostUse * measured) < 2 ? 'load-steady' : undefined;
+  }
+
+  private doBurstsOverflow(now: number): boolean {
+    const { estimator, link, contenders, backoff } = this;
+    const hasFailed =
+      backoff.isWaiting(link.offered.usual.total, now) &&
+      mayHaveHiddenCrossTraffic(estimator, contenders);
+    if (hasFailed || contenders.competitors.length > 0) return false;
+    return estimator.bursts.detect(link.offered.history);
   }
 
   private isSeparateProbeDue(now: number): boolean {
@@ -312,6 +327,7 @@ export class Regulator {
   private capacityFrom(source: Transition['capacity'], probe: DrainProbe | undefined): number {
     const { estimator } = this;
     if (source === 'full') return estimator.fullRate;
+    if (source === 'bursts') return estimator.bursts.measured;
     if (source === 'tagged') return this.link.offered.passedAt(this.flowRate);
     if (source === 'trusted') return estimator.capacity.trusted;
     if (source === 'unknown') return Infinity;

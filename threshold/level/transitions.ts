@@ -21,7 +21,7 @@ export type RegulatorEvent =
   | 'congested'
   /** The evidence rule is met by bursts that overflow the queue, and on average do not fit. */
   | 'bursts-overflow'
-  /** The link no longer idles between bursts, or others have come to share it. */
+  /** The bursts have ended, the link has slowed, or others have come to share it. */
   | 'load-steady'
   /** As 'congested', at the capacity that the link had when it was last limited. */
   | 'congested-as-before'
@@ -47,10 +47,11 @@ export type RegulatorEvent =
 export interface Transition {
   to: RegulatorState;
   /**
-   * What becomes of the estimate of the capacity. It is taken from the drain `probe` or from the
-   * latest readings of the `full` link, set to the `tagged` rate alone, put back to its last `trusted` value, or made `unknown`.
+   * What becomes of the estimate of the capacity. It is taken from the drain `probe`, from the
+   * latest readings of the `full` link or from the queues that `bursts` made. Or it is set to the
+   * `tagged` rate alone, put back to its last `trusted` value, or made `unknown`.
    */
-  capacity?: 'probe' | 'full' | 'tagged' | 'trusted' | 'unknown';
+  capacity?: 'probe' | 'full' | 'bursts' | 'tagged' | 'trusted' | 'unknown';
   /** The cut did not help, so the next one must wait. */
   backsOff?: true;
 }
@@ -97,7 +98,8 @@ export const TRANSITIONS: Record<RegulatorState, Partial<Record<RegulatorEvent, 
     ...LET_GO,
   },
   trimming: {
-    'load-steady': { to: 'open', capacity: 'unknown' },
+    'giving-way': { to: 'open', capacity: 'unknown', backsOff: true },
+    'load-steady': { to: 'limiting', capacity: 'bursts' },
     unneeded: { to: 'open', capacity: 'unknown' },
     ...LET_GO,
   },

@@ -11,7 +11,7 @@ import {
   type Signals,
   type Strategy,
 } from '../strategy.js';
-import { CAPACITY, PAUSE, PROBE } from './constants.js';
+import { BURST, CAPACITY, PAUSE, PROBE } from './constants.js';
 import { lowestLevel } from './guarantees.js';
 import { PathReader } from './path-reader.js';
 import { QdiscReader } from './qdisc-reader.js';
@@ -169,6 +169,8 @@ export class WaterLevel implements Strategy {
     const lower = own.flowRate < far.flowRate ? own : far;
     const level = Math.max(lowestLevel(link.offered, lower.capacity), lower.flowRate);
     // Senders that stall come back with a burst, which is no time to have the filter open.
-    if (!link.offered.paused || level < this.level) this.level = level;
+    const { paused, pausedSeconds } = link.offered;
+    const hasStalled = paused && pausedSeconds < BURST.stallSeconds && lower.state !== 'trimming';
+    if (!hasStalled || level < this.level) this.level = level;
   }
 }
