@@ -35,10 +35,10 @@ export const rateOf = (clip: string, seconds: number): number =>
 /** Runs the scenario's first variant on the kernel. */
 export function play(scenario: string, playing: VideoRun): Promise<Trace> {
   const runner = labRunnerWith({
-    video: (flow, stage) => playLayers(flow, stage, playing),
-    ffmpeg: (flow, stage) => playPlain(flow, stage, playing),
-    udp: (flow, stage) =>
-      flow.layers.length > 0 ? playByPort(flow, stage, playing) : runUdp(flow, stage),
+    video: (flow, labRun) => playLayers(flow, labRun, playing),
+    ffmpeg: (flow, labRun) => playPlain(flow, labRun, playing),
+    udp: (flow, labRun) =>
+      flow.layers.length > 0 ? playByPort(flow, labRun, playing) : runUdp(flow, labRun),
   });
   const [variant] = parseScenario(scenario, 'video.yaml').variants;
   const { signal } = new AbortController();
@@ -47,24 +47,24 @@ export function play(scenario: string, playing: VideoRun): Promise<Trace> {
 
 async function playLayers(
   flow: Flow,
-  stage: LabRun,
+  labRun: LabRun,
   { clips, folder }: VideoRun,
 ): Promise<MeasuredFlow> {
   const [sent, ...receivers] = await Promise.all([
-    sendVideo(flow, stage, clips),
+    sendVideo(flow, labRun, clips),
     ...flow.receivers.map(async (receiver) => ({
       flow: flow.name,
       node: receiver.node,
-      rate: await receiveVideo(flow, receiver, stage, join(folder, `${receiver.node}.ts`)),
+      rate: await receiveVideo(flow, receiver, labRun, join(folder, `${receiver.node}.ts`)),
     })),
   ]);
   return { flow: { flow: flow.name, sent }, receivers };
 }
 
 /** As people send video today. ffmpeg evens out its bursts, which is the kindest case for a queue. */
-async function playPlain(flow: Flow, stage: LabRun, playing: VideoRun): Promise<MeasuredFlow> {
-  const { clock, network, variant } = stage;
-  const { address, ports } = destinationOf(flow, stage);
+async function playPlain(flow: Flow, labRun: LabRun, playing: VideoRun): Promise<MeasuredFlow> {
+  const { clock, network, variant } = labRun;
+  const { address, ports } = destinationOf(flow, labRun);
   const clip = playing.clips[playing.clips.length - 1];
   const pace = Math.round(1.15 * rateOf(clip, playing.clipSeconds));
   const url = `udp://${formatEndpoint(address, ports[0])}?pkt_size=1316&ttl=${TTL}&bitrate=${pace}`;
@@ -75,7 +75,7 @@ async function playPlain(flow: Flow, stage: LabRun, playing: VideoRun): Promise<
   };
   const record = flow.receivers.map(async (receiver) => {
     const datagrams: Buffer[] = [];
-    await listen(flow, receiver, stage, (payload) => datagrams.push(Buffer.from(payload)));
+    await listen(flow, receiver, labRun, (payload) => datagrams.push(Buffer.from(payload)));
     await writeFile(join(playing.folder, `${receiver.node}.ts`), Buffer.concat(datagrams));
   });
   await Promise.all([send(), ...record]);
@@ -85,11 +85,11 @@ async function playPlain(flow: Flow, stage: LabRun, playing: VideoRun): Promise<
 /** One ffmpeg sends each rendition to its layer's port, in bursts, for the host's daemon to tag. */
 async function playByPort(
   flow: Flow,
-  stage: LabRun,
+  labRun: LabRun,
   { clips, folder }: VideoRun,
 ): Promise<MeasuredFlow> {
-  const { clock, network, variant } = stage;
-  const { address, ports } = destinationOf(flow, stage);
+  const { clock, network, variant } = labRun;
+  const { address, ports } = destinationOf(flow, labRun);
   const send = async (): Promise<void> => {
     await clock.until(flow.startAt);
     const outputs = ports.flatMap((port, layer) => [
@@ -101,7 +101,7 @@ async function playByPort(
   };
   const record = flow.receivers.map(async (receiver) => {
     const layers = ports.map((): Buffer[] => []);
-    await listen(flow, receiver, stage, (payload, layer) => {
+    await listen(flow, receiver, labRun, (payload, layer) => {
       layers[layer].push(Buffer.from(payload));
     });
     for (const [layer, datagrams] of layers.entries()) {
