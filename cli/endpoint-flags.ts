@@ -107,6 +107,18 @@ export function endpointOptions(flags: EndpointFlags): EndpointOptions {
   return { group: flags.group, interface: flags.interface, ttl: flags.ttl, dscp: flags.dscp, key };
 }
 
+/** For a command that follows a live sender. */
+export function addListenerFlags(command: Command): Command {
+  return command
+    .option('--source <addr>', 'join for this sender alone (SSM)')
+    .option(
+      '--timeout <seconds>',
+      'fail when the sender has been silent for this long',
+      secondsFlag(1),
+      60,
+    );
+}
+
 /** Call after `addEndpointFlags`. */
 export function addSenderFlags(command: Command): Command {
   return command

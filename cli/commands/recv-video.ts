@@ -6,10 +6,10 @@ import { addressOfUrl } from '../../video/endpoint/address.js';
 import { HttpOutput, udpOutput, VideoReceiver } from '../../video/index.js';
 import {
   addEndpointFlags,
+  addListenerFlags,
   endpointOptions,
   flagOf,
   onInterrupt,
-  secondsFlag,
   type EndpointFlags,
 } from '../endpoint-flags.js';
 import { copyAll, openOutput, type Output } from '../stream/output.js';
@@ -42,15 +42,8 @@ export function register(program: Command): void {
       '--output-interface <name>',
       'where to send an output group (default: by the routing table, or else --interface)',
     )
-    .option('--output-ttl <hops>', 'TTL of an output group', flagOf(integer(0, 255)), 1)
-    .option('--source <addr>', 'join for this sender alone (SSM)')
-    .option(
-      '--timeout <seconds>',
-      'fail when the sender has been silent for this long',
-      secondsFlag(1),
-      60,
-    )
-    .action(receive);
+    .option('--output-ttl <hops>', 'TTL of an output group', flagOf(integer(0, 255)), 1);
+  addListenerFlags(command).action(receive);
 }
 
 async function openVideoOutput(

@@ -7,8 +7,8 @@ import { StreamRepairDecoder } from '../../transfer/repair/decoder.js';
 import { RELIABLE_CONTENT } from '../../wire/reliable/messages.js';
 import {
   addEndpointFlags,
+  addListenerFlags,
   endpointOptions,
-  secondsFlag,
   type EndpointFlags,
 } from '../endpoint-flags.js';
 import { udpAddressOf } from '../stream/input.js';
@@ -90,15 +90,8 @@ export function register(program: Command): void {
       '-o, --output <output>',
       'a file or device, - for standard output, or udp://ADDR:PORT; discarded if left out',
     )
-    .option('--host-name <name>', "what a reliable sender calls this host (default: the system's)")
-    .option('--source <addr>', 'join for this sender alone (SSM)')
-    .option(
-      '--timeout <seconds>',
-      'fail when the sender has been silent for this long',
-      secondsFlag(1),
-      60,
-    )
-    .action(receive);
+    .option('--host-name <name>', "what a reliable sender calls this host (default: the system's)");
+  addListenerFlags(command).action(receive);
 }
 
 /** It listens for a plain stream. If a reliable sender is heard first, it turns to that instead. */

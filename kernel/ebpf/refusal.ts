@@ -22,7 +22,7 @@ export function refusal(path: string, errorNumber: number, warnings: string): Er
 }
 
 /** clang writes its name and version into the debugging data. */
-export function compilerOf(path: string): string {
+function compilerOf(path: string): string {
   const name = /(?:\w+ )?clang version [\d.]+/.exec(readFileSync(path, 'latin1'));
   return name?.[0] ?? 'an unknown compiler';
 }
