@@ -129,6 +129,8 @@ export const PROBE = {
   mostSeconds: 1.5,
   /** Ratio of its length that a queue keeps, if the cut has not moved it. */
   unmovedPart: 0.7,
+  /** Ratio. TCP never causes this much loss, so a cut that ends it has found the cause. */
+  overloadLoss: 0.3,
   /** Cuts in one probe. If congestion outlasts them, it is someone else's traffic. */
   mostCuts: 3,
   /** Seconds between probes on a full link, since paths change and clocks drift. */

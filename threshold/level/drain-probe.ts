@@ -57,6 +57,7 @@ export class DrainProbe {
   /** When it has ended: whether the delay that is left is that of the empty path. */
   hasFoundBaseDelay = false;
 
+  private readonly firstLoss: number;
   private served: number;
   private depth = PROBE.depth;
   private cutsLeft: number;
@@ -75,6 +76,7 @@ export class DrainProbe {
     this.cutsLeft = PROBE.mostCuts - 1;
     this.served = saturatedRate(full, servedRate);
     this.before = withoutBursts(full);
+    this.firstLoss = lossOf(this.before);
   }
 
   /** The bit/s that the link served before the cut. */
@@ -119,12 +121,8 @@ export class DrainProbe {
       this.provenRate = this.served;
       return 'room-taken';
     }
-    if (
-      this.purpose === 'onset' &&
-      !this.wasDraining &&
-      this.isQueueUnmoved &&
-      this.provenRate === undefined
-    )
+    const isFirstRound = !this.wasDraining && this.provenRate === undefined;
+    if (this.purpose === 'onset' && isFirstRound && this.isQueueUnmoved && !this.hasEndedOverload)
       return before.lostPackets > 0 ? 'not-relieved' : this.conclude(false);
     if (isOverdue) this.cutsLeft = Math.min(this.cutsLeft, 1);
     return this.endRound(isOverdue, now);
@@ -141,6 +139,14 @@ export class DrainProbe {
     const { packetBits, seconds } = joined(round);
     return (
       isAsLong && mayHide && !this.isBusy(steadyRate(round, servedRate) + packetBits / seconds)
+    );
+  }
+
+  /** A large part of our own packets was being lost, and the cut has stopped most of that. */
+  private get hasEndedOverload(): boolean {
+    const loss = lossOf(withoutBursts(this.round));
+    return (
+      this.purpose === 'onset' && this.firstLoss > PROBE.overloadLoss && loss < this.firstLoss / 3
     );
   }
 
@@ -215,6 +221,11 @@ export class DrainProbe {
       ? Math.min(median(waits), waits[waits.length - 1])
       : median(waits);
     const isQueueLeft = leftSeconds > QUEUE.targetSeconds / 2;
+    // Others may keep the queue full, but the overload was ours.
+    if (isQueueLeft && this.hasEndedOverload) {
+      this.provenRate ??= this.served;
+      return 'relieved';
+    }
     // No path is taken to have grown by this much at once.
     if (leftSeconds > QUEUE.bloatSeconds) return 'not-relieved';
     // Loss beside a queue is overflow, whoever causes it.

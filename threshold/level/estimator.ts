@@ -75,8 +75,9 @@ export class Estimator {
 
   /** The wait is no queue but a longer path, or a delay line. */
   get isPathDelay(): boolean {
-    const { full, isOverloaded, waitSpreadSeconds, queueSeconds } = this.window;
-    if (!this.gauge || full.length < READING.window || isOverloaded) return false;
+    const { full, isLossy, isOverloaded, waitSpreadSeconds, queueSeconds } = this.window;
+    // A queue that is always full has a steady wait too, but it drops packets.
+    if (!this.gauge || full.length < READING.window || isOverloaded || isLossy) return false;
     // A queue that stands is served at one rate, and grows or shrinks when the load changes.
     return waitSpreadSeconds < Math.min(QUEUE.noiseSeconds, queueSeconds / 2) && !isOneRate(full);
   }
