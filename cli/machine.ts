@@ -11,6 +11,8 @@ export interface Interface extends KernelLink {
   addresses: LinkAddress[];
   /** The kind of its root qdisc, such as `fq_codel`. */
   qdisc: string;
+  /** It has an `fq` qdisc, at its root or below. */
+  hasFq: boolean;
 }
 
 /** The network state that `init` and `doctor` go by. Reading it needs no privilege. */
@@ -45,6 +47,9 @@ export function surveyMachine(): Machine {
   netlink.close();
   const qdiscs = new Qdiscs();
   const qdiscKinds = new Map(links.map(({ index }) => [index, qdiscs.root(index)?.kind]));
+  const withFq = links.filter(({ index }) =>
+    qdiscs.tree(index)?.leaves.some(({ path }) => path.includes('fq')),
+  );
   qdiscs.close();
   const addresses = listAddresses();
   const { unicast, multicast } = listRoutes();
@@ -55,6 +60,7 @@ export function surveyMachine(): Machine {
         ...link,
         addresses: addresses.filter(({ linkIndex }) => linkIndex === link.index),
         qdisc: qdiscKinds.get(link.index) ?? 'noqueue',
+        hasFq: withFq.includes(link),
       })),
     routes: unicast,
     multicastRoutes: multicast,

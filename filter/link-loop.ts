@@ -128,14 +128,11 @@ export class LinkLoop {
     return search ? [...outgoing, { kind: 'search', request: search }] : outgoing;
   }
 
-  /** `arrivedAt` is when the reply reached this machine, if the daemon read it later. */
-  onReply(from: Address, reply: ProbeReply, now: number, arrivedAt = now): ReplyOutcome {
+  onReply(from: Address, reply: ProbeReply, now: number): ReplyOutcome {
     if (this.neighborTable.onReply(from, reply, now)) return 'accepted';
     const neighbor = this.neighborTable.at(from);
     if (!neighbor) return 'stranger';
-    const outcome = neighbor.prober.onReply(reply, arrivedAt, (id) =>
-      this.port.takeProbeCounts(id),
-    );
+    const outcome = neighbor.prober.onReply(reply, now, (id) => this.port.takeProbeCounts(id));
     if (outcome === 'stale') return outcome;
     const sample = outcome === 'alive' ? undefined : outcome;
     if (sample) this.unheard.onSample(sample, now);

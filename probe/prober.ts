@@ -13,6 +13,8 @@ const PLAIN_PROBE_SECONDS = 0.5;
 const OPTIONS_DROPPED_ANSWERS = 6;
 /** A request leaves this much more room than the last reply needed, in case the next has grown. */
 const SPARE_ROOM_BYTES = 40;
+/** The clock that stops in a stall is behind by less than this only through rounding. */
+const STALL_SECONDS = 0.001;
 
 export type NeighborState = 'up' | 'down' | 'options-dropped';
 
@@ -50,6 +52,8 @@ export class Prober {
   /** By that clock. */
   private heardAt = 0;
   private rttSeconds = 0;
+  /** How long the last reply that was read in time took to come back, less the clocks' offset. */
+  private returnSeconds = Infinity;
   private taglessAnswers = 0;
   private taglessAt = -Infinity;
 
@@ -155,7 +159,7 @@ export class Prober {
     this.lastAnswered = probe;
     this.hasLeft = false;
     this.heardAt = this.awake(now);
-    this.rttSeconds = Math.max(1e-6, now - probe.sentAt - reply.holdSeconds);
+    this.rttSeconds = this.roundTripOf(probe, reply, now);
     if (!reply.counted) return this.onTagless(reply, now);
 
     const { wantedBytes } = reply;
@@ -177,6 +181,15 @@ export class Prober {
   forgetCounts(): void {
     this.meter.forget();
     for (const probe of this.outstanding.values()) probe.sent = undefined;
+  }
+
+  /** A reply that waited out a stall is taken to have come back as fast as the one before it. */
+  private roundTripOf({ sentAt, askedAt }: PendingProbe, reply: ProbeReply, now: number): number {
+    const apparent = now - reply.arrivedAt - reply.holdSeconds;
+    const hasStalled = now - sentAt - (this.awake(now) - askedAt) > STALL_SECONDS;
+    if (!hasStalled && reply.counted) this.returnSeconds = apparent;
+    const returnSeconds = hasStalled ? Math.min(apparent, this.returnSeconds) : apparent;
+    return Math.max(1e-6, reply.arrivedAt - sentAt + returnSeconds);
   }
 
   private awake(now: number): number {

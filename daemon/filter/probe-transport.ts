@@ -58,7 +58,7 @@ export class ProbeTransport {
     this.socket?.close();
   }
 
-  private receive({ bytes, peer, onLink, arrivedAt }: NeighborDatagram): ProbeOutcome {
+  private receive({ bytes, peer, onLink }: NeighborDatagram): ProbeOutcome {
     const decode = isCeilingMessage(bytes) ? decodeCeilingMessage : decodeProbe;
     const message = decode(bytes, this.settings.key);
     if (typeof message === 'string') return message;
@@ -67,7 +67,7 @@ export class ProbeTransport {
     // A router that took itself for its neighbour would find every link perfect.
     if (!loop || !onLink || peer.address === peer.local) return 'stranger';
     return message.type === 'reply'
-      ? loop.onReply(peer.address, message, monotonicSeconds(), arrivedAt)
+      ? loop.onReply(peer.address, message, monotonicSeconds())
       : loop.onReport(peer.address, message, monotonicSeconds());
   }
 }

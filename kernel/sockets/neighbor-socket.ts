@@ -10,7 +10,6 @@ import { TAG_OPTION_BYTES } from '../../wire/tag/option.js';
 import { check, libc, SystemError } from '../ffi/libc.js';
 import { controlSpace, MessageBatch, NAME_BYTES } from '../ffi/message-batch.js';
 import { watchReadable } from '../ffi/readable.js';
-import { monotonicSeconds, wallSeconds } from '../host/clock.js';
 import { NEIGHBOR_FAMILIES } from './neighbor-family.js';
 import {
   growBuffer,
@@ -25,10 +24,7 @@ import {
 
 const SO_REUSEADDR = 2;
 const SO_DONTROUTE = 5;
-const SO_TIMESTAMPNS = 35;
 const SO_BINDTOIFINDEX = 62;
-/** An older timestamp shows a step of the wall clock, and no wait. */
-const MAX_WAIT_SECONDS = 60;
 /** Enough for the replies of 256 neighbours, and few enough that a flood delays no timer for long. */
 const MAX_BATCHES_AT_ONCE = 8;
 /** Longer than any message, so that an oversized one is seen to be. */
@@ -53,8 +49,6 @@ export interface NeighborDatagram {
   toGroup: boolean;
   /** How many routers it has crossed, if it was sent with the highest TTL. */
   routersCrossed: number;
-  /** When the kernel received it, which is long ago if this process was kept from running. */
-  arrivedAt: number;
 }
 
 interface OpenSocket {
@@ -65,7 +59,12 @@ interface OpenSocket {
   unwatch: () => void;
 }
 
-/** UDP to and from directly attached machines, in both families where the kernel has both. */
+/**
+ * UDP to and from directly attached machines, in both families where the kernel has both.
+ *
+ * It must not ask for timestamps. Linux would then stamp every packet on the machine, and fq drops
+ * routed multicast that has such a stamp.
+ */
 export class NeighborSocket {
   private readonly inbox = new MessageBatch(64, SLOT_BYTES, CONTROL_BYTES);
   private readonly outbox = new MessageBatch(1, SLOT_BYTES, CONTROL_BYTES);
@@ -182,7 +181,6 @@ export class NeighborSocket {
     const family = NEIGHBOR_FAMILIES[name];
     const count = inbox.receive(fd);
     if (count <= 0) return 0;
-    const [now, wall] = [monotonicSeconds(), wallSeconds()];
     for (let i = 0; i < count; i++) {
       const find = (type: number): number => inbox.findControl(i, family.level, type);
       const [info, hops] = [find(family.packetInfo), find(family.arrivalHops)];
@@ -194,20 +192,11 @@ export class NeighborSocket {
         peer: { ...readSockaddr(inbox.names, i * NAME_BYTES), index: boundIndex || index, local },
         onLink: routersCrossed === 0,
         routersCrossed,
-        arrivedAt: now - this.waitSeconds(i, wall),
         hadOptions: find(family.arrivalOptions) >= 0,
         toGroup: isMulticast(destination),
       });
     }
     return count;
-  }
-
-  private waitSeconds(i: number, wallNow: number): number {
-    const { control } = this.inbox;
-    const at = this.inbox.findControl(i, SOL_SOCKET, SO_TIMESTAMPNS);
-    if (at < 0) return 0;
-    const seconds = wallNow - control.readUInt32LE(at) - control.readUInt32LE(at + 8) / 1e9;
-    return seconds > 0 && seconds < MAX_WAIT_SECONDS ? seconds : 0;
   }
 }
 
@@ -221,7 +210,6 @@ function openOnLink(name: Family, port: number, index: number): number {
     // A router is not its own neighbour.
     setOption(fd, family.level, family.multicastLoop, 0);
     setOption(fd, SOL_SOCKET, SO_DONTROUTE, 1);
-    setOption(fd, SOL_SOCKET, SO_TIMESTAMPNS, 1);
     // Room for a flood of forgeries, and for probes that wait on a neighbour that is gone.
     growBuffer(fd, 'receive', 2 ** 21);
     growBuffer(fd, 'send', 2 ** 23);

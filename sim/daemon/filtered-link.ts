@@ -147,9 +147,8 @@ export class FilteredLink implements PortFilter {
     const answers = network.route<ResponderAnswer>(responder.node, 'probe');
     answers.join(node, ({ payload }) => {
       const { clock } = network;
-      const arrivedAt = clock.now;
       this.whenAwake(() => {
-        if (payload.kind === 'reply') loop.onReply(address, payload.reply, clock.now, arrivedAt);
+        if (payload.kind === 'reply') loop.onReply(address, payload.reply, clock.now);
         else loop.onReport(address, payload.report, clock.now);
       });
     });

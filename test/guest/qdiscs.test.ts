@@ -52,7 +52,11 @@ test('sim and lab agree within a tenth on the rate and delay behind each qdisc',
     ]),
   ];
   const simulated = figuresOf(virtual);
-  const ratios = figuresOf(real).map(([what, lab], i) => ({ what, ratio: simulated[i][1] / lab }));
+  const ratios = figuresOf(real).map(([what, lab], i) => ({
+    what,
+    lab,
+    ratio: simulated[i][1] / lab,
+  }));
   expect(ratios).toHaveLength(15);
   expect(ratios.filter(({ ratio }) => !(Math.abs(ratio - 1) < 0.1))).toEqual([]);
 });

@@ -79,7 +79,25 @@ function missingRoutes(observed: Observations, family: Family): Finding[] {
     .map(({ name }) => warning(`no ${multicast} can be routed to ${name}`, fix));
 }
 
-export const multicastRouting: DoctorCheck = (observed) => {
+/** Linux leaves a routed multicast packet its time of arrival, which fq takes for a time to send it. */
+function fqHazards({ machine }: Observations): Finding[] {
+  const routed = Object.values(machine.multicastRouting).flat();
+  return machine.interfaces
+    .filter(({ name, hasFq }) => hasFq && routed.includes(name))
+    .map(({ name }) =>
+      warning(
+        `${name} has an fq qdisc, which drops all routed multicast while any program here asks for packet timestamps, as tcpdump, chrony and tufnet's own receivers do`,
+        `use fq_codel on ${name}`,
+      ),
+    );
+}
+
+export const multicastRouting: DoctorCheck = (observed) => [
+  ...fqHazards(observed),
+  ...routesOfStreams(observed),
+];
+
+function routesOfStreams(observed: Observations): Finding[] {
   if (!isRouter(observed)) return [];
   const { activity, capture, config } = observed;
   const filtered = filteredLinks(observed);
@@ -98,7 +116,7 @@ export const multicastRouting: DoctorCheck = (observed) => {
   if (streams.length > 0) return streams.map((flow) => stray(flow, observed));
   const findings = routedFamilies(observed).flatMap((family) => missingRoutes(observed, family));
   return orElse(findings, 'multicast can be routed to every filtered link');
-};
+}
 
 export const reversePath: DoctorCheck = (observed) => {
   const { machine, seconds } = observed;

@@ -1,8 +1,5 @@
 //  source ── router ══ receiver,  where the router's daemon runs for 5 ms in each half second.
 import { describe } from 'vitest';
-import { monotonicSeconds } from '../../../kernel/host/clock.js';
-import { NeighborSocket } from '../../../kernel/sockets/neighbor-socket.js';
-import { parseAddress } from '../../../wire/ip/address.js';
 import { kernelTest, receiveUdp, sendUdp, sleep } from '../../support/kernel.js';
 import { nodesOf, probing, RESPOND, start } from './support.js';
 
@@ -40,23 +37,6 @@ async function lab({ network, onTestFinished }, dataplane, perSecond) {
   void sendUdp(source, { ...sending, signal: stop.signal });
   return { daemon, arrivals };
 }
-
-kernelTest('a reply that waited in the socket shows when it came', async ({ network, expect }) => {
-  const { a, b } = nodesOf(await network([{ from: 'a', to: 'b' }], { family: 'ipv4' }));
-  const waits = [];
-  const note = ({ arrivedAt }) => waits.push(monotonicSeconds() - arrivedAt);
-  const [sender, receiver] = [a, b].map((node) => node.inside(() => new NeighborSocket(7, note)));
-  const send = () =>
-    sender.send(Buffer.alloc(8), { index: 0, address: parseAddress(b.address), port: 7, local: 0 });
-  // The kernel starts to stamp packets a moment after the first socket asks for it.
-  await sleep(200);
-  send();
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);
-  receiver.readWaiting();
-  for (const socket of [sender, receiver]) socket.close();
-  expect(waits).toHaveLength(1);
-  expect(waits[0]).toBeGreaterThan(0.15);
-});
 
 describe.concurrent('a daemon that is kept from running', () => {
   kernelTest.for(['ebpf', 'nfqueue'])(

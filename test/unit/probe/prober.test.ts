@@ -47,6 +47,16 @@ it.each([
   );
 });
 
+it('does not take the time that a reply waited out a stall for a longer round trip', () => {
+  const link = new ProbedLink({ delayMs: 20 }).run(2);
+  const [tick, receive, waiting] = [link.tick, link.receive, []];
+  const before = link.run(0.01).samples.length;
+  Object.assign(link, { tick: () => [], receive: (bytes) => waiting.push(bytes) }).run(0.5);
+  Object.assign(link, { tick, receive }).receive(waiting[0]);
+  expect(link.samples).toHaveLength(before + 1);
+  expect(link.samples.at(-1).rttSeconds).toBeCloseTo(0.04, 3);
+});
+
 it('does not count what the filter dropped as lost', () => {
   const link = new ProbedLink();
   link.filter.setThreshold(30_000);

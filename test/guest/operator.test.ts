@@ -1,9 +1,9 @@
 // What the daemon and doctor make of the qdiscs, VRFs and flowtables that only a full kernel has.
-import { Links } from '../../../kernel/netlink/links.js';
-import { Qdiscs } from '../../../kernel/netlink/qdiscs.js';
-import { nodesOf, start } from '../../kernel/daemon/support.js';
-import { doctor } from '../../kernel/doctor/support.js';
-import { kernelTest } from '../../support/kernel.js';
+import { Links } from '../../kernel/netlink/links.js';
+import { Qdiscs } from '../../kernel/netlink/qdiscs.js';
+import { nodesOf, start } from '../kernel/daemon/support.js';
+import { doctor } from '../kernel/doctor/support.js';
+import { kernelTest, waitFor } from '../support/kernel.js';
 
 kernelTest('leaf queues are found below mq, prio and netem', async ({ network, expect }) => {
   const host = (await network([], { nodes: ['host'] })).node('host');
@@ -73,3 +73,18 @@ kernelTest(
     expect(faults).not.toMatch(/firewall drops/);
   },
 );
+
+kernelTest('doctor warns of fq where multicast is routed', async ({ network, expect }) => {
+  const net = await network([{ from: 'router', to: 'host' }], { family: 'ipv4' });
+  const { router } = nodesOf(net);
+  await router.batch('tc', [
+    'qdisc add dev eth0 root handle 1: prio',
+    'qdisc add dev eth0 parent 1:2 fq',
+  ]);
+  const files = ['-f', '/dev/null', '-P', `${net.folder}/pid`, '-u', `${net.folder}/socket`];
+  router.spawn(['smcrouted', '-n', ...files]);
+  await waitFor('smcroute', async () =>
+    /eth0/.test(await router.run(['cat', '/proc/net/ip_mr_vif'])),
+  );
+  expect((await doctor(router)).faults.join('\n')).toMatch(/eth0 has an fq qdisc.*use fq_codel/);
+});
