@@ -62,7 +62,9 @@ export class BurstOverflow {
 
   /** Whether the last seconds show such an overload. If so, it takes the link's figures from them. */
   detect(history: LoadHistory): boolean {
-    if (this.readings.filter((one) => one.hasOverflowed).length < BURST.count) return false;
+    const overflows = (seconds: number): number =>
+      latest(this.readings, seconds).filter((one) => one.hasOverflowed).length;
+    if (overflows(QUEUE.responseSeconds) === 0 || overflows(Infinity) < BURST.count) return false;
     const { lower, upper, capacity } = boundsOf(this.readings);
     // Beside traffic that nobody sees, no one rate would explain all the readings.
     if (!(capacity > 0) || lower > (1 + READING.agreement) * upper) return false;

@@ -16,13 +16,16 @@ function countBursts(intervals: LoadInterval[], capacity: number): number {
   const usualRate = rates[Math.floor(BURST.usualRank * rates.length)];
   const leastBits = Math.max(BURST.leastBits, BURST.leastSeconds * capacity);
   const extra = intervals.map(({ bits, seconds }) => bits - usualRate * seconds);
-  // A sender that stalls makes up for it with a burst, and the two cancel out.
-  const isBurst = extra.map(
-    (bits, i) =>
-      Math.min(bits, sum(extra.slice(Math.max(0, i - 2), i + 1))) >
-      Math.max(leastBits, BURST.leastPart * usualRate * intervals[i].seconds),
-  );
-  return isBurst.filter((is, i) => is && !isBurst[i - 1]).length;
+  let [count, isInBurst] = [0, false];
+  extra.forEach((bits, i) => {
+    const burstBits = Math.max(leastBits, BURST.leastPart * usualRate * intervals[i].seconds);
+    // A sender that stalls makes up for it with a burst, and the two cancel out.
+    const isHigh = Math.min(bits, sum(extra.slice(Math.max(0, i - 2), i + 1))) > burstBits;
+    if (isHigh && !isInBurst) count++;
+    // A burst ends only when the load is back to usual. A load that has grown for good is one burst.
+    isInBurst = isHigh || (isInBurst && bits > BURST.endPart * burstBits);
+  });
+  return count;
 }
 
 /** Whether what passes at `level` has had several short bursts, and is otherwise unchanged. */

@@ -180,10 +180,12 @@ export const SHARE = {
 export const BURST = {
   /** Seconds of the link's time that a burst takes, at least. One ordinary video frame takes less. */
   leastSeconds: 0.05,
-  /** Bits of a burst, at least: three full packets. A slow flow's intervals differ by one or two. */
-  leastBits: 36_000,
+  /** Bits of a burst, at least: five full packets. A slow, thinned flow's intervals differ by fewer. */
+  leastBits: 60_000,
   /** Ratio of the usual load that a burst adds, at least. */
   leastPart: 0.5,
+  /** Ratio of that least burst, under which a burst has ended. */
+  endPart: 0.3,
   /** Ratio of the intervals that are lighter than the usual load. Bursts may fill half of them. */
   usualRank: 0.4,
   /** Seconds that are looked back on: enough for three key frames that are 2 s apart. */
