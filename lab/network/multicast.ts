@@ -6,6 +6,8 @@ import type { Node } from './node.js';
 
 export interface GroupRoute {
   group: string;
+  /** The address that the group is usually sent from. Other sources are routed too. */
+  source: string | undefined;
   input: string;
   outputs: string[];
 }
@@ -32,11 +34,15 @@ class Smcroute implements MulticastRouter {
   async set(route: GroupRoute): Promise<void> {
     const { group, input, outputs } = route;
     const old = this.routes.get(group);
-    this.routes.set(group, route);
+    const source = old?.source ?? route.source;
+    this.routes.set(group, { ...route, source });
     await (this.started ??= this.start());
     const gone = old?.outputs.filter((name) => old.input !== input || !outputs.includes(name));
-    if (old && gone?.length) await this.control(['remove', old.input, group, ...gone]);
-    if (outputs.length > 0) await this.control(['add', input, group, ...outputs]);
+    // The kernel holds only a few packets of an unknown source while it asks smcroute for a route.
+    for (const stream of [...(source ? [[source, group]] : []), [group]]) {
+      if (old && gone?.length) await this.control(['remove', old.input, ...stream, ...gone]);
+      if (outputs.length > 0) await this.control(['add', input, ...stream, ...outputs]);
+    }
   }
 
   private start(): Promise<unknown> {

@@ -105,6 +105,7 @@ export class Network {
     // The local table has a route to all IPv6 groups on each interface, and is asked first.
     const table = isIPv6(group) ? 'local' : 'main';
     const sourceRoutes = uplinks.map((to) => `route replace ${group} dev ${to} table ${table}`);
+    const address = hops.at(0)?.out[isIPv6(group) ? 'address6' : 'address'];
     await Promise.all([
       this.node(source).ports.length > 1 && this.node(source).batch('ip', sourceRoutes),
       ...[...inputs].map(([node, input]) => {
@@ -112,7 +113,7 @@ export class Network {
         if (bridge) return bridge.forward(group, outputsOf(node));
         const router = this.routers.get(node) ?? multicastRouterOn(node);
         this.routers.set(node, router);
-        return router.set({ group, input: input.interface, outputs: outputsOf(node) });
+        return router.set({ group, source: address, input: input.interface, outputs: outputsOf(node) });
       }),
     ]);
   }
