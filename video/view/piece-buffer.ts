@@ -4,6 +4,8 @@ import { Assembly } from './assembly.js';
 /** No more pieces than this are collected at once, and they hold no more than this. */
 const MAX_PIECES = 32;
 const MAX_BYTES = 256 * 2 ** 20;
+/** A viewer that missed this part of a piece joined after it began. */
+const LATE_PART = 0.1;
 
 /** All that has arrived of one piece. */
 export interface PendingPiece {
@@ -14,6 +16,8 @@ export interface PendingPiece {
   endAt: number;
   /** The best rendition of it that the sender is known to have sent. */
   sent: number;
+  /** The viewer joined while it was being sent, and so needs much of it sent again. */
+  wasJoinedLate: boolean;
   assemblies: (Assembly | undefined)[];
   bytes: number;
 }
@@ -23,9 +27,11 @@ export class PieceBuffer {
   /** In order of number. */
   readonly pieces: PendingPiece[] = [];
   private lastTaken: number | undefined;
+  private joinedAt = Infinity;
 
   /** `endAt`: when the piece ends, going by this packet. */
   add(packet: SymbolPacket, endAt: number, now: number): void {
+    this.joinedAt = Math.min(this.joinedAt, now);
     const piece = this.find(packet.piece) ?? this.open(packet, endAt);
     if (!piece || this.pieces.reduce((bytes, each) => bytes + each.bytes, 0) > MAX_BYTES) return;
     piece.endAt = Math.min(piece.endAt, endAt);
@@ -51,13 +57,15 @@ export class PieceBuffer {
     const ahead = piecesAhead(packet.piece, reference);
     // A late repair is of no use. A number from much further back means that we were misled.
     const isLate = lastTaken !== undefined && ahead <= 0 && ahead > -MAX_PIECES;
-    if (isLate || pieces.length >= MAX_PIECES) return undefined;
+    // Repairs for others may go on after a piece's end. A newcomer would need all of it again.
+    if (isLate || endAt < this.joinedAt || pieces.length >= MAX_PIECES) return undefined;
     const number = reference + ahead;
     const piece = {
       number,
       seconds: packet.pieceSeconds,
       endAt,
       sent: 0,
+      wasJoinedLate: endAt - this.joinedAt < (1 - LATE_PART) * packet.pieceSeconds,
       assemblies: [],
       bytes: 0,
     };

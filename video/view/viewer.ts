@@ -95,7 +95,7 @@ export class Viewer {
     const outcomes = this.outcomesOf(piece);
     const whole = outcomes.findLastIndex((outcome) => outcome !== 'missing');
     this.chooser.record(outcomes, shown?.rendition, seconds);
-    this.demand.onPiece(piece.sent, whole, endAt - seconds, now);
+    if (!piece.wasJoinedLate) this.demand.onPiece(piece.sent, whole, endAt - seconds, now);
     this.heldSeconds = shown ? 0 : this.heldSeconds + seconds;
     return { number, seconds, endAt, shown, lowest, unheard: this.buffer.take() };
   }
@@ -138,13 +138,15 @@ export class Viewer {
   }
 
   /** When to stop waiting for more of a piece, given what has arrived. */
-  private settledAt({ endAt, assemblies }: PendingPiece): number {
+  private settledAt({ endAt, assemblies, wasJoinedLate }: PendingPiece): number {
     const queuedSeconds = Math.min(this.path.delaySeconds, QUEUEING.maxSeconds);
     const graceEndAt =
       endAt + GRACE_SECONDS + Math.max(0, queuedSeconds - QUEUEING.includedSeconds);
     const whole = assemblies.findLastIndex((assembly) => assembly?.isComplete);
     // A lowest rendition of which nothing at all came was probably never sent.
-    if (whole < 0 || assemblies[0]?.isComplete === false) return graceEndAt + LAST_CHANCE_SECONDS;
+    const lacksLowest = whole < 0 || assemblies[0]?.isComplete === false;
+    // Nothing is on the screen yet, so it is better to start with the next piece than to start late.
+    if (lacksLowest) return graceEndAt + (wasJoinedLate ? 0 : LAST_CHANCE_SECONDS);
     const mayImprove = assemblies.slice(whole + 1, this.demand.wanted + 1).some(Boolean);
     return mayImprove ? graceEndAt : endAt + queuedSeconds + POLL_SECONDS;
   }

@@ -99,6 +99,27 @@ test('no well-formed packets make a viewer fail or show anything', () => {
   fc.assert(property, { numRuns: 30 });
 });
 
+test('a newcomer ignores a piece that is over, and does not wait long for one that it joined late', () => {
+  const viewer = new Viewer(1, () => 0.5);
+  const symbol = {
+    ...VIDEO_PACKETS[1],
+    rendition: 0,
+    pieceBytes: 6400,
+    pieceSeconds: 1,
+    index: 90,
+  };
+  const hear = (piece, remainingSeconds, now) =>
+    viewer.onPacket({ ...symbol, timestamp: timestampOf(now), piece, remainingSeconds }, now);
+  hear(5, 0.2, 10);
+  hear(4, -0.81, 10.01);
+  hear(6, 1, 10.2);
+  expect(viewer.poll(10.6)).toBeUndefined();
+  expect(viewer.poll(10.7)).toMatchObject({ number: 5, shown: undefined });
+  // It heard the next piece from its start, so that one has the whole time for repairs.
+  expect(viewer.poll(12.7)).toBeUndefined();
+  expect(viewer.poll(12.8)).toMatchObject({ number: 6 });
+});
+
 test('paced output keeps real time, and a late piece catches up without one burst', () => {
   const chunks = [0, 0.4, 0.8].map((offsetSeconds) => ({ offsetSeconds, bytes: Buffer.alloc(1) }));
   const playout = new Playout();
