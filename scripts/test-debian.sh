@@ -29,7 +29,7 @@ fi
 # A network that inspects TLS needs its certificates there too.
 cp -r /usr/local/share/ca-certificates "$root/usr/local/share/"
 chroot "$root" update-ca-certificates >/dev/null
-git -c safe.directory='*' clone --quiet --no-hardlinks . "$root/srv/tufnet"
+git -c safe.directory='*' clone --quiet --no-local . "$root/srv/tufnet"
 
 unshare --mount --pid --fork --kill-child bash test/debian/inside.sh "$root" "${steps[@]}"
 say "passed on a fresh Debian $suite: ${steps[*]}"

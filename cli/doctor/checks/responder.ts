@@ -67,8 +67,8 @@ function faultsOnTheWire(
       return isMulticast(destination) || packets > 1 ? undelivered(flow, observed) : [];
     }
     // The daemon remembers a router for some seconds after its requests have stopped reaching it.
-    if (packets >= PERSISTENT_REQUESTS && known.every(({ requests }) => requests === 0))
-      return undelivered(flow, observed);
+    const hasLapsed = known.every(({ silentSeconds }) => silentSeconds > observed.seconds);
+    if (hasLapsed && packets >= PERSISTENT_REQUESTS) return undelivered(flow, observed);
     const answered = known.some(({ outcome }) => outcome === 'accepted');
     const replied = capture?.replies.some((reply) => reply.destination === source);
     if (!answered || replied || !capture?.complete || packets < PERSISTENT_REQUESTS) return [];

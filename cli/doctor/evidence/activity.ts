@@ -23,7 +23,7 @@ function proberSince(prober: ProberStatus, earlier: ProberStatus[]): ProberStatu
     (['interface', 'address', 'outcome'] as const).every((key) => other[key] === prober[key]),
   );
   const taggedPackets = ((prober.taggedPackets ?? 0) - (before?.taggedPackets ?? 0)) >>> 0;
-  return { ...prober, taggedPackets, requests: prober.requests - (before?.requests ?? 0) };
+  return { ...prober, taggedPackets };
 }
 
 export function activityBetween(before: Health, after: Health): RecentHealth {

@@ -145,7 +145,7 @@ describe.concurrent.for(runnable(BOTH))('$name', (kind) => {
       await run(host, kind, { tag: { to: '192.0.2.0/24', carrier: 'option' } });
       const read = captureTun(host, 'tun0');
       onTestFinished(read.close);
-      await sh(host, 'ip address add 192.0.2.1/24 dev tun0; ip link set tun0 mtu 1400 up');
+      await sh(host, 'ip link set tun0 mtu 1400 up; ip address add 192.0.2.1/24 dev tun0');
       const packets = [];
       const udp = () => read().filter((packet) => headersOf(packet).protocol === 17);
       await waitFor(
