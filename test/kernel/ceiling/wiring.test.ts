@@ -71,8 +71,10 @@ describe.concurrent('between two routers on a /24', () => {
     const net = await network(links, { family: 'ipv4' });
     const { source, router } = nodesOf(net);
     await net.multicast(GROUPS.ipv4, 'source', ['slow']);
+    // Its eBPF filter loads only as built by an old clang, and NFQUEUE would come before the tagger.
+    const config = sourceConfig('ipv4', { neighbor: 'auto' }, { dataplane: 'nfqueue' });
     const [above] = await Promise.all([
-      start(source, sourceConfig('ipv4', { neighbor: 'auto' }), { command: releasedTufnet('0.2') }),
+      start(source, config, { command: releasedTufnet('0.2') }),
       start(router, ROUTER),
     ]);
     stream(source, GROUPS.ipv4, onTestFinished);

@@ -45,50 +45,61 @@ async function tree(network, family) {
 describe.concurrent('tufnet trace', () => {
   kernelTest(
     'names the link that thins a group, also beyond a released daemon, and where one stops',
-    async ({ network, expect }) => {
-      const { net, source, group, run, trace, nearDaemon, startNear } = await tree(network, 'ipv4');
-      await net.multicast(UNROUTED, 'source', ['near']);
-      stream(source, UNROUTED);
-      const [{ hops, conclusion, ...result }, unrouted] = await Promise.all(
-        [group, UNROUTED].map(trace),
-      );
-      expect(result).toEqual({ destination: group, source: source.address, end: 'source' });
-      expect(hops.map((hop) => [hop.address, hop.inInterface, hop.outInterface])).toEqual([
-        ['10.0.3.2', 'eth0', null],
-        ['10.0.3.1', 'eth0', 'eth1'],
-        ['10.0.2.1', 'eth0', 'eth1'],
-        ['10.0.1.1', null, 'eth0'],
-      ]);
-      expect(hops[2].filter.fairBitsPerSecond).toBeCloseTo(200e3, -3);
-      expect(hops[2].outBitsPerSecond).toBeLessThan(0.75 * hops[2].inBitsPerSecond);
-      expect(conclusion).toMatchObject({ kind: 'thinned', hop: 2 });
-      expect(unrouted.conclusion.text).toMatch(/arrives at \S+ \(10.0.3.1\) but does not leave by/);
+    ({ network, measure, expect }) =>
+      measure(async () => {
+        const { net, source, group, run, trace, nearDaemon, startNear } = await tree(
+          network,
+          'ipv4',
+        );
+        await net.multicast(UNROUTED, 'source', ['near']);
+        stream(source, UNROUTED);
+        const [{ hops, conclusion, ...result }, unrouted] = await Promise.all(
+          [group, UNROUTED].map(trace),
+        );
+        expect(result).toEqual({ destination: group, source: source.address, end: 'source' });
+        expect(hops.map((hop) => [hop.address, hop.inInterface, hop.outInterface])).toEqual([
+          ['10.0.3.2', 'eth0', null],
+          ['10.0.3.1', 'eth0', 'eth1'],
+          ['10.0.2.1', 'eth0', 'eth1'],
+          ['10.0.1.1', null, 'eth0'],
+        ]);
+        expect(hops[2].filter.fairBitsPerSecond).toBeCloseTo(200e3, -3);
+        expect(hops[2].outBitsPerSecond).toBeLessThan(0.75 * hops[2].inBitsPerSecond);
+        expect(conclusion).toMatchObject({ kind: 'thinned', hop: 2 });
+        expect(unrouted.conclusion.text).toMatch(
+          /arrives at \S+ \(10.0.3.1\) but does not leave by/,
+        );
 
-      await nearDaemon.program.stop();
-      await startNear({ command: await releasedTufnet('0.2') });
-      const lines = (await run(`${group}:5000`)).trim().split('\n');
-      expect(lines[1]).toMatch(/^hop +host +interface +capacity +fair rate +in +out +loss +delay$/);
-      expect(lines[3]).toMatch(/^1 +10.0.3.1 +no answer: its tufnet is older than 0.3/);
-      expect(lines.at(-1)).toMatch(/is limited by eth1 of \S+ \(10.0.2.1\), .*configured limit\.$/);
-    },
+        await nearDaemon.program.stop();
+        await startNear({ command: await releasedTufnet('0.2') });
+        const lines = (await run(`${group}:5000`)).trim().split('\n');
+        expect(lines[1]).toMatch(
+          /^hop +host +interface +capacity +fair rate +in +out +loss +delay$/,
+        );
+        expect(lines[3]).toMatch(/^1 +10.0.3.1 +no answer: its tufnet is older than 0.3/);
+        expect(lines.at(-1)).toMatch(
+          /is limited by eth1 of \S+ \(10.0.2.1\), .*configured limit\.$/,
+        );
+      }),
   );
 
   kernelTest(
     'follows IPv6, and unicast past a router without a daemon',
-    async ({ network, expect }) => {
-      const { source, far, receiver, group, trace, nearDaemon } = await tree(network, 'ipv6');
-      const { hops, conclusion } = await trace(group);
-      expect([hops.length, hops[2].address]).toEqual([4, far.ports[1].address6]);
-      expect(conclusion).toMatchObject({ kind: 'thinned', hop: 2 });
+    ({ network, measure, expect }) =>
+      measure(async () => {
+        const { source, far, receiver, group, trace, nearDaemon } = await tree(network, 'ipv6');
+        const { hops, conclusion } = await trace(group);
+        expect([hops.length, hops[2].address]).toEqual([4, far.ports[1].address6]);
+        expect(conclusion).toMatchObject({ kind: 'thinned', hop: 2 });
 
-      await nearDaemon.program.stop();
-      receiveUdp(receiver, 5001);
-      stream(source, receiver.address, { port: 5001 });
-      const unicast = await trace(source.address);
-      expect(unicast.hops.map(({ answered }) => answered)).toEqual([true, false, true, true]);
-      expect(unicast.destination).toBe(receiver.address);
-      expect(unicast.conclusion).toMatchObject({ kind: 'thinned', hop: 2 });
-    },
+        await nearDaemon.program.stop();
+        receiveUdp(receiver, 5001);
+        stream(source, receiver.address, { port: 5001 });
+        const unicast = await trace(source.address);
+        expect(unicast.hops.map(({ answered }) => answered)).toEqual([true, false, true, true]);
+        expect(unicast.destination).toBe(receiver.address);
+        expect(unicast.conclusion).toMatchObject({ kind: 'thinned', hop: 2 });
+      }),
   );
 
   kernelTest(
