@@ -36,7 +36,12 @@ add_program() {
     cd "$home"
     # The addons need a compiler. The lock file gives the versions of what remains.
     npm pkg delete optionalDependencies devDependencies scripts
-    npm install --os linux --cpu "$cpu" --libc glibc --ignore-scripts --no-bin-links --no-audit --no-fund >&2
+    # Debian's npm 9 does not know these three, and would take a separate value for a package's name.
+    npm install --os=linux --cpu="$cpu" --libc=glibc --ignore-scripts --no-bin-links --no-audit --no-fund >&2
+    if [ ! -d "node_modules/@koromix/koffi-linux-$cpu" ]; then
+      say "a package for another processor needs npm 10 or later, and this is $(npm --version)"
+      exit 1
+    fi
     mv docs/* README.md "$doc"
     rm -r docs scripts kernel package-lock.json .npmrc {,dist/}contrib/vagrant
   )
