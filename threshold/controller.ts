@@ -132,6 +132,12 @@ export class ThresholdController {
     return sibling;
   }
 
+  /** The threshold at which this many bit/s of the usual load would pass. */
+  thresholdFor(bitsPerSecond: number): number {
+    const { usual, scale } = this.link.offered;
+    return tagOfRate(usual.flowRateFor(bitsPerSecond), scale.b0);
+  }
+
   /** Call when the offered bytes will come from other counters. */
   forgetCounts(): void {
     this.link.offered.forgetCounts();

@@ -156,9 +156,13 @@ export class Segment {
       path: this.pathTo(branch),
       isSilent: branch.neighbor.prober.isSilent(now),
     }));
+    // A group that is spared may also fill a link on the way to a host that does not hear it. That
+    // host's port would seem to slow down, and all the room that it gave up would go to the group.
+    const guarded = this.applied.spared.size > 0 ? [...this.branches.values()] : [];
+    const floors = new Map<SwitchQueue, number>(guarded.map((port) => [port, port.carriedTag]));
     return followedLimits(listeners, {
       follow: this.settings.follow,
-      levelOf: (queue, to) => levelOf(queue, to, tagOf),
+      levelOf: (queue, to) => Math.max(levelOf(queue, to, tagOf), floors.get(queue) ?? 0),
       highestTagOf: (to) => destinations.highestPassableTag(to),
       hasUnknownListener: (to) => hasUnknownListeners && isMulticast(to),
     });

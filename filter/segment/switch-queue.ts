@@ -9,6 +9,7 @@ import { livenessOf, type Neighbor } from './neighbor.js';
 
 const SMOOTHING_SECONDS = 0.5;
 const BUSY_SHARE = 0.75;
+const CARRIED_SHARE = 0.9;
 
 /** A queue in a switch, with the traffic that goes through it. An ordinary `Bottleneck` steers it. */
 export abstract class SwitchQueue {
@@ -30,6 +31,11 @@ export abstract class SwitchQueue {
 
   get bottleneck(): Bottleneck | undefined {
     return this.active?.bottleneck;
+  }
+
+  /** The threshold that passes nearly as much as this queue has ever delivered. */
+  get carriedTag(): number {
+    return this.bottleneck?.controller.thresholdFor(CARRIED_SHARE * this.carriedRate.most) ?? 0;
   }
 
   /** A running total of the IP bytes that the filter has sent into it. */

@@ -87,6 +87,11 @@ it.each([
   },
 );
 
+it("does not thin one host's flows for a link that others' spared groups fill", async () => {
+  const result = await runScenario(randomSegment(1, 2, true), simulator, { seed: 1 });
+  expect(Math.min(...ratiosToTwin(result)), formatResult(result)).toBeGreaterThan(0.9);
+});
+
 it.each([
   ['runs no responder', { responder: false }, {}],
   ['hears another group than the one named neighbour', {}, { neighbor: ['slow'] }, 'slow'],
