@@ -1,4 +1,5 @@
 import type { Address } from '../../wire/ip/address.js';
+import { TAG_INFINITY } from '../../wire/tag/units.js';
 import { asIfObeyed } from '../as-if-obeyed.js';
 import { Bottleneck } from '../bottleneck.js';
 import type { DestinationDemand } from '../demand.js';
@@ -35,7 +36,9 @@ export abstract class SwitchQueue {
 
   /** The threshold that passes nearly as much as this queue has ever delivered. */
   get carriedTag(): number {
-    return this.bottleneck?.controller.thresholdFor(CARRIED_SHARE * this.carriedRate.most) ?? 0;
+    const tag =
+      this.bottleneck?.controller.thresholdFor(CARRIED_SHARE * this.carriedRate.most) ?? 0;
+    return tag < TAG_INFINITY ? tag : Infinity;
   }
 
   /** A running total of the IP bytes that the filter has sent into it. */
