@@ -113,7 +113,12 @@ export class Network {
         if (bridge) return bridge.forward(group, outputsOf(node));
         const router = this.routers.get(node) ?? multicastRouterOn(node);
         this.routers.set(node, router);
-        return router.set({ group, source: address, input: input.interface, outputs: outputsOf(node) });
+        return router.set({
+          group,
+          source: address,
+          input: input.interface,
+          outputs: outputsOf(node),
+        });
       }),
     ]);
   }
