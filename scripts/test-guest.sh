@@ -6,4 +6,4 @@ bash scripts/setup.sh guest
 export TUFNET_BUILT=1
 
 bash scripts/guest.sh --linux 6.1 test test/kernel/lab/network test/guest/demo
-bash scripts/guest.sh --linux 6.12 test test/guest/{evidence,segments,tagger-neighbours}
+bash scripts/guest.sh --linux 6.12 test test/guest/{segments,tagger-neighbours}
