@@ -44,12 +44,17 @@ export function addStream(
   row.streams.push(stream);
 }
 
+/** `kept` is the weight of the past, and the rest is that of the `seconds` since. */
+type Interval = Record<'kept' | 'seconds' | 'now', number>;
+
 /** One destination's traffic over about the last second. Rates are in bit/s. */
 export class RecentLoad {
   offeredRate = 0;
   passedRate = 0;
   guaranteedRate = 0;
   highestTag = 0;
+  /** The mean of the highest tags that passed, which is the limit under which `passedRate` did. */
+  passedTag = 0;
   /** The source of its latest packets. */
   source = 0;
   seenAt = -Infinity;
@@ -60,13 +65,13 @@ export class RecentLoad {
     return this.seenAt - this.otherSourceAt > MEMORY_SECONDS;
   }
 
-  /** `kept` is the weight of the past, and the rest is that of the `seconds` since. */
-  update(row: DestinationLoad | undefined, kept: number, seconds: number, now: number): void {
+  update(row: DestinationLoad | undefined, limit: number, { kept, seconds, now }: Interval): void {
     const perByte = (8 * (1 - kept)) / seconds;
     this.offeredRate = kept * this.offeredRate + perByte * (row?.offeredBytes ?? 0);
     this.passedRate = kept * this.passedRate + perByte * (row?.passedBytes ?? 0);
     this.guaranteedRate = kept * this.guaranteedRate + perByte * (row?.guaranteedBytes ?? 0);
     this.highestTag = Math.max(kept * this.highestTag, row?.highestTag ?? 0);
+    this.passedTag = kept * this.passedTag + (1 - kept) * Math.min(limit, this.highestTag);
     if (!row) return;
     const [{ source }] = row.streams;
     if (row.streams.length > 1 || source !== (this.source || source)) this.otherSourceAt = now;
@@ -88,7 +93,12 @@ export class DestinationLoads {
     return !(this.recordedAt < this.incompleteUntil);
   }
 
-  record(now: number, rows: ReadonlyMap<Address, DestinationLoad>, complete: boolean): void {
+  record(
+    now: number,
+    rows: ReadonlyMap<Address, DestinationLoad>,
+    complete: boolean,
+    limitOf: (destination: Address) => number = () => Infinity,
+  ): void {
     const { byDestination } = this;
     const seconds = Math.max(1e-6, now - this.recordedAt);
     const kept = Math.exp(-seconds / SMOOTHING_SECONDS);
@@ -100,7 +110,7 @@ export class DestinationLoads {
       else complete = false;
     }
     for (const [destination, load] of byDestination) {
-      load.update(rows.get(destination), kept, seconds, now);
+      load.update(rows.get(destination), limitOf(destination), { kept, seconds, now });
       if (now - load.seenAt > MEMORY_SECONDS) byDestination.delete(destination);
     }
     if (!complete) this.incompleteUntil = now + SMOOTHING_SECONDS;

@@ -1,4 +1,4 @@
-import type { ByteCounts, StreamLoad } from '../ceiling/loads.js';
+import type { ByteCounts, RecentLoad, StreamLoad } from '../ceiling/loads.js';
 import { GUARANTEE_TAGS } from '../wire/tag/priority.js';
 import { TAG_INFINITY } from '../wire/tag/units.js';
 import type { TagSpread } from './tag-spread.js';
@@ -62,4 +62,15 @@ export function amountBelow(
   const low = Math.min(amount, guaranteed);
   if (k < GUARANTEE_TAGS) return (low * (k + 1)) / Math.min(GUARANTEE_TAGS, highestTag + 1);
   return low + ((amount - low) * (k - GUARANTEE_TAGS)) / (highestTag - GUARANTEE_TAGS);
+}
+
+/**
+ * The bit/s of a destination that have tags up to `k`. Several flows of unequal rates do not spread
+ * their tags evenly, so this goes by what has been passing under the present limit.
+ */
+export function rateBelow(k: number, load: RecentLoad): number {
+  const { offeredRate, passedRate, guaranteedRate, passedTag, highestTag } = load;
+  if (k >= highestTag) return offeredRate;
+  if (k <= passedTag) return amountBelow(k, passedRate, guaranteedRate, passedTag);
+  return passedRate + ((offeredRate - passedRate) * (k - passedTag)) / (highestTag - passedTag);
 }

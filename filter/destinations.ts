@@ -7,9 +7,10 @@ import { CeilingTable, NO_CEILINGS } from '../ceiling/table.js';
 import type { Address } from '../wire/ip/address.js';
 import { rateOfTag, TAG_INFINITY } from '../wire/tag/units.js';
 import type { Bottleneck } from './bottleneck.js';
-import { addWithheld, type DestinationDemand } from './demand.js';
+import { addWithheld, rateBelow, type DestinationDemand } from './demand.js';
 import type { DestinationLimit } from './limit.js';
 import type { FilterPort } from './port.js';
+import type { DestinationCurve } from './segment/segment-model.js';
 import type { Segment } from './segment/segment.js';
 import { TagSpread } from './tag-spread.js';
 
@@ -36,6 +37,10 @@ export class Destinations implements FilteredExit {
     link: Infinity,
     byDestination: NONE as ReadonlyMap<Address, DestinationLimit>,
   };
+  /** The highest tag that the filter is to pass in spite of K, for the sake of a segment's limits. */
+  private segmentTag = 0;
+  /** The tags up to which a segment would pass more, if the link had room. */
+  private segmentDemand: ReadonlyMap<Address, number> = NONE;
   private upstream: HeldBack | undefined;
   private countedAt = -Infinity;
 
@@ -43,6 +48,11 @@ export class Destinations implements FilteredExit {
     private readonly shared: Bottleneck,
     public b0: number,
   ) {}
+
+  /** The threshold for the filter. It is K, unless a segment's limits share out K's room instead. */
+  get threshold(): number {
+    return Math.max(this.shared.k, this.segmentTag);
+  }
 
   get isLimited(): boolean {
     const { usable, ceilings } = this;
@@ -78,7 +88,7 @@ export class Destinations implements FilteredExit {
 
   /** The tag to which the link's own qdisc holds a destination. */
   linkLimitOf(destination: Address): number {
-    return Math.min(this.shared.k, this.shared.kFor(destination));
+    return this.shared.queues.length > 0 ? this.shared.kFor(destination) : this.threshold;
   }
 
   /** The highest tag that a destination's packets would leave with if no switch limited them. */
@@ -86,6 +96,23 @@ export class Destinations implements FilteredExit {
     const highestTag = this.loads.byDestination.get(destination)?.highestTag ?? 0;
     const limit = Math.min(this.linkLimitOf(destination), this.ceilingOf(destination));
     return Math.min(Math.ceil(highestTag), limit);
+  }
+
+  /** The tagged bit/s that the link's own qdisc can carry, if it is one queue with a known limit. */
+  get uplinkRoom(): number {
+    return this.shared.queues.length > 0 ? Infinity : this.shared.controller.taggedRoom;
+  }
+
+  /** What each destination would send over the link under any limit, if K did not hold it. */
+  curves(): Map<Address, DestinationCurve> {
+    const { loads, shared } = this;
+    const curves = new Map<Address, DestinationCurve>();
+    for (const [to, load] of loads.byDestination) {
+      const queueLimit = shared.queues.length > 0 ? shared.kFor(to) : Infinity;
+      const highestTag = Math.min(load.highestTag, this.ceilingOf(to), queueLimit);
+      curves.set(to, { highestTag, rateAt: (tag) => rateBelow(tag, load) });
+    }
+    return curves;
   }
 
   /** Each destination that has a ceiling or a limit of its own, with the lower of the two. */
@@ -106,7 +133,8 @@ export class Destinations implements FilteredExit {
     if (mayWait && now - this.countedAt < SLOW_COUNT_SECONDS) return;
     this.countedAt = now;
     const { rows, complete } = port.takeDestinations();
-    loads.record(now, rows, complete);
+    loads.record(now, rows, complete, (to) => this.appliedTo(to));
+    this.countHeldForLink();
     if (!upstream) return;
     for (const [to, { streams }] of rows) {
       for (const stream of streams) {
@@ -129,7 +157,7 @@ export class Destinations implements FilteredExit {
     for (const to of among) {
       const row = this.loads.rows.get(to);
       if (!row) continue;
-      const [applied, other] = [this.limits.get(to)?.tag ?? this.shared.k, otherLimitOf(to)];
+      const [applied, other] = [this.limits.get(to)?.tag ?? this.threshold, otherLimitOf(to)];
       const streams = row.streams.map((stream) => {
         const { source, offeredBytes, passedBytes, guaranteedBytes, highestTag } = stream;
         const ceiling = this.ceilings.tagOf(to, source);
@@ -162,11 +190,10 @@ export class Destinations implements FilteredExit {
     };
     const link = shared.queues.length > 0 ? Infinity : usableTag(shared);
     this.ceilings = this.heaviestOf(ceilings);
-    const limits = this.lowest(
-      shared.k,
-      ({ controller }) => controller.k,
-      segment?.updateLimits(now),
-    );
+    const onSegment = segment?.updateLimits(now);
+    this.segmentDemand = segment?.limits.demand ?? NONE;
+    this.segmentTag = segment?.limits.threshold ?? 0;
+    const limits = this.lowest(this.threshold, ({ controller }) => controller.k, onSegment);
     this.limits =
       limits.size > MAX_CEILINGS ? new Map(this.loads.heaviest(limits, MAX_CEILINGS)) : limits;
     const byDestination = this.lowest(link, usableTag, segment?.limitsBy(usableTag, now));
@@ -201,6 +228,25 @@ export class Destinations implements FilteredExit {
     const all: [Address, number, number][] = [];
     ceilings.forEach((tag, to, source) => all.push([to, tag, source]));
     return new CeilingTable(this.loads.heaviest(all, MAX_CEILINGS));
+  }
+
+  /** The filter's histogram lacks what limits drop, but K must see what they drop for its sake. */
+  private countHeldForLink(): void {
+    for (const [to, wantedTag] of this.segmentDemand) {
+      const limit = this.limits.get(to)?.tag ?? Infinity;
+      for (const stream of this.loads.rows.get(to)?.streams ?? []) {
+        const { offeredBytes, passedBytes, highestTag, source } = stream;
+        const cut = Math.min(wantedTag, this.ceilings.tagOf(to, source));
+        if (limit < cut) this.withheld.add(offeredBytes - passedBytes, limit, highestTag, cut);
+      }
+    }
+  }
+
+  private appliedTo(destination: Address): number {
+    return Math.min(
+      this.limits.get(destination)?.tag ?? this.threshold,
+      this.ceilingOf(destination),
+    );
   }
 
   private usableHere(destination: Address): number {

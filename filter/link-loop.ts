@@ -95,6 +95,7 @@ export class LinkLoop {
   tick(now: number, { upstream, ...egress }: LinkTickInput): NeighborRequest[] {
     const { port, neighborTable: neighborTable, destinations } = this;
     const search = neighborTable.search(now);
+    const isPaused = this.extraTickSeconds !== undefined;
     const probed = neighborTable.nextTurn(
       (one) => this.segment?.isCongested(one) ?? false,
       this.stride,
@@ -121,7 +122,7 @@ export class LinkLoop {
     const bytesEach = (bytes - this.passedBytes) / probed.length;
     this.passedBytes = bytes;
     const outgoing: NeighborRequest[] = [
-      ...probed.flatMap((neighbor) => this.probe(neighbor, now)),
+      ...probed.flatMap((neighbor) => this.probe(neighbor, isPaused, now)),
       ...probed.flatMap((neighbor) => this.poll(neighbor, bytesEach, now)),
     ];
     this.apply(now);
@@ -218,8 +219,12 @@ export class LinkLoop {
     } else this.segment = undefined;
   }
 
-  private probe({ address: to, prober, identityQuery }: Neighbor, now: number): NeighborRequest[] {
-    const probes = prober.tick(now, this.port);
+  private probe(
+    { address: to, prober, identityQuery }: Neighbor,
+    isPaused: boolean,
+    now: number,
+  ): NeighborRequest[] {
+    const probes = prober.tick(now, this.port, isPaused);
     const own = (): HostIdentity => this.wiring.ownIdentity?.() ?? { hostName: '', addresses: [] };
     const request = prober.isSilent(now) ? undefined : identityQuery.tick(now, own);
     if (request) probes.push({ request, tagged: false });
@@ -249,7 +254,7 @@ export class LinkLoop {
   private setFilter(): void {
     const { port, destinations } = this;
     port.setObserving(destinations.observing);
-    port.setThreshold(this.shared.k);
+    port.setThreshold(destinations.threshold);
     destinations.applyTo(port);
   }
 

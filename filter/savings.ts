@@ -1,10 +1,12 @@
 import type { RecentLoad } from '../ceiling/loads.js';
+import { highestThatFits } from '../math/bisect.js';
+import { sum } from '../math/statistics.js';
 import { TAG_INFINITY } from '../wire/tag/units.js';
 import { amountBelow } from './demand.js';
 
 const BISECTIONS = 32;
 
-function rateBelow(k: number, { offeredRate, guaranteedRate, highestTag }: RecentLoad): number {
+function unprunedRate(k: number, { offeredRate, guaranteedRate, highestTag }: RecentLoad): number {
   return amountBelow(k, offeredRate, guaranteedRate, highestTag);
 }
 
@@ -20,14 +22,8 @@ export function savedRate(
   pruned: readonly RecentLoad[],
   linkRate: number,
 ): number {
-  let [low, high] = [0, TAG_INFINITY];
-  for (let step = 0; step < BISECTIONS && pruned.length > 0; step++) {
-    const k = (low + high) / 2;
-    if (all.reduce((sum, load) => sum + rateBelow(k, load), 0) > linkRate) high = k;
-    else low = k;
-  }
-  return pruned.reduce(
-    (sum, load) => sum + Math.max(0, rateBelow(high, load) - load.passedRate),
-    0,
-  );
+  if (pruned.length === 0) return 0;
+  const fits = (k: number): boolean => sum(all.map((load) => unprunedRate(k, load))) <= linkRate;
+  const k = highestThatFits([0, TAG_INFINITY], fits, BISECTIONS);
+  return sum(pruned.map((load) => Math.max(0, unprunedRate(k, load) - load.passedRate)));
 }

@@ -103,15 +103,16 @@ export class Prober {
     return this.lastAnswered && !this.isSilent(now) ? 'up' : 'down';
   }
 
-  /** The probes to send now; call once an interval. */
-  tick(now: number, port?: ProbePort): Probe[] {
+  /** The probes to send now; call once an interval. `hasRoom` says that traffic pauses for them. */
+  tick(now: number, port?: ProbePort, hasRoom = false): Probe[] {
     const askedAt = this.clock.tick(now, this.intervalSeconds);
     // A filter keeps counts for only a while, and an answer may take seconds.
     if (this.lastAsked) this.lastAsked.sent ??= port?.takeProbeCounts(this.lastAsked.id);
     const request = this.newRequest();
     request.id = port?.openProbe(request.id, this.meter.watched) ?? request.id;
     // The first release, which may have taken a silent neighbour's place, ignores a padded request.
-    if (!this.isSilent(now) || this.ticks++ % 2 === 0) request.roomBytes = this.roomBytes;
+    const isPadded = hasRoom || !this.isSilent(now) || this.ticks++ % 2 === 0;
+    if (isPadded) request.roomBytes = this.roomBytes;
     this.lastAsked = { id: request.id, secret: request.secret, sentAt: now, askedAt };
     remember(this.outstanding, request.id, this.lastAsked, MAX_OUTSTANDING);
     const probes = [{ request, tagged: true }];

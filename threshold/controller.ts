@@ -81,6 +81,15 @@ export class ThresholdController {
     return this.strategy.usableRate ?? this.strategy.flowRate;
   }
 
+  /** The bit/s that the tagged flows could have between them. Infinity while no limit is known. */
+  get taggedRoom(): number {
+    const { usableRate, strategy, link } = this;
+    if (strategy.flowRate < Infinity) return link.offered.passedAt(strategy.flowRate);
+    if (usableRate === Infinity) return Infinity;
+    const spare = Math.max(0, usableRate - link.offered.highestFlowRate);
+    return link.offered.passedAt(usableRate) + spare;
+  }
+
   get report(): LinkReport {
     const { report, flowRate } = this.strategy;
     return report ?? reportOf(flowRate < Infinity ? 'configured' : 'none');

@@ -19,22 +19,30 @@ async function figuresOf(seed: number, prune: 'auto' | 'never'): Promise<number[
 
 async function segmentRows(bench: Bench, switches: 1 | 2, sharesGroups: boolean): Promise<Row[]> {
   const set = `${switches === 1 ? 'one switch' : 'two switches'}${sharesGroups ? ', shared groups' : ''}`;
-  const [worst, shares, all]: number[][] = [[], [], []];
+  const [worst, shares, all, byChance]: number[][] = [[], [], [], []];
   for (let seed = FIRST_SEGMENT; seed < FIRST_SEGMENT + SEGMENTS; seed++) {
     const scenario = randomSegment(seed, switches, sharesGroups);
     const result = await runScenario(scenario, simulator, { seed });
     const ratios = ratiosToTwin(result);
     bench.progress(`${set}, seed ${seed}: ${least(ratios).toFixed(3)}`);
     all.push(...ratios);
+    // A full port drops unevenly, so a second run with no filter misses the target too.
+    const again = await runScenario(scenario, simulator, {
+      seed: seed + SEGMENTS,
+      variants: ['twin'],
+    });
+    byChance.push(...ratiosToTwin({ ...result, runs: [again.runs[0], result.runs[1]] }));
     worst.push(least(ratios));
     shares.push(least(result.runs[0].receivers.map(({ shareRatio }) => shareRatio)));
   }
-  const short = all.filter((ratio) => ratio < TARGET).length;
+  const short = (ratios: number[]): number => ratios.filter((ratio) => ratio < TARGET).length;
   const ofShare = { what: `${set}: worst receiver ÷ its share`, value: least(shares), unit: '×' };
   return [
     { what: `${set}: worst receiver`, value: least(worst), unit: '×', atLeast: TARGET },
     { what: `${set}: the median segment's worst`, value: median(worst), unit: '×' },
-    { what: `${set}: receivers under ${TARGET}, of ${all.length}`, value: short, unit: '' },
+    { what: `${set}: receivers under ${TARGET}, of ${all.length}`, value: short(all), unit: '' },
+    { what: `${set}: a second twin's worst receiver`, value: least(byChance), unit: '×' },
+    { what: `${set}: its receivers under ${TARGET}`, value: short(byChance), unit: '' },
     ...(sharesGroups ? [] : [ofShare]),
   ];
 }

@@ -10,12 +10,12 @@ export interface SegmentListener<Q> {
   isSilent?: boolean;
 }
 
+/** The tag that a queue allows a destination. Infinity if it has room. */
+export type LevelOf<Q> = (queue: Q, to: Address) => number;
+
 export interface FollowRules<Q> {
   follow: Follow;
-  /** The tag that a queue allows a destination. Infinity if it has room. */
-  levelOf(queue: Q, to: Address): number;
-  /** The highest tag that the destination's packets would have if the segment did not limit them. */
-  highestTagOf(to: Address): number;
+  levelOf: LevelOf<Q>;
   /** True for a group that a machine without a responder may be hearing. */
   hasUnknownListener(to: Address): boolean;
 }
@@ -25,51 +25,13 @@ export interface FollowedLimit<Q> {
   queue: Q;
 }
 
-export interface FollowedLimits<Q> {
-  limits: Map<Address, FollowedLimit<Q>>;
-  /** For each queue that gets more than its level allows, the highest tag that it gets. */
-  overruled: Map<Q, number>;
-  /** The destinations that are passed in spite of some queue's level. */
-  spared: Set<Address>;
-}
-
 /**
- * With `slowest`, a group gets the lowest level on the way to any of its listeners.
- *
- * With `fastest`, it gets what its best listener can take, and so overruns the ports of slower
- * ones. Such a port drops from all of its flows alike. Thinning its other flows would only hand
- * their room to that group, so the port's level is raised to what the group gets. A raised level
- * may let another group overrun another port, so this repeats until nothing changes.
+ * A listener can take the lowest level on the way to it. With `slowest`, a group gets the least that
+ * any of its listeners can take, and with `fastest` the most.
  */
 export function followedLimits<Q>(
   listeners: readonly SegmentListener<Q>[],
   rules: FollowRules<Q>,
-): FollowedLimits<Q> {
-  const overruled = new Map<Q, number>();
-  const spared = new Set<Address>();
-  for (;;) {
-    const limits = limitsOf(listeners, rules, overruled);
-    let isSettled = true;
-    for (const { heard, path } of rules.follow === 'fastest' ? listeners : []) {
-      for (const to of heard) {
-        const passed = Math.min(limits.get(to)?.tag ?? Infinity, rules.highestTagOf(to));
-        for (const queue of path) {
-          if (passed <= rules.levelOf(queue, to)) continue;
-          spared.add(to);
-          if (passed <= (overruled.get(queue) ?? 0)) continue;
-          overruled.set(queue, passed);
-          isSettled = false;
-        }
-      }
-    }
-    if (isSettled) return { limits, overruled, spared };
-  }
-}
-
-function limitsOf<Q>(
-  listeners: readonly SegmentListener<Q>[],
-  rules: FollowRules<Q>,
-  overruled: ReadonlyMap<Q, number>,
 ): Map<Address, FollowedLimit<Q>> {
   const isSlowest = rules.follow === 'slowest';
   const answering = new Map<Address, FollowedLimit<Q>>();
@@ -79,7 +41,7 @@ function limitsOf<Q>(
     for (const to of heard) {
       let own = { tag: Infinity, queue: path[0] };
       for (const queue of path) {
-        const tag = Math.max(rules.levelOf(queue, to), overruled.get(queue) ?? 0);
+        const tag = rules.levelOf(queue, to);
         if (tag < own.tag) own = { tag, queue };
       }
       const known = limits.get(to);
@@ -91,4 +53,23 @@ function limitsOf<Q>(
     if (tag === Infinity || (!isSlowest && rules.hasUnknownListener(to))) answering.delete(to);
   }
   return answering;
+}
+
+/** The queues that get higher tags than their levels allow, and the destinations that have them. */
+export function overrunsOf<Q>(
+  listeners: readonly SegmentListener<Q>[],
+  levelOf: LevelOf<Q>,
+  passedTagOf: (to: Address) => number,
+): { queues: Set<Q>; destinations: Set<Address> } {
+  const overruns = { queues: new Set<Q>(), destinations: new Set<Address>() };
+  for (const { heard, path } of listeners) {
+    for (const to of heard) {
+      const passedTag = passedTagOf(to);
+      for (const queue of path.filter((one) => passedTag > levelOf(one, to))) {
+        overruns.queues.add(queue);
+        overruns.destinations.add(to);
+      }
+    }
+  }
+  return overruns;
 }

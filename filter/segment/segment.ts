@@ -10,8 +10,8 @@ import type { DestinationLimit } from '../limit.js';
 import type { LinkSettings } from '../settings.js';
 import { NO_QUEUE, type EarlierQueue } from './attribution.js';
 import { PortQueue } from './port-queue.js';
-import { followedLimits, type FollowedLimits } from './following.js';
 import type { Neighbor } from './neighbor.js';
+import { SegmentLimits, type SegmentAudience, type TagOf } from './segment-limits.js';
 import { SharedBottleneckDetector } from './shared-bottleneck-detector.js';
 import { ROUNDS_REMEMBERED, SharedBottleneck } from './shared-bottleneck.js';
 import type { SwitchQueue } from './switch-queue.js';
@@ -19,10 +19,6 @@ import type { SwitchQueue } from './switch-queue.js';
 /** The loss that a probe reports may have happened up to this many intervals before it. */
 const EGRESS_INTERVALS = 3;
 const UNANSWERED_SECONDS = 0.25;
-
-type TagOf = (queue: Pick<Bottleneck, 'controller'>) => number;
-
-const thresholdOf: TagOf = ({ controller: { k } }) => (k < TAG_INFINITY ? k : Infinity);
 
 /** The bottlenecks beyond a router's own qdisc, on a link that leads to several machines. */
 export class Segment {
@@ -36,18 +32,16 @@ export class Segment {
   /** What the router's own qdisc did to the probes of each tick, by the time of that tick. */
   private readonly atEgress = new Map<number, EarlierQueue>();
   private readonly awaited = new Set<Neighbor>();
-  private applied: FollowedLimits<SwitchQueue> = {
-    limits: new Map(),
-    overruled: new Map(),
-    spared: new Set(),
-  };
+  readonly limits: SegmentLimits;
 
   constructor(
     private readonly destinations: Destinations,
     /** Running totals, to which it adds the loss beyond the qdisc. */
     private readonly lost: { lostBytes: number },
     public settings: LinkSettings,
-  ) {}
+  ) {
+    this.limits = new SegmentLimits(destinations);
+  }
 
   get bottlenecks(): Bottleneck[] {
     return this.queues.flatMap(({ bottleneck }) => bottleneck ?? []);
@@ -55,7 +49,7 @@ export class Segment {
 
   /** The groups that overrun some port, and are left alone for another listener's sake. */
   get sparedGroups(): Address[] {
-    return [...this.applied.spared].filter(isMulticast);
+    return [...this.limits.spared].filter(isMulticast);
   }
 
   isCongested(neighbor: Neighbor): boolean {
@@ -81,7 +75,8 @@ export class Segment {
     const { settings } = this;
     this.readEgress(now, reading);
     this.followDetector(now);
-    for (const queue of this.queues) this.count(queue);
+    const audience = this.audience(now);
+    for (const queue of this.queues) this.count(queue, audience);
     const due = probed.flatMap((neighbor) => this.branches.get(neighbor) ?? []);
     this.suspectUnclaimed(due, now);
     const packetBytes = reading.passed.bytes / reading.passed.packets || 1;
@@ -119,19 +114,19 @@ export class Segment {
 
   /** The limits that the filter is to apply now. */
   updateLimits(now: number): Map<Address, DestinationLimit> {
-    this.applied = this.followedBy(thresholdOf, now);
-    for (const queue of this.queues) queue.isOverruled = this.applied.overruled.has(queue);
-    return describe(this.applied);
+    const limits = this.limits.update(this.audience(now));
+    for (const queue of this.queues) queue.isOverruled = this.limits.overrun.has(queue);
+    return limits;
   }
 
   /** The limits that would follow from another tag of each queue than its threshold. */
   limitsBy(tagOf: TagOf, now: number): Map<Address, DestinationLimit> {
-    return describe(this.followedBy(tagOf, now));
+    return this.limits.by(tagOf, this.audience(now));
   }
 
   /** The tag to which the segment holds a destination. Infinity if it does not. */
   limitOf(to: Address): number {
-    return this.applied.limits.get(to)?.tag ?? Infinity;
+    return this.limits.tagOf(to);
   }
 
   private get queues(): SwitchQueue[] {
@@ -147,8 +142,7 @@ export class Segment {
     return shared ? [branch, shared] : [branch];
   }
 
-  private followedBy(tagOf: TagOf, now: number): FollowedLimits<SwitchQueue> {
-    const { destinations, hasUnknownListeners } = this;
+  private audience(now: number): SegmentAudience {
     const listeners = [...this.branches.values()].map((branch) => ({
       // A guess must not keep a destination open while another silent port makes its pause.
       heard:
@@ -156,37 +150,16 @@ export class Segment {
       path: this.pathTo(branch),
       isSilent: branch.neighbor.prober.isSilent(now),
     }));
-    // A group that is spared may also fill a link on the way to a host that does not hear it. That
-    // host's port would seem to slow down, and all the room that it gave up would go to the group.
-    const guarded = this.applied.spared.size > 0 ? [...this.branches.values()] : [];
-    const floors = new Map<SwitchQueue, number>(guarded.map((port) => [port, port.carriedTag]));
-    return followedLimits(listeners, {
-      follow: this.settings.follow,
-      levelOf: (queue, to) => Math.max(levelOf(queue, to, tagOf), floors.get(queue) ?? 0),
-      highestTagOf: (to) => destinations.highestPassableTag(to),
-      hasUnknownListener: (to) => hasUnknownListeners && isMulticast(to),
-    });
+    const { hasUnknownListeners, settings } = this;
+    return { listeners, hasUnknownListeners, follow: settings.follow };
   }
 
-  private count(queue: SwitchQueue): void {
+  private count(queue: SwitchQueue, audience: SegmentAudience): void {
     if (queue.heard.size === 0 && !queue.bottleneck) return;
     const { destinations } = this;
     const otherLimitOf = (to: Address): number =>
-      Math.min(destinations.linkLimitOf(to), this.limitWithout(queue, to));
+      Math.min(destinations.linkLimitOf(to), this.limits.tagWithout(queue, to, audience));
     queue.count(destinations.demands(queue.heard, otherLimitOf));
-  }
-
-  /** What the segment would allow a destination if this one queue set no limit. */
-  private limitWithout(queue: SwitchQueue, to: Address): number {
-    const applied = this.applied.limits.get(to);
-    const isSlowest = this.settings.follow === 'slowest';
-    if (!applied || (isSlowest && applied.queue !== queue)) return applied?.tag ?? Infinity;
-    const others = queue.neighbors
-      .flatMap((neighbor) => this.branches.get(neighbor) ?? [])
-      .filter(({ heard }) => heard.has(to))
-      .map((branch) => this.pathTo(branch).find((one) => one !== queue))
-      .map((other) => (other ? levelOf(other, to, thresholdOf) : Infinity));
-    return Math.max(applied.tag, isSlowest ? Math.min(...others) : Math.max(...others));
   }
 
   private readEgress(now: number, { qdisc, passed }: BottleneckReading): void {
@@ -235,22 +208,4 @@ export class Segment {
     for (const branch of due.filter(isUnheard))
       branch.heard = new Set([...branch.heard, ...unclaimed]);
   }
-}
-
-/** A port may turn out to have several queues, such as classes, each with a level of its own. */
-function levelOf({ bottleneck, inheritedTag }: SwitchQueue, to: Address, tagOf: TagOf): number {
-  if (inheritedTag < Infinity) return inheritedTag;
-  if (!bottleneck) return Infinity;
-  if (bottleneck.queues.length === 0) return tagOf(bottleneck);
-  const own = bottleneck.queues.find(({ destinations }) => destinations.includes(to));
-  return own ? tagOf(own) : Infinity;
-}
-
-function describe({ limits }: FollowedLimits<SwitchQueue>): Map<Address, DestinationLimit> {
-  const described = new Map<Address, DestinationLimit>();
-  for (const [to, { tag, queue }] of limits) {
-    const by = queue instanceof PortQueue ? 'port' : 'shared-link';
-    described.set(to, { by, tag, neighbors: queue.neighbors.map(({ address }) => address) });
-  }
-  return described;
 }

@@ -24,6 +24,8 @@ const APART_SECONDS = 3;
 const OVERLOAD = { lossRatio: 0.1, rounds: 3 };
 /** A member leaves when it has missed the others' queue this many times more than it has met it. */
 const MISSES_TO_LEAVE = 4;
+/** It has then shown that it is elsewhere, so for this long a shared overload does not bring it back. */
+const ELSEWHERE_SECONDS = 60;
 
 /** What one probe met. */
 interface ProbeFate {
@@ -88,6 +90,7 @@ export class SharedBottleneckDetector<T extends object> {
   private readonly misses = new WeakMap<T, number>();
   private readonly sharedOverloads = new WeakMap<T, number>();
   private readonly apartUntil = new WeakMap<T, number>();
+  private readonly elsewhereUntil = new WeakMap<T, number>();
   private readonly rounds = new Map<number, ProbeRound<T>>();
 
   /** Takes the reading of a probe. Those with the same `sentAt` left together. */
@@ -100,7 +103,8 @@ export class SharedBottleneckDetector<T extends object> {
       overloads: new Map(),
     };
     remember(this.rounds, sentAt, round, ROUNDS_REMEMBERED);
-    let agreesWithGroup = false;
+    /** What this probe and another member's both met, if they waited in one queue. */
+    let common: ProbeFate | undefined;
     for (const [other, theirs] of round.outcomes) {
       const pair = this.pairOf(who, other, isSlowed(own) && isSlowed(theirs));
       if (!pair) continue;
@@ -109,8 +113,9 @@ export class SharedBottleneckDetector<T extends object> {
       pair.waits.set(who, waitSeconds).set(other, theirs.waitSeconds);
       const points = agreementOf(own, theirs, change, theirChange);
       const isMember = this.groupOf(who)?.has(other) ?? false;
-      agreesWithGroup ||= isMember && points > 0;
-      const isOverload = Math.min(own.lossRatio, theirs.lossRatio) > OVERLOAD.lossRatio;
+      const lossRatio = Math.min(own.lossRatio, theirs.lossRatio);
+      if (isMember && points > 0) common = { waitSeconds, lossRatio };
+      const isOverload = lossRatio > OVERLOAD.lossRatio;
       if (isMember && points >= 0 && isOverload) round.overloads.set(other, theirs.waitSeconds);
       // A pair in one group keeps no score, so it starts from nothing if one of them leaves.
       pair.score = isMember ? 0 : Math.max(0, pair.score + points);
@@ -119,8 +124,9 @@ export class SharedBottleneckDetector<T extends object> {
       if (pair.score >= needed) this.join(who, other);
     }
     round.outcomes.set(who, own);
-    if (!this.groupOf(who)) this.checkOutsider(who, own, round);
-    if (agreesWithGroup && waitSeconds > 2 * QUEUE_SECONDS) this.checkMembers(who, round);
+    const isElsewhere = sentAt < (this.elsewhereUntil.get(who) ?? -Infinity);
+    if (!this.groupOf(who) && !isElsewhere) this.checkOutsider(who, own, round);
+    if (common && waitSeconds > 2 * QUEUE_SECONDS) this.checkMembers(who, common, round, sentAt);
   }
 
   /** Gives up a group, because steering it as one link does not help. */
@@ -167,16 +173,20 @@ export class SharedBottleneckDetector<T extends object> {
     if (member && rounds === OVERLOAD.rounds) this.join(who, member);
   }
 
-  /** `who` and another member have waited in one queue. Those whose probes did not are suspect. */
-  private checkMembers(who: T, round: ProbeRound<T>): void {
+  /** `who` and another member have waited in one queue. Those who fared far better are suspect. */
+  private checkMembers(who: T, common: ProbeFate, round: ProbeRound<T>, now: number): void {
     for (const member of this.groupOf(who) ?? []) {
       const outcome = round.outcomes.get(member);
       if (!outcome || round.checked.has(member)) continue;
       round.checked.add(member);
-      const step = outcome.waitSeconds < QUEUE_SECONDS ? 1 : -1;
+      const isOverload = common.lossRatio > LOSS.factor * OVERLOAD.lossRatio;
+      const lostLess = isOverload && LOSS.factor * outcome.lossRatio < common.lossRatio;
+      const step = outcome.waitSeconds < QUEUE_SECONDS || lostLess ? 1 : -1;
       const misses = Math.max(0, (this.misses.get(member) ?? 0) + step);
       this.misses.set(member, misses);
-      if (misses >= MISSES_TO_LEAVE) this.remove(member);
+      if (misses < MISSES_TO_LEAVE) continue;
+      this.remove(member);
+      this.elsewhereUntil.set(member, now + ELSEWHERE_SECONDS);
     }
   }
 }

@@ -1,14 +1,14 @@
 import type { Address } from '../../wire/ip/address.js';
-import { TAG_INFINITY } from '../../wire/tag/units.js';
+import { limitOfThreshold } from '../../wire/tag/units.js';
 import { asIfObeyed } from '../as-if-obeyed.js';
 import { Bottleneck } from '../bottleneck.js';
 import type { DestinationDemand } from '../demand.js';
 import { QueueTraffic } from '../queue-traffic.js';
 import type { LinkSettings } from '../settings.js';
 import { scaled, withWait, type NeighborReading } from './attribution.js';
+import { CarriedRate } from './carried-rate.js';
 import { livenessOf, type Neighbor } from './neighbor.js';
 
-const SMOOTHING_SECONDS = 0.5;
 const BUSY_SHARE = 0.75;
 const CARRIED_SHARE = 0.9;
 
@@ -25,7 +25,7 @@ export abstract class SwitchQueue {
   private demands = new Map<Address, DestinationDemand>();
   private atLastTick = { passedBytes: 0, allowedBytes: 0 };
   private allowedShare = 1;
-  private readonly carriedRate = { mean: 0, most: 0 };
+  private readonly carriedRate = new CarriedRate();
 
   /** Those whose probes measure it. */
   abstract readonly neighbors: readonly Neighbor[];
@@ -34,11 +34,16 @@ export abstract class SwitchQueue {
     return this.active?.bottleneck;
   }
 
-  /** The threshold that passes nearly as much as this queue has ever delivered. */
+  /** The threshold at which this queue delivers nearly as much as it ever has. */
   get carriedTag(): number {
-    const tag =
-      this.bottleneck?.controller.thresholdFor(CARRIED_SHARE * this.carriedRate.most) ?? 0;
-    return tag < TAG_INFINITY ? tag : Infinity;
+    const rate = this.carriedRate.neededFor(CARRIED_SHARE);
+    return limitOfThreshold(this.bottleneck?.controller.thresholdFor(rate) ?? 0);
+  }
+
+  /** The tagged bit/s that it can carry. While it gets more than that, it shows the rate itself. */
+  get taggedRoom(): number {
+    const shown = this.isOverruled ? this.carriedRate.tagged : 0;
+    return Math.max(shown, this.bottleneck?.controller.taggedRoom ?? Infinity);
   }
 
   /** A running total of the IP bytes that the filter has sent into it. */
@@ -83,11 +88,7 @@ export abstract class SwitchQueue {
       bottleneck.onSample({ ...idle, destinations: undefined }, now);
     }
     const { sample, waitSeconds } = reading;
-    const { carriedRate } = this;
-    const weight = Math.min(1, sample.receivedSeconds / SMOOTHING_SECONDS);
-    carriedRate.mean +=
-      weight * ((8 * sample.receivedBytes) / sample.receivedSeconds - carriedRate.mean) || 0;
-    carriedRate.most = Math.max(carriedRate.most, carriedRate.mean);
+    this.carriedRate.add(sample);
     const isObeyed = this.allowedShare >= 1;
     const seen = isObeyed ? sample : asIfObeyed(sample, this.allowedShare, waitSeconds);
     bottleneck.onSample(seen, now);
@@ -98,7 +99,7 @@ export abstract class SwitchQueue {
    * as it has been. Call when the controller may have been steering by another queue's congestion.
    */
   restartIfMisled(): void {
-    const isBusy = this.carriedRate.mean > BUSY_SHARE * this.carriedRate.most;
+    const isBusy = this.carriedRate.usedPart > BUSY_SHARE;
     if (isBusy && this.bottleneck?.usableRate !== Infinity) return;
     this.active = undefined;
     this.atLastTick = { passedBytes: 0, allowedBytes: 0 };

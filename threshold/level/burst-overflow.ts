@@ -11,6 +11,7 @@ interface BurstReading {
   /** The capacity is at least this much, and at most that much. */
   lowerBound: number;
   upperBound: number;
+  waitSeconds: number;
   queuedBits: number;
   /** Packets were dropped beside a long queue, and so not at random. */
   hasOverflowed: boolean;
@@ -25,6 +26,8 @@ export class BurstOverflow {
   measured = Infinity;
   /** The link serves less than it did, or someone else has come to share it. */
   hasSlowed = false;
+  /** False from when a cut begins until the overflows have stopped for a while. */
+  hasHelped = true;
   /** What is measured, plus a step upwards for as long as no queue speaks against that. */
   private assumed = Infinity;
   private roomSeconds = Infinity;
@@ -43,16 +46,18 @@ export class BurstOverflow {
     const rate = servedRate(reading);
     const before = this.readings.at(-1);
     // Two probes in a row, with no data between them, show the queue but not its rate.
-    const queuedBits = queueSeconds * (rate || (before?.servedRate ?? 0));
+    const knownRate = rate || (before?.servedRate ?? 0);
+    const queuedBits = queueSeconds * knownRate;
     const bitsBefore = before?.queuedBits ?? 0;
     const hasDrops = areDropsSeen && missingPackets > 0;
     const rateError = packetBits / seconds;
     this.readings.push({
       seconds,
-      servedRate: rate || (before?.servedRate ?? 0),
+      servedRate: knownRate,
       // An idle shaper saves up a burst, which is no part of its rate.
       lowerBound: bitsBefore > 0 && rate > 0 ? rate - rateError : 0,
       upperBound: rate > 0 ? (rate + rateError) / this.busyPart(reading, bitsBefore) : Infinity,
+      waitSeconds: queueSeconds,
       queuedBits,
       hasOverflowed:
         hasDrops && Math.max(bitsBefore, queuedBits) > BURST.overflowPart * this.bufferBits,
@@ -74,7 +79,7 @@ export class BurstOverflow {
     this.measured = this.assumed = capacity;
     this.roomSeconds = this.fullRoomSeconds = (BURST.bufferPart * this.bufferBits) / capacity;
     this.secondsSinceDrop = 0;
-    this.hasSlowed = false;
+    this.hasSlowed = this.hasHelped = false;
     return true;
   }
 
@@ -82,7 +87,7 @@ export class BurstOverflow {
   track({ seconds, lagSeconds }: Reading): void {
     const recent = latest(this.readings, BURST.gapSeconds);
     const { upper, capacity } = boundsOf(recent);
-    this.hasSlowed = upper < (1 - PROBE.depth) * this.measured;
+    this.hasSlowed = Math.min(upper, this.rateWhileStanding) < (1 - PROBE.depth) * this.measured;
     this.measured = Math.max(this.measured, capacity);
     const isFull = recent.some(
       (one) => one.hasOverflowed || one.upperBound < BURST.fullFactor * this.assumed,
@@ -90,6 +95,7 @@ export class BurstOverflow {
     this.assumed = isFull ? this.measured : this.assumed * (1 + BURST.searchGrowth * seconds);
 
     this.secondsSinceDrop += seconds;
+    this.hasHelped ||= this.secondsSinceDrop > BURST.gapSeconds;
     const isNewDrop = this.secondsSinceDrop > QUEUE.responseSeconds + lagSeconds;
     if (isNewDrop && recent[recent.length - 1].hasOverflowed) {
       const step = (1 - BURST.shrinkFactor) * Math.max(this.roomSeconds, QUEUE.bloatSeconds);
@@ -107,6 +113,17 @@ export class BurstOverflow {
 
   private get bufferBits(): number {
     return thirdHighest(this.readings.map(({ queuedBits }) => queuedBits));
+  }
+
+  /** The bit/s served in the last second, if a long queue stood all the while. Else Infinity. */
+  private get rateWhileStanding(): number {
+    const recent = latest(this.readings, BURST.gapSeconds / 2);
+    const [waits, longest] = [recent, this.readings].map((some) =>
+      some.map((one) => one.waitSeconds),
+    );
+    if (!(least(waits) > BURST.longPart * thirdHighest(longest))) return Infinity;
+    const bits = sum(recent.map((one) => one.servedRate * one.seconds));
+    return bits / sum(recent.map((one) => one.seconds));
   }
 
   /** The part of a reading's time in which the link cannot have been idle. */

@@ -1,6 +1,7 @@
 // Video sends a key frame every second or two. A level that followed the load of the last half
 // second would be at its highest when each key frame comes, and then cut into the lower layers to
 // drain what it let through. Such a load gets a steady level instead.
+import { highestThatFits } from '../../math/bisect.js';
 import { sum } from '../../math/statistics.js';
 import type { LoadHistory, LoadInterval } from '../load-history.js';
 import { BURST, QUEUE } from './constants.js';
@@ -65,16 +66,10 @@ export function levelForBursts(history: LoadHistory, limits: BurstLimits): numbe
   const fits = (level: number): boolean =>
     peakWaitSeconds(history.passedIn(level), capacity) <= roomSeconds;
   const drainPart = Math.min(QUEUE.deepestCut, standingSeconds / BURST.drainSeconds);
-  let [low, high] = [BURST.leastUse, BURST.mostUse - drainPart].map((part) =>
+  const [low, high] = [BURST.leastUse, BURST.mostUse - drainPart].map((part) =>
     history.flowRateFor(part * capacity),
   );
-  if (high === Infinity || fits(high)) return high;
-  for (let step = 0; step < BISECTIONS; step++) {
-    const middle = (low + high) / 2;
-    if (fits(middle)) low = middle;
-    else high = middle;
-  }
-  return low;
+  return high === Infinity ? high : highestThatFits([low, high], fits, BISECTIONS);
 }
 
 function peakWaitSeconds(intervals: LoadInterval[], capacity: number): number {

@@ -274,8 +274,7 @@ export class Regulator {
   ): RegulatorEvent | undefined {
     const { hasSlowed, measured } = this.estimator.bursts;
     const { history } = this.link.offered;
-    if (hasSlowed && mayHaveHiddenCrossTraffic(this.estimator, this.contenders))
-      return 'giving-way';
+    if (hasSlowed && this.mayTrimForOthers) return 'giving-way';
     if (hasSlowed || this.contenders.competitors.length > 0) return 'load-steady';
     if (!isCutting) return episode.isUnneeded(now) ? 'unneeded' : undefined;
     return countExcessBursts(history, BURST.mostUse * measured) < 2 ? 'load-steady' : undefined;
@@ -283,11 +282,15 @@ export class Regulator {
 
   private doBurstsOverflow(now: number): boolean {
     const { estimator, link, contenders, backoff } = this;
-    const hasFailed =
-      backoff.isWaiting(link.offered.usual.total, now) &&
-      mayHaveHiddenCrossTraffic(estimator, contenders);
+    const hasFailed = backoff.isWaiting(link.offered.usual.total, now) && this.mayTrimForOthers;
     if (hasFailed || contenders.competitors.length > 0) return false;
     return estimator.bursts.detect(link.offered.history);
+  }
+
+  /** The room that trimming makes may go to traffic that no daemon sees. */
+  private get mayTrimForOthers(): boolean {
+    const { estimator, contenders } = this;
+    return !estimator.bursts.hasHelped || mayHaveHiddenCrossTraffic(estimator, contenders);
   }
 
   private isSeparateProbeDue(now: number): boolean {

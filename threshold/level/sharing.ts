@@ -1,4 +1,5 @@
 // Max-min shares of one link between the tagged load and untagged flows. All in bit/s.
+import { highestThatFits } from '../../math/bisect.js';
 import type { LoadCurve } from '../load-curve.js';
 
 const BISECTIONS = 24;
@@ -12,13 +13,8 @@ export function takenAt(level: number, tagged: LoadCurve, claims: number[]): num
 export function waterLevel(room: number, tagged: LoadCurve, claims: number[]): number {
   if (claims.length === 0) return tagged.flowRateFor(room);
   if (takenAt(Infinity, tagged, claims) <= room) return Infinity;
-  let [low, high] = [0, Math.max(0, room)];
-  for (let step = 0; step < BISECTIONS; step++) {
-    const middle = (low + high) / 2;
-    if (takenAt(middle, tagged, claims) > room) high = middle;
-    else low = middle;
-  }
-  return high;
+  const fits = (level: number): boolean => takenAt(level, tagged, claims) <= room;
+  return highestThatFits([0, Math.max(0, room)], fits, BISECTIONS);
 }
 
 /**

@@ -14,3 +14,8 @@ export function rateOfTag(k: number, b0 = DEFAULT_B0): number {
 export function tagOfRate(bitsPerSecond: number, b0 = DEFAULT_B0): number {
   return Math.min(TAG_INFINITY, Math.round(bitsPerSecond / rateOfTag(1, b0)));
 }
+
+/** A threshold as a limit that can be compared with others: Infinity if it passes everything. */
+export function limitOfThreshold(k: number): number {
+  return k < TAG_INFINITY ? k : Infinity;
+}

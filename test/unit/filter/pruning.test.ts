@@ -51,22 +51,18 @@ it("uses a 0.2 router's ceiling for a group only while the group has one source"
 });
 
 const port = (level, heard, isSilent = false) => ({ path: [{ level }], heard, isSilent });
-const OTHER = GROUP + 1;
 
-// Each flow would have tags up to 500.
 it.each([
   ['slowest', [port(100, [GROUP, HOST]), port(300, [GROUP])], [100, 100]],
   ['slowest', [port(100, [GROUP, HOST], true), port(300, [GROUP])], [300, 100]],
   ['fastest', [port(100, [HOST]), port(300, [GROUP])], [300, 100]],
-  ['fastest', [port(100, [GROUP, HOST]), port(300, [GROUP])], [300, 300]],
-  ['fastest', [port(100, [GROUP, HOST]), port(Infinity, [GROUP], true)], [undefined, 500]],
-  ['fastest', [port(50, [HOST, OTHER]), port(100, [GROUP, OTHER]), port(300, [GROUP])], [300, 300]],
-  ['fastest', [port(100, [GROUP, HOST])], [undefined, 500], true],
+  ['fastest', [port(100, [GROUP, HOST]), port(300, [GROUP])], [300, 100]],
+  ['fastest', [port(100, [GROUP, HOST]), port(Infinity, [GROUP], true)], [undefined, 100]],
+  ['fastest', [port(100, [GROUP, HOST])], [undefined, 100], true],
 ])('follow: %s, case %#', (follow, ports, expected, hasStranger = false) => {
-  const { limits } = followedLimits(ports, {
+  const limits = followedLimits(ports, {
     follow,
     levelOf: ({ level }) => level,
-    highestTagOf: () => 500,
     hasUnknownListener: (to) => hasStranger && to === GROUP,
   });
   expect([limits.get(GROUP)?.tag, limits.get(HOST)?.tag]).toEqual(expected);

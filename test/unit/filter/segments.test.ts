@@ -87,9 +87,15 @@ it.each([
   },
 );
 
-it("does not thin one host's flows for a link that others' spared groups fill", async () => {
-  const result = await runScenario(randomSegment(1, 2, true), simulator, { seed: 1 });
-  expect(Math.min(...ratiosToTwin(result)), formatResult(result)).toBeGreaterThan(0.9);
+// A port that loses most of its packets drops unevenly, by a tenth between two runs of the twin.
+it.each([
+  ["a link that others' spared groups fill", 1, 2, true, 0.9],
+  ['the flows of overrun ports, which once took the uplink', 30, 1, true, 0.85],
+  ['the same, where they took the link between the switches', 12, 2, true, 0.85],
+  ['a neighbour whose port lets no padded probe through', 41, 2, false, 0.8],
+])("does not thin one host's flows for %s", async (_, seed, count, sharesGroups, least) => {
+  const result = await runScenario(randomSegment(seed, count, sharesGroups), simulator, { seed });
+  expect(Math.min(...ratiosToTwin(result)), formatResult(result)).toBeGreaterThan(least);
 });
 
 it.each([
