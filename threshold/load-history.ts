@@ -1,3 +1,4 @@
+import { most } from '../math/statistics.js';
 import { TAG_BINS, tagBin } from '../wire/tag/bins.js';
 import { tagOfRate } from '../wire/tag/units.js';
 import { LoadCurve } from './load-curve.js';
@@ -8,6 +9,8 @@ const KEPT_SECONDS = 6.2;
 const MEAN_SECONDS = 4;
 /** Shorter intervals are joined, so that the history has a bounded size. */
 const LEAST_SECONDS = 0.08;
+/** So many gaps within so many intervals, each under this part of the peak, make a load intermittent. */
+const GAPS = { count: 3, intervals: 20, part: 0.1 };
 
 export interface LoadInterval {
   seconds: number;
@@ -19,6 +22,16 @@ export class LoadHistory extends LoadCurve {
   /** Entry i of each is the bits offered with tags below bin i. */
   private intervals: { seconds: number; below: Float32Array }[] = [];
   private last: { at: number; bytes: Float64Array } | undefined;
+
+  /** The load has stopped and come back several times of late, as an encoder's output does. */
+  get isIntermittent(): boolean {
+    const rates = this.intervals
+      .slice(-GAPS.intervals)
+      .map(({ below, seconds }) => below[TAG_BINS] / seconds);
+    const lowRate = GAPS.part * most(rates);
+    const ends = rates.filter((rate, i) => rate > lowRate && rates[i - 1] <= lowRate);
+    return ends.length >= GAPS.count;
+  }
 
   /** The bits that would have passed in each interval at this flow rate, oldest first. */
   passedIn(flowRate: number): LoadInterval[] {

@@ -7,6 +7,8 @@ const MAX_SNAPSHOTS = 64;
 /** Shorter probe intervals share a snapshot, so that the ones kept always span a few seconds. */
 const SNAPSHOT_SECONDS = 0.045;
 const MIN_WINDOW_SECONDS = 0.45;
+/** Half a second may hold two bursts or three, so an intermittent load is averaged for longer. */
+const BURSTS_WINDOW_SECONDS = 1.95;
 /** On a slow link the window grows until this much passed in it: fewer packets are too coarse. */
 const WINDOW_BYTES = 100_000;
 const USUAL_SECONDS = 1;
@@ -52,7 +54,8 @@ export class OfferedLoad extends LoadCurve {
       this.snapshots = [last];
     const totalBefore = this.total;
     const passedBytesPerSecond = this.passedAt(flowRate) / 8;
-    const window = Math.max(MIN_WINDOW_SECONDS, WINDOW_BYTES / (passedBytesPerSecond || Infinity));
+    const leastSeconds = this.history.isIntermittent ? BURSTS_WINDOW_SECONDS : MIN_WINDOW_SECONDS;
+    const window = Math.max(leastSeconds, WINDOW_BYTES / (passedBytesPerSecond || Infinity));
     const start = this.snapshots.findLast(({ at }) => now - at >= window) ?? this.snapshots.at(0);
     if (start && now > start.at) {
       const perByte = 8 / (now - start.at);

@@ -1,7 +1,7 @@
 import { least, mean, sum } from '../../math/statistics.js';
 import type { LoadHistory } from '../load-history.js';
-import { countExcessBursts, type BurstLimits } from './bursts.js';
-import { BURST, PROBE, QUEUE, READING } from './constants.js';
+import { hasExcessBursts, type BurstLimits } from './bursts.js';
+import { BURST, LOSS, PROBE, QUEUE, READING } from './constants.js';
 import { servedRate, type Reading } from './readings.js';
 
 /** What one reading shows of a link that may have idled during it. Rates are in bit/s. */
@@ -11,6 +11,8 @@ interface BurstReading {
   /** The capacity is at least this much, and at most that much. */
   lowerBound: number;
   upperBound: number;
+  packets: number;
+  missingPackets: number;
   waitSeconds: number;
   queuedBits: number;
   /** Packets were dropped beside a long queue, and so not at random. */
@@ -41,6 +43,18 @@ export class BurstOverflow {
     return { capacity: this.assumed, roomSeconds: this.roomSeconds, standingSeconds };
   }
 
+  /** Whether much was lost in the last second. */
+  get losesMuch(): boolean {
+    const recent = latest(this.readings, BURST.gapSeconds / 2);
+    const total = (of: (one: BurstReading) => number): number => sum(recent.map(of));
+    return total((one) => one.missingPackets) > LOSS.heavy * total((one) => one.packets);
+  }
+
+  /** A burst that fills the queue may have left it before the next reading. */
+  get hasShortQueue(): boolean {
+    return this.fullRoomSeconds < BURST.shortQueueSeconds;
+  }
+
   add(reading: Reading): void {
     const { seconds, queueSeconds, packetBits, areDropsSeen, missingPackets } = reading;
     const rate = servedRate(reading);
@@ -57,6 +71,8 @@ export class BurstOverflow {
       // An idle shaper saves up a burst, which is no part of its rate.
       lowerBound: bitsBefore > 0 && rate > 0 ? rate - rateError : 0,
       upperBound: rate > 0 ? (rate + rateError) / this.busyPart(reading, bitsBefore) : Infinity,
+      packets: reading.packets,
+      missingPackets,
       waitSeconds: queueSeconds,
       queuedBits,
       hasOverflowed:
@@ -74,7 +90,7 @@ export class BurstOverflow {
     // Beside traffic that nobody sees, no one rate would explain all the readings.
     if (!(capacity > 0) || lower > (1 + READING.agreement) * upper) return false;
     if (history.average().total < (1 + READING.agreement) * upper) return false;
-    if (countExcessBursts(history, capacity) < BURST.count) return false;
+    if (!hasExcessBursts(history, capacity, BURST.count)) return false;
 
     this.measured = this.assumed = capacity;
     this.roomSeconds = this.fullRoomSeconds = (BURST.bufferPart * this.bufferBits) / capacity;

@@ -38,15 +38,16 @@ export function hasRecurringBursts(history: LoadHistory, level: number, capacity
 }
 
 /**
- * How many bursts the traffic that does not fit the link has had of late. A steady flood has none,
+ * Whether the traffic that does not fit the link has come in so many bursts. A steady flood has none,
  * and the bursts beside it are another flow's, which a lower level would only cut.
  */
-export function countExcessBursts(history: LoadHistory, capacity: number): number {
+export function hasExcessBursts(history: LoadHistory, capacity: number, count: number): boolean {
+  if (history.isIntermittent) return true;
   const passed = history.passedIn(history.average().flowRateFor(capacity));
   const excess = history
     .passedIn(Infinity)
     .map(({ bits, seconds }, i) => ({ bits: bits - passed[i].bits, seconds }));
-  return countBursts(excess, capacity);
+  return countBursts(excess, capacity) >= count;
 }
 
 export interface BurstLimits {

@@ -218,6 +218,10 @@ export const BURST = {
   gapSeconds: 2.2,
   /** Ratio a second by which the capacity is raised, while no queue is long enough to show it. */
   searchGrowth: 0.15,
+  /** Seconds. A queue that holds less can fill and drain again between two readings. */
+  shortQueueSeconds: 0.15,
+  /** Seconds into an interval at which its extra reading is taken, each in turn. */
+  lookOffsets: [0.02, 0.05, 0.035, 0.075, 0.03, 0.065, 0.045],
   /** Factor on the room for bursts, each time that one still overflows. */
   shrinkFactor: 0.75,
   /** Seconds without an overflow, after which that room grows again. */

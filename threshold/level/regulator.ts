@@ -4,7 +4,7 @@ import { RenoShare } from '../paper/reno-share.js';
 import { reportOf, type Limit, type LinkReport } from '../report.js';
 import type { LinkView, Signals } from '../strategy.js';
 import { allocate, yieldingLevel, type Contenders } from './allocator.js';
-import { countExcessBursts, levelForBursts } from './bursts.js';
+import { hasExcessBursts, levelForBursts } from './bursts.js';
 import { Competitors } from './competitors.js';
 import { BACKOFF, BURST, ONSET, PROBE, READING } from './constants.js';
 import { DrainProbe } from './drain-probe.js';
@@ -91,6 +91,14 @@ export class Regulator {
     return (
       state === 'open' && suffers && backoff.isWaiting(this.link.offered.usual.total, last.reading)
     );
+  }
+
+  /** Senders that pause between bursts lose much, and the readings may not show the queue fill. */
+  get missesBursts(): boolean {
+    const { state, estimator, link } = this;
+    if (!link.offered.history.isIntermittent) return false;
+    if (state === 'trimming') return estimator.bursts.hasShortQueue;
+    return state === 'open' && estimator.bursts.losesMuch;
   }
 
   get hasSeparateQueue(): boolean {
@@ -277,7 +285,7 @@ export class Regulator {
     if (hasSlowed && this.mayTrimForOthers) return 'giving-way';
     if (hasSlowed || this.contenders.competitors.length > 0) return 'load-steady';
     if (!isCutting) return episode.isUnneeded(now) ? 'unneeded' : undefined;
-    return countExcessBursts(history, BURST.mostUse * measured) < 2 ? 'load-steady' : undefined;
+    return hasExcessBursts(history, BURST.mostUse * measured, 2) ? undefined : 'load-steady';
   }
 
   private doBurstsOverflow(now: number): boolean {

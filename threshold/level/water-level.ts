@@ -11,6 +11,7 @@ import {
   type Signals,
   type Strategy,
 } from '../strategy.js';
+import { CloserLook } from './closer-look.js';
 import { BURST, CAPACITY, PAUSE, PROBE } from './constants.js';
 import { lowestLevel } from './guarantees.js';
 import { PathReader } from './path-reader.js';
@@ -29,6 +30,7 @@ export class WaterLevel implements Strategy {
   private readonly own: Regulator;
   private readonly far: Regulator;
   private readonly pause = new SilencePause();
+  private readonly look = new CloserLook();
   private level = Infinity;
   /** Stands in for the neighbour's count of competitors, which the first release does not make. */
   private untagged: Competition | undefined;
@@ -58,7 +60,7 @@ export class WaterLevel implements Strategy {
   }
 
   get extraTickSeconds(): number | undefined {
-    return this.pause.extraTickSeconds;
+    return this.pause.extraTickSeconds ?? this.look.extraTickSeconds;
   }
 
   get report(): LinkReport {
@@ -123,6 +125,7 @@ export class WaterLevel implements Strategy {
     }
     own.expire(CAPACITY.staleSeconds, now);
     this.listen(neighbor, lateness !== undefined, now);
+    this.look.tick(own.missesBursts || far.missesBursts);
     this.steer();
   }
 

@@ -8,13 +8,14 @@ const LAYERS = [
   { rate: '1047kbit', send: '910kbit' },
   { rate: '2900kbit', send: '2520kbit' },
 ];
-const SETTLED_SAMPLES = 4 * 5;
 const KEY_FRAMES = { frames: 25, key_frames: { every: 25, size: 10 } };
+/** The room for bursts is found in steps there, each after an overflow. */
+const SHORT_QUEUE = { queue: '100ms', seconds: 20, settleSeconds: 8 };
 
 const runLayers = (shape, keys) =>
   runLink(
     link([{ name: 'video', layers: LAYERS, ...shape }], {
-      ...{ mbit: 2, queue: '250ms', seconds: 17 },
+      ...{ mbit: 2, queue: '250ms', seconds: 17, settleSeconds: 5 },
       ...keys,
     }),
     'filter',
@@ -31,14 +32,16 @@ it.for([
   ['key frames, on a link of a fifth of their rate', 1, KEY_FRAMES, { mbit: 0.7, queue: '1s' }],
   ['three bursts a second, beyond a switch', 2, { frames: 3 }, { at: 'switch' }],
   ['three bursts a second, in a queue of 500 ms', 2, { frames: 3 }, { queue: '500ms' }],
+  ['bursts that keep step with the readings, in a queue of 100 ms', 1, { frames: 5 }, SHORT_QUEUE],
+  ['eight bursts a second, in a queue of 100 ms', 2, { frames: 8 }, SHORT_QUEUE],
+  ['five bursts a second, in a queue of 1 s', 2, { frames: 5 }, { mbit: 3, queue: '1s' }],
 ] as const)('with %s, %i of three layers arrive whole', async ([, whole, shape, keys = {}]) => {
-  const { trace } = await runLayers(shape, keys);
-  expect(sum(bottleneckOf(trace).droppedPackets.slice(SETTLED_SAMPLES))).toBe(0);
+  const { trace, variant } = await runLayers(shape, keys);
+  const settled = variant.settleSeconds / variant.sampleSeconds;
+  expect(sum(bottleneckOf(trace).droppedPackets.slice(settled))).toBe(0);
   trace.receivers[0].deliveredByLayer.slice(0, whole).forEach((rates, layer) => {
     const sent = 1000 * parseFloat(LAYERS[layer].send);
-    expect(mean(rates.slice(SETTLED_SAMPLES, SETTLED_SAMPLES + 4 * 10)) / sent).toBeGreaterThan(
-      0.98,
-    );
+    expect(mean(rates.slice(settled, settled + 4 * 10)) / sent).toBeGreaterThan(0.98);
   });
 });
 
@@ -52,4 +55,19 @@ it.for([
   const run = await runLayers(shape, { at, queue: '200kB', changes, seconds: 26 });
   expect(lossOf(run, 'video', 5)).toBeGreaterThan(0.05);
   expect(lossOf(run, 'video', 19)).toBeLessThan(0.001);
+});
+
+it.for([
+  ['50ms', KEY_FRAMES],
+  ['250ms', KEY_FRAMES],
+  ['250ms', { frames: 5 }],
+] as const)('in %s, does not hand the room of %j to a hidden flood', async ([queue, shape]) => {
+  const hidden = { from: 'cross', to: 'other', tagging: 'none', unicast: true };
+  const flows = [
+    { name: 'video', rate: '8mbit', ...shape },
+    { name: 'flood', rate: '8mbit', ...hidden },
+  ];
+  const shared = link(flows, { at: 'switch', mbit: 7, queue, seconds: 24, settleSeconds: 8 });
+  const rateWith = async (variant) => (await runLink(shared, variant)).receivers[0].bitsPerSecond;
+  expect((await rateWith('filter')) / (await rateWith('fifo'))).toBeGreaterThan(0.88);
 });
