@@ -92,6 +92,7 @@ export class ViewerDemand {
 
   onProbe(probe: RateProbeResult, now: number): void {
     const next = this.wanted + 1;
+    if (probe.wasFiltered) this.limit.onFilterSeen(now);
     if (!this.lacksNext) return;
     if (!this.room.onProbe(probe, next, this.limit.rendition === NO_LIMIT, now)) return;
     this.limit.allow(next);

@@ -40,7 +40,9 @@ export class PathLimit {
   private arrivals = 0;
   private failedTrials = 0;
   private nextTrialAt = Infinity;
+  /** When a filter last thinned the stream, and when it last showed itself at all. */
   private filteredAt = -Infinity;
+  private filterSeenAt = -Infinity;
 
   constructor(private readonly ladder: AnnouncedLadder) {}
 
@@ -59,10 +61,15 @@ export class PathLimit {
     this.rendition = Math.max(this.rendition, rendition);
   }
 
+  /** A filter has cut a probe. */
+  onFilterSeen(now: number): void {
+    this.filterSeenAt = now;
+  }
+
   onReading(reading: PathReading, rttSeconds: number, now: number): void {
     // The losses of the overload that woke a filter say nothing about the path behind it.
     if (reading.hasThreshold && !this.isFiltered(now)) this.lossEvents = 0;
-    if (reading.hasThreshold) this.filteredAt = now;
+    if (reading.hasThreshold) this.filteredAt = this.filterSeenAt = now;
     if (now >= this.nextTrialAt) {
       this.rendition = NO_LIMIT;
       this.nextTrialAt = Infinity;
@@ -85,7 +92,7 @@ export class PathLimit {
   }
 
   private hasFilter(now: number): boolean {
-    return now < this.filteredAt + FILTER_MEMORY.trustedSeconds;
+    return now < this.filterSeenAt + FILTER_MEMORY.trustedSeconds;
   }
 
   private isCongested(reading: PathReading, rttSeconds: number, now: number): boolean {

@@ -1,3 +1,4 @@
+import { least, most } from '../../math/statistics.js';
 import type { ViewerReport } from '../../wire/video/packets.js';
 import type { AnnouncedLadder } from './ladder.js';
 import type { PathReading } from './path-meter.js';
@@ -18,6 +19,13 @@ const RETRY = { firstSeconds: 3, maxSeconds: 60 };
 const SUCCESS_SECONDS = 8;
 /** The link is shared with others when it has had a queue for this part of the last few seconds. */
 const SHARED = { ratio: 0.6, seconds: 2 };
+/**
+ * A short queue may be too slight to show. But a link that is the stream's alone cuts every probe to
+ * one rate, so it is shared too if the last few were cut to rates that differ by this factor.
+ */
+const UNEVEN = { probes: 4, factor: 1.2 };
+/** Where a full probe gets less than this factor over the present rate, the queue is the stream's own. */
+const GAIN_FACTOR = 1.25;
 
 /**
  * Finds out when a better rendition would fit, while it is not being sent. The viewer asks for a
@@ -35,6 +43,8 @@ export class RoomFinder {
   private wasFiltered = false;
   private isQuiet = true;
   private queuedRatio = 0;
+  /** What the latest probes carried, of those that met a full link. */
+  private cutRates: number[] = [];
   private retryAt = 0;
   private retrySeconds = RETRY.firstSeconds;
   private attempt: { at: number; sawRoom: boolean } | undefined;
@@ -47,7 +57,10 @@ export class RoomFinder {
   }
 
   private get isShared(): boolean {
-    return this.queuedRatio > SHARED.ratio;
+    const { queuedRatio, cutRates } = this;
+    const isUneven =
+      cutRates.length === UNEVEN.probes && most(cutRates) > UNEVEN.factor * least(cutRates);
+    return queuedRatio > SHARED.ratio || isUneven;
   }
 
   onReading({ isQuiet, seconds }: PathReading, now: number): void {
@@ -94,6 +107,8 @@ export class RoomFinder {
     this.probedAt = now;
     this.wasFiltered = wasFiltered;
     this.needsFullProbe = false;
+    if (!wasFiltered && carriedRate < PASSED_RATIO * sendingRate)
+      this.cutRates = [...this.cutRates, carriedRate].slice(-UNEVEN.probes);
     if (sendingRate < neededRate) {
       this.needsFullProbe = carriedRate >= PASSED_RATIO * sendingRate;
       if (!this.needsFullProbe) this.smallRate = SMALL_PROBE_FACTOR * carriedRate;
@@ -101,7 +116,8 @@ export class RoomFinder {
     }
     const mayRetry = this.mayRetry(now);
     const sawRoom = carriedRate >= neededRate && (this.stretch <= PROBE.maxStretch || mayRetry);
-    if (sawRoom || (mayPush && this.isShared && mayRetry && !wasFiltered)) {
+    const mayGain = !wasFiltered && carriedRate > GAIN_FACTOR * this.ladder.lastingRate(next - 1);
+    if (sawRoom || (mayPush && this.isShared && mayRetry && mayGain)) {
       this.attempt = { at: now, sawRoom };
       return true;
     }

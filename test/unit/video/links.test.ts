@@ -5,8 +5,8 @@ import { mean } from '../../../math/statistics.js';
 import { parseScenario } from '../../../scenario/format/load.js';
 import { Simulation } from '../../../sim/simulation.js';
 
-function simulate(text) {
-  const simulation = new Simulation(parseScenario(text, 'test.yaml').variants[0], 1);
+function simulate(text, seed = 1) {
+  const simulation = new Simulation(parseScenario(text, 'test.yaml').variants[0], seed);
   simulation.advance();
   const { flows, receivers } = simulation.trace;
   const at = (node, flow = 'video') => receivers.find((r) => r.node === node && r.flow === flow);
@@ -34,6 +34,16 @@ const FILTER = 'queue: 100ms, filter: tcp-friendly';
 test.each([11, 12, 19, 20])('random link %i meets every target', (seed) => {
   const each = randomCase(seed);
   expect(missesOf(judge(each, simulate(scenarioOf(each)).at('slow').rendition))).toEqual([]);
+});
+
+test.each([
+  ['a queue too short to show that a flood shares it', 116],
+  ['a filter that has shown itself only to probes', 48],
+  ['a link that the stream alone nearly fills', 96],
+])('keeps to the owed rendition with %s', (_, seed) => {
+  const each = randomCase(seed);
+  const { owedRatio } = judge(each, simulate(scenarioOf(each), seed).at('slow').rendition);
+  expect(owedRatio).toBeGreaterThan(0.9);
 });
 
 test('behind a filter, a slow viewer costs a fast one nothing', () => {
