@@ -100,6 +100,15 @@ export async function harmWithoutCuts(
   return compare(await outcomeOf({ ...link, filter }, 'filter', seed), twin);
 }
 
+/** The harm that chance alone does: that of a second run with no filter, on another seed. */
+export async function harmByChance(
+  link: LinkCase,
+  twin: LinkOutcome,
+  seed: number,
+): Promise<Judgement> {
+  return compare(await outcomeOf(link, 'fifo', seed + 1), twin);
+}
+
 function keepsDraining(
   link: LinkCase,
   run: Run,

@@ -2,11 +2,13 @@ import { least, median, most } from '../../math/statistics.js';
 import type { Row } from '../benchmark.js';
 import { generateLink } from './generate.js';
 import type { LinkCase } from './link-case.js';
-import { harmWithoutCuts, judge, type Judgement } from './promise.js';
+import { harmByChance, harmWithoutCuts, judge, type Judgement } from './promise.js';
 
 export interface JudgedLink extends Judgement {
   seed: number;
   link: LinkCase;
+  /** A second run with no filter, judged as if it had one. */
+  secondTwin: Judgement;
   /** For a link that was harmed: it also is when the filter drops nothing. */
   isHarmedWithoutCuts?: boolean;
 }
@@ -34,7 +36,9 @@ export const dropsNeedlessly = ({ needlessLoss = 0 }: Judgement): boolean => nee
 
 export async function judgeSeed(seed: number): Promise<JudgedLink> {
   const link = generateLink(seed);
-  const judged = { seed, link, ...(await judge(link, seed)) };
+  const judgement = await judge(link, seed);
+  const secondTwin = await harmByChance(link, judgement.twin, seed);
+  const judged = { seed, link, secondTwin, ...judgement };
   if (!isHarmed(judged)) return judged;
   return {
     ...judged,
@@ -80,16 +84,36 @@ function harmRows(cases: JudgedLink[]): Row[] {
       value: cases.filter((one) => one.isHarmedWithoutCuts).length,
       unit: 'links',
     },
+    {
+      what: 'a second twin: links within one point',
+      value: kept(({ secondTwin }) => secondTwin.harm <= 0.01),
+      unit: '%',
+    },
+    {
+      what: 'a second twin: links within one point and chance',
+      value: kept(({ secondTwin }) => !isHarmed(secondTwin)),
+      unit: '%',
+    },
+    {
+      what: "a second twin: its loss less the first's, worst",
+      value: 100 * most(cases.map(({ secondTwin }) => secondTwin.harm)),
+      unit: 'points',
+    },
     ...byKind,
   ];
 }
 
 function needlessRows(cases: JudgedLink[]): Row[] {
   const sound = cases.flatMap(({ needlessLoss }) => needlessLoss ?? []);
+  // A twin may lose nothing by luck, on a link that loses a little at random.
+  const lossless = cases.flatMap(({ link, needlessLoss = 0 }) =>
+    link.lossPercent ? [] : needlessLoss,
+  );
   const seeds = cases.filter(dropsNeedlessly).map(({ seed }) => seed);
   return [
     { what: 'twins that lose nothing and keep draining', value: sound.length, unit: 'links' },
     { what: 'lost there with the filter, worst', value: 100 * most(sound), unit: '%', atMost: 0.1 },
+    { what: 'the same, where the link has no random loss', value: 100 * most(lossless), unit: '%' },
     {
       what: `lost 0.1% or more: ${seeds.join(' ')}`,
       value: seeds.length,
