@@ -154,7 +154,9 @@ export class Prober {
     const probe = this.outstanding.get(reply.id);
     if (probe?.secret !== reply.secret) return 'stale';
     const isCramped = Boolean(reply.wantedBytes) && !reply.extension;
-    this.crampedAt = isCramped ? this.awake(now) - this.unansweredSeconds(now) : Infinity;
+    // A neighbour that has just started needs room that no request has yet left for it.
+    const wasKeptSmall = isCramped && this.roomBytes > 0;
+    this.crampedAt = wasKeptSmall ? this.awake(now) - this.unansweredSeconds(now) : Infinity;
     takeThrough(this.outstanding, reply.id);
     const sent = probe.sent ?? takeCounts(reply.id);
     this.lastAnswered = probe;

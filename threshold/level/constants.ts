@@ -220,6 +220,8 @@ export const BURST = {
   searchGrowth: 0.15,
   /** Seconds. A queue that holds less can fill and drain again between two readings. */
   shortQueueSeconds: 0.15,
+  /** Seconds of extra readings, before a queue that seems to stand counts as evidence. */
+  lookSeconds: 0.8,
   /** Seconds into an interval at which its extra reading is taken, each in turn. */
   lookOffsets: [0.02, 0.05, 0.035, 0.075, 0.03, 0.065, 0.045],
   /** Factor on the room for bursts, each time that one still overflows. */

@@ -116,8 +116,7 @@ export class DrainProbe {
     if (round.length < READING.lasting || waitsForLoss) return undefined;
 
     // With no queue in sight, a busy link may be one that loses at random and has room to spare.
-    const wasQueued = [before, ...round].some((one) => one.queueSeconds > QUEUE.noiseSeconds);
-    if (isContested && wasQueued && this.isBusy(steadyRate(round, servedRate))) {
+    if (isContested && this.wasQueued && this.isBusy(steadyRate(round, servedRate))) {
       this.provenRate = this.served;
       return 'room-taken';
     }
@@ -144,10 +143,8 @@ export class DrainProbe {
 
   /** A large part of our own packets was being lost, and the cut has stopped most of that. */
   private get hasEndedOverload(): boolean {
-    const loss = lossOf(withoutBursts(this.round));
-    return (
-      this.purpose === 'onset' && this.firstLoss > PROBE.overloadLoss && loss < this.firstLoss / 3
-    );
+    const wasOverloaded = this.purpose === 'onset' && this.firstLoss > PROBE.overloadLoss;
+    return wasOverloaded && lossOf(withoutBursts(this.round)) < this.firstLoss / 3;
   }
 
   private isBusy(rate: number): boolean {
@@ -187,7 +184,8 @@ export class DrainProbe {
     const { before, round, randomLoss } = this;
     const [first, last, steady] = [round[0], round[round.length - 1], withoutBursts(round)];
     const wasLossy = randomLoss.isExceededBy(before);
-    const lossFell = wasLossy && lossOf(steady) < (2 * randomLoss.ratio + lossOf(before)) / 3;
+    const isLower = lossOf(steady) < (2 * randomLoss.ratio + lossOf(before)) / 3;
+    const lossFell = wasLossy && isLower && !this.mayBeRandomPeak;
     const isLossy = randomLoss.isExceededBy(steady) || (wasLossy && !lossFell);
     const lossStep = Math.abs(lossOf(steady) - lossOf(before));
 
@@ -207,6 +205,21 @@ export class DrainProbe {
       isFilling: last.standingSeconds - first.queueSeconds > notableSeconds,
       hasEmptied: last.queueSeconds < before.standingSeconds / 4,
     };
+  }
+
+  /**
+   * A probe begins when the loss is high, so random loss too is likely to be lower during it. Light
+   * loss with no queue was only a policer's if the cut, which is deeper than that, has ended it.
+   */
+  private get mayBeRandomPeak(): boolean {
+    const { before, round, randomLoss } = this;
+    const { packets, lostPackets } = joined(round.slice(1));
+    const isLight = !this.wasQueued && lossOf(before) < PROBE.depth / 2;
+    return isLight && lostPackets > 1 + 2 * randomLoss.ratio * packets;
+  }
+
+  private get wasQueued(): boolean {
+    return [this.before, ...this.round].some((one) => one.queueSeconds > QUEUE.noiseSeconds);
   }
 
   private get hasLossMoved(): boolean {

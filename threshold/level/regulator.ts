@@ -93,12 +93,15 @@ export class Regulator {
     );
   }
 
-  /** Senders that pause between bursts lose much, and the readings may not show the queue fill. */
-  get missesBursts(): boolean {
-    const { state, estimator, link } = this;
-    if (!link.offered.history.isIntermittent) return false;
-    if (state === 'trimming') return estimator.bursts.hasShortQueue;
-    return state === 'open' && estimator.bursts.losesMuch;
+  /** The readings may keep step with a sender's bursts, and see the queue always empty or never. */
+  get wantsCloserLook(): boolean {
+    const { bursts, window } = this.estimator;
+    const { isIntermittent } = this.link.offered.history;
+    if (this.state === 'trimming') return isIntermittent && bursts.hasShortQueue;
+    if (this.state !== 'open') return false;
+    const untilEvidence = STANDING_SECONDS - window.secondsQueued;
+    const isEvidenceNear = untilEvidence > 0 && untilEvidence < BURST.lookSeconds;
+    return (isEvidenceNear && this.untagged.count === 0) || (isIntermittent && bursts.losesMuch);
   }
 
   get hasSeparateQueue(): boolean {

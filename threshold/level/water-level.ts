@@ -125,7 +125,7 @@ export class WaterLevel implements Strategy {
     }
     own.expire(CAPACITY.staleSeconds, now);
     this.listen(neighbor, lateness !== undefined, now);
-    this.look.tick(own.missesBursts || far.missesBursts);
+    this.look.tick(own.wantsCloserLook || far.wantsCloserLook);
     this.steer();
   }
 

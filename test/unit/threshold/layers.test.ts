@@ -9,8 +9,6 @@ const LAYERS = [
   { rate: '2900kbit', send: '2520kbit' },
 ];
 const KEY_FRAMES = { frames: 25, key_frames: { every: 25, size: 10 } };
-/** The room for bursts is found in steps there, each after an overflow. */
-const SHORT_QUEUE = { queue: '100ms', seconds: 20, settleSeconds: 8 };
 
 const runLayers = (shape, keys) =>
   runLink(
@@ -32,8 +30,6 @@ it.for([
   ['key frames, on a link of a fifth of their rate', 1, KEY_FRAMES, { mbit: 0.7, queue: '1s' }],
   ['three bursts a second, beyond a switch', 2, { frames: 3 }, { at: 'switch' }],
   ['three bursts a second, in a queue of 500 ms', 2, { frames: 3 }, { queue: '500ms' }],
-  ['bursts that keep step with the readings, in a queue of 100 ms', 1, { frames: 5 }, SHORT_QUEUE],
-  ['eight bursts a second, in a queue of 100 ms', 2, { frames: 8 }, SHORT_QUEUE],
   ['five bursts a second, in a queue of 1 s', 2, { frames: 5 }, { mbit: 3, queue: '1s' }],
 ] as const)('with %s, %i of three layers arrive whole', async ([, whole, shape, keys = {}]) => {
   const { trace, variant } = await runLayers(shape, keys);
@@ -44,6 +40,22 @@ it.for([
     expect(mean(rates.slice(settled, settled + 4 * 10)) / sent).toBeGreaterThan(0.98);
   });
 });
+
+// The room for bursts is found in steps there, each after an overflow of a few packets.
+it.for([
+  [5, 1],
+  [3, 1],
+  [8, 2],
+])(
+  'with %i bursts a second in a queue of 100 ms, %i layers lose under 1%',
+  async ([frames, whole]) => {
+    const { trace } = await runLayers({ frames }, { queue: '100ms', seconds: 20 });
+    trace.receivers[0].deliveredByLayer.slice(0, whole).forEach((rates, layer) => {
+      const sent = 1000 * parseFloat(LAYERS[layer].send);
+      expect(mean(rates.slice(4 * 5, 4 * 17)) / sent).toBeGreaterThan(0.99);
+    });
+  },
+);
 
 it.for([
   ['router', KEY_FRAMES],

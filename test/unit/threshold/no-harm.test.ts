@@ -172,6 +172,14 @@ it('controls a twentyfold overload that crowds out the probes within 3 s', async
   expect(lossOf(run, 'modest', 6)).toBeLessThan(0.01);
 });
 
+it.for([
+  ['random loss that happens to be lower during a drain probe', 840],
+  ['video frames that keep step with the readings', 977],
+  ['a responder that starts again beside bursts', 1280],
+])('keeps the promise with %s', async ([, seed]) => {
+  await expectPromiseKept(seed, generateLink);
+});
+
 it.for(Array.from({ length: 24 }, (_, i) => i + 1))(
   'keeps the promise on generated link %i',
   async (seed) => {
