@@ -101,7 +101,8 @@ export class Regulator {
     if (this.state !== 'open') return false;
     const untilEvidence = STANDING_SECONDS - window.secondsQueued;
     const isEvidenceNear = untilEvidence > 0 && untilEvidence < BURST.lookSeconds;
-    return (isEvidenceNear && this.untagged.count === 0) || (isIntermittent && bursts.losesMuch);
+    const isInDoubt = isEvidenceNear && !window.overflowedLately && this.untagged.count === 0;
+    return isInDoubt || (isIntermittent && bursts.losesMuch);
   }
 
   get hasSeparateQueue(): boolean {
