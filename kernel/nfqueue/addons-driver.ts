@@ -11,6 +11,7 @@ import {
   queueRefusal,
   RAW_SEND_BUFFER_BYTES,
   type Driver,
+  type OnSendError,
   type PacketQueue,
   type QueueHandler,
   type QueueOptions,
@@ -80,7 +81,10 @@ class AddonQueue implements PacketQueue {
     this.overruns += (info.id - this.lastId - 1) >>> 0;
     this.lastId = info.id;
     try {
-      return this.handler?.onPacket(payload, 0, payload.length, info.outdev, info.nfmark) ?? true;
+      return (
+        this.handler?.onPacket(payload, 0, payload.length, info.outdev, info.nfmark, info.id) ??
+        true
+      );
     } catch (error) {
       this.options.onError(error);
       return true;
@@ -90,11 +94,12 @@ class AddonQueue implements PacketQueue {
 
 class AddonSender implements RawSender {
   readonly buffer = Buffer.alloc(IP_MAX_PACKET_BYTES);
+  ticket = 0;
   private readonly socket: RawSocket;
   private current = ANY_ROUTE;
 
   constructor(
-    private readonly onError: (error: unknown) => void,
+    private readonly onError: OnSendError,
     private readonly family: Family,
   ) {
     const addon = load('raw-socket') as RawSocketAddon;
@@ -131,7 +136,7 @@ class AddonSender implements RawSender {
     try {
       this.socket.wrap.send(this.buffer, 0, bytes, to, () => {});
     } catch (error) {
-      this.onError(error);
+      this.onError(error, this.ticket);
     }
   }
 

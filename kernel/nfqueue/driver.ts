@@ -3,9 +3,19 @@ import type { PacketWriter } from '../../wire/tag/retag.js';
 
 export interface QueueHandler {
   /** True to let the packet at `start..end` go on. `outIndex` is its egress interface. */
-  onPacket(packet: Buffer, start: number, end: number, outIndex: number, mark: number): boolean;
-  /** For a handler that sends packets itself: called before any later packet is let go on. */
-  flush?(): void;
+  onPacket(
+    packet: Buffer,
+    start: number,
+    end: number,
+    outIndex: number,
+    mark: number,
+    id: number,
+  ): boolean;
+  /**
+   * For a handler that sends packets itself: called before any verdict takes effect. It returns the
+   * ids of the packets that are to go on after all.
+   */
+  flush?(): readonly number[];
 }
 
 export interface QueueOptions {
@@ -38,16 +48,20 @@ export const ANY_ROUTE: Route = { outIndex: 0, ownSource: false, mark: 0, loop: 
 
 /** Sends whole IP packets of one family. The route holds for the packets written next. */
 export interface RawSender extends PacketWriter {
+  /** Given back with the error, if one of the packets written next is refused. */
+  ticket: number;
   route(route: Route): void;
   flush(): void;
   close(): void;
 }
 
+export type OnSendError = (error: unknown, ticket: number) => void;
+
 export interface Driver {
   /** Larger packets must not be queued. */
   readonly maxQueuedBytes?: number;
   openQueue(options: QueueOptions, handler: QueueHandler): PacketQueue;
-  openSender(onError: (error: unknown) => void, family: Family): RawSender;
+  openSender(onError: OnSendError, family: Family): RawSender;
 }
 
 export const IPPROTO_RAW = 255;

@@ -7,7 +7,7 @@ import { align4, attribute, Netlink, NETLINK_NETFILTER, NLM_F } from '../netlink
 import { guardQueue } from './queue-guard.js';
 import { growBuffer, setOption } from '../sockets/socket.js';
 
-const NFQNL_MSG = { PACKET: 0x300, CONFIG: 0x302, VERDICT_BATCH: 0x303 } as const;
+const NFQNL_MSG = { PACKET: 0x300, VERDICT: 0x301, CONFIG: 0x302, VERDICT_BATCH: 0x303 } as const;
 const NFQA = { PACKET_HDR: 1, VERDICT_HDR: 2, MARK: 3, IFINDEX_OUTDEV: 6, PAYLOAD: 10 } as const;
 const NFQA_CFG = { CMD: 1, PARAMS: 2, QUEUE_MAXLEN: 3, MASK: 4, FLAGS: 5 } as const;
 const NFQNL_CFG_CMD = { BIND: 1, UNBIND: 2 } as const;
@@ -81,13 +81,7 @@ export class NfQueue implements PacketQueue {
    * still send them if it wakes, so its originals are dropped.
    */
   private releaseAll(): Buffer {
-    const messages = [0, 2 ** 31, 0].map((id) => {
-      const message = Buffer.from(this.verdicts.subarray(0, VERDICT_BYTES));
-      message.writeUInt32BE(this.handler.flush ? 0 : 1, VERDICT_BYTES - 8);
-      message.writeUInt32BE(id, VERDICT_BYTES - 4);
-      return message;
-    });
-    return Buffer.concat(messages);
+    return Buffer.concat([0, 2 ** 31, 0].map((id) => this.verdictOf(id, !this.handler.flush)));
   }
 
   private configure(nfgenmsg: Buffer): void {
@@ -137,7 +131,14 @@ export class NfQueue implements PacketQueue {
       else if (type === NFQA.MARK) mark = read32(data, at + 4);
       else if (type === NFQA.PAYLOAD) {
         try {
-          accept = this.handler.onPacket(data, at + 4, Math.min(end, at + length), outIndex, mark);
+          accept = this.handler.onPacket(
+            data,
+            at + 4,
+            Math.min(end, at + length),
+            outIndex,
+            mark,
+            id,
+          );
         } catch (error) {
           this.options.onError(error);
         }
@@ -158,9 +159,23 @@ export class NfQueue implements PacketQueue {
     this.verdicts.writeUInt32BE(id, this.verdictBytes - 4);
   }
 
+  /** A later batch verdict passes over a packet that has left the queue. */
+  private acceptAlone(id: number): void {
+    const message = this.verdictOf(id, true);
+    message.writeUInt16LE(NFQNL_MSG.VERDICT, 4);
+    libc.sendto(this.netlink.fd, message, VERDICT_BYTES, 0, null, 0);
+  }
+
+  private verdictOf(id: number, accept: boolean): Buffer {
+    const message = Buffer.from(this.verdicts.subarray(0, VERDICT_BYTES));
+    message.writeUInt32BE(Number(accept), VERDICT_BYTES - 8);
+    message.writeUInt32BE(id, VERDICT_BYTES - 4);
+    return message;
+  }
+
   private sendVerdicts(): void {
     if (this.verdictBytes === 0) return;
-    this.handler.flush?.();
+    for (const id of this.handler.flush?.() ?? []) this.acceptAlone(id);
     libc.sendto(this.netlink.fd, this.verdicts, this.verdictBytes, 0, null, 0);
     this.verdictBytes = 0;
   }

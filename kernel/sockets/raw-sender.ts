@@ -9,6 +9,7 @@ import {
   RAW_OPTIONS,
   RAW_SEND_BUFFER_BYTES,
   SO_BINDTOIFINDEX,
+  type OnSendError,
   type RawSender,
   type Route,
 } from '../nfqueue/driver.js';
@@ -57,13 +58,15 @@ const KINDS = {
 /** Each batch has one route. */
 export class BatchedRawSender implements RawSender {
   readonly buffer: Buffer;
+  ticket = 0;
+  private readonly tickets = new Uint32Array(BATCH);
   private readonly fd: number;
   private readonly batch: MessageBatch;
   private count = 0;
   private current = ANY_ROUTE;
 
   constructor(
-    private readonly onError: (error: unknown) => void,
+    private readonly onError: OnSendError,
     private readonly family: Family = 'ipv4',
   ) {
     const { domain, pktinfo, pktinfoBytes } = KINDS[family];
@@ -102,6 +105,7 @@ export class BatchedRawSender implements RawSender {
     const { batch } = this;
     const { sourceAt, source, destination, nameAt, nameBytes, addressBytes } = KINDS[this.family];
     const i = this.count++;
+    this.tickets[i] = this.ticket;
     const [packet, name] = [i * SLOT_BYTES, i * NAME_BYTES];
     const pktinfo = i * batch.controlBytes + controlSpace(0);
     for (let at = 0; at < addressBytes; at++) {
@@ -116,7 +120,7 @@ export class BatchedRawSender implements RawSender {
     this.count = 0;
     for (let first = 0; first < count;) {
       const sent = this.batch.send(this.fd, first, count - first);
-      if (sent < 0) this.onError(new SystemError('send a copy', errno()));
+      if (sent < 0) this.onError(new SystemError('send a copy', errno()), this.tickets[first]);
       first += Math.max(1, sent);
     }
   }

@@ -10,8 +10,23 @@ import { writeCopies, type Copy } from '../../../wire/tag/retag.js';
 /** A refused copy may have cost its sender an ICMP error, so the next try is some time off. */
 export const REFUSED_SECONDS = 60;
 const MAX_DESTINATIONS = 65_536;
+const MAX_WAITING = 1024;
 
 type Key = number | bigint;
+
+export interface CopyOrder {
+  route: Route;
+  port: number;
+  tag: number;
+  onRefused: () => void;
+}
+
+/** A queued packet whose copies may not have been sent yet. */
+interface WaitingOriginal {
+  key: Key;
+  isRefused: boolean;
+  onRefused?: () => void;
+}
 
 function keyOf(address: Address, port: number): Key {
   return typeof address === 'number' ? address * 65_536 + port : (address << 16n) | BigInt(port);
@@ -20,7 +35,7 @@ function keyOf(address: Address, port: number): Key {
 /**
  * Sends copies in place of packets: current kernels drop a packet that is rewritten in a verdict.
  * A copy meets the firewall's OUTPUT chain and the routing table as the daemon's own, and they may
- * refuse it. The first to each address and port is therefore sent while its original still waits.
+ * refuse it. Each is therefore sent while its original still waits, and that goes on if it is refused.
  */
 export class Copier {
   sendErrors = 0;
@@ -28,7 +43,7 @@ export class Copier {
   refusal = { why: '', at: -Infinity };
   queueFullAt = -Infinity;
   private readonly senders: Partial<Record<Family, RawSender>> = {};
-  private readonly proven = new Set<Key>();
+  private readonly waiting: WaitingOriginal[] = [];
   /** Until when each is left alone. */
   private readonly refused = new Map<Key, number>();
   private now = 0;
@@ -36,35 +51,32 @@ export class Copier {
 
   constructor(private readonly driver: Pick<Driver, 'openSender'>) {}
 
-  /** False if the original is to go on instead. */
+  /** False if the original is to go on instead. `onRefused` says the same later, until `flush`. */
   send(
     packet: Buffer,
     headers: IpHeaders,
     copies: Copy[],
-    { route, port, tag }: { route: Route; port: number; tag: number },
+    { route, port, tag, onRefused }: CopyOrder,
     now: number,
   ): boolean {
     this.now = now;
     const key = keyOf(headers.destination, port);
-    const proven = this.proven.has(key);
-    if (!proven && now < (this.refused.get(key) ?? 0)) return false;
-    if (!proven) this.flush();
-    const errors = this.sendErrors;
+    if (this.refused.size > 0 && now < (this.refused.get(key) ?? 0)) return false;
+    // One driver sends each copy at once, and never calls `flush`.
+    if (this.waiting.length === MAX_WAITING) this.flush();
     const sender = this.senderFor(headers.family);
+    const original: WaitingOriginal = { key, isRefused: false };
     sender.route(route);
+    sender.ticket = this.waiting.push(original) - 1;
     writeCopies(sender, packet, headers, copies, tag, (this.lastId = (this.lastId + 1) >>> 0));
-    if (proven) return true;
-    sender.flush();
-    const sent = this.sendErrors === errors;
-    if (this.proven.size === MAX_DESTINATIONS) this.proven.clear();
-    if (sent) this.proven.add(key);
-    else remember(this.refused, key, now + REFUSED_SECONDS, MAX_DESTINATIONS);
-    return sent;
+    original.onRefused = onRefused;
+    return !original.isRefused;
   }
 
   flush(): void {
     this.senders.ipv4?.flush();
     this.senders.ipv6?.flush();
+    this.waiting.length = 0;
   }
 
   close(): void {
@@ -73,20 +85,21 @@ export class Copier {
 
   senderFor(family: Family): RawSender {
     return (this.senders[family] ??= this.driver.openSender(
-      (error) => this.onError(error),
+      (error, ticket) => this.onError(error, this.waiting[ticket]),
       family,
     ));
   }
 
-  private onError(error: unknown): void {
+  private onError(error: unknown, original: WaitingOriginal): void {
     if (error instanceof SystemError && error.code === 'ENOBUFS') {
       this.queueFullAt = this.now;
       return;
     }
     this.sendErrors++;
     this.refusal = { why: messageOf(error), at: this.now };
-    // The firewall's rules have changed. A failed batch does not say which destination was refused,
-    // so all must be proven again.
-    this.proven.clear();
+    if (original.isRefused) return;
+    original.isRefused = true;
+    remember(this.refused, original.key, this.now + REFUSED_SECONDS, MAX_DESTINATIONS);
+    original.onRefused?.();
   }
 }

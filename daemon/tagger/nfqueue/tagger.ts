@@ -102,7 +102,11 @@ export class NfqueueTagger implements Tagger {
       );
     }
     this.keepQueue('untag', work.untag.length > 0, (queued) => {
-      const goesOn = untag(queued, this.shared, this.jobs.includes('tag'));
+      const keep = (): void => {
+        this.untaggedPackets--;
+        queued.keep();
+      };
+      const goesOn = untag({ ...queued, keep }, this.shared, this.jobs.includes('tag'));
       if (!goesOn) this.untaggedPackets++;
       return goesOn;
     });
@@ -175,19 +179,25 @@ export class NfqueueTagger implements Tagger {
       queues.delete(name);
     }
     if (!wanted || queues.has(name)) return;
-    const onPacket: QueueHandler['onPacket'] = (packet, start, end, outIndex, mark) => {
+    const kept: number[] = [];
+    const onPacket: QueueHandler['onPacket'] = (packet, start, end, outIndex, mark, id) => {
       const out = context.linkAt(outIndex);
-      if (name === 'untag' && !this.filter(packet, start, end, outIndex, mark)) return false;
+      if (name === 'untag' && !this.filter(packet, start, end, outIndex, mark, id)) return false;
       if (!out) return true;
       const heardHere = name !== 'tagger' && context.loopCopies.comesTwice(packet, start, outIndex);
-      const queued = { packet, start, end, out, mark, heardHere, now: monotonicSeconds() };
+      const keep = (): void => void kept.push(id);
+      const queued = { packet, start, end, out, mark, heardHere, keep, now: monotonicSeconds() };
       if (!heardHere || packet[start] >> 4 === 6) return handle(queued);
       return this.pairs.judge(packet, start, end, outIndex, {
         first: () => true,
         second: () => handle(queued),
       });
     };
-    const handler = { onPacket, flush: () => this.shared.copier.flush() };
+    const flush = (): number[] => {
+      this.shared.copier.flush();
+      return kept.splice(0);
+    };
+    const handler = { onPacket, flush };
     queues.set(name, context.openQueue('tagger', this.numbers[name], IP_MAX_PACKET_BYTES, handler));
   }
 }

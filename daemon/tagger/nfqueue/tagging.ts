@@ -33,6 +33,8 @@ export interface Queued {
   /** Whether this machine listens to the packet's group on that interface. */
   heardHere: boolean;
   now: number;
+  /** Lets the packet go on after all, when its copy turns out to be refused. */
+  keep: () => void;
 }
 
 /** Undefined if a copy might take another way than the packet. */
@@ -96,7 +98,7 @@ export class Tagging {
     return this.send({ packet, headers, copies, tag: TAG_INFINITY, port: 0 }, route, queued);
   }
 
-  private send(plan: TagPlan, route: Route, { out, now }: Queued): boolean {
+  private send(plan: TagPlan, route: Route, { out, now, keep }: Queued): boolean {
     const { packet, headers, copies, tag, port } = plan;
     const { counts } = this;
     if (copies.length === 0) return this.leave();
@@ -104,12 +106,21 @@ export class Tagging {
     // The first fragment of the very largest datagrams has no tag, and must not come back here.
     if (copies.length > 1 && readTag(header) === UNTAGGED)
       route.mark = (route.mark | OWN_MARK) >>> 0;
-    if (!this.shared.copier.send(packet, headers, copies, { route, port, tag }, now)) return true;
     const isLarge = !headers.fragment && headers.end - headers.start > out.mtu;
-    counts.packets++;
-    counts.bytes += bytesOf(copies);
-    if (inHeader) counts.headerPackets++;
-    if (copies.length > (isLarge ? plainFragmentCount(headers, out.mtu) : 1)) counts.splitPackets++;
+    const isSplit = copies.length > (isLarge ? plainFragmentCount(headers, out.mtu) : 1);
+    const count = (packets: 1 | -1): void => {
+      counts.packets += packets;
+      counts.bytes += packets * bytesOf(copies);
+      if (inHeader) counts.headerPackets += packets;
+      if (isSplit) counts.splitPackets += packets;
+    };
+    const onRefused = (): void => {
+      count(-1);
+      keep();
+    };
+    const order = { route, port, tag, onRefused };
+    if (!this.shared.copier.send(packet, headers, copies, order, now)) return true;
+    count(1);
     return false;
   }
 
@@ -130,5 +141,11 @@ export function untag(queued: Queued, shared: TaggingContext, tagsHere: boolean)
   // Without the mark, this machine's own tagger would tag the plain copy again.
   if (tagsHere) route.mark = (route.mark | OWN_MARK) >>> 0;
   const port = portsOf(packet, headers) & 0xffff;
-  return !shared.copier.send(packet, headers, copies, { route, port, tag: 0 }, now);
+  return !shared.copier.send(
+    packet,
+    headers,
+    copies,
+    { route, port, tag: 0, onRefused: queued.keep },
+    now,
+  );
 }

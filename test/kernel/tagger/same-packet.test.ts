@@ -1,7 +1,7 @@
 // All that would have happened to a packet still does. Each set-up is tried first without tufnet,
 // and then with it. eBPF tags in all of them; NFQUEUE leaves some alone, and must say so.
 import { describe, expect } from 'vitest';
-import { GROUPS, kernelTest, receiveUdp, waitFor } from '../../support/kernel.js';
+import { GROUPS, kernelTest, receiveUdp, sendUdp, waitFor } from '../../support/kernel.js';
 import { nodesOf } from '../daemon/support.js';
 import {
   addressOf,
@@ -138,6 +138,25 @@ describe.concurrent.for(runnable(BOTH))('with $name', (kind) => {
       expect(await both()).toEqual(twin);
       expect((await daemon.status()).tagger.host.packets).toBe(ebpf ? 6 : 2);
       if (!ebpf) await daemon.until('a warning', (s) => /refuse its copies/.test(s.warnings));
+    },
+  );
+
+  kernelTest(
+    'a new firewall rule that refuses tagged copies costs a running stream no packet',
+    async ({ network, onTestFinished }) => {
+      const { host, far } = nodesOf(await network([{ from: 'host', to: 'far' }]));
+      const daemon = await run(host, kind, { tag: EVERYTHING });
+      const take = tap(far, onTestFinished);
+      const stream = (count) =>
+        sendUdp(host, { to: far.address, port: 5001, count, bytes: 100, perSecond: 20_000 });
+      await stream(20);
+      const seen = await take(20);
+      // The option makes a copy 8 bytes longer than its original.
+      await sh(host, 'iptables -A OUTPUT -p udp --dport 5001 -m length --length 136 -j DROP');
+      await stream(60);
+      seen.push(...(await take(60)));
+      expect(seen.filter(isTagged)).toHaveLength(ebpf ? 80 : 20);
+      expect((await daemon.status()).tagger.host.packets).toBe(ebpf ? 80 : 20);
     },
   );
 

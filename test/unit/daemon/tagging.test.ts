@@ -39,7 +39,7 @@ function rig(trusted, rules) {
     route: sender.route,
     copies: sender.packets,
     /** True when the original goes on. */
-    offer(packet, { out = ETH, mark = 0, now = 0 } = {}) {
+    offer(packet, { out = ETH, mark = 0, now = 0, keep = () => {} } = {}) {
       const batch = Buffer.concat([Buffer.alloc(4, 0xff), packet, Buffer.alloc(64, 0xff)]);
       return tagging.onPacket(
         {
@@ -49,6 +49,7 @@ function rig(trusted, rules) {
           out,
           mark,
           now,
+          keep,
         },
         rules,
       );
@@ -87,10 +88,14 @@ describe('on a host', () => {
   });
 
   it('lets the original go on when its copy is refused, and tries again a minute later', () => {
-    const { offer, copies, sender } = host();
-    sender.flush.mockImplementationOnce(() => sender.onError(new Error('not permitted')));
-    const verdicts = [0, 59, 61].map((now) => offer(ipPacket(udp(100)), { now }));
-    expect([verdicts, copies.length]).toEqual([[true, true, false], 2]);
+    const { offer, copies, sender, counts } = host();
+    const keep = vi.fn();
+    expect(offer(ipPacket(udp(100)), { keep })).toBe(false);
+    sender.onError(new Error('not permitted'), sender.ticket);
+    expect(keep).toHaveBeenCalledOnce();
+    expect(counts).toMatchObject({ packets: 0, bytes: 0 });
+    const verdicts = [59, 61].map((now) => offer(ipPacket(udp(100)), { now }));
+    expect([verdicts, copies.length]).toEqual([[true, false], 2]);
   });
 
   it('where rules route by the mark, copies marked unicast only into a tunnel', () => {
