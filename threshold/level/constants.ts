@@ -24,6 +24,8 @@ export const QUEUE = {
   noiseSeconds: 0.001,
   /** Packets. A shorter queue often runs dry between two arrivals. */
   leastPackets: 3,
+  /** Ratio of one packet's time on the link. A probe waits this long behind a single packet. */
+  packetPart: 0.75,
   /** Ratio of a short buffer to fill: the rest is for a new TCP flow's first window. */
   bufferPart: 1 / 3,
   /** Factor by which tagged packets may fare worse in our own qdisc than its counters say. */

@@ -22,6 +22,7 @@ export class SampleWindow {
   secondsQueued = 0;
   /** For how long the link has been full, without a break. */
   secondsFull = 0;
+  private packetSeconds = 0;
   private secondsSinceCongestion = Infinity;
   private secondsSinceLoss = Infinity;
 
@@ -37,7 +38,9 @@ export class SampleWindow {
   }
 
   get isQueued(): boolean {
-    return this.queueSeconds > Math.max(QUEUE.noiseSeconds, this.targetSeconds / 4);
+    const { targetSeconds, packetSeconds } = this;
+    const leastSeconds = Math.max(targetSeconds / 4, QUEUE.packetPart * packetSeconds);
+    return this.queueSeconds > Math.max(QUEUE.noiseSeconds, leastSeconds);
   }
 
   /** Far more is sent than gets through. */
@@ -74,8 +77,8 @@ export class SampleWindow {
 
     const whole = joined(readings);
     const longest = most(readings.map(({ queueSeconds }) => queueSeconds));
-    const packetSeconds = whole.packetBits / Math.max(CAPACITY.least, servedRate(whole));
-    const usual = Math.max(QUEUE.targetSeconds, QUEUE.leastPackets * packetSeconds);
+    this.packetSeconds = whole.packetBits / Math.max(CAPACITY.least, servedRate(whole));
+    const usual = Math.max(QUEUE.targetSeconds, QUEUE.leastPackets * this.packetSeconds);
     this.bufferSeconds = this.isLossy ? longest : Math.max(this.bufferSeconds, longest);
     this.targetSeconds = Math.min(
       configuredSeconds ?? usual,

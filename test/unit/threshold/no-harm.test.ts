@@ -174,6 +174,7 @@ it('controls a twentyfold overload that crowds out the probes within 3 s', async
 
 it.for([
   ['random loss that happens to be lower during a drain probe', 840],
+  ['random loss under fq_codel, where each probe waits for a packet', 1842],
   ['video frames that keep step with the readings', 977],
   ['a responder that starts again beside bursts', 1280],
 ])('keeps the promise with %s', async ([, seed]) => {
