@@ -50,8 +50,11 @@ export interface Variant {
 export const LEAF_QDISCS = ['fifo', 'fq_codel', 'cake', 'fq', 'pie', 'sfq'] as const;
 
 export interface Queue {
-  /** `netem` is a FIFO behind the link's delay, so that delayed packets count as backlog. */
-  qdisc: (typeof LEAF_QDISCS)[number] | 'netem';
+  /**
+   * `netem` is a FIFO behind the link's delay, so that delayed packets count as backlog. With `mq`,
+   * each of the link's classes is a transmit queue with a rate limit of its own.
+   */
+  qdisc: (typeof LEAF_QDISCS)[number] | 'netem' | 'mq';
   /** Its limit. All but a FIFO count it in full packets, and `fq` for each flow. */
   queueBytes: number;
   /** The rate to which `fq` paces each flow; Infinity for none. */

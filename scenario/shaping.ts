@@ -18,7 +18,8 @@ export const PACKET_MEMORY_BYTES = 2304;
 /** A FIFO holds 50 ms of traffic, and at least ten full packets. The others have Linux's limits. */
 export function defaultQueueBytes(bitsPerSecond: number, qdisc: Queue['qdisc'] = 'fifo'): number {
   const bytesIn = (seconds: number): number => Math.round((bitsPerSecond / 8) * seconds);
-  if (qdisc === 'fifo' || qdisc === 'netem') return Math.max(10 * MTU, bytesIn(0.05));
+  if (qdisc === 'fifo' || qdisc === 'netem' || qdisc === 'mq')
+    return Math.max(10 * MTU, bytesIn(0.05));
   const cake = Math.round(Math.max(4 << 20, bytesIn(0.4)) / PACKET_MEMORY_BYTES);
   return MTU * { fq_codel: 10_240, cake, fq: 100, pie: 1000, sfq: 127 }[qdisc];
 }

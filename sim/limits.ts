@@ -50,7 +50,7 @@ export function checkHeld(variant: Variant, packets: number): void {
 function checkModelled({ links }: Variant): void {
   for (const link of links) {
     for (const { qdisc } of [link, link.reverse, ...(link.classes ?? [])]) {
-      if (qdisc !== 'pie' && qdisc !== 'sfq') continue;
+      if (qdisc !== 'pie' && qdisc !== 'sfq' && qdisc !== 'mq') continue;
       throw new UsageError(
         `link ${link.name}: the simulator has no ${qdisc}; tufnet lab can run it`,
       );

@@ -19,6 +19,12 @@ export const QDISCS = {
   pie: { qdisc: 'pie' },
   sfq: { qdisc: 'sfq' },
   netem: { qdisc: 'netem', delay: '100ms', queue: '250ms' },
+  // Two transmit queues, which cannot borrow. TCP and the probes are in the second.
+  mq: {
+    qdisc: 'mq',
+    queue: '250ms',
+    classes: [{ rate: rate(0.8), flows: ['udp-*'] }, { rate: rate(0.2) }],
+  },
 };
 
 const modest = { name: 'udp-stream', rate: rate(0.2) };

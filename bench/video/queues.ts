@@ -7,7 +7,8 @@ import type { Benchmark, Row } from '../benchmark.js';
 import { makeClips, pictureHashes, PICTURES_PER_SECOND, screen } from './clips.js';
 import { play, rateOf } from './lab.js';
 
-const RUN_SECONDS = 16;
+/** Under emulation the programs take several seconds to start. */
+const RUN_SECONDS = 26;
 const JUDGED = { from: 3, to: 12 };
 /** Small pictures, since they are decoded under emulation where the host lacks these queues. */
 export const QUEUES_LADDER = {

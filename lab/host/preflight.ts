@@ -45,7 +45,7 @@ export async function preflight(variant: Variant): Promise<void> {
   }
   const queues = variant.links.flatMap((link) => [link, link.reverse, ...(link.classes ?? [])]);
   for (const kind of new Set(queues.map(({ qdisc }) => qdisc))) {
-    if (kind === 'fifo' || (await hasQdisc(kind))) continue;
+    if (kind === 'fifo' || kind === 'mq' || (await hasQdisc(kind))) continue;
     const wayOut = kind === 'pie' || kind === 'sfq' ? '' : '; tufnet sim can run the scenario';
     throw new Error(`this kernel has no ${kind} (the module sch_${kind})${wayOut}`);
   }

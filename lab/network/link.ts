@@ -56,9 +56,10 @@ export class LabLink {
   creation(offload: boolean): string[] {
     const end = (name: string, node: Node): string =>
       `name ${name} netns ${node.namespace}${offload ? '' : ' gso_max_segs 1'}`;
-    const [from, to] = [this.from, this.to].map(
-      (port) => `${end(port.interface, port.node)} address ${port.mac}`,
-    );
+    const own = (port: Port): string => `${end(port.interface, port.node)} address ${port.mac}`;
+    const { qdisc, classes = [] } = this.spec;
+    const from = own(this.from) + (qdisc === 'mq' ? ` numtxqueues ${classes.length}` : '');
+    const to = own(this.to);
     const pair = (a: string, b: string): string => `link add ${a} type veth peer ${b}`;
     const { impairment, impairmentHost } = this;
     if (!impairment) return [pair(from, to)];
@@ -131,8 +132,7 @@ export class LabLink {
 
   private async shape({ node, interface: device }: Port, shaping: Shaping): Promise<void> {
     await node.batch('tc', shaperCommands(device, shaping, this.spec.delaySeconds));
-    if (shaping.classes)
-      await node.run(['nft', '-f', '-'], classifierRules(device, shaping.classes));
+    if (shaping.classes) await node.run(['nft', '-f', '-'], classifierRules(device, shaping));
   }
 
   private reshape({ node, interface: device }: Port, shaping: Shaping): Promise<void> {

@@ -40,6 +40,7 @@ const rateOf = (rate: number, burst = burstBytes(rate)): string =>
 export function shaperCommands(device: string, shaping: Shaping, delaySeconds = 0): string[] {
   const { bitsPerSecond = Infinity, qdisc = 'fifo', flowBitsPerSecond = Infinity } = shaping;
   const { queueBytes = defaultQueueBytes(bitsPerSecond, qdisc), classes } = shaping;
+  if (qdisc === 'mq' && classes) return transmitQueueCommands(device, classes);
   const shapesItself = qdisc === 'cake' && !shaping.rateChanges;
   const queue = { qdisc, queueBytes, flowBitsPerSecond };
   const leaf = leafOf(queue, shapesItself ? bitsPerSecond : Infinity);
@@ -71,6 +72,7 @@ function leafOf(queue: Queue, bitsPerSecond = Infinity): string {
   switch (queue.qdisc) {
     case 'fifo':
     case 'netem':
+    case 'mq':
       return `bfifo limit ${queue.queueBytes}`;
     case 'cake': {
       const rate = bitsPerSecond < Infinity ? `bandwidth ${bits(bitsPerSecond)}` : 'unlimited';
@@ -103,18 +105,39 @@ function classCommands(device: string, linkRate: number, classes: ShapedClass[])
   ];
 }
 
+/** A packet's mark chooses its transmit queue, and the last one takes those that have none. */
+function transmitQueueCommands(device: string, classes: ShapedClass[]): string[] {
+  const queueCommands = (each: ShapedClass, index: number): string[] => {
+    const minor = minorOf(index);
+    const place = `parent 1:${(index + 1).toString(16)} handle ${minor}: ${IP_BYTES}`;
+    const match = index === classes.length - 1 ? 'u32 match u32 0 0' : `handle ${minor} fw`;
+    return [
+      `qdisc replace dev ${device} ${place} tbf ${rateOf(each.bitsPerSecond)} limit ${each.queueBytes}`,
+      `qdisc replace dev ${device} parent ${minor}:1 ${leafOf(each)}`,
+      `filter add dev ${device} egress pref ${minor} ${match} action skbedit queue_mapping ${index}`,
+    ];
+  };
+  return [
+    `qdisc replace dev ${device} root handle 1: mq`,
+    `qdisc replace dev ${device} clsact`,
+    ...classes.flatMap(queueCommands),
+  ];
+}
+
 /**
- * nftables rules that put packets into their classes, by setting their priority. `u32` would look
+ * nftables rules that put packets into their classes, by setting their priority, or for `mq` their mark. `u32` would look
  * for the ports at a fixed place, from which a tag moves them.
  */
-export function classifierRules(device: string, classes: ShapedClass[]): string {
+export function classifierRules(device: string, { qdisc, classes = [] }: Shaping): string {
+  const choice = (index: number): string =>
+    qdisc === 'mq' ? `mark set ${minorOf(index)}` : `priority set 1:${minorOf(index)}`;
   const rules = classes.flatMap(({ ports = [], tcp, probes }, index) =>
     [
       tcp && 'meta l4proto tcp',
       probes && `udp dport ${DEFAULT_PROBE_PORT}`,
       probes && `udp sport ${DEFAULT_PROBE_PORT}`,
       ports.length > 0 && `meta l4proto { tcp, udp } th dport { ${ports.join(', ')} }`,
-    ].flatMap((match) => (match ? `${match} meta priority set 1:${minorOf(index)} accept` : [])),
+    ].flatMap((match) => (match ? `${match} meta ${choice(index)} accept` : [])),
   );
   const hook = `type filter hook egress device ${device} priority 0`;
   return `table netdev classes {\nchain ${device} {\n${[hook, ...rules].join('\n')}\n}\n}\n`;

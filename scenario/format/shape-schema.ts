@@ -31,7 +31,7 @@ const queue = parsed((text): ((bitsPerSecond: number) => number) => {
 
 export const shapeKeys = {
   rate: linkRate.optional(),
-  qdisc: choice([...LEAF_QDISCS, 'netem']).optional(),
+  qdisc: choice([...LEAF_QDISCS, 'netem', 'mq']).optional(),
   queue: queue.optional(),
   flow_rate: linkRate.optional(),
   loss: percentage.optional(),
@@ -81,6 +81,8 @@ export function toShape(
     if (given.queue) refuse(['queue'], 'only a link with a rate queues');
     if (qdisc !== 'fifo' && qdisc !== 'netem') refuse(['qdisc'], 'needs a link with a rate');
   }
+  if (qdisc === 'mq' && !(Array.isArray(given.classes) && given.classes.length > 1))
+    refuse(['qdisc'], 'mq needs a list of two classes or more, one for each transmit queue');
   return {
     bitsPerSecond,
     ...toQueue(given, bitsPerSecond, refuse),
@@ -101,6 +103,7 @@ function toQueue(given: GivenShape, bitsPerSecond: number, refuse: Refuse): Queu
 
 function toClasses(given: GivenClasses, link: GivenShape, refuse: Refuse): LinkClass[] {
   const { rate: linkRate = 0, qdisc: linkQdisc = 'fifo' } = link;
+  const isLeaf = linkQdisc !== 'netem' && linkQdisc !== 'mq';
   const list = Array.isArray(given) ? given : spellOut(given, link);
   if (sum(list.map(({ rate }) => rate)) > linkRate) {
     const all = list.length === 2 ? 'both' : 'all';
@@ -108,15 +111,23 @@ function toClasses(given: GivenClasses, link: GivenShape, refuse: Refuse): LinkC
   }
   return list.map((each, index) => {
     const refuseHere: Refuse = (path, message) => refuse(['classes', index, ...path], message);
-    const { rate, ceil = linkRate, flows = [], to = [], tcp = false, probes = false } = each;
+    const {
+      rate,
+      ceil = linkQdisc === 'mq' ? rate : linkRate,
+      flows = [],
+      to = [],
+      tcp = false,
+      probes = false,
+    } = each;
     if (each.ceil && (ceil < rate || ceil > linkRate)) {
       refuseHere(['ceil'], "must lie between the class's rate and the link's");
     }
+    if (linkQdisc === 'mq' && ceil !== rate) refuseHere(['ceil'], 'a transmit queue cannot borrow');
     if (index < list.length - 1 && flows.length + to.length === 0 && !tcp && !probes) {
       refuseHere(['rate'], 'nothing goes into this class: give it flows, to, tcp or probes');
     }
-    const qdisc = each.qdisc ?? (linkQdisc === 'netem' ? 'fifo' : linkQdisc);
-    const inherited = qdisc === linkQdisc || linkQdisc === 'netem' ? link : {};
+    const qdisc = each.qdisc ?? (isLeaf ? linkQdisc : 'fifo');
+    const inherited = qdisc === linkQdisc || !isLeaf ? link : {};
     return {
       bitsPerSecond: rate,
       ceilingBitsPerSecond: ceil,
