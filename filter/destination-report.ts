@@ -88,7 +88,7 @@ export class DestinationReport {
   }
 
   private limitOf(to: Address, load: RecentLoad): DestinationLimit | null {
-    const { shared, destinations, neighborTable: neighborTable } = this.loop;
+    const { shared, destinations, neighborTable } = this.loop;
     const here: DestinationLimit = destinations.limits.get(to) ?? {
       by: 'link',
       tag: shared.k,

@@ -93,8 +93,11 @@ export class LinkLoop {
   }
 
   tick(now: number, { upstream, ...egress }: LinkTickInput): NeighborRequest[] {
-    const { port, neighborTable: neighborTable, destinations } = this;
-    const search = neighborTable.search(now);
+    const { port, neighborTable, destinations } = this;
+    const search = neighborTable.search(
+      now,
+      (one) => this.segment?.branches.get(one)?.isOverloaded ?? false,
+    );
     const isPaused = this.extraTickSeconds !== undefined;
     const probed = neighborTable.nextTurn(
       (one) => this.segment?.isCongested(one) ?? false,
@@ -200,7 +203,7 @@ export class LinkLoop {
    * From then on, its port limits only what it hears.
    */
   private followNeighbors(now: number): void {
-    const { neighborTable: neighborTable, settings } = this;
+    const { neighborTable, settings } = this;
     const machines = neighborTable.all.map((neighbor) => neighbor.addresses);
     const others = neighborTable.size > 0 ? this.wiring.othersThan(machines) : 'unknown';
     this.otherMachines = others;

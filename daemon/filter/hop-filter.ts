@@ -7,7 +7,7 @@ import { rateOfTag, TAG_INFINITY } from '../../wire/tag/units.js';
 
 /** Those of the link's queues that the destination's packets cross on their way to one neighbour. */
 function controllersOnTheWay(loop: LinkLoop, to: Address, asker: Address): ThresholdController[] {
-  const { shared, segment, neighborTable: neighborTable } = loop;
+  const { shared, segment, neighborTable } = loop;
   const neighbor = neighborTable.all.find(({ addresses }) => addresses.includes(asker));
   const port = neighbor && segment?.branches.get(neighbor)?.bottleneck;
   return [shared, ...(port ? [port] : [])].flatMap(({ queues, controller }) =>

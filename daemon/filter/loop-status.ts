@@ -52,7 +52,7 @@ export function loopStatus(
   b0: number,
   now: number,
 ): LoopStatus {
-  const { shared, segment, neighborTable: neighborTable, bottlenecks } = loop;
+  const { shared, segment, neighborTable, bottlenecks } = loop;
   const { table, loads } = loop.destinations;
   const neighbors = neighborTable.all.map((neighbor) => neighborStatus(neighbor, names, b0, now));
   const owns = neighborTable.all.map((neighbor) => segment?.branches.get(neighbor)?.bottleneck);

@@ -7,8 +7,8 @@ import { Neighbor } from './neighbor.js';
 
 /** More neighbours than this take turns, which bounds a link's cost in CPU and in bytes. */
 const PROBES_AN_INTERVAL = 32;
-/** One that was found is dropped when it has answered nothing for this long. */
-const LOST_SECONDS = 5;
+/** One that was found is dropped when it has answered nothing for this long. An overload can silence it too. */
+const LOST_SECONDS = { usual: 5, overloaded: 30 };
 
 /** The neighbours of one link: those that are named, or those that answer. */
 export class NeighborTable {
@@ -46,10 +46,15 @@ export class NeighborTable {
   }
 
   /** Drops those that have gone, and returns a request for all on the link, if one is due. */
-  search(now: number): ProbeRequest | undefined {
+  search(
+    now: number,
+    wasOverloaded: (one: Neighbor) => boolean = () => false,
+  ): ProbeRequest | undefined {
     if (!this.discovery) return undefined;
-    for (const { address, prober, foundAt } of this.all) {
-      const lost = prober.isSilent(now) && now - foundAt > LOST_SECONDS;
+    for (const neighbor of this.all) {
+      const { address, prober, foundAt } = neighbor;
+      const patience = LOST_SECONDS[wasOverloaded(neighbor) ? 'overloaded' : 'usual'];
+      const lost = prober.isSilent(now) && now - foundAt > patience;
       if (lost || prober.hasLeft) this.byAddress.delete(address);
     }
     return this.discovery.tick(now);

@@ -59,9 +59,11 @@ export class DrainProbe {
 
   private readonly firstLoss: number;
   private served: number;
+  /** The same, before any rise. A shaper that makes up for a stall looks like a faster link. */
+  private leastServed: number;
   private depth = PROBE.depth;
   private cutsLeft: number;
-  private wasDraining = false;
+  private roundsSinceDraining = Infinity;
   private cutAt: number;
   private before: Reading;
   private round: Reading[] = [];
@@ -74,7 +76,7 @@ export class DrainProbe {
   ) {
     this.cutAt = startedAt;
     this.cutsLeft = PROBE.mostCuts - 1;
-    this.served = saturatedRate(full, servedRate);
+    this.served = this.leastServed = saturatedRate(full, servedRate);
     this.before = withoutBursts(full);
     this.firstLoss = lossOf(this.before);
   }
@@ -104,7 +106,7 @@ export class DrainProbe {
     // The histogram lags behind a load that is still growing, and then the cut is too shallow.
     const sentRate =
       reading.sentBits / reading.spanSeconds + reading.untaggedBits / reading.seconds;
-    if (round.length === 0 && this.isBusy(sentRate) && !isContested && !isOverdue) {
+    if (round.length === 0 && this.isBusy(sentRate, this.served) && !isContested && !isOverdue) {
       this.depth += PROBE.depth / 4;
       return undefined;
     }
@@ -120,7 +122,7 @@ export class DrainProbe {
       this.provenRate = this.served;
       return 'room-taken';
     }
-    const isFirstRound = !this.wasDraining && this.provenRate === undefined;
+    const isFirstRound = this.roundsSinceDraining > 0 && this.provenRate === undefined;
     if (this.purpose === 'onset' && isFirstRound && this.isQueueUnmoved && !this.hasEndedOverload)
       return before.lostPackets > 0 ? 'not-relieved' : this.conclude(false);
     if (isOverdue) this.cutsLeft = Math.min(this.cutsLeft, 1);
@@ -147,8 +149,8 @@ export class DrainProbe {
     return wasOverloaded && lossOf(withoutBursts(this.round)) < this.firstLoss / 3;
   }
 
-  private isBusy(rate: number): boolean {
-    return rate > this.served * (1 - PROBE.depth / 2);
+  private isBusy(rate: number, linkRate = this.leastServed): boolean {
+    return rate > linkRate * (1 - PROBE.depth / 2);
   }
 
   private endRound(isOverdue: boolean, now: number): ProbeResult | undefined {
@@ -159,20 +161,22 @@ export class DrainProbe {
       this.provenRate ??= this.served;
 
     // A queue that drains shows the link's rate, which may have risen since the probe began.
-    const drainRate = isDraining ? steadyRate(round, servedRate) : 0;
-    if (drainRate > (1 + READING.plainly) * this.served) this.provenRate = this.served = drainRate;
+    const drainRate = Math.max(this.leastServed, steadyRate(round, servedRate));
+    if (isDraining && Math.abs(drainRate / this.served - 1) > READING.plainly)
+      this.provenRate = this.served = drainRate;
 
-    // A long queue takes many rounds to drain, and a stall may spoil any one of them.
+    // A long queue takes many rounds to drain, and a stall may spoil two of them in a row.
     const last = round[round.length - 1];
-    const mayStillDrain = this.wasDraining && (isLong(last) || last.bypassesProbe);
-    this.wasDraining = isDraining;
+    const patience = isLong(last) ? 2 : Number(last.bypassesProbe);
+    const mayStillDrain = this.roundsSinceDraining < patience;
+    this.roundsSinceDraining = isDraining ? 0 : this.roundsSinceDraining + 1;
     // A link that still serves as much has no hidden traffic on it, even if a newcomer overflows it.
     const isAccountedFor = isLong(last) && this.isBusy(steadyRate(round, servedRate)) && !isOverdue;
     if (((isDraining || mayStillDrain) && !isLossy) || isAccountedFor) this.depth *= 2;
     else if ((lossLeapt || isFilling) && this.cutsLeft-- > 0) {
       // Still too much was sent. Unless the first cut cured most of it, the link has slowed since.
       if (!lossFell) this.provenRate = undefined;
-      this.served = steadyRate(round, servedRate);
+      this.served = this.leastServed = steadyRate(round, servedRate);
       this.cutAt = now;
     } else return this.conclude(isLossy, hasEmptied);
     this.before = withoutBursts(round);
@@ -239,12 +243,20 @@ export class DrainProbe {
       this.provenRate ??= this.served;
       return 'relieved';
     }
-    // No path is taken to have grown by this much at once.
-    if (leftSeconds > QUEUE.bloatSeconds) return 'not-relieved';
-    // Loss beside a queue is overflow, whoever causes it.
-    if (isQueueLeft && isLossy) return this.provenRate ? 'relieved' : 'not-relieved';
-
+    const isStillBusy = this.isBusy(steadyRate(round, servedRate));
+    // No path is taken to have grown by this much at once. But if the link serves more than we send,
+    // the queue is ours and is draining, and a stall has hidden that.
+    if (leftSeconds > QUEUE.bloatSeconds) {
+      if (isLossy || !isStillBusy) return 'not-relieved';
+      this.provenRate ??= this.served;
+      return 'relieved';
+    }
     const steady = withoutBursts(round);
+    // Loss beside a queue is overflow, whoever causes it. One good round does not outweigh much of it.
+    const isOverflowing = !isStillBusy && lossOf(steady) > PROBE.overloadLoss;
+    if (isQueueLeft && isLossy)
+      return this.provenRate && !isOverflowing ? 'relieved' : 'not-relieved';
+
     const losses = this.hasLossMoved ? steady : joined([before, steady]);
     if (isLossy && lossOf(losses) > LOSS.mostRandom) return 'not-relieved';
     const hasEased = surplus(joined(round), this.randomLoss.ratio) < -LOSS.deviations;

@@ -6,7 +6,7 @@ import type { LinkView, Signals } from '../strategy.js';
 import { allocate, yieldingLevel, type Contenders } from './allocator.js';
 import { hasExcessBursts, levelForBursts } from './bursts.js';
 import { Competitors } from './competitors.js';
-import { BACKOFF, BURST, ONSET, PROBE, READING } from './constants.js';
+import { BACKOFF, BURST, ONSET, PROBE, QUEUE, READING } from './constants.js';
 import { DrainProbe } from './drain-probe.js';
 import { Episode } from './episode.js';
 import { Estimator, type DelayGauge } from './estimator.js';
@@ -101,7 +101,8 @@ export class Regulator {
     if (this.state !== 'open') return false;
     const untilEvidence = STANDING_SECONDS - window.secondsQueued;
     const isEvidenceNear = untilEvidence > 0 && untilEvidence < BURST.lookSeconds;
-    const isInDoubt = isEvidenceNear && !window.overflowedLately && this.untagged.count === 0;
+    const isSlight = window.queueSeconds < QUEUE.bloatSeconds && !window.overflowedLately;
+    const isInDoubt = isEvidenceNear && isSlight && this.untagged.count === 0;
     return isInDoubt || (isIntermittent && bursts.losesMuch);
   }
 

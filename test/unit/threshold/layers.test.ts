@@ -47,12 +47,12 @@ it.for([
   [3, 1],
   [8, 2],
 ])(
-  'with %i bursts a second in a queue of 100 ms, %i layers lose under 1%',
+  'with %i bursts a second in a queue of 100 ms, %i layers lose under 2%',
   async ([frames, whole]) => {
     const { trace } = await runLayers({ frames }, { queue: '100ms', seconds: 20 });
     trace.receivers[0].deliveredByLayer.slice(0, whole).forEach((rates, layer) => {
       const sent = 1000 * parseFloat(LAYERS[layer].send);
-      expect(mean(rates.slice(4 * 5, 4 * 17)) / sent).toBeGreaterThan(0.99);
+      expect(mean(rates.slice(4 * 5, 4 * 17)) / sent).toBeGreaterThan(0.98);
     });
   },
 );

@@ -39,7 +39,7 @@ describe.each([true, false])('the default strategy, with probes %s', (probes) =>
     },
   );
 
-  it.each([1, 2, 3, 4, 5])('goes on emptying it through stalls (seed %s)', (seed) => {
+  it.each([1, 2, 3, 4, 5, 8, 22, 31])('goes on emptying it through stalls (seed %s)', (seed) => {
     const link = settled(
       { bufferSeconds: 3, burstSeconds: 1, flows: [60e6, 4e6], probes, stalls: 0.5 },
       seed,
