@@ -4,7 +4,7 @@ import type { Runner } from '../../scenario/run.js';
 import { simulator } from '../../sim/runner.js';
 import type { Benchmark, Row } from '../benchmark.js';
 import { besideTcp } from '../links/generate.js';
-import { LOADS, QDISCS, runQdiscs, type Load, type Qdisc } from '../links/qdiscs.js';
+import { LOADS, QDISCS, runQdiscs, type Load, type Qdisc, type Results } from '../links/qdiscs.js';
 import { judgeSeed, shareRows, summaryOf, type JudgedLink } from '../links/summary.js';
 import { runLink, shareOf } from '../links/twins.js';
 
@@ -47,6 +47,15 @@ function tcp(runner: Runner, counts: number[], paths: [number, string][]): Bench
   };
 }
 
+/** The guest's one processor cannot keep up with the daemons of all the links at once. */
+async function runInBatches(load: Load, tuf: boolean): Promise<Results> {
+  const all = Object.keys(QDISCS) as Qdisc[];
+  const half = Math.ceil(all.length / 2);
+  const first = await runQdiscs(labRunner, load, tuf, all.slice(0, half));
+  const second = await runQdiscs(labRunner, load, tuf, all.slice(half));
+  return (qdisc, flow) => first(qdisc, flow) ?? second(qdisc, flow);
+}
+
 function qdiscTable(load: Load): Benchmark {
   return {
     name: `qdiscs-${load.replaceAll(' and ', '-').toLowerCase()}`,
@@ -57,7 +66,7 @@ function qdiscTable(load: Load): Benchmark {
       for (const tuf of [false, true]) {
         const variant = tuf ? 'with tufnet' : 'without';
         bench.progress(variant);
-        const resultOf = await runQdiscs(labRunner, load, tuf);
+        const resultOf = await runInBatches(load, tuf);
         for (const qdisc of Object.keys(QDISCS) as Qdisc[]) {
           const [stream, flood, download] = ['udp-stream', 'udp-flood', 'tcp'].map((flow) =>
             resultOf(qdisc, flow),
