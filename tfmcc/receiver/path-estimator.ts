@@ -38,6 +38,8 @@ export class PathEstimator {
   history = new LossHistory();
   /** Decides which losses are congestion. By the RFC, all are. */
   countsLoss: (run: LossRun) => boolean = () => true;
+  /** In a large audience someone has a burst of losses by chance at any time, so only the CLR's count. */
+  endsBursts = false;
   readonly rtt = new ReceiverRtt();
   readonly queue = new QueueWatch();
   readonly receiveRate = new ReceiveRate();
@@ -211,7 +213,7 @@ export class PathEstimator {
       return Math.min(
         rate,
         this.isPathFull ? received : Infinity,
-        this.burst.limitAt(this.lastPacketAt),
+        this.endsBursts ? this.burst.limitAt(this.lastPacketAt) : Infinity,
       );
     }
     return Math.max(2 * received, initialRate(this.rttSeconds));

@@ -181,6 +181,7 @@ export class ReceiverState {
     const mine = echo?.receiver === this.id;
     if (mine) this.isClr = echo.isClr;
     else if (echo?.isClr) this.isClr = false;
+    this.path.endsBursts = this.isClr || this.multirate !== undefined;
 
     // The CLR's last report is echoed in every packet, but makes only one sample.
     if (mine && this.awaitingEcho) {

@@ -25,6 +25,7 @@ const SHORT = [
   ['paper-07-tfmcc-fairness', ['shared']],
   ['paper-08-tfmcc-loss-steps'],
   ['paper-09-tfmcc-feedback', ['receivers=10']],
+  ['paper-09-tfmcc-feedback', ['biased receivers=100'], { duration: '70s' }],
   ['paper-10-tfmcc-rtt', undefined, { receivers: 200, duration: '100s' }],
   ['paper-10-tfmcc-scaling', ['receivers=1', 'receivers=10']],
   ['paper-11-tfmcc-late-join', ['with-tcp']],
@@ -33,7 +34,7 @@ const SHORT = [
 ];
 
 test('every paper scenario has a short run here', () => {
-  expect(SHORT.map(([name]) => name)).toEqual(PAPERS);
+  expect([...new Set(SHORT.map(([name]) => name))]).toEqual(PAPERS);
 });
 
 /** These admit a miss. It is pinned in the scenario, and stated on the page of measurements. */
