@@ -36,10 +36,12 @@ function tcp(runner: Runner, counts: number[], paths: [number, string][]): Bench
       for (const [index, mix] of mixes.entries()) {
         for (const [turn, [rttMs, queue]] of paths.entries()) {
           const at = (index + turn) % 2 === 0 ? 'router' : 'switch';
-          bench.progress(`${mix.count} × ${mix.kind} at the ${at}, ${rttMs} ms, ${queue}`);
           const run = await runLink(besideTcp(mix, { at, rttMs, queue }), 'filter', { runner });
-          floods.push(shareOf(run, 'flood'));
-          flows.push(shareOf(run, 'bulk'));
+          const [flood, flow] = [shareOf(run, 'flood'), shareOf(run, 'bulk')];
+          const what = `${mix.count} × ${mix.kind} at the ${at}, ${rttMs} ms, ${queue}`;
+          bench.progress(`${what}: flood ${flood.toFixed(2)}, TCP ${flow.toFixed(2)}`);
+          floods.push(flood);
+          flows.push(flow);
         }
       }
       return [...shareRows('flood', floods), ...shareRows('TCP', flows)];
