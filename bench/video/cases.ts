@@ -133,7 +133,9 @@ export function judge(each: VideoCase, seen: number[], lateSeconds = 0): VideoVe
   }
   const before = owedAt(each, 0);
   const regained = seconds.find((second) => second >= CHANGE_AT_SECONDS && seen[second] > before);
-  const gains = each.change === 'doubles' && owedAt(each, Infinity) > before;
+  // A viewer that had the better picture all along says nothing about how fast it comes.
+  const hadIt = seen[CHANGE_AT_SECONDS - 1] > before && regained === CHANGE_AT_SECONDS;
+  const gains = each.change === 'doubles' && owedAt(each, Infinity) > before && !hadIt;
   return {
     shownRatio: mean(seconds.map((second) => Math.min(1, seen[second]))),
     owedRatio: mean(seconds.filter((s) => !isChanging(s)).map((second) => Number(isOwed(second)))),

@@ -36,6 +36,19 @@ test.each([11, 12, 19, 20])('random link %i meets every target', (seed) => {
   expect(missesOf(judge(each, simulate(scenarioOf(each)).at('slow').rendition))).toEqual([]);
 });
 
+test('only a viewer that lacked the better picture is timed after a doubling', () => {
+  const each = {
+    ...randomCase(1),
+    ladder: [300e3, 600e3],
+    bitsPerSecond: 1e6,
+    neighbour: 'none',
+    change: 'doubles',
+  };
+  const betterFrom = (first) => Array.from({ length: 36 }, (_, second) => (second < first ? 1 : 2));
+  const times = [0, 16, 19, 36].map((first) => judge(each, betterFrom(first)).regainSeconds);
+  expect(times).toEqual([undefined, 1.5, 4.5, Infinity]);
+});
+
 test.each([
   ['a queue too short to show that a flood shares it', 116],
   ['a filter that has shown itself only to probes', 48],
