@@ -78,7 +78,7 @@ expect:
   - { when: { variant: mimd }, metric: share, of: mean, min: 0.95, published: 0.95 }
   - { when: { variant: mimd }, metric: share, of: min, min: 0.8, published: 0.80 at worst }
   - { when: { variant: fill }, metric: share, of: mean, min: 0.98 }
-  - { when: { variant: fill }, metric: share, of: min, min: 0.95, known_miss: 0.93 }
+  - { when: { variant: fill }, metric: share, of: min, min: 0.95 }
   - { when: { variant: [aimd, tcp-friendly, static] }, metric: share, of: mean, min: 0.9 }
   - { when: { variant: [aimd, tcp-friendly, static] }, metric: share, of: min, min: 0.8 }
   - { metric: share, of: max, max: 1.2 }
