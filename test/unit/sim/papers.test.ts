@@ -39,7 +39,6 @@ test('every paper scenario has a short run here', () => {
 
 /** These admit a miss. It is pinned in the scenario, and stated on the page of measurements. */
 const KNOWN_TO_MISS = [
-  'paper-01-receivers',
   'paper-02-groups',
   'paper-08-tfmcc-loss-steps',
   'paper-09-tfmcc-feedback',
