@@ -30,6 +30,8 @@ export interface EgressHint {
   isIsolated: boolean;
   /** That queue is dropping packets now. */
   isDropping: boolean;
+  /** It is a flow queue, so no other flow can be in it, however small. */
+  isFlowQueue?: boolean;
   /** Only a part of it goes through the congested queues, so a cut would also hit the rest. */
   isMixed: boolean;
 }

@@ -125,6 +125,7 @@ export class EgressQdiscs {
     return {
       isIsolated: own.length > 0,
       isDropping: own.some(({ secondsSinceDrop }) => secondsSinceDrop < NOW_SECONDS),
+      isFlowQueue: own.length > 0 && own.every(({ hasFlowQueues }) => hasFlowQueues),
       isMixed: isMixed && Math.min(congestedRate, calmRate) > RATE_MARGIN * taggedRate,
     };
   }

@@ -12,13 +12,15 @@ export interface OnsetContext {
   isPaused: boolean;
   /** Untagged flows are left out of the contenders only because `fill` assumes that they wait apart. */
   mayShare: boolean;
+  /** The router's own flow queues, such as fq_codel's, are dropping packets. */
+  overflowsAlone: boolean;
 }
 
 /** Whether an open link should be cut now. */
 export function onsetOf(
   estimator: Estimator,
   contenders: Contenders,
-  { isPaused, mayShare }: OnsetContext,
+  { isPaused, mayShare, overflowsAlone }: OnsetContext,
 ): 'congested' | 'congested-as-before' | undefined {
   const { window, capacity } = estimator;
   const { offered, usual, competitors } = contenders;
@@ -34,7 +36,7 @@ export function onsetOf(
   // A lone flow has no other to be protected from, so it can wait for better evidence.
   const isAlone = competitors.length === 0 && (usual.isOneFlow || offered.isOneFlow);
   const needsSteadyRate = isAlone || mayHaveHiddenCrossTraffic(estimator, contenders);
-  if (needsSteadyRate && !mayShare && !isSteadilyShort(window)) return undefined;
+  if (needsSteadyRate && !mayShare && !isSteadilyShort(window, overflowsAlone)) return undefined;
 
   const isOurQueue = competitors.length === 0 && window.secondsQueued > ONSET.ownQueueSeconds;
   if (isOurQueue && window.queueSeconds > window.targetSeconds) return 'congested';
@@ -69,9 +71,10 @@ function isCongested(window: SampleWindow, hasCompetitors: boolean): boolean {
 
 /**
  * A link that is too slow falls short all the time, and delivers at one steady rate. Beside someone
- * else's TCP it falls short in waves, and what it delivers keeps changing.
+ * else's TCP it falls short in waves, and what it delivers keeps changing. But no TCP can hide in a
+ * flow queue, so there a large shortfall is enough.
  */
-function isSteadilyShort({ short }: SampleWindow): boolean {
+function isSteadilyShort({ short }: SampleWindow, overflowsAlone: boolean): boolean {
   const lasted = (seconds: number): Reading[] | undefined => {
     const start = short.findLastIndex((_, i) => {
       const whole = joined(short.slice(i));
@@ -92,7 +95,7 @@ function isSteadilyShort({ short }: SampleWindow): boolean {
     return isLevel && isServedEvenly(readings);
   };
   const brief = lasted(ONSET.farShortSeconds);
-  if (brief && isSteady(brief)) {
+  if (brief && (overflowsAlone || isSteady(brief))) {
     const { taggedBits, seconds, sentBits, spanSeconds } = joined(brief);
     if (taggedBits / seconds < ((1 - LOSS.heavy) * sentBits) / spanSeconds) return true;
   }

@@ -54,6 +54,7 @@ export class Regulator {
   private isContested = false;
   /** No cut would be safe, whatever the evidence. */
   private mustStayOpen = false;
+  private overflowsAlone = false;
   private episode: Episode | undefined;
   /** When each of these last happened. */
   private readonly last = { reading: NaN, probe: 0, burst: -Infinity };
@@ -113,6 +114,7 @@ export class Regulator {
   /** Takes what each tick shows of the router's own qdiscs and of the daemon. */
   onSignals({ qdisc, egress, lateness }: Signals, now: number): void {
     this.separation.isAssumed = this.settings.strategy === 'fill' || egress?.isIsolated === true;
+    this.overflowsAlone = egress?.isFlowQueue === true && egress.isDropping;
     if (qdisc && qdisc.lossRatio > 0 && !this.separation.isAssumed)
       this.separation.onSharedDrops(now);
     // A daemon that runs too seldom could not end a cut in time.
@@ -235,7 +237,12 @@ export class Regulator {
     if (isBursty && estimator.window.secondsFull < STANDING_SECONDS) return undefined;
     if (this.isSeparateProbeDue(now)) return 'congested';
     const mayShare = this.settings.strategy === 'fill' && this.untagged.count > 0;
-    const onset = onsetOf(estimator, this.contenders, { isPaused: link.offered.paused, mayShare });
+    const context = {
+      isPaused: link.offered.paused,
+      mayShare,
+      overflowsAlone: this.overflowsAlone,
+    };
+    const onset = onsetOf(estimator, this.contenders, context);
     const isWaiting = backoff.isWaiting(link.offered.usual.total, now);
     return onset === 'congested' && isWaiting ? undefined : onset;
   }
