@@ -25,6 +25,7 @@ export class ViewerDemand {
   private shortSeconds = 0;
   private misses: boolean[] = [];
   private changedAt = -Infinity;
+  private aftermathAt = -Infinity;
 
   constructor(private readonly ladder: AnnouncedLadder) {
     this.limit = new PathLimit(ladder);
@@ -72,7 +73,12 @@ export class ViewerDemand {
     const { ladder, wanted } = this;
     const { seconds, carriedRate, lossRatio } = reading;
     this.readings = [...this.readings.slice(-1), reading];
-    if (lossRatio < LOSS.overload) {
+    if (this.isAftermath(reading, now)) {
+      if (reading.hasThreshold) this.limit.onFilterSeen(now);
+      this.aftermathAt = now;
+      return;
+    }
+    if (lossRatio < LOSS.overload && reading.backlog === 'none') {
       const covered = this.isOverloading(reading) ? 0 : lossRatio;
       this.lossRatio += (1 - Math.exp(-seconds / LOSS.seconds)) * (covered - this.lossRatio);
     }
@@ -85,7 +91,8 @@ export class ViewerDemand {
     this.shortSeconds = isShort
       ? this.shortSeconds + Math.min(seconds, SHORTFALL.seconds / 1.5)
       : 0;
-    if (this.shortSeconds < SHORTFALL.seconds) return;
+    const isUrgent = isShort && reading.backlog === 'growing';
+    if (this.shortSeconds < SHORTFALL.seconds && !isUrgent) return;
     const recentRate = Math.max(...this.readings.map((each) => each.carriedRate));
     this.stepDown(Math.min(present - 1, ladder.bestWithin(recentRate)), now);
   }
@@ -105,7 +112,7 @@ export class ViewerDemand {
     // The piece began before the last change, so it does not show what came of that.
     if (startAt < this.changedAt) return;
     if (whole > wanted) return this.change(whole, now);
-    if (sent < wanted || wanted === 0) return;
+    if (sent < wanted || wanted === 0 || startAt < this.aftermathAt) return;
     this.misses = [...this.misses, whole < wanted].slice(-MISSES.pieces);
     const allowed = this.room.isAttempting && this.misses.length === 1 ? 1 : MISSES.count;
     if (this.misses.filter(Boolean).length >= allowed) this.stepDown(wanted - 1, now);
@@ -114,6 +121,11 @@ export class ViewerDemand {
   /** A better rendition exists, and is not being sent. */
   private get lacksNext(): boolean {
     return this.ladder.top === this.wanted && this.wanted + 1 < this.ladder.size;
+  }
+
+  /** The reading shows what is left of an overload, and says nothing about the stream as it is now. */
+  private isAftermath({ backlog, delaySeconds }: PathReading, now: number): boolean {
+    return backlog === 'draining' || (backlog !== 'none' && now - delaySeconds < this.changedAt);
   }
 
   /** On a full link with no filter, repair symbols would cause the very loss that they answer. */

@@ -32,6 +32,11 @@ export class AnnouncedLadder {
     if (ladder.some(({ reservedRate }) => reservedRate > 1000)) this.piece = piece;
   }
 
+  /** Behind a backlog the next announcement may be seconds away, so symbols count as news too. */
+  onSymbol(rendition: number): void {
+    this.top = Math.max(this.top, rendition);
+  }
+
   /** What a path must carry for a rendition's present piece: all below it, and its own symbols. */
   neededRate(rendition: number): number {
     return neededOf(this.present, rendition);

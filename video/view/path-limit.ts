@@ -76,8 +76,9 @@ export class PathLimit {
     }
     const isCongested = this.isCongested(reading, rttSeconds, now);
     if (reading.hasThreshold && !isCongested) this.failedTrials = 0;
-    // One long reading is an outage, and no more than a moment's evidence.
-    const seconds = Math.min(reading.seconds, 1);
+    // A filter's cut shows only once the queue before it has left, so a trial runs in the sender's
+    // time. One long reading is an outage, and no more than a moment's evidence.
+    const seconds = Math.min(reading.sentSeconds, reading.seconds, 1);
     this.congestedSeconds = Math.max(0, this.congestedSeconds + (isCongested ? seconds : -seconds));
     this.isExhausted &&= isCongested;
     const trialSeconds = this.hasFilter(now) ? TRIAL_SECONDS.knownFilter : TRIAL_SECONDS.unknown;

@@ -4,6 +4,7 @@ import { ThresholdDetector, type LossWindow } from '../../tfmcc/multirate/thresh
 import { LossDetector } from '../../tfmcc/receiver/loss-detector.js';
 import type { LossRun } from '../../tfmcc/receiver/loss-history.js';
 import { QueueWatch } from '../../tfmcc/receiver/queue-watch.js';
+import { secondsBetween } from '../../wire/tfmcc/numbers.js';
 import { shareOf } from '../../wire/tfmcc/share.js';
 import type { Stamp } from '../../wire/video/packets.js';
 import { deliveredRatio, seenPacket, type SeenPacket } from './delivery.js';
@@ -11,6 +12,8 @@ import { deliveredRatio, seenPacket, type SeenPacket } from './delivery.js';
 const READING_SECONDS = 0.25;
 /** A packet that waited longer than this met a queue, and not only the jitter of hosts. */
 const QUEUE_SECONDS = 0.0015;
+/** A wait this long is a backlog. It grows or drains if it changes by this part of the time that passes. */
+const BACKLOG = { seconds: 0.3, slope: 0.05 };
 /** A longer run of losses is an outage, and the rest of it says nothing more. */
 const MAX_RUN_PACKETS = 1024;
 /** Used until the sender has told this viewer its round-trip time. */
@@ -19,6 +22,8 @@ const GUESSED_RTT_SECONDS = 0.01;
 /** What the path did to the stream over about a quarter of a second. */
 export interface PathReading {
   seconds: number;
+  /** How long its packets took to send, which is less while a queue grows. */
+  sentSeconds: number;
   arrivals: number;
   /** The rate at which packets of any rendition came through. */
   carriedRate: number;
@@ -36,6 +41,20 @@ export interface PathReading {
   peakRttSeconds: number;
   /** Most packets met no queue. */
   isQuiet: boolean;
+  /** How long the last packet waited in queues. */
+  delaySeconds: number;
+  /** A deep queue hides an overload as delay, and goes on losing packets long after it has ended. */
+  backlog: 'none' | 'growing' | 'standing' | 'draining';
+}
+
+function backlogOf(
+  delaySeconds: number,
+  growthSeconds: number,
+  seconds: number,
+): PathReading['backlog'] {
+  if (Math.max(delaySeconds, delaySeconds - growthSeconds) < BACKLOG.seconds) return 'none';
+  if (Math.abs(growthSeconds) < BACKLOG.slope * seconds) return 'standing';
+  return growthSeconds > 0 ? 'growing' : 'draining';
 }
 
 /** Measures a viewer's path with the multi-rate receiver's tools, and leaves probes out of it. */
@@ -60,6 +79,10 @@ export class PathMeter {
   /** How long packets now wait in queues. */
   get delaySeconds(): number {
     return this.queue.delaySeconds || 0;
+  }
+
+  get hasBacklog(): boolean {
+    return this.delaySeconds >= BACKLOG.seconds;
   }
 
   onRtt(seconds: number): void {
@@ -97,8 +120,11 @@ export class PathMeter {
     this.tally = { arrivals: 0, queued: 0, sendingRates: 0, peakRttSeconds: 0 };
     const arrivals = sum(windows.map((window) => window.arrivals));
     const sendingRate = tally.sendingRates / tally.arrivals;
+    const seconds = last.arrivedAt - first.arrivedAt;
+    const sentSeconds = secondsBetween(first.timestamp, last.timestamp);
     return {
-      seconds: last.arrivedAt - first.arrivedAt,
+      seconds,
+      sentSeconds,
       arrivals,
       carriedRate: sendingRate * deliveredRatio(first, last, tally.arrivals),
       passedRate: most(windows.map((window) => window.passedRate)),
@@ -108,6 +134,8 @@ export class PathMeter {
       lossEvents: sum(windows.map((window) => window.lossEvents)),
       peakRttSeconds: tally.peakRttSeconds,
       isQuiet: tally.queued < tally.arrivals / 2,
+      delaySeconds: this.delaySeconds,
+      backlog: backlogOf(this.delaySeconds, seconds - sentSeconds, seconds),
     };
   }
 

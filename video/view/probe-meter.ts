@@ -21,6 +21,10 @@ export class ProbeMeter {
   private packets: SeenPacket[] = [];
   private sendingRate = 0;
 
+  get isUnderWay(): boolean {
+    return this.packets.length > 0;
+  }
+
   /** The first packet after a probe gives its result. */
   onPacket(stamp: Stamp, now: number): RateProbeResult | undefined {
     const { packets, sendingRate } = this;

@@ -121,6 +121,8 @@ export class RoomFinder {
       this.attempt = { at: now, sawRoom };
       return true;
     }
+    // The queue is the stream's own, and more full probes would only keep it standing.
+    if (!wasFiltered && !mayGain) this.queuedRatio = 0;
     // The small probe passed where this one failed, so it was too small to tell anything.
     const base = followedSmallProbe ? Math.max(this.smallRate, carriedRate) : carriedRate;
     this.smallRate = SMALL_PROBE_FACTOR * base;

@@ -76,6 +76,7 @@ export class Viewer {
     this.latest = { timestamp: packet.timestamp, arrivedAt: now };
     if (packet.type === 'announcement') return this.onAnnouncement(packet);
     const reading = path.onPacket(packet, now);
+    if (packet.type === 'symbol' && path.hasBacklog) this.ladder.onSymbol(packet.rendition);
     if (reading) demand.onReading(reading, path.rttSeconds, now);
     const probe = this.probes.onPacket(packet, now);
     if (probe) demand.onProbe(probe, now);
@@ -108,7 +109,8 @@ export class Viewer {
     if (!leaving && sinceSeconds < reportGapSeconds(crowd)) return undefined;
     const { wanted, lossRatio, passedRate } = demand;
     const limit = demand.limit.rendition;
-    const probe = demand.probeRequest(now);
+    // A probe's end can wait in a queue for so long that asking on would start a second one.
+    const probe = this.probes.isUnderWay ? undefined : demand.probeRequest(now);
     const requests = leaving ? [] : this.requests(now);
     const news = `${wanted} ${limit} ${probe !== undefined}`;
     const hasNews = leaving || requests.length > 0 || news !== reported.news;
