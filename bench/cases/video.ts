@@ -66,6 +66,11 @@ function rowsOf(verdicts: VideoVerdict[]): Row[] {
       unit: '',
       atMost: 0,
     },
+    {
+      what: 'links that miss the target for pictures shown',
+      value: missing.filter((verdict) => missesOf(verdict).includes('pictures')).length,
+      unit: '',
+    },
     { what: 'pictures shown, worst link', value: least(shown), unit: '%', atLeast: 99 },
     { what: 'pictures shown, all links', value: mean(shown), unit: '%', atLeast: 99 },
     { what: 'time in the owed rendition, worst link', value: least(owed), unit: '%', atLeast: 90 },
@@ -86,27 +91,30 @@ function describe(each: VideoCase, seen: number[], verdict: VideoVerdict): strin
   return `${each.name} (${describeCase(each)}): ${timeline}${misses.join('')}`;
 }
 
-const simulated: Benchmark = {
-  name: 'video-sim',
-  summary: `What a viewer sees on ${SIMULATED.count} random links, in the simulator`,
-  long: true,
-  run(bench) {
-    const verdicts = Array.from({ length: SIMULATED.count }, (_, index) => {
-      const seed = SIMULATED.firstSeed + index;
-      const each = randomCase(seed);
-      const simulation = new Simulation(
-        parseScenario(scenarioOf(each), 'video.yaml').variants[0],
-        seed,
-      );
-      simulation.advance();
-      const seen = simulation.trace.receivers[0].rendition ?? [];
-      const verdict = judge(each, seen);
-      if (missesOf(verdict).length > 0) bench.progress(describe(each, seen, verdict));
-      return verdict;
-    });
-    return Promise.resolve(rowsOf(verdicts));
-  },
-};
+/** With a `queue`, every link has that in place of its own FIFO. */
+function simulated(name: string, queue?: string): Benchmark {
+  return {
+    name,
+    summary: `What a viewer sees on ${SIMULATED.count} random links with ${queue ?? 'a FIFO'}, in the simulator`,
+    long: true,
+    run(bench) {
+      const verdicts = Array.from({ length: SIMULATED.count }, (_, index) => {
+        const seed = SIMULATED.firstSeed + index;
+        const each = { ...randomCase(seed), ...(queue && { queue }) };
+        const simulation = new Simulation(
+          parseScenario(scenarioOf(each), 'video.yaml').variants[0],
+          seed,
+        );
+        simulation.advance();
+        const seen = simulation.trace.receivers[0].rendition ?? [];
+        const verdict = judge(each, seen);
+        if (missesOf(verdict).length > 0) bench.progress(describe(each, seen, verdict));
+        return verdict;
+      });
+      return Promise.resolve(rowsOf(verdicts));
+    },
+  };
+}
 
 /** A second counts in the lowest rendition that any of its pictures had, and as held if one is missing. */
 function bySecond(shown: number[], startSecond: number): number[] {
@@ -167,6 +175,7 @@ export const VIDEO_BENCHMARKS = [
   videoHour,
   videoPlayers,
   videoQueues,
-  simulated,
+  simulated('video-sim'),
+  simulated('video-fq-codel', 'fq_codel'),
   onKernel,
 ];

@@ -19,6 +19,7 @@ export interface VideoCase {
   ladder: number[];
   /** The slow link's rate. With a change, this is the lower of its two rates. */
   bitsPerSecond: number;
+  /** A number of packets, a time such as `50ms`, or `fq_codel`. */
   queue: string;
   delayMilliseconds: number;
   lossPercent: number;
@@ -56,8 +57,10 @@ export function randomCase(seed: number): VideoCase {
   };
 }
 
+const isPacketCount = (queue: string): boolean => /^\d+$/.test(queue);
+
 export function describeCase(each: VideoCase): string {
-  const queue = each.queue.endsWith('ms') ? each.queue : `${each.queue} packets`;
+  const queue = isPacketCount(each.queue) ? `${each.queue} packets` : each.queue;
   return [
     `${each.bitsPerSecond / 1e6} Mbit/s, ${queue}`,
     ...(each.delayMilliseconds > 0 ? [`${each.delayMilliseconds} ms away`] : []),
@@ -68,6 +71,11 @@ export function describeCase(each: VideoCase): string {
   ].join(', ');
 }
 
+function queueKey(queue: string): string {
+  if (queue === 'fq_codel') return 'qdisc: fq_codel';
+  return `queue: ${isPacketCount(queue) ? `${1514 * Number(queue)}B` : queue}`;
+}
+
 const linkRateAt = ({ bitsPerSecond, change }: VideoCase, second: number): number =>
   bitsPerSecond * (change === (second < CHANGE_AT_SECONDS ? 'halves' : 'doubles') ? 2 : 1);
 
@@ -76,7 +84,7 @@ export function scenarioOf(each: VideoCase, seconds = RUN_SECONDS): string {
   const later = `{ at: ${CHANGE_AT_SECONDS}s, rate: ${linkRateAt(each, Infinity)}bit }`;
   const slow = [
     `rate: ${linkRateAt(each, 0)}bit`,
-    `queue: ${each.queue.endsWith('ms') ? each.queue : `${1514 * Number(each.queue)}B`}`,
+    queueKey(each.queue),
     ...(each.delayMilliseconds > 0 ? [`delay: ${each.delayMilliseconds}ms`] : []),
     ...(each.lossPercent > 0 ? [`loss: ${each.lossPercent}%`] : []),
     ...(each.change === 'none' ? [] : [`changes: [${later}]`]),

@@ -36,6 +36,23 @@ test.each([11, 12, 19, 20])('random link %i meets every target', (seed) => {
   expect(missesOf(judge(each, simulate(scenarioOf(each)).at('slow').rendition))).toEqual([]);
 });
 
+test.each([
+  ['a start at thirteen times the rate of the link', 39],
+  ['a start at four times the rate of the link', 49],
+  ['a backlog that takes seconds to drain', 17],
+  ['a share that keeps changing beside lossy TCP, and a fast viewer', 82],
+])('under fq_codel, every target is met with %s', (_, seed) => {
+  const each = { ...randomCase(seed), queue: 'fq_codel' };
+  const { rendition } = simulate(scenarioOf(each), seed).at('slow');
+  expect(missesOf(judge(each, rendition))).toEqual([]);
+});
+
+test('a viewer does not keep probing a deep queue that the stream alone fills', () => {
+  const { sent, seen } = simulate(scenarioOf({ ...randomCase(96), queue: 'fq_codel' }), 96);
+  expect(mean(sent.slice(12))).toBeLessThan(randomCase(96).bitsPerSecond);
+  expect(seen('slow', 12, 32)).toBe('2'.repeat(20));
+});
+
 test('only a viewer that lacked the better picture is timed after a doubling', () => {
   const each = {
     ...randomCase(1),
