@@ -13,14 +13,22 @@ export const seenPacket = ({ sequence, timestamp }: Stamp, arrivedAt: number): S
   arrivedAt,
 });
 
-/**
- * The part of the sending rate that came through between two packets, with `arrivals` after the
- * first. Loss lowers it, and so does a queue that grows. A pause of the sender does not.
- */
-export function deliveredRatio(first: SeenPacket, last: SeenPacket, arrivals: number): number {
+export interface Delivery {
+  /** How long the packets took to arrive, and to send. */
+  seconds: number;
+  sentSeconds: number;
+  /**
+   * The part of the sending rate that came through. Loss lowers it, and so does a queue that grows.
+   * A pause of the sender does not.
+   */
+  ratio: number;
+}
+
+/** What the path did between two packets, with `arrivals` after the first. */
+export function deliveryBetween(first: SeenPacket, last: SeenPacket, arrivals: number): Delivery {
   const sent = Math.max(arrivals, (last.sequence - first.sequence) | 0);
-  const sendingSeconds = secondsBetween(first.timestamp, last.timestamp);
-  const arrivingSeconds = last.arrivedAt - first.arrivedAt;
-  const pace = arrivingSeconds > sendingSeconds ? sendingSeconds / arrivingSeconds : 1;
-  return (arrivals / sent) * Math.max(0, pace);
+  const sentSeconds = secondsBetween(first.timestamp, last.timestamp);
+  const seconds = last.arrivedAt - first.arrivedAt;
+  const pace = seconds > sentSeconds ? sentSeconds / seconds : 1;
+  return { seconds, sentSeconds, ratio: (arrivals / sent) * Math.max(0, pace) };
 }

@@ -4,10 +4,9 @@ import { ThresholdDetector, type LossWindow } from '../../tfmcc/multirate/thresh
 import { LossDetector } from '../../tfmcc/receiver/loss-detector.js';
 import type { LossRun } from '../../tfmcc/receiver/loss-history.js';
 import { QueueWatch } from '../../tfmcc/receiver/queue-watch.js';
-import { secondsBetween } from '../../wire/tfmcc/numbers.js';
 import { shareOf } from '../../wire/tfmcc/share.js';
 import type { Stamp } from '../../wire/video/packets.js';
-import { deliveredRatio, seenPacket, type SeenPacket } from './delivery.js';
+import { deliveryBetween, seenPacket, type Delivery, type SeenPacket } from './delivery.js';
 
 const READING_SECONDS = 0.25;
 /** A packet that waited longer than this met a queue, and not only the jitter of hosts. */
@@ -49,9 +48,9 @@ export interface PathReading {
 
 function backlogOf(
   delaySeconds: number,
-  growthSeconds: number,
-  seconds: number,
+  { seconds, sentSeconds }: Delivery,
 ): PathReading['backlog'] {
+  const growthSeconds = seconds - sentSeconds;
   if (Math.max(delaySeconds, delaySeconds - growthSeconds) < BACKLOG.seconds) return 'none';
   if (Math.abs(growthSeconds) < BACKLOG.slope * seconds) return 'standing';
   return growthSeconds > 0 ? 'growing' : 'draining';
@@ -120,13 +119,12 @@ export class PathMeter {
     this.tally = { arrivals: 0, queued: 0, sendingRates: 0, peakRttSeconds: 0 };
     const arrivals = sum(windows.map((window) => window.arrivals));
     const sendingRate = tally.sendingRates / tally.arrivals;
-    const seconds = last.arrivedAt - first.arrivedAt;
-    const sentSeconds = secondsBetween(first.timestamp, last.timestamp);
+    const delivery = deliveryBetween(first, last, tally.arrivals);
     return {
-      seconds,
-      sentSeconds,
+      seconds: delivery.seconds,
+      sentSeconds: delivery.sentSeconds,
       arrivals,
-      carriedRate: sendingRate * deliveredRatio(first, last, tally.arrivals),
+      carriedRate: sendingRate * delivery.ratio,
       passedRate: most(windows.map((window) => window.passedRate)),
       hasThreshold: windows.some((window) => window.hasThreshold),
       lossRatio: sum(windows.map((window) => window.lowLoss * window.arrivals)) / arrivals,
@@ -135,7 +133,7 @@ export class PathMeter {
       peakRttSeconds: tally.peakRttSeconds,
       isQuiet: tally.queued < tally.arrivals / 2,
       delaySeconds: this.delaySeconds,
-      backlog: backlogOf(this.delaySeconds, seconds - sentSeconds, seconds),
+      backlog: backlogOf(this.delaySeconds, delivery),
     };
   }
 

@@ -1,7 +1,7 @@
 import { most } from '../../math/statistics.js';
 import { shareOf } from '../../wire/tfmcc/share.js';
 import type { Stamp } from '../../wire/video/packets.js';
-import { deliveredRatio, seenPacket, type SeenPacket } from './delivery.js';
+import { deliveryBetween, seenPacket, type SeenPacket } from './delivery.js';
 
 const MIN_PACKETS = 4;
 const MAX_PACKETS = 2 ** 16;
@@ -39,7 +39,7 @@ export class ProbeMeter {
     const last = packets[packets.length - 1];
     // A shaper lets the first packets through at once, so the first third says nothing.
     const skipped = Math.floor(packets.length / 3);
-    const delivered = deliveredRatio(packets[skipped], last, packets.length - skipped - 1);
+    const delivered = deliveryBetween(packets[skipped], last, packets.length - skipped - 1).ratio;
     const arrived = packets.length / (((last.sequence - packets[0].sequence) >>> 0) + 1);
     const highest = most(packets.map(({ sequence }) => shareOf(sequence, false)));
     const isNoAccident = arrived > CUT_RATIO * highest || highest ** packets.length < ACCIDENT;
